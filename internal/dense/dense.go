@@ -1,5 +1,14 @@
-// Package dense holds the dense kernels.
+// Package dense holds the dense kernels: products of row-major matrices and
+// vectors, arithmetic on eight problems at once, and programs of 4×4 tile
+// operations for the block factorisation.
+//
+// Each kernel has a portable form and one in AVX2 and FMA assembly, which is
+// chosen at run time unless the build tag purego is set. The two differ by
+// rounding. No kernel allocates. Sizes that do not fit together are a fault in
+// the calling code, and panic.
 package dense
+
+//go:generate go run -C gen . -out ../kernels_amd64.s -stubs ../kernels_amd64.go -pkg dense
 
 // Matrix is a row-major matrix: entry (i, j) is Data[i*Stride+j].
 type Matrix struct {
@@ -17,90 +26,21 @@ func (m Matrix) View(i, j, rows, cols int) Matrix {
 	return view
 }
 
-// Gemm sets c = alpha·op(a)·op(b) + beta·c.
-func Gemm(transA, transB bool, alpha float64, a, b Matrix, beta float64, c Matrix) {
-	depth, ai, ap, bp, bj := a.Cols, a.Stride, 1, b.Stride, 1
-	if transA {
-		depth, ai, ap = a.Rows, 1, a.Stride
-	}
-	if transB {
-		bp, bj = 1, b.Stride
-	}
-	for i := range c.Rows {
-		for j := range c.Cols {
-			sum := 0.0
-			for p := range depth {
-				sum += a.Data[i*ai+p*ap] * b.Data[p*bp+j*bj]
-			}
-			sum *= alpha
-			if beta != 0 {
-				sum += beta * c.Data[i*c.Stride+j]
-			}
-			c.Data[i*c.Stride+j] = sum
-		}
+// check panics unless the data hold every entry of a matrix that is not empty,
+// since the assembly has no bounds checks.
+func (m *Matrix) check() {
+	if m.Stride < 0 || (m.Rows-1)*m.Stride+m.Cols > len(m.Data) {
+		panic("dense: a matrix reaches beyond its data")
 	}
 }
 
-// Axpy adds alpha·x to y.
-func Axpy(alpha float64, x, y []float64) {
-	for i, v := range x {
-		y[i] += alpha * v
-	}
-}
+// tile is the side of a tile, and the number of values in a vector register.
+const tile = 4
 
-// Dot returns the inner product of x and y.
-func Dot(x, y []float64) (sum float64) {
-	for i, v := range x {
-		sum += v * y[i]
-	}
-	return sum
-}
+// Padded rounds n up to whole tiles.
+func Padded(n int) int { return (n + tile - 1) &^ (tile - 1) }
 
-// Gemv sets y = alpha·op(a)·x + beta·y.
-func Gemv(trans bool, alpha float64, a Matrix, x []float64, beta float64, y []float64) {
-	rows := a.Rows
-	if trans {
-		rows = a.Cols
-	}
-	Gemm(trans, false, alpha, a, Matrix{len(x), 1, 1, x}, beta, Matrix{rows, 1, 1, y})
-}
+var maskTable = [...]int64{-1, -1, -1, -1, 0, 0, 0, 0}
 
-// Lanes is the number of values in a Lane.
-const Lanes = 8
-
-// Lane holds one quantity for several independent problems.
-type Lane = [Lanes]float64
-
-// SumProducts runs the instructions dst, count, a1, b1, ... in code.
-func SumProducts(registers []Lane, code []int32) {
-	for len(code) > 0 {
-		var sum Lane
-		end := 2 + 2*int(code[1])
-		for k := 2; k < end; k += 2 {
-			a, b := &registers[code[k]], &registers[code[k+1]]
-			for l := range sum {
-				sum[l] += a[l] * b[l]
-			}
-		}
-		registers[code[0]] = sum
-		code = code[end:]
-	}
-}
-
-// ToLanes sets dst[e][l] = src[l*stride+e].
-func ToLanes(dst []Lane, src []float64, stride int) {
-	for e := range dst {
-		for l := range Lanes {
-			dst[e][l] = src[l*stride+e]
-		}
-	}
-}
-
-// FromLanes sets dst[l*stride+e] = src[e][l].
-func FromLanes(dst []float64, stride int, src []Lane) {
-	for e := range src {
-		for l := range Lanes {
-			dst[l*stride+e] = src[e][l]
-		}
-	}
-}
+// tailMask selects the values that a row of n has beyond its whole vectors.
+func tailMask(n int) *int64 { return &maskTable[tile-n&(tile-1)] }

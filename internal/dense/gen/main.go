@@ -1,0 +1,152 @@
+// Command gen writes the AVX2 and FMA kernels of package dense. It is a module
+// of its own so that users of the library do not depend on avo.
+package main
+
+import (
+	"fmt"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+const (
+	word   = 8  // bytes in a float64
+	vector = 32 // bytes in a vector of four
+)
+
+func main() {
+	ConstraintExpr("!purego")
+	axpy()
+	dot()
+	addRowProducts()
+	addColumnProducts()
+	strip()
+	transpose()
+	sumProducts()
+	run()
+	Generate()
+}
+
+func function(name, signature string) {
+	TEXT(name, NOSPLIT, signature)
+	Pragma("noescape")
+}
+
+func leave() {
+	VZEROUPPER()
+	RET()
+}
+
+var labels int
+
+// label returns a new label that starts with the given name.
+func label(name string) LabelRef {
+	labels++
+	return LabelRef(fmt.Sprintf("%s%d", name, labels))
+}
+
+func place(l LabelRef) { Label(string(l)) }
+
+func argument(name string) reg.Register { return Load(Param(name), GP64()) }
+
+// strideArgument loads a number of float64 values as a number of bytes.
+func strideArgument(name string) reg.Register {
+	r := argument(name)
+	SHLQ(Imm(3), r)
+	return r
+}
+
+func address(name string) Op {
+	component, err := Param(name).Resolve()
+	if err != nil {
+		panic(err)
+	}
+	return component.Addr
+}
+
+func clone(r Op) reg.Register {
+	c := GP64()
+	MOVQ(r, c)
+	return c
+}
+
+func at(base reg.Register, offset int) Mem { return Mem{Base: base, Disp: offset} }
+
+func zero() reg.VecVirtual {
+	v := YMM()
+	VXORPD(v, v, v)
+	return v
+}
+
+func load(m Mem) reg.VecVirtual {
+	v := YMM()
+	VMOVUPD(m, v)
+	return v
+}
+
+func broadcast(m Op) reg.VecVirtual {
+	v := YMM()
+	VBROADCASTSD(m, v)
+	return v
+}
+
+// consume repeats body while count is at least step, and takes step off it each time.
+func consume(count reg.Register, step int, body func()) {
+	loop, done := label("loop"), label("done")
+	SUBQ(Imm(uint64(step)), count)
+	JL(done)
+	place(loop)
+	body()
+	SUBQ(Imm(uint64(step)), count)
+	JGE(loop)
+	place(done)
+	ADDQ(Imm(uint64(step)), count)
+}
+
+// repeat runs body count times, which may be none, and destroys count.
+func repeat(count reg.Register, body func()) {
+	loop, done := label("loop"), label("done")
+	TESTQ(count, count)
+	JE(done)
+	place(loop)
+	body()
+	DECQ(count)
+	JNE(loop)
+	place(done)
+}
+
+// when runs body if value equals the constant.
+func when(value Op, constant int, body func()) {
+	skip := label("skip")
+	CMPQ(value, Imm(uint64(constant)))
+	JNE(skip)
+	body()
+	place(skip)
+}
+
+// pitch addresses four rows that lie one stride apart.
+type pitch struct{ one, three reg.Register }
+
+func newPitch(stride reg.Register) pitch {
+	p := pitch{stride, GP64()}
+	p.refresh()
+	return p
+}
+
+func (p pitch) refresh() { LEAQ(Mem{Base: p.one, Index: p.one, Scale: 2}, p.three) }
+
+func (p pitch) row(base reg.Register, i int) Mem {
+	switch i {
+	case 0:
+		return Mem{Base: base}
+	case 3:
+		return Mem{Base: base, Index: p.three, Scale: 1}
+	}
+	return Mem{Base: base, Index: p.one, Scale: uint8(i)}
+}
+
+// advance moves base down by one, two or four rows.
+func (p pitch) advance(base reg.Register, rows int) {
+	LEAQ(Mem{Base: base, Index: p.one, Scale: uint8(rows)}, base)
+}
