@@ -1,9 +1,13 @@
 package series
 
 import (
-	"fmt"
+	"cmp"
+	"math"
+	"slices"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/assim/assim/internal/fault"
 )
@@ -33,7 +37,7 @@ type CSVSettings struct {
 	// The default is every column but the time.
 	Columns []string
 	// TimeColumn names the column of times in the same way. The default is the
-	// first, not counting row labels.
+	// first, not counting row labels, unless the header names another as the time.
 	TimeColumn string
 	// Step is the spacing of the rows in a file that has no time column; the
 	// times are then 0, Step, 2·Step, ... The default is to read the times.
@@ -55,7 +59,8 @@ type CSVSettings struct {
 	// byte-order mark overrides it.
 	Encoding string
 	// Missing lists further cells that mean no value, such as "-999". Empty cells,
-	// NA, N/A, #N/A, NaN, null and None always do, in any letter case.
+	// NA, N/A, #N/A, NaN, null and None always do, in any letter case. With a
+	// Step, listing "" makes each empty row within the data a row of missing values.
 	Missing []string
 
 	// HeaderLine is the line that holds the column names, counted from 1, or -1
@@ -66,40 +71,32 @@ type CSVSettings struct {
 	MaxLineBytes int
 }
 
-// ParseError is a fault or an ambiguity in a CSV file. Under [errors.Is] it
-// matches assim.ErrInput, or assim.ErrLimit for a line that is too long.
-type ParseError struct {
-	// Line is the line of the file and Column the cell in it. Both count from 1,
-	// and are 0 when the fault has no such place.
-	Line, Column int
-	// Reason says what is wrong, without the place or the setting.
-	Reason string
-	// Setting is the name of the field of [CSVSettings] that settles the matter,
-	// or empty when the file has to change.
-	Setting string
-}
+const defaultMaxLineBytes = 64 << 20
 
-// Error gives the place, the reason and the setting.
-func (e *ParseError) Error() string {
-	var b strings.Builder
-	fmt.Fprintf(&b, "%v: ", e.Unwrap())
+// withDefaults returns a checked copy of the settings, which may be nil.
+func withDefaults(given *CSVSettings) (*CSVSettings, error) {
+	var s CSVSettings
+	if given != nil {
+		s = *given
+	}
+	s.TimeUnit, s.MaxLineBytes = cmp.Or(s.TimeUnit, Day), cmp.Or(s.MaxLineBytes, defaultMaxLineBytes)
 	switch {
-	case e.Line > 0 && e.Column > 0:
-		fmt.Fprintf(&b, "line %d, column %d: ", e.Line, e.Column)
-	case e.Line > 0:
-		fmt.Fprintf(&b, "line %d: ", e.Line)
+	case !(s.Step >= 0) || math.IsInf(s.Step, 0):
+		return nil, faultAt(0, 0, "Step", "the step is %v, but must be positive and finite", s.Step)
+	case s.Step != 0 && s.TimeColumn != "":
+		return nil, faultAt(0, 0, "Step", "both a step and a time column are given; give only one")
+	case !slices.Contains([]TimeFormat{"", Numbers, YearMonthDay, DayMonthYear, MonthDayYear}, s.TimeFormat):
+		return nil, faultAt(0, 0, "TimeFormat", "the time format is %q, but must be number, ymd, dmy or mdy", s.TimeFormat)
+	case s.TimeUnit < 0:
+		return nil, faultAt(0, 0, "TimeUnit", "the unit of time is %v, but must be positive", s.TimeUnit)
+	case !utf8.ValidRune(s.Separator) || unicode.IsDigit(s.Separator) || strings.ContainsRune("\"\r\n.+-\uFFFD", s.Separator):
+		return nil, faultAt(0, 0, "Separator", "%q cannot separate cells", s.Separator)
+	case s.Decimal != 0 && s.Decimal != '.' && s.Decimal != ',':
+		return nil, faultAt(0, 0, "Decimal", "the decimal mark is %q, but must be '.' or ','", s.Decimal)
+	case s.HeaderLine < -1:
+		return nil, faultAt(0, 0, "HeaderLine", "the header line is %d, but must be a line's number, or -1 for none", s.HeaderLine)
+	case s.MaxLineBytes < 0:
+		return nil, fault.Input("CSVSettings.MaxLineBytes is %d, but must be positive", s.MaxLineBytes)
 	}
-	b.WriteString(e.Reason)
-	if e.Setting != "" {
-		fmt.Fprintf(&b, " (set CSVSettings.%s)", e.Setting)
-	}
-	return b.String()
-}
-
-// Unwrap returns the kind of error.
-func (e *ParseError) Unwrap() error {
-	if e.Setting == "MaxLineBytes" {
-		return fault.ErrLimit
-	}
-	return fault.ErrInput
+	return &s, nil
 }

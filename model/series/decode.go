@@ -1,0 +1,136 @@
+package series
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+const (
+	byteOrderMark = "\uFEFF"
+	chunkBytes    = 64 << 10
+)
+
+// decode returns the whole input as UTF-8, and whether it had to assume Windows-1252.
+func decode(r io.Reader, settings *CSVSettings) (text string, assumed bool, err error) {
+	var named encoding.Encoding
+	if settings.Encoding != "" {
+		if named, err = htmlindex.Get(settings.Encoding); err != nil || named == encoding.Replacement {
+			return "", false, faultAt(0, 0, "Encoding", "the encoding %q is unknown; use a name such as utf-8, windows-1250 or shift_jis", settings.Encoding)
+		}
+	}
+	buffered := bufio.NewReader(r)
+	start, err := buffered.Peek(4)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return "", false, fmt.Errorf("reading CSV: %w", err)
+	}
+	r = buffered
+	if chosen := chooseEncoding(string(start), named); chosen != nil {
+		r = chosen.NewDecoder().Reader(r)
+	}
+	if text, err = readLines(r, settings.MaxLineBytes); err != nil {
+		return "", false, err
+	}
+	// DOS programs end a file with Ctrl-Z.
+	text = strings.TrimSuffix(strings.TrimLeft(text, byteOrderMark), "\x1a")
+	if utf8.ValidString(text) {
+		return text, false, nil
+	}
+	return fromWindows1252(text), true, nil
+}
+
+// chooseEncoding goes by a file's first four bytes, then by the encoding named.
+// It returns nil if the bytes can be read as they are.
+func chooseEncoding(start string, named encoding.Encoding) encoding.Encoding {
+	switch {
+	case strings.HasPrefix(start, byteOrderMark):
+		return nil
+	case start == "\xff\xfe\x00\x00" || start == "\x00\x00\xfe\xff":
+		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
+	case strings.HasPrefix(start, "\xff\xfe") || strings.HasPrefix(start, "\xfe\xff"):
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case named != nil || len(start) < 4:
+		return named
+	case start[0] != 0 && start[1] == 0 && start[3] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case start[0] == 0 && start[1] != 0 && start[2] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	}
+	return nil
+}
+
+// readLines reads all of r, but stops before it stores more than limit bytes of one line.
+func readLines(r io.Reader, limit int) (string, error) {
+	var chunks []string
+	buffer, length := make([]byte, chunkBytes), 0
+	refuse := func(before []byte, setting, format string, args ...any) error {
+		return faultAt(1+countBreaks(strings.Join(chunks, "")+string(before)), 0, setting, format, args...)
+	}
+	for {
+		n, err := r.Read(buffer)
+		chunk := buffer[:n]
+		if at := bytes.IndexByte(chunk, 0); at >= 0 {
+			return "", refuse(chunk[:at], "Encoding", "this is not text in a known encoding; a workbook or archive must be saved as CSV first")
+		}
+		for at, b := range chunk {
+			if length++; b == '\n' || b == '\r' {
+				length = 0
+			} else if length > limit {
+				return "", refuse(chunk[:at], "MaxLineBytes", "the line is longer than the limit of %d bytes", limit)
+			}
+		}
+		chunks = append(chunks, string(chunk))
+		if errors.Is(err, io.EOF) {
+			return strings.Join(chunks, ""), nil
+		}
+		if err != nil {
+			return "", fmt.Errorf("reading CSV: %w", err)
+		}
+	}
+}
+
+// countBreaks counts line ends of all three kinds.
+func countBreaks(text string) int {
+	return strings.Count(text, "\n") + strings.Count(text, "\r") - strings.Count(text, "\r\n")
+}
+
+// fromWindows1252 converts the bytes that are not UTF-8 and keeps the rest, since
+// a file that was edited twice may hold both.
+func fromWindows1252(text string) string {
+	var b strings.Builder
+	b.Grow(len(text))
+	for len(text) > 0 {
+		r, size := utf8.DecodeRuneInString(text)
+		if r == utf8.RuneError && size == 1 {
+			r = charmap.Windows1252.DecodeByte(text[0])
+		}
+		b.WriteRune(r)
+		text = text[size:]
+	}
+	return b.String()
+}
+
+// isGarbled reports whether a name read as Windows-1252 was written in another
+// script. Western European words hardly have three non-ASCII characters in a row.
+func isGarbled(name string) bool {
+	run := 0
+	for _, r := range name {
+		if run++; r < utf8.RuneSelf {
+			run = 0
+		}
+		if run == 3 || r == utf8.RuneError {
+			return true
+		}
+	}
+	return false
+}
