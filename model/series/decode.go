@@ -82,12 +82,15 @@ func readLines(r io.Reader, limit int) (string, error) {
 		if at := bytes.IndexByte(chunk, 0); at >= 0 {
 			return "", refuse(chunk[:at], "Encoding", "this is not text in a known encoding; a workbook or archive must be saved as CSV first")
 		}
-		for at, b := range chunk {
-			if length++; b == '\n' || b == '\r' {
-				length = 0
-			} else if length > limit {
+		for at := 0; at < n; {
+			// A line that starts within the room left cannot pass the limit there.
+			piece := chunk[at:][:min(n-at-1, limit-length)+1]
+			if end := lastBreak(piece); end >= 0 {
+				length = len(piece) - end - 1
+			} else if length += len(piece); length > limit {
 				return "", refuse(chunk[:at], "MaxLineBytes", "the line is longer than the limit of %d bytes", limit)
 			}
+			at += len(piece)
 		}
 		chunks = append(chunks, string(chunk))
 		if errors.Is(err, io.EOF) {
@@ -97,6 +100,13 @@ func readLines(r io.Reader, limit int) (string, error) {
 			return "", fmt.Errorf("reading CSV: %w", err)
 		}
 	}
+}
+
+func lastBreak(text []byte) int {
+	if bytes.IndexByte(text, '\n') < 0 && bytes.IndexByte(text, '\r') < 0 {
+		return -1
+	}
+	return bytes.LastIndexAny(text, "\r\n")
 }
 
 // countBreaks counts line ends of all three kinds.

@@ -24,6 +24,9 @@ var refusals = []struct {
 	{"PK\x03\x04\x14\x00", nil, 1, 0, "Encoding", "workbook"},
 	{encode(charmap.Windows1251, "t,расход\n0,1\n"), nil, 1, 2, "Encoding", "Western"},
 	{"t~x\n0~1\n1~2\n", nil, 3, 0, "Separator", "1~2"},
+	{"t,x\n0,1\n1,2\nPage 1\nPage 2\n", nil, 2, 0, "Separator", "last rows"},
+	{"t,x\n2024-01-01 10,1\n", nil, 1, 0, "Separator", "last rows"},
+	{"0\n1,2.5\n2,3\n3,4\n", nil, 1, 0, "HeaderLine", "make them agree"},
 	{"x\n1,5\n2,5\n", nil, 2, 1, "Separator", "decimal comma"},
 	{"1,5\n2,5\n", &settings{Step: 1}, 1, 1, "Separator", "decimal comma"},
 	{"t,x\n0,963\n1,\"1,234\"\n", nil, 3, 2, "Decimal", "1,234"},
@@ -37,6 +40,7 @@ var refusals = []struct {
 	{"t,x\n13/02/2024,1\n02/14/2024,1\n", nil, 3, 1, "TimeFormat", "calendar"},
 	{"t,x\n2023-02-28,1\n2023-02-29,1\n", nil, 3, 1, "TimeFormat", "calendar"},
 	{"t,x\n19580329,1\n19580405,1\n19580431,1\n", nil, 4, 1, "TimeFormat", "19580431"},
+	{"date,x\n45296,1\n45301,1\n", nil, 2, 1, "TimeFormat", "count of days"},
 	{"date,x\n580329,1\n580405,1\n", nil, 2, 1, "TimeFormat", "580329"},
 	{"t,x\n2024-01-01T00:00Z,1\n2024-01-02T00:00,1\n", nil, 3, 1, "", "zone"},
 	{"t,x\n0,1\n\n0,2\n", nil, 4, 1, "", "on line 2"},
@@ -119,6 +123,9 @@ func TestLongLineIsRefusedEarly(t *testing.T) {
 		t.Errorf("got %v after %d bytes", err, file.read)
 	}
 	read(t, "t,x\r\n0,1\r\n", &settings{MaxLineBytes: 3})
+	if _, err := series.ReadCSV(strings.NewReader("t,x\n0,1\n1,22\n"), &settings{MaxLineBytes: 3}); !errors.Is(err, fault.ErrLimit) || !strings.Contains(err.Error(), "line 3") {
+		t.Errorf("got %v for a line one byte too long", err)
+	}
 }
 
 func TestNilArguments(t *testing.T) {

@@ -22,6 +22,9 @@ func (t *table) findHeader(comments []record) error {
 	}
 	above := slices.DeleteFunc(slices.Clone(t.records[:start]), func(r record) bool { return filled(t.split(r)) == 0 })
 	t.records = t.records[start:]
+	if err := t.checkTitles(above); err != nil {
+		return err
+	}
 	if t.settings.HeaderLine != 0 {
 		for _, r := range above {
 			if cells := t.split(r); slices.ContainsFunc(cells, isValue) {
@@ -44,6 +47,25 @@ func (t *table) findHeader(comments []record) error {
 		return err
 	}
 	return t.checkCommas(len(above) > 0)
+}
+
+// checkTitles refuses to pass over a line that another separator would make a row
+// of numbers or a header. The rows at the end may then be notes, or wrongly cut.
+func (t *table) checkTitles(above []record) error {
+	for _, r := range above {
+		for _, separator := range separators {
+			cells := split(nil, r.text, separator)
+			if separator == t.separator || filled(cells) < 2 {
+				continue
+			}
+			isHeader := separator != ' ' && len(above) == 1 && filled(t.split(r)) == 1 && isTimeName(cells[0])
+			if isHeader || isValue(cells[0]) && all(cells[:filled(cells)], isValue) {
+				return faultAt(r.line, 0, "Separator", "%s is not separated like the last rows of the file; "+
+					"give the separator, and put # before a line that is not data", show(r.text))
+			}
+		}
+	}
+	return nil
 }
 
 func (t *table) noData() error {
@@ -134,7 +156,7 @@ func (t *table) shape() (anchor, width int) {
 // chooseHeader tells the header from the titles above it and the units below it.
 func (t *table) chooseHeader(above []record) error {
 	n := len(above)
-	for n >= 2 && all(t.split(above[n-1]), isUnit) && t.fits(above[n-1]) && t.isNames(above[n-2]) && t.outranksUnits(above[n-2], above[n-1]) {
+	for n >= 2 && t.isUnits(above[n-1], above[n-2]) {
 		n--
 	}
 	if n == 0 {
@@ -144,7 +166,7 @@ func (t *table) chooseHeader(above []record) error {
 	cells := t.split(last)
 	hasRival := n >= 2 && t.isNames(above[n-2])
 	switch {
-	case t.isTitle(last) && !hasRival:
+	case t.isTitle(last) && !hasRival && !isNumber(cells[0]):
 		return nil
 	case !t.fits(last) || t.isTitle(last):
 		return faultAt(last.line, 0, "HeaderLine", "the line has %d cells, but the first row of data, on line %d, has %d; "+
@@ -167,10 +189,18 @@ func (t *table) outranks(lower, upper record) bool {
 	return t.namesTime(lower) && !t.namesTime(upper) || filled(others) < filled(names)
 }
 
-// outranksUnits reports whether the upper line is the header although the lower,
-// such as "year,a" or "a,c", would do as one too.
-func (t *table) outranksUnits(upper, lower record) bool {
-	return t.namesTime(upper) || lower.blanks == 0 && !t.namesTime(lower) && !all(t.split(lower), isWord)
+// isUnits reports whether the lower line gives units for the names in the upper.
+// Letters alone, such as "m,c", could be names too, so they need a time above them.
+func (t *table) isUnits(lower, upper record) bool {
+	units := t.split(lower)
+	switch {
+	case !t.fits(lower) || !t.isNames(upper):
+		return false
+	case all(units, isUnit):
+		return t.namesTime(upper) || lower.blanks == 0 && !t.namesTime(lower) && !all(units, isWord)
+	}
+	// A unit of time, such as s, vouches for the others.
+	return isTimeName(t.split(upper)[0]) && !isBlank(units[0]) && isUnit(units[0]) && !t.namesTime(lower) && !slices.ContainsFunc(units, isValue)
 }
 
 func (t *table) namesTime(r record) bool { return slices.ContainsFunc(t.split(r), isTimeName) }

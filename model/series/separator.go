@@ -17,7 +17,7 @@ const (
 // tail returns the last few records with a digit in them. Titles and headers come
 // first, so these show what a row of data looks like.
 func tail(records []record) []record {
-	const enough = 16
+	const enough = 48
 	var last []record
 	for _, r := range slices.Backward(records) {
 		if strings.ContainsAny(r.text, digits) {

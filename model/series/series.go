@@ -56,7 +56,7 @@ func (s *Series) Validate() error {
 			return fault.Input("the time from row 0 to row %d overflows; use a larger unit of time", k)
 		}
 		for j, v := range s.Values.RawRowView(k) {
-			if math.IsInf(v, 0) {
+			if math.Abs(v) > math.MaxFloat64 {
 				return fault.Input("the value in row %d, %s is %v, but must be finite; NaN marks a missing value", k, s.describe(j), v)
 			}
 		}

@@ -38,7 +38,7 @@ func NewSpline(s *Series) (*Spline, error) {
 		}
 	}
 	for i, slope := range p.slopes {
-		if math.IsNaN(slope-slope) || math.IsInf(p.values[i], 0) {
+		if !(math.Abs(slope) <= math.MaxFloat64 && math.Abs(p.values[i]) <= math.MaxFloat64) {
 			return nil, fault.New(fault.ErrNonFinite, "the spline of %s overflows; rescale the values or the times", s.describe(i%p.width))
 		}
 	}

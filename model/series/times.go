@@ -33,6 +33,9 @@ func (t *table) readTimes(s *Series, index int, texts []string) error {
 		err = c.readNumbers(s)
 	case format != "" || isDate(c.texts[0]) || c.holdsCompactDates():
 		err = c.readDates(s)
+	case c.saysDates && leadingDigits(c.texts[0]) == len("45296"):
+		err = c.fault(0, "TimeFormat", "%s may be a spreadsheet's count of days, whose origin the file does not give; "+
+			"save the cells as dates, or say that the times are numbers", show(c.texts[0]))
 	default:
 		err = c.readNumbers(s)
 	}
