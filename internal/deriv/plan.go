@@ -157,3 +157,11 @@ func (p *Plan) declaresPair(j, k int) bool {
 func (p *Plan) newProbe(sample sampler, out int) *probe {
 	return newProbe(sample, p.f.In, p.inputs-p.f.In, out)
 }
+
+// Affine reports whether the function has no curvature, as far as is known.
+func (p *Plan) Affine() bool {
+	if p.productsOnly {
+		return p.f.Given.affine()
+	}
+	return len(p.layout.curvaturePattern) == 0
+}

@@ -1,0 +1,68 @@
+package bvp
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/assim/assim/internal/action"
+	"github.com/assim/assim/internal/deriv"
+	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/model"
+)
+
+// setModel gives the problem its dynamics as a function of the estimated parameters.
+func (s *ActionSettings) setModel(p *action.Problem, m model.Model) error {
+	for _, name := range s.Positive {
+		if !slices.Contains(s.Estimate, name) {
+			return fault.Input("Positive names %q, but Estimate does not; add it there", name)
+		}
+	}
+	if len(s.Estimate) == 0 {
+		field := fieldOf(m)
+		p.Model = func([]float64) (action.Dynamics, deriv.Func) { return m, field }
+		return nil
+	}
+	family, ok := m.(model.Parametric)
+	if !ok {
+		return fault.Input("Estimate is set, but the model has no parameters; use model.ParamFunc")
+	}
+	var names []string
+	var values []float64
+	for _, param := range family.Params() {
+		names, values = append(names, param.Name), append(values, param.Value)
+	}
+	var places []int
+	for _, name := range s.Estimate {
+		place, positive := slices.Index(names, name), slices.Contains(s.Positive, name)
+		switch {
+		case place < 0:
+			return fault.Input("Estimate names %q, but the model's parameters are: %s", name, strings.Join(names, ", "))
+		case slices.Contains(places, place):
+			return fault.Input("Estimate names %q twice", name)
+		case positive && !(values[place] > 0):
+			return fault.Input("parameter %s must stay positive, but starts at %g; give it a positive value", name, values[place])
+		}
+		places = append(places, place)
+		p.Params = append(p.Params, action.Param{Name: name, Start: values[place], Positive: positive})
+	}
+	p.Model = func(estimates []float64) (action.Dynamics, deriv.Func) {
+		all := slices.Clone(values)
+		for i, place := range places {
+			all[place] = estimates[i]
+		}
+		bound := family.WithParams(all)
+		return bound, fieldOf(bound)
+	}
+	return nil
+}
+
+func fieldOf(m model.Model) deriv.Func {
+	if m == nil {
+		return deriv.Func{Name: "model"}
+	}
+	f := deriv.Func{Name: "model", In: m.Dim(), Out: m.Dim(), Eval: m.Field}
+	if known, ok := m.(model.Differentiable); ok {
+		f.Given = deriv.Given(known.Differentiate())
+	}
+	return f
+}

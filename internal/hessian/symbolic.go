@@ -1,0 +1,107 @@
+package hessian
+
+import (
+	"maps"
+	"slices"
+)
+
+// A register holds one quantity for several intervals at once.
+type register = int32
+
+// program is straight-line code for [dense.SumProducts].
+type program struct {
+	code      []int32
+	registers int
+	constants map[float64]register
+	// The first register of each input and output.
+	step, inverseStep, q                                  register
+	startJacobian, endJacobian, midJacobian, midCurvature register
+	outLeft, outRight, outLink                            register
+	outBorder                                             register
+}
+
+// reserve returns the first of n new registers.
+func (p *program) reserve(n int) register {
+	p.registers += n
+	return register(p.registers - n)
+}
+
+func (p *program) constant(value float64) register {
+	if _, known := p.constants[value]; !known {
+		p.constants[value] = p.reserve(1)
+	}
+	return p.constants[value]
+}
+
+// emit returns a new register that holds the sum of products of the pairs.
+func (p *program) emit(pairs ...register) register {
+	dst := p.reserve(1)
+	p.code = append(append(p.code, dst, int32(len(pairs)/2)), pairs...)
+	return dst
+}
+
+// symbol is a matrix entry whose value is in a register.
+type symbol struct {
+	col   int
+	value register
+}
+
+// symbolic is a sparse matrix, by rows. Repeated entries add up.
+type symbolic [][]symbol
+
+// sum is a sparse matrix whose entries are sums of products not yet emitted.
+type sum map[[2]int][]register
+
+func (s sum) add(i, j int, a, b register) { s[[2]int{i, j}] = append(s[[2]int{i, j}], a, b) }
+
+func (s sum) addScaled(factor register, a symbolic) {
+	for i, row := range a {
+		for _, x := range row {
+			s.add(i, x.col, factor, x.value)
+		}
+	}
+}
+
+func (s sum) addProduct(a, b symbolic) sum {
+	for i, row := range a {
+		for _, x := range row {
+			for _, y := range b[x.col] {
+				s.add(i, y.col, x.value, y.value)
+			}
+		}
+	}
+	return s
+}
+
+// addUpperProduct adds the upper triangle of aᵀb.
+func (s sum) addUpperProduct(a, b symbolic) {
+	for i, row := range a {
+		for _, x := range row {
+			for _, y := range b[i] {
+				if x.col <= y.col {
+					s.add(x.col, y.col, x.value, y.value)
+				}
+			}
+		}
+	}
+}
+
+// evaluate emits every entry of s.
+func (p *program) evaluate(s sum, rows int) symbolic {
+	result := make(symbolic, rows)
+	for _, at := range slices.SortedFunc(maps.Keys(s), compareEntries) {
+		result[at[0]] = append(result[at[0]], symbol{at[1], p.emit(s[at]...)})
+	}
+	return result
+}
+
+// output emits the pattern's entries of s, shifted by (row, col), into
+// consecutive registers and returns the first.
+func (p *program) output(s sum, pattern [][2]int, row, col int) register {
+	first := register(p.registers)
+	for _, at := range pattern {
+		i, j := row+at[0], col+at[1]
+		p.emit(s[[2]int{min(i, j), max(i, j)}]...)
+	}
+	return first
+}

@@ -1,0 +1,216 @@
+package newton
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/assim/assim/internal/action"
+	"github.com/assim/assim/internal/fault"
+)
+
+// Path implements [action.Path].
+type Path struct {
+	problem  *action.Problem
+	method   Method
+	settings Settings
+
+	// guard keeps a fit's response from reading the workspace during a Solve.
+	guard sync.Mutex
+	plans *action.Plans
+	mesh  *action.Mesh
+	work  *workspace
+	// tenant is the response that the workspace's Hessian belongs to.
+	tenant *response
+	known  history
+	// spent counts the iterations of the present Solve on earlier workspaces.
+	spent int
+}
+
+// NewPath returns a path that has solved nothing yet.
+func NewPath(p *action.Problem, method Method, settings Settings) (*Path, error) {
+	if p == nil {
+		return nil, fault.Input("the action is nil or empty; make one with bvp.NewAction")
+	}
+	settings, err := settings.withDefaults()
+	if err == nil {
+		err = settings.admit(method, p, nil, len(p.Times))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &Path{problem: p, method: method, settings: settings}, nil
+}
+
+// Release implements [action.Path].
+func (p *Path) Release() {
+	p.guard.Lock()
+	defer p.guard.Unlock()
+	p.work, p.tenant = nil, nil
+}
+
+// Solve implements [action.Path].
+func (p *Path) Solve(ctx context.Context, w action.Weights) (*action.Fit, error) {
+	if err := p.problem.Check(w); err != nil {
+		return nil, err
+	}
+	if w.Groups = slices.Clone(w.Groups); w.Groups == nil && len(p.problem.Groups) > 0 {
+		w.Groups = make([]float64, len(p.problem.Groups))
+	}
+	p.guard.Lock()
+	defer p.guard.Unlock()
+	p.tenant, p.spent = nil, 0
+	if p.work != nil {
+		p.work.iterations = 0
+	}
+
+	err := p.reach(ctx, w)
+	if err == nil {
+		err = p.polish(ctx)
+	}
+	var influence *action.Influence
+	if err == nil {
+		influence, err = p.work.engine.Influence(ctx)
+	}
+	if err != nil {
+		return p.lastIterate(), err
+	}
+	unknowns := slices.Clone(p.work.now.Unknowns)
+	p.known.add(w, unknowns)
+	fit := p.newFit(unknowns)
+	p.tenant = &response{path: p, mesh: p.mesh, weights: w, unknowns: unknowns, influence: influence}
+	fit.Response, fit.Doubt = p.tenant, p.work.doubt()
+	return fit, nil
+}
+
+func (p *Path) newFit(unknowns []float64) *action.Fit {
+	w := p.work
+	states := unknowns[:len(p.mesh.Times)*w.Dim]
+	if len(p.mesh.Times) > len(w.Times) {
+		states = p.mesh.AtSamples(states, w.Dim)
+	}
+	return &action.Fit{
+		Problem: p.problem, Weights: w.Weights, States: states, Outputs: slices.Clone(w.now.Fitted),
+		Params: w.ParamValues(w.ParamsOf(unknowns)), Curve: action.NewCubic(p.problem, p.mesh, unknowns),
+		Iterations: p.spent + w.iterations, ModelError: 2 * w.now.ModelCost / (w.Times[len(w.Times)-1] - w.Times[0]) / float64(w.Dim),
+	}
+}
+
+func (p *Path) lastIterate() *action.Fit {
+	if p.work == nil || p.work.iterations+p.spent == 0 {
+		return nil
+	}
+	return p.newFit(slices.Clone(p.work.now.Unknowns))
+}
+
+// reach leaves the workspace at a minimum for the target weights. A lower logit
+// makes the action less convex, so it is approached in steps.
+func (p *Path) reach(ctx context.Context, target action.Weights) error {
+	if len(p.known) == 0 {
+		if err := p.coldStart(ctx, target); err != nil {
+			return err
+		}
+	} else if p.work == nil {
+		p.work = newWorkspace(p.method, p.problem, p.plans, p.mesh, target)
+	}
+	const longestStride, shortestStride, rough = 4, 0.5, 1e-5
+	for stride := float64(longestStride); ; {
+		from := p.known.nearest(target).weights
+		next, arrived := towards(from, target, stride)
+		tolerance := max(rough, p.settings.Tolerance)
+		if arrived || p.plans.Affine() {
+			next, arrived, tolerance = target, true, p.settings.Tolerance
+		}
+		err := p.warmStart(ctx, next)
+		if err == nil {
+			err = p.work.minimize(ctx, tolerance, p.settings.MaxIterations, false)
+		}
+		switch {
+		case err == nil && arrived:
+			return nil
+		case err == nil:
+			p.known.add(next, slices.Clone(p.work.now.Unknowns))
+		case errors.Is(err, fault.ErrNoConvergence) && descent(from, next) > 2*shortestStride:
+			stride = descent(from, next) / 2
+		default:
+			return err
+		}
+	}
+}
+
+// warmStart evaluates the better of the nearest known solution and a prediction.
+func (p *Path) warmStart(ctx context.Context, target action.Weights) error {
+	w := p.work
+	w.Weigh(target)
+	copy(w.now.Unknowns, p.known.nearest(target).unknowns)
+	if err := w.start(ctx); err != nil || !p.known.predict(w.trial.Unknowns, target) {
+		return err
+	}
+	err := w.Evaluate(ctx, w.trial)
+	if err == nil && w.trial.Value < w.now.Value {
+		w.now, w.trial = w.trial, w.now
+	}
+	return err
+}
+
+// polish solves again until the derivatives and the mesh suit the solution.
+func (p *Path) polish(ctx context.Context) error {
+	const mostRounds = 30
+	for range mostRounds {
+		changed, err := p.adapt(ctx, p.settings.MeshTolerance)
+		if err != nil || !changed {
+			return err
+		}
+		if err := p.work.minimize(ctx, p.settings.Tolerance, p.settings.MaxIterations, false); err != nil {
+			return err
+		}
+	}
+	return fault.New(fault.ErrNoConvergence, "the mesh has not settled after %d refinements; check that the model is smooth, or raise MeshTolerance or set FixedMesh", mostRounds)
+}
+
+// adapt rebuilds the workspace around the present point if the derivatives or the
+// mesh do not suit it, and reports whether it did.
+func (p *Path) adapt(ctx context.Context, meshTolerance float64) (changed bool, err error) {
+	w := p.work
+	unknowns, weights := w.now.Unknowns, w.Weights
+	if states := unknowns[:len(p.mesh.Times)*w.Dim]; !p.plans.Suits(states) {
+		plans, err := action.NewPlans(p.problem, p.mesh.Times, states, w.ParamsOf(unknowns), p.method.MatrixFree())
+		if err != nil {
+			return false, err
+		}
+		p.plans = plans
+		return true, p.rebuild(ctx, p.mesh, weights, unknowns)
+	}
+	w.Bind(w.now)
+	if widened, err := p.plans.Verify(p.problem, p.mesh, unknowns); err != nil || widened {
+		// The workspace does not match the patterns any more, even after an error.
+		return true, errors.Join(err, p.rebuild(ctx, p.mesh, weights, unknowns))
+	}
+	if p.settings.FixedMesh {
+		return false, nil
+	}
+	pieces, err := w.Pieces(ctx, w.now, meshTolerance)
+	if err != nil || pieces == nil {
+		return false, err
+	}
+	if err := p.settings.admit(p.method, p.problem, p.plans, action.CountNodes(pieces)); err != nil {
+		return false, err
+	}
+	split := func(unknowns []float64) []float64 { return action.NewCubic(p.problem, p.mesh, unknowns).Split(pieces) }
+	for i := range p.known {
+		p.known[i].unknowns = split(p.known[i].unknowns)
+	}
+	return true, p.rebuild(ctx, p.mesh.Split(pieces), weights, split(unknowns))
+}
+
+// rebuild replaces the workspace and evaluates the unknowns in it.
+func (p *Path) rebuild(ctx context.Context, mesh *action.Mesh, weights action.Weights, unknowns []float64) error {
+	if p.work != nil {
+		p.spent += p.work.iterations
+	}
+	p.mesh, p.work = mesh, nil
+	p.work = newWorkspace(p.method, p.problem, p.plans, mesh, weights)
+	copy(p.work.now.Unknowns, unknowns)
+	return p.work.start(ctx)
+}
