@@ -192,3 +192,21 @@ func (t *Tracking) Read(dst *mat.Dense, change []float64) {
 		t.Observe(dst.RawRowView(k), k, row(change, node, t.d.Dim))
 	}
 }
+
+// Misfit returns Σ rᵀRr over the samples for the given outputs, with the missing
+// values eliminated from R as they are in the action.
+func (p *Problem) Misfit(r *weight.Matrix, outputs []float64) float64 {
+	d := &Discrete{Problem: p, Plans: &Plans{}, DataWeight: 1}
+	t, sum := newTracking(d, r), 0.0
+	residual, pull := make([]float64, p.Outputs), make([]float64, p.Outputs)
+	for k := range p.Times {
+		for i, value := range row(p.Values, k, p.Outputs) {
+			if residual[i] = 0; !math.IsNaN(value) {
+				residual[i] = value - outputs[k*p.Outputs+i]
+			}
+		}
+		t.Weigh(pull, k, residual)
+		sum += floats.Dot(pull, residual)
+	}
+	return sum
+}

@@ -1,0 +1,115 @@
+package oos
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/weight"
+)
+
+// outcome says how a search or a sweep ended.
+type outcome struct {
+	// below and above say that the minimum may lie beyond the best logit on that side.
+	below, above bool
+	// tuned says that the best point is a minimum found by a search.
+	tuned bool
+	// looseGroups lists the groups whose weight ran to a bound.
+	looseGroups []int
+}
+
+// finish builds the result. The error is the one that stopped the work, if any.
+func (s *study) finish(ctx context.Context, end outcome, stop error) (*Result, error) {
+	// The first failure in a fixed order, as runs may end in any.
+	slices.SortStableFunc(s.failures, func(a, b Failure) int { return cmp.Compare(a.Logit, b.Logit) })
+	slices.SortStableFunc(s.curve, func(a, b Point) int { return cmp.Compare(a.Logit, b.Logit) })
+	r := &Result{Curve: s.curve, Failures: s.failures, Solver: s.plan.solver, AtBound: end.below || end.above}
+	if s.best == nil {
+		if errors.Is(stop, fault.ErrInput) || errors.Is(stop, fault.ErrUnsupported) {
+			return nil, stop
+		}
+		if s.unfinished != nil {
+			r.Best = Point{Logit: s.unfinished.weights.Logit, Groups: s.unfinished.weights.Groups}
+			s.setTrajectory(r, s.unfinished)
+		}
+		if stop == nil {
+			stop = s.failures[len(s.failures)/2].Err
+		}
+		return r, stop
+	}
+	r.Best, r.Method, r.S = s.best.Point, s.best.method, s.best.estimate.S
+	r.Best.Groups = slices.Clone(r.Best.Groups)
+	s.setTrajectory(r, s.best.fit)
+	balanced, err := s.setNoiseLevels(ctx, r)
+	r.Warnings = s.warnings(r, end, balanced)
+	return r, cmp.Or(stop, err)
+}
+
+func (s *study) setTrajectory(r *Result, f *fitted) {
+	outputs := *s.obs
+	outputs.Values = f.outputs
+	r.Outputs, r.Fit = outputs.Clone(), f.variational
+	if f.states != nil {
+		r.States = f.states()
+	}
+	if r.Fit != nil {
+		r.Params = r.Fit.Params()
+	}
+}
+
+// setNoiseLevels sets what follows from the noise's size. It reports whether the
+// declared covariance, if there is one, is proportional to R⁻¹.
+func (s *study) setNoiseLevels(ctx context.Context, r *Result) (balanced bool, err error) {
+	f, free := s.best.fit, max(1-r.Best.Sensitivity, leastFreedom)
+	if r.Fit == nil {
+		identity := &weight.Matrix{Diagonal: slices.Repeat([]float64{1}, len(s.w.Diagonal))}
+		r.NoiseVariance = s.meanSquare(identity, func(dst []float64, k int) { subtract(dst, s.obs.Values, f.outputs, k) }) / free
+		return true, nil
+	}
+	p := s.plan.problem
+	weights, _ := p.Scaled(r.Best.Groups)
+	r.NoiseVariance = p.Misfit(weights, f.outputs.RawMatrix().Data) / s.count / free
+	variance, balanced := r.NoiseVariance, true
+	if s.covariance != nil {
+		variance, balanced = commonFactor(weights, s.covariance)
+	}
+	r.ModelNoise = math.Exp(r.Best.Logit) * p.Step * variance
+	if r.Method == Exact {
+		r.Leverages, err = r.Fit.Leverages(ctx)
+	}
+	if err == nil && balanced && s.white && r.Solver != solverCollocation {
+		if r.Uncertainty, err = r.Fit.Uncertainty(ctx, variance); errors.Is(err, fault.ErrUnsupported) {
+			err = nil
+		}
+	}
+	return balanced, err
+}
+
+// commonFactor returns tr(R ρ0)/d, and whether ρ0 is about that multiple of R⁻¹.
+func commonFactor(r, covariance *weight.Matrix) (factor float64, proportional bool) {
+	// Bands are then right to within about a tenth.
+	const slack = 0.2
+	inverse := r.Inverse()
+	n := len(r.Diagonal)
+	reach := 1
+	if r.Full != nil || covariance.Full != nil {
+		reach = n
+	}
+	for i := range n {
+		for j := range reach {
+			factor += r.At(i, (i+j)%n) * covariance.At(i, (i+j)%n) / float64(n)
+		}
+	}
+	for i := range n {
+		for j := range reach {
+			j = (i + j) % n
+			if math.Abs(covariance.At(i, j)-factor*inverse.At(i, j)) > slack*math.Sqrt(covariance.Diagonal[i]*covariance.Diagonal[j]) {
+				return factor, false
+			}
+		}
+	}
+	return factor, true
+}

@@ -1,0 +1,238 @@
+package oos
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// sample is a point on a line. Point is nil where the fit failed.
+type sample struct {
+	x float64
+	*Point
+}
+
+func (s sample) score() float64 {
+	if s.Point == nil {
+		return math.Inf(1)
+	}
+	return s.OutOfSample
+}
+
+// line is a search in one dimension. It steps outwards until the least score has
+// a higher one on each side, and then moves to the minimum of a cubic through the
+// nearest samples.
+type line struct {
+	try               func(x float64) (*Point, error)
+	bounds            [2]float64
+	stride, tolerance float64
+	// count is the number of scored values.
+	count float64
+	// hopeless, if not nil, makes the search look past a rise for a second minimum,
+	// until it says that nothing beyond the edge can beat the best. The line must then
+	// be the logit's.
+	hopeless func(edge, best *Point, side int) bool
+	// samples is sorted by x.
+	samples []sample
+}
+
+// The sides of a line, which index its bounds.
+const (
+	below = 0
+	above = 1
+)
+
+func (l *line) add(x float64) error {
+	p, err := l.try(x)
+	if err == nil {
+		l.samples = append(l.samples, sample{x, p})
+		slices.SortFunc(l.samples, func(a, b sample) int { return cmp.Compare(a.x, b.x) })
+	}
+	return err
+}
+
+func (l *line) best() int {
+	best := 0
+	for i, s := range l.samples {
+		if s.score() < l.samples[best].score() {
+			best = i
+		}
+	}
+	return best
+}
+
+// outwards returns the samples from the best one to the edge of a side.
+func (l *line) outwards(side int) []sample {
+	best := l.best()
+	if side == above {
+		return l.samples[best:]
+	}
+	samples := slices.Clone(l.samples[:best+1])
+	slices.Reverse(samples)
+	return samples
+}
+
+// level reports whether two scores differ by less than a hundredth of what one
+// more degree of freedom in the fit would cost.
+func (l *line) level(a, b sample) bool {
+	return math.Abs(a.score()-b.score()) <= 0.02*min(a.score(), b.score())/l.count
+}
+
+// minimize needs one sample that has not failed. It reports the sides on which the
+// minimum may lie beyond the best sample.
+func (l *line) minimize() (open [2]bool, err error) {
+	const mostSamples = 60
+	for len(l.samples) < mostSamples && err == nil {
+		x, ok := l.widen(false)
+		if !ok {
+			x, ok = l.widen(l.hopeless != nil)
+		}
+		if !ok {
+			x, ok = l.narrow()
+		}
+		if !ok {
+			break
+		}
+		err = l.add(x)
+	}
+	return [2]bool{l.open(below), l.open(above)}, err
+}
+
+// open reports whether no sample on a side is clearly worse than the best.
+func (l *line) open(side int) bool {
+	samples := l.outwards(side)
+	for _, s := range samples[1:] {
+		if s.Point != nil && !l.level(s, samples[0]) {
+			return false
+		}
+	}
+	return true
+}
+
+// widen returns the next x beyond the samples, if a side needs one.
+func (l *line) widen(thorough bool) (x float64, ok bool) {
+	for side, sign := range []float64{-1, 1} {
+		edge := l.samples[side*(len(l.samples)-1)]
+		inner := l.samples[max(0, min(len(l.samples)-1, side*(len(l.samples)-1)-int(sign)))]
+		if edge.Point == nil || edge.x == l.bounds[side] || l.saturated(edge, inner, side) || !l.open(side) && !(thorough && l.promising(side)) {
+			continue
+		}
+		// Steps lengthen with the distance covered, up to twice the first.
+		span := l.samples[len(l.samples)-1].x - l.samples[0].x
+		x = edge.x + sign*min(2*l.stride, max(l.stride, 0.75*span))
+		if sign*(l.bounds[side]-x) < l.stride/4 {
+			x = l.bounds[side]
+		}
+		return x, true
+	}
+	return 0, false
+}
+
+// saturated reports whether the fit has reached its limit on a side: the model
+// alone, or the data alone. A plateau that belongs to the other side is crossed.
+func (l *line) saturated(edge, inner sample, side int) bool {
+	if edge.x == inner.x || inner.Point == nil {
+		return false
+	}
+	still := l.level(edge, inner) && math.Abs(edge.Sensitivity-inner.Sensitivity)*l.count < 0.1
+	switch {
+	case l.hopeless == nil:
+		return l.level(edge, inner)
+	case side == above:
+		return edge.Sensitivity > 0.999 || still && edge.Sensitivity > 0.5
+	}
+	return still && edge.Sensitivity < 0.5
+}
+
+// promising reports whether a side that has risen may still hide a lower minimum.
+func (l *line) promising(side int) bool {
+	const enoughRises = 3
+	samples := l.outwards(side)
+	edge, rises := samples[len(samples)-1], 0
+	for i := len(samples) - 1; i > 0 && samples[i].score() > samples[i-1].score(); i-- {
+		rises++
+	}
+	return rises < enoughRises && !l.hopeless(edge.Point, samples[0].Point, side)
+}
+
+// narrow returns the next x between the best sample's neighbours, if one is needed.
+func (l *line) narrow() (x float64, ok bool) {
+	i := l.best()
+	best := l.samples[i]
+	left, right := l.samples[max(i-1, 0)], l.samples[min(i+1, len(l.samples)-1)]
+	wider := left
+	if right.x-best.x > best.x-left.x {
+		wider = right
+	}
+	if left.Point == nil || right.Point == nil || l.open(below) || l.open(above) {
+		return l.approach(best, left, right)
+	}
+	x = lowest(l.nearest(i), left.x, right.x)
+	near := min(best.x-left.x, right.x-best.x)
+	switch far := math.Abs(wider.x - best.x); {
+	case far <= 1.5*l.tolerance:
+		return 0, false
+	case math.Abs(x-best.x) > l.tolerance/2:
+		// A curve that hugs a neighbour does not describe the score.
+		return max(left.x+(best.x-left.x)/4, min(x, right.x-(right.x-best.x)/4)), true
+	case near*near*far > l.tolerance*l.stride*l.stride:
+		// The curve's minimum is only as good as its samples are close.
+		return best.x + math.Copysign(min(far/2, l.stride/8), wider.x-best.x), true
+	}
+	return 0, false
+}
+
+// approach halves the gaps beside a best sample that has no worse one on some side,
+// or a failure for a neighbour: a minimum may hide in them.
+func (l *line) approach(best, left, right sample) (x float64, ok bool) {
+	for _, other := range []sample{left, right} {
+		gap, atLimit := math.Abs(other.x-best.x), best.x == l.bounds[below] || best.x == l.bounds[above]
+		if other.Point == nil && gap > l.stride/3 || other.Point != nil && !l.level(other, best) && l.bends(best, other) && (gap > l.stride/3 || atLimit && gap > 2*l.tolerance) {
+			return (other.x + best.x) / 2, true
+		}
+	}
+	return 0, false
+}
+
+// bends reports whether a minimum may lie between the best sample and a worse
+// neighbour. The fit has no such room where it has nearly stopped changing.
+func (l *line) bends(best, other sample) bool {
+	return math.Abs(best.Sensitivity-other.Sensitivity)*l.count > 1 && (other.score()-best.score())*l.count > best.score()
+}
+
+// nearest returns sample i, its neighbours, and the next nearest that has not failed.
+func (l *line) nearest(i int) []sample {
+	samples, extra := slices.Clone(l.samples[i-1:i+2]), -1
+	for _, j := range []int{i - 2, i + 2} {
+		if j >= 0 && j < len(l.samples) && l.samples[j].Point != nil &&
+			(extra < 0 || l.samples[j].x-l.samples[i].x < l.samples[i].x-l.samples[extra].x) {
+			extra = j
+		}
+	}
+	if extra >= 0 {
+		samples = append(samples, l.samples[extra])
+	}
+	return samples
+}
+
+// lowest returns where, from low to high, the polynomial through the samples is least.
+func lowest(samples []sample, low, high float64) (at float64) {
+	const grid = 1000
+	least := math.Inf(1)
+	for step := range grid + 1 {
+		x, value := low+(high-low)*float64(step)/grid, 0.0
+		for i, s := range samples {
+			term := s.score() - samples[0].score()
+			for j, other := range samples {
+				if j != i {
+					term *= (x - other.x) / (s.x - other.x)
+				}
+			}
+			value += term
+		}
+		if value < least {
+			at, least = x, value
+		}
+	}
+	return at
+}

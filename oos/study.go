@@ -1,0 +1,95 @@
+package oos
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"reflect"
+	"slices"
+	"sync"
+
+	"github.com/assim/assim/bvp"
+	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/model/series"
+)
+
+// study collects the points of one call. It keeps only the best fit.
+type study struct {
+	*scorer
+	settings *Settings
+	// groups holds the groups' weights as given, or zeros.
+	groups []float64
+
+	guard    sync.Mutex
+	curve    []Point
+	failures []Failure
+	best     *scored
+	// unfinished is the last iterate of a failed fit, kept while there is no best.
+	unfinished *fitted
+}
+
+func newStudy(scheme Scheme, obs *series.Series, criterion Criterion, settings *Settings) (*study, error) {
+	if settings == nil {
+		settings = &Settings{}
+	}
+	scorer, err := newScorer(scheme, obs, criterion, settings)
+	if err != nil {
+		return nil, err
+	}
+	s := &study{scorer: scorer, settings: settings}
+	if p := s.plan.problem; p != nil && len(p.Groups) > 0 {
+		s.groups = make([]float64, len(p.Groups))
+	}
+	if len(settings.Groups) > 0 && len(settings.Groups) != len(s.groups) {
+		return nil, fault.Input("Settings.Groups has %d weights, but the scheme has %d groups", len(settings.Groups), len(s.groups))
+	}
+	copy(s.groups, settings.Groups)
+	return s, nil
+}
+
+// isNil also sees a nil pointer inside the interface.
+func isNil[T comparable](v T) bool {
+	value := reflect.ValueOf(v)
+	return !value.IsValid() || value.Kind() == reflect.Pointer && value.IsNil()
+}
+
+// try fits and scores one weight. It returns no point if the weight failed, and an
+// error only if no other weight could do better.
+func (s *study) try(ctx context.Context, r runner, w bvp.Weights) (*Point, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	fit, err := r.fit(ctx, w)
+	var result *scored
+	if err == nil {
+		result, err = s.score(ctx, fit)
+	}
+	s.guard.Lock()
+	defer s.guard.Unlock()
+	report := Progress{Point: Point{Logit: w.Logit, Groups: slices.Clone(w.Groups)}, Err: err}
+	if err != nil && s.best == nil && fit != nil {
+		s.unfinished = fit
+	}
+	switch {
+	case err == nil:
+		report.Point = result.Point
+		s.curve = append(s.curve, result.Point)
+		if s.best == nil || cmp.Or(cmp.Compare(result.OutOfSample, s.best.OutOfSample), cmp.Compare(result.Logit, s.best.Logit)) < 0 {
+			s.best, s.unfinished = result, nil
+		}
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case errors.Is(err, fault.ErrInput) || errors.Is(err, fault.ErrUnsupported):
+		return nil, err
+	default:
+		s.failures = append(s.failures, Failure{Logit: w.Logit, Groups: slices.Clone(w.Groups), Err: err})
+	}
+	if report.Fits = len(s.curve) + len(s.failures); s.settings.Progress != nil {
+		s.settings.Progress(report)
+	}
+	if err != nil {
+		return nil, nil
+	}
+	point := result.Point
+	return &point, nil
+}

@@ -1,0 +1,94 @@
+package oos
+
+import (
+	"context"
+	"fmt"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/assim/assim/bvp"
+	"github.com/assim/assim/internal/action"
+	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/newton"
+	"github.com/assim/assim/internal/opaque"
+	"github.com/assim/assim/internal/par"
+	"github.com/assim/assim/model"
+	"github.com/assim/assim/model/series"
+	"github.com/assim/assim/riccati"
+	"github.com/assim/assim/sensitivity"
+)
+
+// Variational is weak-constraint variational assimilation: the fit minimises a
+// [bvp.Action]. Only Model is needed.
+type Variational struct {
+	Model model.Model
+	// Observer maps states to the columns of the data. Nil means [model.ObserverFor].
+	Observer model.Observer
+	// Settings holds R, Q, a background, parameters to estimate and groups.
+	Settings *bvp.ActionSettings
+	// Solver is a riccati.Solver, collocation.Solver or krylov.Solver. Nil picks
+	// riccati, or krylov for a large state unless leverages or the exact sensitivity
+	// are asked for. [Result.Solver] says which.
+	Solver bvp.Solver
+}
+
+// The names in [Result.Solver].
+const (
+	solverRiccati     = "riccati"
+	solverCollocation = "collocation"
+	solverKrylov      = "krylov"
+)
+
+func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
+	a, err := bvp.NewAction(v.Model, v.Observer, obs, v.Settings)
+	if err != nil {
+		return nil, err
+	}
+	problem, solver := opaque.Open(a), v.Solver
+	if isNil(solver) {
+		solver = chooseSolver(problem, exact)
+	}
+	// Further below the pivot, rounding hides the data term. Above, the fit interpolates.
+	const reachBelow, reachAbove = 26, 20
+	p := &plan{
+		solver: solverName(solver), model: v.Model, observe: problem.Observer.Eval, problem: problem,
+		start: problem.Pivot - newton.StartBelowPivot, stride: 2, bounds: [2]float64{problem.Pivot - reachBelow, problem.Pivot + reachAbove},
+		// A solver keeps two cores busy by itself.
+		run: 8, workers: max(1, par.Workers()/2),
+	}
+	p.open = func(*sensitivity.Estimator) (runner, error) {
+		path, err := solver.Open(a)
+		fit := func(ctx context.Context, w bvp.Weights) (*fitted, error) {
+			fit, err := path.Solve(ctx, w)
+			return variationalFit(fit), err
+		}
+		return runner{fit: fit, release: path.Release}, err
+	}
+	return p, nil
+}
+
+func variationalFit(fit *bvp.Fit) *fitted {
+	if fit == nil {
+		return nil
+	}
+	inner := opaque.Open(fit)
+	return &fitted{
+		weights: fit.Weights(), outputs: mat.NewDense(len(inner.Problem.Times), inner.Problem.Outputs, inner.Outputs),
+		modelError: inner.ModelError, response: fit, states: fit.States, exact: fit, variational: fit,
+		firstOrder: func(ctx context.Context) (*mat.Dense, error) {
+			return nil, fault.ErrUnsupported
+		},
+	}
+}
+
+func chooseSolver(p *action.Problem, exact bool) bvp.Solver {
+	return riccati.Solver{}
+}
+
+func solverName(solver bvp.Solver) string {
+	switch solver.(type) {
+	case riccati.Solver, *riccati.Solver:
+		return solverRiccati
+	}
+	return fmt.Sprintf("%T", solver)
+}

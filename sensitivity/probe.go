@@ -1,0 +1,152 @@
+package sensitivity
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/assim/assim/internal/lag"
+	"github.com/assim/assim/internal/par"
+	"github.com/assim/assim/model"
+)
+
+// Response is a fit's linear response to its data. If it is also a
+// [model.Concurrent] that says so, probes run in parallel.
+type Response interface {
+	// Respond stores H·perturbation in dst. Both have the shape of the data.
+	Respond(ctx context.Context, dst, perturbation *mat.Dense) error
+}
+
+// Probe returns the estimate from the response to each probe, with standard errors.
+func (e *Estimator) Probe(ctx context.Context, r Response) (Estimate, error) {
+	if err := e.checkMade(r != nil); err != nil {
+		return Estimate{}, err
+	}
+	workers := 1
+	if safe, ok := r.(model.Concurrent); ok && safe.ConcurrentSafe() {
+		workers = par.Workers()
+	}
+	// Few probes say little of their own scatter. Stretches of time that are long
+	// beside the response are nearly independent, so they stand in for more.
+	blocks := max(1, min(16/e.probes, (e.rows-e.skip)/64))
+	traces, penalties := mat.NewDense(e.probes, blocks, nil), mat.NewDense(e.probes, blocks, nil)
+	probers, sizes := make([]*prober, workers), e.noiseSizes()
+	err := par.For(ctx, workers, e.probes, func(worker, index int) error {
+		if probers[worker] == nil {
+			probers[worker] = newProber(e, sizes)
+		}
+		return probers[worker].run(ctx, r, index, traces.RawRowView(index), penalties.RawRowView(index))
+	})
+	if err != nil {
+		return Estimate{}, err
+	}
+	var estimate Estimate
+	estimate.Sensitivity, estimate.SensitivityError = e.meanAndError(traces)
+	estimate.Penalty, estimate.PenaltyError = e.meanAndError(penalties)
+	return estimate, estimate.check()
+}
+
+// meanAndError takes a row for each probe and a column for each stretch of time.
+func (e *Estimator) meanAndError(parts *mat.Dense) (mean, standardError float64) {
+	variance := 0.0
+	for block := range parts.RawMatrix().Cols {
+		m, v := stat.MeanVariance(mat.Col(nil, block, parts), nil)
+		mean, variance = mean+m, variance+v
+	}
+	return mean / float64(e.count), math.Sqrt(variance/float64(e.probes)) / float64(e.count)
+}
+
+// noiseSizes returns a size for each column's probes, so that the error does not
+// depend on the units. Unknown noise is judged by the differences between samples.
+func (e *Estimator) noiseSizes() []float64 {
+	sizes := make([]float64, e.columns)
+	if e.covariance != nil {
+		for i, v := range e.covariance.Diagonal {
+			sizes[i] = math.Sqrt(v)
+		}
+		return sizes
+	}
+	last, counts := make([]float64, e.columns), make([]float64, e.columns)
+	for k := range e.rows {
+		for i, v := range e.obs.Values.RawRowView(k) {
+			if math.IsNaN(v) {
+				continue
+			}
+			if counts[i]++; counts[i] > 1 {
+				sizes[i] += math.Abs(v - last[i])
+			}
+			last[i] = v
+		}
+	}
+	for i := range sizes {
+		if sizes[i] = max(sizes[i]/max(counts[i], 1), 1e-8*math.Abs(last[i])); sizes[i] == 0 {
+			sizes[i] = 1
+		}
+	}
+	return sizes
+}
+
+// prober holds one goroutine's matrices. With D the sizes and z the signs, it
+// perturbs by Dz; the response is multiplied by D⁻¹z for tr H, and by WΣD⁻¹z for
+// the penalty.
+type prober struct {
+	*Estimator
+	sizes                  []float64
+	perturbation, response *mat.Dense
+	// dual holds D⁻¹z, and spread holds it after the correlation in time.
+	dual, spread *mat.Dense
+	ticks        []int
+}
+
+func newProber(e *Estimator, sizes []float64) *prober {
+	table := func() *mat.Dense { return mat.NewDense(e.rows, e.columns, nil) }
+	p := &prober{Estimator: e, sizes: sizes, perturbation: table(), response: table(), dual: table()}
+	if p.spread = p.dual; !e.kernel.White() {
+		p.spread, p.ticks = table(), lag.Ticks(e.obs.Times, e.step)
+	}
+	return p
+}
+
+func (p *prober) draw(index int) {
+	source := rand.NewPCG(p.seed, 0x9e3779b97f4a7c15*uint64(index+1))
+	for k := range p.rows {
+		perturbation, dual := p.perturbation.RawRowView(k), p.dual.RawRowView(k)
+		for i, v := range p.obs.Values.RawRowView(k) {
+			sign := float64(source.Uint64()>>63)*2 - 1
+			if math.IsNaN(v) {
+				sign = 0
+			}
+			perturbation[i], dual[i] = sign*p.sizes[i], sign/p.sizes[i]
+		}
+	}
+	if p.spread != p.dual {
+		p.kernel.Apply(p.spread, p.dual, p.ticks)
+	}
+}
+
+// run adds one probe's sums to traces and penalties, by stretch of time.
+func (p *prober) run(ctx context.Context, r Response, index int, traces, penalties []float64) error {
+	p.draw(index)
+	if err := r.Respond(ctx, p.response, p.perturbation); err != nil {
+		return err
+	}
+	coupled := make([]float64, p.columns)
+	for k := p.skip; k < p.rows; k++ {
+		block, response := (k-p.skip)*len(traces)/(p.rows-p.skip), p.response.RawRowView(k)
+		if p.covariance != nil {
+			p.covariance.Apply(coupled, p.spread.RawRowView(k))
+		}
+		for i, v := range p.obs.Values.RawRowView(k) {
+			if math.IsNaN(v) {
+				response[i], coupled[i] = 0, 0
+			}
+		}
+		traces[block] += floats.Dot(p.dual.RawRowView(k), response)
+		penalties[block] += p.w.Form(coupled, response)
+	}
+	return nil
+}
