@@ -5,23 +5,13 @@ import (
 	"slices"
 )
 
-// claim is a source of derivatives, seen as a form that is linear in each of its
-// arguments: Σ w_i ∂f_i/∂x_j a_j, or Σ w_i ∂²f_i/∂x_j∂x_k a_j b_k. One number
-// then tests all the entries, and halving the arguments finds a wrong one.
-type claim struct {
-	name    string
-	order   order
-	product bool // given by the user, and used as it is
-	// form also returns the sum of the sizes of its terms.
-	form func(at point, w, a, b []float64) (value, size float64)
-}
-
 // flaw is an entry on which a claim and differences disagree. For a first
 // derivative, k is j.
 type flaw struct {
 	claim             *claim
 	row, j, k         int
 	claimed, measured float64
+	rung              int // of the measurement
 }
 
 // audit tests claims at one point after another.
@@ -47,68 +37,6 @@ func (p *Plan) newAudit() *audit {
 		w: vector(out), a: vector(n), b: vector(n),
 		along: [2][]estimate{make([]estimate, out), make([]estimate, out)}, typical: vector(out),
 	}
-}
-
-// claims lists first derivatives first, since the others may rest on them.
-func (p *Plan) claims() []claim {
-	given, e, l := &p.f.Given, p.NewEvaluator(), p.layout
-	byOutput, byInput := vector(p.f.Out), vector(p.inputs)
-	entries, pairs := vector(len(l.pattern)), vector(len(l.curvaturePattern))
-	var claims []claim
-	add := func(present bool, c claim) {
-		if present {
-			claims = append(claims, c)
-		}
-	}
-	add(!p.productsOnly, claim{"Jacobian", slope, false, func(at point, w, a, _ []float64) (value, size float64) {
-		e.Jacobian(entries, at.t, at.x)
-		for n, entry := range l.pattern {
-			value, size = accumulate(value, size, entries[n], w[entry[0]]*a[entry[1]])
-		}
-		return value, size
-	}})
-	add(given.Tangent != nil && p.inputs == p.f.In, claim{"Tangent", slope, true, func(at point, w, a, _ []float64) (float64, float64) {
-		e.Tangent(byOutput, at.t, at.x, a)
-		return dot(byOutput, w)
-	}})
-	add(given.Adjoint != nil, claim{"Adjoint", slope, true, func(at point, w, a, _ []float64) (float64, float64) {
-		e.Adjoint(byInput, at.t, at.x, w)
-		return dot(byInput, a)
-	}})
-	add(!p.productsOnly, claim{"Curvature", bend, false, func(at point, w, a, b []float64) (value, size float64) {
-		e.Curvature(pairs, at.t, at.x, w)
-		for n, pair := range l.curvaturePattern {
-			j, k := pair[0], pair[1]
-			if value, size = accumulate(value, size, pairs[n], a[j]*b[k]); j != k {
-				value, size = accumulate(value, size, pairs[n], a[k]*b[j])
-			}
-		}
-		return value, size
-	}})
-	name := "CurvatureProduct"
-	if given.CurvatureProduct == nil {
-		name = "empty CurvatureSparsity"
-	}
-	add(given.CurvatureProduct != nil || p.productsOnly, claim{name, bend, true, func(at point, w, a, b []float64) (float64, float64) {
-		e.CurvatureProduct(byInput, at.t, at.x, w, b)
-		return dot(byInput, a)
-	}})
-	return claims
-}
-
-// accumulate skips a factor of zero, so that a NaN can be masked out.
-func accumulate(value, size, entry, factor float64) (float64, float64) {
-	if factor == 0 {
-		return value, size
-	}
-	return value + entry*factor, size + math.Abs(entry*factor)
-}
-
-func dot(entries, factors []float64) (value, size float64) {
-	for i, factor := range factors {
-		value, size = accumulate(value, size, entries[i], factor)
-	}
-	return value, size
 }
 
 // run returns a flaw of each claim that has one at the point.
@@ -137,8 +65,12 @@ func (u *audit) run(at point, stream int) []flaw {
 		c := &u.claims[n]
 		u.weigh(u.along[c.order-1], stream)
 		if gap, allowed := u.compare(c, u.w, u.a, u.b, u.along[c.order-1]); gap > allowed {
-			if f := u.locate(c); u.confirm(&f) {
-				flaws = append(flaws, f)
+			worst := u.locate(c, slices.Clone(u.w), slices.Clone(u.a))
+			for _, f := range append(u.omissions(worst), worst) {
+				if u.confirm(&f) {
+					flaws = append(flaws, f)
+					break
+				}
 			}
 		}
 	}
@@ -210,10 +142,10 @@ func (u *audit) compare(c *claim, w, a, b []float64, measured []estimate) (gap, 
 	return math.Abs(value), allowed + 1e-7*size
 }
 
-// locate halves the outputs and then the inputs, keeping the worse half.
-func (u *audit) locate(c *claim) flaw {
-	w, a, b := slices.Clone(u.w), slices.Clone(u.a), slices.Clone(u.b)
-	measured := slices.Clone(u.along[c.order-1])
+// locate halves the outputs and then the inputs, keeping the worse half. It
+// overwrites w and a.
+func (u *audit) locate(c *claim, w, a []float64) flaw {
+	b, measured := slices.Clone(u.b), slices.Clone(u.along[c.order-1])
 	excess := func() float64 {
 		gap, allowed := u.compare(c, w, a, b, measured)
 		return gap - allowed
@@ -228,6 +160,37 @@ func (u *audit) locate(c *claim) flaw {
 		f.k = narrow(b, remeasured)
 	}
 	return f
+}
+
+// omissions returns suspects that the patterns leave out of a flaw's row. With
+// coloured differences, the value of such an entry lands on another one, which
+// may then look the worst.
+func (u *audit) omissions(f flaw) []flaw {
+	p, l := u.plan, u.plan.layout
+	if f.claim.product || f.claim.order == slope && len(l.slopes)+len(l.tangents) == 0 ||
+		f.claim.order == bend && len(l.bends)+len(l.turns) == 0 {
+		return nil
+	}
+	entries := filter(l.pattern, func(e [2]int) bool { return e[0] == f.row })
+	if f.claim.order == slope {
+		w, a := make([]float64, len(u.w)), slices.Clone(u.a)
+		w[f.row] = u.w[f.row]
+		for _, e := range entries {
+			a[e[1]] = 0
+		}
+		if other := u.locate(f.claim, w, a); a[other.j] != 0 {
+			return []flaw{other}
+		}
+		return nil
+	}
+	omitted := func(j, k int) bool { return !l.hasTriple(triple{f.row, j, k}) }
+	// A row too dense to search still has the flaw itself judged.
+	triples, _ := p.findTriples(p.newMixer(u.at, l.units, 0), entries, colour(entries, p.f.In), omitted)
+	var suspects []flaw
+	for _, c := range triples[:min(len(triples), 8)] {
+		suspects = append(suspects, flaw{claim: f.claim, row: c.row, j: c.j, k: c.k})
+	}
+	return suspects
 }
 
 // narrow zeroes all but one element of v, and returns its index.
@@ -252,46 +215,42 @@ func narrow(v []float64, badness func() float64) int {
 	return from
 }
 
-// confirm fills in the values of a suspected entry, and reports whether it is
-// wrong beyond doubt: three measurements with unrelated steps must agree with
-// each other far better than with the claim.
+// confirm fills in the values of a suspected entry, and reports whether three
+// measurements with unrelated steps agree with each other far better than with
+// the claim.
 func (u *audit) confirm(f *flaw) bool {
-	w, a, b := make([]float64, len(u.w)), make([]float64, len(u.a)), make([]float64, len(u.b))
-	w[f.row], a[f.j], b[f.k] = 1, 1, 1
-	f.claimed, _ = f.claim.form(u.at, w, a, b)
-
-	measured := make([]estimate, len(w))
-	perEntry := func(stretch float64) estimate {
-		a[f.j], b[f.k] = shorten(stretch*u.base[f.j]), shorten(stretch*u.base[f.k])
-		u.measure(measured, f.claim.order, a, b, []int{f.row}, nil)
-		e, area := measured[f.row], a[f.j]
-		if f.claim.order == bend {
-			area *= b[f.k]
-		}
-		return estimate{value: e.value / area, doubt: (e.doubt + 1e-9*u.typical[f.row]) / area}
-	}
-	f.measured = perEntry(0.5).value
+	first := u.measureEntry(*f, 0.5)
+	f.claimed, f.measured, f.rung = u.claimed(*f, u.at), first.value, first.rung
 	doubt := 1e-5 * math.Abs(f.measured)
 	for _, stretch := range []float64{0.5, 0.37, 0.71} {
-		e := perEntry(stretch)
+		e := u.measureEntry(*f, stretch)
 		doubt += 4 * (e.doubt + math.Abs(e.value-f.measured))
 	}
-	if !finite(doubt) || math.Abs(f.claimed-f.measured) <= doubt {
-		return false
+	// An entry that is negligible beside the output's usual changes may be lost.
+	negligible := 1e-8 * u.typical[f.row] / u.base[f.j]
+	if f.claim.order == bend {
+		negligible /= u.base[f.k]
 	}
-	return f.measured != 0 || !u.showsFurtherOut(f)
+	doubt += negligible
+	return finite(doubt) && !(math.Abs(f.claimed-f.measured) <= doubt)
 }
 
-// showsFurtherOut reports whether an entry that measured as zero shows at much
-// longer steps, as when 1 - tanh(x) has been rounded to a constant.
-func (u *audit) showsFurtherOut(f *flaw) bool {
-	m := mixer{u.at, u.probe.centre, u.probe.terms, slices.Clone(u.base), slices.Clone(u.base)}
-	for _, stretch := range []float64{1, -1, 1e6, -1e6} {
-		m.first[f.j], m.second[f.k] = stretch*u.base[f.j], stretch*u.base[f.k]
-		if f.claim.order == bend && m.interacts([]int{f.j}, []int{f.k})(f.row) ||
-			f.claim.order == slope && u.at.shifted([]int{f.j}, m.first).value()[f.row] != m.centre[f.row] {
-			return true
-		}
+// claimed returns the suspected entry as its claim gives it at a point.
+func (u *audit) claimed(f flaw, at point) float64 {
+	w, a, b := make([]float64, len(u.w)), make([]float64, len(u.a)), make([]float64, len(u.b))
+	w[f.row], a[f.j], b[f.k] = 1, 1, 1
+	value, _ := f.claim.form(at, w, a, b)
+	return value
+}
+
+// measureEntry differences one entry, starting from stretched steps.
+func (u *audit) measureEntry(f flaw, stretch float64) estimate {
+	a, b, measured := make([]float64, len(u.a)), make([]float64, len(u.b)), make([]estimate, len(u.w))
+	a[f.j], b[f.k] = shorten(stretch*u.base[f.j]), shorten(stretch*u.base[f.k])
+	u.measure(measured, f.claim.order, a, b, []int{f.row}, nil)
+	e, area := measured[f.row], a[f.j]
+	if f.claim.order == bend {
+		area *= b[f.k]
 	}
-	return false
+	return estimate{value: e.value / area, doubt: e.doubt / area, rung: e.rung}
 }

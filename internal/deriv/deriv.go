@@ -7,7 +7,8 @@
 // near the states. A line along which f is quadratic at every trial point costs
 // two evaluations. Any other uses a fourth-order formula, and shortens its step
 // until that agrees with the second-order one, which also takes it clear of
-// kinks and of the edge of a domain.
+// kinks and of the edge of a domain. If f looks quadratic as a whole, its
+// expansion is kept, and used wherever two evaluations confirm it.
 //
 // Unknown parameters act as inputs In, In+1, ... The package does no locking.
 package deriv

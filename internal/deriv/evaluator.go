@@ -20,7 +20,7 @@ type Evaluator struct {
 // NewEvaluator returns an evaluator for the present patterns. It follows
 // [Plan.SetParams], but must be replaced when [Plan.Verify] reports a change.
 func (p *Plan) NewEvaluator() *Evaluator {
-	w, given := p.newWorker(), &p.f.Given
+	w, given := p.newWorker(p.layout), &p.f.Given
 	e := &Evaluator{w.eval, w.jacobian, w.curvature, w.tangent, w.adjoint, w.curvatureProduct}
 	if p.inputs > p.f.In {
 		return e
@@ -52,16 +52,16 @@ type worker struct {
 	plan *Plan
 	*layout
 	known             sampler
+	expansion         *expansion // nil unless the function looks quadratic
 	values, jacobians *probe
 	kept              []float64 // pure second derivatives, per unit squared
 	square            []float64 // a dense curvature as the user stores it
 	entries, pairs    []float64 // for products
 }
 
-func (p *Plan) newWorker() *worker {
-	l := p.layout
+func (p *Plan) newWorker(l *layout) *worker {
 	w := &worker{
-		plan: p, layout: l, known: l.knownJacobian(&p.f),
+		plan: p, layout: l, known: l.knownJacobian(&p.f), expansion: l.quadratic.newExpansion(l, &p.f),
 		kept: vector(l.pure + 1), entries: vector(len(l.pattern)), pairs: vector(len(l.curvaturePattern)),
 	}
 	if len(l.slopes)+len(l.bends) > 0 {
@@ -102,6 +102,9 @@ func (l *layout) knownJacobian(f *Func) sampler {
 func (w *worker) eval(dst []float64, t float64, x []float64) { w.plan.current.f.Eval(dst, t, x) }
 
 func (w *worker) jacobian(dst []float64, t float64, x []float64) {
+	if w.expansion != nil && w.expansion.holds(dst, t, x) {
+		return
+	}
 	b := w.plan.current
 	if w.knownEntries > 0 {
 		w.known(&b.f, dst[:w.knownEntries], t, x)
@@ -121,6 +124,10 @@ func (w *worker) jacobian(dst []float64, t float64, x []float64) {
 }
 
 func (w *worker) curvature(dst []float64, t float64, x, weights []float64) {
+	if e := w.expansion; e != nil && e.holds(e.entries, t, x) {
+		e.curvature(dst[:len(w.curvaturePattern)], weights)
+		return
+	}
 	b := w.plan.current
 	if w.square != nil {
 		b.f.Given.Curvature(w.square, t, x, weights)

@@ -13,6 +13,11 @@ type findings struct {
 	triples []triple // the second derivatives that need differences
 }
 
+func (f *findings) hasTriple(c triple) bool {
+	_, ok := slices.BinarySearchFunc(f.triples, c, compareTriples)
+	return ok
+}
+
 // layout says how every derivative is computed. Only its copies ever change.
 type layout struct {
 	findings
@@ -27,6 +32,8 @@ type layout struct {
 	turns    []turnLine  // of the curvature, from the Jacobian
 	bends    []bendLine  // of the curvature, from values
 	pure     int         // how many pure second derivatives the bends keep
+
+	quadratic *quadratic // tried before the lines, if not nil
 
 	valueTerms, jacobianTerms []float64
 	moves                     map[string]*line // a line for each set of copies
@@ -129,6 +136,7 @@ func (p *Plan) newLayout(before findings, points []point) (*layout, error) {
 	}
 	p.layOutCurvature(l)
 	p.finishLines(l)
+	l.quadratic = p.expand(l)
 	return l, nil
 }
 
@@ -205,10 +213,7 @@ func (p *Plan) turnLines(jacobian [][2]int, triples []triple, placeOf func(tripl
 	if len(triples) == 0 {
 		return nil
 	}
-	entryAt := make(map[[2]int]int, len(jacobian))
-	for n, e := range jacobian {
-		entryAt[e] = n
-	}
+	entryAt := places(jacobian)
 	// Entry (i, j) varies with k and entry (i, k) with j. Both matter to the
 	// colouring, though one is enough to read.
 	var varies [][2]int

@@ -27,6 +27,15 @@ func find(set [][2]int, i, j int) (int, bool) {
 	return slices.BinarySearchFunc(set, [2]int{i, j}, compareEntries)
 }
 
+// places maps each entry to its index in the list.
+func places(entries [][2]int) map[[2]int]int {
+	at := make(map[[2]int]int, len(entries))
+	for n, e := range entries {
+		at[e] = n
+	}
+	return at
+}
+
 // triple is the second derivative of an output by the inputs j ≤ k.
 type triple struct{ row, j, k int }
 

@@ -251,16 +251,36 @@ func (p *probe) formula(i int, o order, side int) (value, gap, size float64) {
 	return (a + b) - fourth/12, math.Abs(fourth) / 4, 2 * size
 }
 
-// isQuadratic reports whether third differences along l are mere rounding, at
-// steps much longer than those that measure takes.
-func (p *probe) isQuadratic(l *line) bool {
+// placeUnevenly is place with the terms measured and the units made irregular,
+// since equal ones would hide a function of the difference of two inputs.
+func (p *probe) placeUnevenly(at point, u *units, stream int) {
+	p.place(at.binding, at.t, at.x, u)
+	p.measureTerms(p.terms)
+	for j := range p.unit {
+		p.unit[j] = shorten(p.unit[j] * (1 + scatter(stream, j)) / 2)
+	}
+}
+
+// sampleWidely samples along l at steps much longer than those of measure.
+func (p *probe) sampleWidely(l *line) {
 	p.needCentre()
 	for k, steps := range []int{2, -2, 4, -4} {
 		p.move(p.at[k], l, 0, steps)
 	}
 	p.restore(l)
+}
+
+// looksQuadratic reports whether the third differences of output i in the last
+// samples are mere rounding.
+func (p *probe) looksQuadratic(i int) bool {
+	_, gap, size := p.formula(i, slope, 0)
+	return finite(gap) && gap <= 16*epsilon*(size+p.terms[i])
+}
+
+func (p *probe) isQuadratic(l *line) bool {
+	p.sampleWidely(l)
 	for _, i := range l.rows {
-		if _, gap, size := p.formula(i, slope, 0); !finite(gap) || gap > 16*epsilon*(size+p.terms[i]) {
+		if !p.looksQuadratic(i) {
 			return false
 		}
 	}

@@ -75,7 +75,9 @@ func (p *Plan) chooseTrials(times, states []float64) ([]point, error) {
 			if v := given.input(j); n%2 == 1 {
 				by[j] = -math.Copysign(min(math.Abs(by[j]), math.Abs(v)/2), v)
 			}
-			if by[j] == 0 {
+			if j >= in && n > 0 && p.survey.alwaysZero(j) {
+				by[j] = 0 // its scale is a guess, so its term may swamp the others
+			} else if by[j] == 0 {
 				by[j] = p.survey.stride(j, 0) * scatter(n, j)
 			}
 		}
@@ -96,62 +98,90 @@ func (p *Plan) chooseTrials(times, states []float64) ([]point, error) {
 	return trials, nil
 }
 
+// branching is how many parts findEntries cuts a block into. Four takes as few
+// evaluations as two for a band, and fewer for a dense matrix.
+const branching = 4
+
 // findEntries returns the entries of the Jacobian, from column first on, that
-// show at a point. It moves whole blocks of inputs, and then one input from each
-// of many blocks that share no output. A banded function of n inputs so takes a
-// few times √n evaluations.
+// show at a point. It cuts the states into ever smaller blocks, and moves at once
+// a part of each of many blocks that share no output. A banded function of n
+// states so takes about 6 log₂ n evaluations, and a dense one 4n/3.
 func (p *Plan) findEntries(at point, first, stream int) ([][2]int, error) {
-	centre, by := at.value(), p.strides(at, stream)
-	changed := func(inputs []int, visit func(row int)) {
-		values := at.shifted(inputs, by).value()
-		if !allFinite(values) { // some functions spoil every output when one fails
-			for _, j := range inputs {
-				by[j] /= -64
-			}
-			values = at.shifted(inputs, by).value()
-		}
-		for i, v := range values {
-			if v != centre[i] && finite(centre[i]) {
-				visit(i)
-			}
-		}
+	m := mover{at, at.value(), p.strides(at, stream)}
+	states, width := indices(p.f.In)[first:], 1
+	var entries [][2]int // (output, block), in which a block has width states
+	for width < len(states) {
+		width *= branching
 	}
-	all := indices(p.inputs)
-	width := max(1, int(math.Sqrt(float64(p.f.In))/2))
-	blocks := slices.Collect(slices.Chunk(all[first:p.f.In], width))
-	firstParam := len(blocks)
-	blocks = slices.AppendSeq(blocks, slices.Chunk(all[p.f.In:], 1))
-	var coarse, entries [][2]int
-	for b, block := range blocks {
-		changed(block, func(row int) { coarse = append(coarse, [2]int{row, b}) })
+	if len(states) > 0 {
+		m.changed(states, func(row int) { entries = append(entries, [2]int{row, 0}) })
 	}
-	colours := colour(coarse, firstParam)
-	for g, cells := range colours.cells(coarse) {
-		blockOf := make([][]int, p.f.Out)
-		for _, c := range cells {
-			blockOf[c.row] = blocks[c.column]
-		}
-		for offset := range width {
-			var inputs []int
-			for _, b := range colours.groups[g] {
-				if offset < len(blocks[b]) {
-					inputs = append(inputs, blocks[b][offset])
-				}
-			}
-			if len(inputs) == 0 {
-				break
-			}
-			changed(inputs, func(row int) {
-				if offset < len(blockOf[row]) {
-					entries = append(entries, [2]int{row, blockOf[row][offset]})
-				}
-			})
-		}
-		if len(entries) > maxEntries {
+	for width > 1 {
+		width /= branching
+		if entries = m.split(entries, slices.Collect(slices.Chunk(states, width))); len(entries) > maxEntries {
 			return nil, p.tooDense()
 		}
 	}
+	for j := p.f.In; j < p.inputs; j++ {
+		m.changed([]int{j}, func(row int) { entries = append(entries, [2]int{row, j}) })
+	}
 	return entries, nil
+}
+
+// mover finds the outputs that change when inputs move from a point.
+type mover struct {
+	at         point
+	centre, by []float64
+}
+
+func (m *mover) changed(inputs []int, visit func(row int)) {
+	values := m.at.shifted(inputs, m.by).value()
+	for i, v := range values {
+		if !finite(v) && finite(m.centre[i]) { // some functions spoil every output when one fails
+			back := make([]float64, len(m.by))
+			for _, j := range inputs {
+				back[j] = m.by[j] / -64
+			}
+			values = m.at.shifted(inputs, back).value()
+			break
+		}
+	}
+	for i, v := range values {
+		if v != m.centre[i] && finite(m.centre[i]) {
+			visit(i)
+		}
+	}
+}
+
+// split turns entries (output, block) into entries (output, part), where block b
+// consists of the parts from branching·b on. It stops early past maxEntries.
+func (m *mover) split(coarse [][2]int, parts [][]int) (fine [][2]int) {
+	colours, blockOf := colour(coarse, len(parts)), make([]int, len(m.centre))
+	for g, cells := range colours.cells(coarse) {
+		for row := range blockOf {
+			blockOf[row] = len(parts) // none
+		}
+		for _, c := range cells {
+			blockOf[c.row] = c.column
+		}
+		for offset := range branching {
+			var inputs []int
+			for _, b := range colours.groups[g] {
+				if part := branching*b + offset; part < len(parts) {
+					inputs = append(inputs, parts[part]...)
+				}
+			}
+			if len(inputs) == 0 || len(fine) > maxEntries {
+				break
+			}
+			m.changed(inputs, func(row int) {
+				if part := branching*blockOf[row] + offset; part < len(parts) {
+					fine = append(fine, [2]int{row, part})
+				}
+			})
+		}
+	}
+	return fine
 }
 
 func (p *Plan) tooDense() error {
@@ -236,69 +266,4 @@ func (p *Plan) pairsWithinRows(entries [][2]int, wanted func(j, k int) bool) ([]
 		}
 	}
 	return pairs, nil
-}
-
-// calibrate returns units that suit the function. An input with a large mean
-// may have a size far above the length on which the function varies.
-func (p *Plan) calibrate(trials []point, entries [][2]int, colours colouring) *units {
-	u, probe := newUnits(p.survey.scale), p.newProbe(sampleValue, p.f.Out)
-	cells := colours.cells(entries)
-	depths := make([][]int, p.inputs)
-	influence := make([]float64, p.inputs) // the most that a unit changes an output, relative to its terms
-	for _, at := range trials {
-		probe.place(at.binding, at.t, at.x, u)
-		probe.measureTerms(probe.terms)
-		for g, group := range colours.groups {
-			l := p.newLine(group, rowsOf(cells[g]))
-			probe.refine(&l, slope)
-			depth := make(map[int]int, len(group))
-			for _, c := range cells[g] {
-				if e := probe.estimates[c.row]; e.sound() && e.value != 0 {
-					depth[c.column] = max(depth[c.column], e.rung-slope.firstRung())
-					influence[c.column] = max(influence[c.column], math.Abs(e.value)/(probe.terms[c.row]+math.Abs(probe.centre[c.row])))
-				}
-			}
-			for j, d := range depth {
-				depths[j] = append(depths[j], d)
-			}
-		}
-	}
-	rowsByColumn := adjacency(entries, 1)
-	for j, d := range depths {
-		// A step that is too long is shortened as it is used, while one too short
-		// loses digits. So take the longest but one, which may be a fluke.
-		if slices.Sort(d); len(d) > 0 {
-			u.fraction[j] = rungLength(d[min(1, len(d)-1)]) / rungLength(0)
-		}
-		if j < len(rowsByColumn) && len(rowsByColumn[j]) > 0 && p.survey.alwaysZero(j) && u.fraction[j] == 1 && influence[j] < 0.01 {
-			// The scale was a guess, and so small that steps drown in rounding.
-			u.scale[j] /= max(influence[j], 1e-10)
-			l := p.newLine([]int{j}, rowsByColumn[j])
-			if markQuadratic(probe, trials, u, []*line{&l}); !l.quadratic {
-				u.scale[j] = p.survey.scale[j]
-			}
-		}
-	}
-	return u
-}
-
-// markQuadratic finds the lines along which the probe's sampler is quadratic at
-// every trial point. It returns the least size of each output's terms.
-func markQuadratic(probe *probe, trials []point, u *units, lines []*line) []float64 {
-	least := slices.Repeat([]float64{math.MaxFloat64}, len(probe.terms))
-	for n, at := range trials {
-		probe.place(at.binding, at.t, at.x, u)
-		probe.measureTerms(probe.terms)
-		for i, size := range probe.terms {
-			least[i] = min(least[i], size)
-		}
-		// Equal units would hide a function of the difference of two inputs.
-		for j := range probe.unit {
-			probe.unit[j] = shorten(probe.unit[j] * (1 + scatter(n, j)) / 2)
-		}
-		for _, l := range lines {
-			l.quadratic = (n == 0 || l.quadratic) && probe.isQuadratic(l)
-		}
-	}
-	return least
 }

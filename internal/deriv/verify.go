@@ -9,8 +9,9 @@ import (
 
 // Verify compares the derivatives with differences along irregular directions
 // at the given points, laid out as in [Settings]. Each point costs about as much
-// as a Jacobian and a curvature and 20 evaluations. Points at which the function
-// is not finite or not smooth prove nothing and are passed over.
+// as a Jacobian and a curvature and 20 evaluations, or 2 evaluations in all where
+// a function without derivatives is quadratic. Points at which the function is
+// not finite or not smooth prove nothing and are passed over.
 //
 // If a pattern found by trial misses an entry, Verify widens it and reports the
 // change; evaluators made before are then out of date. If something given is
@@ -52,10 +53,17 @@ func (p *Plan) findMisses(points []point, found *findings) ([]point, error) {
 	var missed []point
 	audit := p.newAudit()
 	found.entries, found.triples = slices.Clone(found.entries), slices.Clone(found.triples)
+	var e *expansion
+	if given := &p.f.Given; given.Adjoint == nil && given.CurvatureProduct == nil {
+		e = p.layout.quadratic.newExpansion(p.layout, &p.f)
+	}
 	for n, at := range points {
+		if e != nil && e.holds(e.entries, at.t, at.x) {
+			continue // the patterns are complete here, and nothing else is given
+		}
 		for _, f := range audit.run(at, n) {
 			lacking, err := p.judge(f, at.t, found)
-			if err != nil {
+			if err != nil && !audit.excusable(f) {
 				return nil, err
 			}
 			if lacking {
@@ -107,7 +115,7 @@ func (p *Plan) judge(f flaw, t float64, found *findings) (lacking bool, err erro
 	}
 	switch c := (triple{f.row, j, k}); {
 	case k >= in || p.guessesCurvature():
-		if _, ok := slices.BinarySearchFunc(p.layout.triples, c, compareTriples); !ok {
+		if !p.layout.hasTriple(c) {
 			found.triples, lacking = append(found.triples, c), true
 		}
 	case given.CurvatureSparsity != nil && !p.declaresPair(j, k):
