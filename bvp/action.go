@@ -37,7 +37,7 @@ type ActionSettings struct {
 	// Groups lists parts of Q and R that have a weight of their own; see [Weights].
 	Groups []Group
 	// Guess is a first trajectory, with a column for each component. It is
-	// interpolated linearly to the sample times and across NaN. The default is to
+	// interpolated linearly between its times and across NaN. The default is to
 	// start from the data.
 	Guess *series.Series
 }
@@ -173,25 +173,13 @@ func (s *ActionSettings) setGuess(p *action.Problem) error {
 	if _, columns := s.Guess.Values.Dims(); columns != p.Dim {
 		return fault.Input("the Guess has %d columns, but the model has %d components", columns, p.Dim)
 	}
-	// The guess's times and the samples' are merged, so that filling gaps interpolates.
-	times := slices.Concat(s.Guess.Times, p.Times)
-	slices.Sort(times)
-	times = slices.Compact(times)
-	merged := slices.Repeat([]float64{math.NaN()}, len(times)*p.Dim)
-	at := func(t float64) []float64 {
-		k, _ := slices.BinarySearch(times, t)
-		return merged[k*p.Dim:][:p.Dim]
-	}
-	for k, t := range s.Guess.Times {
-		copy(at(t), s.Guess.Values.RawRowView(k))
-	}
-	action.FillGaps(merged, times, slices.Repeat([]float64{math.NaN()}, p.Dim))
-	if i := slices.IndexFunc(merged, math.IsNaN); i >= 0 {
+	given := s.Guess.Clone()
+	p.GivenTimes, p.GivenStates = given.Times, given.Values.RawMatrix().Data
+	action.FillGaps(p.GivenStates, p.GivenTimes, slices.Repeat([]float64{math.NaN()}, p.Dim))
+	if i := slices.IndexFunc(p.GivenStates, math.IsNaN); i >= 0 {
 		return fault.Input("the Guess has no value for %s; give at least one", p.ComponentNames[i])
 	}
-	for _, t := range p.Times {
-		p.Guess = append(p.Guess, at(t)...)
-	}
+	p.Guess = action.Interpolate(p.GivenTimes, p.GivenStates, p.Times)
 	return nil
 }
 

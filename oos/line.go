@@ -72,10 +72,23 @@ func (l *line) outwards(side int) []sample {
 	return samples
 }
 
-// level reports whether two scores differ by less than a hundredth of what one
-// more degree of freedom in the fit would cost.
+// level reports whether two scores differ by less than a hundredth of what one more
+// degree of freedom in the fit would cost. Where the model alone sets the fit, a whole
+// one is allowed, as a change of the mesh can do as much.
 func (l *line) level(a, b sample) bool {
-	return math.Abs(a.score()-b.score()) <= 0.02*min(a.score(), b.score())/l.count
+	if a.Point == nil || b.Point == nil {
+		return false
+	}
+	freedoms := 0.01
+	if l.hopeless != nil && a.Sensitivity < 0.5 && l.still(a, b) {
+		freedoms = 1
+	}
+	return math.Abs(a.score()-b.score()) <= 2*freedoms*min(a.score(), b.score())/l.count
+}
+
+// still reports whether the fit's degrees of freedom have stopped changing.
+func (l *line) still(a, b sample) bool {
+	return math.Abs(a.Sensitivity-b.Sensitivity)*l.count < 0.1*math.Abs(a.x-b.x)
 }
 
 // minimize needs one sample that has not failed. It reports the sides on which the
@@ -134,7 +147,7 @@ func (l *line) saturated(edge, inner sample, side int) bool {
 	if edge.x == inner.x || inner.Point == nil {
 		return false
 	}
-	still := l.level(edge, inner) && math.Abs(edge.Sensitivity-inner.Sensitivity)*l.count < 0.1
+	still := l.level(edge, inner) && l.still(edge, inner)
 	switch {
 	case l.hopeless == nil:
 		return l.level(edge, inner)
@@ -183,21 +196,21 @@ func (l *line) narrow() (x float64, ok bool) {
 }
 
 // approach halves the gaps beside a best sample that has no worse one on some side,
-// or a failure for a neighbour: a minimum may hide in them.
+// or a failure for a neighbour. A minimum may hide in a gap across which the fit changes.
 func (l *line) approach(best, left, right sample) (x float64, ok bool) {
 	for _, other := range []sample{left, right} {
-		gap, atLimit := math.Abs(other.x-best.x), best.x == l.bounds[below] || best.x == l.bounds[above]
-		if other.Point == nil && gap > l.stride/3 || other.Point != nil && !l.level(other, best) && l.bends(best, other) && (gap > l.stride/3 || atLimit && gap > 2*l.tolerance) {
+		narrowest := l.stride / 3
+		if other.Point != nil && math.Abs(best.Sensitivity-other.Sensitivity)*l.count < 1 {
+			continue
+		}
+		if other.Point != nil && (best.x == l.bounds[below] || best.x == l.bounds[above]) {
+			narrowest = 2 * l.tolerance
+		}
+		if math.Abs(other.x-best.x) > narrowest {
 			return (other.x + best.x) / 2, true
 		}
 	}
 	return 0, false
-}
-
-// bends reports whether a minimum may lie between the best sample and a worse
-// neighbour. The fit has no such room where it has nearly stopped changing.
-func (l *line) bends(best, other sample) bool {
-	return math.Abs(best.Sensitivity-other.Sensitivity)*l.count > 1 && (other.score()-best.score())*l.count > best.score()
 }
 
 // nearest returns sample i, its neighbours, and the next nearest that has not failed.

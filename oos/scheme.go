@@ -51,7 +51,9 @@ type fitted struct {
 	weights    bvp.Weights
 	outputs    *mat.Dense
 	modelError float64
-	response   sensitivity.Response
+	// escaped says that earlier fits of the runner lie in a poorer local minimum.
+	escaped  bool
+	response sensitivity.Response
 	// The rest is nil where the scheme has none.
 	states      func() *series.Series
 	exact       sensitivity.Matrix

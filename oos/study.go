@@ -26,6 +26,10 @@ type study struct {
 	best     *scored
 	// unfinished is the last iterate of a failed fit, kept while there is no best.
 	unfinished *fitted
+	fits       int
+	// restarts is how often the points so far may yet be dropped, because a fit has
+	// left the local minimum in which they lie.
+	restarts int
 }
 
 func newStudy(scheme Scheme, obs *series.Series, criterion Criterion, settings *Settings) (*study, error) {
@@ -72,7 +76,9 @@ func (s *study) try(ctx context.Context, r runner, w bvp.Weights) (*Point, error
 	}
 	switch {
 	case err == nil:
-		report.Point = result.Point
+		if report.Point = result.Point; fit.escaped && s.best != nil && s.restarts > 0 {
+			s.curve, s.failures, s.best, s.restarts = nil, nil, nil, s.restarts-1
+		}
 		s.curve = append(s.curve, result.Point)
 		if s.best == nil || cmp.Or(cmp.Compare(result.OutOfSample, s.best.OutOfSample), cmp.Compare(result.Logit, s.best.Logit)) < 0 {
 			s.best, s.unfinished = result, nil
@@ -84,7 +90,8 @@ func (s *study) try(ctx context.Context, r runner, w bvp.Weights) (*Point, error
 	default:
 		s.failures = append(s.failures, Failure{Logit: w.Logit, Groups: slices.Clone(w.Groups), Err: err})
 	}
-	if report.Fits = len(s.curve) + len(s.failures); s.settings.Progress != nil {
+	s.fits++
+	if report.Fits = s.fits; s.settings.Progress != nil {
 		s.settings.Progress(report)
 	}
 	if err != nil {

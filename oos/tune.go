@@ -71,8 +71,16 @@ func (t *tuner) newLine(try func(x float64) (*Point, error), bounds [2]float64) 
 }
 
 func (t *tuner) tuneLogit(ctx context.Context) (outcome, error) {
-	l := t.newLine(func(logit float64) (*Point, error) {
-		return t.try(ctx, t.runner, bvp.Weights{Logit: logit, Groups: t.groups})
+	t.restarts = 4
+	defer func() { t.restarts = 0 }()
+	var l *line
+	l = t.newLine(func(logit float64) (*Point, error) {
+		restarts := t.restarts
+		point, err := t.try(ctx, t.runner, bvp.Weights{Logit: logit, Groups: t.groups})
+		if t.restarts < restarts {
+			l.samples = nil
+		}
+		return point, err
 	}, t.bounds)
 	l.hopeless = t.hopeless()
 	// A higher logit is the easier problem, so it comes first when the start fails.

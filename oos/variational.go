@@ -74,7 +74,7 @@ func variationalFit(fit *bvp.Fit) *fitted {
 	inner := opaque.Open(fit)
 	return &fitted{
 		weights: fit.Weights(), outputs: mat.NewDense(len(inner.Problem.Times), inner.Problem.Outputs, inner.Outputs),
-		modelError: inner.ModelError, response: fit, states: fit.States, exact: fit, variational: fit,
+		modelError: inner.ModelError, escaped: inner.Escaped, response: fit, states: fit.States, exact: fit, variational: fit,
 		firstOrder: func(ctx context.Context) (*mat.Dense, error) {
 			return nil, fault.ErrUnsupported
 		},

@@ -122,14 +122,21 @@ func (s *study) residualCorrelation() (correlation, pairs float64) {
 	return correlation / pairs, pairs
 }
 
-// noiseRatio compares the tracking error with what the declared noise leaves at the
-// best weight, and reports whether chance cannot explain the difference.
+// noiseRatio compares the residuals with the declared noise, and reports whether chance
+// cannot explain the difference. Cp picks a weight at which they roughly agree, so
+// white noise is judged at the point that cross-validation prefers.
 func (s *study) noiseRatio() (ratio float64, odd bool) {
 	if s.covariance == nil {
 		return 1, false
 	}
 	declared := s.declared(s.w)
-	free := max(1-s.best.estimate.Penalty/declared, leastFreedom)
-	ratio = s.best.Tracking / (declared * free)
-	return ratio, math.Abs(math.Log(ratio)) > math.Log(1.5)+3*math.Sqrt(2/(s.count*free))
+	tracking, free := s.best.Tracking, 1-s.best.estimate.Penalty/declared
+	for _, p := range s.curve {
+		if other := 1 - p.Sensitivity; s.white && p.Tracking/(other*other) < tracking/(free*free) {
+			tracking, free = p.Tracking, other
+		}
+	}
+	// Near interpolation the residuals say little of the noise.
+	ratio = tracking / (declared * free)
+	return ratio, free > 0.5 && math.Abs(math.Log(ratio)) > math.Log(1.3)+3*math.Sqrt(2/(s.count*free))
 }

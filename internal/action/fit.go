@@ -32,6 +32,8 @@ type Fit struct {
 	ModelError float64
 	// Doubt, if not empty, says why this may be a poor local minimum.
 	Doubt string
+	// Escaped says that the path has left the local minimum of its earlier fits.
+	Escaped bool
 	// Response is nil for an iterate that has not converged.
 	Response Response
 }

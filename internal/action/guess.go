@@ -85,6 +85,35 @@ func FillGaps(values, times, fallback []float64) {
 	}
 }
 
+// Interpolate returns the states at other increasing times, by straight lines between
+// the given ones and constant beyond them.
+func Interpolate(times, states, at []float64) []float64 {
+	dim, k := len(states)/len(times), 0
+	result := make([]float64, len(at)*dim)
+	for node, t := range at {
+		for k+1 < len(times) && times[k+1] <= t {
+			k++
+		}
+		x := row(result, node, dim)
+		if copy(x, row(states, k, dim)); k+1 < len(times) && t > times[k] {
+			share := (t - times[k]) / (times[k+1] - times[k])
+			for i, next := range row(states, k+1, dim) {
+				x[i] += share * (next - x[i])
+			}
+		}
+	}
+	return result
+}
+
+// GuessOn returns the first guess as unknowns on a mesh.
+func (p *Problem) GuessOn(mesh *Mesh) []float64 {
+	times, states := p.Times, p.Guess
+	if !p.Guessed {
+		times, states = p.GivenTimes, p.GivenStates
+	}
+	return append(Interpolate(times, states, mesh.Times), p.Unknowns()...)
+}
+
 // guessSelected starts observed components on the data, and hidden ones at the
 // background or else the data's mean.
 func (p *Problem) guessSelected(filled, means []float64) {

@@ -79,6 +79,9 @@ type Problem struct {
 
 	// Guess has a state for each time. Prepare makes one if it is nil.
 	Guess []float64
+	// GivenTimes and GivenStates hold the user's guess, which may be finer.
+	GivenTimes, GivenStates []float64
+
 	// The fields below are set by Prepare.
 
 	// Guessed says that Guess was made from the data alone.

@@ -12,15 +12,17 @@ import (
 
 // InitialPieces cuts the intervals between samples until each is shorter than half
 // the model's fastest time scale along the guess. A coarser mesh can hide the
-// right minimum, which no later refinement would find.
-func InitialPieces(p *Problem, plans *Plans) []int {
-	rate := fastestRate(p, plans)
+// right minimum, which no later refinement would find. A tight tolerance cuts further,
+// as the error bands are off by (h·rate)²/24 even where u, which guides
+// [Discrete.Pieces], is zero.
+func InitialPieces(p *Problem, plans *Plans, tolerance float64) []int {
+	density := fastestRate(p, plans) / min(0.5, math.Sqrt(25*tolerance))
 	pieces := make([]int, len(p.Times)-1)
 	for k := range pieces {
 		// A stiff model's fastest mode may be idle; the error estimate settles that.
 		const mostPerStep, most = 32, 1 << 30
 		h := p.Times[k+1] - p.Times[k]
-		pieces[k] = int(max(1, math.Ceil(min(2*rate*h, mostPerStep*h/p.Step, most)-1e-3)))
+		pieces[k] = int(max(1, math.Ceil(min(density*h, mostPerStep*h/p.Step, most)-1e-3)))
 	}
 	return pieces
 }
@@ -56,17 +58,18 @@ func fastestRate(p *Problem, plans *Plans) float64 {
 // tolerance, or returns nil if it is there already. It judges two errors.
 //
 // The truncation error τ acts as a false u. By the structure of the action it moves
-// the outputs by at most ½√(Σ hτᵀQτ / action) standard deviations of the noise.
+// the outputs by at most ½√(Σ hτᵀQτ / action) standard deviations of the noise. If
+// that is too much, solve, which applies the Hessian's inverse, tells how far it does.
 //
 // The true u turns at the rate -Jᵀu, while the mesh holds it constant over an
 // interval. That changes the model's cost by a share of about |hJᵀu|²/12|u|².
-func (d *Discrete) Pieces(ctx context.Context, at *Point, tolerance float64) ([]int, error) {
+func (d *Discrete) Pieces(ctx context.Context, at *Point, tolerance float64, solve func(x []float64) error) ([]int, error) {
 	if d.errors == nil {
 		d.errors = newMeshErrors(d)
 	}
 	e := d.errors
 	d.Bind(at)
-	if err := d.EachChunk(ctx, func(w *Worker, _ int, c Chunk) { e.measure(w, at, c) }); err != nil {
+	if err := d.EachChunk(ctx, func(w *Worker, _ int, c Chunk) { e.measure(w, at, c, nil) }); err != nil {
 		return nil, err
 	}
 	// Noise-free data would otherwise ask for an endless mesh.
@@ -86,7 +89,19 @@ func (d *Discrete) Pieces(ctx context.Context, at *Point, tolerance float64) ([]
 			pieces[k] = max(pieces[k], int(min(math.Ceil(math.Pow(v/share, 1/order)), mostPerRound)))
 		}
 	}
-	cut(e.truncation, 4*tolerance*tolerance*level, 8, 1000)
+	allowed := 4 * tolerance * tolerance * level
+	if cut(e.truncation, allowed, 8, 1000); pieces != nil {
+		moved, err := e.effect(ctx, d, at, solve)
+		if err != nil {
+			return nil, err
+		}
+		// The estimate of τ is rough on a coarse mesh, and hidden components move too.
+		const safety = 16
+		if share := safety * 4 * moved / floats.Sum(e.truncation); share < 1 {
+			pieces = nil
+			cut(e.truncation, allowed/max(share, 1e-12), 8, 1000)
+		}
+	}
 	if 2*at.ModelCost > 1e-9*level {
 		cut(e.turning, tolerance*2*at.ModelCost, 2, math.Inf(1))
 	}
@@ -107,10 +122,58 @@ func newMeshErrors(d *Discrete) *meshErrors {
 	return e
 }
 
+// effect returns βΔt Σ δᵀRδ for the change δ of the outputs that the truncation error
+// causes. It is far below its bound when the model is chaotic and the logit low, since
+// a true trajectory then runs close to the computed one.
+func (e *meshErrors) effect(ctx context.Context, d *Discrete, at *Point, solve func(x []float64) error) (float64, error) {
+	change, w := make([]float64, d.Size()), d.Workers[0]
+	for _, c := range d.Chunks {
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
+		e.measure(w, at, c, change)
+	}
+	if !finite(floats.Sum(change)) {
+		return math.Inf(1), nil
+	}
+	if err := solve(change); err != nil {
+		return 0, err
+	}
+	sum, pull := 0.0, make([]float64, d.Outputs)
+	for k, node := range d.Mesh.Nodes {
+		d.Tracking.Observe(w.output, k, row(change, node, d.Dim))
+		d.Tracking.Weigh(pull, k, w.output)
+		sum += dense.Dot(pull, w.output)
+	}
+	return sum, nil
+}
+
+// addForce adds to force what a false u on interval k adds to the gradient, by the
+// formulas at [builder]. It overwrites the first three rows of scratch and its end.
+func (w *Worker) addForce(force []float64, at *Point, k int, u, scratch []float64) {
+	d, dim, h := w.d, w.d.Dim, w.d.Mesh.Steps[k]
+	qu, a, bracket, product := row(scratch, 0, dim), row(scratch, 1, dim), row(scratch, 2, dim), scratch[5*dim:]
+	d.ModelWeight.Apply(qu, u)
+	w.Field.Adjoint(product, d.Mesh.Times[k]+h/2, row(at.Mid, k, dim), qu)
+	floats.ScaleTo(a, h, product[:dim])
+	dense.Axpy(-2*h/3, product[dim:], d.ParamsOf(force))
+	for end, sign := range [2]float64{-1, 1} {
+		for i := range bracket {
+			bracket[i] = h*qu[i]/6 - sign*h*a[i]/12
+		}
+		w.Field.Adjoint(product, d.Mesh.Times[k+end], row(at.Unknowns, k+end, dim), bracket)
+		for i, v := range product[:dim] {
+			force[(k+end)*dim+i] += sign*qu[i] - a[i]/3 - v
+		}
+		dense.Axpy(-1, product[dim:], d.ParamsOf(force))
+	}
+}
+
 // measure integrates the residual of each interval's cubic by five-point Lobatto
 // quadrature; it vanishes at three of the points. The flow carries its odd part
-// to the interval's end, to first order.
-func (e *meshErrors) measure(w *Worker, at *Point, c Chunk) {
+// to the interval's end, to first order. If force is not nil, it adds the error's
+// share of the gradient there and measures nothing.
+func (e *meshErrors) measure(w *Worker, at *Point, c Chunk, force []float64) {
 	const (
 		weight = 49.0 / 180
 		offset = 0.32732683535398857 // √(3/28)
@@ -136,7 +199,10 @@ func (e *meshErrors) measure(w *Worker, at *Point, c Chunk) {
 				before[i], after[i] = weight*even-fm[i], middle+h*weight*offset*odd
 			}
 			w.Field.Eval(moved, t, after)
-			dense.Axpy(1, before, moved)
+			if dense.Axpy(1, before, moved); force != nil {
+				w.addForce(force, at, k, moved, scratch)
+				continue
+			}
 			w.Field.Adjoint(turn, t, mid, row(at.Costate, k, dim))
 			turning := 0.0
 			for i, q := range d.ModelWeight.Diagonal {

@@ -129,6 +129,11 @@ func (w *workspace) search(ctx context.Context, decrement, slack float64) (moved
 		change := w.trial.Value - w.now.Value
 		if change <= slack-enough*size*decrement {
 			w.now, w.trial = w.trial, w.now
+			// A gain well above the quadratic's promise of a half means that the action
+			// bends down, as near a saddle, where Gauss-Newton alone would creep.
+			if size == 1 && -change > 0.75*decrement+slack {
+				return true, w.extend(ctx)
+			}
 			return true, nil
 		}
 		// The vertex of the parabola through what is known, kept within bounds.
@@ -139,6 +144,19 @@ func (w *workspace) search(ctx context.Context, decrement, slack float64) (moved
 		size *= min(shrink, 0.5)
 	}
 	return false, nil
+}
+
+// extend doubles the step just taken for as long as that lowers the action.
+func (w *workspace) extend(ctx context.Context) error {
+	const longest = 1000
+	for size := 1.0; size < longest; size *= 2 {
+		floats.AddScaledTo(w.trial.Unknowns, w.now.Unknowns, -size, w.step)
+		if err := w.Evaluate(ctx, w.trial); err != nil || !(w.trial.Value < w.now.Value) {
+			return err
+		}
+		w.now, w.trial = w.trial, w.now
+	}
+	return nil
 }
 
 func finite(v float64) bool { return v-v == 0 }

@@ -22,8 +22,9 @@ type Path struct {
 	mesh  *action.Mesh
 	work  *workspace
 	// tenant is the response that the workspace's Hessian belongs to.
-	tenant *response
-	known  history
+	tenant   *response
+	known    history
+	explorer explorer
 	// spent counts the iterations of the present Solve on earlier workspaces.
 	spent int
 }
@@ -69,6 +70,13 @@ func (p *Path) Solve(ctx context.Context, w action.Weights) (*action.Fit, error)
 	if err == nil {
 		err = p.polish(ctx)
 	}
+	var escaped bool
+	if err == nil {
+		escaped, err = p.revisit(ctx)
+	}
+	if err == nil && escaped {
+		err = p.polish(ctx)
+	}
 	var influence *action.Influence
 	if err == nil {
 		influence, err = p.work.engine.Influence(ctx)
@@ -80,7 +88,7 @@ func (p *Path) Solve(ctx context.Context, w action.Weights) (*action.Fit, error)
 	p.known.add(w, unknowns)
 	fit := p.newFit(unknowns)
 	p.tenant = &response{path: p, mesh: p.mesh, weights: w, unknowns: unknowns, influence: influence}
-	fit.Response, fit.Doubt = p.tenant, p.work.doubt()
+	fit.Response, fit.Doubt, fit.Escaped = p.tenant, p.explorer.doubt, escaped
 	return fit, nil
 }
 
@@ -114,7 +122,7 @@ func (p *Path) reach(ctx context.Context, target action.Weights) error {
 	} else if p.work == nil {
 		p.work = newWorkspace(p.method, p.problem, p.plans, p.mesh, target)
 	}
-	const longestStride, shortestStride, rough = 4, 0.5, 1e-5
+	const longestStride, shortestStride = 4, 0.5
 	for stride := float64(longestStride); ; {
 		from := p.known.nearest(target).weights
 		next, arrived := towards(from, target, stride)
@@ -158,7 +166,7 @@ func (p *Path) warmStart(ctx context.Context, target action.Weights) error {
 func (p *Path) polish(ctx context.Context) error {
 	const mostRounds = 30
 	for range mostRounds {
-		changed, err := p.adapt(ctx, p.settings.MeshTolerance)
+		changed, err := p.adapt(ctx)
 		if err != nil || !changed {
 			return err
 		}
@@ -171,7 +179,7 @@ func (p *Path) polish(ctx context.Context) error {
 
 // adapt rebuilds the workspace around the present point if the derivatives or the
 // mesh do not suit it, and reports whether it did.
-func (p *Path) adapt(ctx context.Context, meshTolerance float64) (changed bool, err error) {
+func (p *Path) adapt(ctx context.Context) (changed bool, err error) {
 	w := p.work
 	unknowns, weights := w.now.Unknowns, w.Weights
 	if states := unknowns[:len(p.mesh.Times)*w.Dim]; !p.plans.Suits(states) {
@@ -190,7 +198,7 @@ func (p *Path) adapt(ctx context.Context, meshTolerance float64) (changed bool, 
 	if p.settings.FixedMesh {
 		return false, nil
 	}
-	pieces, err := w.Pieces(ctx, w.now, meshTolerance)
+	pieces, err := w.Pieces(ctx, w.now, p.settings.MeshTolerance, func(x []float64) error { return w.engine.Solve(ctx, x, 1e-3) })
 	if err != nil || pieces == nil {
 		return false, err
 	}

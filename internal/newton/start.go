@@ -2,16 +2,20 @@ package newton
 
 import (
 	"context"
-	"math"
+	"errors"
 	"slices"
 
 	"github.com/assim/assim/internal/action"
+	"github.com/assim/assim/internal/fault"
 )
 
 // StartBelowPivot places the first fit of a search, and of a start without a guess.
 // The data then hold the trajectory firmly, yet the noise is smoothed over some
 // ten samples, so that it does not swamp what the model says of hidden components.
 const StartBelowPivot = 5
+
+// rough is the tolerance of fits that only lead to another.
+const rough = 1e-5
 
 // coldStart finds the path's first solution, roughly.
 func (p *Path) coldStart(ctx context.Context, target action.Weights) error {
@@ -23,7 +27,7 @@ func (p *Path) coldStart(ctx context.Context, target action.Weights) error {
 	p.plans = plans
 	pieces := slices.Repeat([]int{1}, len(problem.Times)-1)
 	if !p.settings.FixedMesh {
-		pieces = action.InitialPieces(problem, plans)
+		pieces = action.InitialPieces(problem, plans, p.settings.MeshTolerance)
 	}
 	if err := p.settings.admit(p.method, problem, plans, action.CountNodes(pieces)); err != nil {
 		return err
@@ -32,27 +36,37 @@ func (p *Path) coldStart(ctx context.Context, target action.Weights) error {
 	first := target
 	if problem.Guessed && !plans.Affine() {
 		first.Logit = problem.Pivot - StartBelowPivot
+		p.explorer.needed, p.explorer.lowest = len(problem.Params) > 0 || !action.Pinned(problem, plans), first.Logit
 	}
-	if err := p.rebuild(ctx, mesh, first, spreadGuess(problem, mesh)); err != nil {
+	err = p.rebuild(ctx, mesh, first, problem.GuessOn(mesh))
+	if err == nil && !plans.Affine() {
+		err = p.descend(ctx)
+	}
+	if err == nil {
+		p.known.add(first, slices.Clone(p.work.now.Unknowns))
+	}
+	return err
+}
+
+// descend goes from the first guess to the best minimum that it can find.
+func (p *Path) descend(ctx context.Context) error {
+	// Up to this size a second start costs little, so one is tried however the first looks.
+	const smallState, fewIterations = 32, 60
+	w, tolerance := p.work, max(rough, p.settings.Tolerance)
+	if !p.explorer.needed {
+		return w.minimize(ctx, tolerance, p.settings.MaxIterations, true)
+	}
+	first := w.minimize(ctx, tolerance, min(fewIterations, p.settings.MaxIterations), true)
+	if first != nil && !errors.Is(first, fault.ErrNoConvergence) && !errors.Is(first, fault.ErrSingular) {
+		return first
+	}
+	least := 0
+	if first != nil || w.Dim <= smallState {
+		least = 1
+	}
+	escaped, doubt, err := p.explore(ctx, least)
+	if p.explorer.doubt = doubt; err != nil || first == nil && !escaped {
 		return err
 	}
-	if !plans.Affine() {
-		if err := p.work.minimize(ctx, max(1e-5, p.settings.Tolerance), p.settings.MaxIterations, true); err != nil {
-			return err
-		}
-	}
-	p.known.add(first, slices.Clone(p.work.now.Unknowns))
-	return nil
+	return w.minimize(ctx, tolerance, p.settings.MaxIterations, false)
 }
-
-// spreadGuess returns the unknowns that join the guess's states by straight lines.
-func spreadGuess(p *action.Problem, mesh *action.Mesh) []float64 {
-	states := slices.Repeat([]float64{math.NaN()}, len(mesh.Times)*p.Dim)
-	for k, node := range mesh.Nodes {
-		copy(states[node*p.Dim:], p.Guess[k*p.Dim:(k+1)*p.Dim])
-	}
-	action.FillGaps(states, mesh.Times, p.Guess[:p.Dim])
-	return append(states, p.Unknowns()...)
-}
-
-func (w *workspace) doubt() string { return "" }
