@@ -25,22 +25,22 @@ func (p *Plan) claims() []claim {
 		}
 	}
 	add(given.Tangent != nil && p.inputs == p.f.In, claim{"Tangent", slope, true, func(at point, w, a, _ []float64) (float64, float64) {
-		e.Tangent(byOutput, at.t, at.x, a)
+		e.Tangent(spoilt(byOutput), at.t, at.x, a)
 		return dot(byOutput, w)
 	}})
 	add(!p.productsOnly, claim{"Jacobian", slope, false, func(at point, w, a, _ []float64) (value, size float64) {
-		e.Jacobian(entries, at.t, at.x)
+		e.Jacobian(spoilt(entries), at.t, at.x)
 		for n, entry := range l.pattern {
 			value, size = accumulate(value, size, entries[n], w[entry[0]]*a[entry[1]])
 		}
 		return value, size
 	}})
 	add(given.Adjoint != nil, claim{"Adjoint", slope, true, func(at point, w, a, _ []float64) (float64, float64) {
-		e.Adjoint(byInput, at.t, at.x, w)
+		e.Adjoint(spoilt(byInput), at.t, at.x, w)
 		return dot(byInput, a)
 	}})
 	add(!p.productsOnly, claim{"Curvature", bend, false, func(at point, w, a, b []float64) (value, size float64) {
-		e.Curvature(pairs, at.t, at.x, w)
+		e.Curvature(spoilt(pairs), at.t, at.x, w)
 		for n, pair := range l.curvaturePattern {
 			j, k := pair[0], pair[1]
 			if value, size = accumulate(value, size, pairs[n], a[j]*b[k]); j != k {
@@ -54,10 +54,19 @@ func (p *Plan) claims() []claim {
 		name = "empty CurvatureSparsity"
 	}
 	add(given.CurvatureProduct != nil || p.productsOnly, claim{name, bend, true, func(at point, w, a, b []float64) (float64, float64) {
-		e.CurvatureProduct(byInput, at.t, at.x, w, b)
+		e.CurvatureProduct(spoilt(byInput), at.t, at.x, w, b)
 		return dot(byInput, a)
 	}})
 	return claims
+}
+
+// spoilt fills dst with NaN, to show an element that a function leaves unset or
+// adds to. In a solver it would hold whatever was there before.
+func spoilt(dst []float64) []float64 {
+	for i := range dst {
+		dst[i] = math.NaN()
+	}
+	return dst
 }
 
 // accumulate skips a factor of zero, so that a NaN can be masked out.

@@ -91,6 +91,7 @@ func (l *layout) knownJacobian(f *Func) sampler {
 			for _, j := range group.states {
 				v[j] = 1
 			}
+			clear(product)
 			f.Given.Tangent(product, t, x, v)
 			for _, c := range group.cells {
 				dst[c.place] = product[c.row]
@@ -130,6 +131,7 @@ func (w *worker) curvature(dst []float64, t float64, x, weights []float64) {
 	}
 	b := w.plan.current
 	if w.square != nil {
+		clear(w.square)
 		b.f.Given.Curvature(w.square, t, x, weights)
 		for n, e := range w.curvaturePattern[:w.knownPairs] {
 			dst[n] = (w.square[e[0]*len(x)+e[1]] + w.square[e[1]*len(x)+e[0]]) / 2

@@ -81,7 +81,10 @@ func (p *Plan) findMisses(points []point, found *findings) ([]point, error) {
 func (p *Plan) judge(f flaw, t float64, found *findings) (lacking bool, err error) {
 	given, in := &p.f.Given, p.f.In
 	blame := func(what string) error {
-		const hint = "correct it or leave it out (a type that embeds a built-in model inherits its derivatives)"
+		hint := "correct it or leave it out (a type that embeds a built-in model inherits its derivatives)"
+		if math.IsNaN(f.claimed) {
+			hint = "it must set every element of dst, zeros included, and not add to what is there"
+		}
 		if f.claim.order == slope {
 			return fault.Input("the %s's %s gives ∂f[%d]/∂x[%d] = %.8g at t = %.8g, but differences give %.8g; %s",
 				p.f.Name, what, f.row, f.j, f.claimed, t, f.measured, hint)
