@@ -15,8 +15,10 @@ func Workers() int { return runtime.GOMAXPROCS(0) }
 // Do runs work(0), ..., work(n-1) at the same time, the first on the calling
 // goroutine.
 func Do(n int, work func(worker int)) {
-	if n == 1 {
-		work(0)
+	if n <= 1 {
+		if n == 1 {
+			work(0)
+		}
 		return
 	}
 	var (
