@@ -9,10 +9,10 @@ import (
 )
 
 // Check compares the [Derivatives] of m with differences at (t, x). It finds a
-// wrong entry of the Jacobian, the curvature or a product, and an entry that a
-// sparsity pattern omits; the error names the entry and gives both values. It
-// cannot see a mistake that vanishes at x, so choose a typical state with no
-// zero or repeated components.
+// wrong entry of the Jacobian, the curvature or a product, one that is left
+// unset, and one that a sparsity pattern omits; the error names the entry and
+// gives both values. It cannot see a mistake that vanishes at x, so choose a
+// typical state with no zero or repeated components.
 func Check(m Model, t float64, x []float64) error {
 	if err := validateModel(m); err != nil {
 		return err
@@ -47,7 +47,7 @@ func check(f deriv.Func, t float64, x []float64) error {
 	largest := max(slices.Max(x), -slices.Min(x))
 	for _, scale := range [][]float64{nil, slices.Repeat([]float64{largest}, len(x))} {
 		s := deriv.Settings{Times: slices.Repeat([]float64{t}, repeats), States: slices.Repeat(x, repeats), Scale: scale}
-		s.ProductsOnly = f.Given.Jacobian == nil && f.Given.Sparsity == nil && f.Given.Curvature == nil
+		s.ProductsOnly = f.Given.Jacobian == nil && f.Given.Sparsity == nil && f.Given.Curvature == nil && len(f.Given.CurvatureSparsity) == 0
 		plan, err := deriv.NewPlan(f, s)
 		if err != nil {
 			return err

@@ -3,6 +3,7 @@ package model
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/assim/assim/internal/fault"
 )
@@ -17,6 +18,7 @@ type doublingStepper struct {
 	start, middle    []float64
 	whole, halves    []float64
 	jitter           []float64 // the rounding noise of the field
+	readsTime        bool      // the field was seen to depend on t, and so on its rounding
 }
 
 func newDoublingStepper(m Model, method Method) *doublingStepper {
@@ -47,7 +49,11 @@ func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to flo
 				return err
 			}
 			h := min(max(s.next, shortest), span-done)
-			excess, worst := s.attempt(x, t, h, shortest+2*epsilon*math.Abs(t))
+			blur := shortest
+			if s.readsTime {
+				blur += 2 * epsilon * math.Abs(t)
+			}
+			excess, worst := s.attempt(x, t, h, blur)
 			factor := min(max(0.9*math.Pow(excess, -1/(s.order+1)), 0.1), 4)
 			if excess <= 1 {
 				if h == span-done { // cut short, so it says little about the next
@@ -64,6 +70,10 @@ func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to flo
 			}
 			if !rejected {
 				s.measureJitter(x, t)
+			}
+			if !s.readsTime {
+				s.model.Field(s.middle, t+h, x)
+				s.readsTime = !slices.Equal(s.middle, s.start)
 			}
 			s.next = h * factor
 		}

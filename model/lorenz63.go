@@ -13,7 +13,8 @@ import (
 //	x2' = x0 x1 - β x2
 //
 // The zero value has the usual σ = 10, ρ = 28 and β = 8/3. Otherwise set all
-// three. The parameters are named sigma, rho and beta.
+// three; [Lorenz63.WithParams] can set one to zero. The parameters are named
+// sigma, rho and beta.
 type Lorenz63 struct {
 	Sigma, Rho, Beta float64
 }
@@ -81,14 +82,8 @@ func (l Lorenz63) WithParams(values []float64) Model {
 func (Lorenz63) ConcurrentSafe() bool { return true }
 
 func (l Lorenz63) validate() error {
-	set := 0
-	for _, v := range []float64{l.Sigma, l.Rho, l.Beta} {
-		if !unset(v) {
-			set++
-		}
-	}
-	if set == 1 {
-		return fault.Input("Lorenz63 has only one of Sigma, Rho and Beta; set all three (usually 10, 28 and 8/3) or none")
+	if unset(l.Sigma) != unset(l.Rho) || unset(l.Rho) != unset(l.Beta) {
+		return fault.Input("Lorenz63 has only some of Sigma, Rho and Beta; set all three (usually 10, 28 and 8/3) or none, or use WithParams for a value of zero")
 	}
 	return nil
 }

@@ -23,8 +23,8 @@ type TwoScaleLorenz96 struct {
 	// F is the forcing and Gamma the coupling. They have no defaults; the paper
 	// has F = 18 and γ = 0.01 or 1.
 	F, Gamma float64
-	// A1 and A2 are the advection and the damping of the fast variables. If both
-	// are zero they are the paper's 100 and 10.
+	// A1 and A2 are the advection and the damping of the fast variables. Set both,
+	// or neither for the paper's 100 and 10. WithParams can set one to zero.
 	A1, A2 float64
 }
 
@@ -143,6 +143,9 @@ func (TwoScaleLorenz96) ConcurrentSafe() bool { return true }
 func (l TwoScaleLorenz96) validate() error {
 	if l.Slow < 4 || l.Fast < 1 || l.Fast >= math.MaxInt/l.Slow {
 		return fault.Input("TwoScaleLorenz96 has Slow = %d and Fast = %d; it needs at least 4 and 1, and a product that fits an int", l.Slow, l.Fast)
+	}
+	if unset(l.A1) != unset(l.A2) {
+		return fault.Input("TwoScaleLorenz96 has only one of A1 and A2; set both or neither, or use WithParams for a value of zero")
 	}
 	return nil
 }

@@ -152,6 +152,9 @@ func TestSingleColumns(t *testing.T) {
 		{"t,\"flow\n(m3/s)\"\n0,1\n1,2\n", nil, "flow\n(m3/s)", []float64{1, 2}},
 		{"t,T\n0,1\n1,2\n", &settings{Columns: []string{"T"}}, "T", []float64{1, 2}},
 		{"t,x\n0,\n1,\n", nil, "x", []float64{nan, nan}},
+		{encode(charmap.Windows1250, "t,přítok\n0,1\n1,2\n"), &settings{Encoding: "windows-1250"}, "přítok", []float64{1, 2}},
+		{encode(charmap.Windows1251, "t,расход\n0,1\n1,2\n"), &settings{Encoding: "windows-1251"}, "расход", []float64{1, 2}},
+		{"t;x\n0;1'120\n1;<NA>\n2;none\n3;n/a\n", nil, "x", []float64{1120, nan, nan, nan}},
 		{encode(japanese.ShiftJIS, "t,流量\n0,1\n1,2\n"), &settings{Encoding: "shift_jis"}, "流量", []float64{1, 2}},
 	} {
 		got := read(t, c.text, c.settings)
