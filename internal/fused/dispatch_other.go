@@ -1,0 +1,27 @@
+//go:build !amd64 || purego
+
+package fused
+
+// Without the assembly nothing reaches the functions below. They let the
+// callers compile.
+var useAVX = false
+
+const noAssembly = "fused: this build has no assembly"
+
+func midpointAVX(_, _, _, _, _ []float64, _ float64) { panic(noAssembly) }
+
+func defectAVX(_, _, _, _, _, _, _ []float64, _ float64) { panic(noAssembly) }
+
+func scatterAVX(_, _, _, _, _, _, _ []float64, _, _ float64) { panic(noAssembly) }
+
+func gatherAVX(_, _, _, _, _ []float64, _ float64) float64 { panic(noAssembly) }
+
+func eliminateAVX(_, _, _, _, _, _, _, _ []float64, _, _ float64) float64 { panic(noAssembly) }
+
+func substituteAVX(_, _, _, _, _, _, _ []float64, _ float64) float64 { panic(noAssembly) }
+
+func pivotAVX(_, _, _, _, _, _, _ []float64, _ float64) { panic(noAssembly) }
+
+func advanceAVX(_, _, _ []float64, _, _ float64) { panic(noAssembly) }
+
+func addProductAVX(_, _, _ []float64, _ float64) { panic(noAssembly) }
