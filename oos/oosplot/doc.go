@@ -1,0 +1,11 @@
+// Package oosplot draws the results of package oos.
+//
+// [TradeOff] shows the scores against the weight, [Output] and [State] show the
+// trajectory, and [Histogram] shows the spread of the model error u = x' - f(t, x).
+// Each returns a gonum plot, whose title, labels and ranges can be changed and to
+// which more can be added. [Save] writes plots as PNG or SVG.
+//
+// A plot holds a copy of its data. Long series are thinned to the resolution of
+// the page as they are drawn, keeping their extremes, so a narrower range of the
+// time axis shows every sample again.
+package oosplot

@@ -1,0 +1,184 @@
+package oosplot
+
+import (
+	"image/color"
+	"iter"
+	"math"
+	"sort"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+)
+
+// The layers of a trajectory. Each draws at a cost that the size of the page
+// bounds, however long the series.
+
+// strip is the width, about a pixel, within which samples are merged.
+const strip vg.Length = 0.6
+
+// visible returns the range of rows on the axis, with one more at each end so that
+// lines reach the edges.
+func visible(times []float64, axis plot.Axis) (first, end int) {
+	return max(sort.SearchFloat64s(times, axis.Min)-1, 0), min(sort.SearchFloat64s(times, axis.Max)+1, len(times))
+}
+
+// strips yields the ranges of visible rows that fall in one strip.
+func strips(times []float64, c draw.Canvas, p *plot.Plot) iter.Seq2[int, int] {
+	return func(yield func(first, end int) bool) {
+		x, _ := p.Transforms(&c)
+		first, last := visible(times, p.X)
+		for first < last {
+			end, left := first+1, x(times[first])
+			for end < last && math.Abs(float64(x(times[end])-left)) < float64(strip) {
+				end++
+			}
+			if !yield(first, end) {
+				return
+			}
+			first = end
+		}
+	}
+}
+
+func fillBox(c *draw.Canvas, colour color.Color, box vg.Rectangle) {
+	c.SetColor(colour)
+	c.Fill(box.Path())
+}
+
+// curve is a line that breaks at missing values.
+type curve struct {
+	samples
+	style draw.LineStyle
+}
+
+func (l curve) Plot(c draw.Canvas, p *plot.Plot) {
+	x, y := p.Transforms(&c)
+	var run []vg.Point
+	flush := func() {
+		c.StrokeLines(l.style, c.ClipLinesXY(run)...)
+		run = nil
+	}
+	for first, end := range strips(l.times, c, p) {
+		low, high := extent(l.values[first:end])
+		if low > high {
+			flush()
+			continue
+		}
+		if l.values[first] > l.values[end-1] {
+			low, high = high, low
+		}
+		run = append(run, vg.Point{X: x(l.times[first]), Y: y(low)})
+		if end > first+1 {
+			run = append(run, vg.Point{X: x(l.times[end-1]), Y: y(high)})
+		}
+		// The rasteriser is slow on a long path that crosses each row of pixels often.
+		if len(run) >= 64 {
+			last := run[len(run)-1]
+			flush()
+			run = append(run, last)
+		}
+	}
+	flush()
+}
+
+func (l curve) Thumbnail(c *draw.Canvas) { rule{style: l.style}.Thumbnail(c) }
+
+// band fills the space between two curves.
+type band struct {
+	times, lower, upper []float64
+	colour              color.Color
+}
+
+func (b band) Plot(c draw.Canvas, p *plot.Plot) {
+	x, y := p.Transforms(&c)
+	var outline, floor []vg.Point
+	flush := func() {
+		for i := range floor {
+			outline = append(outline, floor[len(floor)-1-i])
+		}
+		c.FillPolygon(b.colour, c.ClipPolygonXY(outline))
+		outline, floor = nil, nil
+	}
+	for first, end := range strips(b.times, c, p) {
+		low, high := extent(b.lower[first:end], b.upper[first:end])
+		if low > high {
+			flush()
+			continue
+		}
+		at := x((b.times[first] + b.times[end-1]) / 2)
+		outline, floor = append(outline, vg.Point{X: at, Y: y(high)}), append(floor, vg.Point{X: at, Y: y(low)})
+	}
+	flush()
+}
+
+func (b band) Thumbnail(c *draw.Canvas) { fillBox(c, b.colour, c.Rectangle) }
+
+// dots marks the observations.
+type dots struct{ samples }
+
+var dotStyle = draw.GlyphStyle{Color: color.Gray{110}, Radius: 1.6, Shape: draw.CircleGlyph{}}
+
+func (d dots) Plot(c draw.Canvas, p *plot.Plot) {
+	first, end := visible(d.times, p.X)
+	if end-first > 3000 {
+		d.plotCloud(c, p)
+		return
+	}
+	style := dotStyle
+	if end-first > 400 {
+		style.Radius = 0.8
+	}
+	x, y := p.Transforms(&c)
+	for k := first; k < end; k++ {
+		if !math.IsNaN(d.values[k]) {
+			c.DrawGlyph(style, vg.Point{X: x(d.times[k]), Y: y(d.values[k])})
+		}
+	}
+}
+
+// plotCloud fills the cells of a grid that hold a sample, a vertical run at a time.
+func (d dots) plotCloud(c draw.Canvas, p *plot.Plot) {
+	const cell = 2 * strip
+	x, y := p.Transforms(&c)
+	height := max(int(c.Size().Y/cell), 0) + 2 // the last cell stays empty, to end a run
+	filled := make([]bool, height*(max(int(c.Size().X/cell), 0)+1))
+	for k, v := range d.values {
+		if at := (vg.Point{X: x(d.times[k]), Y: y(v)}); c.Contains(at) {
+			filled[int((at.X-c.Min.X)/cell)*height+int((at.Y-c.Min.Y)/cell)] = true
+		}
+	}
+	corner := func(i int) vg.Point {
+		return c.Min.Add(vg.Point{X: vg.Length(i/height) * cell, Y: vg.Length(i%height) * cell})
+	}
+	for i := 0; i < len(filled); i++ {
+		first := i
+		for filled[i] {
+			i++
+		}
+		if i > first {
+			fillBox(&c, color.Gray{160}, vg.Rectangle{Min: corner(first), Max: corner(i).Add(vg.Point{X: cell})})
+		}
+	}
+}
+
+func (dots) Thumbnail(c *draw.Canvas) { c.DrawGlyph(dotStyle, c.Center()) }
+
+// gaps shades stretches of time.
+type gaps [][2]float64
+
+var gapColour = color.Gray{232}
+
+func (g gaps) Plot(c draw.Canvas, p *plot.Plot) {
+	x, _ := p.Transforms(&c)
+	for _, span := range g {
+		a, b := x(span[0]), x(span[1])
+		left, right := max(min(a, b), c.Min.X), min(max(a, b), c.Max.X)
+		// Gaps too narrow to see would only tint the whole page.
+		if right-left >= strip/2 {
+			fillBox(&c, gapColour, vg.Rectangle{Min: vg.Point{X: left, Y: c.Min.Y}, Max: vg.Point{X: right, Y: c.Max.Y}})
+		}
+	}
+}
+
+func (gaps) Thumbnail(c *draw.Canvas) { fillBox(c, gapColour, c.Rectangle) }

@@ -1,0 +1,164 @@
+package oosplot
+
+import (
+	"cmp"
+	"fmt"
+	"image/color"
+	"math"
+	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/oos"
+)
+
+// score is one curve of the trade-off.
+type score struct {
+	name   string
+	of     func(oos.Point) float64
+	colour color.Color
+	width  vg.Length
+	glyph  draw.GlyphStyle
+}
+
+var (
+	trackingScore     = score{"tracking error", func(p oos.Point) float64 { return p.Tracking }, green, 1, draw.GlyphStyle{Shape: draw.PyramidGlyph{}, Radius: 2.5}}
+	sensitivityScore  = score{"sensitivity term", func(p oos.Point) float64 { return p.OutOfSample - p.Tracking }, purple, 1, draw.GlyphStyle{Shape: draw.BoxGlyph{}, Radius: 2.2}}
+	outOfSampleScore  = score{"out-of-sample error", func(p oos.Point) float64 { return p.OutOfSample }, blue, 2, draw.GlyphStyle{Shape: draw.CircleGlyph{}, Radius: 2.5}}
+	assimilationScore = score{"assimilation error", func(p oos.Point) float64 { return p.Assimilation }, vermilion, 1, draw.GlyphStyle{Shape: draw.RingGlyph{}, Radius: 4}}
+)
+
+// TradeOff draws the scores of a Sweep or Tune against the logit, and marks the
+// best. They are the tracking error, the sensitivity term, their sum the
+// out-of-sample error, and the assimilation error if there was a truth. The
+// sensitivity term is 2 tr(WHΣ)/n for Cp.
+//
+// The scores differ far more from each other than along the curve, so each is
+// drawn less its value at the best weight, which the legend gives. The vertical
+// axis is fitted to the dip; steep ends run off it. With group weights, only the
+// points that share those of the best are drawn. It is an error if that leaves
+// fewer than two.
+func TradeOff(result *oos.Result) (*plot.Plot, error) {
+	points, err := curveThroughBest(result)
+	if err != nil {
+		return nil, err
+	}
+	best := result.Best
+	scores := []score{outOfSampleScore, trackingScore, sensitivityScore}
+	if slices.ContainsFunc(points, func(p oos.Point) bool { return p.Assimilation != 0 }) {
+		scores = slices.Insert(scores, 1, assimilationScore)
+	}
+	logits := make([]float64, len(points))
+	changes := make([][]float64, len(scores))
+	for i, point := range points {
+		logits[i] = point.Logit
+		for j, s := range scores {
+			changes[j] = append(changes[j], s.of(point)-s.of(best))
+		}
+	}
+	for j, s := range scores {
+		if err := drawable("the "+s.name, changes[j], false); err != nil {
+			return nil, err
+		}
+	}
+
+	p := New("logit α = ln(α/(1 − α))", "change from the value at the best weight")
+	chosen := fmt.Sprintf("best: logit %.2f", best.Logit)
+	if result.Solver == "nudging" {
+		p.X.Label.Text, chosen = "ln κ", fmt.Sprintf("best: κ = %.4g", math.Exp(best.Logit))
+	}
+	if result.AtBound {
+		chosen += ", at a bound"
+	}
+	mark := rule{best.Logit, draw.LineStyle{Color: color.Gray{70}, Width: 0.8, Dashes: []vg.Length{4, 3}}}
+	p.Add(mark)
+	p.Legend.Add(chosen, mark)
+	var layers []plot.Plotter
+	for j, s := range scores {
+		xys := make(plotter.XYs, len(points))
+		for i := range xys {
+			xys[i] = plotter.XY{X: logits[i], Y: changes[j][i]}
+		}
+		line, marks, err := plotter.NewLinePoints(xys)
+		if err != nil {
+			return nil, err
+		}
+		line.Color, line.Width = s.colour, s.width
+		marks.GlyphStyle = s.glyph
+		marks.Color = s.colour
+		p.Legend.Add(fmt.Sprintf("%s, %.4g", s.name, s.of(best)), line, marks)
+		layers = append(layers, marks, line)
+	}
+	slices.Reverse(layers) // the criterion goes on top
+	p.Add(layers...)
+	setRange(&p.X, logits[0], logits[len(logits)-1])
+	low, high := extent(changes...)
+	if depth := dipDepth(logits, changes[0], best.Logit); depth > 0 {
+		low, high = max(low, -0.75*depth), min(high, 1.5*depth)
+	}
+	setRange(&p.Y, low, high)
+	return p, nil
+}
+
+// curveThroughBest returns the points with the group weights of the best, by
+// increasing logit.
+func curveThroughBest(result *oos.Result) ([]oos.Point, error) {
+	if result == nil {
+		return nil, errNoResult
+	}
+	var points []oos.Point
+	logits := []float64{result.Best.Logit}
+	for _, p := range result.Curve {
+		if slices.Equal(p.Groups, result.Best.Groups) {
+			points, logits = append(points, p), append(logits, p.Logit)
+		}
+	}
+	if err := drawable("the logits", logits, false); err != nil {
+		return nil, err
+	}
+	if !resolved(extent(logits[1:])) {
+		return nil, fault.Input("a trade-off needs two or more logits with the group weights of the best, and the result has %d; "+
+			"use oos.Sweep, with Settings.Groups if there are groups", min(len(points), 1))
+	}
+	slices.SortFunc(points, func(a, b oos.Point) int { return cmp.Compare(a.Logit, b.Logit) })
+	return points, nil
+}
+
+// dipDepth returns how far the criterion rises near the best logit on its gentler
+// side. The other side can be steeper by orders of magnitude.
+func dipDepth(logits, rises []float64, best float64) float64 {
+	const near = 3
+	var left, right float64
+	for i, logit := range logits {
+		if logit < best && (logit >= best-near || i+1 == len(logits) || logits[i+1] >= best) {
+			left = max(left, rises[i])
+		}
+		if logit > best && (logit <= best+near || i == 0 || logits[i-1] <= best) {
+			right = max(right, rises[i])
+		}
+	}
+	if left == 0 || right == 0 {
+		return max(left, right)
+	}
+	return min(left, right)
+}
+
+// rule is a vertical line across the plot.
+type rule struct {
+	x     float64
+	style draw.LineStyle
+}
+
+func (r rule) Plot(c draw.Canvas, p *plot.Plot) {
+	if x := c.X(p.X.Norm(r.x)); c.ContainsX(x) {
+		c.StrokeLine2(r.style, x, c.Min.Y, x, c.Max.Y)
+	}
+}
+
+func (r rule) Thumbnail(c *draw.Canvas) {
+	c.StrokeLine2(r.style, c.Min.X, c.Center().Y, c.Max.X, c.Center().Y)
+}

@@ -1,0 +1,172 @@
+package oosplot
+
+import (
+	"fmt"
+	"image/color"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/model/series"
+	"github.com/assim/assim/oos"
+)
+
+var errNoResult = fault.Input("the result is nil")
+
+// Output draws one column of the observations, counted from 0, with the output
+// that was fitted to it. Gaps in the data are shaded, and the 95% band of the fit
+// is drawn if the result has an Uncertainty.
+//
+// The horizontal axis is in the series' own time. If that stands for dates, it is
+// labelled with them.
+func Output(result *oos.Result, obs *series.Series, column int) (*plot.Plot, error) {
+	if result == nil {
+		return nil, errNoResult
+	}
+	data, err := columnOf(obs, "the observations", column)
+	if err != nil {
+		return nil, err
+	}
+	fit, err := columnOf(result.Outputs, "the result's Outputs", column)
+	if err != nil {
+		return nil, err
+	}
+	var spread *series.Series
+	if result.Uncertainty != nil {
+		spread = result.Uncertainty.Outputs
+	}
+	p := timePlot(obs, column, "output")
+	if spans := gapsOf(data); len(spans) > 0 {
+		p.Add(spans)
+		p.Legend.Add("no data", spans)
+	}
+	p.Add(dots{data})
+	p.Legend.Add("observations", dots{})
+	return withFit(p, fit, spread, column, data)
+}
+
+// State draws one component of the trajectory, counted from 0, whether it is
+// hidden or observed. The band and the time axis are those of [Output].
+func State(result *oos.Result, component int) (*plot.Plot, error) {
+	if result == nil {
+		return nil, errNoResult
+	}
+	fit, err := columnOf(result.States, "the result's States", component)
+	if err != nil {
+		return nil, err
+	}
+	var spread *series.Series
+	if result.Uncertainty != nil {
+		spread = result.Uncertainty.States
+	}
+	return withFit(timePlot(result.States, component, "component"), fit, spread, component, samples{})
+}
+
+// samples is one column of a series. NaN marks a missing value.
+type samples struct{ times, values []float64 }
+
+func columnOf(s *series.Series, what string, column int) (samples, error) {
+	if s == nil {
+		return samples{}, fault.Input("%s are nil", what)
+	}
+	if err := s.Validate(); err != nil {
+		return samples{}, fmt.Errorf("%s: %w", what, err)
+	}
+	rows, columns := s.Values.Dims()
+	if column < 0 || column >= columns {
+		return samples{}, fault.Input("%s have no column %d; give 0 to %d", what, column, columns-1)
+	}
+	if rows < 2 {
+		return samples{}, fault.Input("%s have one time; a trajectory needs two or more", what)
+	}
+	c := samples{slices.Clone(s.Times), mat.Col(nil, column, s.Values)}
+	if err := drawable("the times of "+what, c.times, false); err != nil {
+		return samples{}, err
+	}
+	return c, drawable(what, c.values, true)
+}
+
+// timePlot returns axes labelled for a column of s.
+func timePlot(s *series.Series, column int, kind string) *plot.Plot {
+	p := New("time", fmt.Sprint(kind, " ", column))
+	if len(s.Names) > 0 && s.Names[column] != "" {
+		p.Y.Label.Text = s.Names[column]
+	}
+	if s.TimeUnit > 0 {
+		p.X.Label.Text, p.X.Tick.Marker = "date", dateTicks{s.Origin, s.TimeUnit}
+	}
+	return p
+}
+
+// withFit adds the fit and its band, and fits the axes to them and the data.
+func withFit(p *plot.Plot, fit samples, spread *series.Series, column int, data samples) (*plot.Plot, error) {
+	if low, high := extent(fit.values); low > high {
+		return nil, fault.Input("column %d of the fit is all NaN", column)
+	}
+	line := curve{fit, draw.LineStyle{Color: blue, Width: 1.2}}
+	p.Legend.Add("fit", line)
+	var b band
+	if spread != nil {
+		deviation, err := columnOf(spread, "the result's standard deviations", column)
+		if err != nil {
+			return nil, err
+		}
+		if !slices.Equal(deviation.times, fit.times) {
+			return nil, fault.Input("the result's Uncertainty is not at the times of its trajectory")
+		}
+		b = band{times: fit.times, colour: color.NRGBA{sky.R, sky.G, sky.B, 120}}
+		for k, v := range fit.values {
+			half := 1.96 * deviation.values[k]
+			b.lower, b.upper = append(b.lower, v-half), append(b.upper, v+half)
+		}
+		p.Add(b)
+		p.Legend.Add("95% band", b)
+	}
+	p.Add(line)
+	p.X.Min, p.X.Max = extent(fit.times, data.times)
+	low, high := extent(fit.values, data.values, b.lower, b.upper)
+	setRange(&p.Y, low, high)
+	return p, nil
+}
+
+// gapsOf returns the stretches without data. They are judged by the column's own
+// spacing, so that a column that is merely sampled less often is not one long gap.
+// Where no row is empty, the bar is higher, to allow for uneven sampling.
+func gapsOf(data samples) gaps {
+	var rows []int
+	var spacings []float64
+	for k, v := range data.values {
+		if math.IsNaN(v) {
+			continue
+		}
+		if len(rows) > 0 {
+			spacings = append(spacings, data.times[k]-data.times[rows[len(rows)-1]])
+		}
+		rows = append(rows, k)
+	}
+	first, last := data.times[0], data.times[len(data.times)-1]
+	if len(rows) == 0 {
+		return gaps{{first, last}}
+	}
+	usual := 0.0
+	if len(spacings) > 0 {
+		usual = slices.Sorted(slices.Values(spacings))[(len(spacings)-1)/2]
+	}
+	var spans gaps
+	if t := data.times[rows[0]]; t-first > 0.99*usual && t > first {
+		spans = append(spans, [2]float64{first, t - usual/2})
+	}
+	for i, spacing := range spacings {
+		if spacing > 5*usual || spacing > 1.5*usual && rows[i+1] > rows[i]+1 {
+			spans = append(spans, [2]float64{data.times[rows[i]] + usual/2, data.times[rows[i+1]] - usual/2})
+		}
+	}
+	if t := data.times[rows[len(rows)-1]]; last-t > 0.99*usual && last > t {
+		spans = append(spans, [2]float64{t + usual/2, last})
+	}
+	return spans
+}
