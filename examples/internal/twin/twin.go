@@ -24,14 +24,14 @@ const (
 	Forcing = 18
 	// Spacing is Δt, the time between samples.
 	Spacing = 5.12e-3
-
-	eulerStep = 1e-5
+	// EulerStep is δt, the step with which the paper integrates its truth.
+	EulerStep = 1e-5
 )
 
-// The spin-up only has to reach the attractor, so it takes long steps of RK4.
 const (
 	spinUpTime = 5
-	spinUpStep = 1e-3
+	// rk4Step is more accurate than EulerStep, with a twentieth of the evaluations.
+	rk4Step = 1e-3
 )
 
 // Settings chooses an experiment. Nil or zero is the paper's large-noise case,
@@ -45,9 +45,11 @@ type Settings struct {
 	Gamma float64
 	// NoiseVariance is ρ0. Zero means 1.
 	NoiseVariance float64
-	// Samples is the number of sample times. Zero means 2049, which takes 2²⁰
-	// Euler steps.
+	// Samples is the number of sample times. Zero means 2049, which spans 2²⁰ δt.
 	Samples int
+	// Euler integrates the truth as the paper does. The default is RK4, which is
+	// closer to the equations and much faster.
+	Euler bool
 	// EverySecond observes only x0, x2, ...
 	EverySecond bool
 	// Seed picks the initial state and the noise. Experiments that differ only in
@@ -64,6 +66,8 @@ type Experiment struct {
 	Model model.Lorenz96
 	// Truth holds the slow variables, named as Model names them.
 	Truth *series.Series
+	// Signal holds the columns of Truth that are observed.
+	Signal *series.Series
 	// Observations has columns named after the components observed, so it needs
 	// no observer.
 	Observations *series.Series
@@ -93,14 +97,18 @@ func New(ctx context.Context, settings *Settings) (*Experiment, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := e.record(ctx, system, x, samples); err != nil {
+	integrator := &model.SimulateSettings{Step: rk4Step}
+	if s.Euler {
+		integrator = &model.SimulateSettings{Method: model.Euler, Step: EulerStep}
+	}
+	if err := e.record(ctx, system, x, samples, integrator); err != nil {
 		return nil, err
 	}
-	observed := e.Truth
+	e.Signal = e.Truth
 	if s.EverySecond {
-		observed = everySecond(e.Truth)
+		e.Signal = everySecond(e.Truth)
 	}
-	if e.Observations, err = noise.Add(observed, e.Noise, source); err != nil {
+	if e.Observations, err = noise.Add(e.Signal, e.Noise, source); err != nil {
 		return nil, err
 	}
 	return e, nil
@@ -119,7 +127,7 @@ func spinUp(ctx context.Context, system model.TwoScaleLorenz96, random *rand.Ran
 		}
 		x[i] = spread * random.NormFloat64()
 	}
-	run, err := model.Simulate(ctx, system, x, []float64{-spinUpTime, 0}, &model.SimulateSettings{Step: spinUpStep})
+	run, err := model.Simulate(ctx, system, x, []float64{-spinUpTime, 0}, &model.SimulateSettings{Step: rk4Step})
 	if err != nil {
 		return nil, err
 	}
@@ -127,7 +135,7 @@ func spinUp(ctx context.Context, system model.TwoScaleLorenz96, random *rand.Ran
 }
 
 // record fills Truth and Coupling, starting from x.
-func (e *Experiment) record(ctx context.Context, system model.TwoScaleLorenz96, x []float64, samples int) error {
+func (e *Experiment) record(ctx context.Context, system model.TwoScaleLorenz96, x []float64, samples int, integrator *model.SimulateSettings) error {
 	blank := func() *series.Series {
 		s := &series.Series{Times: make([]float64, samples), Names: model.Names(e.Model), Values: mat.NewDense(samples, system.Slow, nil)}
 		for k := range s.Times {
@@ -141,7 +149,7 @@ func (e *Experiment) record(ctx context.Context, system model.TwoScaleLorenz96, 
 	const run = 64
 	for first := 0; ; first += run {
 		times := e.Truth.Times[first:min(first+run+1, samples)]
-		states, err := model.Simulate(ctx, system, x, times, &model.SimulateSettings{Method: model.Euler, Step: eulerStep})
+		states, err := model.Simulate(ctx, system, x, times, integrator)
 		if err != nil {
 			return err
 		}

@@ -63,6 +63,14 @@ func TestCouplingIsTheModelError(t *testing.T) {
 	}
 }
 
+// The two integrators follow one trajectory, until chaos parts them.
+func TestEulerAgreesWithRK4(t *testing.T) {
+	rk4, euler := run(t, &Settings{Slow: 8, Samples: 10}), run(t, &Settings{Slow: 8, Samples: 10, Euler: true})
+	if mat.Equal(rk4.Truth.Values, euler.Truth.Values) || !mat.EqualApprox(rk4.Truth.Values, euler.Truth.Values, 1e-3) {
+		t.Errorf("RK4 ends at %v, Euler at %v", rk4.Truth.Values.RawRowView(9), euler.Truth.Values.RawRowView(9))
+	}
+}
+
 func TestSeedAndEverySecond(t *testing.T) {
 	all := run(t, &Settings{Slow: 5, Samples: 3})
 	half := run(t, &Settings{Slow: 5, Samples: 3, EverySecond: true, NoiseVariance: 1e-12})
