@@ -97,7 +97,7 @@ func flatCurve() *oos.Result {
 func TestTradeOffShowsAFlatMinimum(t *testing.T) {
 	r := flatCurve()
 	r.Curve[0].OutOfSample = 1e6
-	r.Curve = append(r.Curve, oos.Point{Logit: 30, Groups: []float64{1}})
+	r.Curve = append(r.Curve, oos.Point{Logit: 30, Groups: []float64{1}}, r.Best)
 	p := drawn(t)(TradeOff(r))
 	if span := p.plot.Y.Max - p.plot.Y.Min; span > 3*9e-6 {
 		t.Errorf("a dip of 9e-6 is lost on an axis of %g", span)
@@ -106,7 +106,7 @@ func TestTradeOffShowsAFlatMinimum(t *testing.T) {
 		t.Errorf("the axis reaches %g, where a point has other group weights", p.plot.X.Max)
 	}
 	p.expect(true, "the criterion", blue, 6, 4e-6)
-	p.expect(true, "the assimilation error", vermilion, 6.5, 3.25e-6)
+	p.expect(true, "the assimilation error", vermilion, 6.5, 3.125e-6)
 	legend := p.plot.Legend.Rectangle(p.data).Size().X
 	if p.data.Max.X+legend > panelWidth {
 		t.Error("the legend covers the data")
@@ -186,7 +186,7 @@ func TestTicks(t *testing.T) {
 		want             string
 	}{
 		{numbers, -0.25, 0.25, -0.2, "-0.2 -0.1 0 0.1 0.2"},
-		{numbers, 1e-6, 1.9e-6, 1e-6, "1e-06 1.2e-06 1.4e-06 1.6e-06 1.8e-06"},
+		{numbers, 1e-6, 1.95e-6, 1e-6, "1e-06 1.2e-06 1.4e-06 1.6e-06 1.8e-06"},
 		{dates, 0, 0.2, 0, "22:00\n2024-01-30 23:00\n2024-01-30 00:00\n2024-01-31 01:00\n2024-01-31 02:00\n2024-01-31"},
 		{dates, 0, 3, 1.0 / 12, "2024-01-31 2024-02-01 2024-02-02"},
 		{dates, 0, 100, 1 + 1.0/12, "2024-02 2024-03 2024-04 2024-05"},

@@ -9,7 +9,7 @@ import (
 )
 
 // maxTicks is as many labels as fit along an axis.
-const maxTicks = 8
+const maxTicks = 9
 
 // roundStep returns the least of 1, 2, 5, 10, ... times a power of ten that is at least x.
 func roundStep(x float64) float64 {

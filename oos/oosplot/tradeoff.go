@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/interp"
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
@@ -66,7 +67,7 @@ func TradeOff(result *oos.Result) (*plot.Plot, error) {
 		}
 	}
 
-	p := New("logit α = ln(α/(1 − α))", "change from the value at the best weight")
+	p := New("logit α = ln(α/(1 − α))", "score less its value at the best")
 	chosen := fmt.Sprintf("best: logit %.2f", best.Logit)
 	if result.Solver == "nudging" {
 		p.X.Label.Text, chosen = "ln κ", fmt.Sprintf("best: κ = %.4g", math.Exp(best.Logit))
@@ -87,6 +88,7 @@ func TradeOff(result *oos.Result) (*plot.Plot, error) {
 		if err != nil {
 			return nil, err
 		}
+		line.XYs = smoothed(xys)
 		line.Color, line.Width = s.colour, s.width
 		marks.GlyphStyle = s.glyph
 		marks.Color = s.colour
@@ -125,7 +127,36 @@ func curveThroughBest(result *oos.Result) ([]oos.Point, error) {
 			"use oos.Sweep, with Settings.Groups if there are groups", min(len(points), 1))
 	}
 	slices.SortFunc(points, func(a, b oos.Point) int { return cmp.Compare(a.Logit, b.Logit) })
-	return points, nil
+	return slices.CompactFunc(points, func(a, b oos.Point) bool { return a.Logit == b.Logit }), nil
+}
+
+// smoothed joins the few points of a search by cubics that are monotone from each
+// to the next, and so show no minimum that was not scored.
+func smoothed(points plotter.XYs) plotter.XYs {
+	if len(points) < 3 {
+		return points
+	}
+	var xs, ys []float64
+	for _, p := range points {
+		xs, ys = append(xs, p.X), append(ys, p.Y)
+	}
+	var cubic interp.FritschButland
+	if cubic.Fit(xs, ys) != nil {
+		return points
+	}
+	const pieces = 16
+	var fine plotter.XYs
+	for i := range len(xs) - 1 {
+		for k := range pieces {
+			x := xs[i] + (xs[i+1]-xs[i])*float64(k)/pieces
+			y := cubic.Predict(x)
+			if plotter.CheckFloats(y) != nil {
+				return points
+			}
+			fine = append(fine, plotter.XY{X: x, Y: y})
+		}
+	}
+	return append(fine, points[len(points)-1])
 }
 
 // dipDepth returns how far the criterion rises near the best logit on its gentler
