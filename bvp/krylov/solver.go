@@ -25,7 +25,8 @@ type Solver struct {
 	// MaxIterations limits the Newton steps at one weight. The default is 200.
 	MaxIterations int
 	// MaxLinearIterations limits the conjugate-gradient iterations of one Newton step
-	// or one response. The default is 5000.
+	// or one response. An iteration on the preconditioner's coarse mesh counts by its
+	// share of the nodes. The default is 5000.
 	MaxLinearIterations int
 	// MaxNodes limits the mesh. The default is 20 million.
 	MaxNodes int

@@ -25,3 +25,13 @@ func pivotAVX(_, _, _, _, _, _, _ []float64, _ float64) { panic(noAssembly) }
 func advanceAVX(_, _, _ []float64, _, _ float64) { panic(noAssembly) }
 
 func addProductAVX(_, _, _ []float64, _ float64) { panic(noAssembly) }
+
+func addFourProductsAVX(_, _, _, _, _, _, _, _, _ []float64) { panic(noAssembly) }
+
+func combineAVX(_, _, _, _ []float64, _, _, _ float64) { panic(noAssembly) }
+
+func addTwoAVX(_, _, _, _ []float64, _, _ float64) float64 { panic(noAssembly) }
+
+func addToTwoAVX(_, _, _ []float64, _, _ float64) { panic(noAssembly) }
+
+func multiplyAVX(_, _, _ []float64) { panic(noAssembly) }

@@ -163,3 +163,71 @@ func AddProduct(dst, a, b []float64, scale float64) {
 		dst[i] += scale * a[i] * b[i]
 	}
 }
+
+// AddFourProducts adds a0·x0 + a1·x1 + a2·x2 + a3·x3 to dst, element by element.
+func AddFourProducts(dst, a0, x0, a1, x1, a2, x2, a3, x3 []float64) {
+	n := len(dst)
+	a0, x0, a1, x1, a2, x2, a3, x3 = a0[:n], x0[:n], a1[:n], x1[:n], a2[:n], x2[:n], a3[:n], x3[:n]
+	if useAVX {
+		addFourProductsAVX(dst, a0, x0, a1, x1, a2, x2, a3, x3)
+		return
+	}
+	for i := range dst {
+		dst[i] = dst[i] + a0[i]*x0[i] + a1[i]*x1[i] + a2[i]*x2[i] + a3[i]*x3[i]
+	}
+}
+
+// Combine stores a·x + b·y + c·z.
+func Combine(dst, x, y, z []float64, a, b, c float64) {
+	n := len(dst)
+	x, y, z = x[:n], y[:n], z[:n]
+	if useAVX {
+		combineAVX(dst, x, y, z, a, b, c)
+		return
+	}
+	for i := range dst {
+		dst[i] = a*x[i] + b*y[i] + c*z[i]
+	}
+}
+
+// AddTwo adds a·x + b·y to dst, and returns the inner product of that change and v.
+func AddTwo(dst, x, y, v []float64, a, b float64) (sum float64) {
+	n := len(dst)
+	x, y, v = x[:n], y[:n], v[:n]
+	if useAVX {
+		return addTwoAVX(dst, x, y, v, a, b)
+	}
+	for i := range dst {
+		change := a*x[i] + b*y[i]
+		dst[i] += change
+		sum += change * v[i]
+	}
+	return sum
+}
+
+// AddToTwo adds a·v to x and b·v to y.
+func AddToTwo(x, y, v []float64, a, b float64) {
+	n := len(x)
+	y, v = y[:n], v[:n]
+	if useAVX {
+		addToTwoAVX(x, y, v, a, b)
+		return
+	}
+	for i := range x {
+		x[i] += a * v[i]
+		y[i] += b * v[i]
+	}
+}
+
+// Multiply stores a·b, element by element.
+func Multiply(dst, a, b []float64) {
+	n := len(dst)
+	a, b = a[:n], b[:n]
+	if useAVX {
+		multiplyAVX(dst, a, b)
+		return
+	}
+	for i := range dst {
+		dst[i] = a[i] * b[i]
+	}
+}

@@ -30,3 +30,18 @@ func advanceAVX(x []float64, direction []float64, z []float64, step float64, kee
 
 //go:noescape
 func addProductAVX(dst []float64, a []float64, b []float64, scale float64)
+
+//go:noescape
+func addFourProductsAVX(dst []float64, a0 []float64, x0 []float64, a1 []float64, x1 []float64, a2 []float64, x2 []float64, a3 []float64, x3 []float64)
+
+//go:noescape
+func combineAVX(dst []float64, x []float64, y []float64, z []float64, a float64, b float64, c float64)
+
+//go:noescape
+func addTwoAVX(dst []float64, x []float64, y []float64, v []float64, a float64, b float64) (sum float64)
+
+//go:noescape
+func addToTwoAVX(x []float64, y []float64, v []float64, a float64, b float64)
+
+//go:noescape
+func multiplyAVX(dst []float64, a []float64, b []float64)

@@ -628,3 +628,274 @@ singlesTest:
 	JL   singles
 	VZEROUPPER
 	RET
+
+// func addFourProductsAVX(dst []float64, a0 []float64, x0 []float64, a1 []float64, x1 []float64, a2 []float64, x2 []float64, a3 []float64, x3 []float64)
+// Requires: AVX, FMA3
+TEXT ·addFourProductsAVX(SB), NOSPLIT, $0-216
+	MOVQ dst_base+0(FP), CX
+	MOVQ a0_base+24(FP), DX
+	MOVQ x0_base+48(FP), BX
+	MOVQ a1_base+72(FP), SI
+	MOVQ x1_base+96(FP), DI
+	MOVQ a2_base+120(FP), R8
+	MOVQ x2_base+144(FP), R9
+	MOVQ a3_base+168(FP), R10
+	MOVQ x3_base+192(FP), R11
+	MOVQ dst_len+8(FP), R12
+	MOVQ R12, R13
+	ANDQ $-4, R13
+	XORQ AX, AX
+	JMP  vectorsTest
+
+vectors:
+	VMOVUPD     (CX)(AX*8), Y0
+	VMOVUPD     (DX)(AX*8), Y1
+	VMOVUPD     (BX)(AX*8), Y2
+	VMOVAPD     Y0, Y0
+	VFMADD231PD Y1, Y2, Y0
+	VMOVUPD     (SI)(AX*8), Y1
+	VMOVUPD     (DI)(AX*8), Y2
+	VMOVAPD     Y0, Y0
+	VFMADD231PD Y1, Y2, Y0
+	VMOVUPD     (R8)(AX*8), Y1
+	VMOVUPD     (R9)(AX*8), Y2
+	VMOVAPD     Y0, Y0
+	VFMADD231PD Y1, Y2, Y0
+	VMOVUPD     (R10)(AX*8), Y1
+	VMOVUPD     (R11)(AX*8), Y2
+	VMOVAPD     Y0, Y0
+	VFMADD231PD Y1, Y2, Y0
+	VMOVUPD     Y0, (CX)(AX*8)
+	ADDQ        $0x04, AX
+
+vectorsTest:
+	CMPQ AX, R13
+	JL   vectors
+	JMP  singlesTest
+
+singles:
+	VBROADCASTSD (CX)(AX*8), Y0
+	VBROADCASTSD (DX)(AX*8), Y1
+	VBROADCASTSD (BX)(AX*8), Y2
+	VMOVAPD      Y0, Y0
+	VFMADD231PD  Y1, Y2, Y0
+	VBROADCASTSD (SI)(AX*8), Y1
+	VBROADCASTSD (DI)(AX*8), Y2
+	VMOVAPD      Y0, Y0
+	VFMADD231PD  Y1, Y2, Y0
+	VBROADCASTSD (R8)(AX*8), Y1
+	VBROADCASTSD (R9)(AX*8), Y2
+	VMOVAPD      Y0, Y0
+	VFMADD231PD  Y1, Y2, Y0
+	VBROADCASTSD (R10)(AX*8), Y1
+	VBROADCASTSD (R11)(AX*8), Y2
+	VMOVAPD      Y0, Y0
+	VFMADD231PD  Y1, Y2, Y0
+	VMOVSD       X0, (CX)(AX*8)
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ AX, R12
+	JL   singles
+	VZEROUPPER
+	RET
+
+// func combineAVX(dst []float64, x []float64, y []float64, z []float64, a float64, b float64, c float64)
+// Requires: AVX, FMA3
+TEXT ·combineAVX(SB), NOSPLIT, $0-120
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         x_base+24(FP), DX
+	MOVQ         y_base+48(FP), BX
+	MOVQ         z_base+72(FP), SI
+	VBROADCASTSD a+96(FP), Y0
+	VBROADCASTSD b+104(FP), Y1
+	VBROADCASTSD c+112(FP), Y2
+	MOVQ         dst_len+8(FP), DI
+	MOVQ         DI, R8
+	ANDQ         $-4, R8
+	XORQ         AX, AX
+	JMP          vectorsTest
+
+vectors:
+	VMOVUPD     (DX)(AX*8), Y3
+	VMULPD      Y3, Y0, Y3
+	VMOVUPD     (BX)(AX*8), Y4
+	VMOVAPD     Y3, Y3
+	VFMADD231PD Y1, Y4, Y3
+	VMOVUPD     (SI)(AX*8), Y4
+	VMOVAPD     Y3, Y3
+	VFMADD231PD Y2, Y4, Y3
+	VMOVUPD     Y3, (CX)(AX*8)
+	ADDQ        $0x04, AX
+
+vectorsTest:
+	CMPQ AX, R8
+	JL   vectors
+	JMP  singlesTest
+
+singles:
+	VBROADCASTSD (DX)(AX*8), Y3
+	VMULPD       Y3, Y0, Y3
+	VBROADCASTSD (BX)(AX*8), Y4
+	VMOVAPD      Y3, Y3
+	VFMADD231PD  Y1, Y4, Y3
+	VBROADCASTSD (SI)(AX*8), Y4
+	VMOVAPD      Y3, Y3
+	VFMADD231PD  Y2, Y4, Y3
+	VMOVSD       X3, (CX)(AX*8)
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ AX, DI
+	JL   singles
+	VZEROUPPER
+	RET
+
+// func addTwoAVX(dst []float64, x []float64, y []float64, v []float64, a float64, b float64) (sum float64)
+// Requires: AVX, FMA3, SSE2
+TEXT ·addTwoAVX(SB), NOSPLIT, $0-120
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         x_base+24(FP), DX
+	MOVQ         y_base+48(FP), BX
+	MOVQ         v_base+72(FP), SI
+	VBROADCASTSD a+96(FP), Y0
+	VBROADCASTSD b+104(FP), Y1
+	VXORPD       Y2, Y2, Y2
+	MOVQ         dst_len+8(FP), DI
+	MOVQ         DI, R8
+	ANDQ         $-4, R8
+	XORQ         AX, AX
+	JMP          vectorsTest
+
+vectors:
+	VMOVUPD     (DX)(AX*8), Y3
+	VMULPD      Y3, Y0, Y3
+	VMOVUPD     (BX)(AX*8), Y4
+	VMOVAPD     Y3, Y3
+	VFMADD231PD Y1, Y4, Y3
+	VMOVUPD     (CX)(AX*8), Y4
+	VADDPD      Y3, Y4, Y4
+	VMOVUPD     Y4, (CX)(AX*8)
+	VMOVUPD     (SI)(AX*8), Y4
+	VMOVAPD     Y2, Y2
+	VFMADD231PD Y3, Y4, Y2
+	VMOVAPD     Y2, Y2
+	ADDQ        $0x04, AX
+
+vectorsTest:
+	CMPQ         AX, R8
+	JL           vectors
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VHADDPD      X2, X2, X2
+	JMP          singlesTest
+
+singles:
+	VBROADCASTSD (DX)(AX*8), Y3
+	VMULPD       Y3, Y0, Y3
+	VBROADCASTSD (BX)(AX*8), Y4
+	VMOVAPD      Y3, Y3
+	VFMADD231PD  Y1, Y4, Y3
+	VBROADCASTSD (CX)(AX*8), Y4
+	VADDPD       Y3, Y4, Y4
+	VMOVSD       X4, (CX)(AX*8)
+	VBROADCASTSD (SI)(AX*8), Y4
+	VMOVAPD      Y2, Y2
+	VFMADD231PD  Y3, Y4, Y2
+	VMOVAPD      Y2, Y2
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ  AX, DI
+	JL    singles
+	VZEROUPPER
+	MOVSD X2, sum+112(FP)
+	RET
+
+// func addToTwoAVX(x []float64, y []float64, v []float64, a float64, b float64)
+// Requires: AVX, FMA3
+TEXT ·addToTwoAVX(SB), NOSPLIT, $0-88
+	MOVQ         x_base+0(FP), CX
+	MOVQ         y_base+24(FP), DX
+	MOVQ         v_base+48(FP), BX
+	VBROADCASTSD a+72(FP), Y0
+	VBROADCASTSD b+80(FP), Y1
+	MOVQ         x_len+8(FP), SI
+	MOVQ         SI, DI
+	ANDQ         $-4, DI
+	XORQ         AX, AX
+	JMP          vectorsTest
+
+vectors:
+	VMOVUPD     (CX)(AX*8), Y2
+	VMOVUPD     (BX)(AX*8), Y3
+	VMOVAPD     Y2, Y2
+	VFMADD231PD Y0, Y3, Y2
+	VMOVUPD     Y2, (CX)(AX*8)
+	VMOVUPD     (DX)(AX*8), Y2
+	VMOVUPD     (BX)(AX*8), Y3
+	VMOVAPD     Y2, Y2
+	VFMADD231PD Y1, Y3, Y2
+	VMOVUPD     Y2, (DX)(AX*8)
+	ADDQ        $0x04, AX
+
+vectorsTest:
+	CMPQ AX, DI
+	JL   vectors
+	JMP  singlesTest
+
+singles:
+	VBROADCASTSD (CX)(AX*8), Y2
+	VBROADCASTSD (BX)(AX*8), Y3
+	VMOVAPD      Y2, Y2
+	VFMADD231PD  Y0, Y3, Y2
+	VMOVSD       X2, (CX)(AX*8)
+	VBROADCASTSD (DX)(AX*8), Y2
+	VBROADCASTSD (BX)(AX*8), Y3
+	VMOVAPD      Y2, Y2
+	VFMADD231PD  Y1, Y3, Y2
+	VMOVSD       X2, (DX)(AX*8)
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ AX, SI
+	JL   singles
+	VZEROUPPER
+	RET
+
+// func multiplyAVX(dst []float64, a []float64, b []float64)
+// Requires: AVX
+TEXT ·multiplyAVX(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), CX
+	MOVQ a_base+24(FP), DX
+	MOVQ b_base+48(FP), BX
+	MOVQ dst_len+8(FP), SI
+	MOVQ SI, DI
+	ANDQ $-4, DI
+	XORQ AX, AX
+	JMP  vectorsTest
+
+vectors:
+	VMOVUPD (DX)(AX*8), Y0
+	VMOVUPD (BX)(AX*8), Y1
+	VMULPD  Y1, Y0, Y0
+	VMOVUPD Y0, (CX)(AX*8)
+	ADDQ    $0x04, AX
+
+vectorsTest:
+	CMPQ AX, DI
+	JL   vectors
+	JMP  singlesTest
+
+singles:
+	VBROADCASTSD (DX)(AX*8), Y0
+	VBROADCASTSD (BX)(AX*8), Y1
+	VMULPD       Y1, Y0, Y0
+	VMOVSD       X0, (CX)(AX*8)
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ AX, SI
+	JL   singles
+	VZEROUPPER
+	RET

@@ -22,8 +22,11 @@ type chain struct {
 	// inverse and spike have a row for each node, but for the joints they are unused.
 	inverse, spike []float64
 	// links holds the spring that stands for each span.
-	links, carried []float64
-	sums           []float64
+	links []float64
+	// carried holds what each span passes to its last joint and the parameters.
+	carried, sums []float64
+	// curve, if not nil, bends the spans.
+	curve *curve
 
 	// The arguments of the sweep under way.
 	z, residual, product, ends []float64
@@ -35,7 +38,7 @@ func newChain(s *shared, steps []float64, joints []int) *chain {
 	size, spans := (len(steps)+1)*s.dim, len(joints)-1
 	c := &chain{
 		shared: s, steps: steps, joints: joints, inverse: make([]float64, size), spike: make([]float64, size),
-		links: make([]float64, spans*s.dim), carried: make([]float64, spans*s.dim), sums: make([]float64, spans),
+		links: make([]float64, spans*s.dim), carried: make([]float64, spans*(s.dim+s.params)), sums: make([]float64, spans),
 	}
 	c.forward, c.backward = c.eliminateSpan, c.substituteSpan
 	return c
@@ -53,7 +56,7 @@ func (c *chain) factorize(ctx context.Context, endTies, ties []float64) error {
 	dim, q := c.dim, c.d.ModelWeight.Diagonal
 	err := c.each(ctx, len(ties), len(c.sums), func(_ *worker, span int) {
 		start := c.joints[span]
-		first, carried, reach := row(endTies, span, dim), row(c.carried, span, dim), row(c.links, span, dim)
+		first, carried, reach := row(endTies, span, dim), row(c.carried, span, dim+c.params), row(c.links, span, dim)
 		copy(first, row(ties, start, dim))
 		clear(carried)
 		floats.ScaleTo(reach, 1/c.steps[start], q)
@@ -62,8 +65,16 @@ func (c *chain) factorize(ctx context.Context, endTies, ties []float64) error {
 		}
 	})
 	copy(c.last(endTies), c.last(ties))
-	dense.Axpy(1, c.carried, endTies[dim:])
+	c.addCarried(endTies)
 	return err
+}
+
+func (c *chain) addCarried(ends []float64) {
+	for span := range c.sums {
+		carried := row(c.carried, span, c.dim+c.params)
+		dense.Axpy(1, carried[:c.dim], row(ends, span+1, c.dim))
+		dense.Axpy(1, carried[c.dim:], ends[len(ends)-c.params:])
+	}
 }
 
 // eliminate takes step·product off the residual, sweeps forward into z, and stores
@@ -74,15 +85,11 @@ func (c *chain) eliminate(ctx context.Context, z, ends, residual, product []floa
 	err := c.each(ctx, len(z), len(c.sums), c.forward)
 	dense.Axpy(-step, c.last(product), c.last(residual))
 	copy(c.last(ends), c.last(residual))
-	for span, end := range c.joints[1:] {
-		if end-1 > c.joints[span] {
-			fused.AddProduct(row(ends, span+1, c.dim), c.d.ModelWeight.Diagonal, row(z, end-1, c.dim), 1/c.steps[end-1])
-		}
-	}
+	c.addCarried(ends)
 	return floats.Sum(c.sums), err
 }
 
-func (c *chain) eliminateSpan(_ *worker, span int) {
+func (c *chain) eliminateSpan(w *worker, span int) {
 	dim, q, start, sum := c.dim, c.d.ModelWeight.Diagonal, c.joints[span], 0.0
 	first, before := row(c.ends, span, dim), c.zeros
 	dense.Axpy(-c.step, row(c.product, start, dim), row(c.residual, start, dim))
@@ -91,6 +98,12 @@ func (c *chain) eliminateSpan(_ *worker, span int) {
 		y := row(c.z, k, dim)
 		sum += fused.Eliminate(y, row(c.residual, k, dim), first, row(c.product, k, dim), before, q, row(c.inverse, k, dim), row(c.spike, k, dim), c.step, 1/c.steps[k-1])
 		before = y
+	}
+	end, carried := c.joints[span+1], row(c.carried, span, dim+c.params)
+	clear(carried)
+	fused.AddProduct(carried[:dim], q, before, 1/c.steps[end-1])
+	if c.curve != nil {
+		c.curve.load(w, first, carried, c.residual, span, start, end)
 	}
 	c.sums[span] = sum
 }
@@ -104,7 +117,7 @@ func (c *chain) substitute(ctx context.Context, ends []float64) (float64, error)
 	return floats.Sum(c.sums) + dense.Dot(c.last(ends), c.last(c.product)), err
 }
 
-func (c *chain) substituteSpan(_ *worker, span int) {
+func (c *chain) substituteSpan(w *worker, span int) {
 	dim, q, start := c.dim, c.d.ModelWeight.Diagonal, c.joints[span]
 	first, after := row(c.ends, span, dim), row(c.ends, span+1, dim)
 	copy(row(c.z, start, dim), first)
@@ -113,6 +126,9 @@ func (c *chain) substituteSpan(_ *worker, span int) {
 		y := row(c.z, k, dim)
 		sum += fused.Substitute(y, after, first, row(c.product, k, dim), q, row(c.inverse, k, dim), row(c.spike, k, dim), 1/c.steps[k])
 		after = y
+	}
+	if c.curve != nil {
+		sum += c.curve.bend(w, c.z, c.product, c.ends, span, start, c.joints[span+1])
 	}
 	c.sums[span] = sum
 }

@@ -11,8 +11,6 @@ import (
 	"github.com/assim/assim/internal/fault"
 )
 
-var Inner, Theta, Longest = 0.2, 0.7, 16
-
 // coarse solves for the joints with the Gauss-Newton matrix on the mesh that they
 // form. The chain knows nothing of how the model couples the components, but that
 // matters only for errors that are slow in time, and few nodes can carry those.
@@ -26,10 +24,11 @@ type coarse struct {
 // coarseJoints cuts a mesh into spans that are short beside the model's time scale. It
 // returns nil if they would be too many to save work.
 func coarseJoints(steps []float64, rate float64) []int {
-	const leastSaving = 2.5
+	// Over a longer span the cubic strays from the model, and the outer iteration slows.
+	const longest, mostIntervals, leastSaving = 0.6, 32, 2.5
 	joints, length := []int{0}, 0.0
 	for k, h := range steps {
-		if count := k - joints[len(joints)-1]; count == Longest || count > 0 && !((length+h/2)*rate <= Theta) {
+		if count := k - joints[len(joints)-1]; count == mostIntervals || count > 0 && !((length+h/2)*rate <= longest) {
 			joints, length = append(joints, k), 0
 		}
 		length += h
@@ -68,10 +67,10 @@ func newCoarse(fine *conjugate) *coarse {
 		s.states = make([]float64, len(s.times)*o.dim)
 		s.allocate(false)
 	}
-	c := &coarse{conjugate: newConjugate(o), fine: fine, ties: make([]float64, o.size())}
+	c := &coarse{conjugate: newConjugate(o, false), fine: fine, ties: make([]float64, o.size())}
 	c.cut(chunkEnds(chunks))
 	c.own = newJointChain(c.chain)
-	c.joints = c.own
+	c.joints, fine.chain.curve = c.own, newCurve(o, fine.chain)
 	return c
 }
 
@@ -91,6 +90,7 @@ func (c *coarse) linearize(ctx context.Context, model *stiffness, lenient bool) 
 		floats.ScaleTo(mid, 1-share, row(fine.nodes.states, node, dim))
 		dense.Axpy(share, row(fine.nodes.states, node+1, dim), mid)
 	}
+	fine.chain.curve.follow(fine.chain)
 	copy(c.ties, c.diagonal)
 	err := c.takeJacobians(ctx)
 	if err == nil {
@@ -105,11 +105,12 @@ func (c *coarse) linearize(ctx context.Context, model *stiffness, lenient bool) 
 	return c.own.finish(lenient)
 }
 
-func (c *coarse) approximate(ctx context.Context, x []float64) error {
-	const limit = 200
-	err := c.solve(ctx, x, Inner, limit)
+func (c *coarse) approximate(ctx context.Context, x []float64) (cost float64, err error) {
+	// The coarse mesh is not faithful enough to repay a closer solution.
+	const tolerance, limit = 0.4, 500
+	err = c.solve(ctx, x, tolerance, limit)
 	if errors.Is(err, errUnsettled) || errors.Is(err, fault.ErrSingular) && len(c.gains) > 0 {
-		return nil
+		err = nil
 	}
-	return err
+	return c.spent * float64(c.size()) / float64(c.fine.size()), err
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/assim/assim/internal/dense"
 	"github.com/assim/assim/internal/fused"
 	"github.com/assim/assim/internal/newton"
@@ -17,24 +19,25 @@ type conjugate struct {
 	*operator
 	chain  *chain
 	joints jointSolver
+	strict bool
 
 	residual, z, direction, product []float64
 	ends, load                      []float64
 	// gains holds what each iteration has taken off the squared error in the energy norm.
 	gains []float64
-	// count adds up the iterations of all solves.
-	count int
+	// spent is the cost of the last solve, in iterations on this mesh.
+	spent float64
 
 	// The arguments of the update under way.
-	x          []float64
-	step, keep float64
-	update     job
+	x                      []float64
+	step, keep             float64
+	start, update, stretch job
 }
 
-func newConjugate(o *operator) *conjugate {
+func newConjugate(o *operator, strict bool) *conjugate {
 	vector := func() []float64 { return make([]float64, o.size()) }
-	c := &conjugate{operator: o, residual: vector(), z: vector(), direction: vector(), product: vector(), gains: make([]float64, 0, 1024)}
-	c.update = c.updateBlock
+	c := &conjugate{operator: o, strict: strict, residual: vector(), z: vector(), direction: vector(), product: vector(), gains: make([]float64, 0, 1024)}
+	c.start, c.update, c.stretch = c.startBlock, c.updateBlock, c.stretchChunk
 	return c
 }
 
@@ -47,8 +50,8 @@ func (c *conjugate) cut(joints []int) {
 // solve overwrites x with the inverse times x, to a relative error of about tolerance
 // in the energy norm. After errUnsettled or an Indefinite, x is the last iterate.
 func (c *conjugate) solve(ctx context.Context, x []float64, tolerance float64, limit int) error {
-	c.x, c.step, c.keep, c.gains = x, 0, 0, c.gains[:0]
-	if err := c.eachBlock(ctx, c.startBlock); err != nil {
+	c.x, c.step, c.keep, c.spent, c.gains = x, 0, 0, 0, c.gains[:0]
+	if err := c.eachBlock(ctx, c.start); err != nil {
 		return err
 	}
 	for form, total := 1.0, 0.0; ; {
@@ -64,7 +67,7 @@ func (c *conjugate) solve(ctx context.Context, x []float64, tolerance float64, l
 		if err := c.eachBlock(ctx, c.update); err != nil {
 			return err
 		}
-		c.count++
+		c.spent++
 		if form, err = c.multiply(ctx, c.product, c.direction); err != nil {
 			return err
 		}
@@ -73,19 +76,44 @@ func (c *conjugate) solve(ctx context.Context, x []float64, tolerance float64, l
 		}
 		c.gains = append(c.gains, c.step*size)
 		total += c.step * size
-		if settled(c.gains, tolerance*tolerance*total) {
-			return c.finish(ctx, nil)
+		if done, err := c.converged(ctx, tolerance, total); done || err != nil {
+			return c.finish(ctx, err)
 		}
-		if len(c.gains) >= limit {
+		if c.spent >= float64(limit) {
 			return c.finish(ctx, errUnsettled)
 		}
 	}
+}
+
+// converged judges the error against the solution's energy, which is total. At a high
+// logit the data's share of that would hide any error in a gap or a hidden component,
+// so a strict iteration also judges it against the energy in the chain's springs.
+func (c *conjugate) converged(ctx context.Context, tolerance, total float64) (bool, error) {
+	// A solution that is constant in time has nothing in the springs.
+	const least = 1e-14
+	if done := settled(c.gains, tolerance*tolerance*total); !done || !c.strict {
+		return done, nil
+	}
+	err := c.each(ctx, len(c.x), len(c.chunks), c.stretch)
+	return settled(c.gains, tolerance*tolerance*max(floats.Sum(c.forms), least*total)), err
+}
+
+func (c *conjugate) stretchChunk(w *worker, index int) {
+	change, pull, energy := w.tangents[0], w.tangents[1], 0.0
+	for k := c.chunks[index].First; k < c.chunks[index].End; k++ {
+		floats.SubTo(change, row(c.x, k+1, c.dim), row(c.x, k, c.dim))
+		fused.Multiply(pull, change, c.d.ModelWeight.Diagonal)
+		energy += dense.Dot(pull, change) / c.steps[k]
+	}
+	c.forms[index] = energy
 }
 
 // settled reports whether the gains still to come add up to less than allowed. It
 // takes them to go on falling as they did over the last two stretches, which grow
 // with the count so that a plateau does not pass for the end.
 func settled(gains []float64, allowed float64) bool {
+	// However steep the last fall, this share of the last stretch may be still to come.
+	const fastest = 0.25
 	n := len(gains)
 	width := 1 + n/6
 	if n < 2*width {
@@ -95,10 +123,8 @@ func settled(gains []float64, allowed float64) bool {
 	for i := range width {
 		earlier, later = earlier+gains[n-1-width-i], later+gains[n-1-i]
 	}
-	return later < earlier && later*max(later/(earlier-later), Floor) <= allowed
+	return later < earlier && later*max(later/(earlier-later), fastest) <= allowed
 }
-
-var Floor = 0.5
 
 // precondition brings the residual up to date and sets z from it. It returns the inner
 // products of z with the residual and with the last product.
@@ -107,9 +133,11 @@ func (c *conjugate) precondition(ctx context.Context) (size, overlap float64, er
 		return 0, 0, err
 	}
 	copy(c.ends, c.load)
-	if err := c.joints.approximate(ctx, c.ends); err != nil {
+	cost, err := c.joints.approximate(ctx, c.ends)
+	if err != nil {
 		return 0, 0, err
 	}
+	c.spent += cost
 	overlap, err = c.chain.substitute(ctx, c.ends)
 	return size + dense.Dot(c.ends, c.load), overlap, err
 }

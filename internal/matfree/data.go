@@ -26,7 +26,7 @@ func newDataTerm(s *shared) *dataTerm {
 		t.coupled, seen[at[0]] = t.coupled || seen[at[0]], true
 	}
 	if d.Sensor != nil && !d.Sensor.Affine() {
-		t.curvatures = newLayout(d.Sensor.CurvaturePattern()).newMatrices(len(d.Times))
+		t.curvatures = newLayout(d.Sensor.CurvaturePattern(), true).newMatrices(len(d.Times))
 	}
 	return t
 }
@@ -75,7 +75,7 @@ func (t *dataTerm) addProduct(w *worker, dst, v []float64, c action.Chunk) (form
 			form += dense.Dot(w.pull, w.output)
 		}
 		if t.curved() {
-			t.curvatures.multiplySymmetric(scratch, k, row(v, node, t.dim))
+			t.curvatures.multiply(scratch, k, row(v, node, t.dim))
 			add(node, -t.share)
 		}
 	}

@@ -23,7 +23,8 @@ import (
 
 // Method implements [newton.Method].
 type Method struct {
-	// MaxIterations limits the conjugate-gradient iterations of one solve.
+	// MaxIterations limits the iterations of one solve. One on the coarse mesh counts by
+	// its share of the nodes.
 	MaxIterations int
 }
 
@@ -32,12 +33,14 @@ func (Method) MatrixFree() bool { return true }
 
 // Bytes implements [newton.Method].
 func (Method) Bytes(p *action.Problem, plans *action.Plans, nodes int) float64 {
-	// The fine mesh has ten vectors. The coarse one has fourteen, at most 0.4 as long.
+	// The fine mesh has nine vectors. The coarse one has seventeen, at most 0.4 as long.
 	const vectors, coarseShare = 16, 0.4
 	perNode, perSample := float64(vectors*p.Dim), 0.0
+	jacobian, curvature := narrowEntries(p)
 	if plans != nil && !plans.Field.HasProducts() {
-		perNode += 2 * ((1+coarseShare)*float64(len(plans.Field.Pattern())) + float64(len(plans.Field.CurvaturePattern())))
+		jacobian, curvature = len(plans.Field.Pattern()), len(plans.Field.CurvaturePattern())
 	}
+	perNode += 2 * ((1+coarseShare)*float64(jacobian) + float64(curvature))
 	if plans != nil && plans.Sensor != nil {
 		perSample = float64(len(plans.Sensor.Pattern()) + len(plans.Sensor.CurvaturePattern()))
 	}
@@ -52,7 +55,7 @@ func (m Method) NewEngine(d *action.Discrete) newton.Engine {
 	o.mids.allocate(true)
 	o.nodes.weights = make([]float64, o.states())
 	return &engine{
-		conjugate: newConjugate(o), limit: m.MaxIterations, data: newDataTerm(s), model: newStiffness(s),
+		conjugate: newConjugate(o, true), limit: m.MaxIterations, data: newDataTerm(s), model: newStiffness(s),
 		gradient: make([]float64, o.size()), multiplierSeams: make([]float64, len(d.Chunks)*s.dim),
 	}
 }
@@ -71,6 +74,13 @@ type engine struct {
 }
 
 func (e *engine) Linearize(ctx context.Context, at *action.Point, c newton.Curvature) ([]float64, error) {
+	if err := e.verify(at); err != nil {
+		return nil, err
+	}
+	return e.gradient, e.gather(func() error { return e.linearize(ctx, at, c) })
+}
+
+func (e *engine) linearize(ctx context.Context, at *action.Point, c newton.Curvature) error {
 	e.d.Bind(at)
 	e.nodes.states, e.mids.states, e.mids.weights = at.Unknowns, at.Mid, at.Costate
 	e.share, e.data.share, e.rest = c.Share, c.Share, nil
@@ -90,7 +100,7 @@ func (e *engine) Linearize(ctx context.Context, at *action.Point, c newton.Curva
 	if err == nil {
 		err = e.prepare(ctx, c.Damping)
 	}
-	return e.gradient, err
+	return err
 }
 
 // takeGradient also sets the weights of the curvature at the nodes, and leaves the
@@ -136,20 +146,8 @@ func (e *engine) takeGradient(ctx context.Context, at *action.Point) error {
 	return nil
 }
 
-// Count is temporary.
-var Count [3]int
-
 func (e *engine) Solve(ctx context.Context, x []float64, tolerance float64) error {
-	e.count = 0
-	if e.coarse != nil {
-		e.coarse.count = 0
-	}
-	err := e.solve(ctx, x, tolerance, e.limit)
-	Count[0]++
-	Count[1] += e.count
-	if e.coarse != nil {
-		Count[2] += e.coarse.count
-	}
+	err := e.gather(func() error { return e.solve(ctx, x, tolerance, e.limit) })
 	if errors.Is(err, errUnsettled) {
 		return fault.New(fault.ErrNoConvergence, "at logit %.4g conjugate gradients have not settled after %d iterations; "+
 			"raise MaxLinearIterations or the logit, or use riccati.Solver", e.d.Weights.Logit, e.limit)

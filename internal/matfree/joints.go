@@ -10,8 +10,8 @@ import (
 // jointSolver solves for the joints of a chain and the parameters.
 type jointSolver interface {
 	// approximate overwrites x with something near the inverse times x, whose inner
-	// product with x is positive.
-	approximate(ctx context.Context, x []float64) error
+	// product with x is positive. It returns the cost, in iterations on the chain's mesh.
+	approximate(ctx context.Context, x []float64) (cost float64, err error)
 }
 
 // jointChain solves the chain's own system for the joints, exactly.
@@ -48,18 +48,16 @@ func (j *jointChain) finish(lenient bool) error {
 	return nil
 }
 
-func (j *jointChain) approximate(_ context.Context, x []float64) error {
+func (j *jointChain) approximate(_ context.Context, x []float64) (float64, error) {
 	dim, spans := j.dim, len(j.joints)-1
 	for k := range spans {
 		fused.AddProduct(row(x, k+1, dim), row(j.passed, k, dim), row(x, k, dim), 1)
 	}
-	for e, inverse := range j.pivots {
-		x[e] *= inverse
-	}
+	fused.Multiply(x, x, j.pivots)
 	for k := spans - 1; k >= 0; k-- {
 		fused.AddProduct(row(x, k, dim), row(j.passed, k, dim), row(x, k+1, dim), 1)
 	}
-	return nil
+	return 0, nil
 }
 
 // positive reports whether v is above zero and finite.

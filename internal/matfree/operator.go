@@ -93,11 +93,11 @@ func (o *operator) multiply(ctx context.Context, dst, v []float64) (form float64
 }
 
 // inputAt returns node k of v, followed by the parameters.
-func (o *operator) inputAt(w *worker, k int) []float64 {
+func (o *operator) inputAt(w *worker, v []float64, k int) []float64 {
 	if o.params == 0 {
-		return row(o.v, k, o.dim)
+		return row(v, k, o.dim)
 	}
-	copy(w.input, row(o.v, k, o.dim))
+	copy(w.input, row(v, k, o.dim))
 	return w.input
 }
 
@@ -109,10 +109,10 @@ func (o *operator) multiplyChunk(w *worker, index int) {
 	clear(m0)
 	clear(row(o.dst, c.First, dim))
 	copy(w.input[dim:], o.v[o.states():])
-	o.nodes.tangent(w, t0, c.First, o.inputAt(w, c.First))
+	o.nodes.tangent(w, t0, c.First, o.inputAt(w, o.v, c.First))
 	for k := c.First; k < c.End; k++ {
 		h, v0, v1 := o.steps[k], row(o.v, k, dim), row(o.v, k+1, dim)
-		o.nodes.tangent(w, t1, k+1, o.inputAt(w, k+1))
+		o.nodes.tangent(w, t1, k+1, o.inputAt(w, o.v, k+1))
 		fused.Midpoint(w.input[:dim], v0, v1, t0, t1, h)
 		o.mids.tangent(w, w.costate, k, w.input)
 		if q.Full == nil {
@@ -149,7 +149,7 @@ func (o *operator) finishNode(w *worker, chunk, k int, multiplier, params []floa
 		diagonal = row(o.diagonal, k, o.dim)
 		if o.share != 0 {
 			bent, share = w.bent, o.share
-			o.nodes.bend(w, bent, k, o.inputAt(w, k))
+			o.nodes.bend(w, bent, k, o.inputAt(w, o.v, k))
 		}
 	}
 	for p := range params {

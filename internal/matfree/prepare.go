@@ -8,8 +8,6 @@ import (
 	"github.com/assim/assim/internal/newton"
 )
 
-var Single bool
-
 // prepare builds the preconditioner from the data's ties, which the operator's diagonal
 // holds, and leaves that diagonal as the product needs it.
 func (e *engine) prepare(ctx context.Context, damping float64) error {
@@ -65,7 +63,7 @@ func (e *engine) chooseJoints() {
 	var joints []int
 	rate := 0.0
 	// The coarse mesh sees only the diagonal of the data term, and the chain that of Q.
-	coarsen := !e.data.coupled && e.d.Q.Full == nil && !Single
+	coarsen := !e.data.coupled && e.d.Q.Full == nil
 	if coarsen {
 		rate = e.model.rate(e.operator)
 	}

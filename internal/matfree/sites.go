@@ -1,8 +1,8 @@
 package matfree
 
 // sites multiplies by the model's derivatives at the nodes of a mesh, or at its
-// midpoints. It calls the model's own products if there are any, and else stores
-// sparse matrices. Vectors over the inputs also cover the parameters.
+// midpoints. It stores sparse matrices, or else calls the model's own products.
+// Vectors over the inputs also cover the parameters.
 type sites struct {
 	*shared
 	times []float64
@@ -27,14 +27,14 @@ func (s *sites) allocate(curved bool) {
 func (s *sites) takeJacobian(w *worker, k int) {
 	if s.stored() {
 		entries := w.entries[:len(s.jacobians.source)]
-		s.d.Exclusive(func() { w.Field.Jacobian(entries, s.times[k], row(s.states, k, s.dim)) })
+		s.d.Exclusive(func() { w.field.Jacobian(entries, s.times[k], row(s.states, k, s.dim)) })
 		s.jacobians.set(k, entries)
 	}
 }
 
 func (s *sites) takeCurvature(w *worker, k int) {
 	entries := w.entries[:len(s.curvatures.source)]
-	s.d.Exclusive(func() { w.Field.Curvature(entries, s.times[k], row(s.states, k, s.dim), row(s.weights, k, s.dim)) })
+	s.d.Exclusive(func() { w.field.Curvature(entries, s.times[k], row(s.states, k, s.dim), row(s.weights, k, s.dim)) })
 	s.curvatures.set(k, entries)
 }
 
@@ -43,7 +43,7 @@ func (s *sites) tangent(w *worker, dst []float64, k int, v []float64) {
 		s.jacobians.multiply(dst, k, v)
 		return
 	}
-	s.d.Exclusive(func() { w.Field.Tangent(dst, s.times[k], row(s.states, k, s.dim), v) })
+	s.d.Exclusive(func() { w.field.Tangent(dst, s.times[k], row(s.states, k, s.dim), v) })
 }
 
 func (s *sites) adjoint(w *worker, dst []float64, k int, v []float64) {
@@ -51,15 +51,15 @@ func (s *sites) adjoint(w *worker, dst []float64, k int, v []float64) {
 		s.jacobians.multiplyTransposed(dst, k, v)
 		return
 	}
-	s.d.Exclusive(func() { w.Field.Adjoint(dst, s.times[k], row(s.states, k, s.dim), v) })
+	s.d.Exclusive(func() { w.field.Adjoint(dst, s.times[k], row(s.states, k, s.dim), v) })
 }
 
 func (s *sites) bend(w *worker, dst []float64, k int, v []float64) {
 	if s.stored() {
-		s.curvatures.multiplySymmetric(dst, k, v)
+		s.curvatures.multiply(dst, k, v)
 		return
 	}
 	s.d.Exclusive(func() {
-		w.Field.CurvatureProduct(dst, s.times[k], row(s.states, k, s.dim), row(s.weights, k, s.dim), v)
+		w.field.CurvatureProduct(dst, s.times[k], row(s.states, k, s.dim), row(s.weights, k, s.dim), v)
 	})
 }

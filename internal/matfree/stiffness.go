@@ -13,8 +13,6 @@ import (
 // takes every fourth equation, so a model with a narrow stencil comes out almost exact.
 const probes = 4
 
-var Stiff = 0.5
-
 // stiffness estimates the diagonal of JᵀQJ, which is how firmly the model by itself
 // holds each component.
 type stiffness struct {
@@ -54,7 +52,7 @@ func (s *stiffness) addTies(ctx context.Context, ties []float64, o *operator) er
 		c, params := o.chunks[index], row(o.seams, index, s.dim+s.params)[s.dim:]
 		clear(params)
 		for k := c.First; k < o.owned(c); k++ {
-			s.add(w, row(ties, k, s.dim), params, &o.nodes, k, Stiff*o.steps[min(k, c.End-1)])
+			s.add(w, row(ties, k, s.dim), params, &o.nodes, k, o.steps[min(k, c.End-1)])
 		}
 	})
 	for index := range o.chunks {

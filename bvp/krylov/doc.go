@@ -1,0 +1,36 @@
+// Package krylov minimises the weak-constraint action without factorising a matrix,
+// for states too large for package riccati. For N nodes and D components, its memory
+// and the time of an iteration are proportional to N·D.
+//
+// The action, the mesh and the Newton iteration are those of riccati.Solver. With U
+// the derivative of the defect u by the unknowns and C that of the observer, a step
+// or a linear response solves
+//
+//	(Uᵀ hQ U + βΔt CᵀRC + second derivatives) v = b
+//
+// by conjugate gradients, which need only the products of vectors with the model's
+// Jacobian J, its transpose and its curvature. The solver stores those matrices if they
+// are narrow or the model has no products, and else calls the model's Tangent, Adjoint
+// and CurvatureProduct. A large model with a dense Jacobian should give all three.
+//
+// The preconditioner splits v by its speed in time. For the fast part the matrix is
+// nearly -Q d²/dt² + βΔt diag(CᵀRC), which is tridiagonal for each component. For the
+// slow part an inner iteration solves the Gauss-Newton equations on a mesh whose steps
+// are about half the model's time scale. The work of that grows like |J|/√β, so a fit
+// costs about 1.6 times as much for each unit by which the logit falls.
+//
+// # Limits
+//
+// A fit has a linear response, from which probes estimate the sensitivity. It has no
+// leverages, error bands or exact sensitivity.
+//
+// The coarse mesh is not used if the samples are too far apart for it, or Q, R or the
+// background's weight is not diagonal, or an output depends on several components.
+// Those problems take more iterations, as do a stiff model and a Q whose entries differ
+// widely. A full Q or R takes time D² at each node. Estimated parameters need a sparse
+// Jacobian, as the model's products do not cover them.
+//
+// Conjugate gradients see only the directions that they visit. A saddle, or a hidden
+// part of the state that the data do not determine, can pass unnoticed where
+// riccati.Solver would report it.
+package krylov
