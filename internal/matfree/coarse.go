@@ -58,7 +58,7 @@ func newCoarse(fine *conjugate) *coarse {
 		}
 	}
 	var chunks []action.Chunk
-	size := max(chunkSize, 2048/fine.dim)
+	size := max(chunkSize, 512/fine.dim)
 	for first := 0; first < len(steps); first += size {
 		chunks = append(chunks, action.Chunk{First: first, End: min(first+size, len(steps))})
 	}

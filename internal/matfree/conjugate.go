@@ -150,7 +150,7 @@ func (c *conjugate) finish(ctx context.Context, outcome error) error {
 	return outcome
 }
 
-const blockSize = 1 << 13
+const blockSize = 1 << 11
 
 func block(v []float64, index int) []float64 {
 	return v[index*blockSize : min(len(v), (index+1)*blockSize)]
