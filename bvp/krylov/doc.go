@@ -21,14 +21,16 @@
 //
 // # Limits
 //
-// A fit has a linear response, from which probes estimate the sensitivity. It has no
-// leverages, error bands or exact sensitivity.
+// A fit has a linear response, good to about three digits, from which probes estimate
+// the sensitivity. It has no leverages, error bands or exact sensitivity.
 //
-// The coarse mesh is not used if the samples are too far apart for it, or Q, R or the
-// background's weight is not diagonal, or an output depends on several components.
-// Those problems take more iterations, as do a stiff model and a Q whose entries differ
-// widely. A full Q or R takes time D² at each node. Estimated parameters need a sparse
-// Jacobian, as the model's products do not cover them.
+// With a perfect model the criterion falls on to very low logits, where fits are slow
+// and in the end pass MaxLinearIterations. Give such a search a lower bound.
+//
+// A stiff model takes more iterations, and so do a Q whose entries differ widely and, at
+// a high logit, outputs that each mix several components. A full Q or R takes time D² at
+// each node. With estimated parameters the Jacobian is always stored, as the model's
+// products do not cover them.
 //
 // Conjugate gradients see only the directions that they visit. A saddle, or a hidden
 // part of the state that the data do not determine, can pass unnoticed where

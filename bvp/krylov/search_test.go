@@ -44,7 +44,7 @@ func benchmarkSearch(b *testing.B, solver bvp.Solver, dim, samples, stride int) 
 
 // BenchmarkSearch times the whole search. The largest size takes minutes, and -short skips it.
 func BenchmarkSearch(b *testing.B) {
-	for _, size := range [][2]int{{100, 513}, {100, 5121}, {1024, 513}, {10000, 513}} {
+	for _, size := range [][2]int{{200, 513}, {200, 5121}, {1024, 513}, {10000, 513}} {
 		b.Run(fmt.Sprintf("D=%d/N=%d", size[0], size[1]), func(b *testing.B) {
 			if testing.Short() && size[0] > 1024 {
 				b.Skip("takes minutes")
@@ -57,7 +57,7 @@ func BenchmarkSearch(b *testing.B) {
 // BenchmarkCrossover shows from which size the matrix-free search is the faster.
 func BenchmarkCrossover(b *testing.B) {
 	for stride, observed := range []string{"all", "half"} {
-		for _, dim := range []int{64, 128, 256} {
+		for _, dim := range []int{64, 104, 128, 160} {
 			for _, solver := range []bvp.Solver{riccati.Solver{}, krylov.Solver{}} {
 				b.Run(fmt.Sprintf("%s/D=%d/%T", observed, dim, solver), func(b *testing.B) { benchmarkSearch(b, solver, dim, 513, stride+1) })
 			}

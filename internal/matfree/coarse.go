@@ -13,7 +13,8 @@ import (
 
 // coarse solves for the joints with the Gauss-Newton matrix on the mesh that they
 // form. The chain knows nothing of how the model couples the components, but that
-// matters only for errors that are slow in time, and few nodes can carry those.
+// matters only for errors that are slow in time, and few nodes can carry those. The
+// data enter through the chain's ties, so only by their diagonal.
 type coarse struct {
 	*conjugate
 	fine *conjugate

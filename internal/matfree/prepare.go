@@ -22,10 +22,16 @@ func (e *engine) prepare(ctx context.Context, damping float64) error {
 		}
 	}
 	if e.data.coupled {
+		ties = e.product
+		copy(ties, e.diagonal)
 		clear(e.diagonal)
 	}
 	if damping > 0 {
-		e.damp(stiff, damping)
+		added := e.wholeDiagonal(stiff)
+		dense.Axpy(damping, added, stiff)
+		if dense.Axpy(damping, added, ties); e.data.coupled {
+			dense.Axpy(damping, added, e.diagonal)
+		}
 	}
 	if e.own != nil {
 		if err := e.chain.factorize(ctx, e.own.pivots, stiff); err != nil {
@@ -44,36 +50,26 @@ func (e *engine) prepare(ctx context.Context, damping float64) error {
 	return err
 }
 
-// damp adds a share of the chain's diagonal, which stands for the Hessian's, to the
-// operator and to the ties.
-func (e *engine) damp(ties []float64, damping float64) {
+// wholeDiagonal returns that of the chain with these ties, which stands for the Hessian's.
+func (e *engine) wholeDiagonal(ties []float64) []float64 {
 	whole, q := e.residual, e.d.ModelWeight.Diagonal
 	copy(whole, ties)
 	for k, h := range e.steps {
 		dense.Axpy(1/h, q, row(whole, k, e.dim))
 		dense.Axpy(1/h, q, row(whole, k+1, e.dim))
 	}
-	dense.Axpy(damping, whole, e.diagonal)
-	dense.Axpy(damping, whole, ties)
+	return whole
 }
 
 // chooseJoints cuts the chain, unless the model is about as fast as at the last cut.
 func (e *engine) chooseJoints() {
 	const drift = 1.3
-	var joints []int
-	rate := 0.0
-	// The coarse mesh sees only the diagonal of the data term, and the chain that of Q.
-	coarsen := !e.data.coupled && e.d.Q.Full == nil
-	if coarsen {
-		rate = e.model.rate(e.operator)
-	}
+	rate := e.model.rate(e.operator)
 	if e.chain != nil && rate <= drift*e.rate && e.rate <= drift*rate {
 		return
 	}
-	if e.rate = rate; coarsen {
-		joints = coarseJoints(e.steps, rate)
-	}
-	if joints != nil {
+	e.rate = rate
+	if joints := coarseJoints(e.steps, rate); joints != nil {
 		e.cut(joints)
 		e.coarse, e.own = newCoarse(e.conjugate), nil
 		e.joints = e.coarse

@@ -44,14 +44,16 @@ func newLayout(pattern [][2]int, symmetric bool) *layout {
 		return cmp.Or(cmp.Compare(p[1]-p[0], q[1]-q[0]), cmp.Compare(p[0], q[0]))
 	})
 	var runs, mirrored []run
-	for e, n := 0, 0; e < len(pattern); e += n {
+	for e := 0; e < len(pattern); {
 		i, j := pattern[l.source[e]][0], pattern[l.source[e]][1]
-		for n = 1; e+n < len(pattern) && pattern[l.source[e+n]] == [2]int{i + n, j + n}; {
+		n := 1
+		for e+n < len(pattern) && pattern[l.source[e+n]] == [2]int{i + n, j + n} {
 			n++
 		}
 		if runs = append(runs, run{i, e, j, n}); !symmetric || i != j {
 			mirrored = append(mirrored, run{j, e, i, n})
 		}
+		e += n
 	}
 	if symmetric {
 		l.plain = newRecipe(append(runs, mirrored...))
