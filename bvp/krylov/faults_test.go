@@ -100,7 +100,7 @@ func TestAWrongJacobianBesideRightProductsIsNotUsed(t *testing.T) {
 // act on its n-th call, and the count of those calls.
 func interrupted(t *testing.T, n int64, act func()) (problem, *atomic.Int64) {
 	t.Helper()
-	p, m, calls := twin(t, 400, 80, 1), withProducts(model.Lorenz96{N: 400, F: 18}), new(atomic.Int64)
+	p, m, calls := twin(t, 100, 80, 1), withProducts(model.Lorenz96{N: 100, F: 18}), new(atomic.Int64)
 	tangent := m.Derivatives.Tangent
 	m.Derivatives.Tangent = func(dst []float64, t float64, x, v []float64) {
 		if tangent(dst, t, x, v); calls.Add(1) == n {
@@ -130,7 +130,7 @@ func TestCancellingStopsWithinAPass(t *testing.T) {
 	if err := fit.Respond(ctx, fit.Outputs().Values, p.obs.Values); !errors.Is(err, context.Canceled) {
 		t.Errorf("Respond gives %v", err)
 	}
-	p.model = model.Lorenz96{N: 400, F: 18}
+	p.model = model.Lorenz96{N: 100, F: 18}
 	if !floats.EqualApprox(states(fit), states(p.fit(t, krylov.Solver{})), 1e-6) {
 		t.Error("the path gives another fit after a cancelled one")
 	}

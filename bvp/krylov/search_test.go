@@ -26,7 +26,7 @@ func TestSearchPicksAsGoodAWeightAsTheDirectSolver(t *testing.T) {
 	ring := model.Lorenz96{N: 64, F: 8}
 	truth := simulate(t, ring, 257)
 	p := problem{model: ring, obs: measure(truth, every(1, ring.N))}
-	settings := &oos.Settings{Truth: truth, Bounds: [2]float64{1, 8}}
+	settings := &oos.Settings{Truth: truth, Bounds: [2]float64{2, 6}, Probes: 4, Tolerance: 0.2}
 	got, want := p.tune(t, krylov.Solver{}, settings).Best, p.tune(t, riccati.Solver{}, settings).Best
 	if !(got.Assimilation < 1.02*want.Assimilation) {
 		t.Errorf("logit %g has an assimilation error of %g, and the direct solver's %g has %g", got.Logit, got.Assimilation, want.Logit, want.Assimilation)

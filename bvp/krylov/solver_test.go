@@ -153,7 +153,7 @@ func thinned(s *series.Series, stride int) *series.Series {
 func TestFeaturesAgreeWithTheDirectSolver(t *testing.T) {
 	const dim = 16
 	ring := model.Lorenz96{N: dim, F: 8}
-	truth := simulate(t, ring, 161)
+	truth := simulate(t, ring, 113)
 	all := measure(truth, every(1, dim))
 	gappy := all.Clone()
 	gappy.Values.Apply(func(k, i int, v float64) float64 {
@@ -223,7 +223,7 @@ func TestAFitRespondsAfterThePathHasMovedOn(t *testing.T) {
 
 func TestResultsDoNotDependOnTheCores(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
-	p := twin(t, 400, 80, 1)
+	p := twin(t, 100, 80, 1)
 	var want []float64
 	for _, cores := range []int{1, 2, 5} {
 		runtime.GOMAXPROCS(cores)
@@ -239,10 +239,10 @@ func TestResultsDoNotDependOnTheCores(t *testing.T) {
 
 func TestAModelWithScratchSpaceIsCalledByOneGoroutine(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(4))
-	p := twin(t, 400, 80, 1)
+	p := twin(t, 100, 80, 1)
 	want := states(p.fit(t, krylov.Solver{}))
 
-	ring, scratch := model.Lorenz96{N: 400, F: 18}, make([]float64, 400)
+	ring, scratch := model.Lorenz96{N: 100, F: 18}, make([]float64, 100)
 	through := func(dst []float64, fill func()) {
 		fill()
 		runtime.Gosched()

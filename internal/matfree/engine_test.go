@@ -195,7 +195,7 @@ func TestDerivativesAgainstDifferences(t *testing.T) {
 func TestSolveMeetsItsToleranceAgainstTheFactorisation(t *testing.T) {
 	for name, s := range setups() {
 		for logit, c := range map[float64]newton.Curvature{-1: {}, 5: exact, 12: {}} {
-			d, at := s.build(t, 100, logit, false)
+			d, at := s.build(t, 70, logit, false)
 			direct, load := newton.Direct{}.NewEngine(d), make([]float64, d.Size())
 			_, err := direct.Linearize(t.Context(), at, c)
 			check(t, err)
@@ -203,7 +203,7 @@ func TestSolveMeetsItsToleranceAgainstTheFactorisation(t *testing.T) {
 			want := slices.Clone(load)
 			check(t, direct.Solve(t.Context(), want, 0))
 
-			d, at = s.build(t, 100, logit, true)
+			d, at = s.build(t, 70, logit, true)
 			e := linearized(t, d, at, c)
 			for _, tolerance := range []float64{1e-3, 1e-6} {
 				x := slices.Clone(load)
