@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
+	"github.com/assim/assim/bvp/krylov"
 	"github.com/assim/assim/internal/action"
 	"github.com/assim/assim/internal/fault"
 	"github.com/assim/assim/internal/newton"
@@ -81,14 +82,23 @@ func variationalFit(fit *bvp.Fit) *fitted {
 	}
 }
 
+// chooseSolver keeps to the direct solver, which gives more, until a fit would take it
+// a few seconds and the matrix-free one is clearly faster.
 func chooseSolver(p *action.Problem, exact bool) bvp.Solver {
-	return riccati.Solver{}
+	const smallState, smallWork = 128, 4e9
+	dim := float64(p.Dim)
+	if exact || dim <= smallState || dim*dim*dim*float64(len(p.Times)) <= smallWork {
+		return riccati.Solver{}
+	}
+	return krylov.Solver{}
 }
 
 func solverName(solver bvp.Solver) string {
 	switch solver.(type) {
 	case riccati.Solver, *riccati.Solver:
 		return solverRiccati
+	case krylov.Solver, *krylov.Solver:
+		return solverKrylov
 	}
 	return fmt.Sprintf("%T", solver)
 }

@@ -53,7 +53,9 @@ func run(ctx context.Context, file io.Reader, out io.Writer, figure string) (*oo
 		},
 	}
 	rates := []string{"contact", "recovery"}
-	scheme := oos.Variational{Model: epidemic, Settings: &bvp.ActionSettings{Estimate: rates, Positive: rates}}
+	// Nearly everyone starts susceptible. By default this counts as one observation.
+	first := &bvp.Background{Mean: []float64{population - 10, 10}}
+	scheme := oos.Variational{Model: epidemic, Settings: &bvp.ActionSettings{Estimate: rates, Positive: rates, Background: first}}
 
 	// The noise variance is not known, so cross-validation sets the weight.
 	result, err := oos.Tune(ctx, scheme, obs, oos.GCV{}, nil)
