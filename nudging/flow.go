@@ -18,14 +18,17 @@ type flow struct {
 	jacobian, observed, bend sparse
 
 	target, output, residual []float64
-	stages                   stages
+	// opening is the rate at the start of the latest step.
+	opening []float64
+	stages  stages
 }
 
 func (p *Problem) newFlow(plans *action.Plans, kappa float64) *flow {
 	width := p.data.Outputs
 	f := &flow{
 		Problem: p, kappa: kappa, field: plans.Field.NewEvaluator(), jacobian: newSparse(plans.Field.Pattern()),
-		target: action.Scratch(width), output: action.Scratch(width), residual: action.Scratch(width), stages: newStages(p.data.Dim),
+		target: action.Scratch(width), output: action.Scratch(width), residual: action.Scratch(width),
+		opening: action.Scratch(p.data.Dim), stages: newStages(p.data.Dim),
 	}
 	for j, i := range p.data.Select {
 		f.observed.pattern, f.observed.entries = append(f.observed.pattern, [2]int{j, i}), append(f.observed.entries, 1)
@@ -71,11 +74,11 @@ func (f *flow) pull(dst, residuals []float64, width int) {
 // rate stores x' for the observations in f.target.
 func (f *flow) rate(dst []float64, t float64, x []float64, idle []bool) {
 	f.field.Eval(dst, t, x)
-	if f.sensor == nil && f.gain == nil && idle == nil {
-		target, kappa := f.target[:len(f.data.Select)], f.kappa
-		for j, i := range f.data.Select {
-			dst[i] += kappa * (target[j] - x[i])
-		}
+	if f.plain {
+		copy(f.residual, f.target)
+		dense.Axpy(-1, x, f.residual)
+		silence(f.residual, idle, 1)
+		dense.Axpy(f.kappa, f.residual, dst)
 		return
 	}
 	f.observe(t, x)
@@ -107,6 +110,9 @@ func (f *flow) advance(ctx context.Context, x []float64, v *tangents, k, steps i
 					f.signal.at(f.target, k, span, share)
 				}
 				f.rate(f.stages.slope, t, at, idle)
+				if stage == 0 {
+					copy(f.opening, f.stages.slope)
+				}
 				if v != nil {
 					f.linearise(t, at)
 					v.drive.at(v.target, k, span, share)

@@ -32,7 +32,7 @@ type Settings struct {
 	// still pulls. The default is 1.5 times the column's median spacing, so that one
 	// missing value is a gap, or 5 times if most of its spacings are uneven.
 	MaxGap float64
-	// Tolerance bounds the integrator's error from one sample to the next, as a share
+	// Tolerance bounds an estimate of the error from one sample to the next, as a share
 	// of each component's range. The default is 1e-5.
 	Tolerance float64
 	// MaxSteps limits the integrator's steps in one run. The default is 20 million.
@@ -42,9 +42,11 @@ type Settings struct {
 // Problem is a checked nudging problem. It holds a copy of the data, never changes,
 // and may be shared by several goroutines.
 type Problem struct {
-	data    *action.Problem
-	plans   *action.Plans
-	gain    *dense.Matrix // nil for Cᵀ
+	data  *action.Problem
+	plans *action.Plans
+	gain  *dense.Matrix // nil for Cᵀ
+	// plain says that K = κI and h(x) = x.
+	plain   bool
 	columns []column
 	signal  signal
 	// idle marks, for each interval and column, that there is no pull. It is nil
@@ -90,6 +92,10 @@ func NewProblem(m model.Model, observer model.Observer, obs *series.Series, sett
 	}
 	if err = p.setColumns(settings.MaxGap); err != nil {
 		return nil, err
+	}
+	p.plain = p.gain == nil && len(data.Select) == data.Dim
+	for j, i := range data.Select {
+		p.plain = p.plain && i == j
 	}
 	p.signal = interpolate(data.Times, data.Values, data.Outputs)
 	switch {

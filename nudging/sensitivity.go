@@ -16,14 +16,14 @@ import (
 
 const (
 	// reach is the number of knots over which a spline's answer to one value falls
-	// to 2e-6 of it.
-	reach = 10
+	// to 3e-5 of it.
+	reach = 8
 	// faded is the share of a past perturbation below which it is left out.
 	faded = 1e-6
 	// sampleError is the standard error allowed in the trace, as a share of it.
 	sampleError = 1e-3
-	// leastRows is the smallest sample of rows, and the size of each addition.
-	leastRows = 64
+	// evenBatch and roughBatch are the numbers of rows by which the two samples grow.
+	evenBatch, roughBatch = 24, 96
 	// freeWork is the number of steps times tangent entries, a few milliseconds'
 	// worth, within which no row is left out.
 	freeWork = 1 << 19
@@ -81,7 +81,7 @@ func (f *Fit) FirstOrder() (*mat.Dense, error) {
 // and k runs over the values after the transient. For white noise, whose correlation is
 // the zero value, tr S/Δt is the sum of their leverages. It holds for any gain.
 //
-// The term of a row k comes from the linearised equations, and is right to about 1e-5.
+// The term of a row k comes from the linearised equations, and is right to about 1e-4.
 // A small problem sums every row. A large one sums a fixed pseudo-random sample, which
 // grows until the standard error of tr S is below 0.1%; rows near a gap or an uneven
 // spacing are sampled apart from the rest. Entries of S are less sure than its trace.
@@ -99,10 +99,12 @@ func (f *Fit) SensitivityMatrix(ctx context.Context, c noise.Correlation) (*mat.
 		v: f.problem.newTangents(data.Outputs), x: make([]float64, data.Dim), term: make([]float64, data.Outputs*data.Outputs),
 	}
 	total := make([]float64, len(s.term))
-	for _, rows := range f.problem.strata() {
-		if err := s.addSum(ctx, total, rows); err != nil {
-			return nil, err
-		}
+	even, rough := f.problem.strata()
+	if err := s.addSum(ctx, total, even, evenBatch); err != nil {
+		return nil, err
+	}
+	if err := s.addSum(ctx, total, rough, roughBatch); err != nil {
+		return nil, err
 	}
 	floats.Scale(data.Step, total)
 	return mat.NewDense(data.Outputs, data.Outputs, total), nil
@@ -110,25 +112,25 @@ func (f *Fit) SensitivityMatrix(ctx context.Context, c noise.Correlation) (*mat.
 
 // strata splits the scored rows into those amid even, complete samples, whose terms
 // are alike, and the rest.
-func (p *Problem) strata() (strata [2][]int) {
+func (p *Problem) strata() (even, rough []int) {
 	const near = 3
 	times, width := p.data.Times, p.data.Outputs
-	rough := make([]bool, len(times))
+	disturbed := make([]bool, len(times))
 	for k := range times {
 		if k == 0 || k == len(times)-1 || !allFinite(row(p.data.Values, k, width)) || math.Abs((times[k]-times[k-1])/p.data.Step-1) > 0.01 {
 			for l := max(k-near, 0); l < min(k+near+1, len(times)); l++ {
-				rough[l] = true
+				disturbed[l] = true
 			}
 		}
 	}
 	for k := p.skip; k < len(times); k++ {
-		if !rough[k] {
-			strata[0] = append(strata[0], k)
+		if !disturbed[k] {
+			even = append(even, k)
 		} else if slices.ContainsFunc(row(p.data.Values, k, width), present) {
-			strata[1] = append(strata[1], k)
+			rough = append(rough, k)
 		}
 	}
-	return strata
+	return even, rough
 }
 
 // summer adds up the terms Σ_l c(k, l) H_kl of rows k.
@@ -143,7 +145,7 @@ type summer struct {
 }
 
 // addSum adds to total the sum of the terms of the rows, or an estimate of it.
-func (s *summer) addSum(ctx context.Context, total []float64, rows []int) error {
+func (s *summer) addSum(ctx context.Context, total []float64, rows []int, batch int) error {
 	if len(rows) == 0 {
 		return nil
 	}
@@ -158,7 +160,7 @@ func (s *summer) addSum(ctx context.Context, total []float64, rows []int) error 
 		}
 		floats.Add(sum, s.term)
 		traces = append(traces, mat.Trace(mat.NewDense(width, width, s.term)))
-		if taken := float64(len(traces)); !whole && len(traces)%leastRows == 0 {
+		if taken := float64(len(traces)); !whole && len(traces)%batch == 0 {
 			if mean, spread := stat.MeanStdDev(traces, nil); spread*math.Sqrt(1/taken-1/all) < sampleError*math.Abs(mean) {
 				break
 			}

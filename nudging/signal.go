@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/assim/assim/internal/dense"
 	"github.com/assim/assim/internal/fault"
 	"github.com/assim/assim/internal/spline"
 )
@@ -59,9 +60,15 @@ func (s *signal) at(dst []float64, k int, span, share float64) {
 	k -= s.first
 	y0, y1, s0, s1 := row(s.values, k, n), row(s.values, k+1, n), row(s.slopes, k, n), row(s.slopes, k+1, n)
 	rise, early, late := share*share*(1+2*rest), span*share*rest*rest, span*share*share*rest
-	for j := range dst {
-		dst[j] = y0[j] + rise*(y1[j]-y0[j]) + early*s0[j] - late*s1[j]
+	if rest == 0 {
+		copy(dst, y1)
+		return
 	}
+	copy(dst, y0)
+	dense.Axpy(-rise, y0, dst)
+	dense.Axpy(rise, y1, dst)
+	dense.Axpy(early, s0, dst)
+	dense.Axpy(-late, s1, dst)
 }
 
 // column says where one column of the data has values.

@@ -13,7 +13,8 @@ import (
 
 // disturb follows a neighbour of the run, which is kept at a small distance. It
 // returns the logarithm of the factor by which the distance would have grown at each
-// row. The slope of that is the largest conditional Lyapunov exponent.
+// row. The slope of that is the largest conditional Lyapunov exponent, or with κ = 0
+// the model's own exponent along the run.
 func (f *flow) disturb(ctx context.Context, fit *Fit, sizes []float64) ([]float64, error) {
 	const (
 		distance = 1e-7
@@ -22,7 +23,11 @@ func (f *flow) disturb(ctx context.Context, fit *Fit, sizes []float64) ([]float6
 	)
 	dim := f.data.Dim
 	growth, direction, neighbour := make([]float64, len(f.data.Times)), make([]float64, dim), make([]float64, dim)
-	length := 0.0
+	length, uncoupled := 0.0, make([]float64, dim)
+	inverse := make([]float64, dim)
+	for i, size := range sizes {
+		inverse[i] = 1 / (distance * size)
+	}
 	for k, steps := range fit.steps {
 		if !(length > lost) {
 			scatter(direction)
@@ -35,8 +40,16 @@ func (f *flow) disturb(ctx context.Context, fit *Fit, sizes []float64) ([]float6
 		if err := f.advance(ctx, neighbour, nil, k, steps); err != nil {
 			return nil, err
 		}
-		for i, x := range row(fit.states, k+1, dim) {
-			direction[i] = (neighbour[i] - x) / (distance * sizes[i])
+		next := row(fit.states, k+1, dim)
+		if f.kappa == 0 {
+			next = uncoupled
+			copy(next, row(fit.states, k, dim))
+			if err := f.advance(ctx, next, nil, k, steps); err != nil {
+				return nil, err
+			}
+		}
+		for i, x := range next {
+			direction[i] = (neighbour[i] - x) * inverse[i]
 		}
 		length, growth[k+1] = math.Sqrt(floats.Dot(direction, direction)), growth[k]
 		if length-length != 0 {
@@ -48,21 +61,35 @@ func (f *flow) disturb(ctx context.Context, fit *Fit, sizes []float64) ([]float6
 	return growth, nil
 }
 
-// judge returns an error if a disturbance keeps growing. It compares the peaks of the
-// last and the second quarter, between which growth as t^p adds only p·ln 2, and an
-// oscillation nothing. Time after the last pull is a forecast, and does not count.
-func (f *flow) judge(growth []float64) error {
-	const limit = 3 // about ln 20
-	first, last := f.pulledRows()
+// judge sets the fit's error if it has not synchronised.
+func (f *flow) judge(ctx context.Context, fit *Fit, sizes []float64) error {
+	// These are logarithms of factors: about 20 and 3.
+	const runaway, marked = 3, 1
+	first, last := f.pulledRows() // what follows is a forecast, and does not count
 	times := f.data.Times
 	span := times[last] - times[first]
-	at := func(share float64) int { return spline.Interval(times, times[first]+share*span) }
-	rise := floats.Max(growth[at(0.75)+1:last+1]) - floats.Max(growth[at(0.25):at(0.5)+1])
-	if rise < limit {
-		return nil
+	at := func(share float64) int {
+		return min(max(spline.Interval(times, times[first]+share*span), first), last-1)
 	}
-	return fault.New(fault.ErrNotSynchronized, "at κ = %.4g a disturbance of the run grows at the rate %.3g; raise the logit, change the Gain, observe more components, or use the variational fit",
-		f.kappa, 2*rise/span)
+	// Between the peaks of the second and the last quarter, growth as t^p adds only
+	// p·ln 2, and an oscillation nothing.
+	rise := func(growth []float64) float64 {
+		return floats.Max(growth[at(0.75)+1:last+1]) - floats.Max(growth[at(0.25):at(0.5)+1])
+	}
+	coupled, settled := rise(fit.growth), fit.growth[at(0.25):last+1]
+	if coupled < runaway {
+		if coupled < -marked || floats.Max(settled)-floats.Min(settled) < marked {
+			return nil
+		}
+		own, err := f.newFlow(f.plans, 0).disturb(ctx, fit, sizes)
+		if err != nil || rise(own) < runaway {
+			return err
+		}
+	}
+	fit.unsynchronised = fault.New(fault.ErrNotSynchronized,
+		"at κ = %.4g a disturbance of the run does not die away (its growth rate is %.2g); raise the logit, change the Gain, observe more components, or use the variational fit",
+		f.kappa, 2*coupled/span)
+	return nil
 }
 
 // pulledRows returns the rows at which the first pull begins and the last one ends.

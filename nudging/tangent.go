@@ -44,6 +44,13 @@ func (f *flow) tangentRate(v *tangents, at []float64, idle []bool) {
 	dst, width := v.stages.slope, v.width
 	clear(dst)
 	f.jacobian.addProduct(dst, at, width, 1, false)
+	if f.plain && idle == nil {
+		dense.Axpy(-f.kappa, at, dst)
+		for j, target := range v.target {
+			dst[j*width+min(j, width-1)] += f.kappa * target
+		}
+		return
+	}
 	clear(v.residuals)
 	for j, target := range v.target {
 		v.residuals[j*width+min(j, width-1)] = target
