@@ -50,6 +50,8 @@ type Settings struct {
 	// Euler integrates the truth as the paper does. The default is RK4, which is
 	// closer to the equations and much faster.
 	Euler bool
+	// Step is the largest step of RK4. Zero means 1e-3.
+	Step float64
 	// EverySecond observes only x0, x2, ...
 	EverySecond bool
 	// Seed picks the initial state and the noise. Experiments that differ only in
@@ -97,7 +99,7 @@ func New(ctx context.Context, settings *Settings) (*Experiment, error) {
 	if err != nil {
 		return nil, err
 	}
-	integrator := &model.SimulateSettings{Step: rk4Step}
+	integrator := &model.SimulateSettings{Step: cmp.Or(s.Step, rk4Step)}
 	if s.Euler {
 		integrator = &model.SimulateSettings{Method: model.Euler, Step: EulerStep}
 	}
@@ -146,7 +148,7 @@ func (e *Experiment) record(ctx context.Context, system model.TwoScaleLorenz96, 
 	e.Truth, e.Coupling = blank(), blank()
 	// Short runs keep the fast variables, which are most of the state, from
 	// being stored for every sample.
-	const run = 64
+	const run = 128
 	for first := 0; ; first += run {
 		times := e.Truth.Times[first:min(first+run+1, samples)]
 		states, err := model.Simulate(ctx, system, x, times, integrator)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
@@ -63,11 +64,16 @@ func TestCouplingIsTheModelError(t *testing.T) {
 	}
 }
 
-// The two integrators follow one trajectory, until chaos parts them.
-func TestEulerAgreesWithRK4(t *testing.T) {
-	rk4, euler := run(t, &Settings{Slow: 8, Samples: 10}), run(t, &Settings{Slow: 8, Samples: 10, Euler: true})
-	if mat.Equal(rk4.Truth.Values, euler.Truth.Values) || !mat.EqualApprox(rk4.Truth.Values, euler.Truth.Values, 1e-3) {
-		t.Errorf("RK4 ends at %v, Euler at %v", rk4.Truth.Values.RawRowView(9), euler.Truth.Values.RawRowView(9))
+// Both integrators follow one trajectory, and even long steps of RK4 follow it better.
+func TestRK4BeatsEuler(t *testing.T) {
+	reference := run(t, &Settings{Slow: 8, Samples: 20, Step: 1e-4})
+	errorOf := func(s Settings) float64 {
+		s.Slow, s.Samples = 8, 20
+		return floats.Distance(run(t, &s).Truth.Values.RawRowView(19), reference.Truth.Values.RawRowView(19), math.Inf(1))
+	}
+	euler, long, usual := errorOf(Settings{Euler: true}), errorOf(Settings{Step: Spacing / 2}), errorOf(Settings{})
+	if !(usual < long && long < euler && euler < 0.005) {
+		t.Errorf("the errors are %v by default, %v with long steps and %v with Euler", usual, long, euler)
 	}
 }
 
