@@ -54,6 +54,24 @@ func TestNoSolutionIsNeverSuccess(t *testing.T) {
 	}
 }
 
+// The homogeneous equation has a periodic solution that the forcing excites.
+func TestPeriodicResonance(t *testing.T) {
+	problem := bvp.Problem{
+		Dim:      1,
+		Field:    func(dst []float64, x float64, z, _ []float64) { dst[0] = 1 + math.Cos(x)*z[0] },
+		Boundary: func(dst, za, zb, _ []float64) { dst[0] = za[0] - zb[0] },
+	}
+	for _, nodes := range []int{4, 11, 30, 101, 1000} {
+		for _, tolerance := range []float64{1e-2, 1e-4, 1e-6, 1e-9} {
+			guess := bvp.Guess{Mesh: bvpset.Uniform(0, 2*math.Pi, nodes)}
+			s, err := collocation.Solve(t.Context(), problem, guess, &collocation.Settings{Tolerance: tolerance, MaxNodes: 5000})
+			if err == nil {
+				t.Errorf("%d nodes, tolerance %g: success with y(0) = %g", nodes, tolerance, s.States.At(0, 0))
+			}
+		}
+	}
+}
+
 func TestNonFiniteValuesAreNamed(t *testing.T) {
 	solve := func(change func(p *bvp.Problem)) error {
 		problem := heatedRod()

@@ -46,20 +46,22 @@ func (r *run) measure() error {
 		}
 		return nil
 	})
-	if err == nil {
-		r.residual = max(slices.Max(r.residuals), r.misfit(it))
+	if err != nil {
+		return err
 	}
-	return err
+	if residual := max(slices.Max(r.residuals), r.misfit(it)); !math.IsNaN(residual) {
+		r.residual = residual
+	}
+	return nil
 }
 
-// estimateError returns the largest weighted error at a node. It follows measure
-// and spends what that left.
+// localErrors returns the error that each interval adds. It follows measure and
+// spends what that left.
 //
 // The cubic solves the equation perturbed by its residual. Over an interval that
-// adds ∫ res dt - M·∫ (t - t_mid)·res dt to the state, with M = ∂F/∂z, and the
-// Jacobian turns these local errors into the global one. The weights integrate the
-// quartic that has the two measured values and the three zeros.
-func (r *run) estimateError() float64 {
+// adds ∫ res dt - M·∫ (t - t_mid)·res dt to the state, with M = ∂F/∂z. The
+// weights integrate the quartic that has the two measured values and the three zeros.
+func (r *run) localErrors() []float64 {
 	mesh, local := r.current.mesh, r.step
 	moment, sum := make([]float64, len(r.weights)), make([]float64, len(r.weights))
 	for k := range len(mesh) - 1 {
@@ -71,12 +73,17 @@ func (r *run) estimateError() float64 {
 		copy(early, sum)
 	}
 	clear(local[(len(mesh)-1)*r.Dim:])
-	r.jacobian.Solve(local, local, &r.work)
-	r.reweigh()
-	r.magnitudes(sum, local)
-	largest := 0.0
+	return local
+}
+
+// errorFrom returns the largest weighted error in the unknowns that errors in the
+// equations cause.
+func (r *run) errorFrom(defects []float64) float64 {
+	r.jacobian.Solve(r.correction, defects, &r.work)
+	sizes, largest := make([]float64, len(r.weights)), 0.0
+	r.magnitudes(sizes, r.correction)
 	for i, w := range r.weights {
-		largest = max(largest, w*sum[i])
+		largest = max(largest, w*sizes[i])
 	}
 	return largest
 }

@@ -170,15 +170,17 @@ func (r *run) finish() error {
 			return err
 		}
 	}
-	if r.FixedMesh {
-		return nil
-	}
-	// A problem at resonance has no solution, but its collocation equations have a
-	// huge one whose relative residual is small.
+	// A problem at resonance has no solution, but there are huge functions whose
+	// relative residual is small. Their error is as large as they are: either the
+	// iteration would carry them further, or a finer mesh would.
 	const meaningless = 0.25
-	if estimate := r.estimateError(); !(estimate < meaningless) {
-		return fault.New(fault.ErrSingular, "the residual is within Tolerance but the error is about %.2g times the solution; "+
-			"the problem has no unique solution, or is so ill-conditioned that it needs a lower Tolerance", estimate)
+	var estimate float64
+	if !r.FixedMesh {
+		estimate = r.errorFrom(r.localErrors())
+	}
+	if remaining := r.errorFrom(r.current.defects); !(remaining < max(0.01, r.Tolerance)) || !(estimate < meaningless) {
+		return fault.New(fault.ErrSingular, "the residual is within Tolerance but the error is at least %.2g times the solution; "+
+			"the problem has no unique solution, or is so ill-conditioned that it needs a lower Tolerance", max(estimate, remaining))
 	}
 	return nil
 }

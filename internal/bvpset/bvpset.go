@@ -147,4 +147,4 @@ func define(number int, e float64) (a, b float64, second func(x, y, v float64) f
 
 // Tolerance is the one at which package collocation is at least as accurate on
 // every timed case as SciPy's solve_bvp is at 1e-6.
-const Tolerance = 1e-6
+const Tolerance = 5e-7

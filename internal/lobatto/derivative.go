@@ -38,7 +38,10 @@ func (j *Jacobian) compress(d *derivative, full []float64, nonzero []int32) (fin
 		clear(full)
 		return poison == 0, nil
 	}
-	d.values, d.columns = staircase.Resize(d.values, len(nonzero)), staircase.Resize(d.columns, len(nonzero))
+	if count := len(nonzero); cap(d.values) < count || cap(d.columns) < count {
+		d.values, d.columns = make([]float64, count), make([]int32, count)
+	}
+	d.values, d.columns = d.values[:len(nonzero)], d.columns[:len(nonzero)]
 	d.starts = staircase.Resize(d.starts, j.Dim+1)
 	cols, e := int32(j.Dim+j.Params), 0
 	for i := range int32(j.Dim) {

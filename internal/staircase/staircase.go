@@ -115,10 +115,15 @@ func (f *Factor) SolveTranspose(x, b []float64) {
 
 // Resize returns n elements of unspecified value, in the storage of s if it has room.
 func Resize[T any](s []T, n int) []T {
-	if cap(s) < n {
-		return make([]T, n)
+	// Meshes often grow by a little. Spare room pays where it is too small to count.
+	const small = 1 << 15
+	switch {
+	case n <= cap(s):
+		return s[:n]
+	case cap(s) > 0 && n < small:
+		return make([]T, n, n+n/4)
 	}
-	return s[:n]
+	return make([]T, n)
 }
 
 // usable reports whether a pivot of this magnitude and its reciprocal are finite.

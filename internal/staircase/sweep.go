@@ -153,21 +153,26 @@ func (f *Factor) subtract(y []float64, k int, side Side, transposed bool, x []fl
 	dense.Axpy(-1, f.times(k, side, transposed, shaped(x, f.Width, 1), work).Data, y)
 }
 
-// transpose stores srcᵀ by rows in dst. Eight rows at a time fill whole cache lines.
+// transpose stores srcᵀ by rows in dst. Eight columns at a time use whole cache lines
+// of src, and write dst, which is not yet in the cache, in unbroken runs.
 func transpose(dst []float64, src dense.Matrix) {
-	i := 0
-	for ; i+8 <= src.Rows; i += 8 {
-		r0, r1, r2, r3 := row(src, i), row(src, i+1), row(src, i+2), row(src, i+3)
-		r4, r5, r6, r7 := row(src, i+4), row(src, i+5), row(src, i+6), row(src, i+7)
-		for j := range r0 {
-			to := (*[8]float64)(dst[j*src.Rows+i:])
-			to[0], to[1], to[2], to[3] = r0[j], r1[j], r2[j], r3[j]
-			to[4], to[5], to[6], to[7] = r4[j], r5[j], r6[j], r7[j]
+	n, j := src.Rows, 0
+	for ; j+8 <= src.Cols; j += 8 {
+		to := dst[j*n:]
+		r0, r1, r2, r3 := to[:n], to[n:][:n], to[2*n:][:n], to[3*n:][:n]
+		r4, r5, r6, r7 := to[4*n:][:n], to[5*n:][:n], to[6*n:][:n], to[7*n:][:n]
+		for i := 0; i < n; i += 2 {
+			next := min(i+1, n-1)
+			u, v := (*[8]float64)(src.Data[i*src.Stride+j:]), (*[8]float64)(src.Data[next*src.Stride+j:])
+			r0[i], r0[next], r1[i], r1[next] = u[0], v[0], u[1], v[1]
+			r2[i], r2[next], r3[i], r3[next] = u[2], v[2], u[3], v[3]
+			r4[i], r4[next], r5[i], r5[next] = u[4], v[4], u[5], v[5]
+			r6[i], r6[next], r7[i], r7[next] = u[6], v[6], u[7], v[7]
 		}
 	}
-	for ; i < src.Rows; i++ {
-		for j, v := range row(src, i) {
-			dst[j*src.Rows+i] = v
+	for ; j < src.Cols; j++ {
+		for i := range n {
+			dst[j*n+i] = src.Data[i*src.Stride+j]
 		}
 	}
 }
