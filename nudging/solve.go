@@ -23,7 +23,7 @@ const (
 // If the run has not synchronised, Solve returns its fit together with an error that
 // matches assim.ErrNotSynchronized. The test follows a small disturbance of the state
 // over the second half of the run. If it grows twentyfold, the run has not synchronised.
-// Nor has it if the model alone would make it grow that much, as a chaotic one does, and
+// Nor has it if the model alone would make it grow 3000-fold, as a chaotic one does, and
 // under the coupling it swings about without shrinking. So a neutral model, in which a
 // disturbance stays or grows as a low power of time, passes at any κ; so does a run that
 // is too short to tell.

@@ -63,8 +63,8 @@ func (f *flow) disturb(ctx context.Context, fit *Fit, sizes []float64) ([]float6
 
 // judge sets the fit's error if it has not synchronised.
 func (f *flow) judge(ctx context.Context, fit *Fit, sizes []float64) error {
-	// These are logarithms of factors: about 20 and 3.
-	const runaway, marked = 3, 1
+	// These are logarithms of factors: about 3, 20 and 3000.
+	const marked, runaway, chaotic = 1, 3, 8
 	first, last := f.pulledRows() // what follows is a forecast, and does not count
 	times := f.data.Times
 	span := times[last] - times[first]
@@ -82,7 +82,7 @@ func (f *flow) judge(ctx context.Context, fit *Fit, sizes []float64) error {
 			return nil
 		}
 		own, err := f.newFlow(f.plans, 0).disturb(ctx, fit, sizes)
-		if err != nil || rise(own) < runaway {
+		if err != nil || rise(own) < chaotic {
 			return err
 		}
 	}
