@@ -62,6 +62,8 @@ func (f *flow) locate(t float64, x []float64) {
 // pull adds K·residuals to dst, for width residuals side by side.
 func (f *flow) pull(dst, residuals []float64, width int) {
 	switch {
+	case f.plain:
+		dense.Axpy(f.kappa, residuals, dst)
 	case f.gain == nil:
 		f.observed.addProduct(dst, residuals, width, f.kappa, true)
 	case width == 1:

@@ -13,7 +13,8 @@ const (
 	// stepRate bounds a step times the fastest rate. The scheme is stable up to 2.8,
 	// and at this length follows a decay to within 0.1% a step.
 	stepRate = 0.6
-	// rateRows is the number of rows for which an estimate of that rate is kept.
+	// rateRows is the number of rows for which an estimate of that rate is kept, or four
+	// times as many if it leaves room.
 	rateRows = 32
 )
 
@@ -63,11 +64,14 @@ func (f *flow) integrate(ctx context.Context, fit *Fit) ([]float64, error) {
 			c.extent.include(row(f.data.Guess, k, dim))
 		}
 	}
-	probe, rate := f.newTangents(1), 0.0
+	probe, rate, stale := f.newTangents(1), 0.0, 0
 	for k := range fit.steps {
 		x, next := row(fit.states, k, dim), row(fit.states, k+1, dim)
-		if k%rateRows == 0 || fit.steps[k-1] > 4 {
-			rate = f.fastestRate(probe, k, x)
+		if k >= stale || fit.steps[k-1] > 4 {
+			rate, stale = f.fastestRate(probe, k, x), k+rateRows
+			if rate*f.data.Step < stepRate/2 {
+				stale += 3 * rateRows
+			}
 		}
 		if k == 0 && rate*(times[len(times)-1]-times[0])/stepRate > float64(f.maxSteps) {
 			return nil, f.tooManySteps(k)

@@ -20,6 +20,8 @@ func (f *flow) disturb(ctx context.Context, fit *Fit, sizes []float64) ([]float6
 		distance = 1e-7
 		// lost is the shrinkage after which the direction may be rounding alone.
 		lost = 1e-7
+		// gone is the logarithm of a shrinkage that leaves no doubt.
+		gone = 20
 	)
 	dim := f.data.Dim
 	growth, direction, neighbour := make([]float64, len(f.data.Times)), make([]float64, dim), make([]float64, dim)
@@ -28,7 +30,16 @@ func (f *flow) disturb(ctx context.Context, fit *Fit, sizes []float64) ([]float6
 	for i, size := range sizes {
 		inverse[i] = 1 / (distance * size)
 	}
-	for k, steps := range fit.steps {
+	for k, since := 0, 0; k < len(fit.steps); k++ {
+		// Where it has plainly died away, its rate stands for three times as long again.
+		if f.idle == nil && f.kappa > 0 && growth[k]-growth[since] < -gone {
+			slope := (growth[k] - growth[since]) / float64(k-since)
+			for end := min(k+3*(k-since), len(fit.steps)-1); k < end; k++ {
+				growth[k+1] = growth[k] + slope
+			}
+			since = k
+		}
+		steps := fit.steps[k]
 		if !(length > lost) {
 			scatter(direction)
 			length = floats.Norm(direction, 2)
