@@ -128,3 +128,18 @@ func BenchmarkFirstOrder(b *testing.B) {
 		testcase.Check(b, err)
 	}
 }
+
+// The reference values lie along the interpolated fit, which is close to the sampled one.
+func TestFirstOrderReferenceCases(t *testing.T) {
+	for _, c := range testcase.All(t)[:2] {
+		rows, columns := c.Observations.Values.Dims()
+		for _, point := range c.Points {
+			result, err := riccati.FirstOrder(t.Context(), fitAt(t, riccati.Solver{}, c.Model, nil, c.Observations, nil, bvp.Weights{Logit: point.Logit}), nil)
+			testcase.Check(t, err)
+			got, want := mat.Trace(result.S)/c.Observations.Step()/float64(rows*columns), point.Interpolated.FirstOrder
+			if t.Logf("%s, logit %g: got %g, want %g", c.Name, point.Logit, got, want); !(math.Abs(got/want-1) < testcase.ScoreTolerance) {
+				t.Fail()
+			}
+		}
+	}
+}
