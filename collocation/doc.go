@@ -14,4 +14,6 @@
 //
 // The [Jacobian] of these equations stays factored on the result, so the response
 // of the solution to a small change of F costs one substitution.
+//
+// [Solver] applies the scheme to the Hamiltonian problem of an assimilation.
 package collocation

@@ -72,7 +72,8 @@ type run struct {
 	planner   planner
 }
 
-func solveWithRestarts(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings Settings, restarts int) (*Solution, error) {
+// newRun checks the input and loads the guess.
+func newRun(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings Settings) (*run, error) {
 	if ctx == nil {
 		return nil, fault.Input("the context is nil; pass context.Background()")
 	}
@@ -90,9 +91,15 @@ func solveWithRestarts(ctx context.Context, problem bvp.Problem, guess bvp.Guess
 	r.load(r.current, guess)
 	r.jacobian, r.factored = settings.Recycle.surrender(guess.Mesh, r.Dim, r.params)
 	r.drift = math.Inf(1)
+	return r, nil
+}
 
-	err := r.adapt(restarts)
-	if err == nil {
+func solveWithRestarts(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings Settings, restarts int) (*Solution, error) {
+	r, err := newRun(ctx, problem, guess, settings)
+	if err != nil {
+		return nil, err
+	}
+	if err = r.adapt(restarts); err == nil {
 		err = r.finish()
 	}
 	return r.solution(err == nil), err

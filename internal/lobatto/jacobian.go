@@ -209,3 +209,8 @@ func copyStrided(dst []float64, dstStride int, src []float64, srcStride, rows, c
 func (j *Jacobian) AddMidpoint(dst []float64, k int, alpha float64, v []float64) {
 	j.addVector(dst, alpha, 2*k+1, false, v)
 }
+
+// AddMidpointProduct is AddMidpoint for matrices that have no gaps between rows.
+func (j *Jacobian) AddMidpointProduct(dst dense.Matrix, k int, alpha float64, x dense.Matrix) {
+	j.add(dst, alpha, 2*k+1, false, x)
+}

@@ -1,0 +1,226 @@
+package collocation
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/assim/assim/bvp"
+	"github.com/assim/assim/internal/action"
+	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/hamilton"
+	"github.com/assim/assim/internal/lobatto"
+	"github.com/assim/assim/internal/newton"
+	"github.com/assim/assim/internal/opaque"
+)
+
+// Solver minimises the action with spline-interpolated observations, by solving the
+// problem of [bvp.Action.Hamiltonian]. The zero value is ready for use.
+//
+// Each fit starts from that of the sampled action, which in turn starts from the
+// earlier ones. The sample times are always nodes. The sensitivity is the exact
+// derivative of the fit, from the Jacobian of the collocation equations.
+//
+// It takes no missing values or estimated parameters, and gives no error bands; and
+// the spline counts as data however far apart the samples are. riccati.Solver has none
+// of these limits and is several times faster.
+type Solver struct {
+	// Tolerance ends the iteration on a mesh. It is that of [Settings], in units that
+	// make the solution of order one. The default is 1e-6.
+	Tolerance float64
+	// MeshTolerance bounds what the mesh may add to a component at the nodes, as a
+	// share of half its range. Nodes are added between samples until an estimate of
+	// that is below it. The default is 1e-5.
+	MeshTolerance float64
+	// FixedMesh keeps the sample times as the only nodes.
+	FixedMesh bool
+	// MaxIterations limits the Newton steps at one weight on one mesh. The default is 200.
+	MaxIterations int
+	// MaxNodes limits the mesh. The default is 20 million.
+	MaxNodes int
+	// MaxBytes limits the workspace. The default is 16 GiB.
+	MaxBytes int64
+}
+
+// Open implements [bvp.Solver].
+func (s Solver) Open(a *bvp.Action) (*bvp.Path, error) {
+	problem := opaque.Open(a)
+	if err := hamilton.Supported(problem); err != nil {
+		return nil, err
+	}
+	if !(s.MeshTolerance >= 0 && s.MeshTolerance < 1) {
+		return nil, fault.Input("MeshTolerance is %g; it must be at least 0 and below 1", s.MeshTolerance)
+	}
+	settings, err := (&Settings{
+		Tolerance: s.Tolerance, FixedMesh: true, MaxIterations: cmp.Or(s.MaxIterations, 200),
+		MaxNodes: cmp.Or(s.MaxNodes, 20_000_000), MaxBytes: cmp.Or(s.MaxBytes, min(16<<30, math.MaxInt)),
+	}).resolved()
+	if err != nil {
+		return nil, err
+	}
+	p := &path{problem: problem, settings: settings, meshTolerance: cmp.Or(s.MeshTolerance, 1e-5), fixedMesh: s.FixedMesh}
+	if err := p.admit(len(problem.Times)); err != nil {
+		return nil, err
+	}
+	p.sampled, err = newton.NewPath(problem, newton.Direct{}, newton.Settings{
+		FixedMesh: s.FixedMesh, MaxIterations: settings.MaxIterations, MaxNodes: settings.MaxNodes, MaxBytes: settings.MaxBytes,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return opaque.Seal[bvp.Path](action.Path(p)), nil
+}
+
+// path implements [action.Path].
+type path struct {
+	problem       *action.Problem
+	sampled       *newton.Path
+	settings      Settings
+	meshTolerance float64
+	fixedMesh     bool
+
+	// guard covers the one Jacobian that the path and all its fits share.
+	guard    sync.Mutex
+	jacobian *lobatto.Jacobian
+	// tenant is the response that the Jacobian belongs to, if any.
+	tenant *response
+}
+
+func (p *path) Release() {
+	p.guard.Lock()
+	defer p.guard.Unlock()
+	p.jacobian, p.tenant = nil, nil
+	p.sampled.Release()
+}
+
+func (p *path) Solve(ctx context.Context, w action.Weights) (*action.Fit, error) {
+	p.guard.Lock()
+	defer p.guard.Unlock()
+	start, err := p.sampled.Solve(ctx, w)
+	if err != nil {
+		return start, err
+	}
+	// MaxBytes has to hold for one workspace at a time.
+	p.sampled.Release()
+	system, err := hamilton.New(p.problem, start.Weights, start.States, true)
+	if err != nil {
+		return nil, err
+	}
+	mesh, err := p.firstMesh(system.Scale(start.Curve.Nodes()))
+	if err != nil {
+		return nil, err
+	}
+	r, err := p.begin(ctx, system, mesh, system.Start(start.Curve, mesh))
+	if err != nil {
+		return nil, err
+	}
+	err = p.refine(r)
+	curve := &hamilton.Curve{System: system, Mesh: r.current.mesh, States: r.current.x, Slopes: r.current.slopes}
+	fit := curve.Fit()
+	fit.Weights, fit.Iterations, fit.Doubt, fit.Escaped = start.Weights, start.Iterations+r.iterations, start.Doubt, start.Escaped
+	if err == nil {
+		fit.Response = &response{path: p, curve: curve}
+	}
+	return fit, err
+}
+
+// firstMesh splits the intervals that are much longer than the fit's memory, which
+// is the unit of time. Newton's method can fail on those.
+func (p *path) firstMesh(mesh []float64) ([]float64, error) {
+	if p.fixedMesh {
+		return mesh, nil
+	}
+	const longest, mostPieces = 4, 32
+	pieces := make([]int, len(mesh)-1)
+	for k := range pieces {
+		pieces[k] = max(1, int(math.Ceil(min(mostPieces, (mesh[k+1]-mesh[k])/longest))))
+	}
+	return p.split(mesh, pieces)
+}
+
+// admit refuses a mesh that is past the limits.
+func (p *path) admit(nodes int) error {
+	sizing := run{Settings: p.settings, equations: &equations{Problem: bvp.Problem{Dim: 2 * p.problem.Dim}}}
+	return sizing.admit(nodes)
+}
+
+// begin returns a run that has evaluated the states, and takes over the Jacobian.
+func (p *path) begin(ctx context.Context, s *hamilton.System, mesh, states []float64) (*run, error) {
+	problem := bvp.Problem{
+		Dim: 2 * s.Dim, Field: s.Field, Boundary: s.Boundary,
+		FieldJacobian: s.FieldJacobian, BoundaryJacobian: s.BoundaryJacobian, Concurrent: s.Concurrent,
+	}
+	r, err := newRun(ctx, problem, bvp.Guess{Mesh: mesh, States: mat.NewDense(len(mesh), problem.Dim, states)}, p.settings)
+	if err != nil {
+		return nil, err
+	}
+	p.jacobian, p.tenant = cmp.Or(p.jacobian, r.jacobian), nil
+	r.jacobian = p.jacobian
+	return r, r.evaluate(ctx, r.current)
+}
+
+// refine solves, and splits intervals, until the error of the states is small enough.
+func (p *path) refine(r *run) error {
+	const mostRounds = 12
+	for range mostRounds {
+		if err := r.converge(); err != nil || p.fixedMesh {
+			return err
+		}
+		mesh, err := p.finer(r)
+		if mesh == nil {
+			return err
+		}
+		r.interpolate(r.trial, mesh, r.current, r.residuals)
+		if err := r.evaluate(r.ctx, r.trial); err != nil {
+			return err
+		}
+		r.current, r.trial, r.factored = r.trial, r.current, false
+	}
+	return fault.New(fault.ErrNoConvergence, "the mesh has not settled after %d refinements; "+
+		"check that the model is smooth, or raise MeshTolerance or set FixedMesh", mostRounds)
+}
+
+// finer returns a mesh that has every present node, or nil if the present one will do.
+func (p *path) finer(r *run) ([]float64, error) {
+	mesh, local, sizes := r.current.mesh, r.localErrors(), make([]float64, r.Dim)
+	r.jacobian.Solve(r.correction, local, &r.work)
+	r.magnitudes(sizes, r.correction)
+	excess := slices.Max(sizes[:r.Dim/2]) / p.meshTolerance
+	if excess <= 1 {
+		return nil, nil
+	}
+	if !isFinite(excess) {
+		return nil, r.singular()
+	}
+	// The error falls with the fourth power of the step. Aim at half the tolerance, but
+	// do not trust the estimate of a coarse mesh far.
+	const mostPieces = 8
+	shares := make([]float64, len(mesh)-1)
+	for k := range shares {
+		r.magnitudes(sizes, r.row(local, k))
+		shares[k] = slices.Max(sizes)
+	}
+	worst, pieces := slices.Max(shares), make([]int, len(shares))
+	for k, share := range shares {
+		pieces[k] = max(1, int(math.Ceil(min(mostPieces, math.Pow(2*excess*share/worst, 0.25)))))
+	}
+	return p.split(mesh, pieces)
+}
+
+// split cuts each interval into equal pieces.
+func (p *path) split(mesh []float64, pieces []int) ([]float64, error) {
+	if err := p.admit(action.CountNodes(pieces)); err != nil {
+		return nil, err
+	}
+	var finer []float64
+	for k, count := range pieces {
+		for i := range count {
+			finer = append(finer, mesh[k]+(mesh[k+1]-mesh[k])*float64(i)/float64(count))
+		}
+	}
+	return append(finer, mesh[len(mesh)-1]), nil
+}
