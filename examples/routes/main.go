@@ -10,11 +10,9 @@ package main
 import (
 	"context"
 	"fmt"
-	"io"
 	"log"
 	"math"
 	"math/rand/v2"
-	"os"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -35,20 +33,23 @@ const (
 type line struct{ step, exact, one, two float64 }
 
 func main() {
-	if _, err := run(context.Background(), os.Stdout); err != nil {
+	lines, err := run(context.Background())
+	if err != nil {
 		log.Fatal(err)
+	}
+	fmt.Println("    Δt   √β·Δt   sampled  route one  route two  1 - one/two")
+	for _, l := range lines {
+		fmt.Printf("%6.4f  %6.3f  %8.5f  %9.5f  %9.5f  %11.4f\n", l.step, math.Exp(logit/2)*l.step, l.exact, l.one, l.two, 1-l.one/l.two)
 	}
 }
 
-func run(ctx context.Context, out io.Writer) ([]line, error) {
+func run(ctx context.Context) ([]line, error) {
 	var lines []line
-	fmt.Fprintln(out, "    Δt   √β·Δt   sampled  route one  route two  1 - one/two")
 	for _, samples := range []int{201, 401, 801, 1601} {
 		l, err := compare(ctx, samples)
 		if err != nil {
 			return nil, err
 		}
-		fmt.Fprintf(out, "%6.4f  %6.3f  %8.5f  %9.5f  %9.5f  %11.4f\n", l.step, math.Exp(logit/2)*l.step, l.exact, l.one, l.two, 1-l.one/l.two)
 		lines = append(lines, l)
 	}
 	return lines, nil

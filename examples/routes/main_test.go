@@ -1,7 +1,6 @@
 package main
 
 import (
-	"io"
 	"math"
 	"testing"
 
@@ -14,7 +13,7 @@ import (
 )
 
 func TestTheRoutesMeetAsTheSpacingShrinks(t *testing.T) {
-	lines, err := run(t.Context(), io.Discard)
+	lines, err := run(t.Context())
 	testcase.Check(t, err)
 	for _, l := range lines {
 		coarseness := math.Exp(logit/2) * l.step
