@@ -80,7 +80,7 @@ func (s *study) setNoiseLevels(ctx context.Context, r *Result) (balanced bool, e
 	if r.Method == Exact {
 		r.Leverages, err = r.Fit.Leverages(ctx)
 	}
-	if err == nil && balanced && s.white && r.Solver != solverCollocation {
+	if err == nil && balanced && s.white {
 		if r.Uncertainty, err = r.Fit.Uncertainty(ctx, variance); errors.Is(err, fault.ErrUnsupported) {
 			err = nil
 		}

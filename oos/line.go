@@ -23,9 +23,9 @@ func (s sample) score() float64 {
 // a higher one on each side, and then moves to the minimum of a cubic through the
 // nearest samples.
 type line struct {
-	try               func(x float64) (*Point, error)
-	bounds            [2]float64
-	stride, tolerance float64
+	try                        func(x float64) (*Point, error)
+	bounds                     [2]float64
+	stride, longest, tolerance float64
 	// count is the number of scored values.
 	count float64
 	// hopeless, if not nil, makes the search look past a rise for a second minimum,
@@ -130,9 +130,9 @@ func (l *line) widen(thorough bool) (x float64, ok bool) {
 		if edge.Point == nil || edge.x == l.bounds[side] || l.saturated(edge, inner, side) || !l.open(side) && !(thorough && l.promising(side)) {
 			continue
 		}
-		// Steps lengthen with the distance covered, up to twice the first.
+		// Steps lengthen with the distance covered.
 		span := l.samples[len(l.samples)-1].x - l.samples[0].x
-		x = edge.x + sign*min(2*l.stride, max(l.stride, 0.75*span))
+		x = edge.x + sign*min(l.longest, max(l.stride, 0.75*span))
 		if sign*(l.bounds[side]-x) < l.stride/4 {
 			x = l.bounds[side]
 		}

@@ -43,7 +43,7 @@ func (n Nudging) plan(obs *series.Series, _ bool) (*plan, error) {
 	}
 	p := &plan{
 		solver: "nudging", model: n.Model, observe: checked.Observer.Eval, skip: problem.Skip(),
-		start: even + math.Log(0.1), stride: 1, bounds: [2]float64{even + math.Log(1e-6), even + math.Log(50)},
+		start: even + math.Log(0.1), stride: 1, cautious: true, bounds: [2]float64{even + math.Log(1e-6), even + math.Log(50)},
 		run: 1, workers: par.Workers(),
 	}
 	fit := func(ctx context.Context, w bvp.Weights) (*fitted, error) {

@@ -31,8 +31,11 @@ type plan struct {
 	problem *action.Problem
 	// skip is the number of rows left out of the scores.
 	skip int
-	// A search begins at start with steps of stride, within bounds.
+	// A search begins at start with steps of stride, within bounds. Where far
+	// weights are slow or apt to fail, cautious keeps the steps short and ends them at
+	// the first rise.
 	start, stride float64
+	cautious      bool
 	bounds        [2]float64
 	// A sweep gives runs of weights to runners of their own, several at a time.
 	run, workers int

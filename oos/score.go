@@ -103,7 +103,11 @@ func (s *scorer) estimate(ctx context.Context, f *fitted) (e sensitivity.Estimat
 	case s.method == FirstOrder && !s.white:
 		return e, used, fault.New(fault.ErrUnsupported, "the first-order sensitivity is for white noise; use the exact one")
 	case s.method == FirstOrder:
-		e, err = s.estimator.Exact(ctx, whiteMatrix(f.firstOrder))
+		if e, err = s.estimator.Exact(ctx, whiteMatrix(f.firstOrder)); f.variational != nil {
+			// This S is an integral, over one step fewer than there are samples.
+			rows := float64(len(s.obs.Times))
+			e.Sensitivity, e.Penalty = e.Sensitivity*rows/(rows-1), e.Penalty*rows/(rows-1)
+		}
 		return e, FirstOrder, err
 	default:
 		if e, err = s.estimator.Exact(ctx, f.exact); s.method == Exact || !errors.Is(err, fault.ErrUnsupported) {

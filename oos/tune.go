@@ -64,10 +64,14 @@ func (s *study) logitBounds() [2]float64 {
 
 func (t *tuner) newLine(try func(x float64) (*Point, error), bounds [2]float64) *line {
 	const finest = 1e-6
-	return &line{
+	l := &line{
 		try: try, bounds: bounds, count: t.count, tolerance: max(cmp.Or(t.settings.Tolerance, 0.05), finest),
 		stride: min(t.plan.stride, (bounds[above]-bounds[below])/2),
 	}
+	if l.longest = l.stride; !t.plan.cautious {
+		l.longest *= 2
+	}
+	return l
 }
 
 func (t *tuner) tuneLogit(ctx context.Context) (outcome, error) {
@@ -113,6 +117,9 @@ func (t *tuner) hopeless() func(edge, best *Point, side int) bool {
 		floor = t.declared(t.w) * (1 + 2*math.Sqrt(2/t.count))
 	}
 	return func(edge, best *Point, side int) bool {
+		if t.plan.cautious {
+			return true
+		}
 		if side == below {
 			return edge.Tracking >= best.OutOfSample
 		}

@@ -8,8 +8,8 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/bvp/krylov"
+	"github.com/assim/assim/collocation"
 	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/fault"
 	"github.com/assim/assim/internal/newton"
 	"github.com/assim/assim/internal/opaque"
 	"github.com/assim/assim/internal/par"
@@ -57,6 +57,10 @@ func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
 		// A solver keeps two cores busy by itself.
 		run: 8, workers: max(1, par.Workers()/2),
 	}
+	if p.solver == solverKrylov {
+		// Conjugate gradients take about 1.6 times as long for each unit that the logit falls.
+		p.stride, p.cautious, p.bounds[below] = 1.5, true, problem.Pivot-14
+	}
 	p.open = func(*sensitivity.Estimator) (runner, error) {
 		path, err := solver.Open(a)
 		fit := func(ctx context.Context, w bvp.Weights) (*fitted, error) {
@@ -77,7 +81,11 @@ func variationalFit(fit *bvp.Fit) *fitted {
 		weights: fit.Weights(), outputs: mat.NewDense(len(inner.Problem.Times), inner.Problem.Outputs, inner.Outputs),
 		modelError: inner.ModelError, escaped: inner.Escaped, response: fit, states: fit.States, exact: fit, variational: fit,
 		firstOrder: func(ctx context.Context) (*mat.Dense, error) {
-			return nil, fault.ErrUnsupported
+			result, err := riccati.FirstOrder(ctx, fit, nil)
+			if err != nil {
+				return nil, err
+			}
+			return result.S, nil
 		},
 	}
 }
@@ -97,6 +105,8 @@ func solverName(solver bvp.Solver) string {
 	switch solver.(type) {
 	case riccati.Solver, *riccati.Solver:
 		return solverRiccati
+	case collocation.Solver, *collocation.Solver:
+		return solverCollocation
 	case krylov.Solver, *krylov.Solver:
 		return solverKrylov
 	}

@@ -16,7 +16,7 @@ import (
 )
 
 // differencedResponse returns H by central differences of the fit itself.
-func differencedResponse(t *testing.T, obs *series.Series, refit func(*series.Series) *mat.Dense) *mat.Dense {
+func differencedResponse(obs *series.Series, refit func(*series.Series) *mat.Dense) *mat.Dense {
 	const step = 1e-3
 	n := len(obs.Values.RawMatrix().Data)
 	h := mat.NewDense(n, n, nil)
@@ -87,7 +87,7 @@ func TestResponseEqualsDifferencesOfTheFit(t *testing.T) {
 			c.settings.Guess = truth
 			fit := fitAt(t, solver, c.model, c.observer, obs, &c.settings, weights)
 			c.settings.Guess = fit.States()
-			h := differencedResponse(t, obs, func(moved *series.Series) *mat.Dense {
+			h := differencedResponse(obs, func(moved *series.Series) *mat.Dense {
 				return fitAt(t, solver, c.model, c.observer, moved, &c.settings, weights).Outputs().Values
 			})
 			checkResponse(t, fit, obs, h, c.settings.R == nil || c.missing == 0)

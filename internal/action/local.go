@@ -84,7 +84,7 @@ func (d *Discrete) Splice(dst []float64, points [2]*Point) (saving float64) {
 // CountDissent adds one to dissent at each sample where some component differs between
 // the two points by about its own spread.
 func (d *Discrete) CountDissent(dissent []int, held, other *Point) {
-	sizes := typicalSizes(held.Unknowns[:len(d.Mesh.Times)*d.Dim], d.Dim)
+	sizes := d.Sizes(held)
 	for k, node := range d.Mesh.Nodes {
 		for i, size := range sizes {
 			if !(math.Abs(held.Unknowns[node*d.Dim+i]-other.Unknowns[node*d.Dim+i]) <= size/2) {
@@ -93,4 +93,9 @@ func (d *Discrete) CountDissent(dissent []int, held, other *Point) {
 			}
 		}
 	}
+}
+
+// Sizes returns the spread of each component along a point's trajectory.
+func (d *Discrete) Sizes(at *Point) []float64 {
+	return typicalSizes(at.Unknowns[:len(d.Mesh.Times)*d.Dim], d.Dim)
 }

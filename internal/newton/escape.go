@@ -3,13 +3,9 @@ package newton
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/ensemble"
 )
 
 // explorer remembers what a path has done to leave poor local minima.
@@ -40,7 +36,7 @@ func (p *Path) revisit(ctx context.Context) (escaped bool, err error) {
 		return false, nil
 	}
 	runs := e.runs
-	if escaped, _, err = p.explore(ctx, 0); err != nil || e.runs == runs {
+	if escaped, _, err = p.explore(ctx, false); err != nil || e.runs == runs {
 		return false, err
 	}
 	if escaped {
@@ -50,34 +46,26 @@ func (p *Path) revisit(ctx context.Context) (escaped bool, err error) {
 }
 
 // explore tries other starts until several in a row bring nothing, and keeps what is
-// better of each. It tries at least the given number, and more if the minimum looks
-// poor or the starts disagree. It returns what doubt remains.
-func (p *Path) explore(ctx context.Context, least int) (escaped bool, doubt string, err error) {
-	// The filter takes time D³ for each sample.
-	const mostRuns, mostIdle, largestState = 24, 6, 100
+// better of each. It returns what doubt remains.
+func (p *Path) explore(ctx context.Context, cold bool) (escaped bool, doubt string, err error) {
+	const mostRuns = 24
 	w := p.work
 	dissent := make([]int, len(w.Times))
 	for run, idle := 0, 0; ; run++ {
-		ratio, at := w.concentration()
-		disputed := slices.Index(dissent, slices.Max(dissent))
-		patience := least
-		switch {
-		case ratio > alarming || dissent[disputed] > 0 && (least > 0 || escaped):
-			patience = mostIdle
-		case ratio > suspicious || escaped:
-			patience = max(least, 2)
-		}
-		if idle >= patience || run == mostRuns || w.Dim > largestState {
+		bursts, disputed := w.bursts(), slices.Index(dissent, slices.Max(dissent))
+		if run == mostRuns || idle >= w.patience(bursts, dissent[disputed] > 0, cold, escaped) {
 			const advice = "so the fit may be a poor local minimum there; check it, and observe more or give a Guess"
-			if ratio > alarming {
-				doubt = fmt.Sprintf("the model error near t = %.12g is %.0f times the usual, which is an outlier or a failure of the model, or else no start found the right trajectory, %s", at, ratio, advice)
-			} else if 2*dissent[disputed] >= max(idle, 2) {
+			switch {
+			case len(bursts) > 0 && (bursts[0].ratio > alarming || w.Dim > smallState):
+				doubt = fmt.Sprintf("the model error near t = %.12g is %.0f times the usual, which is an outlier or a failure of the model, or else no start found the right trajectory, %s",
+					w.Times[(bursts[0].from+bursts[0].to)/2], bursts[0].ratio, advice)
+			case 2*dissent[disputed] >= max(idle, 2):
 				doubt = fmt.Sprintf("near t = %.12g, %d of %d other starts ended on other trajectories, %s", w.Times[disputed], dissent[disputed], idle, advice)
 			}
 			return escaped, doubt, nil
 		}
 		p.explorer.lowest = w.Weights.Logit
-		better, err := p.tryFilter(ctx, dissent)
+		better, err := p.tryStart(ctx, bursts, dissent)
 		if err != nil {
 			return escaped, "", err
 		}
@@ -88,10 +76,28 @@ func (p *Path) explore(ctx context.Context, least int) (escaped bool, doubt stri
 	}
 }
 
-// tryFilter starts from one run of the filter, splices the outcome with the present
-// point, and adds one to dissent at each sample where they differ. The only error
-// is the context's: a start that fails is dropped.
-func (p *Path) tryFilter(ctx context.Context, dissent []int) (better bool, err error) {
+// patience is the number of starts in a row that may bring nothing.
+func (w *workspace) patience(bursts []burst, disputed, cold, escaped bool) int {
+	const most = 6
+	large := w.Dim > smallState
+	switch {
+	case large && bursts == nil:
+		return 0
+	case bursts != nil && bursts[0].ratio > alarming, large && cold, disputed && (cold || escaped):
+		return most
+	case bursts != nil, escaped:
+		return 2
+	case cold:
+		// For a small state a second start costs little, however well the first looks.
+		return 1
+	}
+	return 0
+}
+
+// tryStart starts from another guess, splices the outcome with the present point, and
+// adds one to dissent at each sample where they differ. The only error is the
+// context's: a start that fails is dropped.
+func (p *Path) tryStart(ctx context.Context, bursts []burst, dissent []int) (better bool, err error) {
 	const fewIterations = 40
 	w, e := p.work, &p.explorer
 	e.runs++
@@ -102,12 +108,7 @@ func (p *Path) tryFilter(ctx context.Context, dissent []int) (better bool, err e
 			w.now = held
 		}
 	}()
-	// The runs differ in how far they trust the model and the data.
-	logit := max(w.Weights.Logit, w.Pivot-StartBelowPivot-2) + []float64{0, 2, -1, 4}[e.runs%4]
-	noise := ensemble.Noise{Variance: level / w.DataWeight * []float64{0.25, 1, 1}[e.runs%3]}
-	noise.Intensity = math.Exp(logit) * w.Step * noise.Variance
-	w.Bind(held)
-	if ensemble.Guess(ctx, w.now.Unknowns, w.Discrete, held.Unknowns, noise, e.runs) != nil || w.start(ctx) != nil {
+	if w.otherGuess(ctx, held, level, bursts, e.runs) != nil || w.start(ctx) != nil {
 		return false, ctx.Err()
 	}
 	// An iterate that has not converged may still be better in places.
@@ -126,33 +127,4 @@ func (p *Path) tryFilter(ctx context.Context, dissent []int) (better bool, err e
 	}
 	_ = w.minimize(ctx, rough, fewIterations, true)
 	return w.now.Value < held.Value-enough, ctx.Err()
-}
-
-// concentration finds the stretch of time with the most model error, and returns
-// that against what is typical, and the stretch's middle. A wrong turn of the
-// trajectory takes a burst of model error to undo.
-func (w *workspace) concentration() (ratio, at float64) {
-	// A stretch holds a few degrees of freedom of the fit.
-	samples := len(w.Times)
-	width := int(min(max(2*math.Exp((w.Pivot-w.Weights.Logit)/2), 4), float64(samples)/8))
-	if width < 2 {
-		return 0, 0
-	}
-	// In a large state a wrong turn touches only a few components.
-	const mostComponents = 16
-	floor, parts := w.noiseLevel()+w.Roundoff(w.now), (w.Dim+mostComponents-1)/mostComponents
-	before := make([]float64, len(w.Mesh.Times))
-	for part := range parts {
-		w.ModelCosts(before[1:], w.now, part*w.Dim/parts, (part+1)*w.Dim/parts)
-		floats.CumSum(before, before)
-		var sums []float64
-		for k := 0; k+width < samples; k += max(1, width/4) {
-			sums = append(sums, before[w.Mesh.Nodes[k+width]]-before[w.Mesh.Nodes[k]])
-		}
-		worst := floats.MaxIdx(sums)
-		if r := sums[worst] / (slices.Sorted(slices.Values(sums))[len(sums)/2] + floor); r > ratio {
-			ratio, at = r, w.Times[worst*max(1, width/4)+width/2]
-		}
-	}
-	return ratio, at
 }

@@ -50,8 +50,7 @@ func (p *Path) coldStart(ctx context.Context, target action.Weights) error {
 
 // descend goes from the first guess to the best minimum that it can find.
 func (p *Path) descend(ctx context.Context) error {
-	// Up to this size a second start costs little, so one is tried however the first looks.
-	const smallState, fewIterations = 32, 60
+	const fewIterations = 60
 	w, tolerance := p.work, max(rough, p.settings.Tolerance)
 	if !p.explorer.needed {
 		return w.minimize(ctx, tolerance, p.settings.MaxIterations, true)
@@ -60,11 +59,7 @@ func (p *Path) descend(ctx context.Context) error {
 	if first != nil && !errors.Is(first, fault.ErrNoConvergence) && !errors.Is(first, fault.ErrSingular) {
 		return first
 	}
-	least := 0
-	if first != nil || w.Dim <= smallState {
-		least = 1
-	}
-	escaped, doubt, err := p.explore(ctx, least)
+	escaped, doubt, err := p.explore(ctx, true)
 	if p.explorer.doubt = doubt; err != nil || first == nil && !escaped {
 		return err
 	}
