@@ -90,9 +90,7 @@ func (r *run) addSingular(s *pointScratch, t float64) {
 // differenceField stores in full the derivatives of the field, whose value at z is f.
 func (r *run) differenceField(s *pointScratch, full []float64, t float64, z, f []float64) {
 	n, cols, moved := len(z), len(r.weights), s.f[:len(f)]
-	for i, v := range z {
-		s.z[i] = v
-	}
+	copy(s.z, z)
 	if cols > n {
 		copy(s.p, r.current.params)
 	}

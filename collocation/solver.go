@@ -3,6 +3,7 @@ package collocation
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"sync"
@@ -100,20 +101,38 @@ func (p *path) Release() {
 func (p *path) Solve(ctx context.Context, w action.Weights) (*action.Fit, error) {
 	p.guard.Lock()
 	defer p.guard.Unlock()
+	const mostRetreats = 6
+	return p.reach(ctx, w, mostRetreats)
+}
+
+// reach starts from the sampled fit. Far above the pivot that strays from the spline
+// between samples; if Newton's method then fails, it comes by way of a lower logit.
+func (p *path) reach(ctx context.Context, w action.Weights, retreats int) (*action.Fit, error) {
+	// Only one of the two workspaces is held at a time, so that MaxBytes can bound each.
+	p.jacobian, p.tenant = nil, nil
 	start, err := p.sampled.Solve(ctx, w)
-	if err != nil {
-		return start, err
-	}
-	// MaxBytes has to hold for one workspace at a time.
 	p.sampled.Release()
-	system, err := hamilton.New(p.problem, start.Weights, start.States, true)
 	if err != nil {
 		return nil, err
 	}
-	mesh, err := p.firstMesh(system.Scale(start.Curve.Nodes()))
+	fit, err := p.solveFrom(ctx, start, start.Weights)
+	if !blamesMesh(err) || retreats == 0 || w.Logit < p.problem.Pivot {
+		return fit, err
+	}
+	const stride = 2
+	lower, failure := p.reach(ctx, action.Weights{Logit: w.Logit - stride, Groups: w.Groups}, retreats-1)
+	if failure != nil {
+		return fit, errors.Join(err, ctx.Err())
+	}
+	return p.solveFrom(ctx, lower, start.Weights)
+}
+
+func (p *path) solveFrom(ctx context.Context, start *action.Fit, w action.Weights) (*action.Fit, error) {
+	system, err := hamilton.New(p.problem, w, start.States, true)
 	if err != nil {
 		return nil, err
 	}
+	mesh := system.Scale(start.Curve.Nodes())
 	r, err := p.begin(ctx, system, mesh, system.Start(start.Curve, mesh))
 	if err != nil {
 		return nil, err
@@ -121,25 +140,11 @@ func (p *path) Solve(ctx context.Context, w action.Weights) (*action.Fit, error)
 	err = p.refine(r)
 	curve := &hamilton.Curve{System: system, Mesh: r.current.mesh, States: r.current.x, Slopes: r.current.slopes}
 	fit := curve.Fit()
-	fit.Weights, fit.Iterations, fit.Doubt, fit.Escaped = start.Weights, start.Iterations+r.iterations, start.Doubt, start.Escaped
+	fit.Weights, fit.Iterations, fit.Doubt, fit.Escaped = w, start.Iterations+r.iterations, start.Doubt, start.Escaped
 	if err == nil {
 		fit.Response = &response{path: p, curve: curve}
 	}
 	return fit, err
-}
-
-// firstMesh splits the intervals that are much longer than the fit's memory, which
-// is the unit of time. Newton's method can fail on those.
-func (p *path) firstMesh(mesh []float64) ([]float64, error) {
-	if p.fixedMesh {
-		return mesh, nil
-	}
-	const longest, mostPieces = 4, 32
-	pieces := make([]int, len(mesh)-1)
-	for k := range pieces {
-		pieces[k] = max(1, int(math.Ceil(min(mostPieces, (mesh[k+1]-mesh[k])/longest))))
-	}
-	return p.split(mesh, pieces)
 }
 
 // admit refuses a mesh that is past the limits.

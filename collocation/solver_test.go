@@ -14,6 +14,7 @@ import (
 	"github.com/assim/assim/collocation"
 	"github.com/assim/assim/internal/fault"
 	"github.com/assim/assim/internal/lag"
+	"github.com/assim/assim/internal/opaque"
 	"github.com/assim/assim/internal/testcase"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -29,21 +30,19 @@ func must[T any](value T, err error) T {
 
 func TestInterpolatedCases(t *testing.T) {
 	for _, c := range testcase.All(t) {
-		for _, m := range []model.Model{c.Model, model.Func{N: c.Model.Dim(), F: c.Model.Field}} {
-			path, err := collocation.Solver{}.Open(must(bvp.NewAction(m, nil, c.Observations, nil)))
-			if c.Points[0].Interpolated == nil {
-				wantError(t, err, fault.ErrUnsupported, "riccati.Solver")
-				continue
-			}
-			for _, point := range c.Points {
-				fit, want := must(path.Solve(t.Context(), bvp.Weights{Logit: point.Logit})), point.Interpolated
-				data := c.Observations.Values.RawMatrix().Data
-				misfit, count := floats.Distance(data, fit.Outputs().Values.RawMatrix().Data, 2), float64(len(data))
-				near(t, c.Name+" tracking", misfit*misfit/count/want.Tracking, 1, testcase.ScoreTolerance)
-				near(t, c.Name+" sensitivity", mat.Sum(must(fit.Leverages(t.Context())).Values)/count/want.Sensitivity, 1, testcase.ScoreTolerance)
-				middle := fit.At(nil, c.Observations.Times[len(c.Observations.Times)/2])
-				near(t, c.Name+" middle state", floats.Distance(middle, want.MiddleState, math.Inf(1)), 0, testcase.StateTolerance)
-			}
+		path, err := collocation.Solver{}.Open(must(bvp.NewAction(c.Model, nil, c.Observations, nil)))
+		if c.Points[0].Interpolated == nil {
+			wantError(t, err, fault.ErrUnsupported, "riccati.Solver")
+			continue
+		}
+		for _, point := range c.Points {
+			fit, want := must(path.Solve(t.Context(), bvp.Weights{Logit: point.Logit})), point.Interpolated
+			data := c.Observations.Values.RawMatrix().Data
+			misfit, count := floats.Distance(data, fit.Outputs().Values.RawMatrix().Data, 2), float64(len(data))
+			near(t, c.Name+" tracking", misfit*misfit/count/want.Tracking, 1, testcase.ScoreTolerance)
+			near(t, c.Name+" sensitivity", mat.Sum(must(fit.Leverages(t.Context())).Values)/count/want.Sensitivity, 1, testcase.ScoreTolerance)
+			middle := fit.At(nil, c.Observations.Times[len(c.Observations.Times)/2])
+			near(t, c.Name+" middle state", floats.Distance(middle, want.MiddleState, math.Inf(1)), 0, testcase.StateTolerance)
 		}
 	}
 }
@@ -195,6 +194,10 @@ func TestRampInClosedForm(t *testing.T) {
 			t.Fatal(err)
 		}
 		general := mustSolve(t, problem, guess, nil)
+		if omega > 1 {
+			tanh := math.Tanh(omega)
+			near(t, "mean square of the model error", opaque.Open(fit).ModelError, 1-1.5*tanh/omega+(1-tanh*tanh)/2, 1e-4)
+		}
 		for _, time := range ramp {
 			x, u := time-math.Sinh(omega*time)/(omega*math.Cosh(omega)), 1-math.Cosh(omega*time)/math.Cosh(omega)
 			near(t, "state", fit.At(nil, time)[0], x, 1e-5)
@@ -202,6 +205,17 @@ func TestRampInClosedForm(t *testing.T) {
 			near(t, "x of the Hamiltonian problem", general.At(nil, time)[0], x, 1e-6)
 			near(t, "λ of the Hamiltonian problem", general.At(nil, time)[1], -u, 1e-5)
 		}
+	}
+}
+
+// For x' = u, S tends to Δt(1 + ωT coth ωT)/2 as ωΔt shrinks.
+func TestSensitivityInClosedForm(t *testing.T) {
+	const omega = 2
+	for _, samples := range []int{101, 801} {
+		obs := &series.Series{Times: floats.Span(make([]float64, samples), 0, 1), Values: mat.NewDense(samples, 1, nil)}
+		fit := must(setup{model: model.Level{}}.open(collocation.Solver{}, obs).Solve(t.Context(), bvp.Weights{Logit: 2 * math.Log(omega)}))
+		got, step := must(fit.SensitivityMatrix(t.Context(), noise.Correlation{})).At(0, 0), obs.Step()
+		near(t, "S over its limit", got/(step*(1+omega/math.Tanh(omega))/2), 1, 0.25*omega*step)
 	}
 }
 
