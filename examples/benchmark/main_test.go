@@ -1,0 +1,33 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"math"
+	"testing"
+
+	"github.com/assim/assim/examples/internal/twin"
+	"github.com/assim/assim/internal/testcase"
+)
+
+func TestEachTaskDoesItsWork(t *testing.T) {
+	b := &bench{folder: t.TempDir()}
+	search, err := b.randomCase(t.Context(), 8, 800)
+	testcase.Check(t, err)
+	for _, solver := range []string{"", "krylov", "collocation"} {
+		search.Solver, search.FieldOnly = solver, solver == ""
+		description, err := json.Marshal(search)
+		testcase.Check(t, err)
+		var out bytes.Buffer
+		var got timing
+		testcase.Check(t, serve(t.Context(), string(description), &out))
+		testcase.Check(t, json.Unmarshal(out.Bytes(), &got))
+		// The best weight for white model noise of intensity 0.5.
+		if want := math.Log(0.5 / twin.Spacing); math.Abs(got.Logit-want) > 1 || got.Fits == 0 {
+			t.Errorf("%q: got %+v, want a logit near %g", solver, got, want)
+		}
+	}
+	if _, err := (task{Dim: 5}).run(t.Context()); err != nil {
+		t.Error(err)
+	}
+}

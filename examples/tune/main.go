@@ -1,0 +1,78 @@
+// Tune finds the best weight between a series and a built-in model, and the
+// trajectory that goes with it.
+//
+// Without -data it simulates the paper's large-noise case. Some other uses:
+//
+//	tune -data nile.csv -model level -out results
+//	tune -data x.csv -model lorenz63 -noise-var 0.5 -json
+//	tune -data pelts.csv -model lotka-volterra -estimate a,b,c,d -positive all
+//	tune -data co2.csv -model seasonal
+//
+// Run it with -h for every flag. Progress and warnings go to standard error.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"time"
+
+	"github.com/assim/assim/oos"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	err := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
+	stop()
+	if err != nil && !errors.Is(err, flag.ErrHelp) {
+		fmt.Fprintln(os.Stderr, "tune:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	o, err := parseOptions(args, stdout)
+	if err != nil {
+		return err
+	}
+	j, err := newJob(ctx, o)
+	if err != nil {
+		return err
+	}
+	if o.out != "" {
+		// Better to fail now than after the search.
+		if err := os.MkdirAll(o.out, 0o755); err != nil {
+			return err
+		}
+	}
+	j.settings.Progress = func(p oos.Progress) { _, _ = fmt.Fprintln(stderr, progressLine(p)) }
+
+	var result *oos.Result
+	start := time.Now()
+	if o.given["logit"] {
+		result, err = oos.Evaluate(ctx, j.scheme, j.obs, j.criterion, o.logit, &j.settings)
+	} else {
+		result, err = oos.Tune(ctx, j.scheme, j.obs, j.criterion, &j.settings)
+	}
+	if err != nil {
+		return err
+	}
+	seconds := time.Since(start).Seconds()
+
+	for _, w := range result.Warnings {
+		_, _ = fmt.Fprintln(stderr, "warning:", w)
+	}
+	if o.out != "" {
+		if err := save(ctx, o, j, result); err != nil {
+			return err
+		}
+	}
+	if o.json {
+		return printJSON(stdout, result, seconds)
+	}
+	return printTable(stdout, j, result, seconds)
+}
