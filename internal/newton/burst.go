@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -64,17 +63,11 @@ func (w *workspace) bursts() (bursts []burst) {
 func (w *workspace) otherGuess(ctx context.Context, held *action.Point, level float64, bursts []burst, run uint64) error {
 	if w.Dim > smallState {
 		copy(w.now.Unknowns, held.Unknowns)
-		if w.scramble(bursts, run); run%2 == 1 {
+		w.Bind(held)
+		if w.repair(held, bursts, run) {
 			return nil
 		}
-		// Coming down from a higher logit is another way in.
-		const fewIterations = 10
-		weights := w.Weights
-		defer w.Weigh(weights)
-		if w.Weigh(action.Weights{Logit: max(weights.Logit, w.Pivot-2), Groups: weights.Groups}); w.start(ctx) == nil {
-			_ = w.minimize(ctx, 100*rough, fewIterations, true)
-		}
-		return ctx.Err()
+		return w.prelude(ctx)
 	}
 	// The runs of the filter differ in how far they trust the model and the data.
 	logit := max(w.Weights.Logit, w.Pivot-StartBelowPivot-2) + []float64{0, 2, -1, 4}[run%4]
@@ -84,26 +77,3 @@ func (w *workspace) otherGuess(ctx context.Context, held *action.Point, level fl
 	return ensemble.Guess(ctx, w.now.Unknowns, w.Discrete, held.Unknowns, noise, run)
 }
 
-// scramble goes back to the first guess around each burst, with the hidden components
-// moved at random. It takes components that are close in number to be neighbours.
-func (w *workspace) scramble(bursts []burst, run uint64) {
-	random, guess, sizes := rand.New(rand.NewPCG(run, 0x5c2a)), w.GuessOn(w.Mesh), w.Sizes(w.now)
-	observed := make([]bool, w.Dim)
-	for _, component := range w.Select {
-		observed[component] = true
-	}
-	someHidden := slices.Contains(observed, false)
-	for _, b := range bursts {
-		margin, reach := (b.to-b.from)<<(2+run%2), b.end-b.first
-		from, to := w.Mesh.Nodes[max(0, b.from-margin)], w.Mesh.Nodes[min(len(w.Times)-1, b.to+margin)]
-		for i := b.first - reach; i < b.end+reach; i++ {
-			component, shift := (i+w.Dim)%w.Dim, 0.0
-			if !someHidden || !observed[component] {
-				shift = []float64{0.25, 0.5, 1}[run%3] * sizes[component] * random.NormFloat64()
-			}
-			for e := from*w.Dim + component; e < (to+1)*w.Dim; e += w.Dim {
-				w.now.Unknowns[e] = guess[e] + shift
-			}
-		}
-	}
-}

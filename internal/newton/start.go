@@ -1,6 +1,7 @@
 package newton
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -55,6 +56,11 @@ func (p *Path) descend(ctx context.Context) error {
 	if !p.explorer.needed {
 		return w.minimize(ctx, tolerance, p.settings.MaxIterations, true)
 	}
+	if w.Dim > smallState {
+		if err := cmp.Or(w.prelude(ctx), w.start(ctx)); err != nil {
+			return err
+		}
+	}
 	first := w.minimize(ctx, tolerance, min(fewIterations, p.settings.MaxIterations), true)
 	if first != nil && !errors.Is(first, fault.ErrNoConvergence) && !errors.Is(first, fault.ErrSingular) {
 		return first
@@ -64,4 +70,33 @@ func (p *Path) descend(ctx context.Context) error {
 		return err
 	}
 	return w.minimize(ctx, tolerance, p.settings.MaxIterations, false)
+}
+
+// prelude takes a few steps from the present unknowns at a higher logit, and leaves
+// them unevaluated. Coming down from there, Lorenz '96 with every second component
+// hidden takes a quarter as many wrong turns. The only error is the context's.
+func (w *workspace) prelude(ctx context.Context) error {
+	const belowPivot, loose, fewIterations = 2, 0.05, 10
+	weights := w.Weights
+	defer w.Weigh(weights)
+	if w.Weigh(action.Weights{Logit: max(weights.Logit, w.Pivot-belowPivot), Groups: weights.Groups}); w.start(ctx) == nil {
+		_ = w.approach(ctx, loose, fewIterations)
+	}
+	return ctx.Err()
+}
+
+// approach takes Gauss-Newton steps while each gains at least a share of the action.
+func (w *workspace) approach(ctx context.Context, share float64, maxIterations int) error {
+	for range maxIterations {
+		w.iterations++
+		value := w.now.Value
+		_, decrement, _, err := w.direction(ctx, true, 0.1)
+		if err == nil {
+			_, err = w.search(ctx, decrement, 0)
+		}
+		if err != nil || !(value-w.now.Value > share*value) {
+			return err
+		}
+	}
+	return nil
 }
