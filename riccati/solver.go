@@ -19,7 +19,8 @@ import (
 // hundred components or so, the solver of package bvp/krylov is faster.
 type Solver struct {
 	// Tolerance ends the iteration when a Newton step promises to lower the action
-	// by less than this share of it. The default is 1e-8.
+	// by less than this share of it. The default is 1e-8 for up to 2000 observed
+	// values, and grows with their number to 1e-6.
 	Tolerance float64
 	// MeshTolerance bounds what the mesh may add to the fitted outputs, in standard
 	// deviations of the noise. Nodes are added between samples until an estimate of

@@ -95,6 +95,10 @@ func (h *dataHessian) place(plan *hessian.Plan) {
 
 func (h *dataHessian) add(diagonal []float64, w *Worker, at *Point, c Chunk, share float64) {
 	d, t, scratch := h.d, h.d.Tracking, h.scratch[w.Index]
+	if d.Select != nil && t.full == nil {
+		h.addSelected(diagonal, c)
+		return
+	}
 	for k := c.FirstSample; k < c.EndSample; k++ {
 		block, slopes, values := row(diagonal, d.Mesh.Nodes[k], h.size), t.Slopes(k), row(d.Values, k, d.Outputs)
 		for _, p := range h.products {
@@ -118,6 +122,20 @@ func (h *dataHessian) add(diagonal []float64, w *Worker, at *Point, c Chunk, sha
 			}
 		}
 	})
+}
+
+// addSelected is add for an observer that picks components, and a diagonal R.
+func (h *dataHessian) addSelected(diagonal []float64, c Chunk) {
+	d, n, size := h.d, h.d.Outputs, h.size
+	nodes, values := d.Mesh.Nodes[c.FirstSample:c.EndSample], d.Values[c.FirstSample*n:]
+	for _, p := range h.products {
+		weight := d.DataWeight * d.Tracking.R.Diagonal[p.output]
+		for k, node := range nodes {
+			if !math.IsNaN(values[k*n+p.output]) {
+				diagonal[node*size+p.slot] += weight
+			}
+		}
+	}
 }
 
 // addCoupled adds βΔt CᵀRC for a full R, one row at a time.

@@ -145,13 +145,20 @@ func (t *Tracking) coupledCost(residual []float64, at *Point, k int) float64 {
 // Linearize takes C at the chunk's samples and adds their part of the gradient.
 func (t *Tracking) Linearize(gradient []float64, w *Worker, at *Point, c Chunk) {
 	d := t.d
-	if w.Sensor != nil {
-		d.Exclusive(func() {
-			for k := c.FirstSample; k < c.EndSample; k++ {
-				w.Sensor.Jacobian(t.Slopes(k), d.Times[k], row(at.Unknowns, d.Mesh.Nodes[k], d.Dim))
+	if w.Sensor == nil {
+		dim, n, picks, pull := d.Dim, d.Outputs, d.Select, at.Pull[c.FirstSample*d.Outputs:]
+		for k, node := range d.Mesh.Nodes[c.FirstSample:c.EndSample] {
+			for i, component := range picks {
+				gradient[node*dim+component] -= pull[k*n+i]
 			}
-		})
+		}
+		return
 	}
+	d.Exclusive(func() {
+		for k := c.FirstSample; k < c.EndSample; k++ {
+			w.Sensor.Jacobian(t.Slopes(k), d.Times[k], row(at.Unknowns, d.Mesh.Nodes[k], d.Dim))
+		}
+	})
 	for k := c.FirstSample; k < c.EndSample; k++ {
 		node, first := d.Mesh.Nodes[k]*d.Dim, k*d.Outputs
 		for e, slope := range t.Slopes(k) {

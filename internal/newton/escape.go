@@ -40,7 +40,8 @@ func (p *Path) revisit(ctx context.Context) (escaped bool, err error) {
 		return false, err
 	}
 	if escaped {
-		p.known = history{{w.Weights, slices.Clone(w.now.Unknowns)}}
+		p.known, w.served = nil, nil
+		p.remember(slices.Clone(w.now.Unknowns))
 	}
 	return escaped, w.minimize(ctx, p.settings.Tolerance, p.settings.MaxIterations, false)
 }

@@ -16,6 +16,13 @@ const remembered = 4
 type solution struct {
 	weights  action.Weights
 	unknowns []float64
+	// modelCost and dataCost are the two parts of its action.
+	modelCost, dataCost float64
+}
+
+// valueAt returns the solution's action at another logit.
+func (s solution) valueAt(logit float64) float64 {
+	return s.modelCost + math.Exp(logit-s.weights.Logit)*s.dataCost
 }
 
 type history []solution
@@ -59,10 +66,11 @@ func (h history) nearest(w action.Weights) solution {
 }
 
 // add remembers a solution in place of one at the same weights, or else the farthest.
-func (h *history) add(w action.Weights, unknowns []float64) {
+func (h *history) add(added solution) {
+	w := added.weights
 	*h = slices.DeleteFunc(*h, func(s solution) bool { return distance(s.weights, w) < 1e-6 })
 	h.sort(w)
-	*h = append((*h)[:min(len(*h), remembered-1)], solution{w, unknowns})
+	*h = append((*h)[:min(len(*h), remembered-1)], added)
 }
 
 // predict stores the polynomial in the logit through the nearest solutions that

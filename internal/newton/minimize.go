@@ -19,6 +19,20 @@ type workspace struct {
 	now, trial *action.Point
 	step       []float64
 	iterations int
+	// served lists weights at which the mesh was found fine enough.
+	served []action.Weights
+}
+
+// meshServes reports whether the mesh has served at a lower and at a higher logit.
+// Each of its two errors is monotonic in between.
+func (w *workspace) meshServes() bool {
+	var lower, higher bool
+	for _, other := range w.served {
+		if slices.Equal(other.Groups, w.Weights.Groups) {
+			lower, higher = lower || other.Logit <= w.Weights.Logit, higher || other.Logit >= w.Weights.Logit
+		}
+	}
+	return lower && higher
 }
 
 func newWorkspace(method Method, p *action.Problem, plans *action.Plans, mesh *action.Mesh, w action.Weights) *workspace {

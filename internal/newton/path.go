@@ -34,7 +34,7 @@ func NewPath(p *action.Problem, method Method, settings Settings) (*Path, error)
 	if p == nil {
 		return nil, fault.Input("the action is nil or empty; make one with bvp.NewAction")
 	}
-	settings, err := settings.withDefaults()
+	settings, err := settings.withDefaults(p.Count)
 	if err == nil {
 		err = settings.admit(method, p, nil, len(p.Times))
 	}
@@ -85,7 +85,7 @@ func (p *Path) Solve(ctx context.Context, w action.Weights) (*action.Fit, error)
 		return p.lastIterate(), err
 	}
 	unknowns := slices.Clone(p.work.now.Unknowns)
-	p.known.add(w, unknowns)
+	p.remember(unknowns)
 	fit := p.newFit(unknowns)
 	p.tenant = &response{path: p, mesh: p.mesh, weights: w, unknowns: unknowns, influence: influence}
 	fit.Response, fit.Doubt, fit.Escaped = p.tenant, p.explorer.doubt, escaped
@@ -116,7 +116,7 @@ func (p *Path) lastIterate() *action.Fit {
 // makes the action less convex, so it is approached in steps.
 func (p *Path) reach(ctx context.Context, target action.Weights) error {
 	if len(p.known) == 0 {
-		if err := p.coldStart(ctx, target); err != nil {
+		if arrived, err := p.coldStart(ctx, target); err != nil || arrived {
 			return err
 		}
 	} else if p.work == nil {
@@ -138,7 +138,7 @@ func (p *Path) reach(ctx context.Context, target action.Weights) error {
 		case err == nil && arrived:
 			return nil
 		case err == nil:
-			p.known.add(next, slices.Clone(p.work.now.Unknowns))
+			p.remember(slices.Clone(p.work.now.Unknowns))
 		case errors.Is(err, fault.ErrNoConvergence) && descent(from, next) > 2*shortestStride:
 			stride = descent(from, next) / 2
 		default:
@@ -147,19 +147,23 @@ func (p *Path) reach(ctx context.Context, target action.Weights) error {
 	}
 }
 
+// remember adds the present point to the history, which keeps its unknowns.
+func (p *Path) remember(unknowns []float64) {
+	now := p.work.now
+	p.known.add(solution{p.work.Weights, unknowns, now.ModelCost, now.Value - now.ModelCost})
+}
+
 // warmStart evaluates the better of the nearest known solution and a prediction.
 func (p *Path) warmStart(ctx context.Context, target action.Weights) error {
-	w := p.work
+	w, nearest := p.work, p.known.nearest(target)
 	w.Weigh(target)
-	copy(w.now.Unknowns, p.known.nearest(target).unknowns)
-	if err := w.start(ctx); err != nil || !p.known.predict(w.trial.Unknowns, target) {
-		return err
+	if p.known.predict(w.now.Unknowns, target) {
+		if err := w.Evaluate(ctx, w.now); err != nil || w.now.Value < nearest.valueAt(target.Logit) {
+			return err
+		}
 	}
-	err := w.Evaluate(ctx, w.trial)
-	if err == nil && w.trial.Value < w.now.Value {
-		w.now, w.trial = w.trial, w.now
-	}
-	return err
+	copy(w.now.Unknowns, nearest.unknowns)
+	return w.start(ctx)
 }
 
 // polish solves again until the derivatives and the mesh suit the solution.
@@ -195,12 +199,16 @@ func (p *Path) adapt(ctx context.Context) (changed bool, err error) {
 		// The workspace does not match the patterns any more, even after an error.
 		return true, errors.Join(err, p.rebuild(ctx, p.mesh, weights, unknowns))
 	}
-	if p.settings.FixedMesh {
+	if p.settings.FixedMesh || w.meshServes() {
 		return false, nil
 	}
 	pieces, err := w.Pieces(ctx, w.now, p.settings.MeshTolerance, func(x []float64) error { return w.engine.Solve(ctx, x, 1e-3) })
-	if err != nil || pieces == nil {
+	if err != nil {
 		return false, err
+	}
+	if pieces == nil {
+		w.served = append(w.served, weights)
+		return false, nil
 	}
 	if err := p.settings.admit(p.method, p.problem, p.plans, action.CountNodes(pieces)); err != nil {
 		return false, err

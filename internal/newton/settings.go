@@ -18,15 +18,17 @@ type Settings struct {
 	MaxBytes      int64
 }
 
-// withDefaults checks the settings and fills in the zeros.
-func (s Settings) withDefaults() (Settings, error) {
+// withDefaults checks the settings and fills in the zeros, for a number of values.
+func (s Settings) withDefaults(count int) (Settings, error) {
 	if !(s.Tolerance >= 0 && s.Tolerance < 1) || !(s.MeshTolerance >= 0 && s.MeshTolerance < 1) {
 		return s, fault.Input("Tolerance is %g and MeshTolerance is %g, but each must be at least 0 and below 1", s.Tolerance, s.MeshTolerance)
 	}
 	if s.MaxIterations < 0 || s.MaxNodes < 0 || s.MaxBytes < 0 {
 		return s, fault.Input("MaxIterations is %d, MaxNodes is %d and MaxBytes is %d, but none may be negative", s.MaxIterations, s.MaxNodes, s.MaxBytes)
 	}
-	s.Tolerance = cmp.Or(s.Tolerance, 1e-8)
+	// The last step is taken, so the states are good to the square of this. What it
+	// leaves in the sensitivity has either sign, and averages out over a long series.
+	s.Tolerance = cmp.Or(s.Tolerance, 1e-8*min(max(float64(count)/2000, 1), 100))
 	s.MeshTolerance = cmp.Or(s.MeshTolerance, 0.01)
 	s.MaxIterations = cmp.Or(s.MaxIterations, 200)
 	s.MaxNodes = cmp.Or(s.MaxNodes, 20_000_000)

@@ -18,12 +18,13 @@ const StartBelowPivot = 5
 // rough is the tolerance of fits that only lead to another.
 const rough = 1e-5
 
-// coldStart finds the path's first solution, roughly.
-func (p *Path) coldStart(ctx context.Context, target action.Weights) error {
+// coldStart finds the path's first solution. It reports whether that is the one for
+// the target, with its Hessian in the engine; any other is rough.
+func (p *Path) coldStart(ctx context.Context, target action.Weights) (arrived bool, err error) {
 	problem := p.problem
 	plans, err := action.NewPlans(problem, problem.Times, problem.Guess, problem.Unknowns(), p.method.MatrixFree())
 	if err != nil {
-		return err
+		return false, err
 	}
 	p.plans = plans
 	pieces := slices.Repeat([]int{1}, len(problem.Times)-1)
@@ -31,7 +32,7 @@ func (p *Path) coldStart(ctx context.Context, target action.Weights) error {
 		pieces = action.InitialPieces(problem, plans, p.settings.MeshTolerance)
 	}
 	if err := p.settings.admit(p.method, problem, plans, action.CountNodes(pieces)); err != nil {
-		return err
+		return false, err
 	}
 	mesh := action.NewMesh(problem.Times).Split(pieces)
 	first := target
@@ -39,20 +40,23 @@ func (p *Path) coldStart(ctx context.Context, target action.Weights) error {
 		first.Logit = problem.Pivot - StartBelowPivot
 		p.explorer.needed, p.explorer.lowest = len(problem.Params) > 0 || !action.Pinned(problem, plans), first.Logit
 	}
-	err = p.rebuild(ctx, mesh, first, problem.GuessOn(mesh))
-	if err == nil && !plans.Affine() {
-		err = p.descend(ctx)
+	tolerance := max(rough, p.settings.Tolerance)
+	if arrived = first.Logit == target.Logit; arrived {
+		tolerance = p.settings.Tolerance
 	}
-	if err == nil {
-		p.known.add(first, slices.Clone(p.work.now.Unknowns))
+	if err = p.rebuild(ctx, mesh, first, problem.GuessOn(mesh)); err == nil {
+		err = p.descend(ctx, tolerance)
 	}
-	return err
+	if err == nil && !arrived {
+		p.remember(slices.Clone(p.work.now.Unknowns))
+	}
+	return arrived, err
 }
 
 // descend goes from the first guess to the best minimum that it can find.
-func (p *Path) descend(ctx context.Context) error {
+func (p *Path) descend(ctx context.Context, tolerance float64) error {
 	const fewIterations = 60
-	w, tolerance := p.work, max(rough, p.settings.Tolerance)
+	w := p.work
 	if !p.explorer.needed {
 		return w.minimize(ctx, tolerance, p.settings.MaxIterations, true)
 	}
@@ -65,8 +69,9 @@ func (p *Path) descend(ctx context.Context) error {
 	if first != nil && !errors.Is(first, fault.ErrNoConvergence) && !errors.Is(first, fault.ErrSingular) {
 		return first
 	}
-	escaped, doubt, err := p.explore(ctx, true)
-	if p.explorer.doubt = doubt; err != nil || first == nil && !escaped {
+	runs := p.explorer.runs
+	_, doubt, err := p.explore(ctx, true)
+	if p.explorer.doubt = doubt; err != nil || first == nil && p.explorer.runs == runs {
 		return err
 	}
 	return w.minimize(ctx, tolerance, p.settings.MaxIterations, false)
