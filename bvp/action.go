@@ -1,6 +1,7 @@
 package bvp
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -32,7 +33,8 @@ type ActionSettings struct {
 	// Estimate names the parameters of a [model.Parametric] that are found with the
 	// trajectory. The model's values are their first guess.
 	Estimate []string
-	// Positive names those of Estimate that must stay above zero.
+	// Positive names those of Estimate that must not go below zero. Each
+	// must start above it.
 	Positive []string
 	// Groups lists parts of Q and R that have a weight of their own; see [Weights].
 	Groups []Group
@@ -111,6 +113,9 @@ func newProblem(m model.Model, observer model.Observer, obs *series.Series) (*ac
 	if picked, ok := observer.(model.Select); ok {
 		p.Select = slices.Clone(picked)
 	}
+	if piecewise, ok := m.(model.Piecewise); ok {
+		p.Breaks = slices.Clone(piecewise.BreakTimes())
+	}
 	safeModel, isModel := m.(model.Concurrent)
 	safeObserver, isObserver := observer.(model.Concurrent)
 	p.Concurrent = isModel && isObserver && safeModel.ConcurrentSafe() && safeObserver.ConcurrentSafe()
@@ -168,7 +173,7 @@ func (s *ActionSettings) setGuess(p *action.Problem) error {
 		return nil
 	}
 	if err := s.Guess.Validate(); err != nil {
-		return fault.Input("in the Guess: %v", err)
+		return fmt.Errorf("the Guess: %w", err)
 	}
 	if _, columns := s.Guess.Values.Dims(); columns != p.Dim {
 		return fault.Input("the Guess has %d columns, but the model has %d components", columns, p.Dim)

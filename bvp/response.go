@@ -132,8 +132,9 @@ func (f *Fit) Uncertainty(ctx context.Context, noiseVariance float64) (*Uncertai
 		Params:  deviations(influence.Params),
 	}
 	for i, param := range p.Params {
-		if param.Positive {
-			u.Params[i] *= fit.Params[i]
+		if spread := u.Params[i]; param.Positive {
+			// This is the spread of Start times the square of a Gaussian unknown.
+			u.Params[i] = spread * math.Sqrt(4*param.Start*fit.Params[i]+2*param.Start*param.Start*spread*spread)
 		}
 	}
 	return u, nil

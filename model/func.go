@@ -16,6 +16,9 @@ type Func struct {
 	Names []string
 	// Derivatives holds those that are known. The rest come from differences.
 	Derivatives Derivatives
+	// Breakpoints lists, in increasing order, the times at which F has a jump or a
+	// corner; see [Piecewise].
+	Breakpoints []float64
 	// Concurrent allows calls from several goroutines at once, which is faster.
 	// Leave it false if the functions share scratch space.
 	Concurrent bool
@@ -32,6 +35,9 @@ func (f Func) ComponentNames() []string { return f.Names }
 
 // Differentiate returns Derivatives.
 func (f Func) Differentiate() Derivatives { return f.Derivatives }
+
+// BreakTimes returns Breakpoints.
+func (f Func) BreakTimes() []float64 { return f.Breakpoints }
 
 // ConcurrentSafe returns Concurrent.
 func (f Func) ConcurrentSafe() bool { return f.Concurrent }
@@ -52,8 +58,9 @@ type ParamFunc struct {
 	Names []string
 	// Sparsity is as in [Derivatives]. Nil means that it is found by trial.
 	Sparsity [][2]int
-	// Concurrent is as in [Func].
-	Concurrent bool
+	// Breakpoints and Concurrent are as in [Func].
+	Breakpoints []float64
+	Concurrent  bool
 }
 
 // Dim returns N.
@@ -89,6 +96,9 @@ func (f ParamFunc) ComponentNames() []string { return f.Names }
 
 // Differentiate returns Sparsity alone.
 func (f ParamFunc) Differentiate() Derivatives { return Derivatives{Sparsity: f.Sparsity} }
+
+// BreakTimes returns Breakpoints.
+func (f ParamFunc) BreakTimes() []float64 { return f.Breakpoints }
 
 // ConcurrentSafe returns Concurrent.
 func (f ParamFunc) ConcurrentSafe() bool { return f.Concurrent }

@@ -14,9 +14,8 @@ type Interpolation int
 const (
 	// InputLinear joins the samples with straight lines.
 	InputLinear Interpolation = iota
-	// InputHeld keeps each value until the next sample. Simulate handles the
-	// jumps when it chooses its own steps; a solver with fixed nodes spreads each
-	// jump over one of its intervals.
+	// InputHeld keeps each value until the next sample. A solver spreads each jump
+	// over one of its intervals, which it shortens to meet its tolerance.
 	InputHeld
 	// InputSpline uses [series.Spline].
 	InputSpline
@@ -38,7 +37,8 @@ type InputFunc struct {
 // WithInput returns the model that f describes, driven by a copy of input. Gaps
 // in a column are bridged from the samples on either side. Nothing is
 // extrapolated: unless every column has a sample at or before t and one at or
-// after it, to within rounding, the field is NaN.
+// after it, to within rounding, the field is NaN. The samples at which the input
+// changes become the model's Breakpoints.
 func WithInput(f InputFunc, input *series.Series, how Interpolation) (ParamFunc, error) {
 	if err := needField(f.F != nil); err != nil {
 		return ParamFunc{}, err
@@ -47,7 +47,7 @@ func WithInput(f InputFunc, input *series.Series, how Interpolation) (ParamFunc,
 	if err != nil {
 		return ParamFunc{}, err
 	}
-	m := ParamFunc{N: f.N, Parameters: f.Parameters, Names: f.Names, Sparsity: f.Sparsity, Concurrent: f.Concurrent}
+	m := ParamFunc{N: f.N, Parameters: f.Parameters, Names: f.Names, Sparsity: f.Sparsity, Concurrent: f.Concurrent, Breakpoints: signal.changes()}
 	m.F = func(dst []float64, t float64, x, p []float64) {
 		values := borrow(len(signal.columns))
 		if signal.at(*values, t) {
@@ -105,6 +105,19 @@ func newSignal(input *series.Series, how Interpolation) (*signal, error) {
 		s.spline, err = series.NewSpline(input)
 	}
 	return s, err
+}
+
+// changes returns the times of the samples that differ from a neighbour.
+func (s *signal) changes() (times []float64) {
+	for _, c := range s.columns {
+		for k, v := range c.values {
+			if v != c.values[max(k-1, 0)] || s.how != InputHeld && v != c.values[min(k+1, len(c.values)-1)] {
+				times = append(times, c.times[k])
+			}
+		}
+	}
+	slices.Sort(times)
+	return slices.Compact(times)
 }
 
 // at stores the input at time t, if that is within the span.

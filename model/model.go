@@ -1,7 +1,7 @@
 package model
 
 // Model is the dynamics x' = f(t, x). The optional interfaces [Named],
-// [Differentiable], [Parametric] and [Concurrent] add to it.
+// [Differentiable], [Parametric], [Piecewise] and [Concurrent] add to it.
 type Model interface {
 	// Dim is the number of state components.
 	Dim() int
@@ -30,6 +30,14 @@ type Named interface {
 type Concurrent interface {
 	// ConcurrentSafe reports whether calls may overlap.
 	ConcurrentSafe() bool
+}
+
+// Piecewise is a model whose field has jumps or corners in time, such as a dose.
+// Solvers and [Simulate] see f only at some times, and can miss a short pulse
+// between them unless they are told of its ends.
+type Piecewise interface {
+	// BreakTimes returns those times, in increasing order.
+	BreakTimes() []float64
 }
 
 // Param is a named parameter of a model.

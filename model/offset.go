@@ -13,7 +13,7 @@ import (
 // With no components named, one parameter, "offset", is added to all of them.
 // Otherwise each named component has its own, such as "offset_x0"; pass
 // Names(m)... to name them all. These follow the parameters of m. The result
-// keeps the derivatives, names and concurrency of m. If m is not valid or has no
+// keeps the derivatives, names, breakpoints and concurrency of m. If m is not valid or has no
 // such component, [Validate] says so.
 func WithOffset(m Model, components ...string) Parametric {
 	if err := validateModel(m); err != nil {
@@ -74,6 +74,7 @@ func (o *offset) WithParams(values []float64) Model {
 
 func (o *offset) ComponentNames() []string   { return givenNames(o.Model) }
 func (o *offset) Differentiate() Derivatives { return derivativesOf(o.Model) }
+func (o *offset) BreakTimes() []float64      { return breaksOf(o.Model) }
 func (o *offset) validate() error            { return validateModel(o.Model) }
 
 func (o *offset) ConcurrentSafe() bool {

@@ -27,7 +27,7 @@ const (
 type SimulateSettings struct {
 	// Method is RK4 by default.
 	Method Method
-	// Step is the largest step: each interval between times is cut into equal
+	// Step is the largest step: each interval between times, or breakpoints, is cut into equal
 	// steps no longer than this. Zero means that steps are chosen by step
 	// doubling, for an error in each of about 1e-10 of each component's size
 	// (1e-8 with Euler).
@@ -61,8 +61,18 @@ func Simulate(ctx context.Context, m Model, x0, times []float64, settings *Simul
 	}
 	values, x := mat.NewDense(len(times), len(x0), nil), slices.Clone(x0)
 	values.SetRow(0, x)
+	breaks := breaksOf(m)
 	for k := 1; k < len(times); k++ {
-		if err := advance(ctx, x, times[k-1], times[k]); err != nil {
+		from, slack := times[k-1], timeSlack(times[k-1], times[k])
+		for ; len(breaks) > 0 && breaks[0] < times[k]-slack; breaks = breaks[1:] {
+			if breaks[0] > from+slack {
+				if err := advance(ctx, x, from, breaks[0]); err != nil {
+					return nil, err
+				}
+				from = breaks[0]
+			}
+		}
+		if err := advance(ctx, x, from, times[k]); err != nil {
 			return nil, err
 		}
 		values.SetRow(k, x)

@@ -65,6 +65,9 @@ func validateModel(m Model) error {
 	if err := distinct("parameter", names); err != nil {
 		return err
 	}
+	if err := validateBreaks(m); err != nil {
+		return err
+	}
 	return fieldOf(m).Validate()
 }
 
@@ -161,4 +164,21 @@ func fill(dst []float64, v float64) {
 	for i := range dst {
 		dst[i] = v
 	}
+}
+
+func breaksOf(m Model) []float64 {
+	if piecewise, ok := m.(Piecewise); ok {
+		return piecewise.BreakTimes()
+	}
+	return nil
+}
+
+func validateBreaks(m Model) error {
+	breaks := breaksOf(m)
+	for k, t := range breaks {
+		if !finite(t) || k > 0 && t < breaks[k-1] {
+			return fault.Input("the model's breakpoint %d is %v; give finite times in increasing order", k, t)
+		}
+	}
+	return nil
 }

@@ -33,18 +33,38 @@ type Fit struct {
 }
 
 // States returns every component at the sample times, the transient included.
-func (f *Fit) States() *series.Series { return f.table(f.problem.data.ComponentNames, f.states) }
+func (f *Fit) States() *series.Series {
+	if f == nil || f.problem == nil {
+		return nil
+	}
+	return f.table(f.problem.data.ComponentNames, f.states)
+}
 
 // Outputs returns the fitted outputs at the sample times, gaps and the transient included.
-func (f *Fit) Outputs() *series.Series { return f.table(f.problem.data.ColumnNames, f.outputs) }
+func (f *Fit) Outputs() *series.Series {
+	if f == nil || f.problem == nil {
+		return nil
+	}
+	return f.table(f.problem.data.ColumnNames, f.outputs)
+}
 
-// Skip returns the number of rows in the transient. It is the same at every κ.
-func (f *Fit) Skip() int { return f.problem.skip }
+// Skip returns [Problem.Skip].
+func (f *Fit) Skip() int {
+	if f == nil {
+		return 0
+	}
+	return f.problem.Skip()
+}
 
 // Coupling returns the mean square of K(η - h(x)) over the components and the rows
 // after the transient. A missing value adds nothing. With every component observed
 // and the default gain, it is κ² times the tracking error.
-func (f *Fit) Coupling() float64 { return f.coupling }
+func (f *Fit) Coupling() float64 {
+	if f == nil {
+		return 0
+	}
+	return f.coupling
+}
 
 func (f *Fit) table(names []string, values []float64) *series.Series {
 	data := f.problem.data

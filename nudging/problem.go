@@ -187,3 +187,11 @@ func allFinite(values []float64) bool {
 	}
 	return true
 }
+
+// Skip returns the number of rows in the transient, which the scores leave out.
+func (p *Problem) Skip() int {
+	if p == nil {
+		return 0
+	}
+	return p.skip
+}

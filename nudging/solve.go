@@ -3,6 +3,7 @@ package nudging
 import (
 	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -77,11 +78,25 @@ func (f *flow) integrate(ctx context.Context, fit *Fit) ([]float64, error) {
 			return nil, f.tooManySteps(k)
 		}
 		var err error
-		if fit.steps[k], err = c.cross(ctx, next, x, k, max(1, math.Ceil((times[k+1]-times[k])*rate/stepRate))); err != nil {
+		if fit.steps[k], err = c.cross(ctx, next, x, k, max(f.stepsForBreaks(k), math.Ceil((times[k+1]-times[k])*rate/stepRate))); err != nil {
 			return nil, err
 		}
 	}
 	return c.extent.sizes(), nil
+}
+
+// stepsForBreaks returns how many equal steps put one between any two breakpoints that
+// reach into interval k, so that the error estimate sees a pulse.
+func (f *flow) stepsForBreaks(k int) float64 {
+	const most = 1e4
+	from, to, breaks, steps := f.data.Times[k], f.data.Times[k+1], f.data.Breaks, 1.0
+	first, _ := slices.BinarySearch(breaks, from)
+	for i := max(first, 1); i < len(breaks) && breaks[i-1] < to; i++ {
+		if gap := breaks[i] - breaks[i-1]; gap > 0 {
+			steps = max(steps, math.Ceil((to-from)/gap-1e-6))
+		}
+	}
+	return min(steps, most)
 }
 
 func (f *flow) tooManySteps(k int) error {

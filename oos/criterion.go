@@ -28,7 +28,7 @@ type Cp struct {
 }
 
 func (c Cp) needs() (needs, error) {
-	if c.Noise == nil {
+	if isNil(c.Noise) {
 		return needs{}, fault.Input("Cp has no Noise; give one, such as noise.White{Variance: v}, or use GCV")
 	}
 	return needs{noise: c.Noise}, nil
@@ -47,7 +47,7 @@ func (GCV) needs() (needs, error) { return needs{}, nil }
 
 // leastFreedom is the least 1 - H that a residual is divided by. Below it the
 // residual is rounding error.
-const leastFreedom = 1e-9
+const leastFreedom = 1e-7
 
 func interpolates(logit float64) error {
 	return fault.New(fault.ErrSingular, "at logit %.4g the fit passes through its data, so cross-validation has nothing to score; lower the logit, or use Cp", logit)

@@ -34,6 +34,7 @@ func (s *study) finish(ctx context.Context, end outcome, stop error) (*Result, e
 		if s.unfinished != nil {
 			r.Best = Point{Logit: s.unfinished.weights.Logit, Groups: s.unfinished.weights.Groups}
 			s.setTrajectory(r, s.unfinished)
+			s.restore(r, nil)
 		}
 		if stop == nil {
 			stop = s.failures[len(s.failures)/2].Err
@@ -42,9 +43,12 @@ func (s *study) finish(ctx context.Context, end outcome, stop error) (*Result, e
 	}
 	r.Best, r.Method, r.S = s.best.Point, s.best.method, s.best.estimate.S
 	r.Best.Groups = slices.Clone(r.Best.Groups)
-	s.setTrajectory(r, s.best.fit)
+	forecast := s.extend(ctx)
+	if s.setTrajectory(r, s.best.fit); s.extended != nil {
+		r.Fit, r.States, r.Outputs = s.extended, s.extended.States(), s.extended.Outputs()
+	}
 	balanced, err := s.setNoiseLevels(ctx, r)
-	r.Warnings = s.warnings(r, end, balanced)
+	r.Warnings = s.warnings(r, end, balanced, s.restore(r, forecast))
 	return r, cmp.Or(stop, err)
 }
 

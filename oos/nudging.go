@@ -25,6 +25,10 @@ type Nudging struct {
 	Settings *nudging.Settings
 }
 
+func (n Nudging) mayTrim() (before, after bool) {
+	return n.Settings == nil || n.Settings.Start == nil, true
+}
+
 func (n Nudging) plan(obs *series.Series, _ bool) (*plan, error) {
 	problem, err := nudging.NewProblem(n.Model, n.Observer, obs, n.Settings)
 	if err != nil {

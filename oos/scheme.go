@@ -20,6 +20,8 @@ type Scheme interface {
 	// plan checks the scheme against the data. The fits are asked for leverages or an
 	// exact sensitivity if exact is set.
 	plan(obs *series.Series, exact bool) (*plan, error)
+	// mayTrim says whether empty rows before and after the data can be left out.
+	mayTrim() (before, after bool)
 }
 
 // plan is a scheme bound to data.
@@ -39,7 +41,9 @@ type plan struct {
 	bounds        [2]float64
 	// A sweep gives runs of weights to runners of their own, several at a time.
 	run, workers int
-	open         func(*sensitivity.Estimator) (runner, error)
+	// refit is that of a variational scheme.
+	refit func(ctx context.Context, m model.Model, obs, guess *series.Series, w bvp.Weights) (*bvp.Fit, error)
+	open  func(*sensitivity.Estimator) (runner, error)
 }
 
 // runner fits at one weight after another.
@@ -77,6 +81,8 @@ type Func struct {
 	// Concurrent allows calls of Fit to overlap.
 	Concurrent bool
 }
+
+func (Func) mayTrim() (before, after bool) { return false, false }
 
 func (f Func) plan(*series.Series, bool) (*plan, error) {
 	if f.Fit == nil {

@@ -20,6 +20,7 @@ import (
 // scorer turns fits to one series into points. It does not change once made.
 type scorer struct {
 	obs       *series.Series
+	margins   margins
 	plan      *plan
 	criterion Criterion
 	estimator *sensitivity.Estimator
@@ -40,7 +41,9 @@ func newScorer(scheme Scheme, obs *series.Series, criterion Criterion, settings 
 	if err = errors.Join(err, settings.validate(), obs.Validate()); err != nil {
 		return nil, err
 	}
-	s := &scorer{obs: obs, criterion: criterion, method: settings.Sensitivity, white: true}
+	margins := newMargins(scheme, obs)
+	obs = margins.trim(obs)
+	s := &scorer{obs: obs, margins: margins, criterion: criterion, method: settings.Sensitivity, white: true}
 	if s.plan, err = scheme.plan(obs, needs.leverages || s.method == Exact); err != nil {
 		return nil, err
 	}
@@ -53,7 +56,7 @@ func newScorer(scheme Scheme, obs *series.Series, criterion Criterion, settings 
 		err = s.setNoise(needs.noise, columns)
 	}
 	if err == nil && settings.Truth != nil {
-		s.truth, err = trueOutputs(settings.Truth, obs, s.plan)
+		s.truth, err = trueOutputs(margins.trim(settings.Truth), obs, s.plan)
 	}
 	for k := s.plan.skip; k < len(obs.Times); k++ {
 		s.count += float64(columns - floats.Count(math.IsNaN, obs.Values.RawRowView(k)))

@@ -26,7 +26,9 @@ type study struct {
 	best     *scored
 	// unfinished is the last iterate of a failed fit, kept while there is no best.
 	unfinished *fitted
-	fits       int
+	// extended is the best fit with the margins, if there are any and it could be made.
+	extended *bvp.Fit
+	fits     int
 	// restarts is how often the points so far may yet be dropped, because a fit has
 	// left the local minimum in which they lie.
 	restarts int

@@ -1,6 +1,7 @@
 package oos
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -15,7 +16,7 @@ import (
 // trueOutputs returns the truth in the shape of the data.
 func trueOutputs(truth, obs *series.Series, p *plan) (*mat.Dense, error) {
 	if err := truth.Validate(); err != nil {
-		return nil, fault.Input("in the Truth: %v", err)
+		return nil, fmt.Errorf("the Truth: %w", err)
 	}
 	slack := 1e-6 * obs.Step()
 	if !slices.EqualFunc(truth.Times, obs.Times, func(a, b float64) bool { return math.Abs(a-b) <= slack }) {

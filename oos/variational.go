@@ -1,8 +1,10 @@
 package oos
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"math"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -40,19 +42,23 @@ const (
 	solverKrylov      = "krylov"
 )
 
+func (v Variational) mayTrim() (before, after bool) {
+	return v.Settings == nil || v.Settings.Background == nil, true
+}
+
 func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
 	a, err := bvp.NewAction(v.Model, v.Observer, obs, v.Settings)
 	if err != nil {
 		return nil, err
 	}
-	problem, solver := opaque.Open(a), v.Solver
-	if isNil(solver) {
-		solver = chooseSolver(problem, exact)
+	problem := opaque.Open(a)
+	if isNil(v.Solver) {
+		v.Solver = chooseSolver(problem, exact)
 	}
 	// Further below the pivot, rounding hides the data term. Above, the fit interpolates.
 	const reachBelow, reachAbove = 26, 20
 	p := &plan{
-		solver: solverName(solver), model: v.Model, observe: problem.Observer.Eval, problem: problem,
+		solver: solverName(v.Solver), refit: v.refit, model: v.Model, observe: problem.Observer.Eval, problem: problem,
 		start: problem.Pivot - newton.StartBelowPivot, stride: 2, bounds: [2]float64{problem.Pivot - reachBelow, problem.Pivot + reachAbove},
 		// A solver keeps two cores busy by itself.
 		run: 8, workers: max(1, par.Workers()/2),
@@ -62,7 +68,7 @@ func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
 		p.stride, p.cautious, p.bounds[below] = 1.5, true, problem.Pivot-14
 	}
 	p.open = func(*sensitivity.Estimator) (runner, error) {
-		path, err := solver.Open(a)
+		path, err := v.Solver.Open(a)
 		fit := func(ctx context.Context, w bvp.Weights) (*fitted, error) {
 			fit, err := path.Solve(ctx, w)
 			return variationalFit(fit), err
@@ -111,4 +117,31 @@ func solverName(solver bvp.Solver) string {
 		return solverKrylov
 	}
 	return fmt.Sprintf("%T", solver)
+}
+
+// refit solves the scheme's action for other rows and parameters, from a guess that
+// is all but the answer. It gives up soon, and returns no fit with an error.
+func (v Variational) refit(ctx context.Context, m model.Model, obs, guess *series.Series, w bvp.Weights) (*bvp.Fit, error) {
+	var settings bvp.ActionSettings
+	if v.Settings != nil {
+		settings = *v.Settings
+	}
+	settings.Guess = guess
+	a, err := bvp.NewAction(m, v.Observer, obs, &settings)
+	if err != nil {
+		return nil, err
+	}
+	const fewIterations, refinement = 10, 8
+	solver, _ := v.Solver.(riccati.Solver)
+	solver.MaxIterations, solver.MaxNodes = fewIterations, min(cmp.Or(solver.MaxNodes, math.MaxInt), refinement*len(guess.Times))
+	path, err := solver.Open(a)
+	if err != nil {
+		return nil, err
+	}
+	defer path.Release()
+	fit, err := path.Solve(ctx, w)
+	if err != nil {
+		return nil, err
+	}
+	return fit, nil
 }

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"math"
 	"strings"
-
-	"github.com/assim/assim/internal/lag"
 )
 
 // Warning is a reason to doubt a result.
@@ -35,15 +33,19 @@ const (
 	WarnUnbalanced WarningKind = "unbalanced"
 	// WarnInterpolating says that the best fit follows most of each observation.
 	WarnInterpolating WarningKind = "interpolating"
+	// WarnEmptyRows says that the fit could not be carried to the empty rows around the data.
+	WarnEmptyRows WarningKind = "empty-rows"
+	// WarnOutlier says that one residual is far larger than the others of its column.
+	WarnOutlier WarningKind = "outlier"
 	// WarnLocalMinimum says that the trajectory may be a poor local minimum of the action.
 	WarnLocalMinimum WarningKind = "local-minimum"
 )
 
-func (s *study) warnings(r *Result, end outcome, balanced bool) []Warning {
+func (s *study) warnings(r *Result, end outcome, balanced, complete bool) []Warning {
 	var warnings []Warning
 	warn := func(kind WarningKind, message string) { warnings = append(warnings, Warning{kind, message}) }
 	if r.AtBound {
-		warn(WarnAtBound, boundMessage(r.Best.Logit, end))
+		warn(WarnAtBound, boundMessage(r, end))
 	}
 	for _, g := range end.looseGroups {
 		warn(WarnAtBound, fmt.Sprintf("the score has no minimum in the weight of group %d, which stopped at %.3g; a high one means that the group's equations or columns are as good as exact", g, r.Best.Groups[g]))
@@ -51,8 +53,11 @@ func (s *study) warnings(r *Result, end outcome, balanced bool) []Warning {
 	if len(r.Failures) > 0 {
 		warn(WarnFailedWeights, failureMessage(r.Failures))
 	}
-	if r.Fit != nil && r.Fit.Doubt() != "" {
-		warn(WarnLocalMinimum, r.Fit.Doubt())
+	if fit := s.best.fit.variational; fit.Doubt() != "" {
+		warn(WarnLocalMinimum, fit.Doubt())
+	}
+	if !complete {
+		warn(WarnEmptyRows, "the fit does not reach all the empty rows before or after the data, so its states or bands are NaN there; drop the furthest of them")
 	}
 	// White noise leaves residuals whose correlation is zero or negative.
 	if c, pairs := s.residualCorrelation(); s.white && c > max(0.1, 3/math.Sqrt(pairs)) {
@@ -65,14 +70,23 @@ func (s *study) warnings(r *Result, end outcome, balanced bool) []Warning {
 	if !balanced {
 		warn(WarnUnbalanced, "the declared noise covariance is not proportional to R⁻¹, so the fit is not the best possible and has no error bands; set R to its inverse")
 	}
-	if end.tuned && r.Best.Sensitivity > 0.9 {
+	if row, column, ratio := s.worstResidual(); ratio > 10 {
+		warn(WarnOutlier, fmt.Sprintf("the residual of column %d at t = %.12g is %.0f times the usual size; if the value %g is an outlier or a code for a missing one, make it NaN",
+			column, s.obs.Times[row], ratio, s.obs.Values.At(row, column)))
+	}
+	if end.tuned && r.Params != nil && r.Best.Sensitivity > 0.5 {
+		warn(WarnInterpolating, fmt.Sprintf("the best fit has a sensitivity of %.2f, so the model explains little; the parameters may lie in a poor local minimum, so try other starting values", r.Best.Sensitivity))
+	} else if end.tuned && r.Best.Sensitivity > 0.9 {
 		warn(WarnInterpolating, fmt.Sprintf("the best fit has a sensitivity of %.2f, so it nearly passes through the data; the model error outweighs the noise, or the noise is correlated in time", r.Best.Sensitivity))
 	}
 	return warnings
 }
 
-func boundMessage(logit float64, end outcome) string {
+func boundMessage(r *Result, end outcome) string {
+	logit := r.Best.Logit
 	switch {
+	case end.below && !end.above && len(r.Failures) > 0 && r.Failures[0].Logit < logit:
+		return fmt.Sprintf("the least score is at logit %.4g, below which the fits failed; a lower one may be better", logit)
 	case end.below && end.above:
 		return fmt.Sprintf("logit %.4g has no scored neighbour that is worse, so it need not be a minimum", logit)
 	case end.below:
@@ -91,52 +105,4 @@ func failureMessage(failures []Failure) string {
 		logits = append(logits, "...")
 	}
 	return fmt.Sprintf("there is no score at logit %s; the last of them: %v", strings.Join(logits, ", "), failures[len(failures)-1].Err)
-}
-
-// residualCorrelation returns the best fit's autocorrelation at one step, in the mean
-// over the columns, and the number of pairs behind it.
-func (s *study) residualCorrelation() (correlation, pairs float64) {
-	type sums struct{ product, square, pairs float64 }
-	columns := make([]sums, len(s.w.Diagonal))
-	now, before := make([]float64, len(columns)), make([]float64, len(columns))
-	ticks, outputs := lag.Ticks(s.obs.Times, s.obs.Step()), s.best.fit.outputs
-	for k := s.plan.skip; k < len(ticks); k++ {
-		now, before = before, now
-		subtract(now, s.obs.Values, outputs, k)
-		if k == s.plan.skip || ticks[k] != ticks[k-1]+1 {
-			continue
-		}
-		for i, r := range now {
-			// Residuals at the level of rounding are not noise.
-			if product := r * before[i]; !math.IsNaN(product) && math.Abs(r) > 1e-12*math.Abs(outputs.At(k, i)) {
-				c := &columns[i]
-				c.product, c.square, c.pairs = c.product+product, c.square+(r*r+before[i]*before[i])/2, c.pairs+1
-			}
-		}
-	}
-	for _, c := range columns {
-		if c.square > 0 {
-			correlation, pairs = correlation+c.pairs*c.product/c.square, pairs+c.pairs
-		}
-	}
-	return correlation / pairs, pairs
-}
-
-// noiseRatio compares the residuals with the declared noise, and reports whether chance
-// cannot explain the difference. Cp picks a weight at which they roughly agree, so
-// white noise is judged at the point that cross-validation prefers.
-func (s *study) noiseRatio() (ratio float64, odd bool) {
-	if s.covariance == nil {
-		return 1, false
-	}
-	declared := s.declared(s.w)
-	tracking, free := s.best.Tracking, 1-s.best.estimate.Penalty/declared
-	for _, p := range s.curve {
-		if other := 1 - p.Sensitivity; s.white && p.Tracking/(other*other) < tracking/(free*free) {
-			tracking, free = p.Tracking, other
-		}
-	}
-	// Near interpolation the residuals say little of the noise.
-	ratio = tracking / (declared * free)
-	return ratio, free > 0.5 && math.Abs(math.Log(ratio)) > math.Log(1.3)+3*math.Sqrt(2/(s.count*free))
 }

@@ -67,8 +67,11 @@ func NewEstimator(obs *series.Series, n noise.Model, settings *Settings) (*Estim
 	}
 	e := &Estimator{obs: obs, step: obs.Step(), skip: settings.Skip}
 	e.rows, e.columns = obs.Values.Dims()
-	if e.skip < 0 || settings.Probes < 0 || settings.Probes == 1 {
-		return nil, fault.Input("Skip is %d and Probes is %d, but neither may be negative, and a standard error needs two probes", e.skip, settings.Probes)
+	if e.skip < 0 {
+		return nil, fault.Input("Skip is %d, but must not be negative", e.skip)
+	}
+	if settings.Probes < 0 || settings.Probes == 1 {
+		return nil, fault.Input("Probes is %d, but a standard error needs at least 2", settings.Probes)
 	}
 	if e.countValues(); e.count == 0 || e.step == 0 {
 		return nil, fault.Input("the data need values at two times or more, and one after the %d rows that are skipped", e.skip)

@@ -32,6 +32,9 @@ func newJob(ctx context.Context, o *options) (*job, error) {
 	if len(o.bounds) != 0 && len(o.bounds) != 2 {
 		return nil, errors.New("-bounds takes two numbers, such as -bounds 0,10")
 	}
+	if o.bounds != nil && o.given["logit"] || o.positive != nil && o.estimate == nil {
+		return nil, errors.New("-bounds is for a search, without -logit, and -positive needs -estimate")
+	}
 	copy(j.settings.Bounds[:], o.bounds)
 	if o.given["forecast"] && (o.out == "" || o.scheme != "variational" || !(o.forecast > 0)) {
 		return nil, errors.New("-forecast takes a positive time, and needs -out and the variational scheme")

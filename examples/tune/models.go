@@ -41,7 +41,10 @@ func builtIn(o *options, obs *series.Series) (m model.Model, err error) {
 	if err := model.Validate(m, nil); err != nil {
 		return nil, fmt.Errorf("%w; see -model and -dim", err)
 	}
-	return withParams(m, o.params)
+	if m, err = withParams(m, o.params); err != nil {
+		return nil, err
+	}
+	return m, model.Validate(m, nil)
 }
 
 // seasonal is a trend plus oscillators of one and two cycles in each period, which is

@@ -22,8 +22,48 @@ func (p *Problem) Prepare() error {
 		} else if err := p.guessByInversion(filled, means); err != nil {
 			return err
 		}
+		p.enterDomain()
 	}
 	return p.findPivot()
+}
+
+// enterDomain bridges the states of the guess at which the model is not finite, as
+// when noise takes a value under a root below zero. If it is nowhere finite, hidden
+// components are tried with the other sign.
+func (p *Problem) enterDomain() {
+	field, f := p.bind(p.Unknowns()).Eval, make([]float64, p.Dim)
+	if field == nil {
+		return
+	}
+	outside := func(k int) bool {
+		field(f, p.Times[k], row(p.Guess, k, p.Dim))
+		return slices.ContainsFunc(f, func(v float64) bool { return !finite(v) })
+	}
+	for attempt := range 2 {
+		var rows []int
+		for k := range p.Times {
+			if outside(k) {
+				rows = append(rows, k)
+			}
+		}
+		if len(rows) < len(p.Times) {
+			for _, k := range rows {
+				floats.Scale(math.NaN(), row(p.Guess, k, p.Dim))
+			}
+			if rows != nil {
+				FillGaps(p.Guess, p.Times, f)
+			}
+			return
+		}
+		for i := 0; attempt == 0 && p.Select != nil && i < p.Dim; i++ {
+			if slices.Contains(p.Select, i) {
+				continue
+			}
+			for k := range p.Times {
+				p.Guess[k*p.Dim+i] *= -1
+			}
+		}
+	}
 }
 
 // summarise sets Count and spread, and returns the mean of each column. A column

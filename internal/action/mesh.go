@@ -10,11 +10,23 @@ type Mesh struct {
 	Nodes []int
 }
 
-// NewMesh returns the mesh whose nodes are the sample times.
-func NewMesh(times []float64) *Mesh {
-	m := &Mesh{Times: times, Steps: make([]float64, len(times)-1), Nodes: make([]int, len(times))}
-	for k := range m.Steps {
-		m.Steps[k], m.Nodes[k+1] = times[k+1]-times[k], k+1
+// NewMesh returns the mesh whose nodes are the sample times and the breakpoints
+// between them.
+func NewMesh(times, breaks []float64) *Mesh {
+	m := &Mesh{Times: make([]float64, 1, len(times)), Steps: make([]float64, 0, len(times)-1), Nodes: make([]int, len(times))}
+	m.Times[0] = times[0]
+	add := func(t float64) {
+		m.Steps, m.Times = append(m.Steps, t-m.Times[len(m.Times)-1]), append(m.Times, t)
+	}
+	for k, t := range times[1:] {
+		// A breakpoint that is a node but for rounding would only spoil the conditioning.
+		for near := 1e-6 * (t - times[k]); len(breaks) > 0 && breaks[0] < t-near; breaks = breaks[1:] {
+			if breaks[0] > m.Times[len(m.Times)-1]+near {
+				add(breaks[0])
+			}
+		}
+		add(t)
+		m.Nodes[k+1] = len(m.Steps)
 	}
 	return m
 }

@@ -33,7 +33,8 @@ type Dynamics interface {
 type Param struct {
 	Name  string
 	Start float64
-	// Positive makes the logarithm of the parameter the unknown.
+	// Positive makes the parameter Start times the square of its unknown. Unlike a
+	// logarithm, that has a regular minimum when the best value is zero.
 	Positive bool
 }
 
@@ -64,6 +65,8 @@ type Problem struct {
 	Times                       []float64
 	// Values has a row for each time, with NaN for what is missing.
 	Values []float64
+	// Breaks lists the times at which the model has a jump or a corner.
+	Breaks []float64
 	// Step is Δt.
 	Step float64
 	// Origin and TimeUnit are those of the series.
@@ -113,7 +116,7 @@ func (p *Problem) Unknowns() []float64 {
 	for i, param := range p.Params {
 		unknowns[i] = param.Start
 		if param.Positive {
-			unknowns[i] = math.Log(param.Start)
+			unknowns[i] = 1
 		}
 	}
 	return unknowns
@@ -124,7 +127,7 @@ func (p *Problem) ParamValues(unknowns []float64) []float64 {
 	values := slices.Clone(unknowns)
 	for i, param := range p.Params {
 		if param.Positive {
-			values[i] = math.Exp(values[i])
+			values[i] *= values[i] * param.Start
 		}
 	}
 	return values

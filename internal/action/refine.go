@@ -10,18 +10,17 @@ import (
 	"github.com/assim/assim/internal/dense"
 )
 
-// InitialPieces cuts the intervals between samples until each is shorter than half
+// InitialPieces cuts the intervals of a mesh until each is shorter than half
 // the model's fastest time scale along the guess. A coarser mesh can hide the
 // right minimum, which no later refinement would find. A tight tolerance cuts further,
 // as the error bands are off by (h·rate)²/24 even where u, which guides
 // [Discrete.Pieces], is zero.
-func InitialPieces(p *Problem, plans *Plans, tolerance float64) []int {
+func InitialPieces(p *Problem, plans *Plans, mesh *Mesh, tolerance float64) []int {
 	density := fastestRate(p, plans) / min(0.5, math.Sqrt(25*tolerance))
-	pieces := make([]int, len(p.Times)-1)
-	for k := range pieces {
+	pieces := make([]int, len(mesh.Steps))
+	for k, h := range mesh.Steps {
 		// A stiff model's fastest mode may be idle; the error estimate settles that.
 		const mostPerStep, most = 32, 1 << 30
-		h := p.Times[k+1] - p.Times[k]
 		pieces[k] = int(max(1, math.Ceil(min(density*h, mostPerStep*h/p.Step, most)-1e-3)))
 	}
 	return pieces

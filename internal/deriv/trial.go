@@ -92,7 +92,7 @@ func (p *Plan) chooseTrials(times, states []float64) ([]point, error) {
 		}
 	}
 	if len(trials) == 0 {
-		return nil, fault.New(fault.ErrNonFinite, "the %s returns NaN or an infinity at t = %.12g and at the other times tried; check its formula, its domain and the span of any input",
+		return nil, fault.New(fault.ErrNonFinite, "the %s returns NaN or an infinity at t = %.12g and at the other times tried; check its formula and the span of any input, or start inside its domain with a Guess",
 			p.f.Name, times[0])
 	}
 	return trials, nil

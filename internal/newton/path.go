@@ -139,7 +139,7 @@ func (p *Path) reach(ctx context.Context, target action.Weights) error {
 			return nil
 		case err == nil:
 			p.remember(slices.Clone(p.work.now.Unknowns))
-		case errors.Is(err, fault.ErrNoConvergence) && descent(from, next) > 2*shortestStride:
+		case errors.Is(err, fault.ErrNoConvergence) && !p.plans.Affine() && descent(from, next) > 2*shortestStride:
 			stride = descent(from, next) / 2
 		default:
 			return err

@@ -27,14 +27,15 @@ func (p *Path) coldStart(ctx context.Context, target action.Weights) (arrived bo
 		return false, err
 	}
 	p.plans = plans
-	pieces := slices.Repeat([]int{1}, len(problem.Times)-1)
+	mesh, pieces := action.NewMesh(problem.Times, nil), slices.Repeat([]int{1}, len(problem.Times)-1)
 	if !p.settings.FixedMesh {
-		pieces = action.InitialPieces(problem, plans, p.settings.MeshTolerance)
+		mesh = action.NewMesh(problem.Times, problem.Breaks)
+		pieces = action.InitialPieces(problem, plans, mesh, p.settings.MeshTolerance)
 	}
 	if err := p.settings.admit(p.method, problem, plans, action.CountNodes(pieces)); err != nil {
 		return false, err
 	}
-	mesh := action.NewMesh(problem.Times).Split(pieces)
+	mesh = mesh.Split(pieces)
 	first := target
 	if problem.Guessed && !plans.Affine() {
 		first.Logit = problem.Pivot - StartBelowPivot
