@@ -70,7 +70,7 @@ func (s *study) setNoiseLevels(ctx context.Context, r *Result) (balanced bool, e
 	f, free := s.best.fit, max(1-r.Best.Sensitivity, leastFreedom)
 	if r.Fit == nil {
 		identity := &weight.Matrix{Diagonal: slices.Repeat([]float64{1}, len(s.w.Diagonal))}
-		r.NoiseVariance = s.meanSquare(identity, func(dst []float64, k int) { subtract(dst, s.obs.Values, f.outputs, k) }) / free
+		r.NoiseVariance = s.distance(identity, s.obs.Values, f.outputs) / free
 		return true, nil
 	}
 	p := s.plan.problem

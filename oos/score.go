@@ -59,9 +59,14 @@ func newScorer(scheme Scheme, obs *series.Series, criterion Criterion, settings 
 		s.truth, err = trueOutputs(margins.trim(settings.Truth), obs, s.plan)
 	}
 	for k := s.plan.skip; k < len(obs.Times); k++ {
-		s.count += float64(columns - floats.Count(math.IsNaN, obs.Values.RawRowView(k)))
+		s.count += s.valuesInRow(k)
 	}
 	return s, err
+}
+
+func (s *scorer) valuesInRow(k int) float64 {
+	row := s.obs.Values.RawRowView(k)
+	return float64(len(row) - floats.Count(math.IsNaN, row))
 }
 
 func (s *scorer) setNoise(n noise.Model, columns int) error {
@@ -83,12 +88,12 @@ type scored struct {
 
 func (s *scorer) score(ctx context.Context, f *fitted) (*scored, error) {
 	r := &scored{Point: Point{Logit: f.weights.Logit, Groups: slices.Clone(f.weights.Groups), ModelError: f.modelError}, fit: f}
-	r.Tracking = s.meanSquare(s.w, func(dst []float64, k int) { subtract(dst, s.obs.Values, f.outputs, k) })
+	r.Tracking = s.distance(s.w, s.obs.Values, f.outputs)
 	if math.IsNaN(r.Tracking) || math.IsInf(r.Tracking, 0) {
 		return nil, fault.New(fault.ErrNonFinite, "at logit %.4g the fitted outputs are NaN or infinite where there are data; check the method at this weight", r.Logit)
 	}
 	if s.truth != nil {
-		r.Assimilation = s.meanSquare(s.w, func(dst []float64, k int) { subtract(dst, s.truth, f.outputs, k) })
+		r.Assimilation = s.distance(s.w, s.truth, f.outputs)
 	}
 	var err error
 	if r.estimate, r.method, err = s.estimate(ctx, f); err != nil {
@@ -140,6 +145,24 @@ func (s *scorer) meanSquare(w *weight.Matrix, fill func(dst []float64, k int)) f
 			}
 		}
 		sum += w.Form(v, v)
+	}
+	return sum / s.count
+}
+
+// distance is meanSquare for a - b.
+func (s *scorer) distance(w *weight.Matrix, a, b *mat.Dense) float64 {
+	if w.Full != nil {
+		return s.meanSquare(w, func(dst []float64, k int) { subtract(dst, a, b, k) })
+	}
+	// With few columns, calls for each row would take longer than the sums.
+	values, left, right, sum := s.obs.Values.RawMatrix(), a.RawMatrix(), b.RawMatrix(), 0.0
+	for k := s.plan.skip; k < values.Rows; k++ {
+		for i, weight := range w.Diagonal {
+			if !math.IsNaN(values.Data[k*values.Stride+i]) {
+				difference := left.Data[k*left.Stride+i] - right.Data[k*right.Stride+i]
+				sum += weight * difference * difference
+			}
+		}
 	}
 	return sum / s.count
 }

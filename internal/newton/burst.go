@@ -76,4 +76,3 @@ func (w *workspace) otherGuess(ctx context.Context, held *action.Point, level fl
 	w.Bind(held)
 	return ensemble.Guess(ctx, w.now.Unknowns, w.Discrete, held.Unknowns, noise, run)
 }
-

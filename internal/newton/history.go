@@ -7,6 +7,7 @@ import (
 
 	"github.com/assim/assim/internal/action"
 	"github.com/assim/assim/internal/dense"
+	"github.com/assim/assim/internal/par"
 )
 
 // remembered is how many solutions a path keeps to start from.
@@ -86,15 +87,19 @@ func (h history) predict(dst []float64, target action.Weights) bool {
 	if len(basis) < 2 || basis[0].weights.Logit == target.Logit {
 		return false
 	}
-	clear(dst)
+	shares := slices.Repeat([]float64{1}, len(basis))
 	for i, s := range basis {
-		share := 1.0
 		for j, other := range basis {
 			if j != i {
-				share *= (target.Logit - other.weights.Logit) / (s.weights.Logit - other.weights.Logit)
+				shares[i] *= (target.Logit - other.weights.Logit) / (s.weights.Logit - other.weights.Logit)
 			}
 		}
-		dense.Axpy(share, s.unknowns, dst)
 	}
+	par.Split(len(dst), func(from, to int) {
+		clear(dst[from:to])
+		for i, s := range basis {
+			dense.Axpy(shares[i], s.unknowns[from:to], dst[from:to])
+		}
+	})
 	return true
 }

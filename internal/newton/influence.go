@@ -126,18 +126,20 @@ func (e *direct) addModes(dst dense.Matrix, node int, block dense.Matrix) dense.
 }
 
 func (r *blockReader) readSelected(k int, block dense.Matrix) {
-	d, n := r.d, r.d.Outputs
-	weights, picks := r.mask[:n], d.Select[:n]
-	for i, value := range d.Values[k*n:][:n] {
+	d, picks := r.d, r.d.Select
+	n, scale := len(picks), d.DataWeight
+	weights, diagonal, values := r.mask[:n], d.Tracking.R.Diagonal[:n], d.Values[k*n:][:n]
+	outputs, leverages, sums := r.result.Outputs[k*n:][:n], r.result.Leverages[k*n:][:n], r.sum
+	for i, value := range values {
 		if weights[i] = 0; !math.IsNaN(value) {
-			weights[i] = d.DataWeight * d.Tracking.R.Diagonal[i]
+			weights[i] = scale * diagonal[i]
 		}
 	}
 	for i, component := range picks {
 		line := block.Data[component*block.Stride:]
-		r.result.Outputs[k*n+i], r.result.Leverages[k*n+i] = line[component], line[component]*weights[i]
+		outputs[i], leverages[i] = line[component], line[component]*weights[i]
 		if weights[i] != 0 {
-			sum := r.sum[i*n:][:n]
+			sum := sums[i*n:][:n]
 			for j, other := range picks {
 				sum[j] += line[other] * weights[j]
 			}

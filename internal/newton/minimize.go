@@ -10,6 +10,7 @@ import (
 	"github.com/assim/assim/internal/action"
 	"github.com/assim/assim/internal/dense"
 	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/par"
 )
 
 // workspace is everything that lasts as long as the mesh does.
@@ -112,7 +113,7 @@ func (w *workspace) direction(ctx context.Context, far bool, accuracy float64) (
 	for _, used = range candidates {
 		var gradient []float64
 		if gradient, err = w.engine.Linearize(ctx, w.now, used); err == nil {
-			copy(w.step, gradient)
+			par.Split(len(w.step), func(from, to int) { copy(w.step[from:to], gradient[from:to]) })
 			err = w.engine.Solve(ctx, w.step, accuracy)
 		}
 		if err == nil {
@@ -136,7 +137,7 @@ func (w *workspace) direction(ctx context.Context, far bool, accuracy float64) (
 func (w *workspace) search(ctx context.Context, decrement, slack float64) (moved bool, err error) {
 	const enough, shortest = 1e-4, 1e-10
 	for size := 1.0; size > shortest; {
-		floats.AddScaledTo(w.trial.Unknowns, w.now.Unknowns, -size, w.step)
+		w.propose(size)
 		if err := w.Evaluate(ctx, w.trial); err != nil {
 			return false, err
 		}
@@ -160,11 +161,18 @@ func (w *workspace) search(ctx context.Context, decrement, slack float64) (moved
 	return false, nil
 }
 
+// propose sets the trial's unknowns a multiple of the step away.
+func (w *workspace) propose(size float64) {
+	par.Split(len(w.step), func(from, to int) {
+		floats.AddScaledTo(w.trial.Unknowns[from:to], w.now.Unknowns[from:to], -size, w.step[from:to])
+	})
+}
+
 // extend doubles the step just taken for as long as that lowers the action.
 func (w *workspace) extend(ctx context.Context) error {
 	const longest = 1000
 	for size := 1.0; size < longest; size *= 2 {
-		floats.AddScaledTo(w.trial.Unknowns, w.now.Unknowns, -size, w.step)
+		w.propose(size)
 		if err := w.Evaluate(ctx, w.trial); err != nil || !(w.trial.Value < w.now.Value) {
 			return err
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/assim/assim/internal/action"
 	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/par"
 )
 
 // Path implements [action.Path].
@@ -84,7 +85,7 @@ func (p *Path) Solve(ctx context.Context, w action.Weights) (*action.Fit, error)
 	if err != nil {
 		return p.lastIterate(), err
 	}
-	unknowns := slices.Clone(p.work.now.Unknowns)
+	unknowns := par.Clone(p.work.now.Unknowns)
 	p.remember(unknowns)
 	fit := p.newFit(unknowns)
 	p.tenant = &response{path: p, mesh: p.mesh, weights: w, unknowns: unknowns, influence: influence}
@@ -99,7 +100,7 @@ func (p *Path) newFit(unknowns []float64) *action.Fit {
 		states = p.mesh.AtSamples(states, w.Dim)
 	}
 	return &action.Fit{
-		Problem: p.problem, Weights: w.Weights, States: states, Outputs: slices.Clone(w.now.Fitted),
+		Problem: p.problem, Weights: w.Weights, States: states, Outputs: par.Clone(w.now.Fitted),
 		Params: w.ParamValues(w.ParamsOf(unknowns)), Curve: action.NewCubic(p.problem, p.mesh, unknowns),
 		Iterations: p.spent + w.iterations, ModelError: 2 * w.now.ModelCost / (w.Times[len(w.Times)-1] - w.Times[0]) / float64(w.Dim),
 	}

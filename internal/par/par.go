@@ -76,3 +76,20 @@ func For(ctx context.Context, workers, tasks int, work func(worker, task int) er
 	})
 	return failure
 }
+
+// Split runs work on ranges that cover the elements 0, ..., n-1, in parallel if there
+// are enough of them. The ranges depend on the cores, so work must not sum across elements.
+func Split(n int, work func(from, to int)) {
+	// Waking a core costs about as much as copying this many numbers.
+	const worthSharing = 50_000
+	parts := max(1, min(Workers(), n/worthSharing))
+	size := (n + parts - 1) / parts
+	Do(parts, func(part int) { work(part*size, min(n, (part+1)*size)) })
+}
+
+// Clone is slices.Clone on several cores. Most of its time goes on fresh pages.
+func Clone(values []float64) []float64 {
+	clone := make([]float64, len(values))
+	Split(len(values), func(from, to int) { copy(clone[from:to], values[from:to]) })
+	return clone
+}
