@@ -72,7 +72,7 @@ type fitted struct {
 // perturbed data, once for each probe.
 type Func struct {
 	// Fit returns the fitted outputs in the shape of the data, under the rules of
-	// [sensitivity.Method]. A higher logit should follow the data more closely. Tune
+	// [sensitivity.Func]. A higher logit should follow the data more closely. Tune
 	// starts at logit 0 and stays within ±30, unless Bounds says otherwise. An error
 	// marks the weight as failed.
 	Fit func(ctx context.Context, obs *series.Series, logit float64) (*mat.Dense, error)
@@ -94,7 +94,7 @@ func (f Func) plan(*series.Series, bool) (*plan, error) {
 	}
 	p.open = func(e *sensitivity.Estimator) (runner, error) {
 		fit := func(ctx context.Context, w bvp.Weights) (*fitted, error) {
-			method := sensitivity.Method{Concurrent: f.Concurrent}
+			method := sensitivity.Func{Concurrent: f.Concurrent}
 			method.Fit = func(ctx context.Context, obs *series.Series) (*mat.Dense, error) { return f.Fit(ctx, obs, w.Logit) }
 			outputs, response, err := e.Rerun(ctx, method)
 			if err != nil {

@@ -17,7 +17,7 @@ import (
 func Example() {
 	const rows = 5000
 	obs := &series.Series{Times: floats.Span(make([]float64, rows), 0, 50), Values: mat.NewDense(rows, 1, nil)}
-	runningMean := sensitivity.Method{Fit: func(_ context.Context, obs *series.Series) (*mat.Dense, error) {
+	runningMean := sensitivity.Func{Fit: func(_ context.Context, obs *series.Series) (*mat.Dense, error) {
 		fitted, level := mat.NewDense(rows, 1, nil), 0.0
 		for k := range rows {
 			level += (obs.Values.At(k, 0) - level) / 4

@@ -10,8 +10,8 @@ import (
 	"github.com/assim/assim/model/series"
 )
 
-// Method is any way to fit a series, as a function.
-type Method struct {
+// Func is any way to fit a series, as a function.
+type Func struct {
 	// Fit returns the fitted outputs in the shape of the data. It may change or keep
 	// its copy of the series. If it draws random numbers, it must draw the same ones
 	// on every call.
@@ -23,7 +23,7 @@ type Method struct {
 // Rerun runs the method on the estimator's series. It returns the fitted outputs,
 // and a response that runs the method again on data moved by a hundredth of each
 // perturbation. For a probe, that is a hundredth of the noise.
-func (e *Estimator) Rerun(ctx context.Context, method Method) (*mat.Dense, Response, error) {
+func (e *Estimator) Rerun(ctx context.Context, method Func) (*mat.Dense, Response, error) {
 	if err := e.checkMade(method.Fit != nil); err != nil {
 		return nil, nil, err
 	}
@@ -39,7 +39,7 @@ func (e *Estimator) Rerun(ctx context.Context, method Method) (*mat.Dense, Respo
 
 type rerun struct {
 	*Estimator
-	method Method
+	method Func
 	fitted *mat.Dense
 }
 

@@ -138,7 +138,7 @@ func TestRerunGivesTheLinearResponse(t *testing.T) {
 		testcase.Check(t, err)
 		for _, concurrent := range []bool{false, true} {
 			reused := mat.NewDense(len(fit.obs.Times), 2, nil)
-			_, response, err := e.Rerun(t.Context(), sensitivity.Method{Concurrent: concurrent, Fit: func(ctx context.Context, obs *series.Series) (*mat.Dense, error) {
+			_, response, err := e.Rerun(t.Context(), sensitivity.Func{Concurrent: concurrent, Fit: func(ctx context.Context, obs *series.Series) (*mat.Dense, error) {
 				dst := reused
 				if concurrent {
 					dst = mat.NewDense(len(obs.Times), 2, nil)
