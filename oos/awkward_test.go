@@ -145,3 +145,14 @@ func TestAWeightBeyondRoundingFailsAtOnce(t *testing.T) {
 		t.Errorf("got %+v and %v", r, err)
 	}
 }
+
+func TestABackgroundFromTheFirstRowDoesNotMakeGCVInterpolate(t *testing.T) {
+	_, obs := testcase.Twin{Model: model.Lorenz63{}, Samples: 100, Step: 0.05, Diffusion: 1, Noise: unit.Noise}.Run(t)
+	scheme := oos.Variational{Model: model.Lorenz63{}, Settings: &bvp.ActionSettings{Background: &bvp.Background{Mean: obs.Values.RawRowView(0)}}}
+	want := tune(t, scheme, obs, unit, nil).Best.Logit
+	got, err := oos.Sweep(t.Context(), scheme, obs, oos.GCV{}, floats.Span(make([]float64, 26), -5, 20), nil)
+	testcase.Check(t, err)
+	if math.Abs(got.Best.Logit-want) > 1.5 {
+		t.Errorf("GCV is least at logit %g, and Cp at %g", got.Best.Logit, want)
+	}
+}

@@ -41,6 +41,10 @@ func (Cp) score(_ context.Context, p *Point, _ *scorer, _ *fitted, e sensitivity
 
 // GCV is generalised cross-validation, tracking/(1 - sensitivity)², for white noise
 // of unknown variance. If the columns differ in noise, set R and W to balance them.
+//
+// A background keeps the fit from following the first row, and may agree with that row
+// exactly, so the score would fall to zero as the other rows are interpolated. With a
+// background, the sensitivity is therefore taken per value of the other rows.
 type GCV struct{}
 
 func (GCV) needs() (needs, error) { return needs{}, nil }
@@ -53,13 +57,17 @@ func interpolates(logit float64) error {
 	return fault.New(fault.ErrSingular, "at logit %.4g the fit passes through its data, so cross-validation has nothing to score; lower the logit, or use Cp", logit)
 }
 
-func (GCV) score(_ context.Context, p *Point, _ *scorer, _ *fitted, _ sensitivity.Estimate) error {
-	free := 1 - p.Sensitivity
+func (GCV) score(_ context.Context, p *Point, s *scorer, f *fitted, _ sensitivity.Estimate) error {
+	share := 1.0
+	if f.variational != nil && s.plan.problem.Background != nil {
+		share -= s.valuesInRow(0) / s.count
+	}
+	free := 1 - p.Sensitivity/share
 	if !(free > leastFreedom) {
 		return interpolates(p.Logit)
 	}
 	p.OutOfSample = p.Tracking / (free * free)
-	p.OutOfSampleError = 2 * p.OutOfSample * p.SensitivityError / free
+	p.OutOfSampleError = 2 * p.OutOfSample * p.SensitivityError / (share * free)
 	return nil
 }
 

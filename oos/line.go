@@ -127,7 +127,10 @@ func (l *line) widen(thorough bool) (x float64, ok bool) {
 	for side, sign := range []float64{-1, 1} {
 		edge := l.samples[side*(len(l.samples)-1)]
 		inner := l.samples[max(0, min(len(l.samples)-1, side*(len(l.samples)-1)-int(sign)))]
-		if edge.Point == nil || edge.x == l.bounds[side] || l.saturated(edge, inner, side) || !l.open(side) && !(thorough && l.promising(side)) {
+		if edge.Point == nil || edge.x == l.bounds[side] || l.saturated(edge, inner, side) {
+			continue
+		}
+		if needed := l.open(side) || thorough && l.promising(side); !needed {
 			continue
 		}
 		// Steps lengthen with the distance covered.

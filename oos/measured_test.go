@@ -75,7 +75,8 @@ func TestCarbonDioxideAcrossWithheldStretches(t *testing.T) {
 	var ours, theirs float64
 	for k, want := range obs.Values.RawMatrix().Data {
 		if !math.IsNaN(want) && math.IsNaN(withheld.Values.At(k, 0)) {
-			ours, theirs = ours+math.Pow(r.Outputs.Values.At(k, 0)-want, 2), theirs+math.Pow(lines[k]-want, 2)
+			fitError, lineError := r.Outputs.Values.At(k, 0)-want, lines[k]-want
+			ours, theirs = ours+fitError*fitError, theirs+lineError*lineError
 		}
 	}
 	t.Logf("logit %.2f, %.3f of the error of lines, %v", r.Best.Logit, math.Sqrt(ours/theirs), r.Warnings)

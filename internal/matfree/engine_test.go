@@ -119,7 +119,7 @@ func (s setup) build(t *testing.T, samples int, logit float64, matrixFree bool) 
 	p, states := opaque.Open(a), truth.Values.RawMatrix().Data
 	plans, err := action.NewPlans(p, times, states, p.Unknowns(), matrixFree)
 	check(t, err)
-	d := action.NewDiscrete(p, plans, action.NewMesh(times).Split(pieces))
+	d := action.NewDiscrete(p, plans, action.NewMesh(times, nil).Split(pieces))
 	d.Weigh(action.Weights{Logit: logit})
 	at := d.NewPoint()
 	copy(at.Unknowns, append(action.Interpolate(times, states, d.Mesh.Times), p.Unknowns()...))
