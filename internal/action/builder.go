@@ -2,6 +2,7 @@ package action
 
 import (
 	"github.com/assim/assim/internal/dense"
+	"github.com/assim/assim/internal/fused"
 	"github.com/assim/assim/internal/hessian"
 )
 
@@ -41,12 +42,8 @@ func (b *builder) differentiate(at *Point, c Chunk, seam *seam) {
 	dim, entries, jacobian := b.d.Dim, len(b.plan.Jacobian), b.worker.Field.Jacobian
 	times, steps := b.d.Mesh.Times[c.First:c.End+1], b.d.Mesh.Steps[c.First:c.End]
 	b.d.Exclusive(func() {
-		for k, t := range times {
-			jacobian(row(b.batch.NodeJacobian, k, entries), t, row(at.Unknowns, c.First+k, dim))
-		}
-		for k, h := range steps {
-			jacobian(row(b.batch.MidJacobian, k, entries), times[k]+h/2, row(at.Mid, c.First+k, dim))
-		}
+		evaluateRows(jacobian, b.batch.NodeJacobian, entries, times, nil, at.Unknowns[c.First*dim:], dim)
+		evaluateRows(jacobian, b.batch.MidJacobian, entries, times, steps, at.Mid[c.First*dim:], dim)
 	})
 
 	size := len(steps) * dim
@@ -60,16 +57,9 @@ func (b *builder) differentiate(at *Point, c Chunk, seam *seam) {
 	}
 	clear(gradient[:dim])
 	clear(multipliers[:dim])
-	for k, h := range steps {
-		inverse := 1 / h
-		for e := k * dim; e < (k+1)*dim; e++ {
-			w, a := costate[e], adjoint[e]*(1.0/3)
-			gradient[e] -= w*inverse + a
-			gradient[e+dim] = w*inverse - a
-			multipliers[e] -= w*(1.0/6) + h/4*a
-			multipliers[e+dim] = h/4*a - w*(1.0/6)
-		}
-	}
+	spread := b.worker.spreadSteps(c)
+	fused.ScatterEnds(gradient[dim:], multipliers[dim:], costate, adjoint, spread)
+	fused.ScatterStarts(gradient[:size], multipliers, costate, adjoint, spread)
 	b.addAdjoint(gradient, params, b.batch.NodeJacobian, multipliers)
 	copy(b.Gradient[c.First*dim:], gradient[:size])
 	copy(seam.gradient[:dim], gradient[size:])

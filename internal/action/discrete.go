@@ -30,6 +30,8 @@ type Discrete struct {
 	chunkSize int
 	costs     [][2]float64 // of each chunk: model, data
 	errors    *meshErrors
+	// defectWeights repeats the diagonal of Q for a chunk. It is ones for a full Q.
+	defectWeights []float64
 }
 
 // NewDiscrete returns the problem on a mesh. Weigh must follow.
@@ -56,6 +58,9 @@ func (d *Discrete) Weigh(w Weights) {
 		var r *weight.Matrix
 		r, d.ModelWeight = d.Scaled(w.Groups)
 		d.Tracking = newTracking(d, r)
+		if d.defectWeights = slices.Repeat(d.ModelWeight.Diagonal, d.chunkSize); d.ModelWeight.Full != nil {
+			d.defectWeights = slices.Repeat([]float64{1}, d.chunkSize*d.Dim)
+		}
 	}
 	d.Weights = Weights{w.Logit, slices.Clone(w.Groups)}
 	d.DataWeight = math.Exp(w.Logit) * d.Step
@@ -83,10 +88,16 @@ type Point struct {
 // NewPoint returns a point of zeros.
 func (d *Discrete) NewPoint() *Point {
 	intervals := len(d.Mesh.Steps) * d.Dim
-	return &Point{
+	at := &Point{
 		Unknowns: make([]float64, d.Size()), Mid: make([]float64, intervals), Costate: make([]float64, intervals),
-		Fitted: make([]float64, len(d.Values)), Pull: make([]float64, len(d.Values)),
+		Pull: make([]float64, len(d.Values)),
 	}
+	if d.Tracking.Whole {
+		at.Fitted = at.Unknowns[:len(d.Values)]
+	} else {
+		at.Fitted = make([]float64, len(d.Values))
+	}
+	return at
 }
 
 // ParamsOf returns the parameters' part of a vector of unknowns.

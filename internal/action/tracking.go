@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/assim/assim/internal/dense"
+	"github.com/assim/assim/internal/fused"
 	"github.com/assim/assim/internal/weight"
 )
 
@@ -23,6 +25,10 @@ type Tracking struct {
 	stride int
 	// full holds a non-diagonal R for each sample.
 	full [][]float64
+	// repeated is the diagonal of R for a chunk, or nil if R is full or values are missing.
+	repeated []float64
+	// Whole says that the outputs are the states, in the same order.
+	Whole bool
 }
 
 func newTracking(d *Discrete, r *weight.Matrix) *Tracking {
@@ -34,6 +40,13 @@ func newTracking(d *Discrete, r *weight.Matrix) *Tracking {
 	}
 	for i, component := range d.Select {
 		t.Pattern, t.slopes = append(t.Pattern, [2]int{i, component}), append(t.slopes, 1)
+	}
+	t.Whole = len(d.Select) == d.Dim && d.Mesh != nil && len(d.Mesh.Times) == len(d.Times)
+	for i, component := range d.Select {
+		t.Whole = t.Whole && i == component
+	}
+	if r.Full == nil && d.Count == len(d.Values) {
+		t.repeated = slices.Repeat(r.Diagonal, d.chunkSize+1)
 	}
 	if r.Full != nil {
 		t.full = make([][]float64, len(d.Times))
@@ -99,26 +112,41 @@ func (t *Tracking) Weigh(dst []float64, k int, v []float64) {
 	}
 }
 
-// cost fills the point's outputs and pulls for a chunk, and returns its data term.
-func (t *Tracking) cost(w *Worker, at *Point, c Chunk) float64 {
+// observeChunk fills the point's outputs for a chunk.
+func (t *Tracking) observeChunk(w *Worker, at *Point, c Chunk) {
 	d, n := t.d, t.d.Outputs
-	if w.Sensor != nil {
+	switch {
+	case t.Whole:
+		// The point's outputs share its unknowns' memory.
+	case w.Sensor != nil:
 		d.Exclusive(func() {
 			for k := c.FirstSample; k < c.EndSample; k++ {
 				w.Sensor.Eval(row(at.Fitted, k, n), d.Times[k], row(at.Unknowns, d.Mesh.Nodes[k], d.Dim))
 			}
 		})
-	}
-	x, fitted, pull, values, scale, sum := at.Unknowns, at.Fitted, at.Pull, d.Values, d.DataWeight, 0.0
-	for k := c.FirstSample; k < c.EndSample; k++ {
-		first, node := k*n, d.Mesh.Nodes[k]*d.Dim
-		for i, component := range d.Select {
-			fitted[first+i] = x[node+component]
+	default:
+		x, fitted, dim, picks := at.Unknowns, at.Fitted[c.FirstSample*n:], d.Dim, d.Select
+		for k, node := range d.Mesh.Nodes[c.FirstSample:c.EndSample] {
+			for i, component := range picks {
+				fitted[k*n+i] = x[node*dim+component]
+			}
 		}
+	}
+}
+
+// cost fills the point's outputs and pulls for a chunk, and returns its data term.
+func (t *Tracking) cost(w *Worker, at *Point, c Chunk) float64 {
+	t.observeChunk(w, at, c)
+	fitted, pull, values, n, scale, sum := at.Fitted, at.Pull, t.d.Values, t.d.Outputs, t.d.DataWeight, 0.0
+	if first := c.FirstSample * n; t.repeated != nil {
+		return fused.Pull(pull[first:c.EndSample*n], values[first:], fitted[first:], t.repeated, scale) / 2
+	}
+	for k := c.FirstSample; k < c.EndSample; k++ {
 		if t.full != nil {
 			sum += t.coupledCost(w.output, at, k)
 			continue
 		}
+		first := k * n
 		for i, r := range t.R.Diagonal {
 			value, residual := values[first+i], 0.0
 			if !math.IsNaN(value) {
@@ -145,6 +173,10 @@ func (t *Tracking) coupledCost(residual []float64, at *Point, k int) float64 {
 // Linearize takes C at the chunk's samples and adds their part of the gradient.
 func (t *Tracking) Linearize(gradient []float64, w *Worker, at *Point, c Chunk) {
 	d := t.d
+	if first, end := c.FirstSample*d.Dim, c.EndSample*d.Dim; t.Whole {
+		dense.Axpy(-1, at.Pull[first:end], gradient[first:end])
+		return
+	}
 	if w.Sensor == nil {
 		dim, n, picks, pull := d.Dim, d.Outputs, d.Select, at.Pull[c.FirstSample*d.Outputs:]
 		for k, node := range d.Mesh.Nodes[c.FirstSample:c.EndSample] {

@@ -35,3 +35,13 @@ func addTwoAVX(_, _, _, _ []float64, _, _ float64) float64 { panic(noAssembly) }
 func addToTwoAVX(_, _, _ []float64, _, _ float64) { panic(noAssembly) }
 
 func multiplyAVX(_, _, _ []float64) { panic(noAssembly) }
+
+func midpointsAVX(_, _, _, _, _, _ []float64) { panic(noAssembly) }
+
+func defectsAVX(_, _, _, _, _, _, _, _ []float64) float64 { panic(noAssembly) }
+
+func scatterEndsAVX(_, _, _, _, _ []float64) { panic(noAssembly) }
+
+func scatterStartsAVX(_, _, _, _, _ []float64) { panic(noAssembly) }
+
+func pullAVX(_, _, _, _ []float64, _ float64) float64 { panic(noAssembly) }

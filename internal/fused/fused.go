@@ -1,5 +1,5 @@
-// Package fused holds the loops of the matrix-free solver, each of which does in
-// one pass over a state what would take several general vector operations.
+// Package fused holds the loops of the action and of the matrix-free solver, each of
+// which does in one pass what would take several general vector operations.
 //
 // The first argument sets the length. An output may be the same slice as an input,
 // but must not overlap one otherwise. The generator compiles the body of each loop
@@ -230,4 +230,81 @@ func Multiply(dst, a, b []float64) {
 	for i := range dst {
 		dst[i] = a[i] * b[i]
 	}
+}
+
+// Midpoints is Midpoint for a run of intervals, with a length h for each element.
+func Midpoints(dst, x0, x1, f0, f1, h []float64) {
+	n := len(dst)
+	x0, x1, f0, f1, h = x0[:n], x1[:n], f0[:n], f1[:n], h[:n]
+	if useAVX {
+		midpointsAVX(dst, x0, x1, f0, f1, h)
+		return
+	}
+	for i := range dst {
+		dst[i] = 0.5*(x0[i]+x1[i]) - 0.125*h[i]*(f1[i]-f0[i])
+	}
+}
+
+// Defects is Defect for a run of intervals. It returns the sum of weight·defect²/h.
+func Defects(dst, x0, x1, f0, fm, f1, weight, h []float64) (sum float64) {
+	n := len(dst)
+	x0, x1, f0, fm, f1, weight, h = x0[:n], x1[:n], f0[:n], fm[:n], f1[:n], weight[:n], h[:n]
+	if useAVX {
+		return defectsAVX(dst, x0, x1, f0, fm, f1, weight, h)
+	}
+	sixth := 1.0 / 6
+	for i := range dst {
+		step := h[i]
+		defect := x1[i] - x0[i] - step*sixth*(f0[i]+f1[i]+4*fm[i])
+		weighted := weight[i] * defect
+		dst[i] = weighted
+		sum += weighted * defect / step
+	}
+	return sum
+}
+
+// ScatterEnds is the part of Scatter that sets v1 and t1, for a run of intervals.
+func ScatterEnds(v1, t1, w, back, h []float64) {
+	n := len(v1)
+	t1, w, back, h = t1[:n], w[:n], back[:n], h[:n]
+	if useAVX {
+		scatterEndsAVX(v1, t1, w, back, h)
+		return
+	}
+	third, sixth, twelfth := 1.0/3, 1.0/6, 1.0/12
+	for i := range v1 {
+		v1[i] = w[i]/h[i] - third*back[i]
+		t1[i] = twelfth*h[i]*back[i] - sixth*w[i]
+	}
+}
+
+// ScatterStarts is the part of Scatter that adds to v0 and t0, for a run of intervals.
+func ScatterStarts(v0, t0, w, back, h []float64) {
+	n := len(v0)
+	t0, w, back, h = t0[:n], w[:n], back[:n], h[:n]
+	if useAVX {
+		scatterStartsAVX(v0, t0, w, back, h)
+		return
+	}
+	third, sixth, twelfth := 1.0/3, 1.0/6, 1.0/12
+	for i := range v0 {
+		v0[i] -= w[i]/h[i] + third*back[i]
+		t0[i] -= twelfth*h[i]*back[i] + sixth*w[i]
+	}
+}
+
+// Pull stores scale·weight·(values - fitted), and returns its product with that difference.
+func Pull(dst, values, fitted, weight []float64, scale float64) (sum float64) {
+	n := len(dst)
+	values, fitted, weight = values[:n], fitted[:n], weight[:n]
+	if useAVX {
+		return pullAVX(dst, values, fitted, weight, scale)
+	}
+	for i := range dst {
+		residual := values[i] - fitted[i]
+		pull := scale * weight[i] * residual
+		dst[i] = pull
+		sum += pull * residual
+	}
+	return sum
 }

@@ -29,6 +29,11 @@ func TestAssemblyAgreesWithThePortableLoops(t *testing.T) {
 		"Combine":         func(v rows, _ *float64) { Combine(v[0], v[1], v[0], v[2], a, b, c) },
 		"AddTwo":          func(v rows, sum *float64) { *sum = AddTwo(v[0], v[1], v[2], v[3], a, b) },
 		"AddToTwo":        func(v rows, _ *float64) { AddToTwo(v[0], v[1], v[2], a, b) },
+		"Midpoints":       func(v rows, _ *float64) { Midpoints(v[0], v[1], v[2], v[3], v[4], v[5]) },
+		"Defects":         func(v rows, sum *float64) { *sum = Defects(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7]) },
+		"ScatterEnds":     func(v rows, _ *float64) { ScatterEnds(v[0], v[1], v[2], v[3], v[4]) },
+		"ScatterStarts":   func(v rows, _ *float64) { ScatterStarts(v[0], v[1], v[2], v[3], v[4]) },
+		"Pull":            func(v rows, sum *float64) { *sum = Pull(v[0], v[1], v[2], v[3], a) },
 		"Multiply":        func(v rows, _ *float64) { Multiply(v[0], v[0], v[1]) },
 	}
 	for name, kernel := range kernels {

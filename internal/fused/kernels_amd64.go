@@ -45,3 +45,18 @@ func addToTwoAVX(x []float64, y []float64, v []float64, a float64, b float64)
 
 //go:noescape
 func multiplyAVX(dst []float64, a []float64, b []float64)
+
+//go:noescape
+func midpointsAVX(dst []float64, x0 []float64, x1 []float64, f0 []float64, f1 []float64, h []float64)
+
+//go:noescape
+func defectsAVX(dst []float64, x0 []float64, x1 []float64, f0 []float64, fm []float64, f1 []float64, weight []float64, h []float64) (sum float64)
+
+//go:noescape
+func scatterEndsAVX(v1 []float64, t1 []float64, w []float64, back []float64, h []float64)
+
+//go:noescape
+func scatterStartsAVX(v0 []float64, t0 []float64, w []float64, back []float64, h []float64)
+
+//go:noescape
+func pullAVX(dst []float64, values []float64, fitted []float64, weight []float64, scale float64) (sum float64)

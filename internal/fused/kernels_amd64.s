@@ -899,3 +899,351 @@ singlesTest:
 	JL   singles
 	VZEROUPPER
 	RET
+
+// func midpointsAVX(dst []float64, x0 []float64, x1 []float64, f0 []float64, f1 []float64, h []float64)
+// Requires: AVX, FMA3
+TEXT ·midpointsAVX(SB), NOSPLIT, $0-144
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         x0_base+24(FP), DX
+	MOVQ         x1_base+48(FP), BX
+	MOVQ         f0_base+72(FP), SI
+	MOVQ         f1_base+96(FP), DI
+	MOVQ         h_base+120(FP), R8
+	VBROADCASTSD constant1<>+0(SB), Y0
+	VBROADCASTSD constant7<>+0(SB), Y1
+	MOVQ         dst_len+8(FP), R9
+	MOVQ         R9, R10
+	ANDQ         $-4, R10
+	XORQ         AX, AX
+	JMP          vectorsTest
+
+vectors:
+	VMOVUPD      (DX)(AX*8), Y2
+	VMOVUPD      (BX)(AX*8), Y3
+	VADDPD       Y3, Y2, Y2
+	VMULPD       Y2, Y0, Y2
+	VMOVUPD      (R8)(AX*8), Y3
+	VMULPD       Y3, Y1, Y3
+	VMOVUPD      (DI)(AX*8), Y4
+	VMOVUPD      (SI)(AX*8), Y5
+	VSUBPD       Y5, Y4, Y4
+	VMOVAPD      Y2, Y2
+	VFNMADD231PD Y3, Y4, Y2
+	VMOVUPD      Y2, (CX)(AX*8)
+	ADDQ         $0x04, AX
+
+vectorsTest:
+	CMPQ AX, R10
+	JL   vectors
+	JMP  singlesTest
+
+singles:
+	VBROADCASTSD (DX)(AX*8), Y2
+	VBROADCASTSD (BX)(AX*8), Y3
+	VADDPD       Y3, Y2, Y2
+	VMULPD       Y2, Y0, Y2
+	VBROADCASTSD (R8)(AX*8), Y3
+	VMULPD       Y3, Y1, Y3
+	VBROADCASTSD (DI)(AX*8), Y4
+	VBROADCASTSD (SI)(AX*8), Y5
+	VSUBPD       Y5, Y4, Y4
+	VMOVAPD      Y2, Y2
+	VFNMADD231PD Y3, Y4, Y2
+	VMOVSD       X2, (CX)(AX*8)
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ AX, R9
+	JL   singles
+	VZEROUPPER
+	RET
+
+DATA constant7<>+0(SB)/8, $(0.125)
+GLOBL constant7<>(SB), RODATA|NOPTR, $8
+
+// func defectsAVX(dst []float64, x0 []float64, x1 []float64, f0 []float64, fm []float64, f1 []float64, weight []float64, h []float64) (sum float64)
+// Requires: AVX, FMA3, SSE2
+TEXT ·defectsAVX(SB), NOSPLIT, $0-200
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         x0_base+24(FP), DX
+	MOVQ         x1_base+48(FP), BX
+	MOVQ         f0_base+72(FP), SI
+	MOVQ         fm_base+96(FP), DI
+	MOVQ         f1_base+120(FP), R8
+	MOVQ         weight_base+144(FP), R9
+	MOVQ         h_base+168(FP), R10
+	VBROADCASTSD constant4<>+0(SB), Y0
+	VBROADCASTSD constant2<>+0(SB), Y1
+	VDIVPD       Y1, Y0, Y0
+	VBROADCASTSD constant3<>+0(SB), Y1
+	VXORPD       Y2, Y2, Y2
+	MOVQ         dst_len+8(FP), R11
+	MOVQ         R11, R12
+	ANDQ         $-4, R12
+	XORQ         AX, AX
+	JMP          vectorsTest
+
+vectors:
+	VMOVUPD      (R10)(AX*8), Y3
+	VMOVUPD      (BX)(AX*8), Y4
+	VMOVUPD      (DX)(AX*8), Y5
+	VSUBPD       Y5, Y4, Y4
+	VMULPD       Y0, Y3, Y5
+	VMOVUPD      (SI)(AX*8), Y6
+	VMOVUPD      (R8)(AX*8), Y7
+	VADDPD       Y7, Y6, Y6
+	VMOVUPD      (DI)(AX*8), Y7
+	VMOVAPD      Y6, Y6
+	VFMADD231PD  Y1, Y7, Y6
+	VMOVAPD      Y4, Y4
+	VFNMADD231PD Y5, Y6, Y4
+	VMOVUPD      (R9)(AX*8), Y5
+	VMULPD       Y4, Y5, Y5
+	VMOVUPD      Y5, (CX)(AX*8)
+	VMULPD       Y4, Y5, Y4
+	VDIVPD       Y3, Y4, Y3
+	VADDPD       Y3, Y2, Y2
+	VMOVAPD      Y2, Y2
+	ADDQ         $0x04, AX
+
+vectorsTest:
+	CMPQ         AX, R12
+	JL           vectors
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VHADDPD      X2, X2, X2
+	JMP          singlesTest
+
+singles:
+	VBROADCASTSD (R10)(AX*8), Y3
+	VBROADCASTSD (BX)(AX*8), Y4
+	VBROADCASTSD (DX)(AX*8), Y5
+	VSUBPD       Y5, Y4, Y4
+	VMULPD       Y0, Y3, Y5
+	VBROADCASTSD (SI)(AX*8), Y6
+	VBROADCASTSD (R8)(AX*8), Y7
+	VADDPD       Y7, Y6, Y6
+	VBROADCASTSD (DI)(AX*8), Y7
+	VMOVAPD      Y6, Y6
+	VFMADD231PD  Y1, Y7, Y6
+	VMOVAPD      Y4, Y4
+	VFNMADD231PD Y5, Y6, Y4
+	VBROADCASTSD (R9)(AX*8), Y5
+	VMULPD       Y4, Y5, Y5
+	VMOVSD       X5, (CX)(AX*8)
+	VMULPD       Y4, Y5, Y4
+	VDIVPD       Y3, Y4, Y3
+	VADDPD       Y3, Y2, Y2
+	VMOVAPD      Y2, Y2
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ  AX, R11
+	JL    singles
+	VZEROUPPER
+	MOVSD X2, sum+192(FP)
+	RET
+
+// func scatterEndsAVX(v1 []float64, t1 []float64, w []float64, back []float64, h []float64)
+// Requires: AVX, FMA3
+TEXT ·scatterEndsAVX(SB), NOSPLIT, $0-120
+	MOVQ         v1_base+0(FP), CX
+	MOVQ         t1_base+24(FP), DX
+	MOVQ         w_base+48(FP), BX
+	MOVQ         back_base+72(FP), SI
+	MOVQ         h_base+96(FP), DI
+	VBROADCASTSD constant4<>+0(SB), Y0
+	VBROADCASTSD constant5<>+0(SB), Y1
+	VDIVPD       Y1, Y0, Y0
+	VBROADCASTSD constant4<>+0(SB), Y1
+	VBROADCASTSD constant2<>+0(SB), Y2
+	VDIVPD       Y2, Y1, Y1
+	VBROADCASTSD constant4<>+0(SB), Y2
+	VBROADCASTSD constant6<>+0(SB), Y3
+	VDIVPD       Y3, Y2, Y2
+	MOVQ         v1_len+8(FP), R8
+	MOVQ         R8, R9
+	ANDQ         $-4, R9
+	XORQ         AX, AX
+	JMP          vectorsTest
+
+vectors:
+	VMOVUPD      (BX)(AX*8), Y3
+	VMOVUPD      (DI)(AX*8), Y4
+	VDIVPD       Y4, Y3, Y3
+	VMOVUPD      (SI)(AX*8), Y4
+	VMOVAPD      Y3, Y3
+	VFNMADD231PD Y0, Y4, Y3
+	VMOVUPD      Y3, (CX)(AX*8)
+	VMOVUPD      (DI)(AX*8), Y3
+	VMULPD       Y3, Y2, Y3
+	VMOVUPD      (SI)(AX*8), Y4
+	VMULPD       Y4, Y3, Y3
+	VMOVUPD      (BX)(AX*8), Y4
+	VMOVAPD      Y3, Y3
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVUPD      Y3, (DX)(AX*8)
+	ADDQ         $0x04, AX
+
+vectorsTest:
+	CMPQ AX, R9
+	JL   vectors
+	JMP  singlesTest
+
+singles:
+	VBROADCASTSD (BX)(AX*8), Y3
+	VBROADCASTSD (DI)(AX*8), Y4
+	VDIVPD       Y4, Y3, Y3
+	VBROADCASTSD (SI)(AX*8), Y4
+	VMOVAPD      Y3, Y3
+	VFNMADD231PD Y0, Y4, Y3
+	VMOVSD       X3, (CX)(AX*8)
+	VBROADCASTSD (DI)(AX*8), Y3
+	VMULPD       Y3, Y2, Y3
+	VBROADCASTSD (SI)(AX*8), Y4
+	VMULPD       Y4, Y3, Y3
+	VBROADCASTSD (BX)(AX*8), Y4
+	VMOVAPD      Y3, Y3
+	VFNMADD231PD Y1, Y4, Y3
+	VMOVSD       X3, (DX)(AX*8)
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ AX, R8
+	JL   singles
+	VZEROUPPER
+	RET
+
+// func scatterStartsAVX(v0 []float64, t0 []float64, w []float64, back []float64, h []float64)
+// Requires: AVX, FMA3
+TEXT ·scatterStartsAVX(SB), NOSPLIT, $0-120
+	MOVQ         v0_base+0(FP), CX
+	MOVQ         t0_base+24(FP), DX
+	MOVQ         w_base+48(FP), BX
+	MOVQ         back_base+72(FP), SI
+	MOVQ         h_base+96(FP), DI
+	VBROADCASTSD constant4<>+0(SB), Y0
+	VBROADCASTSD constant5<>+0(SB), Y1
+	VDIVPD       Y1, Y0, Y0
+	VBROADCASTSD constant4<>+0(SB), Y1
+	VBROADCASTSD constant2<>+0(SB), Y2
+	VDIVPD       Y2, Y1, Y1
+	VBROADCASTSD constant4<>+0(SB), Y2
+	VBROADCASTSD constant6<>+0(SB), Y3
+	VDIVPD       Y3, Y2, Y2
+	MOVQ         v0_len+8(FP), R8
+	MOVQ         R8, R9
+	ANDQ         $-4, R9
+	XORQ         AX, AX
+	JMP          vectorsTest
+
+vectors:
+	VMOVUPD     (CX)(AX*8), Y3
+	VMOVUPD     (BX)(AX*8), Y4
+	VMOVUPD     (DI)(AX*8), Y5
+	VDIVPD      Y5, Y4, Y4
+	VMOVUPD     (SI)(AX*8), Y5
+	VMOVAPD     Y4, Y4
+	VFMADD231PD Y0, Y5, Y4
+	VSUBPD      Y4, Y3, Y3
+	VMOVUPD     Y3, (CX)(AX*8)
+	VMOVUPD     (DX)(AX*8), Y3
+	VMOVUPD     (DI)(AX*8), Y4
+	VMULPD      Y4, Y2, Y4
+	VMOVUPD     (SI)(AX*8), Y5
+	VMULPD      Y5, Y4, Y4
+	VMOVUPD     (BX)(AX*8), Y5
+	VMOVAPD     Y4, Y4
+	VFMADD231PD Y1, Y5, Y4
+	VSUBPD      Y4, Y3, Y3
+	VMOVUPD     Y3, (DX)(AX*8)
+	ADDQ        $0x04, AX
+
+vectorsTest:
+	CMPQ AX, R9
+	JL   vectors
+	JMP  singlesTest
+
+singles:
+	VBROADCASTSD (CX)(AX*8), Y3
+	VBROADCASTSD (BX)(AX*8), Y4
+	VBROADCASTSD (DI)(AX*8), Y5
+	VDIVPD       Y5, Y4, Y4
+	VBROADCASTSD (SI)(AX*8), Y5
+	VMOVAPD      Y4, Y4
+	VFMADD231PD  Y0, Y5, Y4
+	VSUBPD       Y4, Y3, Y3
+	VMOVSD       X3, (CX)(AX*8)
+	VBROADCASTSD (DX)(AX*8), Y3
+	VBROADCASTSD (DI)(AX*8), Y4
+	VMULPD       Y4, Y2, Y4
+	VBROADCASTSD (SI)(AX*8), Y5
+	VMULPD       Y5, Y4, Y4
+	VBROADCASTSD (BX)(AX*8), Y5
+	VMOVAPD      Y4, Y4
+	VFMADD231PD  Y1, Y5, Y4
+	VSUBPD       Y4, Y3, Y3
+	VMOVSD       X3, (DX)(AX*8)
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ AX, R8
+	JL   singles
+	VZEROUPPER
+	RET
+
+// func pullAVX(dst []float64, values []float64, fitted []float64, weight []float64, scale float64) (sum float64)
+// Requires: AVX, FMA3, SSE2
+TEXT ·pullAVX(SB), NOSPLIT, $0-112
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         values_base+24(FP), DX
+	MOVQ         fitted_base+48(FP), BX
+	MOVQ         weight_base+72(FP), SI
+	VBROADCASTSD scale+96(FP), Y0
+	VXORPD       Y1, Y1, Y1
+	MOVQ         dst_len+8(FP), DI
+	MOVQ         DI, R8
+	ANDQ         $-4, R8
+	XORQ         AX, AX
+	JMP          vectorsTest
+
+vectors:
+	VMOVUPD     (DX)(AX*8), Y2
+	VMOVUPD     (BX)(AX*8), Y3
+	VSUBPD      Y3, Y2, Y2
+	VMOVUPD     (SI)(AX*8), Y3
+	VMULPD      Y3, Y0, Y3
+	VMULPD      Y2, Y3, Y3
+	VMOVUPD     Y3, (CX)(AX*8)
+	VMOVAPD     Y1, Y1
+	VFMADD231PD Y3, Y2, Y1
+	VMOVAPD     Y1, Y1
+	ADDQ        $0x04, AX
+
+vectorsTest:
+	CMPQ         AX, R8
+	JL           vectors
+	VEXTRACTF128 $0x01, Y1, X2
+	VADDPD       X2, X1, X1
+	VHADDPD      X1, X1, X1
+	JMP          singlesTest
+
+singles:
+	VBROADCASTSD (DX)(AX*8), Y2
+	VBROADCASTSD (BX)(AX*8), Y3
+	VSUBPD       Y3, Y2, Y2
+	VBROADCASTSD (SI)(AX*8), Y3
+	VMULPD       Y3, Y0, Y3
+	VMULPD       Y2, Y3, Y3
+	VMOVSD       X3, (CX)(AX*8)
+	VMOVAPD      Y1, Y1
+	VFMADD231PD  Y3, Y2, Y1
+	VMOVAPD      Y1, Y1
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ  AX, DI
+	JL    singles
+	VZEROUPPER
+	MOVSD X1, sum+104(FP)
+	RET

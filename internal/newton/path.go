@@ -99,8 +99,12 @@ func (p *Path) newFit(unknowns []float64) *action.Fit {
 	if len(p.mesh.Times) > len(w.Times) {
 		states = p.mesh.AtSamples(states, w.Dim)
 	}
+	outputs := states
+	if !w.Tracking.Whole {
+		outputs = par.Clone(w.now.Fitted)
+	}
 	return &action.Fit{
-		Problem: p.problem, Weights: w.Weights, States: states, Outputs: par.Clone(w.now.Fitted),
+		Problem: p.problem, Weights: w.Weights, States: states, Outputs: outputs,
 		Params: w.ParamValues(w.ParamsOf(unknowns)), Curve: action.NewCubic(p.problem, p.mesh, unknowns),
 		Iterations: p.spent + w.iterations, ModelError: 2 * w.now.ModelCost / (w.Times[len(w.Times)-1] - w.Times[0]) / float64(w.Dim),
 	}
