@@ -1,0 +1,11 @@
+version: "2"
+linters:
+  default: standard
+  enable:
+    - errorlint
+    - unconvert
+    - unparam
+    - wastedassign
+formatters:
+  enable:
+    - gofmt

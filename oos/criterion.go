@@ -34,6 +34,7 @@ func (c Cp) needs() (needs, error) {
 	return needs{noise: c.Noise}, nil
 }
 
+//nolint:unparam // The interface fixes the results.
 func (Cp) score(_ context.Context, p *Point, _ *scorer, _ *fitted, e sensitivity.Estimate) error {
 	p.OutOfSample, p.OutOfSampleError = p.Tracking+2*e.Penalty, 2*e.PenaltyError
 	return nil
@@ -76,6 +77,7 @@ func (GCV) score(_ context.Context, p *Point, s *scorer, f *fitted, _ sensitivit
 // model. It needs a variational fit with a diagonal R, and a solver with leverages.
 type LeaveOneOut struct{}
 
+//nolint:unparam // The interface fixes the results.
 func (LeaveOneOut) needs() (needs, error) { return needs{leverages: true}, nil }
 
 func (LeaveOneOut) score(ctx context.Context, p *Point, s *scorer, f *fitted, _ sensitivity.Estimate) error {
