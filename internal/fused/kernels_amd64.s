@@ -5,7 +5,7 @@
 #include "textflag.h"
 
 // func midpointAVX(dst []float64, v0 []float64, v1 []float64, t0 []float64, t1 []float64, h float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·midpointAVX(SB), NOSPLIT, $0-128
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         v0_base+24(FP), DX
@@ -23,6 +23,11 @@ TEXT ·midpointAVX(SB), NOSPLIT, $0-128
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0   1024(CX)(AX*8)
+	PREFETCHT0   1024(SI)(AX*8)
+	PREFETCHT0   1024(DI)(AX*8)
+	PREFETCHT0   1024(DX)(AX*8)
+	PREFETCHT0   1024(BX)(AX*8)
 	VMOVUPD      (DX)(AX*8), Y2
 	VMOVUPD      (BX)(AX*8), Y3
 	VADDPD       Y3, Y2, Y2
@@ -66,7 +71,7 @@ DATA constant1<>+0(SB)/8, $(0.5)
 GLOBL constant1<>(SB), RODATA|NOPTR, $8
 
 // func defectAVX(dst []float64, v0 []float64, v1 []float64, t0 []float64, tm []float64, t1 []float64, weight []float64, h float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·defectAVX(SB), NOSPLIT, $0-176
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         v0_base+24(FP), DX
@@ -86,6 +91,13 @@ TEXT ·defectAVX(SB), NOSPLIT, $0-176
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0   1024(CX)(AX*8)
+	PREFETCHT0   1024(SI)(AX*8)
+	PREFETCHT0   1024(R8)(AX*8)
+	PREFETCHT0   1024(DI)(AX*8)
+	PREFETCHT0   1024(DX)(AX*8)
+	PREFETCHT0   1024(BX)(AX*8)
+	PREFETCHT0   1024(R9)(AX*8)
 	VMOVUPD      (R9)(AX*8), Y2
 	VMOVUPD      (BX)(AX*8), Y3
 	VMOVUPD      (DX)(AX*8), Y4
@@ -137,7 +149,7 @@ DATA constant3<>+0(SB)/8, $(4.0)
 GLOBL constant3<>(SB), RODATA|NOPTR, $8
 
 // func scatterAVX(v0 []float64, v1 []float64, t0 []float64, t1 []float64, w []float64, a []float64, b []float64, share float64, h float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·scatterAVX(SB), NOSPLIT, $0-184
 	MOVQ         v0_base+0(FP), CX
 	MOVQ         v1_base+24(FP), DX
@@ -165,6 +177,13 @@ TEXT ·scatterAVX(SB), NOSPLIT, $0-184
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(R8)(AX*8)
+	PREFETCHT0  1024(R9)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
+	PREFETCHT0  1024(SI)(AX*8)
+	PREFETCHT0  1024(CX)(AX*8)
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(DI)(AX*8)
 	VMOVUPD     (R8)(AX*8), Y5
 	VMOVUPD     (R9)(AX*8), Y6
 	VMOVAPD     Y5, Y5
@@ -235,7 +254,7 @@ DATA constant6<>+0(SB)/8, $(12.0)
 GLOBL constant6<>(SB), RODATA|NOPTR, $8
 
 // func gatherAVX(dst []float64, a []float64, b []float64, diagonal []float64, v []float64, share float64) (sum float64)
-// Requires: AVX, FMA3, SSE2
+// Requires: AVX, FMA3, MMX+, SSE2
 TEXT ·gatherAVX(SB), NOSPLIT, $0-136
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         a_base+24(FP), DX
@@ -251,6 +270,11 @@ TEXT ·gatherAVX(SB), NOSPLIT, $0-136
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
+	PREFETCHT0  1024(SI)(AX*8)
+	PREFETCHT0  1024(CX)(AX*8)
+	PREFETCHT0  1024(DI)(AX*8)
 	VMOVUPD     (CX)(AX*8), Y2
 	VMOVUPD     (DX)(AX*8), Y3
 	VADDPD      Y3, Y2, Y2
@@ -302,7 +326,7 @@ singlesTest:
 	RET
 
 // func eliminateAVX(y []float64, residual []float64, first []float64, product []float64, before []float64, weight []float64, inverse []float64, spike []float64, step float64, link float64) (sum float64)
-// Requires: AVX, FMA3, SSE2
+// Requires: AVX, FMA3, MMX+, SSE2
 TEXT ·eliminateAVX(SB), NOSPLIT, $0-216
 	MOVQ         y_base+0(FP), CX
 	MOVQ         residual_base+24(FP), DX
@@ -322,6 +346,14 @@ TEXT ·eliminateAVX(SB), NOSPLIT, $0-216
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0   1024(DI)(AX*8)
+	PREFETCHT0   1024(BX)(AX*8)
+	PREFETCHT0   1024(R9)(AX*8)
+	PREFETCHT0   1024(SI)(AX*8)
+	PREFETCHT0   1024(DX)(AX*8)
+	PREFETCHT0   1024(R10)(AX*8)
+	PREFETCHT0   1024(R8)(AX*8)
+	PREFETCHT0   1024(CX)(AX*8)
 	VMOVUPD      (DX)(AX*8), Y3
 	VMOVUPD      (SI)(AX*8), Y4
 	VMOVAPD      Y3, Y3
@@ -385,7 +417,7 @@ singlesTest:
 	RET
 
 // func substituteAVX(y []float64, after []float64, first []float64, product []float64, weight []float64, inverse []float64, spike []float64, link float64) (sum float64)
-// Requires: AVX, FMA3, SSE2
+// Requires: AVX, FMA3, MMX+, SSE2
 TEXT ·substituteAVX(SB), NOSPLIT, $0-184
 	MOVQ         y_base+0(FP), CX
 	MOVQ         after_base+24(FP), DX
@@ -403,6 +435,13 @@ TEXT ·substituteAVX(SB), NOSPLIT, $0-184
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
+	PREFETCHT0  1024(R8)(AX*8)
+	PREFETCHT0  1024(SI)(AX*8)
+	PREFETCHT0  1024(R9)(AX*8)
+	PREFETCHT0  1024(DI)(AX*8)
+	PREFETCHT0  1024(CX)(AX*8)
 	VMOVUPD     (CX)(AX*8), Y2
 	VMOVUPD     (R9)(AX*8), Y3
 	VMOVUPD     (BX)(AX*8), Y4
@@ -458,7 +497,7 @@ singlesTest:
 	RET
 
 // func pivotAVX(inverse []float64, spike []float64, first []float64, carried []float64, reach []float64, own []float64, weight []float64, link float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·pivotAVX(SB), NOSPLIT, $0-176
 	MOVQ         inverse_base+0(FP), CX
 	MOVQ         spike_base+24(FP), DX
@@ -476,6 +515,13 @@ TEXT ·pivotAVX(SB), NOSPLIT, $0-176
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(SI)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
+	PREFETCHT0  1024(CX)(AX*8)
+	PREFETCHT0  1024(R8)(AX*8)
+	PREFETCHT0  1024(DI)(AX*8)
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(R9)(AX*8)
 	VMOVUPD     (R8)(AX*8), Y2
 	VMOVUPD     (SI)(AX*8), Y3
 	VADDPD      Y3, Y2, Y2
@@ -537,7 +583,7 @@ singlesTest:
 	RET
 
 // func advanceAVX(x []float64, direction []float64, z []float64, step float64, keep float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·advanceAVX(SB), NOSPLIT, $0-88
 	MOVQ         x_base+0(FP), CX
 	MOVQ         direction_base+24(FP), DX
@@ -551,6 +597,9 @@ TEXT ·advanceAVX(SB), NOSPLIT, $0-88
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(CX)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
 	VMOVUPD     (DX)(AX*8), Y2
 	VMOVUPD     (CX)(AX*8), Y3
 	VMOVAPD     Y3, Y3
@@ -586,7 +635,7 @@ singlesTest:
 	RET
 
 // func addProductAVX(dst []float64, a []float64, b []float64, scale float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·addProductAVX(SB), NOSPLIT, $0-80
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         a_base+24(FP), DX
@@ -599,6 +648,9 @@ TEXT ·addProductAVX(SB), NOSPLIT, $0-80
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
+	PREFETCHT0  1024(CX)(AX*8)
 	VMOVUPD     (CX)(AX*8), Y1
 	VMOVUPD     (DX)(AX*8), Y2
 	VMULPD      Y2, Y0, Y2
@@ -630,7 +682,7 @@ singlesTest:
 	RET
 
 // func addFourProductsAVX(dst []float64, a0 []float64, x0 []float64, a1 []float64, x1 []float64, a2 []float64, x2 []float64, a3 []float64, x3 []float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·addFourProductsAVX(SB), NOSPLIT, $0-216
 	MOVQ dst_base+0(FP), CX
 	MOVQ a0_base+24(FP), DX
@@ -648,6 +700,15 @@ TEXT ·addFourProductsAVX(SB), NOSPLIT, $0-216
 	JMP  vectorsTest
 
 vectors:
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(SI)(AX*8)
+	PREFETCHT0  1024(R8)(AX*8)
+	PREFETCHT0  1024(R10)(AX*8)
+	PREFETCHT0  1024(CX)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
+	PREFETCHT0  1024(DI)(AX*8)
+	PREFETCHT0  1024(R9)(AX*8)
+	PREFETCHT0  1024(R11)(AX*8)
 	VMOVUPD     (CX)(AX*8), Y0
 	VMOVUPD     (DX)(AX*8), Y1
 	VMOVUPD     (BX)(AX*8), Y2
@@ -701,7 +762,7 @@ singlesTest:
 	RET
 
 // func combineAVX(dst []float64, x []float64, y []float64, z []float64, a float64, b float64, c float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·combineAVX(SB), NOSPLIT, $0-120
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         x_base+24(FP), DX
@@ -717,6 +778,10 @@ TEXT ·combineAVX(SB), NOSPLIT, $0-120
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(CX)(AX*8)
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
+	PREFETCHT0  1024(SI)(AX*8)
 	VMOVUPD     (DX)(AX*8), Y3
 	VMULPD      Y3, Y0, Y3
 	VMOVUPD     (BX)(AX*8), Y4
@@ -752,7 +817,7 @@ singlesTest:
 	RET
 
 // func addTwoAVX(dst []float64, x []float64, y []float64, v []float64, a float64, b float64) (sum float64)
-// Requires: AVX, FMA3, SSE2
+// Requires: AVX, FMA3, MMX+, SSE2
 TEXT ·addTwoAVX(SB), NOSPLIT, $0-120
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         x_base+24(FP), DX
@@ -768,6 +833,10 @@ TEXT ·addTwoAVX(SB), NOSPLIT, $0-120
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(CX)(AX*8)
+	PREFETCHT0  1024(SI)(AX*8)
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
 	VMOVUPD     (DX)(AX*8), Y3
 	VMULPD      Y3, Y0, Y3
 	VMOVUPD     (BX)(AX*8), Y4
@@ -813,7 +882,7 @@ singlesTest:
 	RET
 
 // func addToTwoAVX(x []float64, y []float64, v []float64, a float64, b float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·addToTwoAVX(SB), NOSPLIT, $0-88
 	MOVQ         x_base+0(FP), CX
 	MOVQ         y_base+24(FP), DX
@@ -827,6 +896,9 @@ TEXT ·addToTwoAVX(SB), NOSPLIT, $0-88
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(BX)(AX*8)
+	PREFETCHT0  1024(CX)(AX*8)
+	PREFETCHT0  1024(DX)(AX*8)
 	VMOVUPD     (CX)(AX*8), Y2
 	VMOVUPD     (BX)(AX*8), Y3
 	VMOVAPD     Y2, Y2
@@ -864,7 +936,7 @@ singlesTest:
 	RET
 
 // func multiplyAVX(dst []float64, a []float64, b []float64)
-// Requires: AVX
+// Requires: AVX, MMX+
 TEXT ·multiplyAVX(SB), NOSPLIT, $0-72
 	MOVQ dst_base+0(FP), CX
 	MOVQ a_base+24(FP), DX
@@ -876,11 +948,14 @@ TEXT ·multiplyAVX(SB), NOSPLIT, $0-72
 	JMP  vectorsTest
 
 vectors:
-	VMOVUPD (DX)(AX*8), Y0
-	VMOVUPD (BX)(AX*8), Y1
-	VMULPD  Y1, Y0, Y0
-	VMOVUPD Y0, (CX)(AX*8)
-	ADDQ    $0x04, AX
+	PREFETCHT0 1024(DX)(AX*8)
+	PREFETCHT0 1024(BX)(AX*8)
+	PREFETCHT0 1024(CX)(AX*8)
+	VMOVUPD    (DX)(AX*8), Y0
+	VMOVUPD    (BX)(AX*8), Y1
+	VMULPD     Y1, Y0, Y0
+	VMOVUPD    Y0, (CX)(AX*8)
+	ADDQ       $0x04, AX
 
 vectorsTest:
 	CMPQ AX, DI
@@ -901,7 +976,7 @@ singlesTest:
 	RET
 
 // func midpointsAVX(dst []float64, x0 []float64, x1 []float64, f0 []float64, f1 []float64, h []float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·midpointsAVX(SB), NOSPLIT, $0-144
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         x0_base+24(FP), DX
@@ -918,6 +993,12 @@ TEXT ·midpointsAVX(SB), NOSPLIT, $0-144
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0   1024(CX)(AX*8)
+	PREFETCHT0   1024(SI)(AX*8)
+	PREFETCHT0   1024(DI)(AX*8)
+	PREFETCHT0   1024(R8)(AX*8)
+	PREFETCHT0   1024(DX)(AX*8)
+	PREFETCHT0   1024(BX)(AX*8)
 	VMOVUPD      (DX)(AX*8), Y2
 	VMOVUPD      (BX)(AX*8), Y3
 	VADDPD       Y3, Y2, Y2
@@ -962,7 +1043,7 @@ DATA constant7<>+0(SB)/8, $(0.125)
 GLOBL constant7<>(SB), RODATA|NOPTR, $8
 
 // func defectsAVX(dst []float64, x0 []float64, x1 []float64, f0 []float64, fm []float64, f1 []float64, weight []float64, h []float64) (sum float64)
-// Requires: AVX, FMA3, SSE2
+// Requires: AVX, FMA3, MMX+, SSE2
 TEXT ·defectsAVX(SB), NOSPLIT, $0-200
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         x0_base+24(FP), DX
@@ -984,6 +1065,14 @@ TEXT ·defectsAVX(SB), NOSPLIT, $0-200
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0   1024(CX)(AX*8)
+	PREFETCHT0   1024(SI)(AX*8)
+	PREFETCHT0   1024(R8)(AX*8)
+	PREFETCHT0   1024(DI)(AX*8)
+	PREFETCHT0   1024(R10)(AX*8)
+	PREFETCHT0   1024(R9)(AX*8)
+	PREFETCHT0   1024(DX)(AX*8)
+	PREFETCHT0   1024(BX)(AX*8)
 	VMOVUPD      (R10)(AX*8), Y3
 	VMOVUPD      (BX)(AX*8), Y4
 	VMOVUPD      (DX)(AX*8), Y5
@@ -1045,7 +1134,7 @@ singlesTest:
 	RET
 
 // func scatterEndsAVX(v1 []float64, t1 []float64, w []float64, back []float64, h []float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·scatterEndsAVX(SB), NOSPLIT, $0-120
 	MOVQ         v1_base+0(FP), CX
 	MOVQ         t1_base+24(FP), DX
@@ -1068,6 +1157,11 @@ TEXT ·scatterEndsAVX(SB), NOSPLIT, $0-120
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0   1024(SI)(AX*8)
+	PREFETCHT0   1024(DI)(AX*8)
+	PREFETCHT0   1024(DX)(AX*8)
+	PREFETCHT0   1024(CX)(AX*8)
+	PREFETCHT0   1024(BX)(AX*8)
 	VMOVUPD      (BX)(AX*8), Y3
 	VMOVUPD      (DI)(AX*8), Y4
 	VDIVPD       Y4, Y3, Y3
@@ -1115,7 +1209,7 @@ singlesTest:
 	RET
 
 // func scatterStartsAVX(v0 []float64, t0 []float64, w []float64, back []float64, h []float64)
-// Requires: AVX, FMA3
+// Requires: AVX, FMA3, MMX+
 TEXT ·scatterStartsAVX(SB), NOSPLIT, $0-120
 	MOVQ         v0_base+0(FP), CX
 	MOVQ         t0_base+24(FP), DX
@@ -1138,6 +1232,11 @@ TEXT ·scatterStartsAVX(SB), NOSPLIT, $0-120
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(SI)(AX*8)
+	PREFETCHT0  1024(DI)(AX*8)
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(CX)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
 	VMOVUPD     (CX)(AX*8), Y3
 	VMOVUPD     (BX)(AX*8), Y4
 	VMOVUPD     (DI)(AX*8), Y5
@@ -1193,7 +1292,7 @@ singlesTest:
 	RET
 
 // func pullAVX(dst []float64, values []float64, fitted []float64, weight []float64, scale float64) (sum float64)
-// Requires: AVX, FMA3, SSE2
+// Requires: AVX, FMA3, MMX+, SSE2
 TEXT ·pullAVX(SB), NOSPLIT, $0-112
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         values_base+24(FP), DX
@@ -1208,6 +1307,10 @@ TEXT ·pullAVX(SB), NOSPLIT, $0-112
 	JMP          vectorsTest
 
 vectors:
+	PREFETCHT0  1024(CX)(AX*8)
+	PREFETCHT0  1024(BX)(AX*8)
+	PREFETCHT0  1024(DX)(AX*8)
+	PREFETCHT0  1024(SI)(AX*8)
 	VMOVUPD     (DX)(AX*8), Y2
 	VMOVUPD     (BX)(AX*8), Y3
 	VSUBPD      Y3, Y2, Y2

@@ -12,6 +12,7 @@ import (
 	"go/token"
 	"go/types"
 	"log"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -112,11 +113,23 @@ func (k *kernel) loadArguments(params *ast.FieldList) {
 func (k *kernel) loop(label string, end reg.Register, step uint64, body []ast.Stmt) {
 	JMP(LabelRef(label + "Test"))
 	Label(label)
+	if !k.single {
+		k.prefetch()
+	}
 	k.run(body)
 	ADDQ(Imm(step), k.index)
 	Label(label + "Test")
 	CMPQ(k.index, end)
 	JL(LabelRef(label))
+}
+
+// prefetch asks for what lies ahead in every slice, which past its end is mostly the
+// next row. The processor's own prefetching stops at each page. A prefetch never faults.
+func (k *kernel) prefetch() {
+	const bytesAhead = 1024
+	for _, name := range slices.Sorted(maps.Keys(k.slices)) {
+		PREFETCHT0(Mem{Base: k.slices[name], Index: k.index, Scale: 8, Disp: bytesAhead})
+	}
 }
 
 func (k *kernel) run(statements []ast.Stmt) {
