@@ -11,6 +11,7 @@ import (
 	"github.com/assim/assim/internal/fault"
 	"github.com/assim/assim/internal/lag"
 	"github.com/assim/assim/internal/opaque"
+	"github.com/assim/assim/internal/par"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/noise"
 )
@@ -67,7 +68,7 @@ func (f *Fit) Leverages(ctx context.Context) (*series.Series, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newSeries(fit.Problem, fit.Problem.ColumnNames, slices.Clone(influence.Leverages)), nil
+	return newSeries(fit.Problem, fit.Problem.ColumnNames, influence.LeverageDiagonal(fit.Problem, fit.Weights)), nil
 }
 
 // SensitivityMatrix returns the paper's S = Δt Σ_kl c(k, l) H_kl, the exact sum of
@@ -120,16 +121,17 @@ func (f *Fit) Uncertainty(ctx context.Context, noiseVariance float64) (*Uncertai
 	p := fit.Problem
 	intensity := math.Exp(fit.Weights.Logit) * p.Step * noiseVariance
 	deviations := func(diagonal []float64) []float64 {
-		roots := make([]float64, len(diagonal))
-		for i, v := range diagonal {
-			roots[i] = math.Sqrt(intensity * max(v, 0))
-		}
-		return roots
+		par.Split(len(diagonal), func(from, to int) {
+			for i := from; i < to; i++ {
+				diagonal[i] = math.Sqrt(intensity * max(diagonal[i], 0))
+			}
+		})
+		return diagonal
 	}
 	u := &Uncertainty{
-		States:  newSeries(p, p.ComponentNames, deviations(influence.States)),
-		Outputs: newSeries(p, p.ColumnNames, deviations(influence.Outputs)),
-		Params:  deviations(influence.Params),
+		States:  newSeries(p, p.ComponentNames, deviations(par.Clone(influence.States))),
+		Outputs: newSeries(p, p.ColumnNames, deviations(influence.OutputDiagonal(p))),
+		Params:  deviations(par.Clone(influence.Params)),
 	}
 	for i, param := range p.Params {
 		if spread := u.Params[i]; param.Positive {

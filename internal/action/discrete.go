@@ -68,9 +68,15 @@ func (d *Discrete) Weigh(w Weights) {
 
 // EachChunk runs work on every chunk, in parallel.
 func (d *Discrete) EachChunk(ctx context.Context, work func(worker *Worker, index int, c Chunk)) error {
-	return par.For(ctx, len(d.Workers), len(d.Chunks), func(worker, index int) error {
-		work(d.Workers[worker], index, d.Chunks[index])
-		return nil
+	// A core that stays on neighbouring chunks finds them prefetched. Enough runs are left
+	// to even out the load.
+	const runsPerWorker = 16
+	length := max(1, len(d.Chunks)/(runsPerWorker*len(d.Workers)))
+	return par.For(ctx, len(d.Workers), (len(d.Chunks)+length-1)/length, func(worker, run int) error {
+		for index := run * length; index < min((run+1)*length, len(d.Chunks)) && ctx.Err() == nil; index++ {
+			work(d.Workers[worker], index, d.Chunks[index])
+		}
+		return ctx.Err()
 	})
 }
 

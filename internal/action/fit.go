@@ -49,15 +49,3 @@ type Response interface {
 	// Correlated returns Σ_kl c(k, l) H_kl over all pairs of samples.
 	Correlated(ctx context.Context, c lag.Kernel) (*mat.Dense, error)
 }
-
-// Influence is what the diagonal blocks of H and of the inverse Hessian tell.
-type Influence struct {
-	// Leverages is the diagonal of H, in the shape of the data.
-	Leverages []float64
-	// Sum is Σ_k H_kk, by rows.
-	Sum []float64
-	// States, Outputs and Params are diagonals of the inverse Hessian at the sample
-	// times. Times the intensity of the model noise they are variances. States is
-	// nil if the solver does not give them.
-	States, Outputs, Params []float64
-}

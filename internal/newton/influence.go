@@ -17,9 +17,9 @@ const worstCondition = 2e12
 // Influence takes one pass over the diagonal blocks of the inverse.
 func (e *direct) Influence(ctx context.Context) (*action.Influence, error) {
 	d := e.d
-	result := &action.Influence{
-		Leverages: make([]float64, len(d.Values)), Outputs: make([]float64, len(d.Values)),
-		States: make([]float64, len(d.Times)*d.Dim), Params: make([]float64, len(d.Params)),
+	result := &action.Influence{States: make([]float64, len(d.Times)*d.Dim), Params: make([]float64, len(d.Params))}
+	if d.Select == nil || d.R.Full != nil {
+		result.Leverages, result.Outputs = make([]float64, len(d.Values)), make([]float64, len(d.Values))
 	}
 	samples := e.sampleOfNode()
 	sides := [2]*blockReader{newBlockReader(e, result), newBlockReader(e, result)}
@@ -106,7 +106,7 @@ func (r *blockReader) read(node, k int, block dense.Matrix) {
 	for i := range dim {
 		r.result.States[k*dim+i] = block.Data[i*block.Stride+i]
 	}
-	if r.d.Select != nil && r.d.R.Full == nil {
+	if r.result.Leverages == nil {
 		r.readSelected(k, block)
 	} else {
 		r.readGeneral(k, block)
@@ -129,17 +129,14 @@ func (r *blockReader) readSelected(k int, block dense.Matrix) {
 	d, picks := r.d, r.d.Select
 	n, scale := len(picks), d.DataWeight
 	weights, diagonal, values := r.mask[:n], d.Tracking.R.Diagonal[:n], d.Values[k*n:][:n]
-	outputs, leverages, sums := r.result.Outputs[k*n:][:n], r.result.Leverages[k*n:][:n], r.sum
 	for i, value := range values {
 		if weights[i] = 0; !math.IsNaN(value) {
 			weights[i] = scale * diagonal[i]
 		}
 	}
 	for i, component := range picks {
-		line := block.Data[component*block.Stride:]
-		outputs[i], leverages[i] = line[component], line[component]*weights[i]
 		if weights[i] != 0 {
-			sum := sums[i*n:][:n]
+			line, sum := block.Data[component*block.Stride:], r.sum[i*n:][:n]
 			for j, other := range picks {
 				sum[j] += line[other] * weights[j]
 			}
