@@ -11,7 +11,6 @@ import (
 	"github.com/assim/assim/internal/fault"
 	"github.com/assim/assim/internal/lag"
 	"github.com/assim/assim/internal/opaque"
-	"github.com/assim/assim/internal/par"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/noise"
 )
@@ -121,17 +120,16 @@ func (f *Fit) Uncertainty(ctx context.Context, noiseVariance float64) (*Uncertai
 	p := fit.Problem
 	intensity := math.Exp(fit.Weights.Logit) * p.Step * noiseVariance
 	deviations := func(diagonal []float64) []float64 {
-		par.Split(len(diagonal), func(from, to int) {
-			for i := from; i < to; i++ {
-				diagonal[i] = math.Sqrt(intensity * max(diagonal[i], 0))
-			}
-		})
-		return diagonal
+		roots := make([]float64, len(diagonal))
+		for i, v := range diagonal {
+			roots[i] = math.Sqrt(intensity * max(v, 0))
+		}
+		return roots
 	}
 	u := &Uncertainty{
-		States:  newSeries(p, p.ComponentNames, deviations(par.Clone(influence.States))),
+		States:  newSeries(p, p.ComponentNames, deviations(influence.States)),
 		Outputs: newSeries(p, p.ColumnNames, deviations(influence.OutputDiagonal(p))),
-		Params:  deviations(par.Clone(influence.Params)),
+		Params:  deviations(influence.Params),
 	}
 	for i, param := range p.Params {
 		if spread := u.Params[i]; param.Positive {

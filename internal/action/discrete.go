@@ -58,7 +58,9 @@ func (d *Discrete) Weigh(w Weights) {
 		var r *weight.Matrix
 		r, d.ModelWeight = d.Scaled(w.Groups)
 		d.Tracking = newTracking(d, r)
-		if d.defectWeights = slices.Repeat(d.ModelWeight.Diagonal, d.chunkSize); d.ModelWeight.Full != nil {
+		if d.ModelWeight.Full == nil {
+			d.defectWeights = slices.Repeat(d.ModelWeight.Diagonal, d.chunkSize)
+		} else {
 			d.defectWeights = slices.Repeat([]float64{1}, d.chunkSize*d.Dim)
 		}
 	}
