@@ -16,7 +16,7 @@
 // This package holds only the kinds of error that the others return.
 package assim
 
-import "github.com/assim/assim/internal/fault"
+import "github.com/assim/assim/internal/base/fault"
 
 // Every error of this module matches one of these under [errors.Is], unless it
 // comes from the caller's own context, reader, writer or function.

@@ -7,11 +7,11 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/deriv"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/opaque"
-	"github.com/assim/assim/internal/weight"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/calculus/deriv"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/linalg/weight"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 )

@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/opaque"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 )

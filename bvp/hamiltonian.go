@@ -5,9 +5,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/hamilton"
-	"github.com/assim/assim/internal/opaque"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/hamilton"
 )
 
 // Hamiltonian returns the conditions for a minimum of the action with interpolated

@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fixture/testcase"
 )
 
 func TestHamiltonianJacobiansMatchDifferences(t *testing.T) {

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/deriv"
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/deriv"
+	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/model"
 )
 

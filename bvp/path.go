@@ -3,9 +3,9 @@ package bvp
 import (
 	"context"
 
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/opaque"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/action"
 )
 
 // Solver minimises actions. Packages riccati, collocation and bvp/krylov have one each.

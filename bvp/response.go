@@ -7,10 +7,10 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/lag"
-	"github.com/assim/assim/internal/opaque"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/calculus/lag"
+	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/noise"
 )

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/lobatto"
+	"github.com/assim/assim/internal/calculus/lobatto"
 )
 
 // Solution solves a [Problem]. Between two nodes it is the cubic that has their

@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/action"
+	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/model/series"
 )
 

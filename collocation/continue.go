@@ -7,7 +7,7 @@ import (
 	"math"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 )
 
 // Continue solves family(to) by way of easier problems. It solves family(from) from

@@ -7,10 +7,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/dense"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/par"
-	"github.com/assim/assim/internal/staircase"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/linalg/dense"
+	"github.com/assim/assim/internal/linalg/staircase"
 )
 
 // equations evaluates the collocation equations of a problem.

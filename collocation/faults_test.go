@@ -12,8 +12,8 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/collocation"
-	"github.com/assim/assim/internal/bvpset"
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fixture/bvpset"
 )
 
 func wantError(t *testing.T, err, kind error, words ...string) {

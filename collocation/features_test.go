@@ -10,7 +10,7 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/collocation"
-	"github.com/assim/assim/internal/bvpset"
+	"github.com/assim/assim/internal/fixture/bvpset"
 )
 
 func checkAgainst(t *testing.T, s *collocation.Solution, exact func(x float64) float64, tolerance float64) {

@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/lobatto"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/lobatto"
 )
 
 // Jacobian is the factored derivative DΦ of the collocation equations at a solution.

@@ -12,8 +12,8 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/collocation"
-	"github.com/assim/assim/internal/bvpset"
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fixture/bvpset"
 )
 
 // ring is a nonlinear problem with one parameter, and conditions at the left, at the

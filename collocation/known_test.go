@@ -11,8 +11,8 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/collocation"
-	"github.com/assim/assim/internal/bvpset"
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fixture/bvpset"
 )
 
 func problemOf(c bvpset.Case) bvp.Problem {

@@ -5,10 +5,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/dense"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/lobatto"
-	"github.com/assim/assim/internal/staircase"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/lobatto"
+	"github.com/assim/assim/internal/linalg/dense"
+	"github.com/assim/assim/internal/linalg/staircase"
 )
 
 // relativeStep balances truncation and rounding in a one-sided difference.

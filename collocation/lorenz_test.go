@@ -11,8 +11,8 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/collocation"
-	"github.com/assim/assim/internal/bvpset"
-	"github.com/assim/assim/internal/spline"
+	"github.com/assim/assim/internal/calculus/spline"
+	"github.com/assim/assim/internal/fixture/bvpset"
 )
 
 const (

@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/lobatto"
-	"github.com/assim/assim/internal/staircase"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/lobatto"
+	"github.com/assim/assim/internal/linalg/staircase"
 )
 
 const (

@@ -4,9 +4,9 @@ import (
 	"errors"
 	"math"
 
-	"github.com/assim/assim/internal/dense"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/staircase"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/linalg/dense"
+	"github.com/assim/assim/internal/linalg/staircase"
 )
 
 const (

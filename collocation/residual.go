@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/lobatto"
-	"github.com/assim/assim/internal/staircase"
+	"github.com/assim/assim/internal/calculus/lobatto"
+	"github.com/assim/assim/internal/linalg/staircase"
 )
 
 // The residual z' - F vanishes at the ends and the middle of an interval. To leading

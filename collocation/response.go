@@ -5,10 +5,10 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/hamilton"
-	"github.com/assim/assim/internal/lag"
-	"github.com/assim/assim/internal/lobatto"
+	"github.com/assim/assim/internal/calculus/lag"
+	"github.com/assim/assim/internal/calculus/lobatto"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/hamilton"
 )
 
 // response implements [action.Response]. It borrows the path's Jacobian, and factors

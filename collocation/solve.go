@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/lobatto"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/lobatto"
 )
 
 // Solution is the result of a solve.

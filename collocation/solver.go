@@ -11,12 +11,12 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/hamilton"
-	"github.com/assim/assim/internal/lobatto"
-	"github.com/assim/assim/internal/newton"
-	"github.com/assim/assim/internal/opaque"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/calculus/lobatto"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/hamilton"
+	"github.com/assim/assim/internal/fit/newton"
 )
 
 // Solver minimises the action with spline-interpolated observations, by solving the

@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/deriv"
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/deriv"
 )
 
 // Check compares the [Derivatives] of m with differences at (t, x). It finds a

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/model"
 )
 

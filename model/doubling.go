@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 )
 
 // doublingStepper compares each step with two of half the length. The difference

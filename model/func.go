@@ -3,7 +3,7 @@ package model
 import (
 	"slices"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 )
 
 // Func is a model given by its vector field.

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/model/series"
 )
 

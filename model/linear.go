@@ -3,7 +3,7 @@ package model
 import (
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 )
 
 // Linear is x' = Ax + B.

@@ -3,7 +3,7 @@ package model
 import (
 	"math"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 )
 
 // Lorenz63 is Lorenz's model of convection:

@@ -1,6 +1,6 @@
 package model
 
-import "github.com/assim/assim/internal/fault"
+import "github.com/assim/assim/internal/base/fault"
 
 // Lorenz96 is Lorenz's model of a quantity carried round a circle of latitude:
 //

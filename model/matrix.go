@@ -5,7 +5,7 @@ import (
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 )
 
 // absent reports whether there is no matrix, also behind a transpose.

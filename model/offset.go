@@ -3,7 +3,7 @@ package model
 import (
 	"slices"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 )
 
 // WithOffset returns the model x' = f(t, x) + b, in which b starts at zero.

@@ -3,7 +3,7 @@ package model
 import (
 	"math"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 )
 
 // TwoScaleLorenz96 is [Lorenz96] coupled to a ring of fast variables, in the

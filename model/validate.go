@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/assim/assim/internal/deriv"
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/deriv"
 )
 
 // Names returns the name of each component of m, in a new slice.

@@ -6,9 +6,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/lag"
-	"github.com/assim/assim/internal/weight"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/lag"
+	"github.com/assim/assim/internal/linalg/weight"
 )
 
 // Model is a kind of noise.

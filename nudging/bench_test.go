@@ -4,7 +4,7 @@ import (
 	"math"
 	"testing"
 
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/noise"
 	"github.com/assim/assim/nudging"

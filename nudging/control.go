@@ -7,8 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/dense"
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/linalg/dense"
 )
 
 const (

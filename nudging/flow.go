@@ -3,9 +3,9 @@ package nudging
 import (
 	"context"
 
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/dense"
-	"github.com/assim/assim/internal/deriv"
+	"github.com/assim/assim/internal/calculus/deriv"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/linalg/dense"
 )
 
 // flow is the coupled system at one κ, with one goroutine's scratch space.

@@ -9,10 +9,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/dense"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/opaque"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 )

@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/assim/assim/internal/lag"
+	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/noise"
 )
 

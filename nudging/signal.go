@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/dense"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/spline"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/spline"
+	"github.com/assim/assim/internal/linalg/dense"
 )
 
 // signal is a spline for each column, held as its value and slope at every row.

@@ -10,8 +10,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim"
-	"github.com/assim/assim/internal/par"
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/noise"

@@ -7,8 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/spline"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/spline"
 )
 
 // disturb follows a neighbour of the run, which is kept at a small distance. It

@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/dense"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/linalg/dense"
 )
 
 // tangents are perturbations of the state, side by side in a matrix with a row for

@@ -13,7 +13,7 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/bvp/krylov"
 	"github.com/assim/assim/collocation"
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/noise"

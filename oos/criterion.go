@@ -3,7 +3,7 @@ package oos
 import (
 	"context"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/noise"
 	"github.com/assim/assim/sensitivity"
 )

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/par"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/model/series"
 )
 
@@ -22,7 +22,7 @@ func Sweep(ctx context.Context, scheme Scheme, obs *series.Series, criterion Cri
 	if len(logits) == 0 || slices.ContainsFunc(logits, func(v float64) bool { return math.IsNaN(v - v) }) {
 		return nil, fault.Input("the logits are %v, but must be one or more finite numbers", logits)
 	}
-	s, err := newStudy(scheme, obs, criterion, settings)
+	s, err := newTrials(scheme, obs, criterion, settings)
 	if err != nil {
 		return nil, err
 	}

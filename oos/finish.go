@@ -7,8 +7,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/weight"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/linalg/weight"
 )
 
 // outcome says how a search or a sweep ended.
@@ -22,7 +22,7 @@ type outcome struct {
 }
 
 // finish builds the result. The error is the one that stopped the work, if any.
-func (s *study) finish(ctx context.Context, end outcome, stop error) (*Result, error) {
+func (s *trials) finish(ctx context.Context, end outcome, stop error) (*Result, error) {
 	// The first failure in a fixed order, as runs may end in any.
 	slices.SortStableFunc(s.failures, func(a, b Failure) int { return cmp.Compare(a.Logit, b.Logit) })
 	slices.SortStableFunc(s.curve, func(a, b Point) int { return cmp.Compare(a.Logit, b.Logit) })
@@ -52,7 +52,7 @@ func (s *study) finish(ctx context.Context, end outcome, stop error) (*Result, e
 	return r, cmp.Or(stop, err)
 }
 
-func (s *study) setTrajectory(r *Result, f *fitted) {
+func (s *trials) setTrajectory(r *Result, f *fitted) {
 	outputs := *s.obs
 	outputs.Values = f.outputs
 	r.Outputs, r.Fit = outputs.Clone(), f.variational
@@ -66,7 +66,7 @@ func (s *study) setTrajectory(r *Result, f *fitted) {
 
 // setNoiseLevels sets what follows from the noise's size. It reports whether the
 // declared covariance, if there is one, is proportional to R⁻¹.
-func (s *study) setNoiseLevels(ctx context.Context, r *Result) (balanced bool, err error) {
+func (s *trials) setNoiseLevels(ctx context.Context, r *Result) (balanced bool, err error) {
 	f, free := s.best.fit, max(1-r.Best.Sensitivity, leastFreedom)
 	if r.Fit == nil {
 		identity := &weight.Matrix{Diagonal: slices.Repeat([]float64{1}, len(s.w.Diagonal))}

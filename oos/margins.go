@@ -100,7 +100,7 @@ func freeRun(ctx context.Context, m model.Model, start, times []float64) *series
 // extend carries the best fit into the margins. A variational fit has no model error
 // there, so free runs are its exact extension; fitting again from them adds the bands.
 // It returns the run after the data if the fit could not take it in.
-func (s *study) extend(ctx context.Context) (forecast *series.Series) {
+func (s *trials) extend(ctx context.Context) (forecast *series.Series) {
 	m, f := s.margins, s.best.fit
 	if m.end-m.first == len(m.whole.Times) {
 		return nil
@@ -142,7 +142,7 @@ func (s *study) extend(ctx context.Context) (forecast *series.Series) {
 
 // restore gives the result's series all the rows of the data, and reports whether
 // each has its values.
-func (s *study) restore(r *Result, forecast *series.Series) (complete bool) {
+func (s *trials) restore(r *Result, forecast *series.Series) (complete bool) {
 	complete = len(r.Outputs.Times) == len(s.margins.whole.Times)
 	tables := []*series.Series{r.States, r.Outputs, r.Leverages}
 	if r.Uncertainty != nil {

@@ -7,8 +7,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/opaque"
-	"github.com/assim/assim/internal/par"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/nudging"

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim"
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/nudging"
 	"github.com/assim/assim/oos"

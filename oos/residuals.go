@@ -3,12 +3,12 @@ package oos
 import (
 	"math"
 
-	"github.com/assim/assim/internal/lag"
+	"github.com/assim/assim/internal/calculus/lag"
 )
 
 // residualCorrelation returns the best fit's autocorrelation at one step, in the mean
 // over the columns, and the number of pairs behind it.
-func (s *study) residualCorrelation() (correlation, pairs float64) {
+func (s *trials) residualCorrelation() (correlation, pairs float64) {
 	type sums struct{ product, square, pairs float64 }
 	columns := make([]sums, len(s.w.Diagonal))
 	now, before := make([]float64, len(columns)), make([]float64, len(columns))
@@ -38,7 +38,7 @@ func (s *study) residualCorrelation() (correlation, pairs float64) {
 // noiseRatio compares the residuals with the declared noise, and reports whether chance
 // cannot explain the difference. Cp picks a weight at which they roughly agree, so
 // white noise is judged at the point that cross-validation prefers.
-func (s *study) noiseRatio() (ratio float64, odd bool) {
+func (s *trials) noiseRatio() (ratio float64, odd bool) {
 	if s.covariance == nil {
 		return 1, false
 	}
@@ -56,7 +56,7 @@ func (s *study) noiseRatio() (ratio float64, odd bool) {
 
 // worstResidual returns the place of the residual that is largest beside the others of
 // its column, and how many of their standard deviations it is.
-func (s *study) worstResidual() (row, column int, ratio float64) {
+func (s *trials) worstResidual() (row, column int, ratio float64) {
 	type sums struct {
 		size, largest, count float64
 		row                  int

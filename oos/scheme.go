@@ -6,9 +6,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/par"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/sensitivity"

@@ -15,7 +15,7 @@ import (
 
 	"github.com/assim/assim"
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/noise"

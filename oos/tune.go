@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/model/series"
 )
 
@@ -21,7 +21,7 @@ import (
 //
 // Weights that fail are listed in the result; it is an error only if all do.
 func Tune(ctx context.Context, scheme Scheme, obs *series.Series, criterion Criterion, settings *Settings) (*Result, error) {
-	s, err := newStudy(scheme, obs, criterion, settings)
+	s, err := newTrials(scheme, obs, criterion, settings)
 	if err != nil {
 		return nil, err
 	}
@@ -30,7 +30,7 @@ func Tune(ctx context.Context, scheme Scheme, obs *series.Series, criterion Crit
 		return nil, err
 	}
 	defer r.release()
-	t := &tuner{study: s, runner: r, bounds: s.logitBounds()}
+	t := &tuner{trials: s, runner: r, bounds: s.logitBounds()}
 	end, err := t.tuneLogit(ctx)
 	if err == nil && s.best != nil && len(s.groups) > 0 {
 		end, err = t.tuneGroups(ctx)
@@ -39,15 +39,15 @@ func Tune(ctx context.Context, scheme Scheme, obs *series.Series, criterion Crit
 	return s.finish(ctx, end, err)
 }
 
-// tuner is a study with one runner.
+// tuner is the trials of one runner.
 type tuner struct {
-	*study
+	*trials
 	runner runner
 	bounds [2]float64
 }
 
 // logitBounds puts the plan's range in place of each bound that is not given.
-func (s *study) logitBounds() [2]float64 {
+func (s *trials) logitBounds() [2]float64 {
 	given, own := s.settings.Bounds, s.plan.bounds
 	if given == [2]float64{} {
 		return own

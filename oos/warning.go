@@ -41,7 +41,7 @@ const (
 	WarnLocalMinimum WarningKind = "local-minimum"
 )
 
-func (s *study) warnings(r *Result, end outcome, balanced, complete bool) []Warning {
+func (s *trials) warnings(r *Result, end outcome, balanced, complete bool) []Warning {
 	var warnings []Warning
 	warn := func(kind WarningKind, message string) { warnings = append(warnings, Warning{kind, message}) }
 	if r.AtBound {

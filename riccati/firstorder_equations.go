@@ -6,11 +6,11 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/dense"
-	"github.com/assim/assim/internal/deriv"
-	"github.com/assim/assim/internal/spline"
-	"github.com/assim/assim/internal/weight"
+	"github.com/assim/assim/internal/calculus/deriv"
+	"github.com/assim/assim/internal/calculus/spline"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/linalg/dense"
+	"github.com/assim/assim/internal/linalg/weight"
 )
 
 // equations gives the right-hand sides of the Riccati and Lyapunov equations along a fit.

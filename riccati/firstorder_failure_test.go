@@ -5,10 +5,10 @@ import (
 	"testing"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/opaque"
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 )
 

@@ -2,9 +2,9 @@ package riccati
 
 import (
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/newton"
-	"github.com/assim/assim/internal/opaque"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/newton"
 )
 
 // Solver is the sequential solver for the action. The zero value is ready for use.

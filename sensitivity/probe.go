@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/assim/assim/internal/lag"
-	"github.com/assim/assim/internal/par"
+	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/model"
 )
 

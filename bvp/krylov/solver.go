@@ -4,11 +4,11 @@ import (
 	"cmp"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/action"
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/matfree"
-	"github.com/assim/assim/internal/newton"
-	"github.com/assim/assim/internal/opaque"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/matfree"
+	"github.com/assim/assim/internal/fit/newton"
 )
 
 // Solver is the matrix-free solver for the action. The zero value is ready for use.

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/assim/assim/examples/internal/twin"
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/fixture/testcase"
 )
 
 func TestEachTaskDoesItsWork(t *testing.T) {

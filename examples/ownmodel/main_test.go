@@ -11,7 +11,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/collocation"
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/riccati"
 )
 

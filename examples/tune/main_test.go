@@ -13,16 +13,16 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/testcase"
+	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/noise"
 )
 
 const (
-	lorenz63 = "-data ../../internal/testcase/testdata/lorenz63-x.csv -model lorenz63 "
-	lorenz96 = "-data ../../internal/testcase/testdata/lorenz96-10.csv -param F=8 "
-	gaps     = "-data ../../internal/testcase/testdata/lorenz96-10-gaps.csv -model lorenz96 -dim 10 -param F=8 "
+	lorenz63 = "-data ../../internal/fixture/testcase/testdata/lorenz63-x.csv -model lorenz63 "
+	lorenz96 = "-data ../../internal/fixture/testcase/testdata/lorenz96-10.csv -param F=8 "
+	gaps     = "-data ../../internal/fixture/testcase/testdata/lorenz96-10-gaps.csv -model lorenz96 -dim 10 -param F=8 "
 )
 
 // summarise runs the program with -json. Further arguments may hold spaces.

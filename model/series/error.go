@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 )
 
 // ParseError is a fault or an ambiguity in a CSV file. Under [errors.Is] it

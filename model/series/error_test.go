@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/model/series"
 )
 

@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/fault"
-	"github.com/assim/assim/internal/spline"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/spline"
 )
 
 // Spline interpolates each column of a series by the not-a-knot cubic spline

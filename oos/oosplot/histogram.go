@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/oos"
 )
 

@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 )

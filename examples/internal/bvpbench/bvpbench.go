@@ -13,7 +13,7 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/collocation"
-	"github.com/assim/assim/internal/bvpset"
+	"github.com/assim/assim/internal/fixture/bvpset"
 )
 
 // Row is the outcome on one problem. Times are the best of several solves, and errors

@@ -12,7 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/fault"
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/noise"

@@ -1,0 +1,172 @@
+package action
+
+import (
+	"math"
+
+	"github.com/assim/assim/internal/fit/hessian"
+)
+
+// dataHessian adds what the observations and the background give to the diagonal
+// blocks: βΔt CᵀRC, less the observer's curvature weighted by the pull.
+type dataHessian struct {
+	d    *Discrete
+	size int // of a diagonal block
+	// products lists the pairs of entries of C that a diagonal R joins.
+	products []product
+	// bends is the observer's curvature pattern.
+	bends [][2]int
+	// full is the whole upper triangle, which a full R or background needs.
+	full                 [][2]int
+	bendSlots, fullSlots []int
+	background           []int // the slots of a diagonal background
+	scratch              [][]float64
+}
+
+type product struct{ output, left, right, slot int }
+
+func newDataHessian(d *Discrete) *dataHessian {
+	h := &dataHessian{d: d}
+	if d.Sensor != nil {
+		h.bends = d.Sensor.CurvaturePattern()
+	}
+	if d.R.Full != nil || d.Background != nil && d.Background.Full != nil {
+		for i := range d.Dim {
+			for j := i; j < d.Dim; j++ {
+				h.full = append(h.full, [2]int{i, j})
+			}
+		}
+	}
+	if d.R.Full == nil {
+		pattern, byOutput := d.Tracking.Pattern, make([][]int, d.Outputs)
+		for e, at := range pattern {
+			byOutput[at[0]] = append(byOutput[at[0]], e)
+			for _, other := range byOutput[at[0]] {
+				h.products = append(h.products, product{output: at[0], left: other, right: e})
+			}
+		}
+	}
+	for range d.Workers {
+		size := len(h.bends)
+		if d.R.Full != nil {
+			size += 2*d.Outputs + 2*d.Dim
+		}
+		h.scratch = append(h.scratch, Scratch(size))
+	}
+	return h
+}
+
+// entries lists what a diagonal block must hold besides the products of the defect.
+func (h *dataHessian) entries() [][2]int {
+	entries, pattern := append([][2]int{}, h.full...), h.d.Tracking.Pattern
+	add := func(i, j int) {
+		if max(i, j) < h.d.Dim {
+			entries = append(entries, [2]int{min(i, j), max(i, j)})
+		}
+	}
+	for _, p := range h.products {
+		add(pattern[p.left][1], pattern[p.right][1])
+	}
+	for _, at := range h.bends {
+		add(at[0], at[1])
+	}
+	for _, at := range h.d.Field.CurvaturePattern() {
+		add(at[0], at[1])
+	}
+	return entries
+}
+
+// place finds the slots once the plan has fixed the pattern of a block.
+func (h *dataHessian) place(plan *hessian.Plan) {
+	h.size = len(plan.Diagonal)
+	pattern := h.d.Tracking.Pattern
+	for e, p := range h.products {
+		h.products[e].slot = plan.Slot(pattern[p.left][1], pattern[p.right][1])
+	}
+	for _, at := range h.bends {
+		h.bendSlots = append(h.bendSlots, plan.Slot(at[0], at[1]))
+	}
+	for _, at := range h.full {
+		h.fullSlots = append(h.fullSlots, plan.Slot(at[0], at[1]))
+	}
+	for i := range h.d.Dim {
+		h.background = append(h.background, plan.Slot(i, i))
+	}
+}
+
+func (h *dataHessian) add(diagonal []float64, w *Worker, at *Point, c Chunk, share float64) {
+	d, t, scratch := h.d, h.d.Tracking, h.scratch[w.Index]
+	if d.Select != nil && t.full == nil {
+		h.addSelected(diagonal, c)
+		return
+	}
+	for k := c.FirstSample; k < c.EndSample; k++ {
+		block, slopes, values := row(diagonal, d.Mesh.Nodes[k], h.size), t.Slopes(k), row(d.Values, k, d.Outputs)
+		for _, p := range h.products {
+			if !math.IsNaN(values[p.output]) {
+				block[p.slot] += d.DataWeight * t.R.Diagonal[p.output] * slopes[p.left] * slopes[p.right]
+			}
+		}
+		if t.full != nil {
+			h.addCoupled(block, k, scratch[len(h.bends):])
+		}
+	}
+	if share == 0 || len(h.bends) == 0 {
+		return
+	}
+	d.Exclusive(func() {
+		for k := c.FirstSample; k < c.EndSample; k++ {
+			node := d.Mesh.Nodes[k]
+			w.Sensor.Curvature(scratch[:len(h.bends)], d.Times[k], row(at.Unknowns, node, d.Dim), row(at.Pull, k, d.Outputs))
+			for e, slot := range h.bendSlots {
+				diagonal[node*h.size+slot] -= share * scratch[e]
+			}
+		}
+	})
+}
+
+// addSelected is add for an observer that picks components, and a diagonal R.
+func (h *dataHessian) addSelected(diagonal []float64, c Chunk) {
+	d, n, size := h.d, h.d.Outputs, h.size
+	nodes, values := d.Mesh.Nodes[c.FirstSample:c.EndSample], d.Values[c.FirstSample*n:]
+	for _, p := range h.products {
+		weight := d.DataWeight * d.Tracking.R.Diagonal[p.output]
+		for k, node := range nodes {
+			if !math.IsNaN(values[k*n+p.output]) {
+				diagonal[node*size+p.slot] += weight
+			}
+		}
+	}
+}
+
+// addCoupled adds βΔt CᵀRC for a full R, one row at a time.
+func (h *dataHessian) addCoupled(block []float64, k int, scratch []float64) {
+	t, n, dim := h.d.Tracking, h.d.Outputs, h.d.Dim
+	output, pull, unit, result := row(scratch, 0, n), row(scratch, 1, n), row(scratch[2*n:], 0, dim), row(scratch[2*n:], 1, dim)
+	slots := h.fullSlots
+	for i := range dim {
+		unit[i] = 1
+		t.Observe(output, k, unit)
+		unit[i] = 0
+		t.Weigh(pull, k, output)
+		clear(result)
+		t.Spread(result, k, pull)
+		for j, v := range result[i:] {
+			block[slots[j]] += v
+		}
+		slots = slots[dim-i:]
+	}
+}
+
+func (h *dataHessian) addBackground(diagonal []float64) {
+	switch background := h.d.Background; {
+	case background == nil:
+	case background.Full == nil:
+		for i, slot := range h.background {
+			diagonal[slot] += h.d.DataWeight * background.Diagonal[i]
+		}
+	default:
+		for e, at := range h.full {
+			diagonal[h.fullSlots[e]] += h.d.DataWeight * background.At(at[0], at[1])
+		}
+	}
+}

@@ -1,0 +1,203 @@
+package action
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/linalg/dense"
+	"github.com/assim/assim/internal/linalg/weight"
+)
+
+// Discrete is a problem on one mesh, at one set of weights at a time. Its
+// unknowns are the states at the nodes, then the parameters.
+type Discrete struct {
+	*Problem
+	*Plans
+	Mesh    *Mesh
+	Chunks  []Chunk
+	Workers []*Worker
+
+	Weights Weights
+	// DataWeight is βΔt.
+	DataWeight float64
+	// ModelWeight is Q with the groups' factors.
+	ModelWeight *weight.Matrix
+	Tracking    *Tracking
+
+	chunkSize int
+	costs     [][2]float64 // of each chunk: model, data
+	errors    *meshErrors
+	// defectWeights repeats the diagonal of Q for a chunk. It is ones for a full Q.
+	defectWeights []float64
+}
+
+// NewDiscrete returns the problem on a mesh. Weigh must follow.
+func NewDiscrete(p *Problem, plans *Plans, mesh *Mesh) *Discrete {
+	// A chunk's arrays should fit in the second-level cache, and a chunk repeats
+	// the work of one node.
+	size := dense.Lanes * min(max(128/p.Dim, 2), 32)
+	d := &Discrete{Problem: p, Plans: plans, Mesh: mesh, Chunks: mesh.chunks(size), chunkSize: size}
+	d.costs = make([][2]float64, len(d.Chunks))
+	// Waking a second core costs about as much as this many unknowns.
+	const worthSharing = 2000
+	for range max(1, min(par.Workers(), len(d.Chunks), d.Size()/worthSharing)) {
+		d.Workers = append(d.Workers, newWorker(d))
+	}
+	return d
+}
+
+// Size is the number of unknowns.
+func (d *Discrete) Size() int { return len(d.Mesh.Times)*d.Dim + len(d.Params) }
+
+// Weigh sets the weights. Points must be evaluated again after it.
+func (d *Discrete) Weigh(w Weights) {
+	if d.Tracking == nil || !slices.Equal(w.Groups, d.Weights.Groups) {
+		var r *weight.Matrix
+		r, d.ModelWeight = d.Scaled(w.Groups)
+		d.Tracking = newTracking(d, r)
+		if d.ModelWeight.Full == nil {
+			d.defectWeights = slices.Repeat(d.ModelWeight.Diagonal, d.chunkSize)
+		} else {
+			d.defectWeights = slices.Repeat([]float64{1}, d.chunkSize*d.Dim)
+		}
+	}
+	d.Weights = Weights{w.Logit, slices.Clone(w.Groups)}
+	d.DataWeight = math.Exp(w.Logit) * d.Step
+}
+
+// EachChunk runs work on every chunk, in parallel.
+func (d *Discrete) EachChunk(ctx context.Context, work func(worker *Worker, index int, c Chunk)) error {
+	// A core that stays on neighbouring chunks finds them prefetched. Enough runs are left
+	// to even out the load.
+	const runsPerWorker = 16
+	length := max(1, len(d.Chunks)/(runsPerWorker*len(d.Workers)))
+	return par.For(ctx, len(d.Workers), (len(d.Chunks)+length-1)/length, func(worker, run int) error {
+		for index := run * length; index < min((run+1)*length, len(d.Chunks)) && ctx.Err() == nil; index++ {
+			work(d.Workers[worker], index, d.Chunks[index])
+		}
+		return ctx.Err()
+	})
+}
+
+// Point is a value of the unknowns, with what the action's derivatives need.
+type Point struct {
+	Unknowns []float64
+	// Mid and Costate hold the midpoint and hQu of each interval.
+	Mid, Costate []float64
+	// Fitted and Pull hold the outputs and βΔt·R·residual of each sample.
+	Fitted, Pull []float64
+	// Value is the action, and ModelCost the part of it that comes from u.
+	Value, ModelCost float64
+}
+
+// NewPoint returns a point of zeros.
+func (d *Discrete) NewPoint() *Point {
+	intervals := len(d.Mesh.Steps) * d.Dim
+	at := &Point{
+		Unknowns: make([]float64, d.Size()), Mid: make([]float64, intervals), Costate: make([]float64, intervals),
+		Pull: make([]float64, len(d.Values)),
+	}
+	if d.Tracking.Whole {
+		at.Fitted = at.Unknowns[:len(d.Values)]
+	} else {
+		at.Fitted = make([]float64, len(d.Values))
+	}
+	return at
+}
+
+// ParamsOf returns the parameters' part of a vector of unknowns.
+func (d *Discrete) ParamsOf(unknowns []float64) []float64 {
+	return unknowns[len(unknowns)-len(d.Params):]
+}
+
+// Bind gives the model the point's parameters.
+func (d *Discrete) Bind(at *Point) {
+	if len(d.Params) > 0 {
+		d.Exclusive(func() { d.Field.SetParams(d.ParamsOf(at.Unknowns)) })
+	}
+}
+
+// Evaluate fills the point from its unknowns. The value may be NaN; the only
+// error is the context's.
+func (d *Discrete) Evaluate(ctx context.Context, at *Point) error {
+	d.Bind(at)
+	err := d.EachChunk(ctx, func(w *Worker, index int, c Chunk) {
+		d.costs[index] = [2]float64{w.modelCost(at, c), d.Tracking.cost(w, at, c)}
+	})
+	at.ModelCost, at.Value = 0, 0
+	for _, cost := range d.costs {
+		at.ModelCost += cost[0]
+		at.Value += cost[0] + cost[1]
+	}
+	if d.Background != nil {
+		offset := d.backgroundOffset(at)
+		at.Value += d.DataWeight / 2 * d.Background.Form(offset, offset)
+	}
+	return err
+}
+
+func (d *Discrete) backgroundOffset(at *Point) []float64 {
+	offset := d.Workers[0].state
+	for i, mean := range d.BackgroundMean {
+		offset[i] = at.Unknowns[i] - mean
+	}
+	return offset
+}
+
+// AddBackgroundGradient adds the background term's part of the gradient.
+func (d *Discrete) AddBackgroundGradient(gradient []float64, at *Point) {
+	if d.Background != nil {
+		pull := d.Workers[0].defect
+		d.Background.Apply(pull, d.backgroundOffset(at))
+		dense.Axpy(d.DataWeight, pull, gradient[:d.Dim])
+	}
+}
+
+// Roundoff is the action that errors of one unit in the last place of every state
+// would cause. No iteration can resolve less.
+func (d *Discrete) Roundoff(at *Point) float64 {
+	const epsilon = 0x1p-52
+	stride, sum := 1+len(d.Mesh.Steps)/64, 0.0
+	for k := 0; k < len(d.Mesh.Steps); k += stride {
+		for i, x := range row(at.Unknowns, k, d.Dim) {
+			sum += 2 * d.ModelWeight.Diagonal[i] * x * x / d.Mesh.Steps[k]
+		}
+	}
+	for k := 0; k < len(d.Times); k += stride {
+		for i, y := range row(at.Fitted, k, d.Outputs) {
+			sum += d.DataWeight * d.Tracking.R.Diagonal[i] * y * y
+		}
+	}
+	return epsilon * epsilon * sum * float64(stride)
+}
+
+// ExplainNonFinite returns the error for a point whose value is not finite.
+func (d *Discrete) ExplainNonFinite(at *Point) error {
+	const advice = "check the function, or give a Guess inside its domain"
+	notFinite := func(v float64) bool { return !finite(v) }
+	for k, t := range d.Mesh.Times {
+		f := d.Workers[0].state
+		d.Exclusive(func() { d.Workers[0].Field.Eval(f, t, row(at.Unknowns, k, d.Dim)) })
+		if i := slices.IndexFunc(f, notFinite); i >= 0 {
+			return fault.New(fault.ErrNonFinite, "the model returns %g for %s at t = %g; %s", f[i], d.ComponentNames[i], t, advice)
+		}
+	}
+	if e := slices.IndexFunc(at.Fitted, notFinite); e >= 0 {
+		return fault.New(fault.ErrNonFinite, "the observer returns %g for output %d at t = %g; %s", at.Fitted[e], e%d.Outputs, d.Times[e/d.Outputs], advice)
+	}
+	if e := slices.IndexFunc(at.Costate, notFinite); e >= 0 {
+		return fault.New(fault.ErrNonFinite, "the model returns NaN or infinity for %s just after t = %g; %s", d.ComponentNames[e%d.Dim], d.Mesh.Times[e/d.Dim], advice)
+	}
+	return fault.New(fault.ErrNonFinite, "the action overflows at logit %g; rescale the data", d.Weights.Logit)
+}
+
+// Describe names unknown number e for a message.
+func (d *Discrete) Describe(e int) string {
+	if param := e - len(d.Mesh.Times)*d.Dim; param >= 0 {
+		return "parameter " + d.Params[param].Name
+	}
+	return d.ComponentNames[e%d.Dim] + " near t = " + formatTime(d.Mesh.Times[e/d.Dim])
+}

@@ -1,0 +1,147 @@
+package action
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/assim/assim/internal/calculus/deriv"
+)
+
+// Plans holds the derivatives of a problem's functions.
+type Plans struct {
+	Field *deriv.Plan
+	// Sensor is nil when the observer only selects components.
+	Sensor *deriv.Plan
+	scale  []float64
+}
+
+// NewPlans prepares derivatives for use near the given states, one for each time,
+// and parameter unknowns. It checks those that the user wrote.
+func NewPlans(p *Problem, times, states, params []float64, productsOnly bool) (plans *Plans, err error) {
+	plans = &Plans{scale: typicalSizes(states, p.Dim)}
+	times, states = thin(times, states, p.Dim, 8)
+	p.Exclusive(func() {
+		settings := deriv.Settings{Times: times, States: states, Scale: plans.scale, ProductsOnly: productsOnly}
+		if len(params) > 0 {
+			settings.Params, settings.Bind = slices.Clone(params), p.bind
+			settings.Scale = slices.Concat(plans.scale, p.paramSizes(times, states, params))
+		}
+		if plans.Field, err = deriv.NewPlan(p.bind(params), settings); err != nil {
+			return
+		}
+		if _, err = plans.Field.Verify(times, states); err != nil || p.Select != nil {
+			return
+		}
+		if plans.Sensor, err = deriv.NewPlan(p.Observer, deriv.Settings{Times: times, States: states, Scale: plans.scale}); err == nil {
+			_, err = plans.Sensor.Verify(times, states)
+		}
+	})
+	return plans, err
+}
+
+// Affine reports whether the action is quadratic, so that any start will do.
+func (p *Plans) Affine() bool {
+	return p.Field.Affine() && (p.Sensor == nil || p.Sensor.Affine())
+}
+
+// Suits reports whether the steps of the differences still fit the states.
+func (p *Plans) Suits(states []float64) bool {
+	if p.Field.Exact() && (p.Sensor == nil || p.Sensor.Exact()) {
+		return true
+	}
+	const drift = 8
+	for i, size := range typicalSizes(states, len(p.scale)) {
+		if size > drift*p.scale[i] || drift*size < p.scale[i] {
+			return false
+		}
+	}
+	return true
+}
+
+// Verify checks the derivatives along a solution, whose parameters are bound. It
+// reports whether a pattern found by trial had to be widened; a Discrete must then
+// be made anew.
+func (p *Plans) Verify(problem *Problem, mesh *Mesh, unknowns []float64) (widened bool, err error) {
+	check := func(plan *deriv.Plan, times, states []float64) {
+		if !plan.Guessed() {
+			times, states = thin(times, states, problem.Dim, 8)
+		}
+		var changed bool
+		problem.Exclusive(func() { changed, err = plan.Verify(times, states) })
+		widened = widened || changed
+	}
+	check(p.Field, mesh.Times, unknowns[:len(mesh.Times)*problem.Dim])
+	if p.Sensor != nil && err == nil {
+		check(p.Sensor, problem.Times, mesh.AtSamples(unknowns, problem.Dim))
+	}
+	return widened, err
+}
+
+// thin keeps about count evenly spread points.
+func thin(times, states []float64, dim, count int) (fewTimes, fewStates []float64) {
+	stride := 1 + len(times)/count
+	for k := stride / 2; k < len(times); k += stride {
+		fewTimes, fewStates = append(fewTimes, times[k]), append(fewStates, row(states, k, dim)...)
+	}
+	return fewTimes, fewStates
+}
+
+// typicalSizes returns each component's spread. One that is nearly constant takes
+// a share of its size, and one that is zero takes the others'.
+func typicalSizes(states []float64, dim int) []float64 {
+	rows := len(states) / dim
+	stride := 1 + rows/512
+	low, high := slices.Clone(states[:dim]), slices.Clone(states[:dim])
+	for k := 0; k < rows; k += stride {
+		for i, x := range row(states, k, dim) {
+			low[i], high[i] = min(low[i], x), max(high[i], x)
+		}
+	}
+	sizes := make([]float64, dim)
+	for i := range sizes {
+		sizes[i] = (high[i] - low[i]) / 4
+		if size := math.Abs(high[i]); sizes[i] <= 1e-9*size {
+			sizes[i] = size
+		}
+	}
+	largest := floats.Max(sizes)
+	if largest == 0 {
+		largest = 1
+	}
+	for i, size := range sizes {
+		if size <= 1e-13*largest {
+			sizes[i] = largest
+		}
+	}
+	return sizes
+}
+
+// paramSizes returns a typical size for each parameter unknown. One that starts
+// at zero has no size of its own, so it gets the change that would double f.
+func (p *Problem) paramSizes(times, states, params []float64) []float64 {
+	sizes := make([]float64, len(params))
+	base, moved, x := make([]float64, p.Dim), make([]float64, p.Dim), states[:p.Dim]
+	p.bind(params).Eval(base, times[0], x)
+	speed := floats.Norm(base, 2)
+	for j, param := range p.Params {
+		sizes[j] = 1
+		switch {
+		case param.Positive:
+		case param.Start != 0:
+			sizes[j] = max(math.Abs(params[j]), math.Abs(param.Start))
+		case speed > 0:
+			trial := slices.Clone(params)
+			for step := 1e-30; step < 1e30; step *= 1e3 {
+				trial[j] = params[j] + step
+				p.bind(trial).Eval(moved, times[0], x)
+				if change := floats.Distance(moved, base, 2); change > 1e-6*speed && finite(change) {
+					sizes[j] = step * speed / change
+					break
+				}
+			}
+		}
+	}
+	return sizes
+}

@@ -1,0 +1,163 @@
+// Package ensemble makes first guesses with an ensemble Kalman filter. A filter
+// carries the hidden components forward in time, so it falls into other traps
+// than Newton's method on the whole series does.
+package ensemble
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/linalg/dense"
+)
+
+// Noise holds the sizes that the filter assumes, as multiples of R⁻¹ and Q⁻¹.
+type Noise struct{ Variance, Intensity float64 }
+
+type filter struct {
+	*action.Discrete
+	Noise
+	random *rand.Rand
+	// past holds the unknowns of an earlier fit, which stand for the climate.
+	past    []float64
+	members [][]float64
+	mean    []float64
+	// outputs holds one output of each member.
+	outputs        []float64
+	gain, observed []float64
+	stages         [3][]float64
+}
+
+// Guess stores in dst the unknowns of one seeded run of the filter, on the mesh of
+// d and with the parameters of past, which must be bound.
+func Guess(ctx context.Context, dst []float64, d *action.Discrete, past []float64, noise Noise, seed uint64) error {
+	vector := func() []float64 { return make([]float64, d.Dim) }
+	f := &filter{
+		Discrete: d, Noise: noise, random: rand.New(rand.NewPCG(seed, 0xe25e)), past: past, mean: vector(), gain: vector(),
+		observed: make([]float64, d.Outputs), stages: [3][]float64{vector(), vector(), vector()},
+	}
+	for range 2*d.Dim + 24 {
+		f.members = append(f.members, f.draw(vector()))
+	}
+	f.outputs = make([]float64, len(f.members))
+	// A free run takes the members to the attractor, if there is one.
+	const spinUp = 200
+	for k := range min(spinUp*int(seed%2), len(d.Mesh.Steps)) {
+		d.Exclusive(func() { f.advance(k) })
+	}
+	copy(dst, past)
+	for k := range d.Times {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		d.Exclusive(func() { f.reach(dst, k) })
+	}
+	return nil
+}
+
+// draw sets x to the earlier fit at a random time, pushed part of the way to
+// another such state.
+func (f *filter) draw(x []float64) []float64 {
+	state := func() []float64 { return f.past[f.random.IntN(len(f.Mesh.Times))*f.Dim:][:f.Dim] }
+	copy(x, state())
+	for i := range x {
+		x[i] += 0.3 * f.random.NormFloat64() * (state()[i] - x[i])
+	}
+	return x
+}
+
+// reach runs to sample k and takes it in. The correction is spread back over the
+// nodes since the last sample, so that the guess has no jumps.
+func (f *filter) reach(dst []float64, k int) {
+	from, to := f.Mesh.Nodes[max(k-1, 0)], f.Mesh.Nodes[k]
+	for node := from; node < to; node++ {
+		f.advance(node)
+		f.average(dst[(node+1)*f.Dim:][:f.Dim])
+	}
+	for i, value := range f.Values[k*f.Outputs:][:f.Outputs] {
+		if !math.IsNaN(value) {
+			f.update(f.Times[k], i, value)
+		}
+	}
+	f.average(f.mean)
+	end := dst[to*f.Dim:][:f.Dim]
+	floats.SubTo(f.gain, f.mean, end)
+	for node := from + 1; node < to; node++ {
+		dense.Axpy(float64(node-from)/float64(to-from), f.gain, dst[node*f.Dim:])
+	}
+	copy(end, f.mean)
+}
+
+func (f *filter) average(dst []float64) {
+	clear(dst)
+	for _, x := range f.members {
+		dense.Axpy(1/float64(len(f.members)), x, dst)
+	}
+}
+
+// advance takes a Runge-Kutta step over an interval, with model noise. A member
+// that blows up is drawn again.
+func (f *filter) advance(interval int) {
+	t, h, field := f.Mesh.Times[interval], f.Mesh.Steps[interval], f.Workers[0].Field.Eval
+	slope, trial, start := f.stages[0], f.stages[1], f.stages[2]
+	for _, x := range f.members {
+		copy(start, x)
+		copy(trial, x)
+		nodes := [5]float64{0, 0.5, 0.5, 1}
+		for stage, share := range [4]float64{1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6} {
+			field(slope, t+nodes[stage]*h, trial)
+			for i, v := range slope {
+				x[i] += share * h * v
+				trial[i] = start[i] + nodes[stage+1]*h*v
+			}
+		}
+		for i, q := range f.ModelWeight.Diagonal {
+			x[i] += math.Sqrt(f.Intensity*h/q) * f.random.NormFloat64()
+		}
+		if size := dense.Dot(x, x); math.IsNaN(size - size) {
+			f.draw(x)
+		}
+	}
+}
+
+// update takes in one value, with perturbed observations.
+func (f *filter) update(t float64, column int, value float64) {
+	count := float64(len(f.members))
+	for m, x := range f.members {
+		if f.Select != nil {
+			f.outputs[m] = x[f.Select[column]]
+		} else {
+			f.Observer.Eval(f.observed, t, x)
+			f.outputs[m] = f.observed[column]
+		}
+	}
+	if slices.ContainsFunc(f.outputs, func(v float64) bool { return math.IsNaN(v - v) }) {
+		return
+	}
+	predicted := floats.Sum(f.outputs) / count
+	floats.AddConst(-predicted, f.outputs)
+	spread, noise, miss := dense.Dot(f.outputs, f.outputs)/(count-1), f.Variance/f.Tracking.R.Diagonal[column], value-predicted
+	// A filter that has lost the signal widens, and so finds it again.
+	const surprise, widest = 9, 2
+	widen := 1.0
+	if miss*miss > surprise*(spread+noise) {
+		widen = min(math.Sqrt((miss*miss/surprise-noise)/spread), widest)
+	}
+	f.average(f.mean)
+	clear(f.gain)
+	for m, x := range f.members {
+		f.outputs[m] *= widen
+		for i, mean := range f.mean {
+			x[i] = mean + widen*(x[i]-mean)
+			f.gain[i] += f.outputs[m] * (x[i] - mean)
+		}
+	}
+	scale := 1 / ((count - 1) * (widen*widen*spread + noise))
+	for m, x := range f.members {
+		dense.Axpy(scale*(miss+math.Sqrt(noise)*f.random.NormFloat64()-f.outputs[m]), f.gain, x)
+	}
+}

@@ -1,0 +1,167 @@
+package newton
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/linalg/dense"
+)
+
+// worstCondition bounds the product of a diagonal entry of the Hessian and that of
+// its inverse. Rounding changes the inverse by 1e-16 times that product, summed
+// over the samples that one fitted value depends on.
+const worstCondition = 2e12
+
+// Influence takes one pass over the diagonal blocks of the inverse.
+func (e *direct) Influence(ctx context.Context) (*action.Influence, error) {
+	d := e.d
+	result := &action.Influence{States: make([]float64, len(d.Times)*d.Dim), Params: make([]float64, len(d.Params))}
+	if d.Select == nil || d.R.Full != nil {
+		result.Leverages, result.Outputs = make([]float64, len(d.Values)), make([]float64, len(d.Values))
+	}
+	samples := e.sampleOfNode()
+	sides := [2]*blockReader{newBlockReader(e, result), newBlockReader(e, result)}
+	err := e.factor.Inverse(ctx, func(side, node int, block dense.Matrix) { sides[side].read(node, samples[node], block) })
+	if err != nil {
+		return nil, err
+	}
+	for p, whole := range e.system.Border {
+		own := e.states() + p
+		for _, mode := range e.modes {
+			result.Params[p] += mode[own] * mode[own]
+		}
+		if !(result.Params[p]*whole[own] <= worstCondition) {
+			return nil, undetermined(d, own)
+		}
+	}
+	worse := sides[0]
+	if sides[1].condition > worse.condition {
+		worse = sides[1]
+	}
+	if worse.condition > worstCondition {
+		return nil, undetermined(d, worse.unknown)
+	}
+	result.Sum = sides[0].sum
+	dense.Axpy(1, sides[1].sum, result.Sum)
+	return result, nil
+}
+
+// sampleOfNode gives the sample at each node, or -1.
+func (e *direct) sampleOfNode() []int {
+	if e.samples == nil {
+		e.samples = slices.Repeat([]int{-1}, len(e.d.Mesh.Times))
+		for k, node := range e.d.Mesh.Nodes {
+			e.samples[node] = k
+		}
+	}
+	return e.samples
+}
+
+// blockReader turns blocks Σ of the inverse into H_kk = βΔt CΣCᵀR, on one core.
+type blockReader struct {
+	*direct
+	result                *action.Influence
+	sum                   []float64
+	whole, half           dense.Matrix // Σ with the parameters' part, and CΣ
+	covariance, own, mask []float64
+	// The largest product of diagonal entries so far, and where.
+	condition float64
+	unknown   int
+	_         [64]byte // keeps the two cores' readers on different cache lines
+}
+
+func newBlockReader(e *direct, result *action.Influence) *blockReader {
+	dim, n := e.d.Dim, e.d.Outputs
+	return &blockReader{
+		direct: e, result: result, sum: action.Scratch(n * n), whole: newMatrix(dim, dim), half: newMatrix(n, dim),
+		covariance: action.Scratch(n), own: action.Scratch(n), mask: action.Scratch(n),
+	}
+}
+
+func newMatrix(rows, cols int) dense.Matrix {
+	return dense.Matrix{Rows: rows, Cols: cols, Stride: cols, Data: action.Scratch(rows * cols)}
+}
+
+func rowOf(m dense.Matrix, i int) []float64 { return m.Data[i*m.Stride:][:m.Cols] }
+
+func (r *blockReader) read(node, k int, block dense.Matrix) {
+	dim := r.d.Dim
+	diagonal := r.system.Matrix.Diagonal[node*len(r.system.Matrix.DiagonalPattern):]
+	for i, slot := range r.system.DiagonalSlots {
+		if product := diagonal[slot] * block.Data[i*block.Stride+i]; !(product <= r.condition) {
+			r.condition, r.unknown = min(product, math.MaxFloat64), node*dim+i
+			if math.IsNaN(product) {
+				r.condition = math.Inf(1)
+			}
+		}
+	}
+	if k < 0 {
+		return
+	}
+	if len(r.modes) > 0 {
+		block = r.addModes(r.whole, node, block)
+	}
+	for i := range dim {
+		r.result.States[k*dim+i] = block.Data[i*block.Stride+i]
+	}
+	if r.result.Leverages == nil {
+		r.readSelected(k, block)
+	} else {
+		r.readGeneral(k, block)
+	}
+}
+
+// addModes stores a node's block of the whole inverse in dst and returns it.
+func (e *direct) addModes(dst dense.Matrix, node int, block dense.Matrix) dense.Matrix {
+	dim := e.d.Dim
+	for i := range dim {
+		copy(rowOf(dst, i), rowOf(block, i))
+		for _, mode := range e.modes {
+			dense.Axpy(mode[node*dim+i], mode[node*dim:(node+1)*dim], rowOf(dst, i))
+		}
+	}
+	return dst
+}
+
+func (r *blockReader) readSelected(k int, block dense.Matrix) {
+	d, picks := r.d, r.d.Select
+	n, scale := len(picks), d.DataWeight
+	weights, diagonal, values := r.mask[:n], d.Tracking.R.Diagonal[:n], d.Values[k*n:][:n]
+	for i, value := range values {
+		if weights[i] = 0; !math.IsNaN(value) {
+			weights[i] = scale * diagonal[i]
+		}
+	}
+	for i, component := range picks {
+		if weights[i] != 0 {
+			line, sum := block.Data[component*block.Stride:], r.sum[i*n:][:n]
+			for j, other := range picks {
+				sum[j] += line[other] * weights[j]
+			}
+		}
+	}
+}
+
+func (r *blockReader) readGeneral(k int, block dense.Matrix) {
+	t, n := r.d.Tracking, r.d.Outputs
+	observeRows(r.half, t, k, block)
+	for i, value := range r.d.Values[k*n:][:n] {
+		t.Observe(r.covariance, k, rowOf(r.half, i))
+		r.result.Outputs[k*n+i] = r.covariance[i]
+		if !math.IsNaN(value) {
+			t.Weigh(r.own, k, r.covariance)
+			r.result.Leverages[k*n+i] = r.own[i]
+			dense.Axpy(1, r.own, r.sum[i*n:][:n])
+		}
+	}
+}
+
+// observeRows stores C·m for sample k in dst, whose rows are contiguous.
+func observeRows(dst dense.Matrix, t *action.Tracking, k int, m dense.Matrix) {
+	clear(dst.Data)
+	for e, slope := range t.Slopes(k) {
+		dense.Axpy(slope, rowOf(m, t.Pattern[e][1]), rowOf(dst, t.Pattern[e][0]))
+	}
+}

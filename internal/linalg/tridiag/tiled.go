@@ -1,0 +1,195 @@
+package tridiag
+
+import (
+	"slices"
+
+	"github.com/assim/assim/internal/linalg/dense"
+)
+
+// The squares in the workspace of a side.
+const (
+	squareCarry = iota
+	squareW
+	squareC
+	squareLink
+	squareScratch
+	squareSpare
+	squares
+)
+
+// tiled sweeps over blocks of any size with programs of tile operations, in a
+// workspace that stays in the cache.
+//
+// The record of a block is its link and then W as a packed triangle. A sparse
+// link is kept as it came, because forming C again is cheaper than fetching it.
+// For any other, the record holds C.
+type tiled struct {
+	*layout
+	side, stride int
+	sparse       bool
+	linkSize     int
+
+	work                              []float64
+	elimination, inversion, gainSteps *dense.Program
+	// The positions in their squares of the stored entries.
+	diagonalPlaces, linkPlaces []int32
+
+	// A sparse link by rows and by columns, and padded vectors, for solving.
+	linkRows, linkColumns sparseRows
+	vector, first, second []float64
+}
+
+func newTiled(l *layout, side int) *tiled {
+	dim := l.dim
+	s := &tiled{
+		layout: l, side: side, stride: dense.SquareStride(dim), linkSize: dim * dim,
+		work:   dense.Aligned(squares * dense.SquareSize(dim)),
+		vector: dense.Aligned(dense.Padded(dim)), first: dense.Aligned(dense.Padded(dim)), second: dense.Aligned(dense.Padded(dim)),
+		diagonalPlaces: make([]int32, len(l.diagonalPattern)), linkPlaces: make([]int32, len(l.linkPattern)),
+	}
+	for e, entry := range l.diagonalPattern {
+		s.diagonalPlaces[e] = int32(entry[0]*s.stride + entry[1])
+	}
+	for e, entry := range l.linkPattern {
+		i, j := inward(side, entry)
+		s.linkPlaces[e] = int32(i*s.stride + j)
+	}
+	// Small links gain nothing from being sparse.
+	if size := dense.Padded(len(l.linkPattern)); dim > 16 && 3*size <= dim*dim {
+		s.sparse, s.linkSize = true, size
+		s.linkRows, s.linkColumns = newSparseRows(l, side), newSparseRows(l, 1-side)
+	}
+	s.plan()
+	return s
+}
+
+// shapes returns those of B and of C = W·B. A column of C starts where that of
+// B does, so a banded link makes C nearly triangular.
+func (s *tiled) shapes() (link, c dense.Shape) {
+	stored, top := make([]bool, s.dim*s.dim), slices.Repeat([]int{s.dim}, s.dim)
+	for _, entry := range s.linkPattern {
+		i, j := inward(s.side, entry)
+		stored[i*s.dim+j], top[j] = true, min(top[j], i)
+	}
+	return func(i, j int) bool { return stored[i*s.dim+j] }, func(i, j int) bool { return i >= top[j] }
+}
+
+func (s *tiled) plan() {
+	linkShape, cShape := s.shapes()
+	var (
+		carry   = dense.Square{Index: squareCarry}
+		w       = dense.Square{Index: squareW, Shape: dense.Lower}
+		c       = dense.Square{Index: squareC, Shape: cShape}
+		link    = dense.Square{Index: squareLink, Shape: linkShape}
+		scratch = dense.Square{Index: squareScratch}
+		spare   = dense.Square{Index: squareSpare}
+	)
+
+	p := dense.NewProgram(s.dim)
+	p.InvertCholesky(w, carry)
+	p.Multiply(dense.Set, c, w, link)
+	p.Multiply(dense.Negated, carry.Only(dense.Upper), c.T(), c)
+	if !s.sparse {
+		p.CopySquare(dense.Save, c, 0)
+	}
+	p.CopyTriangle(dense.Save, w, s.linkSize)
+	s.elimination = p
+
+	p = dense.NewProgram(s.dim)
+	p.CopyTriangle(dense.Load, w, s.linkSize)
+	if s.sparse {
+		p.Multiply(dense.Set, c, w, link)
+	} else {
+		p.CopySquare(dense.Load, c, 0)
+	}
+	// The upper triangle of C·(C·S)ᵀ reads C·S only within the shape of C.
+	p.Multiply(dense.Set, scratch.Only(cShape), c, carry)
+	p.Transpose(spare, scratch.Only(cShape))
+	p.Multiply(dense.Set, carry.Only(dense.Upper), c, spare)
+	p.AddIdentity(carry)
+	p.Mirror(carry)
+	// Likewise, that of (Wᵀ·X)·W reads only the upper triangle of Wᵀ·X.
+	p.Multiply(dense.Set, scratch.Only(dense.Upper), w.T(), carry)
+	p.Multiply(dense.Set, carry.Only(dense.Upper), scratch, w)
+	p.Mirror(carry)
+	s.inversion = p
+
+	s.gainSteps = dense.NewProgram(s.dim)
+	s.gainSteps.Multiply(dense.Negated, scratch, w.T(), c)
+}
+
+func (s *tiled) square(index int) []float64 {
+	size := dense.SquareSize(s.dim)
+	return s.work[index*size:][:size]
+}
+
+func (s *tiled) matrix(index int) dense.Matrix {
+	return dense.Matrix{Rows: s.dim, Cols: s.dim, Stride: s.stride, Data: s.square(index)}
+}
+
+func (s *tiled) reset() { clear(s.work) }
+
+func (s *tiled) carry(kind kind) []float64 {
+	if kind == forward || kind == backward {
+		return s.vector
+	}
+	return s.square(squareCarry)
+}
+
+func (s *tiled) block() dense.Matrix { return s.matrix(squareCarry) }
+
+func (s *tiled) gain(int) dense.Matrix {
+	s.gainSteps.Run(s.work, nil, nil)
+	return s.matrix(squareScratch)
+}
+
+//go:noinline
+func scatter(dst []float64, places []int32, values []float64) {
+	values = values[:len(places)]
+	for e, place := range places {
+		dst[place] = values[e]
+	}
+}
+
+//go:noinline
+func scatterAdd(dst []float64, places []int32, values []float64) {
+	values = values[:len(places)]
+	for e, place := range places {
+		dst[place] += values[e]
+	}
+}
+
+func (s *tiled) eliminate(in source, blocks span) (block, component int) {
+	carry, link := s.square(squareCarry), s.square(squareLink)
+	for k, n := blocks.first, blocks.count; n > 0; k, n = k+blocks.step, n-1 {
+		scatterAdd(carry, s.diagonalPlaces, in.diagonal(k))
+		for i := s.dim; i < dense.Padded(s.dim); i++ {
+			carry[i*s.stride+i] = 1
+		}
+		values, record := in.link(k), s.record(k)
+		if len(values) > 0 {
+			scatter(link, s.linkPlaces, values)
+		} else {
+			clear(link)
+		}
+		if component := s.elimination.Run(s.work, record, record); component >= 0 {
+			return k, component
+		}
+		if s.sparse {
+			clear(record[copy(record, values):s.linkSize])
+		}
+	}
+	return -1, -1
+}
+
+func (s *tiled) invert(blocks span, visit visitor) {
+	link, block := s.square(squareLink), s.block()
+	for k, n := blocks.first, blocks.count; n > 0; k, n = k+blocks.step, n-1 {
+		record := s.record(k)
+		if s.sparse {
+			scatter(link, s.linkPlaces, record)
+		}
+		s.inversion.Run(s.work, record, s.record(min(max(k+blocks.step, 0), s.blocks-1)))
+		visit(s.side, k, block)
+	}
+}
