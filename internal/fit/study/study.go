@@ -1,0 +1,134 @@
+// Package study holds a checked study in the form that the fit reads: functions of
+// states, parameters and inputs, and the rows of each experiment.
+package study
+
+import "time"
+
+// Study is a model, what is unknown in it, and how it was measured. It never changes.
+type Study struct {
+	States      []State
+	Params      []Param
+	Inputs      []Input
+	Columns     []Column
+	Experiments []Experiment
+
+	// Field has an output for each state.
+	Field Function
+	// Means has an output for each column: what it measures.
+	Means Function
+	// Spreads has an output for each column: its noise level if that is Given, or else 0.
+	Spreads Function
+	// First has an output for each state: its value at the start if that is Known, or else 0.
+	// It reads no state.
+	First Function
+	// Breaks has an output for each time at which Field jumps or has a corner, in any
+	// order. It reads parameters, and inputs as they are at the start.
+	Breaks Function
+
+	// Start is the time at which the Known states are known. It is NaN if there are none.
+	Start float64
+	// Concurrent says that evaluators may run at the same time.
+	Concurrent bool
+	// Origin and TimeUnit are those of the table.
+	Origin   time.Time
+	TimeUnit time.Duration
+}
+
+// State is one component of the model.
+type State struct {
+	Name                   string
+	Known, Exact, Positive bool
+}
+
+// Param is an unknown parameter. Its guess lies within its bounds, which may be infinite.
+type Param struct {
+	Name             string
+	Guess, Low, High float64
+	// Each gives it a value in each experiment.
+	Each  bool
+	Prior Prior
+}
+
+// Prior is a normal density of a parameter or of its logarithm. An SD of zero means none.
+type Prior struct {
+	// Centre is the mean, or the median if Log is set.
+	Centre, SD float64
+	Log        bool
+}
+
+// Input is a measured driver.
+type Input struct {
+	Name string
+	// Held keeps a value until the next row, where the default is a straight line.
+	Held bool
+}
+
+// Noise is a family of densities for a column.
+type Noise int
+
+// The families.
+const (
+	Normal Noise = iota
+	LogNormal
+	Student
+	Poisson
+	NegBinomial
+	AR1
+)
+
+// Column is an observed quantity.
+type Column struct {
+	Name  string
+	Noise Noise
+	// Freedom is the ν of Student's density.
+	Freedom float64
+	// Given says that the level is an output of Spreads. Otherwise it is unknown.
+	Given bool
+}
+
+// Experiment is one run of the system. It has at least one observed value.
+type Experiment struct {
+	// Label is empty if the table has no column of experiments.
+	Label string
+	// Times has the time of each row, in increasing order. Rows at one time keep the
+	// order of the table.
+	Times []float64
+	// Values has a row of Columns for each time, with NaN for a gap.
+	Values []float64
+	// Inputs has a row of Inputs for each time. Its gaps are bridged.
+	Inputs []float64
+}
+
+// Point is where a function is evaluated.
+type Point struct {
+	T float64
+	// Side is the time that comparisons of t read. An integrator sets it to the middle of
+	// the stretch between two breakpoints, so that the field is smooth up to both ends.
+	Side      float64
+	X, Inputs []float64
+}
+
+// Function is a vector function of a Point and the parameters.
+type Function interface {
+	Outputs() int
+	// Pattern lists, by rows, the entries (i, j) at which the Jacobian can be non-zero.
+	// The states come first among j, and parameter k is len(States)+k.
+	Pattern() [][2]int
+	// ReadsInput reports whether any output may depend on an input.
+	ReadsInput(input int) bool
+	// Switches reports whether an output is known to jump as a state passes a threshold.
+	Switches() bool
+	// Evaluator returns a workspace for one goroutine.
+	Evaluator() Evaluator
+}
+
+// Evaluator evaluates a Function. Outside the function's domain the values are NaN.
+type Evaluator interface {
+	// Bind sets the parameters for later calls. Scale holds a positive typical size for
+	// each state and then each parameter, for the steps of differences. Both are copied.
+	Bind(params, scale []float64)
+	Eval(dst []float64, at *Point)
+	// Jacobian stores the values in dst and the derivatives in entries, as in Pattern.
+	// Where a root or a power has no finite slope at zero, the slope counts as zero.
+	Jacobian(dst, entries []float64, at *Point)
+}
