@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/deriv"
 )
 
@@ -153,7 +154,7 @@ func isNil(value any) bool {
 	return !v.IsValid() || (v.Kind() == reflect.Pointer || v.Kind() == reflect.Func) && v.IsNil()
 }
 
-func finite(v float64) bool { return v-v == 0 }
+func finite(v float64) bool { return valid.Finite(v) }
 
 // firstNonFinite returns the index of the first NaN or infinity, or -1.
 func firstNonFinite(values []float64) int {

@@ -11,6 +11,7 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/model"
@@ -181,7 +182,7 @@ func present(v float64) bool { return !math.IsNaN(v) }
 
 func allFinite(values []float64) bool {
 	for _, v := range values {
-		if v-v != 0 {
+		if !valid.Finite(v) {
 			return false
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/spline"
 )
 
@@ -63,7 +64,7 @@ func (f *flow) disturb(ctx context.Context, fit *Fit, sizes []float64) ([]float6
 			direction[i] = (neighbour[i] - x) * inverse[i]
 		}
 		length, growth[k+1] = math.Sqrt(floats.Dot(direction, direction)), growth[k]
-		if length-length != 0 {
+		if !valid.Finite(length) {
 			length = 0 // the neighbour left the model's domain, which says nothing
 			continue
 		}

@@ -2,12 +2,12 @@ package oos
 
 import (
 	"context"
-	"math"
 	"slices"
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/model/series"
 )
 
@@ -19,7 +19,7 @@ func Evaluate(ctx context.Context, scheme Scheme, obs *series.Series, criterion 
 // Sweep fits and scores the observations at each of the logits, which may come in
 // any order. Weights that fail are listed in the result; it is an error only if all do.
 func Sweep(ctx context.Context, scheme Scheme, obs *series.Series, criterion Criterion, logits []float64, settings *Settings) (*Result, error) {
-	if len(logits) == 0 || slices.ContainsFunc(logits, func(v float64) bool { return math.IsNaN(v - v) }) {
+	if len(logits) == 0 || slices.ContainsFunc(logits, valid.NotFinite) {
 		return nil, fault.Input("the logits are %v, but must be one or more finite numbers", logits)
 	}
 	s, err := newTrials(scheme, obs, criterion, settings)

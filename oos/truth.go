@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 )
@@ -37,7 +38,7 @@ func trueOutputs(truth, obs *series.Series, p *plan) (*mat.Dense, error) {
 			outputs.SetRow(k, picked)
 		}
 		for i, v := range outputs.RawRowView(k) {
-			if math.IsNaN(v-v) && !math.IsNaN(obs.Values.At(k, i)) {
+			if !valid.Finite(v) && !math.IsNaN(obs.Values.At(k, i)) {
 				return nil, fault.Input("the Truth has no value for column %d at t = %g, where the data have one", i, t)
 			}
 		}

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/deriv"
 	"github.com/assim/assim/internal/calculus/spline"
 	"github.com/assim/assim/internal/fit/action"
@@ -228,7 +229,7 @@ func spectralRadius(v, image []float64, apply func(dst, v []float64)) float64 {
 	for n := range settle + measure {
 		apply(image, v)
 		size := floats.Norm(image, 1)
-		if size == 0 || notFinite(size) {
+		if size == 0 || valid.NotFinite(size) {
 			return size
 		}
 		floats.ScaleTo(v, 1/size, image)
@@ -238,8 +239,6 @@ func spectralRadius(v, image []float64, apply func(dst, v []float64)) float64 {
 	}
 	return math.Exp(logGrowth / measure)
 }
-
-func notFinite(v float64) bool { return v-v != 0 }
 
 func cloneMatrix(m dense.Matrix) dense.Matrix {
 	m.Data = slices.Clone(m.Data)

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/linalg/dense"
 )
@@ -121,7 +122,7 @@ func (s *sweeps) backward(ctx context.Context) error {
 		span := s.nodes[k+1] - s.nodes[k]
 		s.evaluate(middle, s.nodes[k]+span/2)
 		rate := s.hamiltonianRate(middle)
-		if notFinite(rate) {
+		if valid.NotFinite(rate) {
 			return fault.New(fault.ErrNonFinite, "the derivatives of the model or the observer are not finite near t = %.12g; check them along the fit", s.nodes[k])
 		}
 		expected := max(1, math.Ceil(span*rate/stepRate))
@@ -163,7 +164,7 @@ func (s *sweeps) firstJ() (dense.Matrix, error) {
 	}
 	var factor mat.Cholesky
 	var inverse mat.SymDense
-	if slices.ContainsFunc(scale, notFinite) || !factor.Factorize(mat.NewSymDense(n, j.Data)) || factor.Cond() > maxCondition || factor.InverseTo(&inverse) != nil {
+	if slices.ContainsFunc(scale, valid.NotFinite) || !factor.Factorize(mat.NewSymDense(n, j.Data)) || factor.Cond() > maxCondition || factor.InverseTo(&inverse) != nil {
 		return j, fault.New(fault.ErrSingular, "P is singular or indefinite at the first time, so the data do not fix the first state; give a Background or observe more components")
 	}
 	for e := range j.Data {
@@ -211,7 +212,7 @@ func (s *sweeps) forward(ctx context.Context) (*FirstOrderResult, error) {
 		}
 		record(k + 1)
 	}
-	if slices.ContainsFunc(integral.Data, notFinite) || slices.ContainsFunc(j.Data, notFinite) {
+	if slices.ContainsFunc(integral.Data, valid.NotFinite) || slices.ContainsFunc(j.Data, valid.NotFinite) {
 		return nil, fault.New(fault.ErrNonFinite, "the Lyapunov equation blows up, as it does if an unstable component is never seen; observe more components")
 	}
 	sensitivity := newMatrix(outputs, outputs)

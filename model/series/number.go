@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // parseNumber reads a finite number with the given decimal mark. The other mark,
@@ -17,7 +19,7 @@ func parseNumber(cell string, decimal byte) (float64, bool) {
 	}
 	if decimal == '.' {
 		if v, err := strconv.ParseFloat(cell, 64); err == nil {
-			return v, v-v == 0
+			return v, valid.Finite(v)
 		}
 	}
 	cell = strings.Map(plainForm, strings.TrimSpace(cell))

@@ -3,6 +3,8 @@ package deriv
 import (
 	"math"
 	"slices"
+
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // flaw is an entry on which a claim and differences disagree. For a first
@@ -109,7 +111,7 @@ func (u *audit) measure(dst []estimate, o order, a, b []float64, rows []int, kep
 func (u *audit) weigh(measured []estimate, stream int) {
 	for i, e := range measured {
 		size := math.Abs(u.along[0][i].value) + math.Abs(u.along[1][i].value)
-		if u.w[i] = 0; !finite(size) || !finite(e.doubt) {
+		if u.w[i] = 0; !valid.Finite(size) || !valid.Finite(e.doubt) {
 			continue
 		}
 		if u.along[0][i].sound() {
@@ -133,7 +135,7 @@ func (u *audit) compare(c *claim, w, a, b []float64, measured []estimate) (gap, 
 			allowed += weight * e.doubt / 16
 		}
 	}
-	if !finite(value) {
+	if !valid.Finite(value) {
 		return math.Inf(1), 0
 	}
 	if c.order == slope {
@@ -232,7 +234,7 @@ func (u *audit) confirm(f *flaw) bool {
 		negligible /= u.base[f.k]
 	}
 	doubt += negligible
-	return finite(doubt) && !(math.Abs(f.claimed-f.measured) <= doubt)
+	return valid.Finite(doubt) && !(math.Abs(f.claimed-f.measured) <= doubt)
 }
 
 // claimed returns the suspected entry as its claim gives it at a point.

@@ -3,6 +3,8 @@ package deriv
 import (
 	"math"
 	"slices"
+
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // calibrate returns units that suit the function. An input with a large mean
@@ -38,7 +40,7 @@ func (p *Plan) calibrate(trials []point, entries [][2]int, colours colouring) *u
 		}
 	}
 	for g, group := range colours.groups {
-		guessed := filter(group, func(j int) bool { return p.survey.alwaysZero(j) && u.fraction[j] == 1 && finite(influence[j]) })
+		guessed := filter(group, func(j int) bool { return p.survey.alwaysZero(j) && u.fraction[j] == 1 && valid.Finite(influence[j]) })
 		if len(guessed) == 0 {
 			continue
 		}

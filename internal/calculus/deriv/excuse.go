@@ -3,13 +3,15 @@ package deriv
 import (
 	"math"
 	"slices"
+
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // excusable looks for a way in which a confirmed flaw could be the fault of the
 // differences, before the user is blamed for it.
 func (u *audit) excusable(f flaw) bool {
 	gap := math.Abs(f.claimed - f.measured)
-	if !finite(gap) {
+	if !valid.Finite(gap) {
 		return false
 	}
 	if u.claimIsRounding(f, gap) || u.hasFineStructure(f, gap) {

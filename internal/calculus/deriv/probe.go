@@ -1,6 +1,10 @@
 package deriv
 
-import "math"
+import (
+	"math"
+
+	"github.com/assim/assim/internal/base/valid"
+)
 
 const epsilon = 0x1p-52
 
@@ -151,7 +155,7 @@ func (p *probe) measure(l *line, o order) []float64 {
 				result[i], total = v, total+v
 			}
 		}
-		if finite(total) {
+		if valid.Finite(total) {
 			return result
 		}
 	}
@@ -184,7 +188,7 @@ func (p *probe) refine(l *line, o order) {
 func (p *probe) descend(l *line, o order, side int) (metEdge bool) {
 	tolerance, pending := o.tolerance(), p.pending[:0]
 	for _, i := range l.rows {
-		if e := p.estimates[i]; finite(p.centre[i]) && !(e.doubt <= tolerance*tolerance*math.Abs(e.value)) {
+		if e := p.estimates[i]; valid.Finite(p.centre[i]) && !(e.doubt <= tolerance*tolerance*math.Abs(e.value)) {
 			pending = append(pending, i)
 		}
 	}
@@ -208,7 +212,7 @@ func (p *probe) descend(l *line, o order, side int) (metEdge bool) {
 		for _, i := range pending {
 			value, gap, size := p.formula(i, o, side)
 			value, gap, noise := value*weight, gap*weight, 4*epsilon*(size+p.terms[i])*weight
-			if !finite(gap) {
+			if !valid.Finite(gap) {
 				metEdge, unsettled = true, append(unsettled, i)
 				continue
 			}
@@ -274,7 +278,7 @@ func (p *probe) sampleWidely(l *line) {
 // samples are mere rounding.
 func (p *probe) looksQuadratic(i int) bool {
 	_, gap, size := p.formula(i, slope, 0)
-	return finite(gap) && gap <= 16*epsilon*(size+p.terms[i])
+	return valid.Finite(gap) && gap <= 16*epsilon*(size+p.terms[i])
 }
 
 func (p *probe) isQuadratic(l *line) bool {
@@ -299,7 +303,7 @@ func (p *probe) measureTerms(dst []float64) {
 		}
 		p.sample(&p.binding.f, p.at[0], p.t, p.moved)
 		for i, v := range p.at[0] {
-			if size := math.Abs(v-p.centre[i]) / change; finite(size) {
+			if size := math.Abs(v-p.centre[i]) / change; valid.Finite(size) {
 				dst[i] += size
 			}
 		}
@@ -315,5 +319,3 @@ func scatter(stream, index int) float64 {
 	z = (z ^ z>>32) * 0xd6e8feb86659fd93
 	return float64(z>>11) * 0x1p-53
 }
-
-func finite(v float64) bool { return v-v == 0 }

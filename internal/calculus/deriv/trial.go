@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 )
 
 const (
@@ -49,7 +50,7 @@ func (at point) value() []float64 {
 }
 
 func allFinite(values []float64) bool {
-	return !slices.ContainsFunc(values, func(v float64) bool { return !finite(v) })
+	return !slices.ContainsFunc(values, valid.NotFinite)
 }
 
 // strides returns an irregular stride for every input.
@@ -137,7 +138,7 @@ type mover struct {
 func (m *mover) changed(inputs []int, visit func(row int)) {
 	values := m.at.shifted(inputs, m.by).value()
 	for i, v := range values {
-		if !finite(v) && finite(m.centre[i]) { // some functions spoil every output when one fails
+		if !valid.Finite(v) && valid.Finite(m.centre[i]) { // some functions spoil every output when one fails
 			back := make([]float64, len(m.by))
 			for _, j := range inputs {
 				back[j] = m.by[j] / -64
@@ -147,7 +148,7 @@ func (m *mover) changed(inputs []int, visit func(row int)) {
 		}
 	}
 	for i, v := range values {
-		if v != m.centre[i] && finite(m.centre[i]) {
+		if v != m.centre[i] && valid.Finite(m.centre[i]) {
 			visit(i)
 		}
 	}
@@ -220,7 +221,7 @@ func (m *mixer) interacts(a, b []int) func(row int) bool {
 		mixed := math.Abs(fab[i] - fb[i] - effect)
 		noise := 64 * epsilon * (m.terms[i] + math.Abs(m.centre[i]) + math.Abs(fa[i]) + math.Abs(fb[i]))
 		// The second allowance is for cancellation that does not show in terms.
-		return finite(m.centre[i]) && (!finite(mixed) || mixed > noise+1e-10*math.Abs(effect))
+		return valid.Finite(m.centre[i]) && (!valid.Finite(mixed) || mixed > noise+1e-10*math.Abs(effect))
 	}
 }
 

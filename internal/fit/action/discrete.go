@@ -7,6 +7,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/weight"
 )
@@ -177,18 +178,17 @@ func (d *Discrete) Roundoff(at *Point) float64 {
 // ExplainNonFinite returns the error for a point whose value is not finite.
 func (d *Discrete) ExplainNonFinite(at *Point) error {
 	const advice = "check the function, or give a Guess inside its domain"
-	notFinite := func(v float64) bool { return !finite(v) }
 	for k, t := range d.Mesh.Times {
 		f := d.Workers[0].state
 		d.Exclusive(func() { d.Workers[0].Field.Eval(f, t, row(at.Unknowns, k, d.Dim)) })
-		if i := slices.IndexFunc(f, notFinite); i >= 0 {
+		if i := slices.IndexFunc(f, valid.NotFinite); i >= 0 {
 			return fault.New(fault.ErrNonFinite, "the model returns %g for %s at t = %g; %s", f[i], d.ComponentNames[i], t, advice)
 		}
 	}
-	if e := slices.IndexFunc(at.Fitted, notFinite); e >= 0 {
+	if e := slices.IndexFunc(at.Fitted, valid.NotFinite); e >= 0 {
 		return fault.New(fault.ErrNonFinite, "the observer returns %g for output %d at t = %g; %s", at.Fitted[e], e%d.Outputs, d.Times[e/d.Outputs], advice)
 	}
-	if e := slices.IndexFunc(at.Costate, notFinite); e >= 0 {
+	if e := slices.IndexFunc(at.Costate, valid.NotFinite); e >= 0 {
 		return fault.New(fault.ErrNonFinite, "the model returns NaN or infinity for %s just after t = %g; %s", d.ComponentNames[e%d.Dim], d.Mesh.Times[e/d.Dim], advice)
 	}
 	return fault.New(fault.ErrNonFinite, "the action overflows at logit %g; rescale the data", d.Weights.Logit)

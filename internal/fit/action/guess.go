@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/deriv"
 )
 
@@ -37,7 +38,7 @@ func (p *Problem) enterDomain() {
 	}
 	outside := func(k int) bool {
 		field(f, p.Times[k], row(p.Guess, k, p.Dim))
-		return slices.ContainsFunc(f, func(v float64) bool { return !finite(v) })
+		return slices.ContainsFunc(f, valid.NotFinite)
 	}
 	for attempt := range 2 {
 		var rows []int
@@ -261,7 +262,7 @@ func (p *Problem) findPivot() error {
 	}
 	sum, count := 0.0, 0.0
 	for i, v := range reach {
-		if !finite(v) {
+		if !valid.Finite(v) {
 			return fault.New(fault.ErrNonFinite, "the observer returns NaN or infinity near the first guess; check it, or give a Guess inside its domain")
 		}
 		if v > 0 {

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/deriv"
 )
 
@@ -136,7 +137,7 @@ func (p *Problem) paramSizes(times, states, params []float64) []float64 {
 			for step := 1e-30; step < 1e30; step *= 1e3 {
 				trial[j] = params[j] + step
 				p.bind(trial).Eval(moved, times[0], x)
-				if change := floats.Distance(moved, base, 2); change > 1e-6*speed && finite(change) {
+				if change := floats.Distance(moved, base, 2); change > 1e-6*speed && valid.Finite(change) {
 					sizes[j] = step * speed / change
 					break
 				}

@@ -183,5 +183,3 @@ func rescale(m *weight.Matrix, logFactors []float64) *weight.Matrix {
 
 // row returns item k of a slice of items of the given size.
 func row(items []float64, k, size int) []float64 { return items[k*size:][:size:size] }
-
-func finite(v float64) bool { return v-v == 0 }

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -38,7 +39,7 @@ func fastestRate(p *Problem, plans *Plans) float64 {
 			v[i] = size * math.Cos(float64(i*i+k))
 		}
 		growth := 0.0
-		for power := 0; power < settle+count && finite(growth); power++ {
+		for power := 0; power < settle+count && valid.Finite(growth); power++ {
 			p.Exclusive(func() { field.Tangent(next, t, row(states, k, p.Dim), v) })
 			norm := floats.Norm(next, 2)
 			if power >= settle || norm == 0 {
@@ -46,7 +47,7 @@ func fastestRate(p *Problem, plans *Plans) float64 {
 			}
 			floats.ScaleTo(v[:p.Dim], 1/norm, next)
 		}
-		if rate := math.Exp(growth / count); finite(rate) {
+		if rate := math.Exp(growth / count); valid.Finite(rate) {
 			sum += rate
 		}
 	}
@@ -132,7 +133,7 @@ func (e *meshErrors) effect(ctx context.Context, d *Discrete, at *Point, solve f
 		}
 		e.measure(w, at, c, change)
 	}
-	if !finite(floats.Sum(change)) {
+	if !valid.Finite(floats.Sum(change)) {
 		return math.Inf(1), nil
 	}
 	if err := solve(change); err != nil {
@@ -209,7 +210,7 @@ func (e *meshErrors) measure(w *Worker, at *Point, c Chunk, force []float64) {
 			}
 			e.truncation[k], e.turning[k] = h*d.ModelWeight.Form(moved, moved), h*turning/12
 			// A cubic that leaves the model's domain is cut until it does not.
-			if !finite(e.truncation[k] + e.turning[k]) {
+			if !valid.Finite(e.truncation[k] + e.turning[k]) {
 				e.truncation[k], e.turning[k] = math.MaxFloat32, 0
 			}
 		}

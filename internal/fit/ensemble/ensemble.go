@@ -11,6 +11,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/linalg/dense"
 )
@@ -118,7 +119,7 @@ func (f *filter) advance(interval int) {
 		for i, q := range f.ModelWeight.Diagonal {
 			x[i] += math.Sqrt(f.Intensity*h/q) * f.random.NormFloat64()
 		}
-		if size := dense.Dot(x, x); math.IsNaN(size - size) {
+		if !valid.Finite(dense.Dot(x, x)) {
 			f.draw(x)
 		}
 	}
@@ -135,7 +136,7 @@ func (f *filter) update(t float64, column int, value float64) {
 			f.outputs[m] = f.observed[column]
 		}
 	}
-	if slices.ContainsFunc(f.outputs, func(v float64) bool { return math.IsNaN(v - v) }) {
+	if slices.ContainsFunc(f.outputs, valid.NotFinite) {
 		return
 	}
 	predicted := floats.Sum(f.outputs) / count

@@ -3,6 +3,7 @@ package matfree
 import (
 	"context"
 
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/newton"
 	"github.com/assim/assim/internal/linalg/fused"
 )
@@ -61,4 +62,4 @@ func (j *jointChain) approximate(_ context.Context, x []float64) (float64, error
 }
 
 // positive reports whether v is above zero and finite.
-func positive(v float64) bool { return v > 0 && v-v == 0 }
+func positive(v float64) bool { return v > 0 && valid.Finite(v) }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/linalg/dense"
 )
@@ -47,7 +48,7 @@ func (w *workspace) start(ctx context.Context) error {
 	if err := w.Evaluate(ctx, w.now); err != nil {
 		return err
 	}
-	if !finite(w.now.Value) {
+	if !valid.Finite(w.now.Value) {
 		return w.ExplainNonFinite(w.now)
 	}
 	return nil
@@ -117,7 +118,7 @@ func (w *workspace) direction(ctx context.Context, far bool, accuracy float64) (
 			err = w.engine.Solve(ctx, w.step, accuracy)
 		}
 		if err == nil {
-			if decrement = dense.Dot(gradient, w.step); finite(decrement) {
+			if decrement = dense.Dot(gradient, w.step); valid.Finite(decrement) {
 				return used, decrement, blocked, nil
 			}
 			err = &Indefinite{Unknown: -1}
@@ -125,7 +126,7 @@ func (w *workspace) direction(ctx context.Context, far bool, accuracy float64) (
 		if blocked = asIndefinite(err); blocked == nil {
 			return used, 0, nil, err
 		}
-		if e := slices.IndexFunc(gradient, func(v float64) bool { return !finite(v) }); e >= 0 {
+		if e := slices.IndexFunc(gradient, valid.NotFinite); e >= 0 {
 			return used, 0, nil, fault.New(fault.ErrNonFinite, "a derivative of the model or the observer by %s is not finite; check it, or give a Guess inside its domain", w.Describe(e))
 		}
 	}
@@ -180,5 +181,3 @@ func (w *workspace) extend(ctx context.Context) error {
 	}
 	return nil
 }
-
-func finite(v float64) bool { return v-v == 0 }

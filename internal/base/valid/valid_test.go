@@ -1,0 +1,30 @@
+package valid
+
+import (
+	"fmt"
+	"math"
+	"testing"
+	"time"
+)
+
+// The product is inexact, so fused with a subtraction of itself it would not give zero.
+func TestFiniteProduct(t *testing.T) {
+	for _, v := range []float64{0, 0.1, -1.0 / 3, 1e150} {
+		if !Finite(v * v) {
+			t.Errorf("the square of %g counts as not finite", v)
+		}
+	}
+	for _, v := range []float64{math.NaN(), math.Inf(-1), 1e200} {
+		if !NotFinite(v * v) {
+			t.Errorf("the square of %g counts as finite", v)
+		}
+	}
+}
+
+func TestNil(t *testing.T) {
+	for value, want := range map[fmt.Stringer]bool{nil: true, (*time.Time)(nil): true, new(time.Time): false, time.Second: false} {
+		if Nil(value) != want {
+			t.Errorf("Nil(%T) is %v", value, !want)
+		}
+	}
+}
