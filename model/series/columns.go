@@ -11,7 +11,7 @@ const none = -1
 
 // find returns the column that a setting names. An exact match goes before one in
 // another letter case, and that before a column's number.
-func (t *table) find(name, setting string, except int) (int, error) {
+func (t *sheet) find(name, setting string, except int) (int, error) {
 	wanted := strings.TrimSpace(name)
 	for _, equal := range []func(a, b string) bool{func(a, b string) bool { return a == b }, strings.EqualFold} {
 		found := none
@@ -40,7 +40,7 @@ func (t *table) find(name, setting string, except int) (int, error) {
 	return none, faultAt(t.headerLine, 0, setting, "there is no column %s; the file has %s", show(name), t.listNames())
 }
 
-func (t *table) listNames() string {
+func (t *sheet) listNames() string {
 	const most = 12
 	var names []string
 	for _, c := range t.columns[:min(len(t.columns), most)] {
@@ -54,12 +54,12 @@ func (t *table) listNames() string {
 
 // isIndex reports whether column j is the unnamed first column in which R and
 // pandas write row labels.
-func (t *table) isIndex(j int) bool {
+func (t *sheet) isIndex(j int) bool {
 	return j == 0 && t.header != nil && (isBlank(t.header[0]) || t.columns[0].name == "Unnamed: 0")
 }
 
 // cellsOf returns the cells of column j in the first n rows.
-func (t *table) cellsOf(j, n int) []string {
+func (t *sheet) cellsOf(j, n int) []string {
 	var cells []string
 	for _, r := range t.records[:min(n, len(t.records))] {
 		if t.cells = split(t.cells, r.text, t.separator); j < len(t.cells) && filled(t.cells) > 0 {
@@ -69,12 +69,12 @@ func (t *table) cellsOf(j, n int) []string {
 	return cells
 }
 
-func (t *table) startsWith(j int, holds func(string) bool) bool {
+func (t *sheet) startsWith(j int, holds func(string) bool) bool {
 	return slices.ContainsFunc(t.cellsOf(j, 1), holds)
 }
 
 // chooseTime returns the time column, or none if there is a step instead.
-func (t *table) chooseTime() (int, error) {
+func (t *sheet) chooseTime() (int, error) {
 	if t.settings.Step != 0 {
 		return none, nil
 	}
@@ -101,7 +101,7 @@ func (t *table) chooseTime() (int, error) {
 	return first, nil
 }
 
-func (t *table) increases(j int) bool {
+func (t *sheet) increases(j int) bool {
 	decimal := t.columns[j].decimal
 	if decimal == 0 {
 		decimal = '.'
@@ -117,13 +117,13 @@ func (t *table) increases(j int) bool {
 	return true
 }
 
-func (t *table) countsRows(j int) bool {
+func (t *sheet) countsRows(j int) bool {
 	cells := t.cellsOf(j, len(t.records))
 	return countsFrom(0, cells) || countsFrom(1, cells)
 }
 
 // chooseClock returns the column after a column of dates if it holds their times of day.
-func (t *table) chooseClock(dates int) int {
+func (t *sheet) chooseClock(dates int) int {
 	isDay := func(cell string) bool {
 		_, ok := parseDate(cell)
 		return ok
@@ -135,7 +135,7 @@ func (t *table) chooseClock(dates int) int {
 }
 
 // chooseValues returns the columns to read as values.
-func (t *table) chooseValues(time, clock int) ([]int, error) {
+func (t *sheet) chooseValues(time, clock int) ([]int, error) {
 	if len(t.settings.Columns) > 0 {
 		return t.findAll(time)
 	}
@@ -164,7 +164,7 @@ func (t *table) chooseValues(time, clock int) ([]int, error) {
 	return nil, faultAt(t.records[0].line, time+1, "Step", "the file has only one column of numbers; if it holds the values, give the step between its rows")
 }
 
-func (t *table) findAll(time int) ([]int, error) {
+func (t *sheet) findAll(time int) ([]int, error) {
 	var chosen []int
 	taken := make([]bool, len(t.columns))
 	for _, name := range t.settings.Columns {
@@ -181,7 +181,7 @@ func (t *table) findAll(time int) ([]int, error) {
 }
 
 // names returns the names of the chosen columns, or nil if there is no header.
-func (t *table) names(chosen []int) []string {
+func (t *sheet) names(chosen []int) []string {
 	if t.header == nil {
 		return nil
 	}

@@ -8,7 +8,7 @@ import (
 
 // findHeader sets the table's header, if it has one, and leaves only the data in
 // its records.
-func (t *table) findHeader(comments []record) error {
+func (t *sheet) findHeader(comments []record) error {
 	if line := t.settings.HeaderLine; line > 0 {
 		if len(t.records) == 0 || t.records[0].line != line {
 			return faultAt(line, 0, "HeaderLine", "the line holds no column names")
@@ -51,7 +51,7 @@ func (t *table) findHeader(comments []record) error {
 
 // checkTitles refuses to pass over a line that another separator would make a row
 // of numbers or a header. The rows at the end may then be notes, or wrongly cut.
-func (t *table) checkTitles(above []record) error {
+func (t *sheet) checkTitles(above []record) error {
 	for _, r := range above {
 		for _, separator := range separators {
 			cells := split(nil, r.text, separator)
@@ -68,7 +68,7 @@ func (t *table) checkTitles(above []record) error {
 	return nil
 }
 
-func (t *table) noData() error {
+func (t *sheet) noData() error {
 	last := t.records[max(len(t.records)-1, 0):]
 	if len(last) == 1 && strings.ContainsAny(last[0].text, digits) && len(t.records) > 1 {
 		return faultAt(last[0].line, 0, "Separator", "no row of numbers was found; the last line is %s", show(last[0].text))
@@ -76,7 +76,7 @@ func (t *table) noData() error {
 	return faultAt(0, 0, "", "the file has no rows of numbers")
 }
 
-func (t *table) setHeader(r record) {
+func (t *sheet) setHeader(r record) {
 	if isComment(strings.TrimSpace(r.text), nil) {
 		r = uncomment(r)
 	}
@@ -93,7 +93,7 @@ func uncomment(r record) record {
 
 // lacksLabelName reports whether the rows start with a quoted label for which the
 // header has no cell, as R's write.table leaves them.
-func (t *table) lacksLabelName(header []string) bool {
+func (t *sheet) lacksLabelName(header []string) bool {
 	row := t.records[len(t.records)-1]
 	cells := t.split(row)
 	return len(cells) == len(header)+1 && filled(cells) == len(cells) &&
@@ -102,7 +102,7 @@ func (t *table) lacksLabelName(header []string) bool {
 
 // firstDataRecord returns the index of the first row of data, or -1. It goes by
 // the first column that holds values at the end of the file.
-func (t *table) firstDataRecord() int {
+func (t *sheet) firstDataRecord() int {
 	anchor, width := t.shape()
 	if anchor < 0 {
 		return -1
@@ -125,7 +125,7 @@ func (t *table) firstDataRecord() int {
 
 // shape returns the first column in which the last rows have values more than
 // text, or -1, and the number of cells that they fill.
-func (t *table) shape() (anchor, width int) {
+func (t *sheet) shape() (anchor, width int) {
 	var rows [][]string
 	for _, r := range tail(t.records) {
 		rows = append(rows, t.split(r))
@@ -154,7 +154,7 @@ func (t *table) shape() (anchor, width int) {
 }
 
 // chooseHeader tells the header from the titles above it and the units below it.
-func (t *table) chooseHeader(above []record) error {
+func (t *sheet) chooseHeader(above []record) error {
 	n := len(above)
 	for n >= 2 && t.isUnits(above[n-1], above[n-2]) {
 		n--
@@ -181,7 +181,7 @@ func (t *table) chooseHeader(above []record) error {
 }
 
 // outranks reports whether the lower of two lines of text is clearly the header.
-func (t *table) outranks(lower, upper record) bool {
+func (t *sheet) outranks(lower, upper record) bool {
 	names, others := t.split(lower), t.split(upper)
 	if len(names) == 1 {
 		return strings.Contains(others[0], " ") && !strings.Contains(bareName(names[0]), " ")
@@ -191,7 +191,7 @@ func (t *table) outranks(lower, upper record) bool {
 
 // isUnits reports whether the lower line gives units for the names in the upper.
 // Letters alone, such as "m,c", could be names too, so they need a time above them.
-func (t *table) isUnits(lower, upper record) bool {
+func (t *sheet) isUnits(lower, upper record) bool {
 	units := t.split(lower)
 	switch {
 	case !t.fits(lower) || !t.isNames(upper):
@@ -203,29 +203,29 @@ func (t *table) isUnits(lower, upper record) bool {
 	return isTimeName(t.split(upper)[0]) && !isBlank(units[0]) && isUnit(units[0]) && !t.namesTime(lower) && !slices.ContainsFunc(units, isValue)
 }
 
-func (t *table) namesTime(r record) bool { return slices.ContainsFunc(t.split(r), isTimeName) }
+func (t *sheet) namesTime(r record) bool { return slices.ContainsFunc(t.split(r), isTimeName) }
 
 // fits reports whether a line has as many cells as the first row of data, but for
 // trailing separators.
-func (t *table) fits(r record) bool {
+func (t *sheet) fits(r record) bool {
 	cells, row := t.split(r), t.split(t.records[0])
 	return filled(row) <= len(cells) && filled(cells) <= len(row) || t.lacksLabelName(cells)
 }
 
 // isTitle reports whether a line has only its first cell, above a wider table.
-func (t *table) isTitle(r record) bool {
+func (t *sheet) isTitle(r record) bool {
 	return filled(t.split(r)) == 1 && filled(t.split(t.records[0])) > 1 && !t.lacksLabelName(t.split(r))
 }
 
 // isNames reports whether a line could be the header.
-func (t *table) isNames(r record) bool {
+func (t *sheet) isNames(r record) bool {
 	cells := t.split(r)
 	return slices.ContainsFunc(cells, isWord) && t.fits(r) && !t.isTitle(r) && !slices.ContainsFunc(cells, isValue)
 }
 
 // checkNumberedNames refuses a first row 0, 1, 2, ... above fractions, which is
 // how pandas names columns. A short one is more likely a time and its values.
-func (t *table) checkNumberedNames() error {
+func (t *sheet) checkNumberedNames() error {
 	cells := t.split(t.records[0])
 	long := len(cells) > 3 || len(cells) > 1 && t.settings.Step != 0
 	if long && countsFrom(0, cells) && len(t.records) > 1 && strings.Contains(t.records[1].text, ".") {

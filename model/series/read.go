@@ -22,7 +22,7 @@ func ReadCSV(r io.Reader, settings *CSVSettings) (*Series, error) {
 	if r == nil {
 		return nil, fault.Input("the reader is nil")
 	}
-	t, err := readTable(r, settings)
+	t, err := readSheet(r, settings)
 	if err != nil {
 		return nil, err
 	}
@@ -51,8 +51,8 @@ func ReadCSV(r io.Reader, settings *CSVSettings) (*Series, error) {
 	return s, nil
 }
 
-// table is a file on its way to a series.
-type table struct {
+// sheet is a file on its way to a series or a table.
+type sheet struct {
 	settings *CSVSettings
 	missing  markers
 	size     int // of the text, in bytes
@@ -69,8 +69,8 @@ type table struct {
 	cells []string // scratch space
 }
 
-// readTable finds the rows, the header and the kinds of column.
-func readTable(r io.Reader, given *CSVSettings) (*table, error) {
+// readSheet finds the rows, the header and the kinds of column.
+func readSheet(r io.Reader, given *CSVSettings) (*sheet, error) {
 	settings, err := withDefaults(given)
 	if err != nil {
 		return nil, err
@@ -80,7 +80,7 @@ func readTable(r io.Reader, given *CSVSettings) (*table, error) {
 		return nil, err
 	}
 	records, comments := scan(text, settings)
-	t := &table{settings: settings, missing: newMarkers(settings.Missing), size: len(text), records: records}
+	t := &sheet{settings: settings, missing: newMarkers(settings.Missing), size: len(text), records: records}
 	if len(records) == 0 {
 		return nil, t.noData()
 	}
@@ -96,11 +96,11 @@ func readTable(r io.Reader, given *CSVSettings) (*table, error) {
 }
 
 // split returns the cells of a record in a new slice.
-func (t *table) split(r record) []string { return split(nil, r.text, t.separator) }
+func (t *sheet) split(r record) []string { return split(nil, r.text, t.separator) }
 
 // readRows returns the chosen columns and the cells of the time column. It drops
 // the empty rows from the table's records.
-func (t *table) readRows(chosen []int, time, clock int) (*mat.Dense, []string, error) {
+func (t *sheet) readRows(chosen []int, time, clock int) (*mat.Dense, []string, error) {
 	decimals := make([]byte, len(chosen))
 	for i, j := range chosen {
 		var err error
@@ -149,14 +149,14 @@ func (t *table) readRows(chosen []int, time, clock int) (*mat.Dense, []string, e
 	return mat.NewDense(len(values)/len(chosen), len(chosen), values), times, nil
 }
 
-func (t *table) ragged(r record, least int) error {
+func (t *sheet) ragged(r record, least int) error {
 	if len(t.cells) < least {
 		return faultAt(r.line, len(t.cells)+1, "", "the row ends after %d of %d cells; write NA for a missing value, and put # before a line that is not data", len(t.cells), least)
 	}
 	return faultAt(r.line, len(t.columns)+1, "", "the row has %d cells, but the table has %d columns; put quotes round a cell that holds the separator %q", filled(t.cells), len(t.columns), t.separator)
 }
 
-func (t *table) badNumber(line, j int, cell string, decimal byte) error {
+func (t *sheet) badNumber(line, j int, cell string, decimal byte) error {
 	switch {
 	case isNumber(cell):
 		return faultAt(line, j+1, "Decimal", "%s is not a number with the decimal mark %q; use one mark throughout", show(cell), decimal)
@@ -167,7 +167,7 @@ func (t *table) badNumber(line, j int, cell string, decimal byte) error {
 }
 
 // countTimes sets the times of s from the step.
-func (t *table) countTimes(s *Series) error {
+func (t *sheet) countTimes(s *Series) error {
 	s.Times = make([]float64, s.Values.RawMatrix().Rows)
 	for k := range s.Times {
 		if s.Times[k] = float64(k) * t.settings.Step; math.IsInf(s.Times[k], 0) {

@@ -31,7 +31,7 @@ func tail(records []record) []record {
 
 // chooseSeparator takes the one that is set, or declared by Excel's "sep=" line,
 // or else the one that cuts the most rows cleanly.
-func (t *table) chooseSeparator() {
+func (t *sheet) chooseSeparator() {
 	t.separator = t.settings.Separator
 	declared, found := strings.CutPrefix(strings.Trim(t.records[0].text, `"`), "sep=")
 	if found && utf8.RuneCountInString(declared) == 1 {
@@ -82,7 +82,7 @@ func rateCut(cells []string) int {
 // checkCommas refuses two columns of whole numbers that may well be one column
 // with decimal commas: those without a header, under a single word or with no
 // time column.
-func (t *table) checkCommas(titled bool) error {
+func (t *sheet) checkCommas(titled bool) error {
 	if !t.detected || t.separator != ',' || !titled && t.settings.Step == 0 {
 		return nil
 	}

@@ -55,19 +55,27 @@ func (s *Series) Validate() error {
 		case math.IsInf(t-s.Times[0], 0):
 			return fault.Input("the time from row 0 to row %d overflows; use a larger unit of time", k)
 		}
-		for j, v := range s.Values.RawRowView(k) {
-			if math.Abs(v) > math.MaxFloat64 {
-				return fault.Input("the value in row %d, %s is %v, but must be finite; NaN marks a missing value", k, s.describe(j), v)
-			}
+		if err := checkRow(s.Values, k, s.Names); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkRow refuses an infinite value in row k.
+func checkRow(values *mat.Dense, k int, names []string) error {
+	for j, v := range values.RawRowView(k) {
+		if math.Abs(v) > math.MaxFloat64 {
+			return fault.Input("the value in row %d, %s is %v, but must be finite; NaN marks a missing value", k, describe(names, j), v)
 		}
 	}
 	return nil
 }
 
 // describe names column j in a message.
-func (s *Series) describe(j int) string {
-	if j < len(s.Names) {
-		return fmt.Sprintf("column %d (%q)", j, s.Names[j])
+func describe(names []string, j int) string {
+	if j < len(names) {
+		return fmt.Sprintf("column %d (%q)", j, names[j])
 	}
 	return fmt.Sprintf("column %d", j)
 }

@@ -34,12 +34,12 @@ func NewSpline(s *Series) (*Spline, error) {
 	// A missing value has made all the slopes of its column NaN.
 	for j := range p.width {
 		if math.IsNaN(p.slopes[j]) && !p.fillGaps(j) {
-			return nil, fault.Input("%s has no values to interpolate; leave it out", s.describe(j))
+			return nil, fault.Input("%s has no values to interpolate; leave it out", describe(s.Names, j))
 		}
 	}
 	for i, slope := range p.slopes {
 		if !(math.Abs(slope) <= math.MaxFloat64 && math.Abs(p.values[i]) <= math.MaxFloat64) {
-			return nil, fault.New(fault.ErrNonFinite, "the spline of %s overflows; rescale the values or the times", s.describe(i%p.width))
+			return nil, fault.New(fault.ErrNonFinite, "the spline of %s overflows; rescale the values or the times", describe(s.Names, i%p.width))
 		}
 	}
 	return p, nil

@@ -23,7 +23,7 @@ func (c *column) isEmpty() bool { return !c.numbers && !c.words && !c.others }
 func (c *column) isText() bool { return c.words && !c.numbers && !c.others }
 
 // survey fills in the table's columns.
-func (t *table) survey() {
+func (t *sheet) survey() {
 	width := len(t.header)
 	if t.header == nil {
 		width = len(t.split(t.records[0]))
@@ -78,7 +78,7 @@ func (c *column) see(cell string, line int) {
 
 // decimalOf returns the decimal mark of column j. Other columns can show that a
 // mark is decimal, but only the column itself that it groups thousands.
-func (t *table) decimalOf(j int) (byte, error) {
+func (t *sheet) decimalOf(j int) (byte, error) {
 	c := &t.columns[j]
 	switch {
 	case t.settings.Decimal != 0:

@@ -10,7 +10,7 @@ import (
 
 // timeCells holds the time column, a cell for each of the table's records.
 type timeCells struct {
-	*table
+	*sheet
 	index int
 	texts []string
 	// saysDates is set if the column's name or the settings say that it holds dates.
@@ -22,7 +22,7 @@ func (c timeCells) fault(row int, setting, format string, args ...any) error {
 }
 
 // readTimes sets the times of s from the cells of a column.
-func (t *table) readTimes(s *Series, index int, texts []string) error {
+func (t *sheet) readTimes(s *Series, index int, texts []string) error {
 	c := timeCells{t, index, texts, t.settings.TimeFormat != "" || isDateName(t.columns[index].name)}
 	if row := slices.IndexFunc(c.texts, c.missing.has); row >= 0 {
 		return c.fault(row, c.noTimeSetting(), "the row has no time%s", c.noTimeAdvice())

@@ -33,7 +33,7 @@ func WriteCSV(w io.Writer, s *Series) error {
 			name = s.Names[j]
 		}
 		if !utf8.ValidString(name) || strings.Contains(name, "\x00") {
-			return fault.Input("the name of %s is not UTF-8 text", s.describe(j))
+			return fault.Input("the name of %s is not UTF-8 text", describe(s.Names, j))
 		}
 		line = append(append(line, ','), encodeName(name)...)
 	}
