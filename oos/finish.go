@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -38,6 +39,9 @@ func (s *trials) finish(ctx context.Context, end outcome, stop error) (*Result, 
 		}
 		if stop == nil {
 			stop = s.failures[len(s.failures)/2].Err
+			if empty := emptyColumns(s.obs); len(empty) > 0 {
+				stop = fmt.Errorf("%w; %v", stop, empty[0])
+			}
 		}
 		return r, stop
 	}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"strings"
+
+	"github.com/assim/assim/model/series"
 )
 
 // Warning is a reason to doubt a result.
@@ -35,6 +37,8 @@ const (
 	WarnInterpolating WarningKind = "interpolating"
 	// WarnEmptyRows says that the fit could not be carried to the empty rows around the data.
 	WarnEmptyRows WarningKind = "empty-rows"
+	// WarnEmptyColumn says that a column of the data has no value at all.
+	WarnEmptyColumn WarningKind = "empty-column"
 	// WarnOutlier says that one residual is far larger than the others of its column.
 	WarnOutlier WarningKind = "outlier"
 	// WarnLocalMinimum says that the trajectory may be a poor local minimum of the action.
@@ -59,6 +63,7 @@ func (s *trials) warnings(r *Result, end outcome, balanced, complete bool) []War
 	if !complete {
 		warn(WarnEmptyRows, "the fit does not reach all the empty rows before or after the data, so its states or bands are NaN there; drop the furthest of them")
 	}
+	warnings = append(warnings, emptyColumns(s.obs)...)
 	// White noise leaves residuals whose correlation is zero or negative.
 	if c, pairs := s.residualCorrelation(); s.white && c > max(0.1, 3/math.Sqrt(pairs)) {
 		warn(WarnCorrelatedResiduals, fmt.Sprintf("the residuals have an autocorrelation of %.2f at one step, but the noise is taken to be white; "+
@@ -71,8 +76,8 @@ func (s *trials) warnings(r *Result, end outcome, balanced, complete bool) []War
 		warn(WarnUnbalanced, "the declared noise covariance is not proportional to R⁻¹, so the fit is not the best possible and has no error bands; set R to its inverse")
 	}
 	if row, column, ratio := s.worstResidual(); ratio > 10 {
-		warn(WarnOutlier, fmt.Sprintf("the residual of column %d at t = %.12g is %.0f times the usual size; if the value %g is an outlier or a code for a missing one, make it NaN",
-			column, s.obs.Times[row], ratio, s.obs.Values.At(row, column)))
+		warn(WarnOutlier, fmt.Sprintf("the residual of %s at t = %.12g is %.0f times the usual size; if the value %g is an outlier or a code for a missing one, make it NaN",
+			columnName(s.obs, column), s.obs.Times[row], ratio, s.obs.Values.At(row, column)))
 	}
 	if end.tuned && r.Params != nil && r.Best.Sensitivity > 0.5 {
 		warn(WarnInterpolating, fmt.Sprintf("the best fit has a sensitivity of %.2f, so the model explains little; the parameters may lie in a poor local minimum, so try other starting values", r.Best.Sensitivity))
@@ -80,6 +85,31 @@ func (s *trials) warnings(r *Result, end outcome, balanced, complete bool) []War
 		warn(WarnInterpolating, fmt.Sprintf("the best fit has a sensitivity of %.2f, so it nearly passes through the data; the model error outweighs the noise, or the noise is correlated in time", r.Best.Sensitivity))
 	}
 	return warnings
+}
+
+// emptyColumns warns of each column without a value, whose fit rests on the model alone.
+func emptyColumns(obs *series.Series) []Warning {
+	var warnings []Warning
+	rows, columns := obs.Values.Dims()
+	for j := range columns {
+		k := 0
+		for k < rows && math.IsNaN(obs.Values.At(k, j)) {
+			k++
+		}
+		if k == rows {
+			message := columnName(obs, j) + " has no values, so its fit rests on the model and the other columns alone; fill it, or leave it out"
+			warnings = append(warnings, Warning{WarnEmptyColumn, message})
+		}
+	}
+	return warnings
+}
+
+// columnName names column j of the data in a message.
+func columnName(obs *series.Series, j int) string {
+	if j < len(obs.Names) {
+		return fmt.Sprintf("column %d (%q)", j, obs.Names[j])
+	}
+	return fmt.Sprintf("column %d", j)
 }
 
 func boundMessage(r *Result, end outcome) string {
