@@ -34,22 +34,50 @@ func (t *sheet) find(name, setting string, except int) (int, error) {
 		return none, faultAt(t.headerLine, except+1, setting, "%s is the time column; leave it out, or give a step if the file has no times", show(name))
 	case err == nil && number >= 1 && number <= len(t.columns):
 		return number - 1, nil
-	case t.header == nil:
-		return none, faultAt(0, 0, setting, "there is no column %s; the file has no header, so give a number from 1 to %d", show(name), len(t.columns))
 	}
-	return none, faultAt(t.headerLine, 0, setting, "there is no column %s; the file has %s", show(name), t.listNames())
+	return none, t.noColumn(name, setting, nil)
 }
 
-func (t *sheet) listNames() string {
-	const most = 12
+// noColumn is the error for a name that is neither that of a column nor one of the keys.
+func (t *sheet) noColumn(name, setting string, keys []string) error {
+	if t.header == nil && len(keys) == 0 {
+		return faultAt(0, 0, setting, "there is no column %s; the file has no header, so give a number from 1 to %d", show(name), len(t.columns))
+	}
+	names := slices.Concat(keys, t.columnNames())
+	if near := nearest(strings.TrimSpace(name), names); near != "" {
+		return faultAt(t.headerLine, 0, setting, "there is no column %s; the nearest is %s, and the file has %s", show(name), show(near), listNames(names))
+	}
+	return faultAt(t.headerLine, 0, setting, "there is no column %s; the file has %s", show(name), listNames(names))
+}
+
+func (t *sheet) columnNames() []string {
 	var names []string
-	for _, c := range t.columns[:min(len(t.columns), most)] {
-		names = append(names, show(c.name))
+	for _, c := range t.columns {
+		if c.name != "" {
+			names = append(names, c.name)
+		}
 	}
-	if len(t.columns) > most {
-		names = append(names, "and "+strconv.Itoa(len(t.columns)-most)+" more")
+	return names
+}
+
+func listNames(names []string) string {
+	const most = 12
+	var shown []string
+	for _, name := range names[:min(len(names), most)] {
+		shown = append(shown, show(name))
 	}
-	return strings.Join(names, ", ")
+	if len(names) > most {
+		shown = append(shown, "and "+strconv.Itoa(len(names)-most)+" more")
+	}
+	return strings.Join(shown, ", ")
+}
+
+// title names column j in a message.
+func (t *sheet) title(j int) string {
+	if t.columns[j].name == "" {
+		return "column " + strconv.Itoa(j+1)
+	}
+	return show(t.columns[j].name)
 }
 
 // isIndex reports whether column j is the unnamed first column in which R and
@@ -58,12 +86,16 @@ func (t *sheet) isIndex(j int) bool {
 	return j == 0 && t.header != nil && (isBlank(t.header[0]) || t.columns[0].name == "Unnamed: 0")
 }
 
-// cellsOf returns the cells of column j in the first n rows.
+// cellsOf returns a cell of column j for each of the first n records that is not empty.
 func (t *sheet) cellsOf(j, n int) []string {
 	var cells []string
 	for _, r := range t.records[:min(n, len(t.records))] {
-		if t.cells = split(t.cells, r.text, t.separator); j < len(t.cells) && filled(t.cells) > 0 {
+		switch t.cells = split(t.cells, r.text, t.separator); {
+		case filled(t.cells) == 0:
+		case j < len(t.cells):
 			cells = append(cells, t.cells[j])
+		default:
+			cells = append(cells, "")
 		}
 	}
 	return cells
@@ -91,7 +123,7 @@ func (t *sheet) chooseTime() (int, error) {
 	case named != none && (t.isIndex(first) || t.startsWith(named, isDate) || !t.increases(first)):
 		return named, nil
 	case named != none:
-		return none, faultAt(t.headerLine, named+1, "TimeColumn", "the times may be in %s or in %s; name their column", show(name), show(t.columns[named].name))
+		return none, t.twoTimes(first, named)
 	case t.isIndex(first) && t.countsRows(first):
 		return none, faultAt(t.records[0].line, 1, "TimeColumn", "the first column has no name and numbers the rows; "+
 			"name the column of times (1 for this one), or give a step if there is none")
@@ -102,10 +134,7 @@ func (t *sheet) chooseTime() (int, error) {
 }
 
 func (t *sheet) increases(j int) bool {
-	decimal := t.columns[j].decimal
-	if decimal == 0 {
-		decimal = '.'
-	}
+	decimal := t.likelyDecimal(j)
 	last := 0.0
 	for k, cell := range t.cellsOf(j, len(t.records)) {
 		v, ok := parseNumber(cell, decimal)
@@ -134,11 +163,20 @@ func (t *sheet) chooseClock(dates int) int {
 	return none
 }
 
-// chooseValues returns the columns to read as values.
-func (t *sheet) chooseValues(time, clock int) ([]int, error) {
+// chooseValues returns the columns to read as the values of a series.
+func (t *sheet) chooseValues(time timeColumns) ([]int, error) {
 	if len(t.settings.Columns) > 0 {
-		return t.findAll(time)
+		return t.findAll(time.main)
 	}
+	chosen, err := t.valueColumns(time)
+	if err == nil && len(chosen) == 0 {
+		err = t.noValues(time.main)
+	}
+	return chosen, err
+}
+
+// valueColumns returns the columns that may hold numbers, but for the time and the exceptions.
+func (t *sheet) valueColumns(time timeColumns, except ...int) ([]int, error) {
 	isUsed := func(c column) bool { return !c.isEmpty() }
 	first, last := slices.IndexFunc(t.columns, isUsed), len(t.columns)-1
 	for last > 0 && t.columns[last].isEmpty() {
@@ -147,21 +185,22 @@ func (t *sheet) chooseValues(time, clock int) ([]int, error) {
 	var chosen []int
 	for j, c := range t.columns {
 		padding := c.isEmpty() && (t.header == nil && (j < first || j > last) || t.header != nil && isBlank(t.header[j]))
-		if j == time || j == clock || padding || c.isText() || t.isIndex(j) {
+		if time.has(j) || slices.Contains(except, j) || padding || c.isText() || t.isIndex(j) {
 			continue
 		}
-		if time == none && len(chosen) == 0 && isTimeName(c.name) {
+		if time.main == none && len(chosen) == 0 && isTimeName(c.name) {
 			return nil, faultAt(t.headerLine, j+1, "Columns", "%s looks like a time column, yet a step is given; drop the step, or name the columns to read", show(c.name))
 		}
 		chosen = append(chosen, j)
 	}
-	switch {
-	case len(chosen) > 0:
-		return chosen, nil
-	case time == none || isTimeName(t.columns[time].name):
-		return nil, faultAt(t.records[0].line, 0, "", "the file has no column of values")
+	return chosen, nil
+}
+
+func (t *sheet) noValues(time int) error {
+	if time == none || isTimeName(t.columns[time].name) {
+		return faultAt(t.records[0].line, 0, "", "the file has no column of values")
 	}
-	return nil, faultAt(t.records[0].line, time+1, "Step", "the file has only one column of numbers; if it holds the values, give the step between its rows")
+	return faultAt(t.records[0].line, time+1, "Step", "the file has only one column of numbers; if it holds the values, give the step between its rows")
 }
 
 func (t *sheet) findAll(time int) ([]int, error) {

@@ -21,32 +21,85 @@ const (
 	chunkBytes    = 64 << 10
 )
 
-// decode returns the whole input as UTF-8, and whether it had to assume Windows-1252.
-func decode(r io.Reader, settings *CSVSettings) (text string, assumed bool, err error) {
+// decoding records what may have gone wrong on the way to UTF-8.
+type decoding struct {
+	// assumed is set if bytes that are not UTF-8 were taken for Windows-1252.
+	assumed bool
+	// lossy is set if the encoding named has no character for some of the bytes.
+	lossy bool
+	// western is set if the bytes were read as Windows-1252 by its name.
+	western bool
+	// numberless is set if the text is neither plain ASCII nor has a digit.
+	numberless bool
+}
+
+// decode returns the whole input as UTF-8.
+func decode(r io.Reader, settings *CSVSettings) (text string, how decoding, err error) {
 	var named encoding.Encoding
 	if settings.Encoding != "" {
 		if named, err = htmlindex.Get(settings.Encoding); err != nil || named == encoding.Replacement {
-			return "", false, faultAt(0, 0, "Encoding", "the encoding %q is unknown; use a name such as utf-8, windows-1250 or shift_jis", settings.Encoding)
+			return "", how, faultAt(0, 0, "Encoding", "the encoding %q is unknown; use a name such as utf-8, windows-1250 or shift_jis", settings.Encoding)
 		}
 	}
 	buffered := bufio.NewReader(r)
 	start, err := buffered.Peek(4)
 	if err != nil && !errors.Is(err, io.EOF) {
-		return "", false, fmt.Errorf("reading CSV: %w", err)
+		return "", how, fmt.Errorf("reading CSV: %w", err)
 	}
 	r = buffered
-	if chosen := chooseEncoding(string(start), named); chosen != nil {
+	chosen := chooseEncoding(string(start), named)
+	if chosen != nil && chosen != unicode.UTF8 {
 		r = chosen.NewDecoder().Reader(r)
 	}
 	if text, err = readLines(r, settings.MaxLineBytes); err != nil {
-		return "", false, err
+		return "", how, err
 	}
 	// DOS programs end a file with Ctrl-Z.
 	text = strings.TrimSuffix(strings.TrimLeft(text, byteOrderMark), "\x1a")
-	if utf8.ValidString(text) {
-		return text, false, nil
+	switch {
+	case !utf8.ValidString(text) && chosen == unicode.UTF8:
+		text, how.lossy = strings.ToValidUTF8(text, string(utf8.RuneError)), true
+	case !utf8.ValidString(text):
+		text, how.assumed = fromWindows1252(text), true
+	case chosen != nil && chosen == named && chosen != unicode.UTF8:
+		how.lossy, how.western = strings.ContainsRune(text, utf8.RuneError), chosen == charmap.Windows1252
+		how.numberless = !strings.ContainsAny(text, digits) && !isASCII(text)
 	}
-	return fromWindows1252(text), true, nil
+	return text, how, nil
+}
+
+func isASCII(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf })
+}
+
+// checkEncoding refuses column names that were read in the wrong encoding.
+func (t *sheet) checkEncoding() error {
+	for j, name := range t.header {
+		switch {
+		case t.decoding.assumed && isGarbled(name):
+			return faultAt(t.headerLine, j+1, "Encoding", "the name %s is neither Unicode nor Western European text; "+
+				"give the encoding, such as windows-1251 or shift_jis", show(name))
+		case t.lostLetters(name) || t.decoding.western && wasUTF8(name):
+			return t.wrongEncoding(t.headerLine, j, name)
+		}
+	}
+	return nil
+}
+
+// lostLetters reports whether a cell had bytes that mean nothing in the encoding named.
+func (t *sheet) lostLetters(cell string) bool {
+	return t.decoding.lossy && strings.ContainsRune(cell, utf8.RuneError)
+}
+
+func (t *sheet) wrongEncoding(line, j int, cell string) error {
+	return faultAt(line, j+1, "Encoding", "%s was not written in %s; give the file's true encoding, or none to have it detected",
+		show(cell), t.settings.Encoding)
+}
+
+// wasUTF8 reports whether a name read as Windows-1252 is UTF-8, as "dÃ©bit" is.
+func wasUTF8(name string) bool {
+	raw, err := charmap.Windows1252.NewEncoder().String(name)
+	return err == nil && !isASCII(raw) && utf8.ValidString(raw)
 }
 
 // chooseEncoding goes by a file's first four bytes, then by the encoding named.

@@ -15,8 +15,8 @@ type ParseError struct {
 	Line, Column int
 	// Reason says what is wrong, without the place or the setting.
 	Reason string
-	// Setting is the name of the field of [CSVSettings] that settles the matter,
-	// or empty when the file has to change.
+	// Setting is the name of the field of [CSVSettings] or [TableSettings] that
+	// settles the matter, or empty when the file has to change.
 	Setting string
 }
 
@@ -32,7 +32,11 @@ func (e *ParseError) Error() string {
 	}
 	b.WriteString(e.Reason)
 	if e.Setting != "" {
-		fmt.Fprintf(&b, " (set CSVSettings.%s)", e.Setting)
+		owner := "CSVSettings"
+		if e.Setting == "Experiment" || e.Setting == "Key" || e.Setting == "Value" {
+			owner = "TableSettings"
+		}
+		fmt.Fprintf(&b, " (set %s.%s)", owner, e.Setting)
 	}
 	return b.String()
 }

@@ -137,3 +137,34 @@ func TestNilArguments(t *testing.T) {
 		}
 	}
 }
+
+func TestLibraryWrongEncoding(t *testing.T) {
+	for _, c := range []struct{ text, encoding string }{
+		{"t,temp\xe9rature\n0,1\n1,2\n", "utf-8"},
+		{"t,temp\xe9\n0,1\n1,2\n", "shift_jis"},
+		{"t,température\n0,1\n1,2\n", "latin1"},
+		{"t,x\n0,1\n1,2\n", "utf-16le"},
+		{"t;x\n0;1\xa0234\n1;2\n", "utf-8"},
+	} {
+		_, err := series.ReadCSV(strings.NewReader(c.text), &settings{Encoding: c.encoding})
+		if got, ok := errors.AsType[*series.ParseError](err); !ok || got.Setting != "Encoding" {
+			t.Errorf("%q as %s: got %v, want an error that points to Encoding", c.text, c.encoding, err)
+		}
+	}
+	// Nothing that is read depends on a comment.
+	read(t, "# \xe9\nt,x\n0,1\n", &settings{Encoding: "utf-8"})
+}
+
+func TestLibraryTimesInLastColumn(t *testing.T) {
+	for text, says := range map[string]string{
+		"hare,lynx,elapsed\n30,4,0\n47,6,1\n70,10,2.5\n77,35,3\n36,59,4\n21,42,6\n": `"elapsed"`,
+		"30,0\n47,1\n70,2.5\n77,3\n36,4\n":                                          "column 2",
+		"hare,time_h\n30,0\n,1\n":                                                   `"time_h"`,
+		"hare,when\n30,2024-01-01\n20,2024-01-02\n":                                 "2024-01-01",
+	} {
+		_, err := series.ReadCSV(strings.NewReader(text), nil)
+		if got, ok := errors.AsType[*series.ParseError](err); !ok || got.Setting != "TimeColumn" || !strings.Contains(got.Reason, says) {
+			t.Errorf("%q: got %v, want an error that points to TimeColumn and %s", text, err, says)
+		}
+	}
+}

@@ -69,6 +69,9 @@ func (t *sheet) checkTitles(above []record) error {
 }
 
 func (t *sheet) noData() error {
+	if t.settings.Encoding != "" && t.size > 0 && t.decoding.numberless {
+		return faultAt(0, 0, "Encoding", "read as %s, the file has no digits; give its true encoding, or none", t.settings.Encoding)
+	}
 	last := t.records[max(len(t.records)-1, 0):]
 	if len(last) == 1 && strings.ContainsAny(last[0].text, digits) && len(t.records) > 1 {
 		return faultAt(last[0].line, 0, "Separator", "no row of numbers was found; the last line is %s", show(last[0].text))

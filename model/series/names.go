@@ -66,6 +66,19 @@ func isTimeName(name string) bool {
 		"zeit", "jahr", "temps", "année", "tiempo", "año")
 }
 
+// isPlainTimeName reports whether a name has the word for time itself, as "time_h" does.
+func isPlainTimeName(name string) bool {
+	word := firstWord(name)
+	return bareName(name) == "t" || equalsAny(word, "time", "timepoint", "zeit", "temps", "tiempo", "elapsed")
+}
+
+// suggestsTime is a wider test than isTimeName, for where no other column is the time by its place.
+func suggestsTime(name string) bool {
+	unit, found := strings.CutPrefix(name, "t_")
+	return isTimeName(name) || isPlainTimeName(name) || found && equalsAny(unit, "s", "ms", "sec", "min", "h", "d") ||
+		equalsAny(bareName(name), "second", "minute", "weeks", "months", "hrs")
+}
+
 // isUnit reports whether a cell under a column's name looks like its unit.
 func isUnit(cell string) bool {
 	cell = strings.TrimSpace(cell)

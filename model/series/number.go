@@ -88,6 +88,13 @@ func isNumber(cell string) bool {
 // isValue reports whether a cell is a number or a date.
 func isValue(cell string) bool { return isNumber(cell) || isDate(cell) }
 
+// isCensored reports whether a cell gives only a limit for its value, as <0.1 and BLQ do.
+func isCensored(cell string) bool {
+	cell = strings.TrimSpace(cell)
+	first, _ := utf8.DecodeRuneInString(cell)
+	return strings.ContainsRune("<>≤≥＜＞", first) || equalsAny(cell, "BLQ", "BQL", "BLOQ", "BDL", "LOD", "LOQ", "LLOQ", "ND", "n.d.")
+}
+
 // isWord reports whether a cell starts with a letter and is no spelling of infinity.
 func isWord(cell string) bool {
 	cell = strings.TrimSpace(cell)

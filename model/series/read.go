@@ -22,33 +22,37 @@ func ReadCSV(r io.Reader, settings *CSVSettings) (*Series, error) {
 	if r == nil {
 		return nil, fault.Input("the reader is nil")
 	}
-	t, err := readSheet(r, settings)
+	t, err := readSheet(r, settings, nil)
 	if err != nil {
 		return nil, err
 	}
-	time, err := t.chooseTime()
+	main, err := t.chooseTime()
 	if err != nil {
 		return nil, err
 	}
-	clock := t.chooseClock(time)
-	chosen, err := t.chooseValues(time, clock)
+	time := t.seriesTime(main)
+	chosen, err := t.chooseValues(time)
 	if err != nil {
 		return nil, err
 	}
-	values, times, err := t.readRows(chosen, time, clock)
+	values, times, err := t.readRows(chosen, time, max(filled(t.header), slices.Max(chosen)+1, time.last()+1))
 	if err != nil {
 		return nil, err
 	}
-	s := &Series{Names: t.names(chosen), Values: values}
-	if time == none {
-		err = t.countTimes(s)
+	rows := len(values) / len(chosen)
+	var axis timeAxis
+	if main == none {
+		axis.times, err = t.countTimes(make([]int, rows))
 	} else {
-		err = t.readTimes(s, time, times)
+		axis, err = t.timeCells(time, times).readIncreasing()
 	}
 	if err != nil {
 		return nil, err
 	}
-	return s, nil
+	return &Series{
+		Times: axis.times, Names: t.names(chosen), Values: mat.NewDense(rows, len(chosen), values),
+		Origin: axis.origin, TimeUnit: axis.unit,
+	}, nil
 }
 
 // sheet is a file on its way to a series or a table.
@@ -57,6 +61,7 @@ type sheet struct {
 	missing  markers
 	size     int // of the text, in bytes
 	records  []record
+	decoding decoding
 
 	separator rune
 	detected  bool // the separator was neither set nor declared
@@ -69,27 +74,33 @@ type sheet struct {
 	cells []string // scratch space
 }
 
-// readSheet finds the rows, the header and the kinds of column.
-func readSheet(r io.Reader, given *CSVSettings) (*sheet, error) {
+// readSheet finds the rows, the header and the kinds of column. The landmarks may be nil.
+func readSheet(r io.Reader, given *CSVSettings, known *landmarks) (*sheet, error) {
 	settings, err := withDefaults(given)
 	if err != nil {
 		return nil, err
 	}
-	text, assumed, err := decode(r, settings)
+	text, how, err := decode(r, settings)
 	if err != nil {
 		return nil, err
 	}
 	records, comments := scan(text, settings)
-	t := &sheet{settings: settings, missing: newMarkers(settings.Missing), size: len(text), records: records}
+	t := &sheet{settings: settings, missing: newMarkers(settings.Missing), size: len(text), records: records, decoding: how}
 	if len(records) == 0 {
 		return nil, t.noData()
 	}
 	t.chooseSeparator()
-	if err := t.findHeader(comments); err != nil {
-		return nil, err
+	named := t.findNamedHeader(known)
+	if !named {
+		if err := t.findHeader(comments); err != nil {
+			return nil, err
+		}
 	}
-	if j := slices.IndexFunc(t.header, isGarbled); assumed && j >= 0 {
-		return nil, faultAt(t.headerLine, j+1, "Encoding", "the name %s is neither Unicode nor Western European text; give the encoding, such as windows-1251 or shift_jis", show(t.header[j]))
+	// The names of columns that are not read do not matter.
+	if !named || len(settings.Columns) == 0 || len(known.possible) > 0 {
+		if err := t.checkEncoding(); err != nil {
+			return nil, err
+		}
 	}
 	t.survey()
 	return t, nil
@@ -98,9 +109,9 @@ func readSheet(r io.Reader, given *CSVSettings) (*sheet, error) {
 // split returns the cells of a record in a new slice.
 func (t *sheet) split(r record) []string { return split(nil, r.text, t.separator) }
 
-// readRows returns the chosen columns and the cells of the time column. It drops
-// the empty rows from the table's records.
-func (t *sheet) readRows(chosen []int, time, clock int) (*mat.Dense, []string, error) {
+// readRows returns the values of the chosen columns, row by row, and the text of each
+// time. A row needs least cells. It drops the empty rows from the records.
+func (t *sheet) readRows(chosen []int, time timeColumns, least int) ([]float64, []string, error) {
 	decimals := make([]byte, len(chosen))
 	for i, j := range chosen {
 		var err error
@@ -108,9 +119,8 @@ func (t *sheet) readRows(chosen []int, time, clock int) (*mat.Dense, []string, e
 			return nil, nil, err
 		}
 	}
-	least := max(filled(t.header), slices.Max(chosen)+1, time+1, clock+1)
 	// Each value takes a byte of the file, however many columns the header claims.
-	values := make([]float64, 0, min(len(t.records), t.size/len(chosen)+1)*len(chosen))
+	values := make([]float64, 0, min(len(t.records), t.size/max(len(chosen), 1)+1)*len(chosen))
 	var times []string
 	kept, empty, previous := t.records[:0], 0, t.records[0].line
 	for k, r := range t.records {
@@ -121,7 +131,7 @@ func (t *sheet) readRows(chosen []int, time, clock int) (*mat.Dense, []string, e
 			empty++
 			continue
 		}
-		if time == none && empty > 0 {
+		if time.main == none && empty > 0 {
 			if !slices.Contains(t.settings.Missing, "") {
 				return nil, nil, faultAt(previous+1, 1, "Missing", "an empty row may be a step without values, or only space; "+
 					"write NA in it or remove it, or list the empty string as a missing value")
@@ -138,15 +148,13 @@ func (t *sheet) readRows(chosen []int, time, clock int) (*mat.Dense, []string, e
 			}
 			values = append(values, v)
 		}
-		if clock != none {
-			times = append(times, t.cells[time]+" "+t.cells[clock])
-		} else if time != none {
-			times = append(times, t.cells[time])
+		if time.main != none {
+			times = append(times, time.text(t.cells, t.missing))
 		}
 		kept, empty, previous = append(kept, r), 0, r.line
 	}
 	t.records = kept
-	return mat.NewDense(len(values)/len(chosen), len(chosen), values), times, nil
+	return values, times, nil
 }
 
 func (t *sheet) ragged(r record, least int) error {
@@ -158,21 +166,29 @@ func (t *sheet) ragged(r record, least int) error {
 
 func (t *sheet) badNumber(line, j int, cell string, decimal byte) error {
 	switch {
+	case t.lostLetters(cell):
+		return t.wrongEncoding(line, j, cell)
+	case isCensored(cell):
+		return faultAt(line, j+1, "Missing", "%s in %s is a limit, not a measurement; write a number in its place, "+
+			"such as half a limit of detection, or leave the cell empty or list it as a missing value", show(cell), t.title(j))
 	case isNumber(cell):
 		return faultAt(line, j+1, "Decimal", "%s is not a number with the decimal mark %q; use one mark throughout", show(cell), decimal)
+	case (isDate(cell) || isClock(cell)) && t.settings.TimeColumn == "" && len(t.settings.Columns) == 0 && !t.columns[j].numbers:
+		return faultAt(line, j+1, "TimeColumn", "%s is not a number; name its column as that of the times, or name the columns to read", show(cell))
 	case t.columns[j].isText() || isDate(cell) || isClock(cell):
 		return faultAt(line, j+1, "Columns", "%s is not a finite number; correct it, or name the columns to read", show(cell))
 	}
 	return faultAt(line, j+1, "Missing", "%s is not a finite number; correct it, list it as a missing value, or leave its column out", show(cell))
 }
 
-// countTimes sets the times of s from the step.
-func (t *sheet) countTimes(s *Series) error {
-	s.Times = make([]float64, s.Values.RawMatrix().Rows)
-	for k := range s.Times {
-		if s.Times[k] = float64(k) * t.settings.Step; math.IsInf(s.Times[k], 0) {
-			return faultAt(0, 0, "Step", "the step %v is so large that the times overflow", t.settings.Step)
+// countTimes returns a time for each row from the step. Each run starts at 0.
+func (t *sheet) countTimes(runs []int) ([]float64, error) {
+	times, counts := make([]float64, len(runs)), make([]int, len(runs))
+	for k, run := range runs {
+		if times[k] = float64(counts[run]) * t.settings.Step; math.IsInf(times[k], 0) {
+			return nil, faultAt(0, 0, "Step", "the step %v is so large that the times overflow", t.settings.Step)
 		}
+		counts[run]++
 	}
-	return nil
+	return times, nil
 }

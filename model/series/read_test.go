@@ -222,6 +222,9 @@ func TestTimeAxes(t *testing.T) {
 		{"d,x\n01/02/2024,1\n01/03/2024,2\n", &settings{TimeFormat: series.MonthDayYear}, []float64{0, 1}},
 		{"date,time,x\n2024-01-01,23:00,1\n2024-01-02,01:30,2\n", &settings{TimeUnit: time.Hour}, []float64{0, 2.5}},
 		{"2024-01-01 18:00:00 1\n2024-01-02 06:00:00 2\n", nil, []float64{0, 0.5}},
+		{"year,month,day,x\n2024,2,28,1\n2024,3,1,2\n", nil, []float64{0, 2}},
+		{"year,month,x\n2023,1,5\n2024,1,6\n", nil, []float64{2023, 2024}},
+		{"time,x\n06:00,1\n18:00,2\n", nil, []float64{0, 0.5}},
 		{"x,date\n1,2024-01-01\n2,2024-01-03\n", nil, []float64{0, 2}},
 	} {
 		if got := read(t, c.text, c.settings); !slices.Equal(got.Times, c.want) || got.Values.At(0, 0) != 1 {

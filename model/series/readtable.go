@@ -2,79 +2,303 @@ package series
 
 import (
 	"io"
+	"math"
 	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
 )
 
-// TableSettings settle what [ReadTable] cannot tell from the file.
+// TableSettings settle what [ReadTable] cannot tell from the file. They name columns
+// as Columns does.
 type TableSettings struct {
 	CSVSettings
-	// Experiment names the column that labels each row's experiment.
-	// Key and Value name the columns of the long form.
+	// Experiment names the column that labels each row's run of the system. Key and
+	// Value, given together, name the columns of the long form: each row holds one
+	// value of the quantity that its key names, and the keys then serve as columns.
 	Experiment, Key, Value string
-	// Optional passes over those of Columns that the file lacks.
+	// Optional passes over those of Columns that the file lacks, unless it lacks all.
 	Optional bool
 }
 
-// ReadTable reads a file as [ReadCSV] does, but its times may repeat and come in any order.
+// ReadTable reads the files that [ReadCSV] does, and those whose times repeat or come
+// in any order, with several experiments or in the long form. A "." is a missing
+// value too. Nil settings mean the defaults.
+//
+// The table has the rows of the file, in their order. In the long form a row has its
+// value under its own key and NaN under the others. If Columns are given, they are
+// the table's Names as they are spelt there, and other columns may hold anything.
+// A column may be asked for twice, and may be the time or the experiment too.
+//
+// Dates and times of day become the time since the earliest of the row's experiment,
+// so that each experiment starts at 0. So does each with a Step. Times written as
+// numbers are kept.
+//
+// A file that is faulty, or that can be read in two ways, gives a [*ParseError].
 func ReadTable(r io.Reader, settings *TableSettings) (*Table, error) {
 	if r == nil {
 		return nil, fault.Input("the reader is nil")
 	}
-	var s TableSettings
-	if settings != nil {
-		s = *settings
+	t, err := newTableReader(r, settings)
+	if err != nil {
+		return nil, err
 	}
-	if s.Key != "" || s.Value != "" {
-		return nil, faultAt(0, 0, "Key", "the long form cannot be read; give each quantity a column")
+	if t.time, err = t.chooseTableTime(); err != nil {
+		return nil, err
+	}
+	sources, names, err := t.chooseSources()
+	if err != nil {
+		return nil, err
+	}
+	t.dropIdleRows(sources)
+	if len(t.records) == 0 {
+		return nil, t.noData()
+	}
+	table := &Table{Names: names}
+	if err := t.fill(table, sources); err != nil {
+		return nil, err
+	}
+	return table, nil
+}
+
+// tableReader is a sheet and the parts that its columns play in a table.
+type tableReader struct {
+	*sheet
+	asked TableSettings
+	// experiment, key and value are columns, or none.
+	experiment, key, value int
+	// keys lists the distinct keys in the order of the file.
+	keys []string
+	time timeColumns
+}
+
+func newTableReader(r io.Reader, settings *TableSettings) (*tableReader, error) {
+	t := &tableReader{}
+	if settings != nil {
+		t.asked = *settings
+	}
+	s := &t.asked
+	switch {
+	case s.Key != "" && s.Value == "":
+		return nil, faultAt(0, 0, "Value", "the long form needs a column of values beside its keys")
+	case s.Key == "" && s.Value != "":
+		return nil, faultAt(0, 0, "Key", "the long form needs a column of keys beside its values")
 	}
 	s.Missing = append(slices.Clone(s.Missing), ".")
-	t, err := readSheet(r, &s.CSVSettings)
-	if err != nil {
+	var err error
+	if t.sheet, err = readSheet(r, &s.CSVSettings, s.landmarks()); err != nil {
 		return nil, err
 	}
-	time, err := t.chooseTime()
-	if err != nil {
+	if t.experiment, err = t.findIfNamed(s.Experiment, "Experiment"); err != nil {
 		return nil, err
 	}
-	clock := t.chooseClock(time)
-	table := &Table{}
-	var chosen []int
-	for _, name := range s.Columns {
-		j, err := t.find(name, "Columns", none)
-		if err == nil {
-			chosen, table.Names = append(chosen, j), append(table.Names, name)
-		} else if !s.Optional {
-			return nil, err
+	if t.key, err = t.findIfNamed(s.Key, "Key"); err != nil {
+		return nil, err
+	}
+	if t.value, err = t.findIfNamed(s.Value, "Value"); err != nil {
+		return nil, err
+	}
+	if t.key != none && t.key == t.value {
+		return nil, faultAt(t.headerLine, t.key+1, "Value", "%s cannot hold both the keys and the values", show(s.Value))
+	}
+	t.keys, _ = distinct(t.labelsOf(t.key))
+	t.keys = slices.DeleteFunc(t.keys, isBlank)
+	return t, nil
+}
+
+func (t *tableReader) findIfNamed(name, setting string) (int, error) {
+	if name == "" {
+		return none, nil
+	}
+	return t.find(name, setting, none)
+}
+
+// labelsOf returns the text of column j in each row, or nil for none.
+func (t *sheet) labelsOf(j int) []string {
+	if j == none {
+		return nil
+	}
+	labels := t.cellsOf(j, len(t.records))
+	for k, label := range labels {
+		labels[k] = strings.TrimSpace(label)
+	}
+	return labels
+}
+
+// distinct returns copies of the different labels in the order in which they first
+// appear, and the place of each label among them.
+func distinct(labels []string) (different []string, places []int) {
+	seen := map[string]int{}
+	for _, label := range labels {
+		place, found := seen[label]
+		if !found {
+			place, seen[label] = len(different), len(different)
+			different = append(different, strings.Clone(label))
+		}
+		places = append(places, place)
+	}
+	return different, places
+}
+
+// dropIdleRows drops the rows that have neither a time nor a value that is asked
+// for. Without times, an empty row may be a step, unless it can part labelled rows.
+func (t *tableReader) dropIdleRows(sources []source) {
+	used := []int{t.time.main}
+	if t.time.main == none {
+		if t.experiment == none && t.key == none {
+			return
+		}
+		used = []int{t.experiment, t.key}
+	}
+	for _, s := range sources {
+		used = append(used, s.column)
+	}
+	t.records = slices.DeleteFunc(t.records, func(r record) bool {
+		t.cells = split(t.cells, r.text, t.separator)
+		return !slices.ContainsFunc(used, func(j int) bool {
+			isLabel := j == t.experiment || j == t.key
+			return j != none && j < len(t.cells) && !isBlank(t.cells[j]) && (isLabel || !t.missing.has(t.cells[j]))
+		})
+	})
+}
+
+// fill reads the rows into a table that has a column for each source.
+func (t *tableReader) fill(table *Table, sources []source) error {
+	var plain []int
+	for _, s := range sources {
+		if s.key == "" && !t.time.isWhole(s.column) {
+			plain = append(plain, s.column)
 		}
 	}
-	if chosen == nil {
-		if chosen, err = t.chooseValues(time, clock); err != nil {
-			return nil, err
-		}
-		table.Names = t.names(chosen)
-	}
-	values, times, err := t.readRows(chosen, time, clock)
+	read, times, err := t.readRows(plain, t.time, t.leastCells(plain))
 	if err != nil {
-		return nil, err
+		return err
 	}
-	read := &Series{Values: values}
-	if time == none {
-		err = t.countTimes(read)
-	} else {
-		err = timeCells{t, time, times, false}.readNumbers(read)
+	rows := len(t.records)
+	if len(plain) > 0 {
+		rows = len(read) / len(plain) // with the empty rows that stand for steps
 	}
-	if err != nil {
-		return nil, err
+	if table.Experiments, err = t.readLabels(); err != nil {
+		return err
 	}
-	table.Times, table.Values = read.Times, values
-	if s.Experiment != "" {
-		j, err := t.find(s.Experiment, "Experiment", none)
-		if err != nil {
-			return nil, err
+	if err := t.setTimes(table, times, rows); err != nil {
+		return err
+	}
+	values := make([]float64, 0, rows*len(sources))
+	for k := range rows {
+		for _, s := range sources {
+			switch {
+			case s.key != "":
+				values = append(values, math.NaN())
+			case t.time.isWhole(s.column):
+				values = append(values, table.Times[k])
+			default:
+				values, read = append(values, read[0]), read[1:]
+			}
 		}
-		table.Experiments = t.cellsOf(j, len(t.records))
 	}
-	return table, table.Validate()
+	table.Values = mat.NewDense(rows, len(sources), values)
+	return t.spreadValues(table.Values, sources)
+}
+
+// leastCells returns the number of cells that a row needs. It may end before remarks,
+// but not between spaces, where any of its cells may be the one that is left out.
+func (t *tableReader) leastCells(plain []int) int {
+	needed := 1 + max(t.time.last(), t.experiment, t.key, t.value, slices.Max(append([]int{none}, plain...)))
+	least := max(filled(t.header), needed)
+	for t.separator != ' ' && least > needed && !t.columns[least-1].numbers {
+		least--
+	}
+	return least
+}
+
+// readLabels returns the experiment of each row, or nil.
+func (t *tableReader) readLabels() ([]string, error) {
+	labels := t.labelsOf(t.experiment)
+	if k := slices.Index(labels, ""); k >= 0 {
+		return nil, faultAt(t.records[k].line, t.experiment+1, "", "the row names no experiment; write its label in every row")
+	}
+	if k := slices.IndexFunc(labels, t.lostLetters); k >= 0 {
+		return nil, t.wrongEncoding(t.records[k].line, t.experiment, labels[k])
+	}
+	different, places := distinct(labels)
+	for k, place := range places {
+		labels[k] = different[place]
+	}
+	return labels, nil
+}
+
+func (t *tableReader) setTimes(table *Table, cells []string, rows int) error {
+	if t.time.main == none {
+		times, err := t.countTimes(t.runs(rows, t.experiment, t.key))
+		table.Times = times
+		return err
+	}
+	column := t.timeCells(t.time, cells)
+	column.experiments = t.runs(rows, t.experiment)
+	axis, err := column.read()
+	if err != nil {
+		return err
+	}
+	table.Times, table.Origin, table.TimeUnit = axis.times, axis.origin, axis.unit
+	if axis.clocks {
+		return column.checkMidnight(axis, t.runs(rows, t.experiment, t.key))
+	}
+	return nil
+}
+
+// runs gives the rows that agree in the given columns one number, below that of the rows.
+func (t *tableReader) runs(rows int, columns ...int) []int {
+	if slices.Max(columns) == none {
+		return make([]int, rows)
+	}
+	joined := make([]string, rows)
+	for _, j := range columns {
+		for k, label := range t.labelsOf(j) {
+			joined[k] += label + "\x00" // which no file holds
+		}
+	}
+	_, places := distinct(joined)
+	return places
+}
+
+// spreadValues puts each value of the long form in the columns of its key.
+func (t *tableReader) spreadValues(values *mat.Dense, sources []source) error {
+	if t.key == none {
+		return nil
+	}
+	places := map[string][]int{}
+	for i, s := range sources {
+		if s.key != "" {
+			places[s.key] = append(places[s.key], i)
+		}
+	}
+	keys, cells := t.labelsOf(t.key), t.labelsOf(t.value)
+	// The values of other keys may hold anything, so they say nothing of the decimal mark.
+	t.columns[t.value] = column{name: t.columns[t.value].name}
+	for k, cell := range cells {
+		switch {
+		case t.missing.has(cell):
+		case keys[k] == "":
+			return faultAt(t.records[k].line, t.key+1, "", "the value %s has no key; name its quantity in every row", show(cell))
+		case places[keys[k]] != nil && t.columns[t.value].decimal == 0:
+			t.columns[t.value].see(cell, t.records[k].line)
+		}
+	}
+	decimal, err := t.decimalOf(t.value)
+	if err != nil {
+		return err
+	}
+	for k, cell := range cells {
+		for _, i := range places[keys[k]] {
+			v, ok := t.missing.value(cell, decimal)
+			if !ok {
+				return t.badNumber(t.records[k].line, t.value, cell, decimal)
+			}
+			values.Set(k, i, v)
+		}
+	}
+	return nil
 }

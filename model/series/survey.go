@@ -1,10 +1,15 @@
 package series
 
-import "strings"
+import (
+	"cmp"
+	"strings"
+)
 
 // column is what a first pass over the rows learns about one column.
 type column struct {
 	name string
+	// first is its first cell that is not missing.
+	first string
 	// What its cells hold, apart from missing values.
 	numbers, words, others bool
 	// decimal is the mark that one of its numbers proves, or 0.
@@ -52,6 +57,9 @@ func (t *sheet) survey() {
 }
 
 func (c *column) see(cell string, line int) {
+	if c.first == "" {
+		c.first = strings.TrimSpace(cell)
+	}
 	if isDigits(strings.TrimPrefix(cell, "-")) {
 		c.numbers, c.hundreds = true, c.hundreds || len(strings.TrimPrefix(cell, "-")) == 3
 		return
@@ -75,6 +83,9 @@ func (c *column) see(cell string, line int) {
 	}
 	c.numbers = true
 }
+
+// likelyDecimal returns a mark with which to compare the numbers of column j.
+func (t *sheet) likelyDecimal(j int) byte { return cmp.Or(t.columns[j].decimal, '.') }
 
 // decimalOf returns the decimal mark of column j. Other columns can show that a
 // mark is decimal, but only the column itself that it groups thousands.

@@ -22,7 +22,8 @@ type Table struct {
 	// Experiments has the label of each row's experiment, or is nil if there is only one.
 	Experiments []string
 
-	// Origin is the instant of time 0 when the times stand for dates.
+	// Origin is the instant of time 0 when the times stand for dates, unless the
+	// experiments start at different instants. Otherwise it is zero.
 	Origin time.Time
 	// TimeUnit is the length of one unit of time when the times stand for dates
 	// or times of day, and zero otherwise.

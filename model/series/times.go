@@ -1,6 +1,7 @@
 package series
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -15,84 +16,104 @@ type timeCells struct {
 	texts []string
 	// saysDates is set if the column's name or the settings say that it holds dates.
 	saysDates bool
+	// spread is set if the texts were joined from a year, a month and more.
+	spread bool
+	// experiments numbers each row's experiment, or is nil.
+	experiments []int
 }
 
 func (c timeCells) fault(row int, setting, format string, args ...any) error {
 	return faultAt(c.records[row].line, c.index+1, setting, format, args...)
 }
 
-// readTimes sets the times of s from the cells of a column.
-func (t *sheet) readTimes(s *Series, index int, texts []string) error {
-	c := timeCells{t, index, texts, t.settings.TimeFormat != "" || isDateName(t.columns[index].name)}
+func (t *sheet) timeCells(columns timeColumns, texts []string) timeCells {
+	saysDates := t.settings.TimeFormat != "" || isDateName(t.columns[columns.main].name)
+	return timeCells{sheet: t, index: columns.main, texts: texts, saysDates: saysDates, spread: columns.calendar != nil}
+}
+
+// timeAxis is what a time column holds.
+type timeAxis struct {
+	times  []float64
+	origin time.Time
+	unit   time.Duration
+	// clocks is set for times of day without dates.
+	clocks bool
+}
+
+// read returns the times, in any order.
+func (c timeCells) read() (timeAxis, error) {
 	if row := slices.IndexFunc(c.texts, c.missing.has); row >= 0 {
-		return c.fault(row, c.noTimeSetting(), "the row has no time%s", c.noTimeAdvice())
+		return timeAxis{}, c.doubt(row, "the row has no time")
 	}
-	var err error
 	switch format := c.settings.TimeFormat; {
 	case format == Numbers:
-		err = c.readNumbers(s)
-	case format != "" || isDate(c.texts[0]) || c.holdsCompactDates():
-		err = c.readDates(s)
+	case isClock(c.texts[0]):
+		return c.readClocks()
+	case format != "" || c.spread || isDate(c.texts[0]) || c.holdsCompactDates():
+		return c.readDates()
 	case c.saysDates && leadingDigits(c.texts[0]) == len("45296"):
-		err = c.fault(0, "TimeFormat", "%s may be a spreadsheet's count of days, whose origin the file does not give; "+
+		return timeAxis{}, c.fault(0, "TimeFormat", "%s may be a spreadsheet's count of days, whose origin the file does not give; "+
 			"save the cells as dates, or say that the times are numbers", show(c.texts[0]))
-	default:
-		err = c.readNumbers(s)
 	}
+	times, err := c.readNumbers()
+	return timeAxis{times: times}, err
+}
+
+// readIncreasing returns the times of a series.
+func (c timeCells) readIncreasing() (timeAxis, error) {
+	axis, err := c.read()
 	if err != nil {
-		return err
+		return axis, err
 	}
-	for k := 1; k < len(s.Times); k++ {
-		if math.IsInf(s.Times[k]-s.Times[0], 0) {
-			return c.fault(k, "", "the time since the first row overflows")
-		}
-		if s.Times[k] <= s.Times[k-1] {
-			return c.fault(k, c.noTimeSetting(), "times must increase, but %s follows %s on line %d%s",
-				show(c.texts[k]), show(c.texts[k-1]), c.records[k-1].line, c.noTimeAdvice())
+	for k := 1; k < len(axis.times); k++ {
+		if axis.times[k] <= axis.times[k-1] {
+			return axis, c.doubt(k, fmt.Sprintf("times must increase, but %s follows %s on line %d",
+				show(c.texts[k]), show(c.texts[k-1]), c.records[k-1].line))
 		}
 	}
-	return nil
+	return axis, nil
 }
 
 // isCertain reports whether anything but its place marks the column as the time.
 func (c timeCells) isCertain() bool {
-	return c.settings.TimeColumn != "" || isTimeName(c.columns[c.index].name) || isDate(c.texts[0])
+	return c.settings.TimeColumn != "" || isTimeName(c.columns[c.index].name) || isDate(c.texts[0]) || isClock(c.texts[0])
 }
 
-func (c timeCells) noTimeSetting() string {
+// doubt is the error for a fault that may rather mean that the column is not the time.
+func (c timeCells) doubt(row int, reason string) error {
 	if c.isCertain() {
-		return ""
+		return c.fault(row, "", "%s", reason)
 	}
-	return "Step"
+	if other := c.laterTime(c.index); other != none {
+		return c.fault(row, "TimeColumn", "%s; if the times are in %s, name that column, "+
+			"and if the file has none, give the step between its rows", reason, c.title(other))
+	}
+	return c.fault(row, "Step", "%s; if the file has no time column, give the step between its rows, and otherwise name that column", reason)
 }
 
-func (c timeCells) noTimeAdvice() string {
-	if c.isCertain() {
-		return ""
-	}
-	return "; if the file has no time column, give the step between its rows"
-}
-
-func (c timeCells) readNumbers(s *Series) error {
+func (c timeCells) readNumbers() ([]float64, error) {
 	decimal, err := c.decimalOf(c.index)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	s.Times = make([]float64, len(c.texts))
+	times := make([]float64, len(c.texts))
+	earliest, latest := math.Inf(1), math.Inf(-1)
 	for k, text := range c.texts {
-		var ok bool
-		if s.Times[k], ok = parseNumber(text, decimal); ok {
-			continue
+		v, ok := parseNumber(text, decimal)
+		times[k], earliest, latest = v, min(earliest, v), max(latest, v)
+		switch {
+		case ok && math.IsInf(latest-earliest, 0):
+			return nil, c.fault(k, "", "the time since the earliest row overflows")
+		case ok:
+		case k == 0 && !c.isCertain():
+			return nil, c.fault(k, "TimeColumn", "%s is neither a number nor a date; name the column of times", show(text))
+		case isNumber(text):
+			return nil, c.badNumber(c.records[k].line, c.index, text, decimal)
+		default:
+			return nil, c.fault(k, "", "%s is not a time; write a number or a date in every row, and put # before a line that is not data", show(text))
 		}
-		if k == 0 && !c.isCertain() {
-			return c.fault(k, "TimeColumn", "%s is neither a number nor a date; name the column of times", show(text))
-		}
-		if isNumber(text) {
-			return c.badNumber(c.records[k].line, c.index, text, decimal)
-		}
-		return c.fault(k, "", "%s is not a time; write a number or a date in every row, and put # before a line that is not data", show(text))
 	}
-	return nil
+	return times, nil
 }
 
 // holdsCompactDates reports whether the column is meant as dates such as
@@ -155,7 +176,7 @@ func isEvenlySpaced(texts []string) bool {
 	return true
 }
 
-func (c timeCells) readDates(s *Series) error {
+func (c timeCells) readDates() (timeAxis, error) {
 	format := c.settings.TimeFormat
 	stamps := make([]stamp, len(c.texts))
 	var parser stampParser
@@ -166,32 +187,55 @@ func (c timeCells) readDates(s *Series) error {
 		var ok bool
 		switch stamps[k], ok = parser.parse(text); {
 		case !ok && isNumber(text):
-			return c.fault(k, "TimeFormat", "%s is not a date; correct it, or say that the times are numbers", show(text))
+			return timeAxis{}, c.fault(k, "TimeFormat", "%s is not a date; correct it, or say that the times are numbers", show(text))
 		case !ok:
-			return c.fault(k, "", "%s is not a date; write one like 2024-01-31 or 2024-01-31 18:30, and put # before a line that is not data", show(text))
+			return timeAxis{}, c.fault(k, "", "%s is not a date; write one like 2024-01-31 or 2024-01-31 18:30, and put # before a line that is not data", show(text))
 		case stamps[k].zoned != stamps[0].zoned:
-			return c.fault(k, "", "only one of %s and %s has a time zone; give it in every row or in none", show(c.texts[0]), show(text))
-		case stamps[k].shortYear && format == "":
-			return c.fault(k, "TimeFormat", "%s has no four-digit year; give the order of its fields: dmy, mdy or ymd", show(text))
+			return timeAxis{}, c.fault(k, "", "only one of %s and %s has a time zone; give it in every row or in none", show(c.texts[0]), show(text))
+		case stamps[k].shortYear && format == "" && !c.spread:
+			return timeAxis{}, c.fault(k, "TimeFormat", "%s has no four-digit year; give the order of its fields: dmy, mdy or ymd", show(text))
 		}
 	}
 	dates, err := c.resolve(stamps)
 	if err != nil {
-		return err
+		return timeAxis{}, err
 	}
-	s.Origin, s.TimeUnit, s.Times = dates[0], c.settings.TimeUnit, make([]float64, len(dates))
-	for k, date := range dates {
+	return c.sinceEarliest(dates), nil
+}
+
+// sinceEarliest measures each instant from the earliest of its experiment. The axis
+// has an origin only if the experiments share it.
+func (c timeCells) sinceEarliest(instants []time.Time) timeAxis {
+	experiments := c.experiments
+	if experiments == nil {
+		experiments = make([]int, len(instants))
+	}
+	var starts []time.Time
+	for k, e := range experiments {
+		if e == len(starts) {
+			starts = append(starts, instants[k])
+		} else if instants[k].Before(starts[e]) {
+			starts[e] = instants[k]
+		}
+	}
+	axis := timeAxis{times: make([]float64, len(instants)), origin: starts[0], unit: c.settings.TimeUnit}
+	for k, instant := range instants {
+		start := starts[experiments[k]]
 		// A Duration would overflow after 292 years.
-		seconds := float64(date.Unix()-s.Origin.Unix()) + float64(date.Nanosecond()-s.Origin.Nanosecond())/1e9
-		s.Times[k] = seconds / s.TimeUnit.Seconds()
+		seconds := float64(instant.Unix()-start.Unix()) + float64(instant.Nanosecond()-start.Nanosecond())/1e9
+		if axis.times[k] = seconds / axis.unit.Seconds(); !start.Equal(starts[0]) {
+			axis.origin = time.Time{}
+		}
 	}
-	return nil
+	return axis
 }
 
 // resolve finds the one order of day and month in which every stamp is a date.
 func (c timeCells) resolve(stamps []stamp) ([]time.Time, error) {
 	order := c.settings.TimeFormat
-	if order == "" && stamps[0].dotted {
+	if c.spread {
+		order = YearMonthDay
+	} else if order == "" && stamps[0].dotted {
 		order = DayMonthYear
 	}
 	var dates []time.Time

@@ -1,0 +1,132 @@
+package series
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/assim/assim/internal/base/fault"
+)
+
+// source is where a column of a table comes from: a column of the file, or those
+// of its rows that have one key.
+type source struct {
+	column int
+	key    string // empty for a whole column
+}
+
+// chooseSources returns the sources of the table's columns, and their names.
+func (t *tableReader) chooseSources() (sources []source, names []string, err error) {
+	if len(t.asked.Columns) == 0 {
+		return t.allSources()
+	}
+	known := t.catalogue()
+	var lacking error
+	for _, name := range t.asked.Columns {
+		switch found := known.match(name, t.asked.Optional); {
+		case len(found) == 1:
+			sources, names = append(sources, found[0]), append(names, name)
+		case len(found) > 1:
+			return nil, nil, faultAt(t.headerLine, found[1].column+1, "Columns",
+				"%s may mean %s or %s; rename one, or give a column's number", show(name), found[0].describe(), found[1].describe())
+		case !t.asked.Optional:
+			return nil, nil, t.noColumn(name, "Columns", t.keys)
+		case lacking == nil:
+			lacking = t.noColumn(name, "Columns", t.keys)
+		}
+	}
+	if len(sources) == 0 {
+		return nil, nil, lacking
+	}
+	return sources, names, nil
+}
+
+func (s source) describe() string {
+	if s.key != "" {
+		return "the key " + show(s.key)
+	}
+	return "column " + strconv.Itoa(s.column+1)
+}
+
+// allSources returns the keys, and then every column of numbers that plays no other part.
+func (t *tableReader) allSources() (sources []source, names []string, err error) {
+	// A column of remarks taken for the keys would need memory in the square of the rows.
+	const manyKeys, mostValues = 1000, 1 << 26
+	if len(t.keys) > manyKeys && len(t.records) > mostValues/len(t.keys) {
+		return nil, nil, fault.New(fault.ErrLimit, "the %d rows have %d different keys, which is too many; "+
+			"check TableSettings.Key, or name the Columns to read", len(t.records), len(t.keys))
+	}
+	for _, key := range t.keys {
+		sources, names = append(sources, source{t.value, key}), append(names, key)
+	}
+	chosen, err := t.valueColumns(t.time, t.experiment, t.key, t.value)
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, j := range chosen {
+		sources = append(sources, source{column: j})
+		if t.header != nil {
+			names = append(names, strings.Clone(t.columns[j].name))
+		} else if t.key != none {
+			names = append(names, strconv.Itoa(j+1))
+		}
+	}
+	if len(sources) == 0 {
+		return nil, nil, t.noValues(t.time.main)
+	}
+	return sources, names, nil
+}
+
+// catalogue finds sources by name.
+type catalogue struct {
+	exact, folded map[string][]source
+	width         int
+	// time is the column of times, or none.
+	time int
+}
+
+func (t *tableReader) catalogue() catalogue {
+	c := catalogue{map[string][]source{}, map[string][]source{}, len(t.columns), t.time.main}
+	// What one setting spells exactly, another cannot mean in another case: S is not s.
+	spelt := map[string]bool{}
+	for _, name := range append([]string{t.asked.TimeColumn, t.asked.Experiment, t.asked.Key, t.asked.Value}, t.asked.Columns...) {
+		spelt[strings.TrimSpace(name)] = true
+	}
+	add := func(name string, s source) {
+		c.exact[name] = append(c.exact[name], s)
+		if !spelt[name] || len(name) > 1 && s.column == c.time {
+			c.folded[fold(name)] = append(c.folded[fold(name)], s)
+		}
+	}
+	for _, key := range t.keys {
+		add(key, source{t.value, key})
+	}
+	for j, column := range t.columns {
+		hidden := (j == t.key || j == t.value) && c.exact[column.name] != nil
+		if column.name != "" && !hidden {
+			add(column.name, source{column: j})
+		}
+	}
+	return c
+}
+
+// fold gives one spelling to names that differ in letter case only.
+func fold(name string) string { return strings.ToLower(strings.ToUpper(name)) }
+
+// match returns the sources that a name can mean: those spelt like it, or else in
+// another letter case, or else the column with that number.
+func (c catalogue) match(name string, optional bool) []source {
+	name = strings.TrimSpace(name)
+	if found := c.exact[name]; found != nil {
+		return found
+	}
+	found := c.folded[fold(name)]
+	if optional || name == "T" {
+		// A temperature T that the file lacks is not its time t.
+		found = slices.DeleteFunc(slices.Clone(found), func(s source) bool { return s.column == c.time })
+	}
+	if number, err := strconv.Atoi(name); err == nil && number >= 1 && number <= c.width {
+		return []source{{column: number - 1}}
+	}
+	return found
+}

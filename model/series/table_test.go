@@ -1,0 +1,294 @@
+package series_test
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/model/series"
+)
+
+// ask makes settings from words such as "time=day"; the others are Columns.
+func ask(words string) *series.TableSettings {
+	var s series.TableSettings
+	for word := range strings.FieldsSeq(words) {
+		switch setting, name, _ := strings.Cut(word, "="); setting {
+		case "time":
+			if name == "" {
+				s.Columns = append(s.Columns, word)
+			}
+			s.TimeColumn += name
+		case "experiment":
+			s.Experiment = name
+		case "long":
+			s.Key, s.Value, _ = strings.Cut(name, ",")
+		case "+step":
+			s.Step = 2
+		case "+hours":
+			s.TimeUnit = time.Hour
+		case "+optional":
+			s.Optional = true
+		default:
+			s.Columns = append(s.Columns, word)
+		}
+	}
+	return &s
+}
+
+// summary prints the times, names, values and experiments of a table.
+func summary(table *series.Table) string {
+	return fmt.Sprint(table.Times, table.Names, table.Values.RawMatrix().Data, table.Experiments)
+}
+
+var tables = []struct{ text, ask, want string }{
+	// Rows
+	{"t,x\n2,1\n0,.\n2,3\n", "", "[2 0 2] [x] [1 NaN 3] []"},
+	{"id,t,x\n01,0,1\n1,0,2\nNone,0,3\n 01 ,1,4\n", "experiment=id", "[0 0 0 1] [x] [1 2 3 4] [01 1 None 01]"},
+	{"id,t,x\ncontrol,0,1\n1,0,2\n2,0,3\n2,1,4\n", "experiment=id", "[0 0 0 1] [x] [1 2 3 4] [control 1 2 2]"},
+	{"id,x\na,.\nb,2\n,\na,3\n", "+step experiment=id", "[0 0 2] [x] [NaN 2 3] [a b a]"},
+	{"\"u\",\"y\",\"Ts\",\n1,2,4,\n3,4,,\n", "+step y u", "[0 2] [y u] [2 1 4 3] []"},
+	{"\"B\" \"day\"\n\"1978-01-22\" 1 1\n\"1978-01-23\" 6 2\n", "time=day B", "[1 2] [B] [1 6] []"},
+	// Names
+	{"t,I,i,T\n0,1,2,3\n", "i I T t", "[0] [i I T t] [2 1 3 0] []"},
+	{"Time,Conc,id\n5,1,7\n", "conc conc 2 id Time experiment=ID", "[5] [conc conc 2 id Time] [1 1 1 7 5] [7]"},
+	{"t,S,x\n0,1,2\n", "+optional s S T X y", "[0] [S X] [1 2] []"},
+	{"date,x\n2024-01-03,1\n2024-01-01,2\n", "date x", "[2 0] [date x] [2 1 0 2] []"},
+	// Other columns
+	{"t,x,note\n0,1,a;5\n1,2,<3;4\n2,3\n,,the end\n", "x", "[0 1 2] [x] [1 2 3] []"},
+	{"code,t,x\nfoo,0,1\n2,1,2\n3,2,3\n4,3,4\n", "x", "[0 1 2 3] [x] [1 2 3 4] []"},
+	{"t,x,\xf0\xe0\xf1\n0,1,2\n", "x", "[0] [x] [1] []"},
+	// The long form
+	{"t,k,v,sd\n0,a,1,0.1\n0,NA,2,0.2\n0,a,.,0.3\n", "long=k,v", "[0 0 0] [a NA sd] [1 NaN 0.1 NaN 2 0.2 NaN NaN 0.3] []"},
+	{"t;k;v\n0;flag;<ok>\n0;a;0,5\n", "long=k,v A", "[0 0] [A] [NaN 0.5] []"},
+	{"t,dvid,dv\n0,2,5\n1,1,6\n", "long=dvid,dv 1 2", "[0 1] [1 2] [NaN 5 6 NaN] []"},
+	{"k,v\np,1\nq,2\np,3\n", "long=k,v +step p", "[0 0 2] [p] [1 NaN 3] []"},
+	// Dates and times of day
+	{"id,date,x\na,2024-01-05,1\nb,2024-03-01,2\na,2024-01-02,3\nb,2024-03-02,4\n", "experiment=id", "[3 0 0 1] [x] [1 2 3 4] [a b a b]"},
+	{"Day,Month,Year,x\n1,3,2024,1\n28,Feb,2024,2\n", "", "[2 0] [x] [1 2] []"},
+	{"year,month,day,x\n2023,12,31,1\n2024,1,2,2\n", "time=day x", "[0 2] [x] [1 2] []"},
+	{"year,month,day,x\n2024,1,31,1\n2024,2,2,2\n", "time=year x", "[0 2] [x] [1 2] []"},
+	{"year,month,day,x\n2024,1,3,1\n2024,1,5,2\n", "time=day x", "[3 5] [x] [1 2] []"},
+	{"year,month,day,x\n2024,1,3,1\n2024,2,40,2\n", "time=day x", "[3 40] [x] [1 2] []"},
+	{"year,month,x\n2024,1,1\n2024,2,2\n", "", "[0 31] [x] [1 2] []"},
+	{"year,month,day,hour,x,min\n2024,1,1,23,1,7\n2024,1,2,1,2,8\n", "+hours", "[0 2] [x min] [1 7 2 8] []"},
+	{"year,month,day,time,x\n2024,1,1,23:00,1\n2024,1,2,1:30,2\n", "+hours time=time", "[0 2.5] [x] [1 2] []"},
+	{"time,date,x\n01:30,2024-01-02,1\n23:00,2024-01-01,2\n", "+hours", "[2.5 0] [x] [1 2] []"},
+	{"date,time,x\n2024-01-02,01:30,1\n2024-01-01,23:00,2\n", "+hours time=time", "[2.5 0] [x] [1 2] []"},
+	{"clock,x\n9:30,.\n08:00:00,2\n49:00,3\n", "+hours x", "[1.5 0 41] [x] [NaN 2 3] []"},
+	// Finding the time
+	{"rownames,Subject,Wt,Time,c\n1,1,70,0,5\n2,1,70,1,6\n3,2,60,0,7\n", "experiment=Subject c", "[0 1 0] [c] [5 6 7] [1 1 2]"},
+	{"n,id,wt,age,c\n1,a,70,0,5\n2,a,70,3,6\n3,b,60,0,7\n4,b,60,2,7\n", "experiment=id c", "[0 3 0 2] [c] [5 6 7 7] [a a b b]"},
+	{"id,date,hour,c\na,2024-01-01,1,5\na,2024-01-01,1,6\na,2024-01-01,2,7\n", "experiment=id c", "[1 1 2] [c] [5 6 7] [a a a]"},
+	{"hare,lynx,age\n30,4,0\n47,6,1\n20,9,2.5\n", "hare lynx", "[0 1 2.5] [hare lynx] [30 4 47 6 20 9] []"},
+	{"0,1\n0,2\n5,3\n5,4\n9,5\n", "", "[0 0 5 5 9] [] [1 2 3 4 5] []"},
+	{"c,time_h\n1,4\n2,0\n", "", "[4 0] [c] [1 2] []"},
+}
+
+func TestTables(t *testing.T) {
+	for _, c := range tables {
+		table, err := series.ReadTable(strings.NewReader(c.text), ask(c.ask))
+		if err != nil {
+			t.Errorf("%q with %q: %v", c.text, c.ask, err)
+		} else if got := summary(table); got != c.want {
+			t.Errorf("%q with %q:\ngot  %s\nwant %s", c.text, c.ask, got, c.want)
+		}
+	}
+}
+
+var tableRefusals = []struct {
+	text, ask     string
+	line          int
+	setting, says string
+}{
+	{"t,conc\n0,<0.1\n1,2\n", "conc", 2, "Missing", `"<0.1" in "conc" is a limit`},
+	{"t,k,v\n0,a,1\n1,a,BLQ\n", "long=k,v", 3, "Missing", `"BLQ"`},
+	{"t,dose,conc (mg/L)\n0,1,2\n", "cnoc", 1, "Columns", `nearest is "conc (mg/L)"`},
+	{"t,k,v\n0,prey,1\n", "long=k,v pery", 1, "Columns", `nearest is "prey"`},
+	{"Subject,t,x\n1,0,1\n", "experiment=subjct", 1, "Experiment", `nearest is "Subject"`},
+	{"t,x\n0,1\n", "+optional y z", 1, "Columns", `no column "y"`},
+	{"t,x\n0,1\n", "T", 1, "Columns", `no column "T"`},
+	{"t,S\n0,1\n", "S s", 1, "Columns", `no column "s"`},
+	{"t,ab,AB\n0,1,2\n", "Ab", 1, "Columns", "column 2 or column 3"},
+	{"t,k,v,a\n0,a,1,2\n", "long=k,v a", 1, "Columns", `the key "a" or column 4`},
+	{"t,k,v\n0,a,1\n1,,2\n", "long=k,v", 3, "", "no key"},
+	{"t,k,v\n0,a,1\n", "long=k", 0, "Value", "needs"},
+	{"t,k,v\n0,a,1\n", "long=k,k", 1, "Value", "both"},
+	{"id,t,x\na,0,1\n,1,2\n", "experiment=id", 3, "", "no experiment"},
+	{"t,x\n0,1\n.,2\n", "x", 3, "", "no time"},
+	{"t,x\n23:00,1\n23:30,2\n00:00,3\n", "", 4, "", "next day"},
+	{"year,month,day,x\n2023,2,28,1\n2023,2,29,2\n", "", 3, "TimeFormat", "2023-02-29"},
+	{"day,hour,x\n1,0,1\n1,6,2\n2,0,3\n", "x", 1, "TimeColumn", `"day" or in "hour"`},
+	{"age,month,x\n0.5,12,1\n0.6,1,2\n", "x", 1, "TimeColumn", `"age" or in "month"`},
+	{"hare,lynx\n30,4\n47,6\n20,9\n", "", 1, "TimeColumn", "clearly"},
+	{"tank,age,x\n1,0,1\n1,1,2\n2,0,3\n2,1,4\n3,0,5\n", "x", 1, "TimeColumn", "clearly"},
+	{"t,x,y\n0,1,2\n1,2\n", "x", 3, "", "ends after"},
+}
+
+func TestTableRefusals(t *testing.T) {
+	for _, c := range tableRefusals {
+		_, err := series.ReadTable(strings.NewReader(c.text), ask(c.ask))
+		got, ok := errors.AsType[*series.ParseError](err)
+		if !ok || got.Line != c.line || got.Setting != c.setting || !strings.Contains(got.Reason, c.says) {
+			t.Errorf("%q with %q: got %v, want line %d, %q and %q", c.text, c.ask, err, c.line, c.setting, c.says)
+		}
+	}
+}
+
+func TestTableReadsTheSpellingsOfASeries(t *testing.T) {
+	for name, c := range spellings {
+		for _, columns := range [][]string{nil, {"débit", "x"}} {
+			var s series.TableSettings
+			if c.settings != nil {
+				s.CSVSettings = *c.settings
+			}
+			if s.Columns == nil {
+				s.Columns = columns
+			}
+			table, err := series.ReadTable(strings.NewReader(c.text), &s)
+			if err != nil {
+				t.Errorf("%s with %q: %v", name, columns, err)
+			} else if got := summary(table); !strings.HasPrefix(got, "[0 0.5 1] ") || !strings.HasSuffix(got, " [1234.5 -2 NaN 0.25 7 3] []") {
+				t.Errorf("%s with %q: got %s", name, columns, got)
+			}
+		}
+	}
+}
+
+func TestOriginIsTheStartThatExperimentsShare(t *testing.T) {
+	const file = "id,date,x\na,2024-01-05,1\na,2024-01-02,2\nb,%s,3\n"
+	for start, want := range map[string]time.Time{"2024-01-02": time.Date(2024, 1, 2, 0, 0, 0, 0, time.UTC), "2024-01-03": {}} {
+		table, err := series.ReadTable(strings.NewReader(fmt.Sprintf(file, start)), ask("experiment=id"))
+		if err != nil || !table.Origin.Equal(want) || table.TimeUnit != series.Day {
+			t.Errorf("b from %s: got %+v and %v, want the origin %v", start, table, err, want)
+		}
+	}
+}
+
+// longFile returns shuffled rows whose value and deviation follow from the other cells.
+func longFile(experiments int) string {
+	var rows []string
+	for e := range experiments {
+		for k := range 10 {
+			value := 100*e + k
+			rows = append(rows, fmt.Sprintf("run %d,%d,%c,%d,%d\n", e, k/2, 'p'+k%2, value, value+1))
+		}
+	}
+	rand.New(rand.NewPCG(1, 2)).Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })
+	return "id,t,k,v,sd\n" + strings.Join(rows, "")
+}
+
+func TestLongRowsKeepTheirOwnCells(t *testing.T) {
+	table, err := series.ReadTable(strings.NewReader(longFile(50)), ask("experiment=id long=k,v p q sd"))
+	if err != nil || len(table.Times) != 500 {
+		t.Fatal(err)
+	}
+	for k, at := range table.Times {
+		row := table.Values.RawRowView(k)
+		value := int(row[2]) - 1
+		want := []float64{nan, nan, row[2]}
+		want[value%2] = float64(value)
+		if !floats.Same(row, want) || at != float64(value%100/2) || table.Experiments[k] != fmt.Sprint("run ", value/100) {
+			t.Fatalf("row %d is %v at %v in %s", k, row, at, table.Experiments[k])
+		}
+	}
+}
+
+func BenchmarkReadTable(b *testing.B) {
+	for _, experiments := range []int{1000, 10_000, 100_000} {
+		b.Run(fmt.Sprint(experiments), func(b *testing.B) {
+			file := longFile(experiments)
+			for b.Loop() {
+				if _, err := series.ReadTable(strings.NewReader(file), ask("experiment=id long=k,v p q sd")); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
+
+func TestFilesOfTheStudies(t *testing.T) {
+	studies, _ := filepath.Glob("../../../shared/*/*.study")
+	if len(studies) == 0 {
+		t.Skip("the shared studies are absent")
+	}
+	elsewhere := map[string]string{"flu.study": "flu.txt", "lynx-hare.study": "../data/hudson-bay-lynx-hare.csv"}
+	for _, study := range studies {
+		path := strings.TrimSuffix(study, "study") + "csv"
+		if other, found := elsewhere[filepath.Base(study)]; found {
+			path = filepath.Join(filepath.Dir(study), other)
+		}
+		text, textErr := os.ReadFile(study)
+		data, dataErr := os.ReadFile(path)
+		if err := errors.Join(textErr, dataErr); err != nil {
+			t.Fatal(err)
+		}
+		var words string
+		for line := range strings.Lines(string(text)) {
+			switch fields := append(strings.Fields(line), ""); fields[0] {
+			case "observe", "input":
+				words += " " + fields[1]
+			case "time", "experiment":
+				words += " " + fields[0] + "=" + fields[1]
+			case "step":
+				words += " +step"
+			}
+		}
+		s := ask(words)
+		table, err := series.ReadTable(strings.NewReader(string(data)), s)
+		if err != nil || table.Validate() != nil || !slices.Equal(table.Names, s.Columns) {
+			t.Fatalf("%s: got %v and %v", path, table, err)
+		}
+		s.TimeColumn = ""
+		if found, err := series.ReadTable(strings.NewReader(string(data)), s); err != nil || summary(found) != summary(table) {
+			t.Errorf("%s without the name of its times: got %v and %v", path, found.Times, err)
+		}
+	}
+}
+
+func TestTableValidate(t *testing.T) {
+	values := mat.NewDense(2, 1, []float64{1, nan})
+	if err := (&series.Table{Times: []float64{1, 1}, Values: values}).Validate(); err != nil {
+		t.Error(err)
+	}
+	for _, table := range []*series.Table{
+		nil, {}, {Times: []float64{0}, Values: values}, {Times: []float64{0, nan}, Values: values},
+		{Times: []float64{1e308, -1e308}, Values: values},
+		{Times: []float64{0, 1}, Values: values, Names: []string{"a", "b"}},
+		{Times: []float64{0, 1}, Values: values, Experiments: []string{"a"}},
+	} {
+		if err := table.Validate(); !errors.Is(err, fault.ErrInput) {
+			t.Errorf("%+v: got %v", table, err)
+		}
+	}
+}
+
+func FuzzReadTable(f *testing.F) {
+	for _, c := range tables {
+		f.Add(c.text, c.ask, uint16(0))
+	}
+	for i, c := range tableRefusals {
+		f.Add(c.text, c.ask, uint16(1)<<(i%16))
+	}
+	f.Fuzz(func(t *testing.T, text, words string, bits uint16) {
+		s, other := ask(words), fuzzSettings(bits)
+		s.Separator, s.Decimal, s.TimeFormat = other.Separator, other.Decimal, other.TimeFormat
+		s.Missing, s.HeaderLine, s.Encoding = other.Missing, other.HeaderLine, other.Encoding
+		table, err := series.ReadTable(strings.NewReader(text), s)
+		if err == nil {
+			err = table.Validate()
+		}
+		if _, ok := errors.AsType[*series.ParseError](err); err != nil && !ok {
+			t.Fatal(err)
+		}
+	})
+}
