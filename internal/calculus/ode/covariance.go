@@ -1,0 +1,101 @@
+package ode
+
+// covariance is the workspace for C. A step adds the integral of ψψᵀ, where
+// ψ(s) = Φ(end,s)·b, as a sum of outer products with positive weights, so that C
+// stays positive semidefinite.
+type covariance struct {
+	half  []float64 // Φ·C
+	terms [4][]float64
+}
+
+// gradedSize limits a stiff step with the given time left of its leg.
+//
+// A long step all but ignores the model error in a fast mode. That is right, as
+// the mode forgets it, except within a few of its lifetimes of the end. So the
+// steps shrink geometrically towards the end, until they resolve the fastest rate.
+func gradedSize(left, rate float64) float64 {
+	return larger(left/2, 0.5/rate)
+}
+
+func (t *tangent) carryCovariance(leg *Leg, st step) {
+	n := t.in.dim
+	if t.half == nil {
+		t.half = make([]float64, n*n)
+		for k := range t.terms {
+			t.terms[k] = make([]float64, n)
+		}
+	}
+	for k := range leg.blocks() {
+		c, sources := leg.C[k*n*n:][:n*n], leg.Sources
+		if !leg.Pooled {
+			sources = sources[k : k+1]
+		}
+		// Only the lower triangle is formed.
+		product(t.half, t.matrix, t.width, c, n, n)
+		for i := range n {
+			multiply(c[i*n:][:i+1], t.matrix, t.width, t.half[i*n:][:n])
+		}
+		for _, b := range sources {
+			if st.stiff {
+				t.addSquares(c, t.radauTerms(b, st.h))
+			} else {
+				t.addSquares(c, t.hermiteTerms(b, st.h))
+			}
+		}
+		for i := range n {
+			for j := range i {
+				c[j*n+i] = c[i*n+j]
+			}
+		}
+	}
+}
+
+// addSquares adds the weighted outer products of the terms to the lower triangle of c.
+func (t *tangent) addSquares(c []float64, weights [4]float64) {
+	n := t.in.dim
+	p, q, r, s := t.terms[0][:n], t.terms[1][:n], t.terms[2][:n], t.terms[3][:n]
+	for i := range n {
+		wp, wq, wr, ws := weights[0]*p[i], weights[1]*q[i], weights[2]*r[i], weights[3]*s[i]
+		row := c[i*n:][:i+1]
+		for j := range row {
+			row[j] += wp*p[j] + wq*q[j] + wr*r[j] + ws*s[j]
+		}
+	}
+}
+
+// hermiteTerms interpolates ψ by a cubic, from its values and its slopes
+// -Φ(end,s)·f_x·b at both ends. The terms are its Legendre coefficients.
+func (t *tangent) hermiteTerms(b []float64, h float64) (weights [4]float64) {
+	in := t.in
+	first, firstRate, lastRate, work := t.terms[0], t.terms[1], t.terms[2], t.terms[3]
+	clear(work)
+	clear(lastRate)
+	in.addProduct(work, in.start.entries, b)
+	in.addProduct(lastRate, in.end.entries, b)
+	multiply(first, t.matrix, t.width, b)
+	multiply(firstRate, t.matrix, t.width, work)
+	for i, last := range b {
+		mean, rise := (first[i]+last)/2, last-first[i]
+		slope, bend := -h*(firstRate[i]+lastRate[i])/2, h*(firstRate[i]-lastRate[i])
+		cube := (slope - rise) * (1. / 10)
+		t.terms[0][i], t.terms[1][i], t.terms[2][i], t.terms[3][i] = mean-bend*(1./12), rise/2-cube, bend*(1./12), cube
+	}
+	return [4]float64{h, h * (1. / 3), h * (1. / 5), h * (1. / 7)}
+}
+
+// radauTerms uses the step's own quadrature: its response to forcing a node by b
+// is h·weight·ψ there.
+func (t *tangent) radauTerms(b []float64, h float64) (weights [4]float64) {
+	n := t.in.dim
+	for k, weight := range radauWeights {
+		clear(t.terms[k])
+		for j, v := range b {
+			if v != 0 {
+				axpy(v/(h*weight), t.in.radau.response[(3*j+k)*n:][:n], t.terms[k])
+			}
+		}
+		weights[k] = h * weight
+	}
+	clear(t.terms[3])
+	return weights
+}

@@ -1,0 +1,128 @@
+package ode
+
+import "math"
+
+// point is a state with the field there, and perhaps its derivatives.
+type point struct {
+	x, f, entries []float64
+	linearised    bool // entries is up to date
+}
+
+// entry places one value of the Jacobian.
+type entry struct{ index, row, column int }
+
+// equations is a System with its pattern sorted for use.
+type equations struct {
+	system           System
+	dim, params      int
+	byState, byParam []entry // the columns of byParam count from the first parameter
+	mirror           []int   // for each of byState, the index of its transpose or -1
+}
+
+func newEquations(system System) equations {
+	e := equations{system: system, dim: system.Dim, params: system.Params}
+	for k, at := range system.Pattern {
+		if at[1] < e.dim {
+			e.byState = append(e.byState, entry{k, at[0], at[1]})
+		} else {
+			e.byParam = append(e.byParam, entry{k, at[0], at[1] - e.dim})
+		}
+	}
+	return e
+}
+
+func (e *equations) newPoint() *point {
+	return &point{x: make([]float64, e.dim), f: make([]float64, e.dim), entries: make([]float64, len(e.system.Pattern))}
+}
+
+// evaluate sets the field at p, and its derivatives if asked.
+func (in *Integrator) evaluate(p *point, s float64, linearise bool) {
+	p.linearised = linearise
+	if !linearise {
+		in.system.Field(p.f, s, p.x)
+		return
+	}
+	in.system.Jacobian(p.f, p.entries, s, p.x)
+	for k, v := range p.entries {
+		if !finite(v) {
+			p.entries[k] = 0
+		}
+	}
+}
+
+// lineariseStart makes sure of the Jacobian at the start of the step.
+func (in *Integrator) lineariseStart(s float64) {
+	if !in.start.linearised {
+		in.evaluate(in.start, s, true)
+	}
+}
+
+// fastestRate estimates the spectral radius of f_x as max_i √Σ_j |J_ij J_ji|,
+// which no scaling of the states changes. work has a value for each state.
+func (e *equations) fastestRate(entries, work []float64) float64 {
+	if e.mirror == nil {
+		e.findMirrors()
+	}
+	clear(work)
+	largest := 0.0
+	for k, at := range e.byState {
+		if other := e.mirror[k]; other >= 0 {
+			work[at.row] += math.Abs(entries[at.index] * entries[other])
+			largest = larger(largest, work[at.row])
+		}
+	}
+	return math.Sqrt(largest)
+}
+
+func (e *equations) findMirrors() {
+	place := make(map[[2]int]int, len(e.byState))
+	for _, at := range e.byState {
+		place[[2]int{at.row, at.column}] = at.index + 1
+	}
+	e.mirror = make([]int, len(e.byState))
+	for k, at := range e.byState {
+		e.mirror[k] = place[[2]int{at.column, at.row}] - 1
+	}
+}
+
+// addProduct adds f_x·v to dst.
+func (e *equations) addProduct(dst, entries, v []float64) {
+	for _, at := range e.byState {
+		dst[at.row] += entries[at.index] * v[at.column]
+	}
+}
+
+func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
+
+func allFinite(values []float64) bool {
+	for _, v := range values {
+		if !finite(v) {
+			return false
+		}
+	}
+	return true
+}
+
+// larger is max without its care for NaN and signed zeros, which is slow.
+func larger(a, b float64) float64 {
+	if b > a {
+		return b
+	}
+	return a
+}
+
+// axpy adds a·x to y. Rows here are too short to repay a call to a kernel.
+func axpy(a float64, x, y []float64) {
+	y = y[:len(x)]
+	for i, v := range x {
+		y[i] += a * v
+	}
+}
+
+// resize returns n values of unspecified content, reusing the storage of v.
+func resize(v []float64, n int) []float64 {
+	if cap(v) < n {
+		return make([]float64, n)
+	}
+	return v[:n]
+}

@@ -1,0 +1,171 @@
+package ode
+
+import "math"
+
+// lu is Gaussian elimination with scaled partial pivoting. On matrices this small
+// and sparse, skipping zeros beats a blocked routine several times over.
+type lu struct {
+	n     int
+	a     []float64 // by rows; then the factors, with the pivots inverted
+	swaps []int
+}
+
+func newLU(n int) lu { return lu{n, make([]float64, n*n), make([]int, n)} }
+
+// factor returns the sign of the determinant, or zero if there is no usable pivot.
+// Rows compete for the pivot multiplied by their weights, which it reorders.
+func (f *lu) factor(weights []float64) int {
+	n, a, sign := f.n, f.a, 1
+	for k := range n {
+		best, largest := k, 0.0
+		for i := k; i < n; i++ {
+			if size := math.Abs(a[i*n+k]) * weights[i]; size > largest {
+				best, largest = i, size
+			}
+		}
+		if largest == 0 || !finite(largest) {
+			return 0
+		}
+		f.swaps[k] = best
+		row := a[k*n:][:n]
+		if best != k {
+			swap(row, a[best*n:])
+			weights[best], sign = weights[k], -sign
+		}
+		if row[k] < 0 {
+			sign = -sign
+		}
+		inverse := 1 / row[k]
+		row[k] = inverse
+		for i := k + 1; i < n; i++ {
+			if below := a[i*n+k:]; below[0] != 0 {
+				below[0] *= inverse
+				axpy(-below[0], row[k+1:], below[1:])
+			}
+		}
+	}
+	return sign
+}
+
+func swap[T any](a, b []T) {
+	b = b[:len(a)]
+	for j := range a {
+		a[j], b[j] = b[j], a[j]
+	}
+}
+
+// substitute solves with the factors, in place.
+func substitute[T float64 | complex128](a []T, swaps []int, b []T) {
+	n := len(b)
+	for k, other := range swaps {
+		sum := b[other]
+		b[other] = b[k]
+		for j, v := range a[k*n:][:k] {
+			sum -= v * b[j]
+		}
+		b[k] = sum
+	}
+	for k := n - 1; k >= 0; k-- {
+		row, sum := a[k*n:][:n], b[k]
+		for j := k + 1; j < n; j++ {
+			sum -= row[j] * b[j]
+		}
+		b[k] = sum * row[k]
+	}
+}
+
+func (f *lu) solve(b []float64) { substitute(f.a, f.swaps, b) }
+
+// solveRows solves for the matrix b, which has the given width, in place.
+func (f *lu) solveRows(b []float64, width int) {
+	n := f.n
+	for k, other := range f.swaps {
+		dst := b[k*width:][:width]
+		if other != k {
+			swap(dst, b[other*width:])
+		}
+		for j, v := range f.a[k*n:][:k] {
+			if v != 0 {
+				axpy(-v, b[j*width:][:width], dst)
+			}
+		}
+	}
+	for k := n - 1; k >= 0; k-- {
+		row, dst := f.a[k*n:][:n], b[k*width:][:width]
+		for j := k + 1; j < n; j++ {
+			if row[j] != 0 {
+				axpy(-row[j], b[j*width:][:width], dst)
+			}
+		}
+		for j := range dst {
+			dst[j] *= row[k]
+		}
+	}
+}
+
+// solveTransposed solves with the transpose of the matrix, in place.
+func (f *lu) solveTransposed(b []float64) {
+	n := f.n
+	for k := range n {
+		row := f.a[k*n:][:n]
+		b[k] *= row[k]
+		axpy(-b[k], row[k+1:], b[k+1:])
+	}
+	for k := n - 1; k >= 0; k-- {
+		axpy(-b[k], f.a[k*n:][:k], b)
+		b[k], b[f.swaps[k]] = b[f.swaps[k]], b[k]
+	}
+}
+
+// complexLU is lu for a complex matrix.
+type complexLU struct {
+	n     int
+	a     []complex128
+	swaps []int
+}
+
+func (f *complexLU) factor(weights []float64) bool {
+	n, a := f.n, f.a
+	for k := range n {
+		best, largest := k, 0.0
+		for i := k; i < n; i++ {
+			if size := modulus(a[i*n+k]) * weights[i]; size > largest {
+				best, largest = i, size
+			}
+		}
+		if largest == 0 || !finite(largest) {
+			return false
+		}
+		f.swaps[k] = best
+		row := a[k*n:][:n]
+		if best != k {
+			swap(row, a[best*n:])
+			weights[best] = weights[k]
+		}
+		row[k] = reciprocal(row[k])
+		for i := k + 1; i < n; i++ {
+			below := a[i*n:][:n]
+			if below[k] == 0 {
+				continue
+			}
+			multiplier := below[k] * row[k]
+			below[k] = multiplier
+			for j := k + 1; j < n; j++ {
+				below[j] -= multiplier * row[j]
+			}
+		}
+	}
+	return true
+}
+
+func (f *complexLU) solve(b []complex128) { substitute(f.a, f.swaps, b) }
+
+func modulus(z complex128) float64 { return math.Abs(real(z)) + math.Abs(imag(z)) }
+
+// reciprocal is 1/z without overflow, and without the runtime's slow division.
+func reciprocal(z complex128) complex128 {
+	shrink := 1 / modulus(z)
+	re, im := real(z)*shrink, imag(z)*shrink
+	shrink /= re*re + im*im
+	return complex(re*shrink, -im*shrink)
+}

@@ -1,0 +1,194 @@
+// Package ode integrates small systems of ordinary differential equations over
+// short legs, with the derivatives of the end by the start and the parameters,
+// and the covariance that white model error builds up.
+//
+// It steps by the explicit pair of Dormand and Prince, or by Radau IIA where
+// that is cheaper (Hairer and Wanner, Solving Ordinary Differential Equations I
+// and II). Nothing depends on the units of time or of a state, and nothing is
+// allocated once each method has been used.
+package ode
+
+import (
+	"math"
+
+	"github.com/assim/assim/internal/base/fault"
+)
+
+// System is x' = f(s, x), smooth over one leg; s runs from 0 to the leg's Length.
+type System struct {
+	Dim, Params int
+	// Pattern lists by rows the derivatives of f that may be other than zero:
+	// (i, j) with j < Dim is by a state, and otherwise by parameter j-Dim.
+	Pattern [][2]int
+	Field   func(dst []float64, s float64, x []float64)
+	// Jacobian gives f and the entries of Pattern. An entry that is not finite
+	// where f is, such as a square root's at zero, counts as zero.
+	Jacobian func(dst, entries []float64, s float64, x []float64)
+}
+
+// Settings adjusts an Integrator. It may be changed between legs.
+type Settings struct {
+	// Tolerance is relative, from 1e-3 to 1e-12: a step's error in component i
+	// is held below Tolerance·max(|x_i|, Floor[i]).
+	Tolerance float64
+	// Floor is positive, with one value for each state.
+	Floor []float64
+	// MaxSteps limits the steps tried on one leg. Zero means 100,000.
+	MaxSteps int
+}
+
+// defaultMaxSteps is a hundred times what a cycle of a relaxation oscillator
+// takes, and a fraction of a second.
+const defaultMaxSteps = 100_000
+
+// Leg is one stretch of integration. X, S and C are carried in place, and hold
+// nothing of use after an error.
+type Leg struct {
+	Length float64
+	X      []float64
+	// Columns is the width of S. Zero means no derivatives.
+	Columns int
+	// S is Dim×Columns by rows. It obeys S' = f_x S, with f_p added to the last
+	// Params columns if Forced is set.
+	S      []float64
+	Forced bool
+	// Sources are the directions b of white model error.
+	Sources [][]float64
+	// Pooled sums all sources into one covariance.
+	Pooled bool
+	// C has a symmetric Dim×Dim block for each source, or one if Pooled:
+	// C ← Φ C Φᵀ + ∫ Φ(end,s) b bᵀ Φ(end,s)ᵀ ds.
+	C []float64
+	// Plan, unless nil, records the steps; or it dictates them, if Replay is set.
+	Plan   *Plan
+	Replay bool
+}
+
+// Plan holds the accepted steps of a leg. A replay repeats their arithmetic
+// without error control, so its results are smooth in the start, the parameters
+// and the length (Bock's internal numerical differentiation), and agree with
+// those of the recording. The zero value is ready for use.
+type Plan struct {
+	steps []plannedStep
+}
+
+type plannedStep struct {
+	end        float64 // as a fraction of the leg
+	iterations int     // of Newton's method; zero marks an explicit step
+}
+
+// The failures are made once, as an optimiser may meet thousands of them.
+var (
+	errNonFinite = fault.New(fault.ErrNonFinite, "the solution blows up or leaves the domain of the equations")
+	errMaxSteps  = fault.New(fault.ErrLimit, "the integration takes too many steps; the solution oscillates or switches very fast")
+	errSettings  = fault.Input("the integrator needs a tolerance between 0 and 1, and a positive floor for each state")
+	errLeg       = fault.Input("the leg needs a finite length that is not negative, and arrays that fit the system")
+	errNoPlan    = fault.Input("there is no plan to replay; record one on a leg that succeeds")
+)
+
+// Integrator advances one System. It serves one goroutine.
+type Integrator struct {
+	Settings Settings
+	// Steps counts the steps tried so far.
+	Steps int
+
+	equations
+	explicit explicit
+	radau    radau
+	tangent  tangent
+	choice   choice
+	size     float64 // of the next step; zero if unknown
+
+	// The step in hand.
+	start, end  *point
+	scale       []float64 // max(|x|, Floor) at its start
+	linearising bool      // the leg wants S or C
+}
+
+// New returns an integrator for the system, with a tolerance of 1e-6 and floors of one.
+func New(system System) *Integrator {
+	n := system.Dim
+	in := &Integrator{equations: newEquations(system), scale: make([]float64, n)}
+	in.Settings = Settings{Tolerance: 1e-6, Floor: make([]float64, n)}
+	for i := range n {
+		in.Settings.Floor[i] = 1
+	}
+	in.start, in.end = in.newPoint(), in.newPoint()
+	in.explicit.init(in)
+	in.radau.in, in.tangent.in = in, in
+	return in
+}
+
+// Reset forgets the step size and the method carried from the last leg.
+func (in *Integrator) Reset() { in.size, in.choice = 0, choice{} }
+
+// Stiff reports whether the last leg ended on the stiff method.
+func (in *Integrator) Stiff() bool { return in.choice.endedStiff }
+
+// Advance carries the leg to its end. The error is of kind ErrNonFinite if the
+// solution blows up or leaves the domain of f, and ErrLimit at MaxSteps.
+func (in *Integrator) Advance(leg *Leg) error {
+	if err := in.validate(leg); err != nil {
+		return err
+	}
+	if leg.Plan != nil && !leg.Replay {
+		leg.Plan.steps = leg.Plan.steps[:0]
+	}
+	if leg.Length == 0 {
+		return nil
+	}
+	if !in.begin(leg) {
+		return errNonFinite
+	}
+	var err error
+	if leg.Replay {
+		err = in.replay(leg)
+	} else {
+		err = in.adapt(leg)
+	}
+	copy(leg.X, in.start.x)
+	if err == nil && in.linearising && !in.tangent.finite(leg) {
+		return errNonFinite
+	}
+	return err
+}
+
+func (in *Integrator) validate(leg *Leg) error {
+	n, settings := in.dim, &in.Settings
+	if !(settings.Tolerance > 0 && settings.Tolerance < 1) || len(settings.Floor) != n {
+		return errSettings
+	}
+	for _, floor := range settings.Floor {
+		if !(floor > 0) {
+			return errSettings
+		}
+	}
+	for _, b := range leg.Sources {
+		if len(b) != n {
+			return errLeg
+		}
+	}
+	switch {
+	case !(leg.Length >= 0 && leg.Length <= math.MaxFloat64), len(leg.X) != n:
+		return errLeg
+	case leg.Columns < 0, len(leg.S) < n*leg.Columns, len(leg.C) < n*n*leg.blocks():
+		return errLeg
+	case leg.Forced && leg.Columns > 0 && leg.Columns < in.params:
+		return errLeg
+	case leg.Replay && leg.Length > 0 && !leg.Plan.complete():
+		return errNoPlan
+	}
+	return nil
+}
+
+// blocks is the number of covariances in C.
+func (leg *Leg) blocks() int {
+	if leg.Pooled {
+		return min(1, len(leg.Sources))
+	}
+	return len(leg.Sources)
+}
+
+func (p *Plan) complete() bool {
+	return p != nil && len(p.steps) > 0 && p.steps[len(p.steps)-1].end == 1
+}
