@@ -1,0 +1,121 @@
+package text
+
+import (
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/calculus/expr"
+)
+
+// Scope turns formulas into nodes of a graph. Each shorthand is turned once, however often it is used.
+type Scope struct {
+	Graph      *expr.Graph
+	shorthands map[string]*Formula
+	values     map[string]expr.Node
+	used       map[string]bool
+}
+
+// NewScope returns a scope with a new graph, the time, pi and the shorthands of a Study, which may be nil.
+func NewScope(shorthands map[string]*Formula) *Scope {
+	g := expr.NewGraph()
+	s := &Scope{Graph: g, shorthands: shorthands, values: map[string]expr.Node{}, used: map[string]bool{}}
+	s.Define("t", g.Var(expr.Time, 0))
+	s.provide("pi", math.Pi)
+	s.provide("π", math.Pi)
+	return s
+}
+
+// provide defines a constant unless a shorthand has its name.
+func (s *Scope) provide(name string, value float64) {
+	if s.shorthands[name] == nil {
+		s.Define(name, s.Graph.Const(value))
+	}
+}
+
+// Define gives a name a value, in place of any that it had.
+func (s *Scope) Define(name string, value expr.Node) { s.values[name] = value }
+
+// DefineAll makes the names the variables of one kind, in order.
+func (s *Scope) DefineAll(names []string, kind expr.Kind) {
+	for i, name := range names {
+		s.Define(name, s.Graph.Var(kind, i))
+	}
+}
+
+// Used reports whether a formula that was built has used the name, itself or through shorthands.
+func (s *Scope) Used(name string) bool { return s.used[name] }
+
+// Build returns the node for a formula.
+func (s *Scope) Build(f *Formula) (expr.Node, error) {
+	var stack []expr.Node
+	pop := func() expr.Node {
+		top := stack[len(stack)-1]
+		stack = stack[:len(stack)-1]
+		return top
+	}
+	for _, t := range f.terms {
+		var value expr.Node
+		switch {
+		case t.kind == numberTerm:
+			value = s.Graph.Const(t.number)
+		case t.kind == nameTerm:
+			var err error
+			if value, err = s.lookUp(t.name); err != nil {
+				return expr.Zero, err
+			}
+		case t.op.Unary():
+			value = s.Graph.Apply(t.op, pop(), expr.Zero)
+		default:
+			b, a := pop(), pop()
+			if t.kind == swappedTerm {
+				a, b = b, a
+			}
+			value = s.Graph.Apply(t.op, a, b)
+		}
+		stack = append(stack, value)
+	}
+	return pop(), s.Graph.Err()
+}
+
+// BuildAll returns the node for the formula of each definition.
+func (s *Scope) BuildAll(definitions []Definition) ([]expr.Node, error) {
+	nodes := make([]expr.Node, len(definitions))
+	for i, d := range definitions {
+		var err error
+		if nodes[i], err = s.Build(d.Value); err != nil {
+			return nil, err
+		}
+	}
+	return nodes, nil
+}
+
+func (s *Scope) lookUp(name Name) (expr.Node, error) {
+	s.used[name.Text] = true
+	if value, known := s.values[name.Text]; known {
+		return value, nil
+	}
+	shorthand := s.shorthands[name.Text]
+	if shorthand == nil {
+		return expr.Zero, s.undefined(name)
+	}
+	value, err := s.Build(shorthand)
+	s.values[name.Text] = value
+	return value, err
+}
+
+func (s *Scope) undefined(name Name) error {
+	if _, isFunction := functions[name.Text]; isFunction {
+		return name.At.Fault("%s is a function; write %[1]s(...)", name.Text)
+	}
+	known := slices.AppendSeq(slices.Collect(maps.Keys(s.values)), maps.Keys(s.shorthands))
+	slices.Sort(known)
+	remedy := "define it as a constant, an estimate or an input"
+	switch name.Text {
+	case "e":
+		remedy = "write exp(x) for e^x, or " + remedy
+	case "time":
+		remedy = "write t for the time, or " + remedy
+	}
+	return name.At.Fault("%s is not defined; %s", show(name.Text), Suggest(name.Text, known, remedy))
+}

@@ -1,0 +1,293 @@
+package text
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"strings"
+)
+
+// reader parses statements into a study.
+type reader struct {
+	*parser
+	study Study
+
+	// definitions has the constants and shorthands in the order of the text.
+	definitions  []Definition
+	estimates    []*Estimate
+	observations []*Observation
+	// starts has the time of each of study.First.
+	starts []*number
+	// numbers are evaluated once every constant is known.
+	numbers []*number
+	// declared has the place of each name, and stated that of each statement that may be made once.
+	declared, stated map[string]Pos
+}
+
+// number is a formula of constants, and where its value goes.
+type number struct {
+	formula *Formula
+	dst     *float64
+	// valid tests the value, which must be as want says.
+	valid func(float64) bool
+	want  string
+}
+
+func isFinite(v float64) bool   { return math.Abs(v) <= math.MaxFloat64 }
+func isPositive(v float64) bool { return v > 0 && isFinite(v) }
+func isNumber(v float64) bool   { return !math.IsNaN(v) }
+
+func (r *reader) number(dst *float64, valid func(float64) bool, want string) *number {
+	n := &number{r.formula(), dst, valid, want}
+	r.numbers = append(r.numbers, n)
+	return n
+}
+
+// statements has a parser for what follows each keyword.
+var statements = map[string]func(*reader){
+	"estimate": (*reader).estimate,
+	"observe":  (*reader).observe,
+	"input":    (*reader).input,
+	"exact":    func(r *reader) { r.study.Exact = append(r.study.Exact, r.names("exact x, y or exact all")...) },
+	"positive": func(r *reader) {
+		r.study.Positive = append(r.study.Positive, r.names("positive x, y or positive all")...)
+	},
+	"time":       (*reader).time,
+	"step":       (*reader).step,
+	"experiment": (*reader).experiment,
+	"long":       (*reader).long,
+	"dates":      (*reader).dates,
+	"unit":       (*reader).unit,
+	"missing":    (*reader).missing,
+	"decimal":    (*reader).decimal,
+	"separator":  (*reader).separator,
+	"encoding":   (*reader).encoding,
+	"header":     (*reader).header,
+}
+
+const statementForms = "write x' = ..., name = ..., x(0) = ..., or begin with a word such as estimate or observe"
+
+// statement parses one. A keyword is a name like any other where it is being defined.
+func (r *reader) statement() {
+	first := r.take()
+	name := Name{first.text, first.at}
+	parse := statements[first.text]
+	switch {
+	case first.kind == symbol && strings.Contains("+-*/^~", first.text):
+		r.fail(first.at, "a line cannot begin with %v; to go on from the line before, end that line with it", first)
+	case first.kind != word:
+		r.fail(first.at, "a line cannot begin with %v; %s. A comment begins with #", first, statementForms)
+	case r.accept("'"):
+		r.equation(name)
+	case r.accept("="):
+		r.declare(name)
+		r.definitions = append(r.definitions, Definition{name, r.formula()})
+	case r.token.is("(") && (parse == nil || r.token.start == first.end):
+		r.firstState(name)
+	case parse != nil:
+		parse(r)
+	case r.token.is("/") && len(first.text) > 1 && first.text[0] == 'd':
+		r.fail(first.at, "a derivative is written with a prime; write %s' = ...", first.text[1:])
+	case r.token.is(","):
+		r.fail(first.at, "%v begins no statement; if this is the table, give the study first. Otherwise %s", first, statementForms)
+	default:
+		r.fail(first.at, "%v begins no statement; %s", first, Suggest(first.text, slices.Sorted(maps.Keys(statements)), statementForms))
+	}
+	if !r.token.endsStatement() {
+		r.unexpected()
+	}
+}
+
+func (r *reader) declare(name Name) {
+	if name.Text == "t" {
+		r.fail(name.At, "t is the time; choose another name")
+	}
+	if before, taken := r.declared[name.Text]; taken {
+		r.fail(name.At, "%s is already defined on line %d; remove one of the two, or rename it", show(name.Text), before.Line)
+	}
+	r.declared[name.Text] = name.At
+}
+
+// once refuses a second statement of the same thing.
+func (r *reader) once(what string, at Pos) {
+	if before, stated := r.stated[what]; stated {
+		r.fail(at, "%s is already given on line %d; remove one of the two", what, before.Line)
+	}
+	r.stated[what] = at
+}
+
+func (r *reader) name(form string) Name {
+	t := r.token
+	if t.kind != word {
+		r.fail(t.at, "%v stands where a name should; write %s", t, form)
+	}
+	r.take()
+	return Name{t.text, t.at}
+}
+
+func (r *reader) names(form string) []Name {
+	names := []Name{r.name(form)}
+	for r.accept(",") {
+		r.skipLineEnds()
+		names = append(names, r.name(form))
+	}
+	r.end(form)
+	return names
+}
+
+// column reads a name, a quoted name or a number.
+func (r *reader) column(form string) Name {
+	t := r.token
+	switch {
+	case t.kind == numeral && (strings.Trim(t.text, "0123456789") != "" || strings.Trim(t.text, "0") == ""):
+		r.fail(t.at, "columns are counted 1, 2, ...; if %v is a name, put it in double quotes", t)
+	case t.kind != word && t.kind != numeral && t.kind != quoted || strings.TrimSpace(t.text) == "":
+		r.fail(t.at, "%v stands where a column should; write %s, with a name, a \"quoted name\" or a number", t, form)
+	}
+	r.take()
+	return Name{strings.TrimSpace(t.text), t.at}
+}
+
+const quoteHint = `, with a name that has spaces or signs in "double quotes"`
+
+// end requires the statement to be complete.
+func (r *reader) end(form string) {
+	if !r.token.endsStatement() {
+		r.fail(r.token.at, "%v cannot follow %v; write %s", r.token, r.previous, form)
+	}
+}
+
+func (r *reader) equation(state Name) {
+	if r.token.is("'") || r.token.is("″") {
+		r.fail(r.token.at, "equations are of the first order; write %s' = v and v' = ...", state.Text)
+	}
+	r.declare(state)
+	r.expect("=", state.Text+"' = ...")
+	r.study.Equations = append(r.study.Equations, Definition{state, r.formula()})
+}
+
+func (r *reader) firstState(state Name) {
+	r.once("the start of "+show(state.Text), state.At)
+	opener := r.open()
+	if r.token.is("t") {
+		r.fail(state.At, "a name takes no (t); write %s = ... for a shorthand, or %[1]s(0) = ... for a start", state.Text)
+	}
+	r.starts = append(r.starts, r.number(new(float64), isFinite, "the time of the start must be finite"))
+	r.close(opener, ")")
+	r.expect("=", state.Text+"(0) = ...")
+	r.study.First = append(r.study.First, Definition{state, r.formula()})
+}
+
+func (r *reader) estimate() {
+	const form = "estimate p = GUESS, then any of: in [LOW, HIGH], each, ~ normal(MEAN, SD), in that order"
+	e := &Estimate{Name: r.name(form), Low: math.Inf(-1), High: math.Inf(1)}
+	r.estimates = append(r.estimates, e)
+	r.declare(e.Name)
+	r.expect("=", form)
+	r.number(&e.Guess, isFinite, "a guess must be finite")
+	if r.accept("in") || r.accept("∈") {
+		const want = "a bound must be a number, inf or -inf"
+		r.expect("[", "in [LOW, HIGH]")
+		r.number(&e.Low, isNumber, want)
+		r.expect(",", "in [LOW, HIGH]")
+		r.number(&e.High, isNumber, want)
+		r.skipLineEndsBefore("]")
+		r.expect("]", "in [LOW, HIGH], with square brackets even for inf")
+	}
+	e.Each = r.accept("each")
+	if r.accept("~") {
+		r.prior(e)
+	}
+	r.end(form)
+}
+
+// skipLineEndsBefore lets a closing bracket stand on a line of its own.
+func (r *reader) skipLineEndsBefore(closer string) {
+	ahead := *r.parser
+	ahead.skipLineEnds()
+	if ahead.token.is(closer) {
+		r.skipLineEnds()
+	}
+}
+
+// choice reads one of the given words.
+func (r *reader) choice(what string, words ...string) string {
+	r.skipLineEnds()
+	t := r.token
+	if t.kind != word || !slices.Contains(words, t.text) {
+		r.fail(t.at, "%v is not %s; %s", t, what, Suggest(t.text, words, "write one of "+strings.Join(words, ", ")))
+	}
+	r.take()
+	return t.text
+}
+
+func (r *reader) prior(e *Estimate) {
+	const form = "~ normal(MEAN, SD) or ~ lognormal(MEDIAN, SD_OF_LOG)"
+	e.Log = r.choice("a prior", "normal", "lognormal") == "lognormal"
+	r.expect("(", form)
+	if e.Log {
+		r.number(&e.Centre, isPositive, "the median of a lognormal prior must be positive and finite")
+	} else {
+		r.number(&e.Centre, isFinite, "the mean of a prior must be finite")
+	}
+	r.expect(",", form)
+	r.number(&e.SD, isPositive, "the SD of a prior must be positive and finite")
+	r.skipLineEndsBefore(")")
+	r.expect(")", form)
+}
+
+func (r *reader) observe() {
+	const form = "observe COLUMN = EXPR"
+	o := &Observation{Column: r.column(form)}
+	r.observations = append(r.observations, o)
+	r.once("the column "+show(o.Column.Text), o.Column.At)
+	r.expect("=", form+quoteHint)
+	o.Value = r.formula()
+	if r.accept("~") {
+		r.noise(o)
+	}
+}
+
+// noiseForms says how each family of noise is written.
+var noiseForms = map[string]string{
+	"normal": "normal or normal(SD)", "lognormal": "lognormal or lognormal(SD)", "student": "student(NU) or student(NU, SCALE)",
+	"poisson": "poisson alone", "negbinomial": "negbinomial alone", "ar1": "ar1 alone",
+}
+
+func (r *reader) noise(o *Observation) {
+	o.Noise = r.choice("a noise", slices.Sorted(maps.Keys(noiseForms))...)
+	form := noiseForms[o.Noise]
+	switch {
+	case o.Noise == "student":
+		r.expect("(", form)
+		r.number(&o.Freedom, isPositive, "the degrees of freedom must be positive and finite")
+		if r.accept(",") {
+			o.SD = r.formula()
+		}
+	case (o.Noise == "normal" || o.Noise == "lognormal") && r.accept("("):
+		o.SD = r.formula()
+	default:
+		r.end(form)
+		return
+	}
+	r.skipLineEndsBefore(")")
+	r.expect(")", form)
+	r.end(form)
+}
+
+func (r *reader) input() {
+	const form = "input COLUMN or input name = COLUMN, then optionally held"
+	first := r.token
+	column := r.column(form)
+	input := Input{Name: column, Column: column}
+	if r.accept("=") {
+		input.Column = r.column(form)
+	}
+	if alone := (&scanner{source: column.Text}).next(); alone.kind != word || alone.text != column.Text {
+		r.fail(first.at, "formulas cannot use %v as a name; write input name = %s", first, r.source[first.start:first.end])
+	}
+	r.declare(input.Name)
+	input.Held = r.accept("held")
+	r.study.Inputs = append(r.study.Inputs, input)
+	r.end(form + quoteHint)
+}

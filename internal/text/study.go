@@ -1,0 +1,152 @@
+// Package text parses the text of a study, which docs/study.md describes, and turns its
+// formulas into expression graphs.
+package text
+
+import (
+	"io"
+	"math"
+
+	"github.com/assim/assim/internal/base/fault"
+)
+
+// Limits on a text. They bound the time and the stack that any text can take.
+const (
+	// MaxBytes holds some twenty thousand equations.
+	MaxBytes = 1 << 20
+	// maxNesting bounds brackets, signs and powers within each other.
+	maxNesting = 200
+	// maxChain bounds shorthands that are defined by each other in turn.
+	maxChain = 1000
+)
+
+var errTooLong = fault.New(fault.ErrLimit, "the text is longer than %d bytes; if it is the table, give the study first, "+
+	"and write a larger model in Go", MaxBytes)
+
+// Name is a word of the text and its place.
+type Name struct {
+	Text string
+	At   Pos
+}
+
+// Definition gives a name a formula.
+type Definition struct {
+	Name  Name
+	Value *Formula
+}
+
+// Constant is a name for a number.
+type Constant struct {
+	Name  Name
+	Value float64
+}
+
+// Estimate is an unknown parameter. Bounds that are not given are infinite.
+type Estimate struct {
+	Name             Name
+	Guess, Low, High float64
+	Each             bool
+	// The prior has no SD if there is none.
+	Centre, SD float64
+	Log        bool
+}
+
+// Observation says what a column measures.
+type Observation struct {
+	Column Name
+	Value  *Formula
+	// Noise is a family's name, or empty.
+	Noise string
+	// SD is nil if the level is unknown.
+	SD      *Formula
+	Freedom float64
+}
+
+// Input is a measured driver.
+type Input struct {
+	Name, Column Name
+	Held         bool
+}
+
+// Study is a parsed text. Its formulas use only names that it defines, and no shorthand depends on itself.
+type Study struct {
+	Equations  []Definition
+	Constants  []Constant
+	Shorthands map[string]*Formula
+	Estimates  []Estimate
+	Inputs     []Input
+
+	// First has the states that are known at Start.
+	First []Definition
+	Start float64
+
+	Observations    []Observation
+	Exact, Positive []Name
+	Table           Layout
+}
+
+// Layout says how to read the table. What the text leaves out is zero.
+type Layout struct {
+	Time, Experiment, Key, Value string
+	Step                         float64
+	Dates, Unit, Encoding        string
+	Separator, Decimal           rune
+	Missing                      []string
+	// Header is the line of the names, or -1 for none.
+	Header int
+}
+
+// Read returns all that r holds, or an error as soon as that is too much for Parse.
+func Read(r io.Reader) (string, error) {
+	raw, err := io.ReadAll(io.LimitReader(r, MaxBytes+1))
+	if err != nil {
+		return "", fault.Input("the text cannot be read: %w", err)
+	}
+	if len(raw) > MaxBytes {
+		return "", errTooLong
+	}
+	return string(raw), nil
+}
+
+// Parse parses and checks the text of a study.
+func Parse(source string) (*Study, error) {
+	if len(source) > MaxBytes {
+		return nil, errTooLong
+	}
+	r := &reader{parser: newParser(decode(source)), declared: map[string]Pos{}, stated: map[string]Pos{}}
+	for r.skipLineEnds(); r.token.kind != endOfText; r.skipLineEnds() {
+		r.statement()
+	}
+	if r.err != nil {
+		return nil, r.err
+	}
+	if err := r.resolve(); err != nil {
+		return nil, err
+	}
+	return &r.study, nil
+}
+
+// States returns the names of the states.
+func (s *Study) States() []string {
+	names := make([]string, len(s.Equations))
+	for i, equation := range s.Equations {
+		names[i] = equation.Name.Text
+	}
+	return names
+}
+
+// Params returns the names and values of the constants, the estimates and the inputs. An input's value is NaN.
+func (s *Study) Params() (names []string, values []float64) {
+	add := func(name Name, value float64) {
+		names, values = append(names, name.Text), append(values, value)
+	}
+	for _, c := range s.Constants {
+		add(c.Name, c.Value)
+	}
+	for _, e := range s.Estimates {
+		add(e.Name, e.Guess)
+	}
+	for _, input := range s.Inputs {
+		add(input.Name, math.NaN())
+	}
+	return names, values
+}
