@@ -82,6 +82,8 @@ type Study struct {
 	Observations    []Observation
 	Exact, Positive []Name
 	Table           Layout
+
+	declared map[string]Pos
 }
 
 // Layout says how to read the table. What the text leaves out is zero.
@@ -122,6 +124,7 @@ func Parse(source string) (*Study, error) {
 	if err := r.resolve(); err != nil {
 		return nil, err
 	}
+	r.study.declared = r.declared
 	return &r.study, nil
 }
 
@@ -149,4 +152,33 @@ func (s *Study) Params() (names []string, values []float64) {
 		add(input.Name, math.NaN())
 	}
 	return names, values
+}
+
+// Declared returns the place where a name is defined. Like Observed and Started, it
+// returns no place if there is none, or if s is nil.
+func (s *Study) Declared(name string) Pos {
+	if s == nil {
+		return Pos{}
+	}
+	return s.declared[name]
+}
+
+// Observed returns the place where a column is observed.
+func (s *Study) Observed(column string) Pos {
+	if s != nil {
+		for _, o := range s.Observations {
+			if o.Column.Text == column {
+				return o.Column.At
+			}
+		}
+	}
+	return Pos{}
+}
+
+// Started returns the place of the first state that is known at the start.
+func (s *Study) Started() Pos {
+	if s == nil || len(s.First) == 0 {
+		return Pos{}
+	}
+	return s.First[0].Name.At
 }

@@ -216,9 +216,12 @@ func (g *Graph) Variables(roots []Node, kinds Kind) []int {
 	return indices
 }
 
-// Switches reports whether the roots hold a comparison that reads a state.
+// Switches reports whether the roots jump at times that move with the states or the parameters, and are not Breaks.
 func (g *Graph) Switches(roots []Node) bool {
-	return slices.ContainsFunc(g.below(roots, g.reading(State)), func(n Node) bool { return g.nodes[n].indicator })
+	return slices.ContainsFunc(g.below(roots, g.reading(State|Param)), func(n Node) bool {
+		op := g.nodes[n].op
+		return (op == Less || op == LessEqual) && g.Reads(n, State|Time|Input)
+	})
 }
 
 // apply defines the operations of one and two operands.

@@ -1,0 +1,79 @@
+package study
+
+import (
+	"cmp"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// joined takes each output from one of two functions.
+type joined struct {
+	first, second Function
+	pattern       [][2]int
+	// order has, for each entry of pattern, its place among those of first and then second.
+	order []int
+}
+
+// Join returns the sum of two functions, of which each has the outputs that the other leaves at zero.
+func Join(first, second Function) Function {
+	f := &joined{first: first, second: second}
+	f.pattern, f.order = byRows(slices.Concat(first.Pattern(), second.Pattern()))
+	return f
+}
+
+// byRows returns the entries sorted by rows, and where each one came from.
+func byRows(entries [][2]int) (sorted [][2]int, order []int) {
+	order = make([]int, len(entries))
+	for k := range order {
+		order[k] = k
+	}
+	slices.SortFunc(order, func(a, b int) int {
+		return cmp.Or(cmp.Compare(entries[a][0], entries[b][0]), cmp.Compare(entries[a][1], entries[b][1]))
+	})
+	for _, k := range order {
+		sorted = append(sorted, entries[k])
+	}
+	return sorted, order
+}
+
+func (f *joined) Outputs() int      { return f.first.Outputs() }
+func (f *joined) Pattern() [][2]int { return f.pattern }
+func (f *joined) ReadsInput(input int) bool {
+	return f.first.ReadsInput(input) || f.second.ReadsInput(input)
+}
+func (f *joined) Switches() bool { return f.first.Switches() || f.second.Switches() }
+
+func (f *joined) Evaluator() Evaluator {
+	return &joinedEvaluator{
+		first: f.first.Evaluator(), second: f.second.Evaluator(), order: f.order, split: len(f.first.Pattern()),
+		values: make([]float64, f.Outputs()), entries: make([]float64, len(f.order)),
+	}
+}
+
+type joinedEvaluator struct {
+	first, second   Evaluator
+	order           []int
+	split           int
+	values, entries []float64
+}
+
+func (e *joinedEvaluator) Bind(params, scale []float64) {
+	e.first.Bind(params, scale)
+	e.second.Bind(params, scale)
+}
+
+func (e *joinedEvaluator) Eval(dst []float64, at *Point) {
+	e.first.Eval(dst, at)
+	e.second.Eval(e.values, at)
+	floats.Add(dst[:len(e.values)], e.values)
+}
+
+func (e *joinedEvaluator) Jacobian(dst, entries []float64, at *Point) {
+	e.first.Jacobian(dst, e.entries[:e.split], at)
+	e.second.Jacobian(e.values, e.entries[e.split:], at)
+	floats.Add(dst[:len(e.values)], e.values)
+	for k, from := range e.order {
+		entries[k] = e.entries[from]
+	}
+}

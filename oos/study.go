@@ -1,0 +1,121 @@
+package oos
+
+import (
+	"github.com/assim/assim/internal/text"
+	"github.com/assim/assim/model"
+	"github.com/assim/assim/model/series"
+)
+
+// Study is a model, what is unknown in it, and how it was measured. It needs only a
+// Model and Data. [ReadStudy] makes one from text, and docs/study.md describes both forms.
+//
+// A column is given by its name, or else by its number in the data, counted from 1.
+type Study struct {
+	// Model is the dynamics. One from [model.Parse] has exact derivatives by its
+	// parameters too, and lends its shorthands to the formulas.
+	Model model.Model
+	// Data holds the measurements and the inputs. Give Table in its place for repeated
+	// or unsorted times, or for several experiments, which share parameters and noise levels.
+	Data  *series.Series
+	Table *series.Table
+
+	// Estimate lists the unknown parameters. The model's other parameters keep their values.
+	Estimate []Unknown
+	// Observe says what columns measure, and the other columns are ignored. Without it
+	// every column but the inputs observes a state, by the rule of [model.ObserverFor].
+	Observe []Observation
+	// Observer, if given, has an output for each column that is not an input. Observe
+	// may then give noises, but no values.
+	Observer model.Observer
+	// Inputs lists the columns that drive the system.
+	Inputs []Input
+
+	// Initial has, by name, the states that are known at the time Start, which is at or
+	// before the first row of every experiment. The formulas may use parameters and
+	// inputs. The other states are found from the data.
+	Initial map[string]Formula
+	Start   float64
+
+	// Exact names the states whose equations have no model error, and Positive those
+	// that never go below zero. The name "all" stands for every state.
+	Exact, Positive []string
+
+	// source is the text that the study was read from, for the places of faults.
+	source *text.Study
+}
+
+// Unknown is a parameter to estimate.
+type Unknown struct {
+	// Name is that of a parameter of the model, or a new one for formulas to use.
+	Name string
+	// Guess is where the search starts. Zero means the model's own value if it has this
+	// parameter, so to start one of those from zero, set it to zero in the model.
+	Guess float64
+	// Bounds has the least and the greatest value, which may be infinite. The zero value means no bounds.
+	Bounds [2]float64
+	// Each gives the parameter a value in each experiment.
+	Each bool
+	// Prior is what was known of it before the data. The zero value means nothing.
+	Prior Prior
+}
+
+// Prior is a normal density of a parameter, or of its logarithm if Log is set.
+type Prior struct {
+	// Centre is the mean, or with Log the median. SD is the standard deviation, with Log that of the logarithm.
+	Centre, SD float64
+	Log        bool
+}
+
+// Observation says what a column measures, and with what noise.
+type Observation struct {
+	Column string
+	// Value is what it measures. The default is the state that is named as the column, or the output of the Observer.
+	Value Formula
+	// Noise is the family of its errors. The default is NoiseNormal.
+	Noise Noise
+	// SD is the level of normal, lognormal or Student noise. The default is to estimate one for the column.
+	SD Formula
+	// Freedom is the degrees of freedom of Student noise.
+	Freedom float64
+}
+
+// Noise is a family of measurement errors.
+type Noise string
+
+// The families, which are named as in the text of a study.
+const (
+	NoiseNormal      Noise = "normal"      // white
+	NoiseLogNormal   Noise = "lognormal"   // white in the logarithm of the value
+	NoiseStudent     Noise = "student"     // with heavy tails, for outliers
+	NoisePoisson     Noise = "poisson"     // counts whose mean is the value
+	NoiseNegBinomial Noise = "negbinomial" // counts with an unknown dispersion
+	NoiseAR1         Noise = "ar1"         // normal, with an unknown correlation between neighbouring rows
+)
+
+// Input is a measured driver. It sets the model's parameter of the same name, if
+// there is one, and formulas may use it. Gaps are bridged, and the first and last
+// values hold before and after.
+type Input struct {
+	Name string
+	// Column holds its values. The default is Name.
+	Column string
+	// Held keeps each value until the next row. The default joins them by straight lines.
+	Held bool
+}
+
+// Formula is a number that depends on the time, the states, the inputs and the
+// parameters. Give Text or Func.
+type Formula struct {
+	// Text is an expression as in the text of a study, such as "body/V". Its derivatives are exact.
+	Text string
+	// Func gets the inputs in the order of Study.Inputs, and p in the order of Study.Estimate.
+	// In Study.Initial, x is nil. It changes and keeps none of them.
+	Func func(t float64, x, input, p []float64) float64
+	// Concurrent allows calls of Func from several goroutines at once.
+	Concurrent bool
+
+	// parsed is Text with its place in a study.
+	parsed *text.Formula
+}
+
+func (f Formula) given() bool { return f.Text != "" || f.Func != nil }

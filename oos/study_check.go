@@ -1,0 +1,212 @@
+package oos
+
+import (
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/study"
+	"github.com/assim/assim/internal/text"
+	"github.com/assim/assim/model"
+	"github.com/assim/assim/model/series"
+)
+
+// door checks a Study step by step, and builds the form that the fit reads.
+type door struct {
+	Study
+	checked study.Study
+
+	table *series.Table
+	// inputColumns and observedColumns hold places in the table.
+	inputColumns, observedColumns []int
+	// observations has an entry for each of observedColumns.
+	observations []Observation
+
+	states []string
+	// modelParams has the value of each parameter of the model.
+	modelParams map[string]float64
+	// equations is nil unless the model is from model.Parse.
+	equations *text.Study
+	scope     *text.Scope
+	// opaque says that some formula is Go code, which may use any estimate.
+	opaque bool
+}
+
+// compile checks everything in s that can be checked without a fit. The result shares no data with s.
+func (s Study) compile() (*study.Study, error) {
+	d := &door{Study: s}
+	steps := []func() error{
+		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkStates, d.chooseColumns, d.checkNoises,
+		d.splitRows, d.checkValues, d.openScope, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst,
+		d.checkUse, d.checkFirstStates,
+	}
+	for _, step := range steps {
+		if err := step(); err != nil {
+			return nil, err
+		}
+	}
+	checked := d.checked
+	return &checked, nil
+}
+
+func isFinite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
+
+func (d *door) checkData() error {
+	switch {
+	case d.Data == nil && d.Table == nil:
+		return fault.Input("the study has no data; set Data or Table")
+	case d.Data != nil && d.Table != nil:
+		return fault.Input("the study has both Data and Table; set one of them to nil")
+	case d.Table != nil:
+		d.table = d.Table
+		return d.table.Validate()
+	}
+	d.table = &series.Table{Times: d.Data.Times, Names: d.Data.Names, Values: d.Data.Values, Origin: d.Data.Origin, TimeUnit: d.Data.TimeUnit}
+	return d.Data.Validate()
+}
+
+func (d *door) checkModel() error {
+	if isNil(d.Model) {
+		return model.Validate(nil, nil)
+	}
+	if parsed, ok := d.Model.(textual); ok {
+		d.equations = parsed.Source()
+	} else if err := model.Validate(d.Model, nil); err != nil {
+		return err
+	}
+	d.states = model.Names(d.Model)
+	d.modelParams = map[string]float64{}
+	if parametric, ok := d.Model.(model.Parametric); ok {
+		for _, p := range parametric.Params() {
+			d.modelParams[p.Name] = p.Value
+		}
+	}
+	if d.Observer == nil {
+		return nil
+	}
+	// A stand-in of the model's size, as a model from text is not valid while its inputs have no values.
+	return model.Validate(model.Func{N: len(d.states), F: d.Model.Field}, d.Observer)
+}
+
+// checkName checks the name of an estimate or an input.
+func (d *door) checkName(kind, name string, taken map[string]bool) error {
+	_, inModel := d.modelParams[name]
+	switch {
+	case name == "":
+		return fault.Input("an %s of the study has no Name; give it one", kind)
+	case taken[name]:
+		return fault.Input("%q is listed twice among the estimates and inputs; list it once", name)
+	case inModel:
+	case name == "t":
+		return fault.Input("the %s t is named as the time; rename it", kind)
+	case slices.Contains(d.states, name):
+		return fault.Input("the %s %q is named as a state; rename it. To estimate a start, use a new name in Initial", kind, name)
+	case d.equations != nil && d.equations.Shorthands[name] != nil:
+		return fault.Input("the %s %q is a shorthand in the model's text; make it a constant there, or rename it", kind, name)
+	}
+	taken[name] = true
+	return nil
+}
+
+func (d *door) checkParams() error {
+	taken := map[string]bool{}
+	for _, u := range d.Estimate {
+		if err := d.checkName("estimate", u.Name, taken); err != nil {
+			return err
+		}
+		p := study.Param{Name: u.Name, Guess: u.Guess, Low: u.Bounds[0], High: u.Bounds[1], Each: u.Each, Prior: study.Prior(u.Prior)}
+		if p.Guess == 0 {
+			p.Guess = d.modelParams[u.Name]
+		}
+		if u.Bounds == [2]float64{} {
+			p.Low, p.High = math.Inf(-1), math.Inf(1)
+		}
+		if err := checkParam(p, d.source.Declared(u.Name)); err != nil {
+			return err
+		}
+		if p.Prior.Log {
+			p.Low = max(p.Low, 0)
+		}
+		d.checked.Params = append(d.checked.Params, p)
+	}
+	return nil
+}
+
+func checkParam(p study.Param, at text.Pos) error {
+	prior := p.Prior
+	switch {
+	case !isFinite(p.Guess):
+		return at.Fault("the guess for %q is %v; give a finite one", p.Name, p.Guess)
+	case !(p.Low < p.High):
+		return at.Fault("the bounds of %q are [%v, %v]; give a lower and then a higher one, which may be infinite", p.Name, p.Low, p.High)
+	case p.Guess < p.Low || p.Guess > p.High:
+		return at.Fault("the guess for %q, %v, is outside its bounds [%v, %v]; move the guess or a bound", p.Name, p.Guess, p.Low, p.High)
+	case prior == study.Prior{}:
+	case !(prior.SD > 0) || !isFinite(prior.SD) || !isFinite(prior.Centre):
+		return at.Fault("the prior of %q has centre %v and SD %v; both must be finite, and the SD positive", p.Name, prior.Centre, prior.SD)
+	case prior.Log && (prior.Centre <= 0 || p.Guess <= 0):
+		return at.Fault("%q has a lognormal prior, so its median (%v) and its guess (%v) must be positive", p.Name, prior.Centre, p.Guess)
+	}
+	return nil
+}
+
+func (d *door) checkInputs() error {
+	taken := map[string]bool{}
+	for _, u := range d.Estimate {
+		taken[u.Name] = true
+	}
+	for _, input := range d.Inputs {
+		if err := d.checkName("input", input.Name, taken); err != nil {
+			return err
+		}
+		if input.Column == "" {
+			input.Column = input.Name
+		}
+		j, err := d.findColumn(input.Column, d.source.Declared(input.Name))
+		if err != nil {
+			return err
+		}
+		d.inputColumns = append(d.inputColumns, j)
+		d.checked.Inputs = append(d.checked.Inputs, study.Input{Name: input.Name, Held: input.Held})
+	}
+	return nil
+}
+
+func (d *door) checkStates() error {
+	known := slices.Sorted(maps.Keys(d.Initial))
+	exact, positive, isState := setOf(d.Exact), setOf(d.Positive), setOf(d.states)
+	listed := slices.DeleteFunc(slices.Concat(d.Exact, d.Positive), func(name string) bool { return name == "all" })
+	for _, name := range slices.Concat(known, listed) {
+		if !isState[name] {
+			return fault.Input("%q is not a state of the model; %s", name, text.Suggest(name, d.states, "name one of "+text.List(d.states)))
+		}
+	}
+	for _, name := range known {
+		if !d.Initial[name].given() {
+			return fault.Input("the start of %q has no formula; give its Text or Func, or leave it out of Initial", name)
+		}
+	}
+	// A state that is named "all" stands only for itself.
+	has := func(set map[string]bool, name string) bool { return set[name] || set["all"] && !isState["all"] }
+	for _, name := range d.states {
+		state := study.State{Name: name, Known: d.Initial[name].given(), Exact: has(exact, name), Positive: has(positive, name)}
+		d.checked.States = append(d.checked.States, state)
+	}
+	d.checked.Start = d.Start
+	switch {
+	case !isFinite(d.Start):
+		return fault.Input("the study's Start is %v; give the finite time at which the states in Initial are known", d.Start)
+	case len(known) == 0:
+		d.checked.Start = math.NaN()
+	}
+	return nil
+}
+
+func setOf(names []string) map[string]bool {
+	set := make(map[string]bool, len(names))
+	for _, name := range names {
+		set[name] = true
+	}
+	return set
+}

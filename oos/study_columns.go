@@ -1,0 +1,168 @@
+package oos
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/study"
+	"github.com/assim/assim/internal/text"
+	"github.com/assim/assim/model"
+	"github.com/assim/assim/model/series"
+)
+
+// matches returns the places of a name, or if it has none, those where it stands in another letter case.
+func matches(names []string, name string) []int {
+	var exact, folded []int
+	for j, other := range names {
+		if other == name {
+			exact = append(exact, j)
+		} else if strings.EqualFold(strings.TrimSpace(other), name) {
+			folded = append(folded, j)
+		}
+	}
+	if exact != nil {
+		return exact
+	}
+	return folded
+}
+
+// findColumn returns the place in the table of a column that is given by name or by number.
+func (d *door) findColumn(name string, at text.Pos) (int, error) {
+	_, columns := d.table.Values.Dims()
+	found := matches(d.table.Names, name)
+	number, err := strconv.Atoi(name)
+	switch {
+	case len(found) == 1:
+		return found[0], nil
+	case len(found) > 1:
+		return 0, at.Fault("columns %d and %d of the data are both named %q; give the number of one", found[0]+1, found[1]+1, name)
+	case err == nil && number >= 1 && number <= columns:
+		return number - 1, nil
+	case len(d.table.Names) == 0:
+		return 0, at.Fault("the data has no column %q, as its columns have no names; give a number from 1 to %d", name, columns)
+	}
+	return 0, at.Fault("the data has no column %q; %s", name, text.Suggest(name, d.table.Names, "name one of "+text.List(d.table.Names)))
+}
+
+// chooseColumns settles which columns are observed, and what each one measures.
+func (d *door) chooseColumns() error {
+	if d.Observer != nil || len(d.Observe) == 0 {
+		if err := d.observeAll(); err != nil {
+			return err
+		}
+	}
+	described := map[int]bool{}
+	for _, o := range d.Observe {
+		j, err := d.findColumn(o.Column, d.source.Observed(o.Column))
+		if err != nil {
+			return err
+		}
+		if described[j] {
+			return d.source.Observed(o.Column).Fault("the column %q is observed twice; keep one of the two", o.Column)
+		}
+		described[j] = true
+		if err := d.describe(j, o); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// describe takes in what an Observation says of column j of the table.
+func (d *door) describe(j int, o Observation) error {
+	if d.Observer == nil {
+		d.observedColumns, d.observations = append(d.observedColumns, j), append(d.observations, o)
+		return nil
+	}
+	k := slices.Index(d.observedColumns, j)
+	switch {
+	case k < 0:
+		return fault.Input("the column %q is an input, so the Observer has no output for it; leave it out of Observe", o.Column)
+	case o.Value.given():
+		return fault.Input("the column %q has both a Value and an output of the Observer; give only one", o.Column)
+	}
+	d.observations[k] = o
+	return nil
+}
+
+// observeAll observes every column that is not an input, by the Observer or else by the states' names.
+func (d *door) observeAll() error {
+	_, columns := d.table.Values.Dims()
+	var names []string
+	for j := range columns {
+		if slices.Contains(d.inputColumns, j) {
+			continue
+		}
+		d.observedColumns = append(d.observedColumns, j)
+		if len(d.table.Names) > 0 {
+			names = append(names, d.table.Names[j])
+		}
+	}
+	count := len(d.observedColumns)
+	if count == 0 {
+		return fault.Input("every column of the data is an input; add one that is observed")
+	}
+	if d.Observer == nil {
+		header := &series.Series{Times: []float64{0}, Names: names, Values: mat.NewDense(1, count, nil)}
+		var err error
+		if d.Observer, err = model.ObserverFor(model.Func{N: len(d.states), F: d.Model.Field, Names: d.states}, header); err != nil {
+			return err
+		}
+	}
+	if d.Observer.Outputs() != count {
+		return fault.Input("the observer has %d outputs, but the data has %d columns that are not inputs; it needs one for each",
+			d.Observer.Outputs(), count)
+	}
+	d.observations = make([]Observation, count)
+	for k, name := range d.columnNames(names) {
+		d.observations[k].Column = name
+	}
+	return nil
+}
+
+// columnNames returns a distinct name for each output of the Observer: that of its column, of its state, or its number.
+func (d *door) columnNames(given []string) []string {
+	names := make([]string, len(d.observedColumns))
+	copy(names, given)
+	selected, _ := d.Observer.(model.Select)
+	taken := map[string]bool{}
+	for k, j := range d.observedColumns {
+		if names[k] == "" && selected != nil {
+			names[k] = d.states[selected[k]]
+		}
+		for names[k] == "" || taken[names[k]] {
+			names[k] += "#" + strconv.Itoa(j+1)
+		}
+		taken[names[k]] = true
+	}
+	return names
+}
+
+var noiseFamilies = map[Noise]study.Noise{
+	NoiseNormal: study.Normal, NoiseLogNormal: study.LogNormal, NoiseStudent: study.Student,
+	NoisePoisson: study.Poisson, NoiseNegBinomial: study.NegBinomial, NoiseAR1: study.AR1,
+}
+
+func (d *door) checkNoises() error {
+	for _, o := range d.observations {
+		noise := cmp.Or(o.Noise, NoiseNormal)
+		family, known := noiseFamilies[noise]
+		switch {
+		case !known:
+			return fault.Input("the column %q has the noise %q; give normal, lognormal, student, poisson, negbinomial or ar1", o.Column, noise)
+		case noise == NoiseStudent && !(o.Freedom > 0 && isFinite(o.Freedom)):
+			return fault.Input("the column %q has Student noise with Freedom %v; give a positive, finite number such as 4", o.Column, o.Freedom)
+		case noise != NoiseStudent && o.Freedom != 0:
+			return fault.Input("the column %q has a Freedom, but %s noise; set its Noise to NoiseStudent, or drop that", o.Column, noise)
+		case o.SD.given() && noise != NoiseNormal && noise != NoiseLogNormal && noise != NoiseStudent:
+			return fault.Input("the column %q has %s noise, which takes no SD; leave that out", o.Column, noise)
+		}
+		d.checked.Columns = append(d.checked.Columns, study.Column{Name: o.Column, Noise: family, Freedom: o.Freedom, Given: o.SD.given()})
+	}
+	return nil
+}

@@ -1,0 +1,243 @@
+package oos
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/expr"
+	"github.com/assim/assim/internal/fit/study"
+	"github.com/assim/assim/internal/text"
+	"github.com/assim/assim/model"
+)
+
+// place returns where the formula stands in the text of a study, if it is from one.
+func (f Formula) place() text.Pos {
+	if f.parsed == nil || f.parsed.Source != f.Text {
+		return text.Pos{}
+	}
+	return f.parsed.At
+}
+
+// outputs collects a vector function. Each output is an expression, or else Go code.
+type outputs struct {
+	nodes []expr.Node
+	code  []study.Scalar
+}
+
+func newOutputs(n int) outputs { return outputs{make([]expr.Node, n), make([]study.Scalar, n)} }
+
+// openScope gives every name that formulas may use its meaning.
+func (d *door) openScope() error {
+	var shorthands map[string]*text.Formula
+	if d.equations != nil {
+		shorthands = d.equations.Shorthands
+	}
+	d.scope = text.NewScope(shorthands)
+	g := d.scope.Graph
+	for _, name := range slices.Sorted(maps.Keys(d.modelParams)) {
+		d.scope.Define(name, g.Const(d.modelParams[name]))
+	}
+	for k, p := range d.checked.Params {
+		d.scope.Define(p.Name, g.Var(expr.Param, k))
+	}
+	for k, input := range d.checked.Inputs {
+		kind := expr.Input
+		if d.steady(k) {
+			kind = expr.SteadyInput
+		}
+		d.scope.Define(input.Name, g.Var(kind, k))
+	}
+	d.scope.DefineAll(d.states, expr.State)
+	d.checked.Concurrent = isConcurrent(d.Model) && (d.Observer == nil || isConcurrent(d.Observer))
+	return nil
+}
+
+func isConcurrent[T any](modelOrObserver T) bool {
+	c, ok := any(modelOrObserver).(model.Concurrent)
+	return ok && c.ConcurrentSafe()
+}
+
+// set makes f output i. What names the formula in a message.
+func (d *door) set(o outputs, i int, f Formula, what string) (err error) {
+	switch {
+	case f.Text != "" && f.Func != nil:
+		return fault.Input("%s has both Text and Func; give only one", what)
+	case f.Func != nil:
+		o.code[i], d.opaque = f.Func, true
+		d.checked.Concurrent = d.checked.Concurrent && f.Concurrent
+		return nil
+	case f.Text == "":
+		return nil
+	}
+	parsed := f.parsed
+	if f.place() == (text.Pos{}) {
+		parsed, err = text.ParseFormula(f.Text)
+	}
+	if err == nil {
+		o.nodes[i], err = d.scope.Build(parsed)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", what, err)
+	}
+	return nil
+}
+
+// function returns the Function for some outputs.
+func (d *door) function(o outputs, readStates bool) (study.Function, error) {
+	f, err := study.Symbolic(d.scope.Graph, o.nodes, len(d.states))
+	if err != nil || !slices.ContainsFunc(o.code, func(code study.Scalar) bool { return code != nil }) {
+		return f, err
+	}
+	return study.Join(f, d.checked.FromScalars(o.code, readStates)), nil
+}
+
+func (d *door) buildField() error {
+	if d.equations == nil {
+		d.checked.FromModel(d.Model)
+		return nil
+	}
+	rates, err := d.scope.BuildAll(d.equations.Equations)
+	if err != nil {
+		return err
+	}
+	if d.checked.Field, err = d.function(outputs{nodes: rates}, true); err != nil {
+		return err
+	}
+	d.checked.Breaks, err = d.function(outputs{nodes: d.scope.Graph.Breaks(rates)}, false)
+	return err
+}
+
+func (d *door) buildMeans() (err error) {
+	selected, selects := d.Observer.(model.Select)
+	if d.Observer != nil && !selects {
+		d.checked.Means = d.checked.FromObserver(d.Observer)
+		return nil
+	}
+	means := newOutputs(len(d.observations))
+	for k, o := range d.observations {
+		switch {
+		case selects:
+			means.nodes[k] = d.scope.Graph.Var(expr.State, selected[k])
+		case o.Value.given():
+			err = d.set(means, k, o.Value, fmt.Sprintf("the value of the column %q", o.Column))
+		default:
+			means.nodes[k], err = d.stateNamedAs(o.Column)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	d.checked.Means, err = d.function(means, true)
+	return err
+}
+
+func (d *door) stateNamedAs(column string) (expr.Node, error) {
+	found := matches(d.states, column)
+	if len(found) != 1 {
+		return expr.Zero, fault.Input("the column %q is not named as one of the states (%s); give its Value", column, text.List(d.states))
+	}
+	return d.scope.Graph.Var(expr.State, found[0]), nil
+}
+
+func (d *door) buildSpreads() (err error) {
+	spreads := newOutputs(len(d.observations))
+	for k, o := range d.observations {
+		if err := d.set(spreads, k, o.SD, fmt.Sprintf("the SD of the column %q", o.Column)); err != nil {
+			return err
+		}
+	}
+	for k, o := range d.observations {
+		if o.SD.Text != "" && !d.scope.Graph.Reads(spreads.nodes[k], expr.State|expr.Param) {
+			if err := d.checkLevel(k, spreads.nodes[k]); err != nil {
+				return err
+			}
+		}
+	}
+	d.checked.Spreads, err = d.function(spreads, true)
+	return err
+}
+
+// checkLevel requires a noise level that the fit cannot change to be positive wherever its column has a value.
+func (d *door) checkLevel(column int, sd expr.Node) error {
+	machine := d.scope.Graph.Compile([]expr.Node{sd}).Machine()
+	machine.Bind(nil)
+	var level [1]float64
+	for _, e := range d.checked.Experiments {
+		for k, t := range e.Times {
+			machine.Run(t, t, nil, e.Inputs[k*len(d.inputColumns):])
+			machine.Store(level[:], 0, 1)
+			if observed := !math.IsNaN(e.Values[k*len(d.observations)+column]); observed && !(level[0] > 0 && isFinite(level[0])) {
+				o := d.observations[column]
+				return o.SD.place().Fault("the SD of the column %q is %v at time %v%s; it must be positive and finite",
+					o.Column, level[0], t, inExperiment(e.Label))
+			}
+		}
+	}
+	return nil
+}
+
+func (d *door) buildFirst() (err error) {
+	first := newOutputs(len(d.states))
+	for i, name := range d.states {
+		formula := d.Initial[name]
+		if err := d.set(first, i, formula, fmt.Sprintf("the start of %q", name)); err != nil {
+			return err
+		}
+		if read := d.scope.Graph.Variables(first.nodes[i:i+1], expr.State); len(read) > 0 {
+			return formula.place().Fault("the start of %q uses the state %q; give the start of that a name, as a constant or an estimate, "+
+				"and use the name in both", name, d.states[read[0]])
+		}
+	}
+	d.checked.First, err = d.function(first, false)
+	return err
+}
+
+// checkUse requires every estimate to be used, and every name that is used to have a value.
+func (d *door) checkUse() error {
+	given := map[string]bool{}
+	for _, input := range d.Inputs {
+		given[input.Name] = true
+	}
+	for _, u := range d.Estimate {
+		given[u.Name] = true
+		_, inModel := d.modelParams[u.Name]
+		if !d.scope.Used(u.Name) && !d.opaque && (!inModel || d.equations != nil) {
+			remedy := text.Suggest(u.Name, slices.Sorted(maps.Keys(d.modelParams)), "use it in an equation or a formula, or remove it")
+			return d.source.Declared(u.Name).Fault("nothing uses the estimate %q; %s", u.Name, remedy)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(d.modelParams)) {
+		if v := d.modelParams[name]; !isFinite(v) && !given[name] && d.scope.Used(name) {
+			return fault.Input("the model's parameter %q is %v; give it a finite value, or list it in Inputs", name, v)
+		}
+	}
+	return nil
+}
+
+// checkFirstStates checks the known states at the guesses.
+func (d *door) checkFirstStates() error {
+	var guesses []float64
+	for _, p := range d.checked.Params {
+		guesses = append(guesses, p.Guess)
+	}
+	first, values := d.checked.First.Evaluator(), make([]float64, len(d.states))
+	first.Bind(guesses, slices.Repeat([]float64{1}, len(d.states)+len(guesses)))
+	at := study.Point{T: d.Start, Side: d.Start, X: make([]float64, len(d.states))}
+	for _, e := range d.checked.Experiments {
+		at.Inputs = e.Inputs[:len(d.inputColumns)]
+		first.Eval(values, &at)
+		for i, state := range d.checked.States {
+			place, v := d.Initial[state.Name].place(), values[i]
+			switch {
+			case !isFinite(v):
+				return place.Fault("%q starts at %v%s; change its formula, or the guesses that it uses", state.Name, v, inExperiment(e.Label))
+			case v < 0 && state.Positive:
+				return place.Fault("%q starts at %v%s, but is declared positive; change one or the other", state.Name, v, inExperiment(e.Label))
+			}
+		}
+	}
+	return nil
+}

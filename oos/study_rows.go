@@ -1,0 +1,151 @@
+package oos
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/study"
+	"github.com/assim/assim/model/series"
+)
+
+// rowsByExperiment returns the rows of each experiment in order of time, with the experiments as they first appear.
+func rowsByExperiment(table *series.Table) (labels []string, rows [][]int) {
+	place := map[string]int{}
+	for k := range table.Times {
+		var label string
+		if len(table.Experiments) > 0 {
+			label = table.Experiments[k]
+		}
+		if _, seen := place[label]; !seen {
+			place[label], labels, rows = len(labels), append(labels, label), append(rows, nil)
+		}
+		rows[place[label]] = append(rows[place[label]], k)
+	}
+	for _, own := range rows {
+		slices.SortStableFunc(own, func(a, b int) int { return cmp.Compare(table.Times[a], table.Times[b]) })
+	}
+	return labels, rows
+}
+
+func (d *door) splitRows() error {
+	d.checked.Origin, d.checked.TimeUnit = d.table.Origin, d.table.TimeUnit
+	labels, rows := rowsByExperiment(d.table)
+	for n, label := range labels {
+		if label == "" && len(labels) > 1 {
+			return fault.Input("the row at time %v has no experiment, though others have; give it a label", d.table.Times[rows[n][0]])
+		}
+		e := study.Experiment{Label: label, Values: d.gather(rows[n], d.observedColumns), Inputs: d.gather(rows[n], d.inputColumns)}
+		for _, k := range rows[n] {
+			e.Times = append(e.Times, d.table.Times[k])
+		}
+		if e.Times[0] < d.checked.Start {
+			return d.source.Started().Fault("the states are known at time %v, which is after the first row%s, at %v; "+
+				"start at or before that, or drop the earlier rows", d.Start, inExperiment(label), e.Times[0])
+		}
+		for j, input := range d.checked.Inputs {
+			if !bridge(e.Times, e.Inputs[j:], len(d.inputColumns), input.Held) {
+				return d.source.Declared(input.Name).Fault("the input %q has no value%s; give it at least one", input.Name, inExperiment(label))
+			}
+		}
+		d.checked.Experiments = append(d.checked.Experiments, e)
+	}
+	return nil
+}
+
+func (d *door) gather(rows, columns []int) []float64 {
+	values := make([]float64, 0, len(rows)*len(columns))
+	for _, k := range rows {
+		for _, j := range columns {
+			values = append(values, d.table.Values.At(k, j))
+		}
+	}
+	return values
+}
+
+func inExperiment(label string) string {
+	if label == "" {
+		return ""
+	}
+	return fmt.Sprintf(" in experiment %q", label)
+}
+
+// bridge fills the gaps in a column whose values lie stride apart, and reports whether it has any value.
+func bridge(times, column []float64, stride int, held bool) bool {
+	last := -1
+	for next := range times {
+		after := column[next*stride]
+		if math.IsNaN(after) {
+			continue
+		}
+		for k := last + 1; k < next; k++ {
+			switch {
+			case last < 0 || times[k] == times[next]:
+				column[k*stride] = after
+			case held:
+				column[k*stride] = column[last*stride]
+			default:
+				before, part := column[last*stride], (times[k]-times[last])/(times[next]-times[last])
+				column[k*stride] = before + part*(after-before)
+			}
+		}
+		last = next
+	}
+	for k := last + 1; last >= 0 && k < len(times); k++ {
+		column[k*stride] = column[last*stride]
+	}
+	return last >= 0
+}
+
+// checkValues requires every column and every experiment to have a value, and the values to suit their noise.
+func (d *door) checkValues() error {
+	columns := d.checked.Columns
+	filled := make([]bool, len(columns))
+	for _, e := range d.checked.Experiments {
+		for k, v := range e.Values {
+			if math.IsNaN(v) {
+				continue
+			}
+			c := columns[k%len(columns)]
+			filled[k%len(columns)] = true
+			if objection := unsuited(c.Noise, v); objection != "" {
+				return d.source.Observed(c.Name).Fault("the column %q is %v at time %v%s, but %s; make that cell a gap, or choose another noise",
+					c.Name, v, e.Times[k/len(columns)], inExperiment(e.Label), objection)
+			}
+		}
+	}
+	if k := slices.Index(filled, false); k >= 0 {
+		return d.source.Observed(columns[k].Name).Fault("the column %q has no value; fill it, or do not observe it", columns[k].Name)
+	}
+	for _, e := range d.checked.Experiments {
+		if !slices.ContainsFunc(e.Values, isFinite) {
+			return fault.Input("nothing is observed%s; remove its rows", inExperiment(e.Label))
+		}
+	}
+	return nil
+}
+
+// unsuited says why a noise cannot give the value v, or nothing if it can.
+func unsuited(noise study.Noise, v float64) string {
+	switch {
+	case noise == study.LogNormal && v <= 0:
+		return "lognormal noise needs positive values"
+	case (noise == study.Poisson || noise == study.NegBinomial) && (v < 0 || v != math.Trunc(v)):
+		return "a count is a whole number from 0 up"
+	}
+	return ""
+}
+
+// steady reports whether an input keeps one value through each experiment.
+func (d *door) steady(input int) bool {
+	for _, e := range d.checked.Experiments {
+		for k := input; k < len(e.Inputs); k += len(d.inputColumns) {
+			if e.Inputs[k] != e.Inputs[input] {
+				return false
+			}
+		}
+	}
+	return true
+}
