@@ -2,6 +2,7 @@ package bvp
 
 import (
 	"fmt"
+	"log/slog"
 	"math"
 	"slices"
 
@@ -10,7 +11,7 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/calculus/deriv"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/weight"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -18,7 +19,7 @@ import (
 
 // Action is a checked assimilation problem. It holds a copy of the data, never
 // changes, and may be shared by several solvers and goroutines.
-type Action opaque.Box[*action.Problem]
+type Action opaque.Box[*problem.Problem]
 
 // ActionSettings shape an [Action]. Nil or zero means the default.
 type ActionSettings struct {
@@ -42,6 +43,9 @@ type ActionSettings struct {
 	// interpolated linearly between its times and across NaN. The default is to
 	// start from the data.
 	Guess *series.Series
+	// Logger, if not nil, gets a record at the level Info for each Newton iteration on the sampled
+	// action: logit, iteration, cost, decrement, step, exact (false for Gauss-Newton), damping and nodes.
+	Logger *slog.Logger
 }
 
 // Background is a prior for the state at the first time. It adds
@@ -72,10 +76,11 @@ func NewAction(m model.Model, observer model.Observer, obs *series.Series, setti
 	if err != nil {
 		return nil, err
 	}
-	for _, set := range []func(*action.Problem) error{
+	p.Logger = settings.Logger
+	for _, set := range []func(*problem.Problem) error{
 		settings.setWeights, settings.setBackground, settings.setGroups, settings.setGuess,
-		func(p *action.Problem) error { return settings.setModel(p, m) },
-		(*action.Problem).Prepare,
+		func(p *problem.Problem) error { return settings.setModel(p, m) },
+		(*problem.Problem).Prepare,
 	} {
 		if err := set(p); err != nil {
 			return nil, err
@@ -84,7 +89,7 @@ func NewAction(m model.Model, observer model.Observer, obs *series.Series, setti
 	return opaque.Seal[Action](p), nil
 }
 
-func newProblem(m model.Model, observer model.Observer, obs *series.Series) (*action.Problem, error) {
+func newProblem(m model.Model, observer model.Observer, obs *series.Series) (*problem.Problem, error) {
 	if err := obs.Validate(); err != nil {
 		return nil, err
 	}
@@ -99,7 +104,7 @@ func newProblem(m model.Model, observer model.Observer, obs *series.Series) (*ac
 		return nil, fault.Input("the observer has %d outputs, but the data have %d columns", observer.Outputs(), columns)
 	}
 	obs = obs.Clone()
-	p := &action.Problem{
+	p := &problem.Problem{
 		Dim: m.Dim(), Outputs: observer.Outputs(), ComponentNames: model.Names(m), ColumnNames: obs.Names,
 		Times: obs.Times, Values: obs.Values.RawMatrix().Data, Step: obs.Step(), Origin: obs.Origin, TimeUnit: obs.TimeUnit,
 		Observer: deriv.Func{Name: "observer", In: m.Dim(), Out: observer.Outputs(), Eval: observer.Observe},
@@ -122,14 +127,14 @@ func newProblem(m model.Model, observer model.Observer, obs *series.Series) (*ac
 	return p, nil
 }
 
-func (s *ActionSettings) setWeights(p *action.Problem) (err error) {
+func (s *ActionSettings) setWeights(p *problem.Problem) (err error) {
 	if p.R, err = weight.New("R", s.R, p.Outputs); err == nil {
 		p.Q, err = weight.New("Q", s.Q, p.Dim)
 	}
 	return err
 }
 
-func (s *ActionSettings) setBackground(p *action.Problem) (err error) {
+func (s *ActionSettings) setBackground(p *problem.Problem) (err error) {
 	if s.Background == nil {
 		return nil
 	}
@@ -142,7 +147,7 @@ func (s *ActionSettings) setBackground(p *action.Problem) (err error) {
 	return err
 }
 
-func (s *ActionSettings) setGroups(p *action.Problem) error {
+func (s *ActionSettings) setGroups(p *problem.Problem) error {
 	components, columns := make([]bool, p.Dim), make([]bool, p.Outputs)
 	claim := func(g int, what string, indices []int, taken []bool) error {
 		for _, i := range indices {
@@ -163,12 +168,12 @@ func (s *ActionSettings) setGroups(p *action.Problem) error {
 		if err := claim(g, "column", group.Columns, columns); err != nil {
 			return err
 		}
-		p.Groups = append(p.Groups, action.Group{Components: slices.Clone(group.Components), Columns: slices.Clone(group.Columns)})
+		p.Groups = append(p.Groups, problem.Group{Components: slices.Clone(group.Components), Columns: slices.Clone(group.Columns)})
 	}
 	return nil
 }
 
-func (s *ActionSettings) setGuess(p *action.Problem) error {
+func (s *ActionSettings) setGuess(p *problem.Problem) error {
 	if s.Guess == nil {
 		return nil
 	}
@@ -180,11 +185,11 @@ func (s *ActionSettings) setGuess(p *action.Problem) error {
 	}
 	given := s.Guess.Clone()
 	p.GivenTimes, p.GivenStates = given.Times, given.Values.RawMatrix().Data
-	action.FillGaps(p.GivenStates, p.GivenTimes, slices.Repeat([]float64{math.NaN()}, p.Dim))
+	problem.FillGaps(p.GivenStates, p.GivenTimes, slices.Repeat([]float64{math.NaN()}, p.Dim))
 	if i := slices.IndexFunc(p.GivenStates, math.IsNaN); i >= 0 {
 		return fault.Input("the Guess has no value for %s; give at least one", p.ComponentNames[i])
 	}
-	p.Guess = action.Interpolate(p.GivenTimes, p.GivenStates, p.Times)
+	p.Guess = problem.Interpolate(p.GivenTimes, p.GivenStates, p.Times)
 	return nil
 }
 

@@ -7,21 +7,21 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 )
 
 // Fit is the trajectory that minimises an [Action] at one set of weights. Only
 // [Path.Solve] makes one. It never changes, and its methods return copies.
-type Fit opaque.Box[*action.Fit]
+type Fit opaque.Box[*problem.Fit]
 
 // content stands in for a fit that is nil or was never solved, so that it has no values.
-func (f *Fit) content() *action.Fit {
+func (f *Fit) content() *problem.Fit {
 	if fit := opaque.Open(f); fit != nil {
 		return fit
 	}
-	return &action.Fit{Problem: new(action.Problem)}
+	return &problem.Fit{Problem: new(problem.Problem)}
 }
 
 // Weights returns the weights of the fit.
@@ -99,7 +99,7 @@ func (f *Fit) ModelError(dst []float64, t float64) []float64 {
 }
 
 // sized returns a state of NaNs, and whether t lies in the span to within rounding.
-func sized(p *action.Problem, dst []float64, t float64) (state []float64, inside bool) {
+func sized(p *problem.Problem, dst []float64, t float64) (state []float64, inside bool) {
 	if p.Dim == 0 {
 		return nil, false
 	}

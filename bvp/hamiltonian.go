@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/fit/hamilton"
+	"github.com/assim/assim/internal/fit/problem"
 )
 
 // Hamiltonian returns the conditions for a minimum of the action with interpolated
@@ -26,12 +26,12 @@ func (a *Action) Hamiltonian(w Weights) (Problem, Guess, error) {
 	p := opaque.Open(a)
 	err := hamilton.Supported(p)
 	if err == nil {
-		err = p.Check(action.Weights(w))
+		err = p.Check(problem.Weights(w))
 	}
 	if err != nil {
 		return Problem{}, Guess{}, err
 	}
-	s, err := hamilton.New(p, action.Weights(w), p.Guess, false)
+	s, err := hamilton.New(p, problem.Weights(w), p.Guess, false)
 	if err != nil {
 		return Problem{}, Guess{}, err
 	}

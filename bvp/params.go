@@ -5,13 +5,14 @@ import (
 	"strings"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/deriv"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/model"
 )
 
 // setModel gives the problem its dynamics as a function of the estimated parameters.
-func (s *ActionSettings) setModel(p *action.Problem, m model.Model) error {
+func (s *ActionSettings) setModel(p *problem.Problem, m model.Model) error {
 	for _, name := range s.Positive {
 		if !slices.Contains(s.Estimate, name) {
 			return fault.Input("Positive names %q, but Estimate does not; add it there", name)
@@ -19,7 +20,7 @@ func (s *ActionSettings) setModel(p *action.Problem, m model.Model) error {
 	}
 	if len(s.Estimate) == 0 {
 		field := fieldOf(m)
-		p.Model = func([]float64) (action.Dynamics, deriv.Func) { return m, field }
+		p.Model = func([]float64) (problem.Dynamics, deriv.Func) { return m, field }
 		return nil
 	}
 	family, ok := m.(model.Parametric)
@@ -43,9 +44,9 @@ func (s *ActionSettings) setModel(p *action.Problem, m model.Model) error {
 			return fault.Input("parameter %s must stay positive, but starts at %g; give it a positive value", name, values[place])
 		}
 		places = append(places, place)
-		p.Params = append(p.Params, action.Param{Name: name, Start: values[place], Positive: positive})
+		p.Params = append(p.Params, problem.Param{Name: name, Start: values[place], Positive: positive})
 	}
-	p.Model = func(estimates []float64) (action.Dynamics, deriv.Func) {
+	p.Model = func(estimates []float64) (problem.Dynamics, deriv.Func) {
 		all := slices.Clone(values)
 		for i, place := range places {
 			all[place] = estimates[i]
@@ -57,7 +58,7 @@ func (s *ActionSettings) setModel(p *action.Problem, m model.Model) error {
 }
 
 func fieldOf(m model.Model) deriv.Func {
-	if m == nil {
+	if valid.Nil(m) {
 		return deriv.Func{Name: "model"}
 	}
 	f := deriv.Func{Name: "model", In: m.Dim(), Out: m.Dim(), Eval: m.Field}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 )
 
 // Solver minimises actions. Packages riccati, collocation and bvp/krylov have one each.
@@ -25,7 +25,7 @@ type Weights struct {
 
 // Path solves one action at weight after weight. It keeps its workspace and starts
 // each fit from the earlier ones. It serves one goroutine at a time.
-type Path opaque.Box[action.Path]
+type Path opaque.Box[problem.Path]
 
 // Solve returns a local minimum of the action. If it stops early, it returns its
 // last iterate, if it has one, with the error.
@@ -34,7 +34,7 @@ func (p *Path) Solve(ctx context.Context, w Weights) (*Fit, error) {
 	if path == nil {
 		return nil, fault.Input("the path is nil or empty; get one from a solver's Open")
 	}
-	fit, err := path.Solve(ctx, action.Weights(w))
+	fit, err := path.Solve(ctx, problem.Weights(w))
 	if fit == nil {
 		return nil, err
 	}

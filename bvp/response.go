@@ -10,13 +10,13 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/calculus/lag"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/noise"
 )
 
 // converged returns the fit behind f if it has a linear response.
-func (f *Fit) converged() (*action.Fit, error) {
+func (f *Fit) converged() (*problem.Fit, error) {
 	fit := opaque.Open(f)
 	if fit == nil || fit.Response == nil {
 		return nil, fault.Input("only a fit that has converged has a linear response; check the error from Solve")
@@ -24,7 +24,7 @@ func (f *Fit) converged() (*action.Fit, error) {
 	return fit, nil
 }
 
-func (f *Fit) influence(ctx context.Context) (*action.Fit, *action.Influence, error) {
+func (f *Fit) influence(ctx context.Context) (*problem.Fit, *problem.Influence, error) {
 	fit, err := f.converged()
 	if err != nil {
 		return nil, nil, err
@@ -80,7 +80,7 @@ func (f *Fit) SensitivityMatrix(ctx context.Context, c noise.Correlation) (*mat.
 	}
 	var sum *mat.Dense
 	if kernel := lag.Kernel(c); kernel.White() {
-		var influence *action.Influence
+		var influence *problem.Influence
 		if influence, err = fit.Response.Influence(ctx); err == nil {
 			sum = mat.NewDense(fit.Problem.Outputs, fit.Problem.Outputs, slices.Clone(influence.Sum))
 		}

@@ -7,21 +7,21 @@ import (
 
 	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/internal/calculus/lobatto"
-	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/fit/hamilton"
+	"github.com/assim/assim/internal/fit/problem"
 )
 
-// response implements [action.Response]. It borrows the path's Jacobian, and factors
+// response implements [problem.Response]. It borrows the path's Jacobian, and factors
 // it at its own fit whenever something else has used it since.
 type response struct {
-	path      *path
+	path      *splinePath
 	curve     *hamilton.Curve
-	influence *action.Influence
+	influence *problem.Influence
 }
 
 // linear needs the path's guard to be held.
 func (r *response) linear(ctx context.Context) (hamilton.Linear, error) {
-	if r.path.tenant != r {
+	if r.path.owner != r {
 		run, err := r.path.begin(ctx, r.curve.System, r.curve.Mesh, r.curve.States)
 		if err == nil {
 			err = run.linearise()
@@ -29,12 +29,12 @@ func (r *response) linear(ctx context.Context) (hamilton.Linear, error) {
 		if err != nil {
 			return hamilton.Linear{}, err
 		}
-		r.path.tenant = r
+		r.path.owner = r
 	}
 	return hamilton.Linear{Curve: r.curve, Jacobian: r.path.jacobian}, nil
 }
 
-func (r *response) blocks(ctx context.Context, c lag.Kernel) (*action.Influence, error) {
+func (r *response) blocks(ctx context.Context, c lag.Kernel) (*problem.Influence, error) {
 	linear, err := r.linear(ctx)
 	if err != nil {
 		return nil, err
@@ -52,7 +52,7 @@ func (r *response) Apply(ctx context.Context, dst, perturbation *mat.Dense) erro
 	return linear.Apply(ctx, dst, perturbation)
 }
 
-func (r *response) Influence(ctx context.Context) (_ *action.Influence, err error) {
+func (r *response) Influence(ctx context.Context) (_ *problem.Influence, err error) {
 	r.path.guard.Lock()
 	defer r.path.guard.Unlock()
 	if r.influence == nil {

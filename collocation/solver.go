@@ -14,9 +14,11 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/calculus/lobatto"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/defect"
+	"github.com/assim/assim/internal/fit/direct"
 	"github.com/assim/assim/internal/fit/hamilton"
-	"github.com/assim/assim/internal/fit/newton"
+	"github.com/assim/assim/internal/fit/path"
+	"github.com/assim/assim/internal/fit/problem"
 )
 
 // Solver minimises the action with spline-interpolated observations, by solving the
@@ -49,37 +51,37 @@ type Solver struct {
 
 // Open implements [bvp.Solver].
 func (s Solver) Open(a *bvp.Action) (*bvp.Path, error) {
-	problem := opaque.Open(a)
-	if err := hamilton.Supported(problem); err != nil {
+	given := opaque.Open(a)
+	if err := hamilton.Supported(given); err != nil {
 		return nil, err
 	}
-	if !(s.MeshTolerance >= 0 && s.MeshTolerance < 1) {
-		return nil, fault.Input("MeshTolerance is %g; it must be at least 0 and below 1", s.MeshTolerance)
+	limits, err := path.Settings(s).Resolve(given)
+	if err != nil {
+		return nil, err
 	}
 	settings, err := (&Settings{
-		Tolerance: s.Tolerance, FixedMesh: true, MaxIterations: cmp.Or(s.MaxIterations, 200),
-		MaxNodes: cmp.Or(s.MaxNodes, 20_000_000), MaxBytes: cmp.Or(s.MaxBytes, min(16<<30, math.MaxInt)),
+		Tolerance: s.Tolerance, FixedMesh: true,
+		MaxIterations: limits.MaxIterations, MaxNodes: limits.MaxNodes, MaxBytes: limits.MaxBytes,
 	}).resolved()
 	if err != nil {
 		return nil, err
 	}
-	p := &path{problem: problem, settings: settings, meshTolerance: cmp.Or(s.MeshTolerance, 1e-5), fixedMesh: s.FixedMesh}
-	if err := p.admit(len(problem.Times)); err != nil {
+	p := &splinePath{problem: given, settings: settings, meshTolerance: cmp.Or(s.MeshTolerance, 1e-5), fixedMesh: s.FixedMesh}
+	if err := p.admit(len(given.Times)); err != nil {
 		return nil, err
 	}
-	p.sampled, err = newton.NewPath(problem, newton.Direct{}, newton.Settings{
-		FixedMesh: s.FixedMesh, MaxIterations: settings.MaxIterations, MaxNodes: settings.MaxNodes, MaxBytes: settings.MaxBytes,
-	})
+	limits.Tolerance, limits.MeshTolerance = 0, 0 // the sampled action measures them otherwise
+	p.sampled, err = path.New(given, defect.HermiteSimpson, direct.Method{}, limits)
 	if err != nil {
 		return nil, err
 	}
-	return opaque.Seal[bvp.Path](action.Path(p)), nil
+	return opaque.Seal[bvp.Path](problem.Path(p)), nil
 }
 
-// path implements [action.Path].
-type path struct {
-	problem       *action.Problem
-	sampled       *newton.Path
+// splinePath implements [problem.Path].
+type splinePath struct {
+	problem       *problem.Problem
+	sampled       *path.Path
 	settings      Settings
 	meshTolerance float64
 	fixedMesh     bool
@@ -87,18 +89,20 @@ type path struct {
 	// guard covers the one Jacobian that the path and all its fits share.
 	guard    sync.Mutex
 	jacobian *lobatto.Jacobian
-	// tenant is the response that the Jacobian belongs to, if any.
-	tenant *response
+	// owner is the response that the Jacobian belongs to, if any.
+	owner *response
 }
 
-func (p *path) Release() {
+func (*splinePath) Traits() problem.Traits { return problem.Traits{Name: "collocation"} }
+
+func (p *splinePath) Release() {
 	p.guard.Lock()
 	defer p.guard.Unlock()
-	p.jacobian, p.tenant = nil, nil
+	p.jacobian, p.owner = nil, nil
 	p.sampled.Release()
 }
 
-func (p *path) Solve(ctx context.Context, w action.Weights) (*action.Fit, error) {
+func (p *splinePath) Solve(ctx context.Context, w problem.Weights) (*problem.Fit, error) {
 	p.guard.Lock()
 	defer p.guard.Unlock()
 	const mostRetreats = 6
@@ -107,9 +111,9 @@ func (p *path) Solve(ctx context.Context, w action.Weights) (*action.Fit, error)
 
 // reach starts from the sampled fit. Far above the pivot that strays from the spline
 // between samples; if Newton's method then fails, it comes by way of a lower logit.
-func (p *path) reach(ctx context.Context, w action.Weights, retreats int) (*action.Fit, error) {
+func (p *splinePath) reach(ctx context.Context, w problem.Weights, retreats int) (*problem.Fit, error) {
 	// Only one of the two workspaces is held at a time, so that MaxBytes can bound each.
-	p.jacobian, p.tenant = nil, nil
+	p.jacobian, p.owner = nil, nil
 	start, err := p.sampled.Solve(ctx, w)
 	p.sampled.Release()
 	if err != nil {
@@ -120,14 +124,14 @@ func (p *path) reach(ctx context.Context, w action.Weights, retreats int) (*acti
 		return fit, err
 	}
 	const stride = 2
-	lower, failure := p.reach(ctx, action.Weights{Logit: w.Logit - stride, Groups: w.Groups}, retreats-1)
+	lower, failure := p.reach(ctx, problem.Weights{Logit: w.Logit - stride, Groups: w.Groups}, retreats-1)
 	if failure != nil {
 		return fit, errors.Join(err, ctx.Err())
 	}
 	return p.solveFrom(ctx, lower, start.Weights)
 }
 
-func (p *path) solveFrom(ctx context.Context, start *action.Fit, w action.Weights) (*action.Fit, error) {
+func (p *splinePath) solveFrom(ctx context.Context, start *problem.Fit, w problem.Weights) (*problem.Fit, error) {
 	system, err := hamilton.New(p.problem, w, start.States, true)
 	if err != nil {
 		return nil, err
@@ -148,28 +152,28 @@ func (p *path) solveFrom(ctx context.Context, start *action.Fit, w action.Weight
 }
 
 // admit refuses a mesh that is past the limits.
-func (p *path) admit(nodes int) error {
+func (p *splinePath) admit(nodes int) error {
 	sizing := run{Settings: p.settings, equations: &equations{Problem: bvp.Problem{Dim: 2 * p.problem.Dim}}}
 	return sizing.admit(nodes)
 }
 
 // begin returns a run that has evaluated the states, and takes over the Jacobian.
-func (p *path) begin(ctx context.Context, s *hamilton.System, mesh, states []float64) (*run, error) {
-	problem := bvp.Problem{
+func (p *splinePath) begin(ctx context.Context, s *hamilton.System, mesh, states []float64) (*run, error) {
+	necessary := bvp.Problem{
 		Dim: 2 * s.Dim, Field: s.Field, Boundary: s.Boundary,
 		FieldJacobian: s.FieldJacobian, BoundaryJacobian: s.BoundaryJacobian, Concurrent: s.Concurrent,
 	}
-	r, err := newRun(ctx, problem, bvp.Guess{Mesh: mesh, States: mat.NewDense(len(mesh), problem.Dim, states)}, p.settings)
+	r, err := newRun(ctx, necessary, bvp.Guess{Mesh: mesh, States: mat.NewDense(len(mesh), necessary.Dim, states)}, p.settings)
 	if err != nil {
 		return nil, err
 	}
-	p.jacobian, p.tenant = cmp.Or(p.jacobian, r.jacobian), nil
+	p.jacobian, p.owner = cmp.Or(p.jacobian, r.jacobian), nil
 	r.jacobian = p.jacobian
 	return r, r.evaluate(ctx, r.current)
 }
 
 // refine solves, and splits intervals, until the error of the states is small enough.
-func (p *path) refine(r *run) error {
+func (p *splinePath) refine(r *run) error {
 	const mostRounds = 12
 	for range mostRounds {
 		if err := r.converge(); err != nil || p.fixedMesh {
@@ -190,7 +194,7 @@ func (p *path) refine(r *run) error {
 }
 
 // finer returns a mesh that has every present node, or nil if the present one will do.
-func (p *path) finer(r *run) ([]float64, error) {
+func (p *splinePath) finer(r *run) ([]float64, error) {
 	mesh, local, sizes := r.current.mesh, r.localErrors(), make([]float64, r.Dim)
 	r.jacobian.Solve(r.correction, local, &r.work)
 	r.magnitudes(sizes, r.correction)
@@ -217,8 +221,8 @@ func (p *path) finer(r *run) ([]float64, error) {
 }
 
 // split cuts each interval into equal pieces.
-func (p *path) split(mesh []float64, pieces []int) ([]float64, error) {
-	if err := p.admit(action.CountNodes(pieces)); err != nil {
+func (p *splinePath) split(mesh []float64, pieces []int) ([]float64, error) {
+	if err := p.admit(problem.CountNodes(pieces)); err != nil {
 		return nil, err
 	}
 	var finer []float64

@@ -6,14 +6,15 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // absent reports whether there is no matrix, also behind a transpose.
 func absent(a mat.Matrix) bool {
-	if t, ok := a.(mat.Untransposer); ok && !isNil(a) {
+	if t, ok := a.(mat.Untransposer); ok && !valid.Nil(a) {
 		a = t.Untranspose()
 	}
-	return isNil(a)
+	return valid.Nil(a)
 }
 
 func rowsOf(a mat.Matrix) int {

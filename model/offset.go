@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // WithOffset returns the model x' = f(t, x) + b, in which b starts at zero.
@@ -65,6 +66,9 @@ func (o *offset) WithParams(values []float64) Model {
 	// While only the offsets move, the model itself is not made again.
 	if !slices.EqualFunc(own, values[:len(own)], func(p Param, v float64) bool { return p.Value == v }) {
 		moved.Model = o.Model.(Parametric).WithParams(values[:len(own)])
+	}
+	if valid.Nil(moved.Model) {
+		return nil
 	}
 	for k, v := range values[len(own):] {
 		moved.offsets[k].Value = v

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/model/series"
 )
 
@@ -181,7 +182,7 @@ func newFixedStepper(m Model, s SimulateSettings) *fixedStepper {
 	if s.Diffusion > 0 {
 		s.Method = Euler
 	}
-	if isNil(s.Source) {
+	if valid.Nil(s.Source) {
 		s.Source = rand.NewPCG(1, 2)
 	}
 	return &fixedStepper{newRule(m, s.Method), s.Step, s.Diffusion, rand.New(s.Source), make([]float64, m.Dim())}

@@ -2,7 +2,6 @@ package model
 
 import (
 	"math"
-	"reflect"
 	"slices"
 	"strconv"
 
@@ -13,7 +12,7 @@ import (
 
 // Names returns the name of each component of m, in a new slice.
 func Names(m Model) []string {
-	if isNil(m) {
+	if valid.Nil(m) {
 		return nil
 	}
 	if given := givenNames(m); given != nil {
@@ -37,7 +36,7 @@ func Validate(m Model, o Observer) error {
 }
 
 func validateModel(m Model) error {
-	if isNil(m) {
+	if valid.Nil(m) {
 		return fault.Input("the model is nil; give a model.Func or a built-in model")
 	}
 	if own, ok := m.(interface{ validate() error }); ok {
@@ -73,7 +72,7 @@ func validateModel(m Model) error {
 }
 
 func validateObserver(o Observer, dim int) error {
-	if isNil(o) {
+	if valid.Nil(o) {
 		return fault.Input("the observer is nil; give a model.Select or a model.ObserverFunc")
 	}
 	if own, ok := o.(interface{ validateFor(dim int) error }); ok {
@@ -146,12 +145,6 @@ func paramsOf(m Model) []Param {
 		return p.Params()
 	}
 	return nil
-}
-
-// isNil also sees a nil pointer or function inside an interface.
-func isNil(value any) bool {
-	v := reflect.ValueOf(value)
-	return !v.IsValid() || (v.Kind() == reflect.Pointer || v.Kind() == reflect.Func) && v.IsNil()
 }
 
 func finite(v float64) bool { return valid.Finite(v) }

@@ -3,7 +3,6 @@ package noise
 import (
 	"math"
 	"math/rand/v2"
-	"reflect"
 	"slices"
 
 	"gonum.org/v1/gonum/dsp/fourier"
@@ -11,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/internal/linalg/weight"
 	"github.com/assim/assim/model/series"
@@ -24,10 +24,10 @@ func Add(s *series.Series, m Model, src rand.Source) (*series.Series, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	if isNil(m) {
+	if valid.Nil(m) {
 		return nil, fault.Input("the noise model is nil; give one such as noise.White{Variance: 1}")
 	}
-	if isNil(src) {
+	if valid.Nil(src) {
 		return nil, fault.Input("the random source is nil; give one such as rand.NewPCG(1, 2)")
 	}
 	_, dim := s.Values.Dims()
@@ -131,9 +131,3 @@ func addScaled(rows [][]float64, covariance *weight.Matrix, draw *mat.Dense) {
 }
 
 func isPresent(v float64) bool { return !math.IsNaN(v) }
-
-// isNil reports whether an interface is nil or holds a nil pointer.
-func isNil[T any](v T) bool {
-	value := reflect.ValueOf(v)
-	return !value.IsValid() || value.Kind() == reflect.Pointer && value.IsNil()
-}

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/internal/linalg/weight"
 )
@@ -61,7 +62,7 @@ func (w White) Moments(dim int) (Moments, error) {
 
 // matrix returns the one field that is set, as a matrix.
 func (w White) matrix(dim int) (mat.Symmetric, error) {
-	scalar, vector, full := w.Variance != 0, len(w.Variances) > 0, !isNil(w.Covariance)
+	scalar, vector, full := w.Variance != 0, len(w.Variances) > 0, !valid.Nil(w.Covariance)
 	switch {
 	case dim < 1:
 		return nil, fault.Input("the noise has %d components, but needs at least one", dim)
@@ -131,7 +132,7 @@ func correlated(sample White, c Correlation, dim int) (Moments, error) {
 }
 
 func checkCovariance(m mat.Symmetric, dim int) (*weight.Matrix, error) {
-	if isNil(m) {
+	if valid.Nil(m) {
 		return nil, fault.Input("the noise model gave no covariance")
 	}
 	return weight.New("the noise's covariance", m, dim)

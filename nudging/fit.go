@@ -10,7 +10,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/calculus/deriv"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/model/series"
 )
 
@@ -29,7 +29,7 @@ type Fit struct {
 	unsynchronised  error
 
 	guard sync.Mutex
-	plans *action.Plans // made on first use
+	plans *problem.Plans // made on first use
 }
 
 // States returns every component at the sample times, the transient included.
@@ -86,7 +86,7 @@ func (f *Fit) linearFlow() (*flow, error) {
 	f.guard.Lock()
 	defer f.guard.Unlock()
 	if data := f.problem.data; f.plans == nil {
-		plans, err := action.NewPlans(data, data.Times, f.states, nil, false)
+		plans, err := problem.NewPlans(data, data.Times, f.states, nil, false)
 		if err != nil {
 			return nil, err
 		}

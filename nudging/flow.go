@@ -3,8 +3,9 @@ package nudging
 import (
 	"context"
 
+	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/calculus/deriv"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -23,12 +24,12 @@ type flow struct {
 	stages  stages
 }
 
-func (p *Problem) newFlow(plans *action.Plans, kappa float64) *flow {
+func (p *Problem) newFlow(plans *problem.Plans, kappa float64) *flow {
 	width := p.data.Outputs
 	f := &flow{
 		Problem: p, kappa: kappa, field: plans.Field.NewEvaluator(), jacobian: newSparse(plans.Field.Pattern()),
-		target: action.Scratch(width), output: action.Scratch(width), residual: action.Scratch(width),
-		opening: action.Scratch(p.data.Dim), stages: newStages(p.data.Dim),
+		target: par.Scratch(width), output: par.Scratch(width), residual: par.Scratch(width),
+		opening: par.Scratch(p.data.Dim), stages: newStages(p.data.Dim),
 	}
 	for j, i := range p.data.Select {
 		f.observed.pattern, f.observed.entries = append(f.observed.pattern, [2]int{j, i}), append(f.observed.entries, 1)
@@ -144,7 +145,7 @@ type stages struct{ slope, trial, sum []float64 }
 var stageOffsets = [4]float64{0, 0.5, 0.5, 1}
 
 func newStages(size int) stages {
-	return stages{action.Scratch(size), action.Scratch(size), action.Scratch(size)}
+	return stages{par.Scratch(size), par.Scratch(size), par.Scratch(size)}
 }
 
 func (s *stages) point(stage int, x []float64) []float64 {

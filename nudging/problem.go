@@ -3,7 +3,6 @@ package nudging
 import (
 	"cmp"
 	"math"
-	"reflect"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -12,7 +11,7 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/base/valid"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -43,8 +42,8 @@ type Settings struct {
 // Problem is a checked nudging problem. It holds a copy of the data, never changes,
 // and may be shared by several goroutines.
 type Problem struct {
-	data  *action.Problem
-	plans *action.Plans
+	data  *problem.Problem
+	plans *problem.Plans
 	gain  *dense.Matrix // nil for Cᵀ
 	// plain says that K = κI and h(x) = x.
 	plain   bool
@@ -107,7 +106,7 @@ func NewProblem(m model.Model, observer model.Observer, obs *series.Series, sett
 	default:
 		p.start = row(data.Guess, 0, data.Dim)
 	}
-	if p.plans, err = action.NewPlans(data, data.Times, data.Guess, nil, false); err != nil {
+	if p.plans, err = problem.NewPlans(data, data.Times, data.Guess, nil, false); err != nil {
 		return nil, err
 	}
 	return p, nil
@@ -128,7 +127,7 @@ func (s *Settings) check() error {
 }
 
 func (p *Problem) setGain(gain mat.Matrix) error {
-	if v := reflect.ValueOf(gain); gain == nil || v.Kind() == reflect.Pointer && v.IsNil() {
+	if valid.Nil(gain) {
 		return nil
 	}
 	rows, columns := gain.Dims()

@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -23,8 +23,8 @@ type tangents struct {
 func (p *Problem) newTangents(width int) *tangents {
 	size, columns := p.data.Dim*width, p.data.Outputs
 	return &tangents{
-		width: width, values: action.Scratch(size), stages: newStages(size),
-		target: action.Scratch(columns), residuals: action.Scratch(columns * width),
+		width: width, values: par.Scratch(size), stages: newStages(size),
+		target: par.Scratch(columns), residuals: par.Scratch(columns * width),
 	}
 }
 
@@ -105,7 +105,7 @@ type sparse struct {
 	entries []float64
 }
 
-func newSparse(pattern [][2]int) sparse { return sparse{pattern, action.Scratch(len(pattern))} }
+func newSparse(pattern [][2]int) sparse { return sparse{pattern, par.Scratch(len(pattern))} }
 
 // addProduct adds factor·s·x to dst, where x and dst have width columns.
 func (s *sparse) addProduct(dst, x []float64, width int, factor float64, transpose bool) {

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/noise"
 	"github.com/assim/assim/sensitivity"
 )
@@ -28,7 +29,7 @@ type Cp struct {
 }
 
 func (c Cp) needs() (needs, error) {
-	if isNil(c.Noise) {
+	if valid.Nil(c.Noise) {
 		return needs{}, fault.Input("Cp has no Noise; give one, such as noise.White{Variance: v}, or use GCV")
 	}
 	return needs{noise: c.Noise}, nil

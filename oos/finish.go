@@ -48,7 +48,11 @@ func (s *trials) finish(ctx context.Context, end outcome, stop error) (*Result, 
 	r.Best, r.Method, r.S = s.best.Point, s.best.method, s.best.estimate.S
 	r.Best.Groups = slices.Clone(r.Best.Groups)
 	forecast := s.extend(ctx)
-	if s.setTrajectory(r, s.best.fit); s.extended != nil {
+	if s.margins.any() {
+		stop = cmp.Or(stop, ctx.Err())
+	}
+	s.setTrajectory(r, s.best.fit)
+	if s.extended != nil {
 		r.Fit, r.States, r.Outputs = s.extended, s.extended.States(), s.extended.Outputs()
 	}
 	balanced, err := s.setNoiseLevels(ctx, r)
@@ -77,9 +81,9 @@ func (s *trials) setNoiseLevels(ctx context.Context, r *Result) (balanced bool, 
 		r.NoiseVariance = s.distance(identity, s.obs.Values, f.outputs) / free
 		return true, nil
 	}
-	p := s.plan.problem
+	p, outputs := s.plan.problem, f.outputs.RawMatrix().Data
 	weights, _ := p.Scaled(r.Best.Groups)
-	r.NoiseVariance = p.Misfit(weights, f.outputs.RawMatrix().Data) / s.count / free
+	r.NoiseVariance = 2 * p.Misfit(r.Best.Groups, 0).Evaluate(make([]float64, len(outputs)), outputs, 0, 1) / s.count / free
 	variance, balanced := r.NoiseVariance, true
 	if s.covariance != nil {
 		variance, balanced = commonFactor(weights, s.covariance)
@@ -89,7 +93,8 @@ func (s *trials) setNoiseLevels(ctx context.Context, r *Result) (balanced bool, 
 		r.Leverages, err = r.Fit.Leverages(ctx)
 	}
 	if err == nil && balanced && s.white {
-		if r.Uncertainty, err = r.Fit.Uncertainty(ctx, variance); errors.Is(err, fault.ErrUnsupported) {
+		r.Uncertainty, err = r.Fit.Uncertainty(ctx, variance)
+		if errors.Is(err, fault.ErrUnsupported) {
 			err = nil
 		}
 	}

@@ -35,9 +35,11 @@ func newMargins(scheme Scheme, obs *series.Series) margins {
 	return m
 }
 
+func (m margins) any() bool { return m.end-m.first < len(m.whole.Times) }
+
 // trim returns a view of the fitted rows of s, if it has the rows of the data.
 func (m margins) trim(s *series.Series) *series.Series {
-	if m.end-m.first == len(m.whole.Times) || s.Validate() != nil || len(s.Times) != len(m.whole.Times) {
+	if !m.any() || s.Validate() != nil || len(s.Times) != len(m.whole.Times) {
 		return s
 	}
 	view := *s
@@ -73,7 +75,8 @@ func freeRun(ctx context.Context, m model.Model, start, times []float64) *series
 	}
 	bounded := model.Func{N: m.Dim(), F: func(dst []float64, t float64, x []float64) {
 		m.Field(dst, sign*t, x)
-		if floats.Scale(sign, dst); limit > 0 && floats.Norm(x, math.Inf(1)) > limit {
+		floats.Scale(sign, dst)
+		if limit > 0 && floats.Norm(x, math.Inf(1)) > limit {
 			dst[0] = math.NaN()
 		}
 	}}
@@ -102,7 +105,7 @@ func freeRun(ctx context.Context, m model.Model, start, times []float64) *series
 // It returns the run after the data if the fit could not take it in.
 func (s *trials) extend(ctx context.Context) (forecast *series.Series) {
 	m, f := s.margins, s.best.fit
-	if m.end-m.first == len(m.whole.Times) {
+	if !m.any() {
 		return nil
 	}
 	dynamics, states, wider := s.plan.model, f.states().Values, m
@@ -112,7 +115,7 @@ func (s *trials) extend(ctx context.Context) (forecast *series.Series) {
 	if m.end < len(m.whole.Times) {
 		forecast = freeRun(ctx, dynamics, states.RawRowView(m.end-m.first-1), m.whole.Times[m.end-1:])
 	}
-	if s.plan.solver != solverRiccati {
+	if s.plan.refit == nil {
 		return forecast
 	}
 	var guess series.Series
@@ -129,13 +132,16 @@ func (s *trials) extend(ctx context.Context) (forecast *series.Series) {
 	}
 	if forecast != nil {
 		wider.end = len(m.whole.Times)
-		guess.Times, values = append(guess.Times, forecast.Times[1:]...), append(values, forecast.Values.RawMatrix().Data[dynamics.Dim():]...)
+		guess.Times = append(guess.Times, forecast.Times[1:]...)
+		values = append(values, forecast.Values.RawMatrix().Data[dynamics.Dim():]...)
 	}
 	guess.Values = mat.NewDense(len(guess.Times), dynamics.Dim(), values)
 	if wider != m {
-		if s.extended, _ = s.plan.refit(ctx, dynamics, wider.trim(m.whole), &guess, f.weights); s.extended != nil {
-			return nil
-		}
+		// If this fails, a warning says that the rows stay empty.
+		s.extended, _ = s.plan.refit(ctx, dynamics, wider.trim(m.whole), &guess, f.weights)
+	}
+	if s.extended != nil {
+		return nil
 	}
 	return forecast
 }

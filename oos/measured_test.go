@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -71,7 +71,7 @@ func TestCarbonDioxideAcrossWithheldStretches(t *testing.T) {
 	scheme := oos.Variational{Model: model.Linear{A: a}, Observer: model.LinearObserver{C: mat.NewDense(1, 6, []float64{1, 0, 1, 0, 1, 0})}}
 	r := tune(t, scheme, withheld, oos.GCV{}, nil)
 	lines := withheld.Clone().Values.RawMatrix().Data
-	action.FillGaps(lines, obs.Times, []float64{0})
+	problem.FillGaps(lines, obs.Times, []float64{0})
 	var ours, theirs float64
 	for k, want := range obs.Values.RawMatrix().Data {
 		if !math.IsNaN(want) && math.IsNaN(withheld.Values.At(k, 0)) {

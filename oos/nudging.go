@@ -9,6 +9,7 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/nudging"
@@ -42,7 +43,7 @@ func (n Nudging) plan(obs *series.Series, _ bool) (*plan, error) {
 	checked := opaque.Open(a)
 	logStep := math.Log(checked.Step)
 	even := checked.Pivot + logStep
-	if n.Settings != nil && !isNil(n.Settings.Gain) && mat.Norm(n.Settings.Gain, 1) > 0 {
+	if n.Settings != nil && !valid.Nil(n.Settings.Gain) && mat.Norm(n.Settings.Gain, 1) > 0 {
 		even = checked.Pivot/2 - math.Log(mat.Norm(n.Settings.Gain, 1))
 	}
 	p := &plan{

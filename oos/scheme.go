@@ -8,7 +8,7 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/sensitivity"
@@ -30,7 +30,7 @@ type plan struct {
 	// model and observe are nil for a Func, and problem unless the fit is variational.
 	model   model.Model
 	observe func(dst []float64, t float64, x []float64)
-	problem *action.Problem
+	problem *problem.Problem
 	// skip is the number of rows left out of the scores.
 	skip int
 	// A search begins at start with steps of stride, within bounds. Where far
@@ -41,7 +41,7 @@ type plan struct {
 	bounds        [2]float64
 	// A sweep gives runs of weights to runners of their own, several at a time.
 	run, workers int
-	// refit is that of a variational scheme.
+	// refit is nil unless the solver gives bands in empty rows.
 	refit func(ctx context.Context, m model.Model, obs, guess *series.Series, w bvp.Weights) (*bvp.Fit, error)
 	open  func(*sensitivity.Estimator) (runner, error)
 }

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/internal/linalg/weight"
 	"github.com/assim/assim/model/series"
@@ -34,7 +35,7 @@ type scorer struct {
 }
 
 func newScorer(scheme Scheme, obs *series.Series, criterion Criterion, settings *Settings) (*scorer, error) {
-	if isNil(scheme) || isNil(criterion) {
+	if valid.Nil(scheme) || valid.Nil(criterion) {
 		return nil, fault.Input("the scheme or the criterion is nil; give, say, oos.Variational{Model: m} and oos.GCV{}")
 	}
 	needs, err := criterion.needs()

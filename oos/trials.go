@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"reflect"
 	"slices"
 	"sync"
 
@@ -53,12 +52,6 @@ func newTrials(scheme Scheme, obs *series.Series, criterion Criterion, settings 
 	return s, nil
 }
 
-// isNil also sees a nil pointer inside the interface.
-func isNil[T comparable](v T) bool {
-	value := reflect.ValueOf(v)
-	return !value.IsValid() || value.Kind() == reflect.Pointer && value.IsNil()
-}
-
 // try fits and scores one weight. It returns no point if the weight failed, and an
 // error only if no other weight could do better.
 func (s *trials) try(ctx context.Context, r runner, w bvp.Weights) (*Point, error) {
@@ -78,7 +71,8 @@ func (s *trials) try(ctx context.Context, r runner, w bvp.Weights) (*Point, erro
 	}
 	switch {
 	case err == nil:
-		if report.Point = result.Point; fit.escaped && s.best != nil && s.restarts > 0 {
+		report.Point = result.Point
+		if fit.escaped && s.best != nil && s.restarts > 0 {
 			s.curve, s.failures, s.best, s.restarts = nil, nil, nil, s.restarts-1
 		}
 		s.curve = append(s.curve, result.Point)
@@ -93,7 +87,8 @@ func (s *trials) try(ctx context.Context, r runner, w bvp.Weights) (*Point, erro
 		s.failures = append(s.failures, Failure{Logit: w.Logit, Groups: slices.Clone(w.Groups), Err: err})
 	}
 	s.fits++
-	if report.Fits = s.fits; s.settings.Progress != nil {
+	report.Fits = s.fits
+	if s.settings.Progress != nil {
 		s.settings.Progress(report)
 	}
 	if err != nil {

@@ -1,20 +1,18 @@
 package oos
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"math"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/bvp/krylov"
-	"github.com/assim/assim/collocation"
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/base/par"
-	"github.com/assim/assim/internal/fit/action"
-	"github.com/assim/assim/internal/fit/newton"
+	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/riccati"
@@ -35,13 +33,6 @@ type Variational struct {
 	Solver bvp.Solver
 }
 
-// The names in [Result.Solver].
-const (
-	solverRiccati     = "riccati"
-	solverCollocation = "collocation"
-	solverKrylov      = "krylov"
-)
-
 func (v Variational) mayTrim() (before, after bool) {
 	return v.Settings == nil || v.Settings.Background == nil, true
 }
@@ -51,24 +42,32 @@ func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	problem := opaque.Open(a)
-	if isNil(v.Solver) {
-		v.Solver = chooseSolver(problem, exact)
+	given := opaque.Open(a)
+	if valid.Nil(v.Solver) {
+		v.Solver = chooseSolver(given, exact)
 	}
+	path, err := v.open(a)
+	if err != nil {
+		return nil, err
+	}
+	traits := opaque.Open(path).Traits()
 	// Further below the pivot, rounding hides the data term. Above, the fit interpolates.
 	const reachBelow, reachAbove = 26, 20
 	p := &plan{
-		solver: solverName(v.Solver), refit: v.refit, model: v.Model, observe: problem.Observer.Eval, problem: problem,
-		start: problem.Pivot - newton.StartBelowPivot, stride: 2, bounds: [2]float64{problem.Pivot - reachBelow, problem.Pivot + reachAbove},
+		solver: traits.Name, model: v.Model, observe: given.Observer.Eval, problem: given,
+		start: given.Pivot - start.BelowPivot, stride: 2, bounds: [2]float64{given.Pivot - reachBelow, given.Pivot + reachAbove},
 		// A solver keeps two cores busy by itself.
 		run: 8, workers: max(1, par.Workers()/2),
 	}
-	if p.solver == solverKrylov {
+	if traits.Bands {
+		p.refit = v.refit
+	}
+	if traits.MatrixFree {
 		// Conjugate gradients take about 1.6 times as long for each unit that the logit falls.
-		p.stride, p.cautious, p.bounds[below] = 1.5, true, problem.Pivot-14
+		p.stride, p.cautious, p.bounds[below] = 1.5, true, given.Pivot-14
 	}
 	p.open = func(*sensitivity.Estimator) (runner, error) {
-		path, err := v.Solver.Open(a)
+		path, err := v.open(a)
 		fit := func(ctx context.Context, w bvp.Weights) (*fitted, error) {
 			fit, err := path.Solve(ctx, w)
 			return variationalFit(fit), err
@@ -98,7 +97,7 @@ func variationalFit(fit *bvp.Fit) *fitted {
 
 // chooseSolver keeps to the direct solver, which gives more, until a fit would take it
 // a few seconds and the matrix-free one is clearly faster.
-func chooseSolver(p *action.Problem, exact bool) bvp.Solver {
+func chooseSolver(p *problem.Problem, exact bool) bvp.Solver {
 	const smallState, smallWork = 128, 4e9
 	dim := float64(p.Dim)
 	if exact || dim <= smallState || dim*dim*dim*float64(len(p.Times)) <= smallWork {
@@ -107,16 +106,14 @@ func chooseSolver(p *action.Problem, exact bool) bvp.Solver {
 	return krylov.Solver{}
 }
 
-func solverName(solver bvp.Solver) string {
-	switch solver.(type) {
-	case riccati.Solver, *riccati.Solver:
-		return solverRiccati
-	case collocation.Solver, *collocation.Solver:
-		return solverCollocation
-	case krylov.Solver, *krylov.Solver:
-		return solverKrylov
+// open returns the solver's path. That, and not the solver's type, tells what it can do, so a
+// pointer or a wrapper serves as well.
+func (v Variational) open(a *bvp.Action) (*bvp.Path, error) {
+	path, err := v.Solver.Open(a)
+	if err == nil && opaque.Open(path) == nil {
+		return nil, fault.Input("the Solver's Open returns no path and no error; return what another solver's Open does")
 	}
-	return fmt.Sprintf("%T", solver)
+	return path, err
 }
 
 // refit solves the scheme's action for other rows and parameters, from a guess that
@@ -131,10 +128,11 @@ func (v Variational) refit(ctx context.Context, m model.Model, obs, guess *serie
 	if err != nil {
 		return nil, err
 	}
+	// A guess that needs more than this is not the answer, and the margins are not worth a search.
 	const fewIterations, refinement = 10, 8
-	solver, _ := v.Solver.(riccati.Solver)
-	solver.MaxIterations, solver.MaxNodes = fewIterations, min(cmp.Or(solver.MaxNodes, math.MaxInt), refinement*len(guess.Times))
-	path, err := solver.Open(a)
+	limited := opaque.Open(a)
+	limited.MaxIterations, limited.MaxNodes = fewIterations, refinement*len(guess.Times)
+	path, err := v.open(a)
 	if err != nil {
 		return nil, err
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 )
 
 // FirstOrderSettings shape [FirstOrder]. Nil or zero means the default.
@@ -84,7 +84,7 @@ func FirstOrder(ctx context.Context, fit *bvp.Fit, settings *FirstOrderSettings)
 	return s.forward(ctx)
 }
 
-func checkFirstOrder(fit *action.Fit) error {
+func checkFirstOrder(fit *problem.Fit) error {
 	if fit == nil || fit.Response == nil {
 		return fault.Input("only a fit that has converged has a sensitivity; check the error from Solve")
 	}

@@ -9,15 +9,15 @@ import (
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/deriv"
 	"github.com/assim/assim/internal/calculus/spline"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/weight"
 )
 
 // equations gives the right-hand sides of the Riccati and Lyapunov equations along a fit.
 type equations struct {
-	fit           *action.Fit
-	plans         *action.Plans
+	fit           *problem.Fit
+	plans         *problem.Plans
 	field, sensor *deriv.Evaluator
 	dim           int
 	beta          float64
@@ -38,9 +38,9 @@ func newMatrix(rows, columns int) dense.Matrix {
 	return dense.Matrix{Rows: rows, Cols: columns, Stride: columns, Data: make([]float64, rows*columns)}
 }
 
-func newEquations(fit *action.Fit) (*equations, error) {
+func newEquations(fit *problem.Fit) (*equations, error) {
 	p := fit.Problem
-	plans, err := action.NewPlans(p, p.Times, fit.States, nil, false)
+	plans, err := problem.NewPlans(p, p.Times, fit.States, nil, false)
 	if err != nil {
 		return nil, err
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 )
@@ -35,8 +35,8 @@ func TestFirstOrderNamesItsFailures(t *testing.T) {
 	testcase.Check(t, err)
 	// With u = 5, W is -9 and P is -3 tan(3(T - t)). With u = 0, nothing fixes x1.
 	for u, want := range map[float64]error{5: fault.ErrNonFinite, 0: fault.ErrSingular} {
-		fit := &action.Fit{
-			Problem: opaque.Open(a), States: truth.Values.RawMatrix().Data, Curve: resting{obs.Times, u}, Response: struct{ action.Response }{},
+		fit := &problem.Fit{
+			Problem: opaque.Open(a), States: truth.Values.RawMatrix().Data, Curve: resting{obs.Times, u}, Response: struct{ problem.Response }{},
 		}
 		if _, err := FirstOrder(t.Context(), opaque.Seal[bvp.Fit](fit), nil); !errors.Is(err, want) {
 			t.Errorf("u = %g: got %v, want %v", u, err, want)

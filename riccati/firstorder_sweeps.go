@@ -9,7 +9,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -41,7 +41,7 @@ type sweeps struct {
 }
 
 // checkBytes reports whether an interval of so many steps would pass the limit.
-func (s *sweeps) checkBytes(p *action.Problem, steps int) error {
+func (s *sweeps) checkBytes(p *problem.Problem, steps int) error {
 	squares := float64(len(s.nodes) + 8*steps + 16)
 	if s.keep {
 		squares += float64(len(s.nodes))

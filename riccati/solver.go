@@ -3,8 +3,10 @@ package riccati
 import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/action"
-	"github.com/assim/assim/internal/fit/newton"
+	"github.com/assim/assim/internal/fit/defect"
+	"github.com/assim/assim/internal/fit/direct"
+	"github.com/assim/assim/internal/fit/path"
+	"github.com/assim/assim/internal/fit/problem"
 )
 
 // Solver is the sequential solver for the action. The zero value is ready for use.
@@ -38,9 +40,9 @@ type Solver struct {
 
 // Open implements [bvp.Solver].
 func (s Solver) Open(a *bvp.Action) (*bvp.Path, error) {
-	path, err := newton.NewPath(opaque.Open(a), newton.Direct{}, newton.Settings(s))
+	p, err := path.New(opaque.Open(a), defect.HermiteSimpson, direct.Method{}, path.Settings(s))
 	if err != nil {
 		return nil, err
 	}
-	return opaque.Seal[bvp.Path](action.Path(path)), nil
+	return opaque.Seal[bvp.Path](problem.Path(p)), nil
 }

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/internal/linalg/weight"
 	"github.com/assim/assim/model/series"
@@ -73,11 +74,12 @@ func NewEstimator(obs *series.Series, n noise.Model, settings *Settings) (*Estim
 	if settings.Probes < 0 || settings.Probes == 1 {
 		return nil, fault.Input("Probes is %d, but a standard error needs at least 2", settings.Probes)
 	}
-	if e.countValues(); e.count == 0 || e.step == 0 {
+	e.countValues()
+	if e.count == 0 || e.step == 0 {
 		return nil, fault.Input("the data need values at two times or more, and one after the %d rows that are skipped", e.skip)
 	}
 	e.probes = cmp.Or(settings.Probes, min(max(200_000/e.count, 2), 32))
-	if settings.Source != nil {
+	if !valid.Nil(settings.Source) {
 		e.seed = settings.Source.Uint64()
 	}
 	var err error
@@ -104,11 +106,14 @@ func (e *Estimator) countValues() {
 }
 
 func (e *Estimator) setNoise(n noise.Model) error {
+	if valid.Nil(n) {
+		return fault.Input("the noise is a nil pointer; give a noise model, or a plain nil for none")
+	}
 	moments, err := n.Moments(e.columns)
 	if err != nil {
 		return err
 	}
-	if moments.Covariance == nil {
+	if valid.Nil(moments.Covariance) {
 		return fault.Input("the noise model gives no covariance; set Moments.Covariance")
 	}
 	if e.covariance, err = weight.New("the noise covariance", moments.Covariance, e.columns); err != nil {

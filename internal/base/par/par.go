@@ -93,3 +93,9 @@ func Clone(values []float64) []float64 {
 	Split(len(values), func(from, to int) { copy(clone[from:to], values[from:to]) })
 	return clone
 }
+
+// Scratch returns n zeros that share no cache line with another core's.
+func Scratch(n int) []float64 {
+	const line = 16 // numbers in the longest cache line in use, 128 bytes
+	return make([]float64, n+2*line)[line:][:n:n]
+}

@@ -1,10 +1,6 @@
 package action
 
-import (
-	"math"
-
-	"github.com/assim/assim/internal/fit/hessian"
-)
+import "github.com/assim/assim/internal/base/par"
 
 // dataHessian adds what the observations and the background give to the diagonal
 // blocks: βΔt CᵀRC, less the observer's curvature weighted by the pull.
@@ -18,7 +14,6 @@ type dataHessian struct {
 	// full is the whole upper triangle, which a full R or background needs.
 	full                 [][2]int
 	bendSlots, fullSlots []int
-	background           []int // the slots of a diagonal background
 	scratch              [][]float64
 }
 
@@ -29,14 +24,14 @@ func newDataHessian(d *Discrete) *dataHessian {
 	if d.Sensor != nil {
 		h.bends = d.Sensor.CurvaturePattern()
 	}
-	if d.R.Full != nil || d.Background != nil && d.Background.Full != nil {
+	if d.Tracking.Curvature.Coupled() || d.Background != nil && d.Background.Full != nil {
 		for i := range d.Dim {
 			for j := i; j < d.Dim; j++ {
 				h.full = append(h.full, [2]int{i, j})
 			}
 		}
 	}
-	if d.R.Full == nil {
+	if !d.Tracking.Curvature.Coupled() {
 		pattern, byOutput := d.Tracking.Pattern, make([][]int, d.Outputs)
 		for e, at := range pattern {
 			byOutput[at[0]] = append(byOutput[at[0]], e)
@@ -47,10 +42,10 @@ func newDataHessian(d *Discrete) *dataHessian {
 	}
 	for range d.Workers {
 		size := len(h.bends)
-		if d.R.Full != nil {
+		if d.Tracking.Curvature.Coupled() {
 			size += 2*d.Outputs + 2*d.Dim
 		}
-		h.scratch = append(h.scratch, Scratch(size))
+		h.scratch = append(h.scratch, par.Scratch(size))
 	}
 	return h
 }
@@ -75,38 +70,33 @@ func (h *dataHessian) entries() [][2]int {
 	return entries
 }
 
-// place finds the slots once the plan has fixed the pattern of a block.
-func (h *dataHessian) place(plan *hessian.Plan) {
-	h.size = len(plan.Diagonal)
+// place finds the slots once the defect has fixed the pattern of a block.
+func (h *dataHessian) place(size int, model Assembler) {
+	h.size = size
 	pattern := h.d.Tracking.Pattern
 	for e, p := range h.products {
-		h.products[e].slot = plan.Slot(pattern[p.left][1], pattern[p.right][1])
+		h.products[e].slot = model.Slot(pattern[p.left][1], pattern[p.right][1])
 	}
 	for _, at := range h.bends {
-		h.bendSlots = append(h.bendSlots, plan.Slot(at[0], at[1]))
+		h.bendSlots = append(h.bendSlots, model.Slot(at[0], at[1]))
 	}
 	for _, at := range h.full {
-		h.fullSlots = append(h.fullSlots, plan.Slot(at[0], at[1]))
-	}
-	for i := range h.d.Dim {
-		h.background = append(h.background, plan.Slot(i, i))
+		h.fullSlots = append(h.fullSlots, model.Slot(at[0], at[1]))
 	}
 }
 
 func (h *dataHessian) add(diagonal []float64, w *Worker, at *Point, c Chunk, share float64) {
 	d, t, scratch := h.d, h.d.Tracking, h.scratch[w.Index]
-	if d.Select != nil && t.full == nil {
+	if d.Select != nil && !t.Curvature.Coupled() {
 		h.addSelected(diagonal, c)
 		return
 	}
 	for k := c.FirstSample; k < c.EndSample; k++ {
-		block, slopes, values := row(diagonal, d.Mesh.Nodes[k], h.size), t.Slopes(k), row(d.Values, k, d.Outputs)
+		block, slopes, weights := row(diagonal, d.Mesh.Nodes[k], h.size), t.Slopes(k), t.Curvature.Diagonal(k)
 		for _, p := range h.products {
-			if !math.IsNaN(values[p.output]) {
-				block[p.slot] += d.DataWeight * t.R.Diagonal[p.output] * slopes[p.left] * slopes[p.right]
-			}
+			block[p.slot] += d.DataWeight * weights[p.output] * slopes[p.left] * slopes[p.right]
 		}
-		if t.full != nil {
+		if t.Curvature.Coupled() {
 			h.addCoupled(block, k, scratch[len(h.bends):])
 		}
 	}
@@ -126,14 +116,11 @@ func (h *dataHessian) add(diagonal []float64, w *Worker, at *Point, c Chunk, sha
 
 // addSelected is add for an observer that picks components, and a diagonal R.
 func (h *dataHessian) addSelected(diagonal []float64, c Chunk) {
-	d, n, size := h.d, h.d.Outputs, h.size
-	nodes, values := d.Mesh.Nodes[c.FirstSample:c.EndSample], d.Values[c.FirstSample*n:]
-	for _, p := range h.products {
-		weight := d.DataWeight * d.Tracking.R.Diagonal[p.output]
-		for k, node := range nodes {
-			if !math.IsNaN(values[k*n+p.output]) {
-				diagonal[node*size+p.slot] += weight
-			}
+	curvature, scale := h.d.Tracking.Curvature, h.d.DataWeight
+	for k := c.FirstSample; k < c.EndSample; k++ {
+		block, weights := diagonal[h.d.Mesh.Nodes[k]*h.size:], curvature.Diagonal(k)
+		for _, p := range h.products {
+			block[p.slot] += scale * weights[p.output]
 		}
 	}
 }
@@ -157,11 +144,11 @@ func (h *dataHessian) addCoupled(block []float64, k int, scratch []float64) {
 	}
 }
 
-func (h *dataHessian) addBackground(diagonal []float64) {
+func (h *dataHessian) addBackground(diagonal []float64, diagonalSlots []int) {
 	switch background := h.d.Background; {
 	case background == nil:
 	case background.Full == nil:
-		for i, slot := range h.background {
+		for i, slot := range diagonalSlots {
 			diagonal[slot] += h.d.DataWeight * background.Diagonal[i]
 		}
 	default:

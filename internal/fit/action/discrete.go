@@ -1,52 +1,113 @@
+// Package action is the weak-constraint action on a mesh, with its derivatives. With
+// β = exp(logit), it is βΔt times a misfit, plus 1/2 Σ h uᵀQu over the intervals, where h
+// is an interval's length and u its [Defect].
 package action
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/calculus/deriv"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/weight"
 )
 
+// Defect is a discretisation of the model on the mesh of one Discrete: it gives the model
+// error u that carries the state over an interval.
+type Defect interface {
+	// Cost fills the point's Mid and Costate for a chunk, and returns 1/2 Σ h uᵀQu.
+	Cost(w *Worker, at *Point, c Chunk) float64
+	// NewAssembler gives the system's matrix its patterns, which include the extra entries
+	// of a diagonal block, and returns what fills in the model term.
+	NewAssembler(s *System, extra [][2]int) Assembler
+	// Pieces says how to cut each interval so that the mesh's error falls below the
+	// tolerance, or returns nil if it is there already. Solve applies the Hessian's inverse.
+	Pieces(ctx context.Context, at *Point, tolerance float64, solve func(x []float64) error) ([]int, error)
+	// Split returns the unknowns on the mesh that [problem.Mesh.Split] makes.
+	Split(unknowns []float64, pieces []int) []float64
+	// Curve returns the trajectory through the unknowns. It keeps them, but not the Discrete.
+	Curve(unknowns []float64) problem.Curve
+}
+
 // Discrete is a problem on one mesh, at one set of weights at a time. Its
 // unknowns are the states at the nodes, then the parameters.
 type Discrete struct {
-	*Problem
-	*Plans
-	Mesh    *Mesh
-	Chunks  []Chunk
-	Workers []*Worker
+	*problem.Problem
+	*problem.Plans
+	Mesh   *problem.Mesh
+	Chunks []Chunk
+	// ChunkSize is the most intervals in a chunk.
+	ChunkSize int
+	Workers   []*Worker
 
-	Weights Weights
+	Weights problem.Weights
 	// DataWeight is βΔt.
 	DataWeight float64
 	// ModelWeight is Q with the groups' factors.
 	ModelWeight *weight.Matrix
 	Tracking    *Tracking
+	Defect      Defect
 
-	chunkSize int
-	costs     [][2]float64 // of each chunk: model, data
-	errors    *meshErrors
-	// defectWeights repeats the diagonal of Q for a chunk. It is ones for a full Q.
-	defectWeights []float64
+	costs [][2]float64 // of each chunk: model, data
+}
+
+// Chunk is a run of intervals that one worker handles, with the samples at all
+// its nodes but the last, which belongs to the next chunk.
+type Chunk struct {
+	First, End             int // intervals
+	FirstSample, EndSample int
+}
+
+// cutChunks cuts the mesh the same way for any number of workers, so that sums do
+// not depend on it.
+func cutChunks(m *problem.Mesh, size int) []Chunk {
+	var chunks []Chunk
+	sample := 0
+	for first := 0; first < len(m.Steps); first += size {
+		c := Chunk{First: first, End: min(first+size, len(m.Steps)), FirstSample: sample}
+		for sample < len(m.Nodes) && (m.Nodes[sample] < c.End || c.End == len(m.Steps)) {
+			sample++
+		}
+		c.EndSample = sample
+		chunks = append(chunks, c)
+	}
+	return chunks
+}
+
+// Worker holds one goroutine's evaluators.
+type Worker struct {
+	// Index is the worker's place in Discrete.Workers.
+	Index int
+	// Field evaluates the model. Sensor evaluates the observer, and is nil when
+	// that only selects components.
+	Field, Sensor *deriv.Evaluator
 }
 
 // NewDiscrete returns the problem on a mesh. Weigh must follow.
-func NewDiscrete(p *Problem, plans *Plans, mesh *Mesh) *Discrete {
+func NewDiscrete(p *problem.Problem, plans *problem.Plans, mesh *problem.Mesh, newDefect func(*Discrete) Defect) *Discrete {
 	// A chunk's arrays should fit in the second-level cache, and a chunk repeats
 	// the work of one node.
 	size := dense.Lanes * min(max(128/p.Dim, 2), 32)
-	d := &Discrete{Problem: p, Plans: plans, Mesh: mesh, Chunks: mesh.chunks(size), chunkSize: size}
+	d := &Discrete{Problem: p, Plans: plans, Mesh: mesh, Chunks: cutChunks(mesh, size), ChunkSize: size}
 	d.costs = make([][2]float64, len(d.Chunks))
 	// Waking a second core costs about as much as this many unknowns.
 	const worthSharing = 2000
-	for range max(1, min(par.Workers(), len(d.Chunks), d.Size()/worthSharing)) {
-		d.Workers = append(d.Workers, newWorker(d))
+	for index := range max(1, min(par.Workers(), len(d.Chunks), d.Size()/worthSharing)) {
+		w := &Worker{Index: index, Field: d.Field.NewEvaluator()}
+		if d.Sensor != nil {
+			w.Sensor = d.Sensor.NewEvaluator()
+		}
+		d.Workers = append(d.Workers, w)
 	}
+	d.Defect = newDefect(d)
 	return d
 }
 
@@ -54,18 +115,12 @@ func NewDiscrete(p *Problem, plans *Plans, mesh *Mesh) *Discrete {
 func (d *Discrete) Size() int { return len(d.Mesh.Times)*d.Dim + len(d.Params) }
 
 // Weigh sets the weights. Points must be evaluated again after it.
-func (d *Discrete) Weigh(w Weights) {
+func (d *Discrete) Weigh(w problem.Weights) {
 	if d.Tracking == nil || !slices.Equal(w.Groups, d.Weights.Groups) {
-		var r *weight.Matrix
-		r, d.ModelWeight = d.Scaled(w.Groups)
-		d.Tracking = newTracking(d, r)
-		if d.ModelWeight.Full == nil {
-			d.defectWeights = slices.Repeat(d.ModelWeight.Diagonal, d.chunkSize)
-		} else {
-			d.defectWeights = slices.Repeat([]float64{1}, d.chunkSize*d.Dim)
-		}
+		_, d.ModelWeight = d.Scaled(w.Groups)
+		d.Tracking = newTracking(d, d.Misfit(w.Groups, d.ChunkSize+1))
 	}
-	d.Weights = Weights{w.Logit, slices.Clone(w.Groups)}
+	d.Weights = problem.Weights{Logit: w.Logit, Groups: slices.Clone(w.Groups)}
 	d.DataWeight = math.Exp(w.Logit) * d.Step
 }
 
@@ -126,7 +181,7 @@ func (d *Discrete) Bind(at *Point) {
 func (d *Discrete) Evaluate(ctx context.Context, at *Point) error {
 	d.Bind(at)
 	err := d.EachChunk(ctx, func(w *Worker, index int, c Chunk) {
-		d.costs[index] = [2]float64{w.modelCost(at, c), d.Tracking.cost(w, at, c)}
+		d.costs[index] = [2]float64{d.Defect.Cost(w, at, c), d.Tracking.cost(w, at, c)}
 	})
 	at.ModelCost, at.Value = 0, 0
 	for _, cost := range d.costs {
@@ -141,17 +196,13 @@ func (d *Discrete) Evaluate(ctx context.Context, at *Point) error {
 }
 
 func (d *Discrete) backgroundOffset(at *Point) []float64 {
-	offset := d.Workers[0].state
-	for i, mean := range d.BackgroundMean {
-		offset[i] = at.Unknowns[i] - mean
-	}
-	return offset
+	return floats.SubTo(make([]float64, d.Dim), at.Unknowns[:d.Dim], d.BackgroundMean)
 }
 
 // AddBackgroundGradient adds the background term's part of the gradient.
 func (d *Discrete) AddBackgroundGradient(gradient []float64, at *Point) {
 	if d.Background != nil {
-		pull := d.Workers[0].defect
+		pull := make([]float64, d.Dim)
 		d.Background.Apply(pull, d.backgroundOffset(at))
 		dense.Axpy(d.DataWeight, pull, gradient[:d.Dim])
 	}
@@ -169,7 +220,7 @@ func (d *Discrete) Roundoff(at *Point) float64 {
 	}
 	for k := 0; k < len(d.Times); k += stride {
 		for i, y := range row(at.Fitted, k, d.Outputs) {
-			sum += d.DataWeight * d.Tracking.R.Diagonal[i] * y * y
+			sum += d.DataWeight * d.Tracking.Curvature.Diagonal(k)[i] * y * y
 		}
 	}
 	return epsilon * epsilon * sum * float64(stride)
@@ -178,18 +229,20 @@ func (d *Discrete) Roundoff(at *Point) float64 {
 // ExplainNonFinite returns the error for a point whose value is not finite.
 func (d *Discrete) ExplainNonFinite(at *Point) error {
 	const advice = "check the function, or give a Guess inside its domain"
+	f := make([]float64, d.Dim)
 	for k, t := range d.Mesh.Times {
-		f := d.Workers[0].state
 		d.Exclusive(func() { d.Workers[0].Field.Eval(f, t, row(at.Unknowns, k, d.Dim)) })
 		if i := slices.IndexFunc(f, valid.NotFinite); i >= 0 {
 			return fault.New(fault.ErrNonFinite, "the model returns %g for %s at t = %g; %s", f[i], d.ComponentNames[i], t, advice)
 		}
 	}
 	if e := slices.IndexFunc(at.Fitted, valid.NotFinite); e >= 0 {
-		return fault.New(fault.ErrNonFinite, "the observer returns %g for output %d at t = %g; %s", at.Fitted[e], e%d.Outputs, d.Times[e/d.Outputs], advice)
+		return fault.New(fault.ErrNonFinite, "the observer returns %g for output %d at t = %g; %s",
+			at.Fitted[e], e%d.Outputs, d.Times[e/d.Outputs], advice)
 	}
 	if e := slices.IndexFunc(at.Costate, valid.NotFinite); e >= 0 {
-		return fault.New(fault.ErrNonFinite, "the model returns NaN or infinity for %s just after t = %g; %s", d.ComponentNames[e%d.Dim], d.Mesh.Times[e/d.Dim], advice)
+		return fault.New(fault.ErrNonFinite, "the model returns NaN or infinity for %s just after t = %g; %s",
+			d.ComponentNames[e%d.Dim], d.Mesh.Times[e/d.Dim], advice)
 	}
 	return fault.New(fault.ErrNonFinite, "the action overflows at logit %g; rescale the data", d.Weights.Logit)
 }
@@ -199,5 +252,8 @@ func (d *Discrete) Describe(e int) string {
 	if param := e - len(d.Mesh.Times)*d.Dim; param >= 0 {
 		return "parameter " + d.Params[param].Name
 	}
-	return d.ComponentNames[e%d.Dim] + " near t = " + formatTime(d.Mesh.Times[e/d.Dim])
+	return fmt.Sprintf("%s near t = %.12g", d.ComponentNames[e%d.Dim], d.Mesh.Times[e/d.Dim])
 }
+
+// row returns item k of a slice of items of the given size.
+func row(items []float64, k, size int) []float64 { return items[k*size:][:size:size] }

@@ -1,115 +1,49 @@
 package action
 
 import (
-	"math"
-	"slices"
-
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/assim/assim/internal/fit/misfit"
 	"github.com/assim/assim/internal/linalg/dense"
-	"github.com/assim/assim/internal/linalg/fused"
-	"github.com/assim/assim/internal/linalg/weight"
 )
 
-// Tracking is the data term of the action.
+// Tracking is the data term of the action: the misfit, carried to the states by the observer.
 type Tracking struct {
-	// R is the weight with the groups' factors.
-	R *weight.Matrix
+	// Curvature is the misfit's, as of the last Linearize. For normal noise it is R.
+	Curvature *misfit.Curvature
 	// Pattern is that of the observer's Jacobian C.
 	Pattern [][2]int
+	// Whole says that the outputs are the states, in the same order.
+	Whole bool
 
-	d *Discrete
+	d      *Discrete
+	misfit misfit.Misfit
 	// slopes holds C at each sample as of the last Linearize, or once for all.
 	slopes []float64
 	stride int
-	// full holds a non-diagonal R for each sample.
-	full [][]float64
-	// repeated is the diagonal of R for a chunk, or nil if R is full or values are missing.
-	repeated []float64
-	// Whole says that the outputs are the states, in the same order.
-	Whole bool
 }
 
-func newTracking(d *Discrete, r *weight.Matrix) *Tracking {
-	t := &Tracking{R: r, d: d}
+func newTracking(d *Discrete, m misfit.Misfit) *Tracking {
+	t := &Tracking{Curvature: m.Curvature(), d: d, misfit: m}
 	if d.Sensor != nil {
 		t.Pattern = d.Sensor.Pattern()
 		t.stride = len(t.Pattern)
 		t.slopes = make([]float64, len(d.Times)*t.stride)
 	}
+	t.Whole = len(d.Select) == d.Dim && len(d.Mesh.Times) == len(d.Times)
 	for i, component := range d.Select {
 		t.Pattern, t.slopes = append(t.Pattern, [2]int{i, component}), append(t.slopes, 1)
-	}
-	t.Whole = len(d.Select) == d.Dim && d.Mesh != nil && len(d.Mesh.Times) == len(d.Times)
-	for i, component := range d.Select {
 		t.Whole = t.Whole && i == component
 	}
-	if r.Full == nil && d.Count == len(d.Values) {
-		t.repeated = slices.Repeat(r.Diagonal, d.chunkSize+1)
-	}
-	if r.Full != nil {
-		t.full = make([][]float64, len(d.Times))
-		known, mask := map[string][]float64{}, make([]byte, d.Outputs)
-		for k := range t.full {
-			for i, v := range row(d.Values, k, d.Outputs) {
-				if mask[i] = 0; math.IsNaN(v) {
-					mask[i] = 1
-				}
-			}
-			if known[string(mask)] == nil {
-				known[string(mask)] = marginal(r.Full, mask)
-			}
-			t.full[k] = known[string(mask)]
-		}
-	}
 	return t
-}
-
-// marginal eliminates the missing values from a weight matrix. If the weight is
-// the inverse of a covariance, the result is the inverse of what is left of it.
-func marginal(full []float64, missing []byte) []float64 {
-	n, r := len(missing), slices.Clone(full)
-	for m, gone := range missing {
-		if gone == 0 {
-			continue
-		}
-		pivot := row(r, m, n)
-		for i := range n {
-			if i != m {
-				floats.AddScaled(row(r, i, n), -r[i*n+m]/pivot[m], pivot)
-				r[i*n+m] = 0
-			}
-		}
-		clear(pivot)
-	}
-	return r
 }
 
 // Slopes returns the entries of C at sample k.
 func (t *Tracking) Slopes(k int) []float64 { return t.slopes[k*t.stride:][:len(t.Pattern)] }
 
-// Weigh stores βΔt·R·v for sample k in dst, which must not overlap v. Missing
-// values count as zero, whatever v holds there.
+// Weigh stores βΔt·R·v for sample k in dst, under the rules of [misfit.Curvature.Apply].
 func (t *Tracking) Weigh(dst []float64, k int, v []float64) {
-	n, scale := t.d.Outputs, t.d.DataWeight
-	values := row(t.d.Values, k, n)
-	for i, value := range values {
-		switch {
-		case math.IsNaN(value):
-			dst[i] = 0
-		case t.full == nil:
-			dst[i] = scale * t.R.Diagonal[i] * v[i]
-		default:
-			sum := 0.0
-			for j, r := range row(t.full[k], i, n) {
-				if r != 0 {
-					sum += r * v[j]
-				}
-			}
-			dst[i] = scale * sum
-		}
-	}
+	t.Curvature.Apply(dst, k, v, t.d.DataWeight)
 }
 
 // observeChunk fills the point's outputs for a chunk.
@@ -137,42 +71,14 @@ func (t *Tracking) observeChunk(w *Worker, at *Point, c Chunk) {
 // cost fills the point's outputs and pulls for a chunk, and returns its data term.
 func (t *Tracking) cost(w *Worker, at *Point, c Chunk) float64 {
 	t.observeChunk(w, at, c)
-	fitted, pull, values, n, scale, sum := at.Fitted, at.Pull, t.d.Values, t.d.Outputs, t.d.DataWeight, 0.0
-	if first := c.FirstSample * n; t.repeated != nil {
-		return fused.Pull(pull[first:c.EndSample*n], values[first:], fitted[first:], t.repeated, scale) / 2
-	}
-	for k := c.FirstSample; k < c.EndSample; k++ {
-		if t.full != nil {
-			sum += t.coupledCost(w.output, at, k)
-			continue
-		}
-		first := k * n
-		for i, r := range t.R.Diagonal {
-			value, residual := values[first+i], 0.0
-			if !math.IsNaN(value) {
-				residual = value - fitted[first+i]
-			}
-			pull[first+i] = scale * r * residual
-			sum += scale * r * residual * residual
-		}
-	}
-	return sum / 2
+	from, to := c.FirstSample*t.d.Outputs, c.EndSample*t.d.Outputs
+	return t.misfit.Evaluate(at.Pull[from:to], at.Fitted[from:to], c.FirstSample, t.d.DataWeight)
 }
 
-func (t *Tracking) coupledCost(residual []float64, at *Point, k int) float64 {
-	n := t.d.Outputs
-	for i, value := range row(t.d.Values, k, n) {
-		if residual[i] = 0; !math.IsNaN(value) {
-			residual[i] = value - at.Fitted[k*n+i]
-		}
-	}
-	t.Weigh(row(at.Pull, k, n), k, residual)
-	return floats.Dot(row(at.Pull, k, n), residual)
-}
-
-// Linearize takes C at the chunk's samples and adds their part of the gradient.
+// Linearize takes C and the curvature at the chunk's samples and adds their part of the gradient.
 func (t *Tracking) Linearize(gradient []float64, w *Worker, at *Point, c Chunk) {
 	d := t.d
+	t.misfit.Linearize(at.Fitted[c.FirstSample*d.Outputs:c.EndSample*d.Outputs], c.FirstSample)
 	if first, end := c.FirstSample*d.Dim, c.EndSample*d.Dim; t.Whole {
 		dense.Axpy(-1, at.Pull[first:end], gradient[first:end])
 		return
@@ -218,7 +124,7 @@ func (t *Tracking) Spread(dst []float64, k int, v []float64) {
 // the Hessian is the response to a perturbation of the observed values.
 func (t *Tracking) Force(dst []float64, perturbation *mat.Dense) {
 	clear(dst)
-	pull := t.d.Workers[0].output
+	pull := make([]float64, t.d.Outputs)
 	for k, node := range t.d.Mesh.Nodes {
 		t.Weigh(pull, k, perturbation.RawRowView(k))
 		t.Spread(row(dst, node, t.d.Dim), k, pull)
@@ -230,22 +136,4 @@ func (t *Tracking) Read(dst *mat.Dense, change []float64) {
 	for k, node := range t.d.Mesh.Nodes {
 		t.Observe(dst.RawRowView(k), k, row(change, node, t.d.Dim))
 	}
-}
-
-// Misfit returns Σ rᵀRr over the samples for the given outputs, with the missing
-// values eliminated from R as they are in the action.
-func (p *Problem) Misfit(r *weight.Matrix, outputs []float64) float64 {
-	d := &Discrete{Problem: p, Plans: &Plans{}, DataWeight: 1}
-	t, sum := newTracking(d, r), 0.0
-	residual, pull := make([]float64, p.Outputs), make([]float64, p.Outputs)
-	for k := range p.Times {
-		for i, value := range row(p.Values, k, p.Outputs) {
-			if residual[i] = 0; !math.IsNaN(value) {
-				residual[i] = value - outputs[k*p.Outputs+i]
-			}
-		}
-		t.Weigh(pull, k, residual)
-		sum += floats.Dot(pull, residual)
-	}
-	return sum
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/calculus/lag"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/staircase"
 )
@@ -21,7 +21,7 @@ import (
 // One sweep gathers what the intervals before each sample do to it, and another those
 // after it. Each carries the responses to the samples nearby in the coordinates of
 // [staircase.Green].
-func (a Linear) Blocks(ctx context.Context, c lag.Kernel, spare float64) (*action.Influence, error) {
+func (a Linear) Blocks(ctx context.Context, c lag.Kernel, spare float64) (*problem.Influence, error) {
 	s, reach := a.System, a.System.reach()
 	carried := float64(min(2*reach+len(c.Lags), len(s.Knots)) + 16)
 	if need := a.Jacobian.Factor.GreenBytes() + 16*carried*float64(s.Dim*s.Outputs) + 16*float64(len(s.Values)); need > spare {
@@ -100,7 +100,7 @@ type sweep struct {
 	kernel           lag.Kernel
 	ticks, nodes     []int
 	reach, direction int
-	total            action.Influence
+	total            problem.Influence
 
 	interval staircase.Interval
 	branch   *staircase.Branch
@@ -120,7 +120,7 @@ func (a Linear) newSweep(c lag.Kernel, reach, direction int) *sweep {
 	n, d := s.Dim, s.Outputs
 	w := &sweep{
 		Linear: a, kernel: c, ticks: lag.Ticks(s.Times, s.Step), nodes: a.sampleNodes(), reach: reach, direction: direction,
-		total: action.Influence{Leverages: make([]float64, len(s.Values)), Sum: make([]float64, d*d)},
+		total: problem.Influence{Leverages: make([]float64, len(s.Values)), Sum: make([]float64, d*d)},
 		past:  newMatrix(n, d), z: make([]float64, 2*n), r: newMatrix(d, d), output: newMatrix(d, d),
 		force: newMatrix(2*n, d), source: newMatrix(2*n, d), spare: newMatrix(n, d),
 		sources: [3]dense.Matrix{newMatrix(n, d), newMatrix(n, d), newMatrix(n, d)},

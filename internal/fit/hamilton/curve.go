@@ -5,12 +5,12 @@ import (
 
 	"github.com/assim/assim/internal/calculus/lobatto"
 	"github.com/assim/assim/internal/calculus/spline"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
 // Curve is a collocation solution of a system, in its units. The mesh includes the
-// knots. It implements [action.Curve].
+// knots. It implements [problem.Curve].
 type Curve struct {
 	System               *System
 	Mesh, States, Slopes []float64
@@ -39,7 +39,7 @@ func (c *Curve) sampleNodes() []int {
 	return nodes
 }
 
-// Nodes implements [action.Curve].
+// Nodes implements [problem.Curve].
 func (c *Curve) Nodes() []float64 {
 	times := make([]float64, len(c.Mesh))
 	for l, time := range c.Mesh {
@@ -51,7 +51,7 @@ func (c *Curve) Nodes() []float64 {
 	return times
 }
 
-// At implements [action.Curve].
+// At implements [problem.Curve].
 func (c *Curve) At(state, modelError []float64, t float64) {
 	s, n := c.System, c.System.Dim
 	z, time := make([]float64, 2*n), (t-s.origin)/s.period
@@ -68,9 +68,9 @@ func (c *Curve) At(state, modelError []float64, t float64) {
 }
 
 // Fit returns the fit with its trajectory and model error filled in.
-func (c *Curve) Fit() *action.Fit {
+func (c *Curve) Fit() *problem.Fit {
 	s := c.System
-	fit := &action.Fit{
+	fit := &problem.Fit{
 		Problem: s.Problem, Curve: c, ModelError: c.meanModelError(),
 		States: make([]float64, len(s.Knots)*s.Dim), Outputs: make([]float64, len(s.Values)),
 	}

@@ -19,21 +19,21 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/calculus/deriv"
 	"github.com/assim/assim/internal/calculus/spline"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/weight"
 )
 
 // System is the problem at one set of weights, for z = (x, λ) in its units. Its
 // methods may run concurrently.
 type System struct {
-	*action.Problem
+	*problem.Problem
 	// Knots holds the sample times in the system's units.
 	Knots []float64
 
 	units
 	beta          float64
 	r, q, inverse *weight.Matrix
-	plans         *action.Plans
+	plans         *problem.Plans
 	// sensed is the pattern of C.
 	sensed     [][2]int
 	spline     *spline.Factor
@@ -51,7 +51,7 @@ type point struct {
 }
 
 // Supported refuses a problem that has no Hamiltonian form here.
-func Supported(p *action.Problem) error {
+func Supported(p *problem.Problem) error {
 	switch {
 	case p == nil:
 		return fault.Input("the action is nil or empty; make one with bvp.NewAction")
@@ -65,8 +65,8 @@ func Supported(p *action.Problem) error {
 
 // New returns the system for use near the given states, one for each sample. If
 // scaled, its units make time and the unknowns of order one; otherwise they are the user's.
-func New(p *action.Problem, w action.Weights, states []float64, scaled bool) (*System, error) {
-	plans, err := action.NewPlans(p, p.Times, states, nil, false)
+func New(p *problem.Problem, w problem.Weights, states []float64, scaled bool) (*System, error) {
+	plans, err := problem.NewPlans(p, p.Times, states, nil, false)
 	for _, plan := range plansOf(plans) {
 		if err == nil && plan.Guessed() {
 			p.Exclusive(func() { _, err = plan.Verify(p.Times, states) })
@@ -93,7 +93,7 @@ func New(p *action.Problem, w action.Weights, states []float64, scaled bool) (*S
 	return s, nil
 }
 
-func plansOf(plans *action.Plans) []*deriv.Plan {
+func plansOf(plans *problem.Plans) []*deriv.Plan {
 	return slices.DeleteFunc([]*deriv.Plan{plans.Field, plans.Sensor}, func(p *deriv.Plan) bool { return p == nil })
 }
 

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 )
 
 // units relate the user's time and (x, λ) to the system's: t = origin + period·time,
@@ -82,7 +82,7 @@ func (s *System) Scale(times []float64) []float64 {
 }
 
 // Start returns z along a curve, with λ = -Qu, at nodes in the system's units.
-func (s *System) Start(curve action.Curve, nodes []float64) []float64 {
+func (s *System) Start(curve problem.Curve, nodes []float64) []float64 {
 	n := s.Dim
 	states, u := make([]float64, 2*n*len(nodes)), make([]float64, n)
 	for k, time := range nodes {

@@ -1,8 +1,6 @@
 package matfree
 
 import (
-	"math"
-
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/linalg/dense"
 )
@@ -20,7 +18,7 @@ type dataTerm struct {
 
 func newDataTerm(s *shared) *dataTerm {
 	d := s.d
-	t := &dataTerm{shared: s, coupled: d.R.Full != nil || d.Background != nil && d.Background.Full != nil}
+	t := &dataTerm{shared: s, coupled: d.Tracking.Curvature.Coupled() || d.Background != nil && d.Background.Full != nil}
 	seen := make([]bool, d.Outputs)
 	for _, at := range d.Tracking.Pattern {
 		t.coupled, seen[at[0]] = t.coupled || seen[at[0]], true
@@ -36,14 +34,12 @@ func (t *dataTerm) curved() bool { return t.share != 0 && t.curvatures.layout !=
 // linearize takes the curvatures at a chunk's samples, and adds the diagonal of the
 // rest to ties. For a full R it leaves out what joins the outputs.
 func (t *dataTerm) linearize(w *worker, ties []float64, at *action.Point, c action.Chunk) {
-	d, pattern, r := t.d, t.d.Tracking.Pattern, t.d.Tracking.R.Diagonal
+	d, pattern := t.d, t.d.Tracking.Pattern
 	for k := c.FirstSample; k < c.EndSample; k++ {
 		node := d.Mesh.Nodes[k]
-		own, values := row(ties, node, t.dim), row(d.Values, k, d.Outputs)
+		own, weights := row(ties, node, t.dim), d.Tracking.Curvature.Diagonal(k)
 		for e, slope := range d.Tracking.Slopes(k) {
-			if output := pattern[e][0]; !math.IsNaN(values[output]) {
-				own[pattern[e][1]] += d.DataWeight * r[output] * slope * slope
-			}
+			own[pattern[e][1]] += d.DataWeight * weights[pattern[e][0]] * slope * slope
 		}
 		if t.curved() {
 			entries := w.entries[:len(t.curvatures.source)]

@@ -11,12 +11,10 @@ import (
 	"context"
 	"errors"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/assim/assim/internal/base/fault"
-	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/fit/newton"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/fused"
 )
@@ -28,11 +26,11 @@ type Method struct {
 	MaxIterations int
 }
 
-// MatrixFree implements [newton.Method].
-func (Method) MatrixFree() bool { return true }
+// Traits implements [newton.Method].
+func (Method) Traits() problem.Traits { return problem.Traits{Name: "krylov", MatrixFree: true} }
 
 // Bytes implements [newton.Method].
-func (Method) Bytes(p *action.Problem, plans *action.Plans, nodes int) float64 {
+func (Method) Bytes(p *problem.Problem, plans *problem.Plans, nodes int) float64 {
 	// The fine mesh has nine vectors. The coarse one has seventeen, at most 0.4 as long.
 	const vectors, coarseShare = 16, 0.4
 	perNode, perSample := float64(vectors*p.Dim), 0.0
@@ -153,12 +151,4 @@ func (e *engine) Solve(ctx context.Context, x []float64, tolerance float64) erro
 			"raise MaxLinearIterations or the logit, or use riccati.Solver", e.d.Weights.Logit, e.limit)
 	}
 	return err
-}
-
-func (*engine) Influence(context.Context) (*action.Influence, error) {
-	return nil, nil //nolint:nilnil // newton.Engine gives this the meaning "none".
-}
-
-func (*engine) Correlated(context.Context, lag.Kernel) (*mat.Dense, error) {
-	return nil, fault.New(fault.ErrUnsupported, "the matrix-free solver has no exact sensitivity for correlated noise; use probes, or riccati.Solver")
 }

@@ -13,7 +13,10 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/defect"
+	"github.com/assim/assim/internal/fit/direct"
 	"github.com/assim/assim/internal/fit/newton"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 )
@@ -117,12 +120,12 @@ func (s setup) build(t *testing.T, samples int, logit float64, matrixFree bool) 
 	a, err := bvp.NewAction(s.model, s.observer, obs, s.settings)
 	check(t, err)
 	p, states := opaque.Open(a), truth.Values.RawMatrix().Data
-	plans, err := action.NewPlans(p, times, states, p.Unknowns(), matrixFree)
+	plans, err := problem.NewPlans(p, times, states, p.Unknowns(), matrixFree)
 	check(t, err)
-	d := action.NewDiscrete(p, plans, action.NewMesh(times, nil).Split(pieces))
-	d.Weigh(action.Weights{Logit: logit})
+	d := action.NewDiscrete(p, plans, problem.NewMesh(times, nil).Split(pieces), defect.HermiteSimpson)
+	d.Weigh(problem.Weights{Logit: logit})
 	at := d.NewPoint()
-	copy(at.Unknowns, append(action.Interpolate(times, states, d.Mesh.Times), p.Unknowns()...))
+	copy(at.Unknowns, append(problem.Interpolate(times, states, d.Mesh.Times), p.Unknowns()...))
 	check(t, d.Evaluate(t.Context(), at))
 	return d, at
 }
@@ -196,12 +199,12 @@ func TestSolveMeetsItsToleranceAgainstTheFactorisation(t *testing.T) {
 	for name, s := range setups() {
 		for logit, c := range map[float64]newton.Curvature{-1: {}, 5: exact, 12: {}} {
 			d, at := s.build(t, 70, logit, false)
-			direct, load := newton.Direct{}.NewEngine(d), make([]float64, d.Size())
-			_, err := direct.Linearize(t.Context(), at, c)
+			factored, load := direct.Method{}.NewEngine(d), make([]float64, d.Size())
+			_, err := factored.Linearize(t.Context(), at, c)
 			check(t, err)
 			d.Tracking.Force(load, mat.NewDense(len(d.Times), d.Outputs, noise(len(d.Values), 7)))
 			want := slices.Clone(load)
-			check(t, direct.Solve(t.Context(), want, 0))
+			check(t, factored.Solve(t.Context(), want, 0))
 
 			d, at = s.build(t, 70, logit, true)
 			e := linearized(t, d, at, c)

@@ -3,8 +3,10 @@ package matfree
 import (
 	"slices"
 
+	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/calculus/deriv"
 	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 )
 
 // shared is what the parts of an engine have in common.
@@ -41,13 +43,13 @@ func newShared(d *action.Discrete) *shared {
 	if d.Sensor != nil {
 		entries = max(entries, len(d.Sensor.CurvaturePattern()))
 	}
-	state := func() []float64 { return action.Scratch(s.dim) }
+	state := func() []float64 { return par.Scratch(s.dim) }
 	for _, base := range d.Workers {
 		w := &worker{
 			Worker: base, field: base.Field, costate: state(),
 			tangents: [2][]float64{state(), state()}, multipliers: [2][]float64{state(), state()},
-			input: action.Scratch(inputs), back: action.Scratch(inputs), bent: action.Scratch(inputs),
-			output: action.Scratch(d.Outputs), pull: action.Scratch(d.Outputs), entries: action.Scratch(entries),
+			input: par.Scratch(inputs), back: par.Scratch(inputs), bent: par.Scratch(inputs),
+			output: par.Scratch(d.Outputs), pull: par.Scratch(d.Outputs), entries: par.Scratch(entries),
 		}
 		if s.field != d.Field {
 			w.field = s.field.NewEvaluator()
@@ -60,7 +62,7 @@ func newShared(d *action.Discrete) *shared {
 // narrowEntries returns the number of entries in the Jacobian and in the curvature of
 // a model that gives both, with so few that they multiply faster than its products,
 // and else zeros.
-func narrowEntries(p *action.Problem) (jacobian, curvature int) {
+func narrowEntries(p *problem.Problem) (jacobian, curvature int) {
 	const mostPerRow = 8
 	var f deriv.Func
 	p.Exclusive(func() { _, f = p.Model(p.ParamValues(p.Unknowns())) })
@@ -79,7 +81,7 @@ func choosePlan(d *action.Discrete) *deriv.Plan {
 		return d.Field
 	}
 	if entries, _ := narrowEntries(d.Problem); entries > 0 {
-		if plans, err := action.NewPlans(d.Problem, d.Times, d.Guess, nil, false); err == nil {
+		if plans, err := problem.NewPlans(d.Problem, d.Times, d.Guess, nil, false); err == nil {
 			return plans.Field
 		}
 	}

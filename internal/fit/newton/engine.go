@@ -1,41 +1,39 @@
-// Package newton minimises the discrete action: damped Newton steps, a start
-// without a guess, continuation in the weight, and a mesh that follows the error.
-// An [Engine] does the linear algebra.
 package newton
 
 import (
 	"context"
-	"errors"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 )
 
 // Method makes engines.
 type Method interface {
 	// NewEngine returns an engine for one mesh. The Discrete has been weighed.
 	NewEngine(d *action.Discrete) Engine
-	// Bytes estimates what an engine takes.
-	Bytes(p *action.Problem, plans *action.Plans, nodes int) float64
-	// MatrixFree says that engines need only products with the derivatives.
-	MatrixFree() bool
+	// Bytes estimates what an engine takes. Plans may be nil.
+	Bytes(p *problem.Problem, plans *problem.Plans, nodes int) float64
+	Traits() problem.Traits
 }
 
 // Curvature says which matrix stands for the Hessian.
 type Curvature struct {
 	// Share multiplies the second derivatives: 1 is exact, 0 is Gauss-Newton.
 	Share float64
-	// Damping is added to the diagonal, in proportion to it.
+	// Damping is added to the diagonal, in proportion to it, as by Marquardt.
 	Damping float64
 }
 
-var exact = Curvature{Share: 1}
+// Exact is the Hessian itself.
+var Exact = Curvature{Share: 1}
 
-// Engine solves with the Hessian of the action. Linearize and Solve return an
-// *Indefinite when they find that it is not positive definite.
+// Engine solves with the Hessian of the action. Linearize and Solve return an *Indefinite
+// when they find that it is not positive definite. After any error, Linearize must come next.
+// What else an engine can do, it shows by further interfaces, such as [Inverter].
 type Engine interface {
 	// Linearize takes the derivatives at an evaluated point, which stays unchanged
 	// until the next call, and returns the gradient.
@@ -43,9 +41,11 @@ type Engine interface {
 	// Solve overwrites x with the Hessian's inverse times x. An iterative engine may
 	// stop at the given relative error in the energy norm.
 	Solve(ctx context.Context, x []float64, tolerance float64) error
-	// Influence and Correlated are those of [action.Response]. A nil Influence
-	// without an error means that the engine has none.
-	Influence(ctx context.Context) (*action.Influence, error)
+}
+
+// Inverter is an engine with blocks of the inverse. Its methods are those of [problem.Response].
+type Inverter interface {
+	Influence(ctx context.Context) (*problem.Influence, error)
 	Correlated(ctx context.Context, c lag.Kernel) (*mat.Dense, error)
 }
 
@@ -60,13 +60,8 @@ func (*Indefinite) Error() string { return "the Hessian is not positive definite
 // Unwrap gives the kind of error.
 func (*Indefinite) Unwrap() error { return fault.ErrSingular }
 
-func asIndefinite(err error) *Indefinite {
-	indefinite, _ := errors.AsType[*Indefinite](err)
-	return indefinite
-}
-
-// undetermined is the error for an unknown that the action does not pin down.
-func undetermined(d *action.Discrete, unknown int) error {
+// Undetermined is the error for an unknown that the action does not pin down.
+func Undetermined(d *action.Discrete, unknown int) error {
 	what := "the state"
 	if unknown >= 0 {
 		what = d.Describe(unknown)

@@ -1,7 +1,13 @@
+// Package newton minimises the discrete action on one mesh, by Newton's method with a line
+// search. Where the Hessian is not positive definite, Gauss-Newton and then Levenberg-Marquardt
+// steps stand in. An [Engine] does the linear algebra.
 package newton
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"log/slog"
 	"math"
 	"slices"
 
@@ -11,146 +17,187 @@ import (
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
-// workspace is everything that lasts as long as the mesh does.
-type workspace struct {
+// Rough is the tolerance of a fit that only leads to another.
+const Rough = 1e-5
+
+// Workspace is the state of the iteration. It lasts as long as the mesh does.
+type Workspace struct {
 	*action.Discrete
-	engine     Engine
-	now, trial *action.Point
-	step       []float64
-	iterations int
-	// served lists weights at which the mesh was found fine enough.
-	served []action.Weights
+	Engine Engine
+	// Now is the iterate. Trial and Delta, the step, are scratch space between calls.
+	Now, Trial *action.Point
+	Delta      []float64
+	Iterations int
 }
 
-// meshServes reports whether the mesh has served at a lower and at a higher logit.
-// Each of its two errors is monotonic in between.
-func (w *workspace) meshServes() bool {
-	var lower, higher bool
-	for _, other := range w.served {
-		if slices.Equal(other.Groups, w.Weights.Groups) {
-			lower, higher = lower || other.Logit <= w.Weights.Logit, higher || other.Logit >= w.Weights.Logit
-		}
-	}
-	return lower && higher
-}
-
-func newWorkspace(method Method, p *action.Problem, plans *action.Plans, mesh *action.Mesh, w action.Weights) *workspace {
-	d := action.NewDiscrete(p, plans, mesh)
+// NewWorkspace weighs d and returns a workspace for it, with an iterate of zeros.
+func NewWorkspace(d *action.Discrete, method Method, w problem.Weights) *Workspace {
 	d.Weigh(w)
-	return &workspace{Discrete: d, engine: method.NewEngine(d), now: d.NewPoint(), trial: d.NewPoint(), step: make([]float64, d.Size())}
+	return &Workspace{
+		Discrete: d, Engine: method.NewEngine(d), Now: d.NewPoint(), Trial: d.NewPoint(), Delta: make([]float64, d.Size()),
+	}
 }
 
-// start evaluates the present unknowns.
-func (w *workspace) start(ctx context.Context) error {
-	if err := w.Evaluate(ctx, w.now); err != nil {
-		return err
+// Begin evaluates the iterate, after its unknowns or the weights have been set.
+func (w *Workspace) Begin(ctx context.Context) error {
+	err := w.Evaluate(ctx, w.Now)
+	if err == nil && !valid.Finite(w.Now.Value) {
+		return w.ExplainNonFinite(w.Now)
 	}
-	if !valid.Finite(w.now.Value) {
-		return w.ExplainNonFinite(w.now)
+	return err
+}
+
+// direction describes Workspace.Delta.
+type direction struct {
+	Curvature
+	// decrement is gᵀH⁻¹g, twice the gain that the quadratic model promises.
+	decrement float64
+	// refused, if not nil, says why the matrix tried before this one would not do.
+	refused *Indefinite
+}
+
+// Minimize iterates from the evaluated iterate. It stops when a step with the exact Hessian
+// promises less than tolerance times the action, and takes that step too. The engine then holds
+// the Hessian from just before it. Far from the minimum, Gauss-Newton gives the better steps.
+func (w *Workspace) Minimize(ctx context.Context, tolerance float64, maxIterations int, far bool) error {
+	const (
+		largeGain = 0.2   // Fletcher and Xu's share of the cost, above which Gauss-Newton goes on
+		flat      = 1e-14 // a relative gain that rounding in the action's sum hides
+	)
+	progress := 1.0 // the last decrement, relative to the action
+	for range maxIterations {
+		value, roundoff := w.Now.Value, w.Roundoff(w.Now)
+		floor, slack := 16*roundoff, math.Sqrt(roundoff*value) // states are good to four units in the last place
+		resolution := tolerance*value + floor
+
+		d, err := w.findDirection(ctx, far, forcingTerm(progress, tolerance))
+		if err != nil {
+			return err
+		}
+		settled := d.decrement <= resolution
+		if settled && d.Curvature == Exact {
+			_, err = w.advance(ctx, d, resolution+slack)
+			return err
+		}
+		if d.refused != nil && d.decrement <= flat*value+floor {
+			return w.stationary(d)
+		}
+
+		moved, err := w.advance(ctx, d, slack)
+		switch {
+		case err != nil:
+			return err
+		case !moved && !far && d.refused != nil && settled:
+			return w.stationary(d)
+		case !moved && !far:
+			return w.failure("no step lowers the action; check that the model is smooth and its derivatives right, or give a Guess")
+		}
+		far = d.Curvature != Exact && value-w.Now.Value > largeGain*value
+		progress = min(1, d.decrement/value)
+	}
+	return w.failure("Newton's method has not settled after %d iterations; raise MaxIterations or the logit, or give a Guess",
+		maxIterations)
+}
+
+// Approach takes Gauss-Newton steps while each gains at least a share of the action.
+func (w *Workspace) Approach(ctx context.Context, share float64, maxIterations int) error {
+	for range maxIterations {
+		value := w.Now.Value
+		d, err := w.findDirection(ctx, true, forcingTerm(1, 0))
+		if err == nil {
+			_, err = w.advance(ctx, d, 0)
+		}
+		if err != nil || !(value-w.Now.Value > share*value) {
+			return err
+		}
 	}
 	return nil
 }
 
-// minimize iterates from the evaluated point w.now. It stops when a step with the
-// exact Hessian promises less than tolerance times the action, and takes that
-// step too. The engine then holds the Hessian from just before it.
-//
-// Where the Hessian is not positive definite, Gauss-Newton steps stand in. They are
-// also the better steps far from the minimum, so they go on while they gain much.
-func (w *workspace) minimize(ctx context.Context, tolerance float64, maxIterations int, far bool) error {
-	const largeGain = 0.2
-	progress := 1.0
-	for range maxIterations {
-		w.iterations++
-		value, roundoff := w.now.Value, w.Roundoff(w.now)
-		resolution := tolerance*value + 16*roundoff
-		// An iterative engine need not be more exact than Newton's next error.
-		accuracy := min(0.1, max(math.Sqrt(progress)/4, math.Sqrt(tolerance/progress)/4))
-		used, decrement, blocked, err := w.direction(ctx, far, accuracy)
-		if err != nil {
-			return err
-		}
-		settled := decrement <= resolution
-		if settled && used == exact {
-			_, err = w.search(ctx, decrement, resolution+math.Sqrt(roundoff*value))
-			return err
-		}
-		if blocked != nil && decrement <= 1e-14*value+16*roundoff {
-			return w.stuck(used, blocked)
-		}
-		moved, err := w.search(ctx, decrement, math.Sqrt(roundoff*value))
-		switch {
-		case err != nil:
-			return err
-		case !moved && !far && blocked != nil && settled:
-			return w.stuck(used, blocked)
-		case !moved && !far:
-			return fault.New(fault.ErrNoConvergence, "at logit %.4g no step lowers the action; check that the model is smooth and its derivatives right, or give a Guess", w.Weights.Logit)
-		}
-		far, progress = used != exact && value-w.now.Value > largeGain*value, min(1, decrement/value)
-	}
-	return fault.New(fault.ErrNoConvergence, "at logit %.4g Newton's method has not settled after %d iterations; raise MaxIterations or the logit, or give a Guess", w.Weights.Logit, maxIterations)
+// forcingTerm is the accuracy of an inexact Newton step. An iterative engine need not be more
+// exact than Newton's next error, nor than what the tolerance leaves to do.
+func forcingTerm(progress, tolerance float64) float64 {
+	return min(0.1, max(math.Sqrt(progress), math.Sqrt(tolerance/progress))/4)
 }
 
-// stuck explains a stationary point at which the Hessian is not positive definite.
-func (w *workspace) stuck(used Curvature, blocked *Indefinite) error {
-	if used.Damping > 0 {
-		return undetermined(w.Discrete, blocked.Unknown)
-	}
-	return fault.New(fault.ErrNoConvergence, "at logit %.4g the iteration stopped at a saddle or on a flat ridge of the action; "+
-		"the data may not determine the hidden components, so observe more, or give a Guess or a Background", w.Weights.Logit)
+func (w *Workspace) failure(format string, args ...any) error {
+	return fault.New(fault.ErrNoConvergence, "at logit %.4g %s", w.Weights.Logit, fmt.Sprintf(format, args...))
 }
 
-// direction sets w.step from the first matrix that is positive definite. It returns
-// that matrix, the Newton decrement, and why the one before it was refused.
-func (w *workspace) direction(ctx context.Context, far bool, accuracy float64) (used Curvature, decrement float64, blocked *Indefinite, err error) {
-	candidates := []Curvature{exact, {}, {Damping: 1e-12}, {Damping: 1e-8}, {Damping: 1e-4}}
+// stationary explains a stationary point at which the Hessian is not positive definite.
+func (w *Workspace) stationary(d direction) error {
+	if d.Damping > 0 {
+		return Undetermined(w.Discrete, d.refused.Unknown)
+	}
+	return w.failure("the iteration stopped at a saddle or on a flat ridge of the action; " +
+		"the data may not determine the hidden components, so observe more, or give a Guess or a Background")
+}
+
+// findDirection sets w.Delta from the first matrix that is positive definite.
+func (w *Workspace) findDirection(ctx context.Context, far bool, accuracy float64) (d direction, err error) {
+	w.Iterations++
+	// Gauss-Newton's matrix is semidefinite, so damping has only rounding to overcome.
+	candidates := []Curvature{Exact, {}, {Damping: 1e-12}, {Damping: 1e-8}, {Damping: 1e-4}}
 	if far && !w.Affine() {
 		candidates = candidates[1:]
 	}
-	for _, used = range candidates {
-		var gradient []float64
-		if gradient, err = w.engine.Linearize(ctx, w.now, used); err == nil {
-			par.Split(len(w.step), func(from, to int) { copy(w.step[from:to], gradient[from:to]) })
-			err = w.engine.Solve(ctx, w.step, accuracy)
+	for _, d.Curvature = range candidates {
+		gradient, err := w.Engine.Linearize(ctx, w.Now, d.Curvature)
+		if err == nil {
+			par.Split(len(w.Delta), func(from, to int) { copy(w.Delta[from:to], gradient[from:to]) })
+			err = w.Engine.Solve(ctx, w.Delta, accuracy)
 		}
 		if err == nil {
-			if decrement = dense.Dot(gradient, w.step); valid.Finite(decrement) {
-				return used, decrement, blocked, nil
+			d.decrement = dense.Dot(gradient, w.Delta)
+			if valid.Finite(d.decrement) {
+				return d, nil
 			}
 			err = &Indefinite{Unknown: -1}
 		}
-		if blocked = asIndefinite(err); blocked == nil {
-			return used, 0, nil, err
+		if !errors.As(err, &d.refused) {
+			return d, err
 		}
 		if e := slices.IndexFunc(gradient, valid.NotFinite); e >= 0 {
-			return used, 0, nil, fault.New(fault.ErrNonFinite, "a derivative of the model or the observer by %s is not finite; check it, or give a Guess inside its domain", w.Describe(e))
+			return d, fault.New(fault.ErrNonFinite, "a derivative of the model or the observer by %s is not finite; "+
+				"check it, or give a Guess inside its domain", w.Describe(e))
 		}
 	}
-	return used, 0, nil, undetermined(w.Discrete, blocked.Unknown)
+	return d, Undetermined(w.Discrete, d.refused.Unknown)
 }
 
-// search moves against w.step as far as lowers the action enough, give or take
-// slack. A NaN shortens the step.
-func (w *workspace) search(ctx context.Context, decrement, slack float64) (moved bool, err error) {
-	const enough, shortest = 1e-4, 1e-10
+// advance searches along the direction, and writes the iteration's record.
+func (w *Workspace) advance(ctx context.Context, d direction, slack float64) (moved bool, err error) {
+	size, err := w.backtrack(ctx, d.decrement, slack)
+	if w.Logger != nil && err == nil {
+		w.Logger.LogAttrs(ctx, slog.LevelInfo, "newton",
+			slog.Float64("logit", w.Weights.Logit), slog.Int("iteration", w.Iterations), slog.Float64("cost", w.Now.Value),
+			slog.Float64("decrement", d.decrement), slog.Float64("step", size), slog.Bool("exact", d.Curvature == Exact),
+			slog.Float64("damping", d.Damping), slog.Int("nodes", len(w.Mesh.Times)))
+	}
+	return size > 0, err
+}
+
+// backtrack moves against w.Delta until Armijo's condition holds, give or take slack. It returns
+// the multiple of the step that it took, or zero. A NaN shortens the step.
+func (w *Workspace) backtrack(ctx context.Context, decrement, slack float64) (float64, error) {
+	const armijo, shortest = 1e-4, 1e-10 // the customary share of the slope; some twenty trials
 	for size := 1.0; size > shortest; {
-		w.propose(size)
-		if err := w.Evaluate(ctx, w.trial); err != nil {
-			return false, err
+		change, err := w.try(ctx, size)
+		if err != nil {
+			return 0, err
 		}
-		change := w.trial.Value - w.now.Value
-		if change <= slack-enough*size*decrement {
-			w.now, w.trial = w.trial, w.now
+		if change <= slack-armijo*size*decrement {
+			w.Now, w.Trial = w.Trial, w.Now
 			// A gain well above the quadratic's promise of a half means that the action
 			// bends down, as near a saddle, where Gauss-Newton alone would creep.
 			if size == 1 && -change > 0.75*decrement+slack {
-				return true, w.extend(ctx)
+				return w.extend(ctx)
 			}
-			return true, nil
+			return size, nil
 		}
 		// The vertex of the parabola through what is known, kept within bounds.
 		shrink := size * decrement / (2 * (change + size*decrement))
@@ -159,25 +206,27 @@ func (w *workspace) search(ctx context.Context, decrement, slack float64) (moved
 		}
 		size *= min(shrink, 0.5)
 	}
-	return false, nil
+	return 0, nil
 }
 
-// propose sets the trial's unknowns a multiple of the step away.
-func (w *workspace) propose(size float64) {
-	par.Split(len(w.step), func(from, to int) {
-		floats.AddScaledTo(w.trial.Unknowns[from:to], w.now.Unknowns[from:to], -size, w.step[from:to])
-	})
-}
-
-// extend doubles the step just taken for as long as that lowers the action.
-func (w *workspace) extend(ctx context.Context) error {
-	const longest = 1000
-	for size := 1.0; size < longest; size *= 2 {
-		w.propose(size)
-		if err := w.Evaluate(ctx, w.trial); err != nil || !(w.trial.Value < w.now.Value) {
-			return err
+// extend doubles the whole step just taken for as long as that lowers the action.
+func (w *Workspace) extend(ctx context.Context) (size float64, err error) {
+	const longest = 1000 // ten trials cost about what a new direction does
+	for size = 1; size < longest; size *= 2 {
+		change, err := w.try(ctx, size)
+		if err != nil || !(change < 0) {
+			return size, err
 		}
-		w.now, w.trial = w.trial, w.now
+		w.Now, w.Trial = w.Trial, w.Now
 	}
-	return nil
+	return size, nil
+}
+
+// try evaluates the trial point a multiple of the step away, and returns the change of the action.
+func (w *Workspace) try(ctx context.Context, size float64) (change float64, err error) {
+	par.Split(len(w.Delta), func(from, to int) {
+		floats.AddScaledTo(w.Trial.Unknowns[from:to], w.Now.Unknowns[from:to], -size, w.Delta[from:to])
+	})
+	err = w.Evaluate(ctx, w.Trial)
+	return w.Trial.Value - w.Now.Value, err
 }

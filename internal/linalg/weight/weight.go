@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // Matrix is symmetric positive definite. Its fields are read-only.
@@ -22,7 +23,7 @@ type Matrix struct {
 // the matrix by name.
 func New(name string, m mat.Symmetric, n int) (*Matrix, error) {
 	w := &Matrix{Diagonal: make([]float64, n)}
-	if isNil(m) {
+	if valid.Nil(m) {
 		floats.AddConst(1, w.Diagonal)
 		return w, nil
 	}
@@ -57,16 +58,6 @@ func New(name string, m mat.Symmetric, n int) (*Matrix, error) {
 		w.Full = full
 	}
 	return w, nil
-}
-
-func isNil(m mat.Symmetric) bool {
-	switch m := m.(type) {
-	case *mat.SymDense:
-		return m == nil
-	case *mat.DiagDense:
-		return m == nil
-	}
-	return m == nil
 }
 
 // At returns entry (i, j).

@@ -1,7 +1,4 @@
-// Package ensemble makes first guesses with an ensemble Kalman filter. A filter
-// carries the hidden components forward in time, so it falls into other traps
-// than Newton's method on the whole series does.
-package ensemble
+package start
 
 import (
 	"context"
@@ -13,16 +10,15 @@ import (
 
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/newton"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
-// Noise holds the sizes that the filter assumes, as multiples of R⁻¹ and Q⁻¹.
-type Noise struct{ Variance, Intensity float64 }
-
 type filter struct {
 	*action.Discrete
-	Noise
-	random *rand.Rand
+	// variance and intensity are the noise's and the model error's, as multiples of R⁻¹ and Q⁻¹.
+	variance, intensity float64
+	random              *rand.Rand
 	// past holds the unknowns of an earlier fit, which stand for the climate.
 	past    []float64
 	members [][]float64
@@ -33,24 +29,31 @@ type filter struct {
 	stages         [3][]float64
 }
 
-// Guess stores in dst the unknowns of one seeded run of the filter, on the mesh of
-// d and with the parameters of past, which must be bound.
-func Guess(ctx context.Context, dst []float64, d *action.Discrete, past []float64, noise Noise, seed uint64) error {
+// ensembleFilter is the Start of a stochastic ensemble Kalman filter. That carries the hidden
+// components forward in time, so it falls into other traps than Newton's method does.
+func ensembleFilter(ctx context.Context, w *newton.Workspace, a Attempt) error {
+	d, dst := w.Discrete, w.Now.Unknowns
 	vector := func() []float64 { return make([]float64, d.Dim) }
 	f := &filter{
-		Discrete: d, Noise: noise, random: rand.New(rand.NewPCG(seed, 0xe25e)), past: past, mean: vector(), gain: vector(),
+		Discrete: d, random: rand.New(rand.NewPCG(a.Run, 0xe25e)), past: a.Best.Unknowns, mean: vector(), gain: vector(),
 		observed: make([]float64, d.Outputs), stages: [3][]float64{vector(), vector(), vector()},
 	}
+	// The runs differ in how far they trust the model and the data, in cycles of coprime
+	// lengths. With too little model noise the filter loses the signal.
+	logit := max(w.Weights.Logit, w.Pivot-BelowPivot-2) + []float64{0, 2, -1, 4}[a.Run%4]
+	f.variance = noiseLevel(w.Problem, a.Best) / w.DataWeight * []float64{0.25, 1, 1}[a.Run%3]
+	f.intensity = math.Exp(logit) * d.Step * f.variance
+	// This many members give a covariance of full rank, which needs no localisation.
 	for range 2*d.Dim + 24 {
 		f.members = append(f.members, f.draw(vector()))
 	}
 	f.outputs = make([]float64, len(f.members))
 	// A free run takes the members to the attractor, if there is one.
 	const spinUp = 200
-	for k := range min(spinUp*int(seed%2), len(d.Mesh.Steps)) {
+	for k := range min(spinUp*int(a.Run%2), len(d.Mesh.Steps)) {
 		d.Exclusive(func() { f.advance(k) })
 	}
-	copy(dst, past)
+	copy(dst, f.past)
 	for k := range d.Times {
 		if err := ctx.Err(); err != nil {
 			return err
@@ -81,7 +84,7 @@ func (f *filter) reach(dst []float64, k int) {
 	}
 	for i, value := range f.Values[k*f.Outputs:][:f.Outputs] {
 		if !math.IsNaN(value) {
-			f.update(f.Times[k], i, value)
+			f.update(k, i, value)
 		}
 	}
 	f.average(f.mean)
@@ -117,7 +120,7 @@ func (f *filter) advance(interval int) {
 			}
 		}
 		for i, q := range f.ModelWeight.Diagonal {
-			x[i] += math.Sqrt(f.Intensity*h/q) * f.random.NormFloat64()
+			x[i] += math.Sqrt(f.intensity*h/q) * f.random.NormFloat64()
 		}
 		if !valid.Finite(dense.Dot(x, x)) {
 			f.draw(x)
@@ -126,13 +129,13 @@ func (f *filter) advance(interval int) {
 }
 
 // update takes in one value, with perturbed observations.
-func (f *filter) update(t float64, column int, value float64) {
+func (f *filter) update(k, column int, value float64) {
 	count := float64(len(f.members))
 	for m, x := range f.members {
 		if f.Select != nil {
 			f.outputs[m] = x[f.Select[column]]
 		} else {
-			f.Observer.Eval(f.observed, t, x)
+			f.Observer.Eval(f.observed, f.Times[k], x)
 			f.outputs[m] = f.observed[column]
 		}
 	}
@@ -141,8 +144,9 @@ func (f *filter) update(t float64, column int, value float64) {
 	}
 	predicted := floats.Sum(f.outputs) / count
 	floats.AddConst(-predicted, f.outputs)
-	spread, noise, miss := dense.Dot(f.outputs, f.outputs)/(count-1), f.Variance/f.Tracking.R.Diagonal[column], value-predicted
-	// A filter that has lost the signal widens, and so finds it again.
+	spread, miss := dense.Dot(f.outputs, f.outputs)/(count-1), value-predicted
+	noise := f.variance / f.Tracking.Curvature.Diagonal(k)[column]
+	// Adaptive inflation: a filter that misses by three deviations widens, and so finds the signal again.
 	const surprise, widest = 9, 2
 	widen := 1.0
 	if miss*miss > surprise*(spread+noise) {

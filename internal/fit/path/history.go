@@ -1,4 +1,4 @@
-package newton
+package path
 
 import (
 	"cmp"
@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/base/par"
-	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -15,7 +15,7 @@ const remembered = 4
 
 // solution is a minimiser on the path's present mesh. Its slices do not change.
 type solution struct {
-	weights  action.Weights
+	weights  problem.Weights
 	unknowns []float64
 	// modelCost and dataCost are the two parts of its action.
 	modelCost, dataCost float64
@@ -28,7 +28,7 @@ func (s solution) valueAt(logit float64) float64 {
 
 type history []solution
 
-func distance(a, b action.Weights) float64 {
+func distance(a, b problem.Weights) float64 {
 	sum := math.Abs(a.Logit - b.Logit)
 	for g, v := range a.Groups {
 		sum += math.Abs(v - b.Groups[g])
@@ -38,30 +38,30 @@ func distance(a, b action.Weights) float64 {
 
 // descent is how far the change of weights goes in directions that can make the
 // action less convex.
-func descent(from, to action.Weights) float64 {
+func descent(from, to problem.Weights) float64 {
 	return distance(from, to) - max(0, to.Logit-from.Logit)
 }
 
 // towards returns the weights after a descent of at most stride.
-func towards(from, to action.Weights, stride float64) (next action.Weights, arrived bool) {
+func towards(from, to problem.Weights, stride float64) (next problem.Weights, arrived bool) {
 	share := stride / descent(from, to)
 	if share >= 1 {
 		return to, true
 	}
-	next = action.Weights{Logit: from.Logit + share*(to.Logit-from.Logit), Groups: slices.Clone(from.Groups)}
+	next = problem.Weights{Logit: from.Logit + share*(to.Logit-from.Logit), Groups: slices.Clone(from.Groups)}
 	for g, v := range from.Groups {
 		next.Groups[g] += share * (to.Groups[g] - v)
 	}
 	return next, false
 }
 
-func (h history) sort(around action.Weights) {
+func (h history) sort(around problem.Weights) {
 	slices.SortStableFunc(h, func(a, b solution) int {
 		return cmp.Compare(distance(a.weights, around), distance(b.weights, around))
 	})
 }
 
-func (h history) nearest(w action.Weights) solution {
+func (h history) nearest(w problem.Weights) solution {
 	h.sort(w)
 	return h[0]
 }
@@ -76,7 +76,7 @@ func (h *history) add(added solution) {
 
 // predict stores the polynomial in the logit through the nearest solutions that
 // share the target's group weights. It reports false if there are not two.
-func (h history) predict(dst []float64, target action.Weights) bool {
+func (h history) predict(dst []float64, target problem.Weights) bool {
 	h.sort(target)
 	var basis []solution
 	for _, s := range h {

@@ -1,4 +1,4 @@
-package action
+package problem
 
 import (
 	"math"
@@ -21,21 +21,22 @@ type Plans struct {
 // NewPlans prepares derivatives for use near the given states, one for each time,
 // and parameter unknowns. It checks those that the user wrote.
 func NewPlans(p *Problem, times, states, params []float64, productsOnly bool) (plans *Plans, err error) {
-	plans = &Plans{scale: typicalSizes(states, p.Dim)}
+	plans = &Plans{scale: TypicalSizes(states, p.Dim)}
 	times, states = thin(times, states, p.Dim, 8)
 	p.Exclusive(func() {
 		settings := deriv.Settings{Times: times, States: states, Scale: plans.scale, ProductsOnly: productsOnly}
 		if len(params) > 0 {
-			settings.Params, settings.Bind = slices.Clone(params), p.bind
+			settings.Params, settings.Bind = slices.Clone(params), p.FieldAt
 			settings.Scale = slices.Concat(plans.scale, p.paramSizes(times, states, params))
 		}
-		if plans.Field, err = deriv.NewPlan(p.bind(params), settings); err != nil {
+		if plans.Field, err = deriv.NewPlan(p.FieldAt(params), settings); err != nil {
 			return
 		}
 		if _, err = plans.Field.Verify(times, states); err != nil || p.Select != nil {
 			return
 		}
-		if plans.Sensor, err = deriv.NewPlan(p.Observer, deriv.Settings{Times: times, States: states, Scale: plans.scale}); err == nil {
+		plans.Sensor, err = deriv.NewPlan(p.Observer, deriv.Settings{Times: times, States: states, Scale: plans.scale})
+		if err == nil {
 			_, err = plans.Sensor.Verify(times, states)
 		}
 	})
@@ -52,8 +53,8 @@ func (p *Plans) Suits(states []float64) bool {
 	if p.Field.Exact() && (p.Sensor == nil || p.Sensor.Exact()) {
 		return true
 	}
-	const drift = 8
-	for i, size := range typicalSizes(states, len(p.scale)) {
+	const drift = 8 // a step that is off by this factor loses under two digits
+	for i, size := range TypicalSizes(states, len(p.scale)) {
 		if size > drift*p.scale[i] || drift*size < p.scale[i] {
 			return false
 		}
@@ -89,9 +90,9 @@ func thin(times, states []float64, dim, count int) (fewTimes, fewStates []float6
 	return fewTimes, fewStates
 }
 
-// typicalSizes returns each component's spread. One that is nearly constant takes
+// TypicalSizes returns each component's spread. One that is nearly constant takes
 // a share of its size, and one that is zero takes the others'.
-func typicalSizes(states []float64, dim int) []float64 {
+func TypicalSizes(states []float64, dim int) []float64 {
 	rows := len(states) / dim
 	stride := 1 + rows/512
 	low, high := slices.Clone(states[:dim]), slices.Clone(states[:dim])
@@ -124,7 +125,7 @@ func typicalSizes(states []float64, dim int) []float64 {
 func (p *Problem) paramSizes(times, states, params []float64) []float64 {
 	sizes := make([]float64, len(params))
 	base, moved, x := make([]float64, p.Dim), make([]float64, p.Dim), states[:p.Dim]
-	p.bind(params).Eval(base, times[0], x)
+	p.FieldAt(params).Eval(base, times[0], x)
 	speed := floats.Norm(base, 2)
 	for j, param := range p.Params {
 		sizes[j] = 1
@@ -136,7 +137,7 @@ func (p *Problem) paramSizes(times, states, params []float64) []float64 {
 			trial := slices.Clone(params)
 			for step := 1e-30; step < 1e30; step *= 1e3 {
 				trial[j] = params[j] + step
-				p.bind(trial).Eval(moved, times[0], x)
+				p.FieldAt(trial).Eval(moved, times[0], x)
 				if change := floats.Distance(moved, base, 2); change > 1e-6*speed && valid.Finite(change) {
 					sizes[j] = step * speed / change
 					break
@@ -145,4 +146,31 @@ func (p *Problem) paramSizes(times, states, params []float64) []float64 {
 		}
 	}
 	return sizes
+}
+
+// fastestRate estimates the spectral radius of the Jacobian by power iteration, in the mean
+// along the guess. Unlike a norm, it does not depend on the units of the components.
+func fastestRate(p *Problem, plans *Plans) float64 {
+	const settle, count = 8, 12 // powers dropped and averaged; a complex pair makes single ones swing
+	times, states := thin(p.Times, p.Guess, p.Dim, 16)
+	field, sum := plans.Field.NewEvaluator(), 0.0
+	v, next := make([]float64, p.Dim+len(p.Params)), make([]float64, p.Dim)
+	for k, t := range times {
+		for i, size := range plans.scale {
+			v[i] = size * math.Cos(float64(i*i+k))
+		}
+		growth := 0.0
+		for power := 0; power < settle+count && valid.Finite(growth); power++ {
+			p.Exclusive(func() { field.Tangent(next, t, row(states, k, p.Dim), v) })
+			norm := floats.Norm(next, 2)
+			if power >= settle || norm == 0 {
+				growth += math.Log(norm)
+			}
+			floats.ScaleTo(v[:p.Dim], 1/norm, next)
+		}
+		if rate := math.Exp(growth / count); valid.Finite(rate) {
+			sum += rate
+		}
+	}
+	return sum / float64(len(times))
 }

@@ -1,21 +1,106 @@
-package action
+package defect
 
 import (
+	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/fit/hessian"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/fused"
 )
 
-// builder computes the model term's part of a System, one chunk at a time.
+// assembler implements [action.Assembler].
+type assembler struct {
+	*action.System
+	d        *action.Discrete
+	plan     *hessian.Plan
+	bends    []bend
+	builders []*builder
+	seams    []seam
+}
+
+// bend says where an entry of the model's curvature goes: into a slot of a
+// diagonal block, or into the row of a parameter.
+type bend struct{ slot, param, other int }
+
+// seam is a chunk's share of what belongs to the next chunk's first node, or to
+// all chunks. Seams are added in order once the chunks are done.
+type seam struct {
+	// gradient and each row of border cover one node and the parameters.
+	gradient, border, diagonal []float64
+}
+
+// NewAssembler implements [action.Defect].
+func (m *hermiteSimpson) NewAssembler(system *action.System, extra [][2]int) action.Assembler {
+	dim, params := m.Dim, len(m.Params)
+	shape := hessian.Shape{
+		Dim: dim, Params: params, Jacobian: m.Field.Pattern(), Curvature: m.Field.CurvaturePattern(),
+		Coupled: m.Q.Full != nil, Extra: extra,
+	}
+	s := &assembler{System: system, d: m.Discrete, plan: hessian.NewPlan(shape)}
+	s.Matrix.DiagonalPattern, s.Matrix.LinkPattern = s.plan.Diagonal, s.plan.Link
+	for _, at := range shape.Curvature {
+		i, j := min(at[0], at[1]), max(at[0], at[1])
+		if j < dim {
+			s.bends = append(s.bends, bend{slot: s.plan.Slot(i, j), param: -1})
+		} else {
+			s.bends = append(s.bends, bend{param: j - dim, other: i})
+		}
+	}
+	for _, w := range m.workers {
+		s.builders = append(s.builders, newBuilder(s, w))
+	}
+	for range m.Chunks {
+		s.seams = append(s.seams, seam{
+			gradient: make([]float64, dim+params), border: make([]float64, params*(dim+params)),
+			diagonal: make([]float64, len(s.plan.Diagonal)),
+		})
+	}
+	return s
+}
+
+func (s *assembler) Slot(i, j int) int { return s.plan.Slot(i, j) }
+
+func (s *assembler) Set(w *action.Worker, at *action.Point, chunk int, share float64) {
+	b, c, seam := s.builders[w.Index], s.d.Chunks[chunk], &s.seams[chunk]
+	b.differentiate(at, c, seam)
+	b.assemble(at, c, seam, share)
+}
+
+func (s *assembler) Join() {
+	d, dim, size := s.d, s.d.Dim, len(s.plan.Diagonal)
+	last := len(d.Mesh.Steps)
+	for _, whole := range s.Border {
+		clear(whole[last*dim:])
+	}
+	clear(d.ParamsOf(s.Gradient))
+	join := func(whole, part []float64, node int) {
+		for i, v := range part[:dim] {
+			whole[node*dim+i] += v
+		}
+		for p, v := range part[dim:] {
+			d.ParamsOf(whole)[p] += v
+		}
+	}
+	for index, c := range d.Chunks {
+		seam := &s.seams[index]
+		join(s.Gradient, seam.gradient, c.End)
+		for p, whole := range s.Border {
+			join(whole, row(seam.border, p, len(seam.gradient)), c.End)
+		}
+		dense.Axpy(1, seam.diagonal, row(s.Matrix.Diagonal, c.End, size))
+	}
+}
+
+// builder is one worker's part of an assembler.
 //
 // With w = hQu and a = Jmᵀw, an interval adds -w/h - a/3 - J0ᵀ(w/6 + ha/12) to the
 // gradient at its start and w/h - a/3 - J1ᵀ(w/6 - ha/12) at its end. The terms in
 // brackets, summed at a node, also weigh the curvature of f there.
 type builder struct {
-	*System
-	worker    *Worker
-	assembler hessian.Assembler
-	batch     hessian.Batch
+	*assembler
+	worker *worker
+	blocks hessian.Assembler
+	batch  hessian.Batch
 	// multipliers holds the negated brackets at each node of the chunk.
 	multipliers, gradient []float64
 	adjoint               []float64 // a, for each interval
@@ -23,22 +108,22 @@ type builder struct {
 	nodeCurvature         []float64
 }
 
-func newBuilder(s *System, w *Worker) *builder {
-	size, dim, plan := s.d.chunkSize, s.d.Dim, s.plan
+func newBuilder(s *assembler, w *worker) *builder {
+	size, dim, plan := s.d.ChunkSize, s.d.Dim, s.plan
 	return &builder{
-		System: s, worker: w, assembler: plan.NewAssembler(),
+		assembler: s, worker: w, blocks: plan.NewAssembler(),
 		batch: hessian.Batch{
-			NodeJacobian: Scratch((size + 1) * len(plan.Jacobian)), MidJacobian: Scratch(size * len(plan.Jacobian)),
-			MidCurvature: Scratch(size * len(plan.Curvature)),
-			Right:        Scratch(size * len(plan.Diagonal)), Border: Scratch(size * plan.Params * plan.Local()),
+			NodeJacobian: par.Scratch((size + 1) * len(plan.Jacobian)), MidJacobian: par.Scratch(size * len(plan.Jacobian)),
+			MidCurvature: par.Scratch(size * len(plan.Curvature)),
+			Right:        par.Scratch(size * len(plan.Diagonal)), Border: par.Scratch(size * plan.Params * plan.Local()),
 		},
-		multipliers: Scratch((size + 1) * dim), gradient: Scratch((size + 1) * dim), adjoint: Scratch(size * dim),
-		weights: Scratch(size * dim), nodeCurvature: Scratch((size + 1) * len(plan.Curvature)),
+		multipliers: par.Scratch((size + 1) * dim), gradient: par.Scratch((size + 1) * dim), adjoint: par.Scratch(size * dim),
+		weights: par.Scratch(size * dim), nodeCurvature: par.Scratch((size + 1) * len(plan.Curvature)),
 	}
 }
 
 // differentiate takes the chunk's Jacobians and sets its part of the gradient.
-func (b *builder) differentiate(at *Point, c Chunk, seam *seam) {
+func (b *builder) differentiate(at *action.Point, c action.Chunk, seam *seam) {
 	dim, entries, jacobian := b.d.Dim, len(b.plan.Jacobian), b.worker.Field.Jacobian
 	times, steps := b.d.Mesh.Times[c.First:c.End+1], b.d.Mesh.Steps[c.First:c.End]
 	b.d.Exclusive(func() {
@@ -88,7 +173,7 @@ func (b *builder) addAdjoint(states, params, jacobians, w []float64) {
 }
 
 // assemble sets the chunk's blocks of the Hessian.
-func (b *builder) assemble(at *Point, c Chunk, seam *seam, share float64) {
+func (b *builder) assemble(at *action.Point, c action.Chunk, seam *seam, share float64) {
 	n, size, batch := c.End-c.First, len(b.plan.Diagonal), &b.batch
 	curved := share != 0 && len(b.bends) > 0
 	if curved {
@@ -99,7 +184,7 @@ func (b *builder) assemble(at *Point, c Chunk, seam *seam, share float64) {
 	diagonal, link := b.Matrix.Diagonal, b.Matrix.Link
 	batch.Intervals, batch.Steps = n, b.d.Mesh.Steps[c.First:c.End]
 	batch.Left, batch.Link = diagonal[c.First*size:cap(diagonal)], link[c.First*len(b.plan.Link):cap(link)]
-	b.assembler.Assemble(batch, b.d.ModelWeight)
+	b.blocks.Assemble(batch, b.d.ModelWeight)
 	dense.Axpy(1, batch.Right[:(n-1)*size], batch.Left[size:n*size])
 	copy(seam.diagonal, row(batch.Right, n-1, size))
 	if c.End == len(b.d.Mesh.Steps) {
@@ -111,7 +196,7 @@ func (b *builder) assemble(at *Point, c Chunk, seam *seam, share float64) {
 	}
 }
 
-func (b *builder) takeCurvature(at *Point, c Chunk, share float64) {
+func (b *builder) takeCurvature(at *action.Point, c action.Chunk, share float64) {
 	dim, pairs, curvature := b.d.Dim, len(b.bends), b.worker.Field.Curvature
 	times, steps := b.d.Mesh.Times[c.First:c.End+1], b.d.Mesh.Steps[c.First:c.End]
 	weights := b.weights[:len(steps)*dim]
@@ -128,14 +213,14 @@ func (b *builder) takeCurvature(at *Point, c Chunk, share float64) {
 }
 
 // borderAt returns the part of a parameter's row that belongs to node k of a chunk.
-func (b *builder) borderAt(param, k int, c Chunk, seam *seam) []float64 {
+func (b *builder) borderAt(param, k int, c action.Chunk, seam *seam) []float64 {
 	if c.First+k == c.End {
 		return row(seam.border, param, len(seam.gradient))[:b.d.Dim]
 	}
 	return row(b.Border[param], c.First+k, b.d.Dim)
 }
 
-func (b *builder) gatherBorder(c Chunk, seam *seam) {
+func (b *builder) gatherBorder(c action.Chunk, seam *seam) {
 	dim, params := b.d.Dim, len(b.Border)
 	clear(seam.border)
 	for p := range params {
@@ -150,7 +235,7 @@ func (b *builder) gatherBorder(c Chunk, seam *seam) {
 	}
 }
 
-func (b *builder) addNodeCurvature(c Chunk, seam *seam, share float64) {
+func (b *builder) addNodeCurvature(c action.Chunk, seam *seam, share float64) {
 	n, dim, size, pairs := c.End-c.First, b.d.Dim, len(b.plan.Diagonal), len(b.bends)
 	diagonal, width := b.Matrix.Diagonal[c.First*size:], len(seam.gradient)
 	for e, to := range b.bends {

@@ -1,4 +1,4 @@
-package action
+package problem
 
 import (
 	"math"
@@ -32,7 +32,7 @@ func (p *Problem) Prepare() error {
 // when noise takes a value under a root below zero. If it is nowhere finite, hidden
 // components are tried with the other sign.
 func (p *Problem) enterDomain() {
-	field, f := p.bind(p.Unknowns()).Eval, make([]float64, p.Dim)
+	field, f := p.FieldAt(p.Unknowns()).Eval, make([]float64, p.Dim)
 	if field == nil {
 		return
 	}
@@ -67,7 +67,7 @@ func (p *Problem) enterDomain() {
 	}
 }
 
-// summarise sets Count and spread, and returns the mean of each column. A column
+// summarise sets Count and Spread, and returns the mean of each column. A column
 // without values gets the mean of all.
 func (p *Problem) summarise() []float64 {
 	means, counts := make([]float64, p.Outputs), make([]int, p.Outputs)
@@ -82,14 +82,15 @@ func (p *Problem) summarise() []float64 {
 	}
 	overall := floats.Sum(means) / float64(p.Count)
 	for i, count := range counts {
-		if means[i] /= float64(count); count == 0 {
+		means[i] /= float64(count)
+		if count == 0 {
 			means[i] = overall
 		}
 	}
 	for k := range p.Times {
 		for i, v := range row(p.Values, k, p.Outputs) {
 			if !math.IsNaN(v) {
-				p.spread += p.R.Diagonal[i] * (v - means[i]) * (v - means[i]) / float64(p.Count)
+				p.Spread += p.R.Diagonal[i] * (v - means[i]) * (v - means[i]) / float64(p.Count)
 			}
 		}
 	}
@@ -136,7 +137,8 @@ func Interpolate(times, states, at []float64) []float64 {
 			k++
 		}
 		x := row(result, node, dim)
-		if copy(x, row(states, k, dim)); k+1 < len(times) && t > times[k] {
+		copy(x, row(states, k, dim))
+		if k+1 < len(times) && t > times[k] {
 			share := (t - times[k]) / (times[k+1] - times[k])
 			for i, next := range row(states, k+1, dim) {
 				x[i] += share * (next - x[i])
@@ -192,7 +194,7 @@ func (p *Problem) guessByInversion(filled, means []float64) error {
 		// Half the data's spread is mostly signal, so a rough match is enough.
 		const rounds, halvings, closeEnough = 8, 12, 1e-3
 		now := misfit(x)
-		for round := 0; round < rounds && now > closeEnough*p.spread; round++ {
+		for round := 0; round < rounds && now > closeEnough*p.Spread; round++ {
 			sensor.Jacobian(slopes, t, x)
 			clear(norms)
 			clear(step)
@@ -237,7 +239,7 @@ func (p *Problem) constantGuess(filled, means []float64) []float64 {
 
 func (p *Problem) sensorPlan() (*deriv.Plan, error) {
 	times, states := thin(p.Times, p.Guess, p.Dim, 8)
-	return deriv.NewPlan(p.Observer, deriv.Settings{Times: times, States: states, Scale: typicalSizes(p.Guess, p.Dim)})
+	return deriv.NewPlan(p.Observer, deriv.Settings{Times: times, States: states, Scale: TypicalSizes(p.Guess, p.Dim)})
 }
 
 // findPivot balances βΔt·R·C² against Q/Δt, in the geometric mean over outputs.
@@ -263,7 +265,8 @@ func (p *Problem) findPivot() error {
 	sum, count := 0.0, 0.0
 	for i, v := range reach {
 		if !valid.Finite(v) {
-			return fault.New(fault.ErrNonFinite, "the observer returns NaN or infinity near the first guess; check it, or give a Guess inside its domain")
+			return fault.New(fault.ErrNonFinite,
+				"the observer returns NaN or infinity near the first guess; check it, or give a Guess inside its domain")
 		}
 		if v > 0 {
 			sum += math.Log(p.R.Diagonal[i] * v)

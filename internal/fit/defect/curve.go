@@ -1,37 +1,33 @@
-package action
+package defect
 
-import "slices"
+import (
+	"slices"
 
-// Curve is a trajectory in continuous time.
-type Curve interface {
-	// Nodes returns the mesh times, which the caller must not change.
-	Nodes() []float64
-	// At stores the state and the model error u at a time within the mesh.
-	// Either destination may be nil. It is safe for concurrent use.
-	At(state, modelError []float64, t float64)
-}
+	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/linalg/fused"
+)
 
-// Cubic is the curve of the discrete action: on each interval, the cubic with
+// cubic is the curve of the discrete action: on each interval, the cubic with
 // slope f + u at both ends and the middle.
-type Cubic struct {
-	problem *Problem
-	mesh    *Mesh
+type cubic struct {
+	problem *problem.Problem
+	mesh    *problem.Mesh
 	states  []float64
 	field   func(dst []float64, t float64, x []float64)
 }
 
-// NewCubic returns the curve through the unknowns, which it keeps.
-func NewCubic(p *Problem, mesh *Mesh, unknowns []float64) *Cubic {
-	c := &Cubic{problem: p, mesh: mesh, states: unknowns}
-	p.Exclusive(func() { c.field = p.bind(unknowns[len(mesh.Times)*p.Dim:]).Eval })
+// Curve implements [action.Defect].
+func (m *hermiteSimpson) Curve(unknowns []float64) problem.Curve { return m.cubic(unknowns) }
+
+func (m *hermiteSimpson) cubic(unknowns []float64) *cubic {
+	c := &cubic{problem: m.Problem, mesh: m.Mesh, states: unknowns}
+	m.Exclusive(func() { c.field = m.FieldAt(m.ParamsOf(unknowns)).Eval })
 	return c
 }
 
-// Nodes implements Curve.
-func (c *Cubic) Nodes() []float64 { return c.mesh.Times }
+func (c *cubic) Nodes() []float64 { return c.mesh.Times }
 
-// At implements Curve.
-func (c *Cubic) At(state, modelError []float64, t float64) {
+func (c *cubic) At(state, modelError []float64, t float64) {
 	k, exact := slices.BinarySearch(c.mesh.Times, t)
 	if !exact {
 		k--
@@ -45,11 +41,11 @@ func (c *Cubic) At(state, modelError []float64, t float64) {
 	}
 }
 
-// Split returns the unknowns on the mesh that [Mesh.Split] makes.
-func (c *Cubic) Split(pieces []int) []float64 {
-	dim, piece := c.problem.Dim, newPiece(c.problem.Dim)
+// Split implements [action.Defect].
+func (m *hermiteSimpson) Split(unknowns []float64, pieces []int) []float64 {
+	c, dim, piece := m.cubic(unknowns), m.Dim, newPiece(m.Dim)
 	tail := c.states[len(pieces)*dim:]
-	fine := make([]float64, (CountNodes(pieces)-1)*dim, (CountNodes(pieces)-1)*dim+len(tail))
+	fine := make([]float64, (problem.CountNodes(pieces)-1)*dim, (problem.CountNodes(pieces)-1)*dim+len(tail))
 	node := 0
 	for k, n := range pieces {
 		copy(row(fine, node, dim), row(c.states, k, dim))
@@ -76,15 +72,13 @@ func newPiece(dim int) *piece {
 	return &piece{f0: row(s, 0, dim), f1: row(s, 1, dim), mid: row(s, 2, dim), fm: row(s, 3, dim), u: row(s, 4, dim)}
 }
 
-func (c *Cubic) load(p *piece, k int) {
+func (c *cubic) load(p *piece, k int) {
 	dim, t, h := c.problem.Dim, c.mesh.Times[k], c.mesh.Steps[k]
 	p.h, p.x0, p.x1 = h, row(c.states, k, dim), row(c.states, k+1, dim)
 	c.problem.Exclusive(func() {
 		c.field(p.f0, t, p.x0)
 		c.field(p.f1, c.mesh.Times[k+1], p.x1)
-		for i := range p.mid {
-			p.mid[i] = (p.x0[i]+p.x1[i])/2 - h/8*(p.f1[i]-p.f0[i])
-		}
+		fused.Midpoint(p.mid, p.x0, p.x1, p.f0, p.f1, h)
 		c.field(p.fm, t+h/2, p.mid)
 	})
 	for i := range p.u {

@@ -1,4 +1,4 @@
-package newton
+package direct
 
 import (
 	"context"
@@ -15,10 +15,11 @@ import (
 // Correlated returns Σ_kl c(k, l) H_kl = βΔt (Σ_kl c(k, l) C Σ_kl Cᵀ) R, where Σ_kl
 // are blocks of the inverse. Going back in time, the gain G carries Σ_kl to
 // Σ_(k-1)l, so the sum over l > k is one matrix for AR(1) and one for each lag else.
-func (e *direct) Correlated(ctx context.Context, c lag.Kernel) (*mat.Dense, error) {
+func (e *engine) Correlated(ctx context.Context, c lag.Kernel) (*mat.Dense, error) {
 	d := e.d
 	if d.R.Full != nil && slices.ContainsFunc(d.Values, math.IsNaN) {
-		return nil, fault.New(fault.ErrUnsupported, "the exact sensitivity to noise correlated in time needs a diagonal R when values are missing; use probes")
+		return nil, fault.New(fault.ErrUnsupported,
+			"the exact sensitivity to noise correlated in time needs a diagonal R when values are missing; use probes")
 	}
 	s := newLagSum(e, c)
 	samples := e.sampleOfNode()
@@ -47,14 +48,15 @@ func (e *direct) Correlated(ctx context.Context, c lag.Kernel) (*mat.Dense, erro
 		weighted.Mul(outputs.T(), smoothed)
 		total.Add(&total, &weighted)
 	}
-	weighted.Mul(&total, d.Tracking.R.Symmetric())
+	r, _ := d.Scaled(d.Weights.Groups)
+	weighted.Mul(&total, r.Symmetric())
 	weighted.Scale(d.DataWeight, &weighted)
 	return &weighted, nil
 }
 
 // lagSum accumulates the pairs l > k, and half of each l = k.
 type lagSum struct {
-	*direct
+	*engine
 	kernel lag.Kernel
 	ticks  []int
 	// later holds Σ_kl Cᵀ for the present k, side by side for each slot. slotTicks
@@ -66,13 +68,13 @@ type lagSum struct {
 	seen, upper  dense.Matrix
 }
 
-func newLagSum(e *direct, c lag.Kernel) *lagSum {
+func newLagSum(e *engine, c lag.Kernel) *lagSum {
 	dim, n, slots := e.d.Dim, e.d.Outputs, 1
 	if c.Phi == 0 {
 		slots = max(1, min(len(c.Lags), len(e.d.Times)))
 	}
 	return &lagSum{
-		direct: e, kernel: c, ticks: lag.Ticks(e.d.Times, e.d.Step), slotTicks: slices.Repeat([]int{-1}, slots),
+		engine: e, kernel: c, ticks: lag.Ticks(e.d.Times, e.d.Step), slotTicks: slices.Repeat([]int{-1}, slots),
 		later: newMatrix(dim, slots*n), spare: newMatrix(dim, slots*n),
 		own: newMatrix(dim, n), mixed: newMatrix(dim, n), seen: newMatrix(n, n), upper: newMatrix(n, n),
 	}

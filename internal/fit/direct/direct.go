@@ -1,4 +1,6 @@
-package newton
+// Package direct solves with the Hessian of the action by block tridiagonal Cholesky
+// factorisation, bordered by the parameters. Takahashi's recurrence gives blocks of the inverse.
+package direct
 
 import (
 	"context"
@@ -6,41 +8,45 @@ import (
 	"math"
 
 	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/newton"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/tridiag"
 )
 
-// Direct is the method that factorises the Hessian.
-type Direct struct{}
+// Method implements [newton.Method].
+type Method struct{}
 
-// MatrixFree implements Method.
-func (Direct) MatrixFree() bool { return false }
+// Traits implements [newton.Method].
+func (Method) Traits() problem.Traits { return problem.Traits{Name: "riccati", Bands: true} }
 
-// Bytes implements Method.
-func (Direct) Bytes(p *action.Problem, plans *action.Plans, nodes int) float64 {
+// Bytes implements [newton.Method].
+func (Method) Bytes(p *problem.Problem, plans *problem.Plans, nodes int) float64 {
 	dim, perRow := float64(p.Dim), 0.0
 	if plans != nil {
 		perRow = float64(len(plans.Field.Pattern())) / dim
 	}
-	if perRow = min(dim, perRow*perRow+1); p.Q.Full != nil || p.R.Full != nil {
+	perRow = min(dim, perRow*perRow+1)
+	if p.Q.Full != nil || p.R.Full != nil {
 		perRow = dim
 	}
+	// The sparse blocks, a row and a mode for each parameter, and the gradient with some spare.
 	vectors := 1.5*perRow + float64(2*len(p.Params)) + 7
 	return float64(tridiag.Bytes(nodes, p.Dim)) + 8*vectors*dim*float64(nodes)
 }
 
-// NewEngine implements Method.
-func (Direct) NewEngine(d *action.Discrete) Engine {
-	e := &direct{d: d, system: action.NewSystem(d)}
+// NewEngine implements [newton.Method].
+func (Method) NewEngine(d *action.Discrete) newton.Engine {
+	e := &engine{d: d, system: action.NewSystem(d)}
 	for range d.Params {
 		e.modes = append(e.modes, make([]float64, d.Size()))
 	}
 	return e
 }
 
-// direct holds the Hessian's inverse as that of the block tridiagonal part T, plus
+// engine holds the Hessian's inverse as that of the block tridiagonal part T, plus
 // the outer product of one mode for each parameter.
-type direct struct {
+type engine struct {
 	d       *action.Discrete
 	system  *action.System
 	factor  tridiag.Factor
@@ -48,9 +54,9 @@ type direct struct {
 	samples []int
 }
 
-func (e *direct) states() int { return e.d.Size() - len(e.modes) }
+func (e *engine) states() int { return e.d.Size() - len(e.modes) }
 
-func (e *direct) Linearize(ctx context.Context, at *action.Point, c Curvature) ([]float64, error) {
+func (e *engine) Linearize(ctx context.Context, at *action.Point, c newton.Curvature) ([]float64, error) {
 	s := e.system
 	if err := s.Assemble(ctx, at, c.Share); err != nil {
 		return nil, err
@@ -60,7 +66,7 @@ func (e *direct) Linearize(ctx context.Context, at *action.Point, c Curvature) (
 	}
 	err := e.factor.Factorize(ctx, &s.Matrix)
 	if pivot, ok := errors.AsType[*tridiag.NotPositiveError](err); ok {
-		err = &Indefinite{pivot.Block*e.d.Dim + pivot.Component}
+		err = &newton.Indefinite{Unknown: pivot.Block*e.d.Dim + pivot.Component}
 	}
 	if err == nil {
 		err = e.border()
@@ -68,7 +74,7 @@ func (e *direct) Linearize(ctx context.Context, at *action.Point, c Curvature) (
 	return s.Gradient, err
 }
 
-func (e *direct) damp(damping float64) {
+func (e *engine) damp(damping float64) {
 	s, size := e.system, len(e.system.Matrix.DiagonalPattern)
 	for first := 0; first < len(s.Matrix.Diagonal); first += size {
 		for _, slot := range s.DiagonalSlots {
@@ -85,7 +91,7 @@ func (e *direct) damp(damping float64) {
 // border extends the factorisation by one parameter at a time. Mode p moves
 // parameter p, with everything before it following at least cost, and has unit
 // length in the Hessian's norm.
-func (e *direct) border() error {
+func (e *engine) border() error {
 	for p, whole := range e.system.Border {
 		mode, own := e.modes[p], e.states()+p
 		clear(mode)
@@ -94,7 +100,7 @@ func (e *direct) border() error {
 		mode[own] = 1
 		pivot := dense.Dot(whole, mode)
 		if !(pivot > 0) {
-			return &Indefinite{own}
+			return &newton.Indefinite{Unknown: own}
 		}
 		scale := 1 / math.Sqrt(pivot)
 		for i := range mode {
@@ -104,7 +110,7 @@ func (e *direct) border() error {
 	return nil
 }
 
-func (e *direct) solve(x []float64, modes [][]float64) {
+func (e *engine) solve(x []float64, modes [][]float64) {
 	amounts := make([]float64, len(modes))
 	for p, mode := range modes {
 		amounts[p] = dense.Dot(mode, x)
@@ -116,7 +122,7 @@ func (e *direct) solve(x []float64, modes [][]float64) {
 	}
 }
 
-func (e *direct) Solve(_ context.Context, x []float64, _ float64) error {
+func (e *engine) Solve(_ context.Context, x []float64, _ float64) error {
 	e.solve(x, e.modes)
 	return nil
 }

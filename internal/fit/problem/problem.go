@@ -1,18 +1,9 @@
-// Package action is the weak-constraint action on a mesh: its value, its
-// derivatives, and the types in which solvers hand back a fit.
-//
-// With β = exp(logit), the action of states x_k at the nodes is
-//
-//	βΔt/2 Σ_samples rᵀRr + 1/2 Σ_intervals h uᵀQu
-//
-// where r is the observed value less the output, and u is the Hermite-Simpson
-// defect of an interval of length h:
-//
-//	mid = (x0 + x1)/2 - h/8 (f1 - f0)
-//	u   = (x1 - x0)/h - (f0 + 4 f(mid) + f1)/6
-package action
+// Package problem holds what every solver takes and gives: the checked problem with its
+// first guess, derivatives and mesh, and the types in which a fit is handed back.
+package problem
 
 import (
+	"log/slog"
 	"math"
 	"slices"
 	"sync"
@@ -20,6 +11,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/calculus/deriv"
+	"github.com/assim/assim/internal/fit/misfit"
 	"github.com/assim/assim/internal/linalg/weight"
 )
 
@@ -85,6 +77,11 @@ type Problem struct {
 	// GivenTimes and GivenStates hold the user's guess, which may be finer.
 	GivenTimes, GivenStates []float64
 
+	// Logger, if not nil, gets a record of each iteration.
+	Logger *slog.Logger
+	// MaxIterations and MaxNodes, if not zero, tighten the solver's own limits.
+	MaxIterations, MaxNodes int
+
 	// The fields below are set by Prepare.
 
 	// Guessed says that Guess was made from the data alone.
@@ -94,8 +91,8 @@ type Problem struct {
 	// Pivot is the logit at which a sample and an interval weigh alike, so that
 	// the sensitivity is about one half.
 	Pivot float64
-	// spread is the variance of the data about the column means, weighted by R.
-	spread float64
+	// Spread is the variance of the data about the column means, weighted by R.
+	Spread float64
 
 	guard sync.Mutex
 }
@@ -133,7 +130,8 @@ func (p *Problem) ParamValues(unknowns []float64) []float64 {
 	return values
 }
 
-func (p *Problem) bind(unknowns []float64) deriv.Func {
+// FieldAt returns the model at the given parameter unknowns.
+func (p *Problem) FieldAt(unknowns []float64) deriv.Func {
 	_, field := p.Model(p.ParamValues(unknowns))
 	return field
 }
@@ -168,6 +166,12 @@ func (p *Problem) Scaled(groups []float64) (r, q *weight.Matrix) {
 		}
 	}
 	return rescale(p.R, columns), rescale(p.Q, components)
+}
+
+// Misfit returns the noise model at the groups' weights, for runs of up to run samples.
+func (p *Problem) Misfit(groups []float64, run int) misfit.Misfit {
+	r, _ := p.Scaled(groups)
+	return misfit.NewNormal(p.Values, r, run)
 }
 
 func rescale(m *weight.Matrix, logFactors []float64) *weight.Matrix {

@@ -1,4 +1,9 @@
-package action
+package problem
+
+import (
+	"math"
+	"slices"
+)
 
 // Mesh divides the time span into intervals. Every sample time is a node.
 type Mesh struct {
@@ -60,29 +65,6 @@ func (m *Mesh) Split(pieces []int) *Mesh {
 	return fine
 }
 
-// Chunk is a run of intervals that one worker handles, with the samples at all
-// its nodes but the last, which belongs to the next chunk.
-type Chunk struct {
-	First, End             int // intervals
-	FirstSample, EndSample int
-}
-
-// chunks cuts the mesh the same way for any number of workers, so that sums do
-// not depend on it.
-func (m *Mesh) chunks(size int) []Chunk {
-	var chunks []Chunk
-	sample := 0
-	for first := 0; first < len(m.Steps); first += size {
-		c := Chunk{First: first, End: min(first+size, len(m.Steps)), FirstSample: sample}
-		for sample < len(m.Nodes) && (m.Nodes[sample] < c.End || c.End == len(m.Steps)) {
-			sample++
-		}
-		c.EndSample = sample
-		chunks = append(chunks, c)
-	}
-	return chunks
-}
-
 // AtSamples picks the states at the sample times from those at the nodes.
 func (m *Mesh) AtSamples(states []float64, dim int) []float64 {
 	picked := make([]float64, 0, len(m.Nodes)*dim)
@@ -90,4 +72,37 @@ func (m *Mesh) AtSamples(states []float64, dim int) []float64 {
 		picked = append(picked, row(states, node, dim)...)
 	}
 	return picked
+}
+
+// InitialPieces cuts the intervals of a mesh until each is shorter than half
+// the model's fastest time scale along the guess. A coarser mesh can hide the
+// right minimum, which no later refinement would find. A tight tolerance cuts further,
+// as the error bands are off by (h·rate)²/24 even where u, which guides
+// later refinement, is zero.
+func InitialPieces(p *Problem, plans *Plans, mesh *Mesh, tolerance float64) []int {
+	density := fastestRate(p, plans) / min(0.5, math.Sqrt(25*tolerance))
+	pieces := make([]int, len(mesh.Steps))
+	for k, h := range mesh.Steps {
+		// A stiff model's fastest mode may be idle; the error estimate settles that.
+		const mostPerStep, most = 32, 1 << 30
+		pieces[k] = int(max(1, math.Ceil(min(density*h, mostPerStep*h/p.Step, most)-1e-3)))
+	}
+	return pieces
+}
+
+// Pinned reports whether the data fix the trajectory by themselves: each component
+// is measured more often than the model can turn it. The action then has one minimum.
+func Pinned(p *Problem, plans *Plans) bool {
+	if p.Select == nil {
+		return false
+	}
+	last, longest := slices.Repeat([]float64{p.Times[0]}, p.Dim), 0.0
+	for k, t := range p.Times {
+		for i, value := range row(p.Values, k, p.Outputs) {
+			if component := p.Select[i]; !math.IsNaN(value) {
+				longest, last[component] = max(longest, t-last[component]), t
+			}
+		}
+	}
+	return max(longest, p.Times[len(p.Times)-1]-slices.Min(last))*fastestRate(p, plans) < 1
 }

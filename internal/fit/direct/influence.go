@@ -1,11 +1,16 @@
-package newton
+package direct
 
 import (
 	"context"
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/fit/action"
+	"github.com/assim/assim/internal/fit/newton"
+	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -15,10 +20,10 @@ import (
 const worstCondition = 2e12
 
 // Influence takes one pass over the diagonal blocks of the inverse.
-func (e *direct) Influence(ctx context.Context) (*action.Influence, error) {
+func (e *engine) Influence(ctx context.Context) (*problem.Influence, error) {
 	d := e.d
-	result := &action.Influence{States: make([]float64, len(d.Times)*d.Dim), Params: make([]float64, len(d.Params))}
-	if d.Select == nil || d.R.Full != nil {
+	result := &problem.Influence{States: make([]float64, len(d.Times)*d.Dim), Params: make([]float64, len(d.Params))}
+	if d.Select == nil || d.Tracking.Curvature.Coupled() {
 		result.Leverages, result.Outputs = make([]float64, len(d.Values)), make([]float64, len(d.Values))
 	}
 	samples := e.sampleOfNode()
@@ -33,7 +38,7 @@ func (e *direct) Influence(ctx context.Context) (*action.Influence, error) {
 			result.Params[p] += mode[own] * mode[own]
 		}
 		if !(result.Params[p]*whole[own] <= worstCondition) {
-			return nil, undetermined(d, own)
+			return nil, newton.Undetermined(d, own)
 		}
 	}
 	worse := sides[0]
@@ -41,7 +46,7 @@ func (e *direct) Influence(ctx context.Context) (*action.Influence, error) {
 		worse = sides[1]
 	}
 	if worse.condition > worstCondition {
-		return nil, undetermined(d, worse.unknown)
+		return nil, newton.Undetermined(d, worse.unknown)
 	}
 	result.Sum = sides[0].sum
 	dense.Axpy(1, sides[1].sum, result.Sum)
@@ -49,7 +54,7 @@ func (e *direct) Influence(ctx context.Context) (*action.Influence, error) {
 }
 
 // sampleOfNode gives the sample at each node, or -1.
-func (e *direct) sampleOfNode() []int {
+func (e *engine) sampleOfNode() []int {
 	if e.samples == nil {
 		e.samples = slices.Repeat([]int{-1}, len(e.d.Mesh.Times))
 		for k, node := range e.d.Mesh.Nodes {
@@ -61,27 +66,27 @@ func (e *direct) sampleOfNode() []int {
 
 // blockReader turns blocks Σ of the inverse into H_kk = βΔt CΣCᵀR, on one core.
 type blockReader struct {
-	*direct
-	result                *action.Influence
-	sum                   []float64
-	whole, half           dense.Matrix // Σ with the parameters' part, and CΣ
-	covariance, own, mask []float64
+	*engine
+	result          *problem.Influence
+	sum             []float64
+	whole, half     dense.Matrix // Σ with the parameters' part, and CΣ
+	covariance, own []float64
 	// The largest product of diagonal entries so far, and where.
 	condition float64
 	unknown   int
 	_         [64]byte // keeps the two cores' readers on different cache lines
 }
 
-func newBlockReader(e *direct, result *action.Influence) *blockReader {
+func newBlockReader(e *engine, result *problem.Influence) *blockReader {
 	dim, n := e.d.Dim, e.d.Outputs
 	return &blockReader{
-		direct: e, result: result, sum: action.Scratch(n * n), whole: newMatrix(dim, dim), half: newMatrix(n, dim),
-		covariance: action.Scratch(n), own: action.Scratch(n), mask: action.Scratch(n),
+		engine: e, result: result, sum: par.Scratch(n * n), whole: newMatrix(dim, dim), half: newMatrix(n, dim),
+		covariance: par.Scratch(n), own: par.Scratch(n),
 	}
 }
 
 func newMatrix(rows, cols int) dense.Matrix {
-	return dense.Matrix{Rows: rows, Cols: cols, Stride: cols, Data: action.Scratch(rows * cols)}
+	return dense.Matrix{Rows: rows, Cols: cols, Stride: cols, Data: par.Scratch(rows * cols)}
 }
 
 func rowOf(m dense.Matrix, i int) []float64 { return m.Data[i*m.Stride:][:m.Cols] }
@@ -114,7 +119,7 @@ func (r *blockReader) read(node, k int, block dense.Matrix) {
 }
 
 // addModes stores a node's block of the whole inverse in dst and returns it.
-func (e *direct) addModes(dst dense.Matrix, node int, block dense.Matrix) dense.Matrix {
+func (e *engine) addModes(dst dense.Matrix, node int, block dense.Matrix) dense.Matrix {
 	dim := e.d.Dim
 	for i := range dim {
 		copy(rowOf(dst, i), rowOf(block, i))
@@ -128,12 +133,7 @@ func (e *direct) addModes(dst dense.Matrix, node int, block dense.Matrix) dense.
 func (r *blockReader) readSelected(k int, block dense.Matrix) {
 	d, picks := r.d, r.d.Select
 	n, scale := len(picks), d.DataWeight
-	weights, diagonal, values := r.mask[:n], d.Tracking.R.Diagonal[:n], d.Values[k*n:][:n]
-	for i, value := range values {
-		if weights[i] = 0; !math.IsNaN(value) {
-			weights[i] = scale * diagonal[i]
-		}
-	}
+	weights := floats.ScaleTo(r.own, scale, d.Tracking.Curvature.Diagonal(k))
 	for i, component := range picks {
 		if weights[i] != 0 {
 			line, sum := block.Data[component*block.Stride:], r.sum[i*n:][:n]
@@ -147,10 +147,10 @@ func (r *blockReader) readSelected(k int, block dense.Matrix) {
 func (r *blockReader) readGeneral(k int, block dense.Matrix) {
 	t, n := r.d.Tracking, r.d.Outputs
 	observeRows(r.half, t, k, block)
-	for i, value := range r.d.Values[k*n:][:n] {
+	for i, weight := range t.Curvature.Diagonal(k) {
 		t.Observe(r.covariance, k, rowOf(r.half, i))
 		r.result.Outputs[k*n+i] = r.covariance[i]
-		if !math.IsNaN(value) {
+		if weight != 0 {
 			t.Weigh(r.own, k, r.covariance)
 			r.result.Leverages[k*n+i] = r.own[i]
 			dense.Axpy(1, r.own, r.sum[i*n:][:n])
