@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/text"
 	"github.com/assim/assim/model"
@@ -67,7 +68,7 @@ func (d *door) checkData() error {
 }
 
 func (d *door) checkModel() error {
-	if isNil(d.Model) {
+	if valid.Nil(d.Model) {
 		return model.Validate(nil, nil)
 	}
 	if parsed, ok := d.Model.(textual); ok {

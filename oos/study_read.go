@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/text"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -16,7 +17,7 @@ import (
 // ReadStudy reads the text of a study, as docs/study.md describes it, and the table of
 // its data, and checks them. A fault in either is reported with its line and column.
 func ReadStudy(study, table io.Reader) (Study, error) {
-	if isNil(study) || isNil(table) {
+	if valid.Nil(study) || valid.Nil(table) {
 		return Study{}, fault.Input("a reader is nil; give the text of the study and its table")
 	}
 	raw, err := text.Read(study)

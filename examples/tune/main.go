@@ -17,6 +17,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"os/signal"
 	"time"
@@ -48,6 +49,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		if err := os.MkdirAll(o.out, 0o755); err != nil {
 			return err
 		}
+	}
+	if scheme, ok := j.scheme.(oos.Variational); ok && o.verbose {
+		scheme.Settings.Logger = slog.New(slog.NewTextHandler(stderr, nil))
 	}
 	j.settings.Progress = func(p oos.Progress) { _, _ = fmt.Fprintln(stderr, progressLine(p)) }
 

@@ -31,7 +31,7 @@ type options struct {
 	maxBytes                               int64
 	maxNodes                               int
 	out                                    string
-	json                                   bool
+	json, verbose                          bool
 	csv                                    series.CSVSettings
 	// given holds the names of the flags that were set.
 	given map[string]bool
@@ -75,6 +75,7 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 	f.StringVar(&o.out, "out", "", "`folder` for states.csv, curve.csv, the error bands and figures")
 	f.Float64Var(&o.forecast, "forecast", 0, "also write forecast.csv, for this much time after the data")
 	f.BoolVar(&o.json, "json", false, "print JSON instead of a table")
+	f.BoolVar(&o.verbose, "v", false, "trace each Newton iteration on standard error")
 	addCSVFlags(f, &o.csv)
 
 	err := f.Parse(args)

@@ -21,7 +21,7 @@ func (j *job) setScheme(o *options) error {
 	case "variational":
 		return j.setVariational(o)
 	case "nudging":
-		for _, name := range []string{"estimate", "positive", "offset", "q", "r", "background", "background-weight", "group", "max-bytes", "max-nodes"} {
+		for _, name := range strings.Fields("estimate positive offset q r background background-weight group max-bytes max-nodes v") {
 			if o.given[name] {
 				return fmt.Errorf("nudging has no -%s; use -scheme variational", name)
 			}
