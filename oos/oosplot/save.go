@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
+	"gonum.org/v1/plot/vg/vgpdf"
 	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/assim/assim/internal/base/fault"
@@ -24,8 +25,8 @@ const (
 	maxPanels = 64
 )
 
-// Save writes up to 64 plots, one above another, to a file whose name ends in .png
-// or .svg. Each is 8 by 3.75 inches, or 960 by 450 pixels. For another size or
+// Save writes up to 64 plots, one above another, to a file whose name ends in .png,
+// .svg or .pdf. Each is 8 by 3.75 inches, or 960 by 450 pixels. For another size or
 // format, use [plot.Plot.Save].
 func Save(path string, plots ...*plot.Plot) error {
 	if len(plots) == 0 || len(plots) > maxPanels {
@@ -38,8 +39,10 @@ func Save(path string, plots ...*plot.Plot) error {
 		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(panelWidth, height), vgimg.UseDPI(dotsPerInch))}
 	case ".svg":
 		canvas = vgsvg.New(panelWidth, height)
+	case ".pdf":
+		canvas = vgpdf.New(panelWidth, height)
 	default:
-		return fault.Input("the name %q gives no format; end it in .png or .svg", path)
+		return fault.Input("the name %q gives no format; end it in .png, .svg or .pdf", path)
 	}
 	tiles := draw.Tiles{Rows: len(plots), Cols: 1}
 	for i, p := range plots {

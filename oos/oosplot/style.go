@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -23,15 +24,16 @@ var (
 )
 
 // New returns an empty plot in the style of the others. Its legend stands to the
-// right of the data, so it hides nothing.
+// right of the data, so it hides nothing. Its labels are plain text in every format.
 func New(xLabel, yLabel string) *plot.Plot {
 	p := plot.New()
+	p.TextHandler = literalText{text.Plain{Fonts: font.DefaultCache}}
 	p.X.Label.Text, p.Y.Label.Text = xLabel, yLabel
 	for style, size := range map[*text.Style]vg.Length{
 		&p.Title.TextStyle: 12, &p.X.Label.TextStyle: 11, &p.Y.Label.TextStyle: 11,
 		&p.X.Tick.Label: 10, &p.Y.Tick.Label: 10, &p.Legend.TextStyle: 10,
 	} {
-		style.Font.Variant, style.Font.Size = "Sans", size
+		style.Font.Variant, style.Font.Size, style.Handler = "Sans", size, p.TextHandler
 	}
 	p.Title.Padding = 8
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {

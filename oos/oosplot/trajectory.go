@@ -96,7 +96,7 @@ func timePlot(s *series.Series, column int, kind string) *plot.Plot {
 	if len(s.Names) > 0 && s.Names[column] != "" {
 		p.Y.Label.Text = s.Names[column]
 	}
-	if s.TimeUnit > 0 {
+	if s.TimeUnit > 0 && !s.Origin.IsZero() {
 		p.X.Label.Text, p.X.Tick.Marker = "date", dateTicks{s.Origin, s.TimeUnit}
 	}
 	return p
