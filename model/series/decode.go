@@ -75,13 +75,21 @@ func isASCII(text string) bool {
 // checkEncoding refuses column names that were read in the wrong encoding.
 func (t *sheet) checkEncoding() error {
 	for j, name := range t.header {
-		switch {
-		case t.decoding.assumed && isGarbled(name):
-			return faultAt(t.headerLine, j+1, "Encoding", "the name %s is neither Unicode nor Western European text; "+
-				"give the encoding, such as windows-1251 or shift_jis", show(name))
-		case t.lostLetters(name) || t.decoding.western && wasUTF8(name):
-			return t.wrongEncoding(t.headerLine, j, name)
+		if err := t.checkLetters(t.headerLine, j, name); err != nil {
+			return err
 		}
+	}
+	return nil
+}
+
+// checkLetters refuses a name or label in column j that was read in the wrong encoding.
+func (t *sheet) checkLetters(line, j int, name string) error {
+	switch {
+	case t.decoding.assumed && isGarbled(name):
+		return faultAt(line, j+1, "Encoding", "the name %s is neither Unicode nor Western European text; "+
+			"give the encoding, such as windows-1251 or shift_jis", show(name))
+	case t.lostLetters(name) || t.decoding.western && wasUTF8(name):
+		return t.wrongEncoding(line, j, name)
 	}
 	return nil
 }

@@ -4,7 +4,6 @@ import (
 	"io"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -50,6 +49,9 @@ func ReadTable(r io.Reader, settings *TableSettings) (*Table, error) {
 	}
 	sources, names, err := t.chooseSources()
 	if err != nil {
+		return nil, err
+	}
+	if err := t.checkKeys(sources); err != nil {
 		return nil, err
 	}
 	t.dropIdleRows(sources)
@@ -113,33 +115,6 @@ func (t *tableReader) findIfNamed(name, setting string) (int, error) {
 		return none, nil
 	}
 	return t.find(name, setting, none)
-}
-
-// labelsOf returns the text of column j in each row, or nil for none.
-func (t *sheet) labelsOf(j int) []string {
-	if j == none {
-		return nil
-	}
-	labels := t.cellsOf(j, len(t.records))
-	for k, label := range labels {
-		labels[k] = strings.TrimSpace(label)
-	}
-	return labels
-}
-
-// distinct returns copies of the different labels in the order in which they first
-// appear, and the place of each label among them.
-func distinct(labels []string) (different []string, places []int) {
-	seen := map[string]int{}
-	for _, label := range labels {
-		place, found := seen[label]
-		if !found {
-			place, seen[label] = len(different), len(different)
-			different = append(different, strings.Clone(label))
-		}
-		places = append(places, place)
-	}
-	return different, places
 }
 
 // dropIdleRows drops the rows that have neither a time nor a value that is asked
@@ -212,22 +187,6 @@ func (t *tableReader) leastCells(plain []int) int {
 		least--
 	}
 	return least
-}
-
-// readLabels returns the experiment of each row, or nil.
-func (t *tableReader) readLabels() ([]string, error) {
-	labels := t.labelsOf(t.experiment)
-	if k := slices.Index(labels, ""); k >= 0 {
-		return nil, faultAt(t.records[k].line, t.experiment+1, "", "the row names no experiment; write its label in every row")
-	}
-	if k := slices.IndexFunc(labels, t.lostLetters); k >= 0 {
-		return nil, t.wrongEncoding(t.records[k].line, t.experiment, labels[k])
-	}
-	different, places := distinct(labels)
-	for k, place := range places {
-		labels[k] = different[place]
-	}
-	return labels, nil
 }
 
 func (t *tableReader) setTimes(table *Table, cells []string, rows int) error {

@@ -43,6 +43,9 @@ type timeAxis struct {
 // read returns the times, in any order.
 func (c timeCells) read() (timeAxis, error) {
 	if row := slices.IndexFunc(c.texts, c.missing.has); row >= 0 {
+		if c.isCertain() {
+			return timeAxis{}, c.fault(row, "", "the row has no time; write one, or put # before a line that is not data")
+		}
 		return timeAxis{}, c.doubt(row, "the row has no time")
 	}
 	switch format := c.settings.TimeFormat; {
