@@ -70,7 +70,7 @@ func writeCurve(w io.Writer, r *oos.Result, truth bool) error {
 }
 
 func saveFigures(folder string, j *job, r *oos.Result) error {
-	const mostPanels = 4
+	const mostPanels = 64
 	stack := func(name string, panels int, draw func(i int) (*plot.Plot, error)) error {
 		var plots []*plot.Plot
 		for i := range min(panels, mostPanels) {
@@ -80,7 +80,7 @@ func saveFigures(folder string, j *job, r *oos.Result) error {
 			}
 			plots = append(plots, p)
 		}
-		return oosplot.Save(filepath.Join(folder, name), plots...)
+		return oosplot.SaveGrid(filepath.Join(folder, name), plots...)
 	}
 	err := errors.Join(
 		stack("outputs.png", j.observer.Outputs(), func(i int) (*plot.Plot, error) { return oosplot.Output(r, j.obs, i) }),

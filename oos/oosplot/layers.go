@@ -42,6 +42,9 @@ func strips(times []float64, c draw.Canvas, p *plot.Plot) iter.Seq2[int, int] {
 }
 
 func fillBox(c *draw.Canvas, colour color.Color, box vg.Rectangle) {
+	if colour == nil {
+		return
+	}
 	c.SetColor(colour)
 	c.Fill(box.Path())
 }
@@ -121,13 +124,19 @@ var dotStyle = draw.GlyphStyle{Color: color.Gray{110}, Radius: 1.6, Shape: draw.
 
 func (d dots) Plot(c draw.Canvas, p *plot.Plot) {
 	first, end := visible(d.times, p.X)
-	if end-first > 3000 {
+	// With more to a point of the axis, dots merge into a cloud, which is cheaper to draw.
+	const crowded = 6
+	density := float64(end-first) / float64(c.Size().X)
+	if density > crowded {
 		d.plotCloud(c, p)
 		return
 	}
 	style := dotStyle
-	if end-first > 400 {
-		style.Radius = 0.8
+	switch {
+	case density > 1:
+		style.Radius /= 2
+	case density < 0.2:
+		style.Radius *= 1.4
 	}
 	x, y := p.Transforms(&c)
 	for k := first; k < end; k++ {

@@ -3,6 +3,7 @@ package oosplot
 import (
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"image"
 	"image/color"
 	"math"
@@ -18,6 +19,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
 
@@ -25,6 +27,7 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
+	"github.com/assim/assim/noise"
 	"github.com/assim/assim/oos"
 )
 
@@ -99,14 +102,22 @@ func TestTradeOffShowsAFlatMinimum(t *testing.T) {
 	r.Curve[0].OutOfSample = 1e6
 	r.Curve = append(r.Curve, oos.Point{Logit: 30, Groups: []float64{1}}, r.Best)
 	p := drawn(t)(TradeOff(r))
-	if span := p.plot.Y.Max - p.plot.Y.Min; span > 3*9e-6 {
-		t.Errorf("a dip of 9e-6 is lost on an axis of %g", span)
+	if p.plot.Y.Max > 0.1 {
+		t.Errorf("the axis follows a steep end to %g", p.plot.Y.Max)
 	}
 	if p.plot.X.Max > 8 {
 		t.Errorf("the axis reaches %g, where a point has other group weights", p.plot.X.Max)
 	}
 	p.expect(true, "the criterion", blue, 6, 4e-6)
-	p.expect(true, "the assimilation error", vermilion, 6.5, 3.125e-6)
+	p.expect(true, "the tracking error", green, 7, -0.03)
+	p.expect(true, "the sensitivity term", purple, 7, 0.03)
+	p.expect(true, "the magnified dip", sky, 5, 5000*1e-6)
+	p.expect(true, "the magnified dip", sky, 3, 5000*1e-6)
+
+	for i := range r.Curve {
+		r.Curve[i].Assimilation = 0.1 + 0.002*math.Pow(r.Curve[i].Logit-4, 2)
+	}
+	drawn(t)(TradeOff(r)).expect(true, "the assimilation error", vermilion, 6.5, 0.0125)
 	legend := p.plot.Legend.Rectangle(p.data).Size().X
 	if p.data.Max.X+legend > panelWidth {
 		t.Error("the legend covers the data")
@@ -130,6 +141,74 @@ func TestOutputShowsDataGapAndBand(t *testing.T) {
 		p.expect(true, "the fit", blue, 20, 0)
 		p.expect(false, "paper", color.White, 20, 1.88)
 		p.expect(true, "paper", color.White, 20, 2.04)
+	}
+}
+
+// An oscillator is sampled four times a period, where a chord misses its sine by 0.2.
+func TestLineFollowsTheFitBetweenSamples(t *testing.T) {
+	obs := column(9, func(k int) float64 { return 3 * math.Sin(float64(k)*math.Pi/2) })
+	spring := model.Func{N: 2, F: func(dst []float64, _ float64, x []float64) {
+		dst[0], dst[1] = math.Pi/2*x[1], -math.Pi/2*x[0]
+	}}
+	r, err := oos.Evaluate(t.Context(), oos.Variational{Model: spring, Observer: tripled{}}, obs, oos.Cp{Noise: noise.White{Variance: 0.09}}, -8, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	output, hidden := drawn(t)(Output(r, obs, 0)), drawn(t)(State(r, 1))
+	output.expect(true, "the curve", blue, 4.5, 3*math.Sqrt(0.5))
+	output.expect(false, "the chord", blue, 4.5, 1.5)
+	hidden.expect(true, "the curve", blue, 4.5, math.Sqrt(0.5))
+	top := 3*math.Sin(4.8*math.Pi/2) + 1.96*r.Uncertainty.Outputs.Values.At(5, 0)
+	output.expect(false, "paper", color.White, 4.8, top-0.12)
+	output.expect(true, "paper", color.White, 4.8, top+0.08)
+
+	r.States.Values.Scale(10, r.States.Values)
+	drawn(t)(State(r, 1)).expect(true, "the chord of states in other units", blue, 4.5, 5)
+}
+
+type tripled struct{}
+
+func (tripled) Outputs() int                                  { return 1 }
+func (tripled) Observe(dst []float64, _ float64, x []float64) { dst[0] = 3 * x[0] }
+
+func TestGridHasEveryPanelAndOneLegend(t *testing.T) {
+	for _, n := range []int{1, 2, 11, 64} {
+		var plots []*plot.Plot
+		for i := range n {
+			obs := constant(9, 1)
+			obs.Names = []string{strings.Repeat("a long name ", 20) + fmt.Sprint("#", i, "#")}
+			if i == n-1 {
+				obs.Values.Set(4, 0, math.NaN())
+			}
+			p, err := Output(fitted(constant(9, 1), nil), obs, 0)
+			if err != nil {
+				t.Fatal(err)
+			}
+			plots = append(plots, p)
+		}
+		path, label := filepath.Join(t.TempDir(), "grid.svg"), plots[0].Y.Label.Text
+		if err := SaveGrid(path, plots...); err != nil {
+			t.Fatal(err)
+		}
+		file, _ := os.ReadFile(path)
+		for text, want := range map[string]int{"observations": 1, "no data": 1, "…": n, "#0#": 1, fmt.Sprint("#", n-1, "#"): 1} {
+			if got := strings.Count(string(file), text); got != want {
+				t.Errorf("%d panels: %q stands %d times, want %d", n, text, got, want)
+			}
+		}
+		if plots[0].Y.Label.Text != label || legendSize(plots[0]).Y == 0 {
+			t.Error("a plot was changed")
+		}
+	}
+}
+
+func TestCrowdedTicksKeepZero(t *testing.T) {
+	var labels []string
+	for _, tick := range (sparseTicks{plot.TickerFunc(numberTicks), 100, func(string) vg.Length { return 14 }}).Ticks(-3, 5) {
+		labels = append(labels, tick.Label)
+	}
+	if got := strings.Join(labels, ","); got != ",-2,,0,,2,,4," {
+		t.Errorf("got the labels %s", got)
 	}
 }
 
@@ -280,6 +359,10 @@ func TestBadInput(t *testing.T) {
 		"NaN sample":         errorOf(Histogram(Sample{Values: []float64{1, 2, nan}})),
 		"constant sample":    errorOf(Histogram(Sample{Values: []float64{1, 1}})),
 		"no plots":           Save(path),
+		"no grid":            SaveGrid(path),
+		"nil in a grid":      SaveGrid(path, fine, nil),
+		"bare plot":          SaveGrid(path, &plot.Plot{}),
+		"bad axis in a grid": SaveGrid(path, fine, logarithmic),
 		"nil plot":           Save(path, fine, nil),
 		"empty plot":         Save(path, New("x", "y")),
 		"bad axis":           Save(path, logarithmic),

@@ -54,7 +54,7 @@ func (legendRoom) GlyphBoxes(p *plot.Plot) []plot.GlyphBox {
 	if p.Legend.Left {
 		return nil
 	}
-	width := p.Legend.Rectangle(draw.Canvas{}).Size().X
+	width := legendSize(p).X
 	return []plot.GlyphBox{{X: 1, Y: 0.5, Rectangle: vg.Rectangle{Max: vg.Point{X: width + 12}}}}
 }
 

@@ -40,9 +40,11 @@ var (
 //
 // The scores differ far more from each other than along the curve, so each is
 // drawn less its value at the best weight, which the legend gives. The vertical
-// axis is fitted to the dip; steep ends run off it. With group weights, only the
-// points that share those of the best are drawn. It is an error if that leaves
-// fewer than two.
+// axis shows how far one term falls as the other rises; steep ends run off it. If
+// the dip of their sum is too shallow to see on that axis, it is drawn magnified as well.
+//
+// With group weights, only the points that share those of the best are drawn. It is
+// an error if that leaves fewer than two.
 func TradeOff(result *oos.Result) (*plot.Plot, error) {
 	points, err := curveThroughBest(result)
 	if err != nil {
@@ -78,12 +80,10 @@ func TradeOff(result *oos.Result) (*plot.Plot, error) {
 	mark := rule{best.Logit, draw.LineStyle{Color: color.Gray{70}, Width: 0.8, Dashes: []vg.Length{4, 3}}}
 	p.Add(mark)
 	p.Legend.Add(chosen, mark)
+	low, high := verticalRange(logits, changes, best.Logit)
 	var layers []plot.Plotter
 	for j, s := range scores {
-		xys := make(plotter.XYs, len(points))
-		for i := range xys {
-			xys[i] = plotter.XY{X: logits[i], Y: changes[j][i]}
-		}
+		xys := pairs(logits, changes[j], 1)
 		line, marks, err := plotter.NewLinePoints(xys)
 		if err != nil {
 			return nil, err
@@ -95,15 +95,48 @@ func TradeOff(result *oos.Result) (*plot.Plot, error) {
 		p.Legend.Add(fmt.Sprintf("%s, %.4g", s.name, s.of(best)), line, marks)
 		layers = append(layers, marks, line)
 	}
+	if factor := magnification(dipDepth(logits, changes[0], best.Logit), low, high); factor > 1 {
+		line := &plotter.Line{XYs: smoothed(pairs(logits, changes[0], factor))}
+		line.Color, line.Width, line.Dashes = sky, 1.5, []vg.Length{5, 2}
+		p.Legend.Add(fmt.Sprintf("out-of-sample error × %g", factor), line)
+		layers = append(layers, line)
+	}
 	slices.Reverse(layers) // the criterion goes on top
 	p.Add(layers...)
 	setRange(&p.X, logits[0], logits[len(logits)-1])
-	low, high := extent(changes...)
-	if depth := dipDepth(logits, changes[0], best.Logit); depth > 0 {
-		low, high = max(low, -0.75*depth), min(high, 1.5*depth)
-	}
 	setRange(&p.Y, low, high)
 	return p, nil
+}
+
+// pairs returns the points (x, factor·y).
+func pairs(xs, ys []float64, factor float64) plotter.XYs {
+	points := make(plotter.XYs, len(xs))
+	for i := range points {
+		points[i] = plotter.XY{X: xs[i], Y: factor * ys[i]}
+	}
+	return points
+}
+
+// verticalRange returns the ends of an axis for the changes of the scores, the
+// criterion's first. The falls set its scale: a score can fall only to zero, but
+// can rise by orders of magnitude.
+func verticalRange(logits []float64, changes [][]float64, best float64) (low, high float64) {
+	low, high = extent(changes...)
+	reach := max(-low, dipDepth(logits, changes[0], best))
+	if reach > 0 {
+		high = min(high, 3*reach)
+	}
+	return low, high
+}
+
+// magnification returns a round factor that makes a dip fill much of the axis above
+// zero, or 1 if it shows as it is, or is rounding.
+func magnification(depth, low, high float64) float64 {
+	const visible, rounding = 0.05, 1e-12
+	if part := depth / (high - low); !(rounding < part && part < visible) {
+		return 1
+	}
+	return roundStep(high / depth / 3)
 }
 
 // curveThroughBest returns the points with the group weights of the best, by
@@ -162,7 +195,7 @@ func smoothed(points plotter.XYs) plotter.XYs {
 // dipDepth returns how far the criterion rises near the best logit on its gentler
 // side. The other side can be steeper by orders of magnitude.
 func dipDepth(logits, rises []float64, best float64) float64 {
-	const near = 3
+	const near = 3 // a factor of 20 in the weight
 	var left, right float64
 	for i, logit := range logits {
 		if logit < best && (logit >= best-near || i+1 == len(logits) || logits[i+1] >= best) {

@@ -21,6 +21,10 @@ var errNoResult = fault.Input("the result is nil")
 // that was fitted to it. Gaps in the data are shaded, and the 95% band of the fit
 // is drawn if the result has an Uncertainty.
 //
+// Between the samples, the line follows the result's Fit, and is straight if there
+// is none. The band's width is known at the samples and interpolated between them,
+// so it can be too narrow in a long gap; rows of missing values there make it exact.
+//
 // The horizontal axis is in the series' own time. If that stands for dates, it is
 // labelled with them.
 func Output(result *oos.Result, obs *series.Series, column int) (*plot.Plot, error) {
@@ -46,11 +50,11 @@ func Output(result *oos.Result, obs *series.Series, column int) (*plot.Plot, err
 	}
 	p.Add(dots{data})
 	p.Legend.Add("observations", dots{})
-	return withFit(p, fit, spread, column, data)
+	return withFit(p, fit, outputAt(result.Fit, column), spread, column, data)
 }
 
 // State draws one component of the trajectory, counted from 0, whether it is
-// hidden or observed. The band and the time axis are those of [Output].
+// hidden or observed. The line, the band and the time axis are those of [Output].
 func State(result *oos.Result, component int) (*plot.Plot, error) {
 	if result == nil {
 		return nil, errNoResult
@@ -63,7 +67,8 @@ func State(result *oos.Result, component int) (*plot.Plot, error) {
 	if result.Uncertainty != nil {
 		spread = result.Uncertainty.States
 	}
-	return withFit(timePlot(result.States, component, "component"), fit, spread, component, samples{})
+	p := timePlot(result.States, component, "component")
+	return withFit(p, fit, stateAt(result.Fit, component), spread, component, samples{})
 }
 
 // samples is one column of a series. NaN marks a missing value.
@@ -102,12 +107,14 @@ func timePlot(s *series.Series, column int, kind string) *plot.Plot {
 	return p
 }
 
-// withFit adds the fit and its band, and fits the axes to them and the data.
-func withFit(p *plot.Plot, fit samples, spread *series.Series, column int, data samples) (*plot.Plot, error) {
+// withFit adds the fit and its band, and fits the axes to them and the data. The
+// function at, which may be nil, gives the fit between its samples.
+func withFit(p *plot.Plot, fit samples, at func(float64) float64, spread *series.Series, column int, data samples) (*plot.Plot, error) {
 	if low, high := extent(fit.values); low > high {
 		return nil, fault.Input("column %d of the fit is all NaN", column)
 	}
-	line := curve{fit, draw.LineStyle{Color: blue, Width: 1.2}}
+	fine := fit.refined(at)
+	line := curve{fine, draw.LineStyle{Color: blue, Width: 1.2}}
 	p.Legend.Add("fit", line)
 	var b band
 	if spread != nil {
@@ -118,9 +125,9 @@ func withFit(p *plot.Plot, fit samples, spread *series.Series, column int, data 
 		if !slices.Equal(deviation.times, fit.times) {
 			return nil, fault.Input("the result's Uncertainty is not at the times of its trajectory")
 		}
-		b = band{times: fit.times, colour: color.NRGBA{sky.R, sky.G, sky.B, 120}}
-		for k, v := range fit.values {
-			half := 1.96 * deviation.values[k]
+		b = band{times: fine.times, colour: color.NRGBA{sky.R, sky.G, sky.B, 120}}
+		for k, sd := range deviation.interpolated(fine.times) {
+			v, half := fine.values[k], 1.96*sd
 			b.lower, b.upper = append(b.lower, v-half), append(b.upper, v+half)
 		}
 		p.Add(b)
@@ -128,7 +135,7 @@ func withFit(p *plot.Plot, fit samples, spread *series.Series, column int, data 
 	}
 	p.Add(line)
 	p.X.Min, p.X.Max = extent(fit.times, data.times)
-	low, high := extent(fit.values, data.values, b.lower, b.upper)
+	low, high := extent(fine.values, data.values, b.lower, b.upper)
 	setRange(&p.Y, low, high)
 	return p, nil
 }

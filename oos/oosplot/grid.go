@@ -1,0 +1,122 @@
+package oosplot
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+)
+
+// SaveGrid is [Save] for plots of one kind, such as one for each component. It sets
+// them in rows of up to four, with their axes aligned. They share one legend, which
+// is the longest of theirs. The plots are not changed.
+func SaveGrid(path string, plots ...*plot.Plot) error {
+	if err := checkPlots(path, plots); err != nil {
+		return err
+	}
+	tiles, panel := gridFor(len(plots))
+	legend := slices.MaxFunc(plots, func(a, b *plot.Plot) int { return int(legendSize(a).Y - legendSize(b).Y) })
+	tiles.PadRight += legendSize(legend).X + margin
+	rows := make([][]*plot.Plot, tiles.Rows)
+	for i := range rows {
+		rows[i] = make([]*plot.Plot, tiles.Cols)
+	}
+	size := vg.Point{X: panel.X*vg.Length(tiles.Cols) + tiles.PadRight, Y: panel.Y * vg.Length(tiles.Rows)}
+	return write(path, size, func(page draw.Canvas) {
+		for i, p := range plots {
+			small := fittedTo(panel, p)
+			small.Legend = plot.NewLegend()
+			rows[i/tiles.Cols][i%tiles.Cols] = small
+		}
+		fillBox(&page, plots[0].BackgroundColor, page.Rectangle)
+		for i, row := range plot.Align(rows, tiles, page) {
+			for j, c := range row {
+				if p := rows[i][j]; p != nil {
+					p.Draw(c)
+				}
+			}
+		}
+		key := legend.Legend
+		key.Top, key.Left = true, false
+		key.Draw(inset(page))
+	})
+}
+
+// gridFor returns the rows and columns for n plots, and the size of each.
+func gridFor(n int) (draw.Tiles, vg.Point) {
+	// Four panels are as wide as a screen.
+	const mostColumns = 4
+	columns := min(int(math.Sqrt(float64(n))), mostColumns)
+	tiles := draw.Tiles{
+		Rows: (n + columns - 1) / columns, Cols: columns,
+		PadTop: margin, PadBottom: margin, PadLeft: margin, PadRight: margin, PadX: margin, PadY: margin,
+	}
+	if columns == 1 {
+		return tiles, vg.Point{X: 7 * vg.Inch, Y: 3 * vg.Inch}
+	}
+	return tiles, vg.Point{X: 4 * vg.Inch, Y: 2.25 * vg.Inch}
+}
+
+func legendSize(p *plot.Plot) vg.Point { return p.Legend.Rectangle(draw.Canvas{}).Size() }
+
+// fittedTo returns a copy of p whose labels fit a panel of the given size.
+func fittedTo(panel vg.Point, p *plot.Plot) *plot.Plot {
+	// The labels of one axis take about this much of the other's length.
+	const labels = 0.75 * vg.Inch
+	q := *p
+	q.X.Tick.Marker = sparseTicks{p.X.Tick.Marker, panel.X - labels, p.X.Tick.Label.Width}
+	q.Y.Tick.Marker = sparseTicks{p.Y.Tick.Marker, panel.Y - labels, p.Y.Tick.Label.Height}
+	q.Title.Text = squeeze(p.Title.Text, &q.Title.TextStyle, panel.X-labels)
+	q.X.Label.Text = squeeze(p.X.Label.Text, &q.X.Label.TextStyle, panel.X-labels)
+	q.Y.Label.Text = squeeze(p.Y.Label.Text, &q.Y.Label.TextStyle, panel.Y-labels/2)
+	return &q
+}
+
+// squeeze makes a label fit a length by a smaller font, and then by leaving out its
+// middle, since names often differ only at their ends.
+func squeeze(label string, style *text.Style, length vg.Length) string {
+	const smallestFont, mostLetters = 8, 200
+	if width := style.Width(label); width > length {
+		style.Font.Size = max(0.99*style.Font.Size*length/width, min(style.Font.Size, smallestFont))
+	}
+	letters := []rune(label)
+	for keep := min(len(letters), mostLetters) / 2; keep > 0 && style.Width(label) > length; keep-- {
+		label = string(letters[:keep]) + "…" + string(letters[len(letters)-keep:])
+	}
+	return label
+}
+
+// sparseTicks labels every second or third tick, and so on, where the labels would
+// touch on an axis of this length.
+type sparseTicks struct {
+	plot.Ticker
+	length vg.Length
+	sizeOf func(label string) vg.Length
+}
+
+func (s sparseTicks) Ticks(low, high float64) []plot.Tick {
+	const space = 6 // between two labels, in points
+	ticks := slices.Clone(s.Ticker.Ticks(low, high))
+	var labelled []int
+	var room vg.Length
+	zero := 0
+	for i, tick := range ticks {
+		if tick.IsMinor() {
+			continue
+		}
+		if tick.Value == 0 {
+			zero = len(labelled)
+		}
+		labelled, room = append(labelled, i), max(room, s.sizeOf(tick.Label)+space)
+	}
+	stride := int(math.Ceil(float64(vg.Length(len(labelled)) * room / s.length)))
+	for n, i := range labelled {
+		if (n-zero)%stride != 0 {
+			ticks[i].Label = ""
+		}
+	}
+	return ticks
+}
