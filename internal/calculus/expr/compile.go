@@ -12,7 +12,7 @@ type Program struct {
 
 	initial []float64
 	// setup computes what depends on parameters alone, and body the rest.
-	setup, body []run
+	setup, body []instruction
 	outputs     []register
 }
 
@@ -24,20 +24,20 @@ const (
 
 type register uint32
 
-type instruction struct{ dst, a, b, c register }
-
-// run is a sequence of instructions with one operation. Equations of like shape fall into
-// the same runs, so the choice of operation is made once for all of them.
-type run struct {
-	op   Op
-	code []instruction
+// instruction is one step of a code, which ends with the operation stop. Equations of like shape
+// fall into runs of one operation, and the choice of operation is made once for a run.
+type instruction struct {
+	op Op
+	// more says that the next instruction has the same operation.
+	more            bool
+	dst, a, b, c, d register
 }
 
 // step is an operation on nodes. An operand that is absent is Zero.
 type step struct {
 	op       Op
 	dst      Node
-	operands [3]Node
+	operands [4]Node
 }
 
 // Compile returns the program for the outputs.
@@ -93,57 +93,9 @@ func (g *Graph) placeLeaves(p *Program, nodes []Node) []register {
 	return registers
 }
 
-// fusions lists the pairs of operations that are one instruction. The inner one is the
-// operand of the outer one at the given position.
-var fusions = []struct {
-	outer, inner Op
-	position     int
-	fused        Op
-}{
-	{Add, Mul, 0, mulAdd}, {Add, Mul, 1, mulAdd},
-	{Sub, Mul, 0, mulSub}, {Sub, Mul, 1, subMul},
-	{Mul, Mul, 0, mulMul}, {Mul, Mul, 1, mulMul},
-	{Mul, Sub, 0, diffMul}, {Mul, Sub, 1, diffMul},
-	{Neg, Mul, 0, negMul},
-}
-
-// fuse returns the steps that compute nodes. A result that is used once joins the step that uses it where it can.
-func (g *Graph) fuse(nodes, outputs []Node) []step {
-	uses := make([]int32, len(g.nodes))
-	for _, output := range outputs {
-		uses[output]++
-	}
-	for _, id := range nodes {
-		if n := g.nodes[id]; n.op > variable {
-			uses[n.a]++
-			uses[n.b]++
-		}
-	}
-	var steps []step
-	for k := len(nodes) - 1; k >= 0; k-- {
-		id := nodes[k]
-		n := g.nodes[id]
-		if n.op <= variable || uses[id] == 0 {
-			continue
-		}
-		s := step{n.op, id, [3]Node{n.a, n.b}}
-		for _, f := range fusions {
-			operand, other := s.operands[f.position], s.operands[1-f.position]
-			inner := g.nodes[operand]
-			if n.op == f.outer && inner.op == f.inner && uses[operand] == 1 && g.fixed(operand) == g.fixed(id) {
-				s = step{f.fused, id, [3]Node{inner.a, inner.b, other}}
-				uses[operand] = 0
-				break
-			}
-		}
-		steps = append(steps, s)
-	}
-	return steps
-}
-
 // schedule orders steps into few runs, by list scheduling: it takes the operation with the
 // most steps whose operands are ready, and goes on with it while any are.
-func (g *Graph) schedule(steps []step, registers []register) []run {
+func (g *Graph) schedule(steps []step, registers []register) []instruction {
 	pending := make([]bool, len(g.nodes))
 	for _, s := range steps {
 		pending[s.dst] = true
@@ -163,8 +115,7 @@ func (g *Graph) schedule(steps []step, registers []register) []run {
 		}
 	}
 
-	var runs []run
-	code := make([]instruction, 0, len(steps))
+	code := make([]instruction, 0, len(steps)+1)
 	for len(code) < len(steps) {
 		var op Op
 		for other := range opCount {
@@ -172,11 +123,10 @@ func (g *Graph) schedule(steps []step, registers []register) []run {
 				op = other
 			}
 		}
-		start := len(code)
 		for next := 0; next < len(ready[op]); next++ {
 			s := steps[ready[op][next]]
-			a, b, c := s.operands[0], s.operands[1], s.operands[2]
-			code = append(code, instruction{registers[s.dst], registers[a], registers[b], registers[c]})
+			a, b, c, d := s.operands[0], s.operands[1], s.operands[2], s.operands[3]
+			code = append(code, instruction{op, true, registers[s.dst], registers[a], registers[b], registers[c], registers[d]})
 			for _, k := range users[s.dst] {
 				waiting[k]--
 				if waiting[k] == 0 {
@@ -185,7 +135,7 @@ func (g *Graph) schedule(steps []step, registers []register) []run {
 			}
 		}
 		ready[op] = ready[op][:0]
-		runs = append(runs, run{op, code[start:]})
+		code[len(code)-1].more = false
 	}
-	return runs
+	return append(code, instruction{op: stop})
 }

@@ -109,7 +109,11 @@ func (g *Graph) byFirst(id, w Node) Node {
 	case Div, divOrZero:
 		return g.quotient(n.op, w, n.b)
 	case Pow, powOrZero:
-		return g.mul(g.mul(w, n.b), g.power(powOrZero, n.a, g.sub(n.b, one)))
+		lower := g.power(powOrZero, n.a, g.sub(n.b, one))
+		if lower > id {
+			g.higher[lower] = id
+		}
+		return g.mul(g.mul(w, n.b), lower)
 	case Min, Max:
 		return g.mul(g.takesFirst(n), w)
 	default: // Add and Sub

@@ -58,12 +58,25 @@ const (
 	divOrZero // a/b, but 0 at b = 0
 	powOrZero // a^b, but 0 at a = 0 for b < 0
 
-	mulAdd  // a*b + c
-	mulSub  // a*b - c
-	subMul  // c - a*b
-	mulMul  // a*b*c
-	diffMul // (a - b)*c
-	negMul  // -a*b
+	mulAdd    // a*b + c
+	mulSub    // a*b - c
+	subMul    // c - a*b
+	mulMul    // a*b*c
+	mulDiv    // a*b/c
+	diffMul   // (a - b)*c
+	sumMul    // (a + b)*c
+	negMul    // -a*b
+	addAdd    // a + b + c
+	subAdd    // a - b + c
+	addSub    // a + b - c
+	subSub    // a - b - c
+	mulAddMul // a*b + c*d
+	mulSubMul // a*b - c*d
+
+	powByLog    // a^b, given c = logOrZero(a)
+	powByHigher // powOrZero(a, b), given c = a^(b+1)
+
+	stop
 	opCount
 )
 
@@ -106,6 +119,8 @@ type Graph struct {
 
 	lines map[Node][]line
 	sided map[Node]Node
+	// higher has, for the power a^(b-1) in a derivative, the a^b that it came from.
+	higher map[Node]Node
 	// seen marks with the number of a search the nodes that it has reached.
 	seen     []int32
 	searches int32
@@ -113,7 +128,7 @@ type Graph struct {
 
 // NewGraph returns an empty graph.
 func NewGraph() *Graph {
-	g := &Graph{index: map[node]Node{}, lines: map[Node][]line{}, sided: map[Node]Node{}}
+	g := &Graph{index: map[node]Node{}, lines: map[Node][]line{}, sided: map[Node]Node{}, higher: map[Node]Node{}}
 	g.intern(node{op: constant})
 	g.intern(node{op: constant, bits: math.Float64bits(1)})
 	return g
@@ -222,76 +237,4 @@ func (g *Graph) Switches(roots []Node) bool {
 		op := g.nodes[n].op
 		return (op == Less || op == LessEqual) && g.Reads(n, State|Time|Input)
 	})
-}
-
-// apply defines the operations of one and two operands.
-func apply(op Op, a, b float64) float64 {
-	switch op {
-	case Neg:
-		return -a
-	case Exp:
-		return math.Exp(a)
-	case Log:
-		return math.Log(a)
-	case Log10:
-		return math.Log10(a)
-	case Sqrt:
-		return math.Sqrt(a)
-	case Abs:
-		return math.Abs(a)
-	case Sin:
-		return math.Sin(a)
-	case Cos:
-		return math.Cos(a)
-	case Tan:
-		return math.Tan(a)
-	case Tanh:
-		return math.Tanh(a)
-	case logOrZero:
-		return unless(a == 0, math.Log(a))
-	case Add:
-		return a + b
-	case Sub:
-		return a - b
-	case Mul:
-		return a * b
-	case Div:
-		return a / b
-	case Pow:
-		return math.Pow(a, b)
-	case Min:
-		return min(a, b)
-	case Max:
-		return max(a, b)
-	case Less:
-		return truth(a < b, a >= b)
-	case LessEqual:
-		return truth(a <= b, a > b)
-	case gate:
-		return unless(a == 0, a*b)
-	case divOrZero:
-		return unless(b == 0, a/b)
-	case powOrZero:
-		return unless(a == 0 && b < 0, math.Pow(a, b))
-	default:
-		return math.NaN()
-	}
-}
-
-func unless(zero bool, v float64) float64 {
-	if zero {
-		return 0
-	}
-	return v
-}
-
-// truth is NaN for a comparison with NaN, so that a comparison hides no fault of its operands.
-func truth(holds, fails bool) float64 {
-	switch {
-	case holds:
-		return 1
-	case fails:
-		return 0
-	}
-	return math.NaN()
 }
