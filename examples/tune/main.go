@@ -1,4 +1,4 @@
-// Tune finds the best weight between a series and a built-in model, and the
+// Tune finds the best weight between a series and a model, and the
 // trajectory that goes with it.
 //
 // Without -data it simulates the paper's large-noise case. Some other uses:
@@ -7,6 +7,7 @@
 //	tune -data x.csv -model lorenz63 -noise-var 0.5 -json
 //	tune -data pelts.csv -model lotka-volterra -estimate a,b,c,d -positive all
 //	tune -data co2.csv -model seasonal
+//	tune -data swings.csv -equations pendulum.txt -estimate damping
 //
 // Run it with -h for every flag. Progress and warnings go to standard error.
 package main

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -33,18 +34,36 @@ func builtIn(o *options, obs *series.Series) (m model.Model, err error) {
 	case "seasonal":
 		m = seasonal(obs)
 	default:
-		return nil, fmt.Errorf("there is no model %q; -model is one of %s", o.model, strings.Join(modelNames, ", "))
+		if m, err = readModel(o); err != nil {
+			return nil, err
+		}
 	}
 	if o.dim != 0 && o.dim != m.Dim() {
 		return nil, fmt.Errorf("%s cannot have %d components; change -dim or leave it out", o.model, o.dim)
 	}
-	if err := model.Validate(m, nil); err != nil {
+	if err := model.Validate(m, nil); err != nil && o.equations == "" {
 		return nil, fmt.Errorf("%w; see -model and -dim", err)
 	}
 	if m, err = withParams(m, o.params); err != nil {
 		return nil, err
 	}
 	return m, model.Validate(m, nil)
+}
+
+// readModel returns the model of -equations, for when -model names none.
+func readModel(o *options) (model.Model, error) {
+	if o.equations == "" {
+		return nil, fmt.Errorf("there is no model %q; give -equations, or -model with one of %s", o.model, strings.Join(modelNames, ", "))
+	}
+	equations, err := os.ReadFile(o.equations)
+	if err != nil {
+		return nil, err
+	}
+	m, err := model.Parse(string(equations))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", o.equations, err)
+	}
+	return m, nil
 }
 
 // seasonal is a trend plus oscillators of one and two cycles in each period, which is
@@ -74,9 +93,12 @@ func paramsOf(m model.Model) (names []string, values []float64) {
 	return names, values
 }
 
-// find returns the place of a name in any letter case.
+// find returns the place of a name, in another letter case if it has none in its own.
 func find(what, name string, names []string) (int, error) {
-	i := slices.IndexFunc(names, func(other string) bool { return strings.EqualFold(name, other) })
+	i := slices.Index(names, name)
+	if i < 0 {
+		i = slices.IndexFunc(names, func(other string) bool { return strings.EqualFold(name, other) })
+	}
 	if i < 0 {
 		const listed = 12
 		list := cmp.Or(strings.Join(names[:min(len(names), listed)], ", "), "none")

@@ -18,7 +18,7 @@ const mostComponents = 1_000_000
 
 // options holds the flags.
 type options struct {
-	data, model, input                     string
+	data, model, equations, input          string
 	dim                                    int
 	params, observe, estimate, positive    []string
 	offset                                 []string
@@ -44,6 +44,7 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 
 	f.StringVar(&o.data, "data", "", "CSV `file` of observations (default: a simulation of the paper's large-noise case)")
 	f.StringVar(&o.model, "model", "lorenz96", "built-in model: "+strings.Join(modelNames, ", "))
+	f.StringVar(&o.equations, "equations", "", "text `file` of a model, in place of -model, with lines such as x' = -k*x and k = 2")
 	f.IntVar(&o.dim, "dim", 0, "number of components of lorenz96 or level (default: the number of columns)")
 	f.Func("param", "parameter `values`, such as F=8", words(&o.params))
 	f.Func("observe", "what each column measures, as a `list` such as x0,x1+x2,log(x3) (default: by the columns' names)", words(&o.observe))
@@ -94,6 +95,12 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 		return nil, fmt.Errorf("%w; -h lists the flags", err)
 	}
 	f.Visit(func(set *flag.Flag) { o.given[set.Name] = true })
+	if o.equations != "" {
+		if o.given["model"] || o.data == "" {
+			return nil, errors.New("-equations takes the place of -model, and needs observations from -data")
+		}
+		o.model = "the model in " + o.equations
+	}
 	return o, nil
 }
 
