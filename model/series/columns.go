@@ -88,8 +88,9 @@ func (t *sheet) isIndex(j int) bool {
 
 // cellsOf returns a cell of column j for each of the first n records that is not empty.
 func (t *sheet) cellsOf(j, n int) []string {
-	var cells []string
-	for _, r := range t.records[:min(n, len(t.records))] {
+	records := t.records[:min(n, len(t.records))]
+	cells := make([]string, 0, len(records))
+	for _, r := range records {
 		switch t.cells = split(t.cells, r.text, t.separator); {
 		case filled(t.cells) == 0:
 		case j < len(t.cells):

@@ -56,3 +56,29 @@ func ExampleParseError() {
 	// 2 1 TimeFormat
 	// [0 29]
 }
+
+func ExampleReadTable() {
+	const file = `subject,hours,analyte,level
+A,2,drug,7.5
+A,1,drug,9.1
+A,1,metabolite,.
+B,1,metabolite,0.4
+`
+	table, err := series.ReadTable(strings.NewReader(file), &series.TableSettings{
+		Experiment: "subject", Key: "analyte", Value: "level",
+	})
+	if err != nil {
+		fmt.Println(err)
+		return
+	}
+	fmt.Println(table.Names)
+	for k, t := range table.Times {
+		fmt.Println(table.Experiments[k], t, table.Values.RawRowView(k))
+	}
+	// Output:
+	// [drug metabolite]
+	// A 2 [7.5 NaN]
+	// A 1 [9.1 NaN]
+	// A 1 [NaN NaN]
+	// B 1 [NaN 0.4]
+}

@@ -24,13 +24,14 @@ func (t *sheet) labelsOf(j int) []string {
 // appear, and the place of each label among them.
 func distinct(labels []string) (different []string, places []int) {
 	seen := map[string]int{}
-	for _, label := range labels {
+	places = make([]int, len(labels))
+	for k, label := range labels {
 		place, found := seen[label]
 		if !found {
 			place, seen[label] = len(different), len(different)
 			different = append(different, strings.Clone(label))
 		}
-		places = append(places, place)
+		places[k] = place
 	}
 	return different, places
 }

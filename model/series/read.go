@@ -121,7 +121,7 @@ func (t *sheet) readRows(chosen []int, time timeColumns, least int) ([]float64, 
 	}
 	// Each value takes a byte of the file, however many columns the header claims.
 	values := make([]float64, 0, min(len(t.records), t.size/max(len(chosen), 1)+1)*len(chosen))
-	var times []string
+	times := make([]string, 0, len(t.records))
 	kept, empty, previous := t.records[:0], 0, t.records[0].line
 	for k, r := range t.records {
 		if k > 0 && len(t.columns) == 1 {
