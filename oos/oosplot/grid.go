@@ -71,7 +71,7 @@ func fittedTo(panel vg.Point, p *plot.Plot) *plot.Plot {
 	q.Y.Tick.Marker = sparseTicks{p.Y.Tick.Marker, panel.Y - labels, p.Y.Tick.Label.Height}
 	q.Title.Text = squeeze(p.Title.Text, &q.Title.TextStyle, panel.X-labels)
 	q.X.Label.Text = squeeze(p.X.Label.Text, &q.X.Label.TextStyle, panel.X-labels)
-	q.Y.Label.Text = squeeze(p.Y.Label.Text, &q.Y.Label.TextStyle, panel.Y-labels/2)
+	q.Y.Label.Text = squeeze(p.Y.Label.Text, &q.Y.Label.TextStyle, panel.Y-labels)
 	return &q
 }
 

@@ -109,14 +109,14 @@ func (s scenario) run(ctx context.Context, r *report.Report) (o outcome, err err
 	r.Printf("")
 
 	// The figure is the grid's, with the point that the search chose.
-	grid.Best, grid.Curve = tuned.Best, append(grid.Curve, tuned.Best)
-	p, err := oosplot.TradeOff(grid)
+	shown := *grid
+	shown.Best, shown.Curve = tuned.Best, append(slices.Clone(grid.Curve[:slices.Index(logits, 7)+1]), tuned.Best)
+	p, err := oosplot.TradeOff(&shown)
 	if err != nil {
 		return o, err
 	}
-	p.Title.Text, p.X.Min, p.X.Max = "Lorenz '96, "+s.title, 1.9, 7.1
+	p.Title.Text = "Lorenz '96, " + s.title
 	r.Figure("variational-"+s.name, p)
-	grid.Curve = grid.Curve[:len(logits)]
 	r.Curve("variational-"+s.name, grid)
 	return o, nil
 }
