@@ -115,7 +115,8 @@ func TestTradeOffShowsAFlatMinimum(t *testing.T) {
 	p.expect(true, "the magnified dip", sky, 3, 5000*1e-6)
 
 	for i := range r.Curve {
-		r.Curve[i].Assimilation = 0.1 + 0.002*math.Pow(r.Curve[i].Logit-4, 2)
+		offset := r.Curve[i].Logit - 4
+		r.Curve[i].Assimilation = 0.1 + 0.002*offset*offset
 	}
 	drawn(t)(TradeOff(r)).expect(true, "the assimilation error", vermilion, 6.5, 0.0125)
 	legend := p.plot.Legend.Rectangle(p.data).Size().X
