@@ -1,8 +1,11 @@
 package bvp
 
 import (
+	"math"
 	"slices"
 	"strings"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
@@ -52,15 +55,19 @@ func (s *ActionSettings) setModel(p *problem.Problem, m model.Model) error {
 			all[place] = estimates[i]
 		}
 		bound := family.WithParams(all)
+		if valid.Nil(bound) {
+			// Values for which there is no model lie outside its domain.
+			bound = model.Func{N: p.Dim, F: func(dst []float64, _ float64, _ []float64) { floats.AddConst(math.NaN(), dst) }}
+		}
 		return bound, fieldOf(bound)
+	}
+	if bound := family.WithParams(slices.Clone(values)); valid.Nil(bound) || bound.Dim() != p.Dim {
+		return fault.Input("the model's WithParams returns nil or another size for its own values; return the model with those values")
 	}
 	return nil
 }
 
 func fieldOf(m model.Model) deriv.Func {
-	if valid.Nil(m) {
-		return deriv.Func{Name: "model"}
-	}
 	f := deriv.Func{Name: "model", In: m.Dim(), Out: m.Dim(), Eval: m.Field}
 	if known, ok := m.(model.Differentiable); ok {
 		f.Given = deriv.Given(known.Differentiate())

@@ -154,3 +154,13 @@ func TestBadInputNamesTheFlag(t *testing.T) {
 		}
 	}
 }
+
+func TestVerboseTracesTheIterations(t *testing.T) {
+	for flag, want := range map[string]bool{"": false, "-v": true} {
+		var stderr bytes.Buffer
+		testcase.Check(t, run(t.Context(), strings.Fields(lorenz63+"-logit 3 "+flag), io.Discard, &stderr))
+		if strings.Contains(stderr.String(), "iteration=1 cost=") != want {
+			t.Errorf("%q: got %s", flag, &stderr)
+		}
+	}
+}

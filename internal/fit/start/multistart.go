@@ -48,10 +48,14 @@ type Multistart struct {
 
 // New returns the search that suits the problem's size.
 func New(p *problem.Problem) *Multistart {
-	if p.Dim > smallState {
-		return &Multistart{Starts: []Start{repair}}
+	switch {
+	case p.Dim <= smallState:
+		return &Multistart{Starts: []Start{ensembleFilter}}
+	case someHidden(p):
+		// The first is the cheaper, as it needs no annealing.
+		return &Multistart{Starts: []Start{synchronize, synchronize, perturb}}
 	}
-	return &Multistart{Starts: []Start{ensembleFilter}}
+	return &Multistart{Starts: []Start{perturb}}
 }
 
 // Descend goes from the evaluated first guess to the best minimum that it can find.
@@ -136,7 +140,7 @@ func doubt(p *problem.Problem, bursts []burst, disagreements []int, idle int) st
 	case len(bursts) > 0 && (bursts[0].ratio > alarming || p.Dim > smallState):
 		return fmt.Sprintf("the model error near t = %.12g is %.0f times the usual, which is an outlier or a failure of the model, "+
 			"or else no start found the right trajectory, %s", p.Times[(bursts[0].from+bursts[0].to)/2], bursts[0].ratio, advice)
-	case 2*most >= max(idle, 2):
+	case 2*most >= idle && most > 1: // a lone start may simply have failed
 		return fmt.Sprintf("near t = %.12g, %d of %d other starts ended on other trajectories, %s",
 			p.Times[slices.Index(disagreements, most)], most, idle, advice)
 	}

@@ -9,46 +9,55 @@ import (
 	"github.com/assim/assim/internal/fit/problem"
 )
 
-// repair is the Start for a large state. It changes the best point around each burst, and takes
-// components that are close in number to be neighbours. Two runs in three carry the hidden ones
-// through by the model; the others go back to the first guess, and shift it at random.
-func repair(ctx context.Context, w *newton.Workspace, a Attempt) error {
+// eachRepair copies the best point, and calls change with the nodes and the components around
+// each burst. Components that are close in number count as neighbours. Where some are hidden,
+// only those are free.
+func eachRepair(w *newton.Workspace, a Attempt, change func(from, to int, free []int)) {
 	copy(w.Now.Unknowns, a.Best.Unknowns)
-	observed := make([]bool, w.Dim)
-	for _, component := range w.Select {
-		observed[component] = true
-	}
-	someHidden := w.Select != nil && slices.Contains(observed, false)
-	carried := someHidden && a.Run%3 != 0
-	random, guess, sizes := rand.New(rand.NewPCG(a.Run, 0x5c2a)), w.GuessOn(w.Mesh), spreads(w.Discrete, a.Best)
+	hidden := someHidden(w.Problem)
 	for _, b := range a.bursts {
 		// A wrong turn begins some way before its burst. How far is unknown, so the runs vary that.
 		margin, reach := (b.to-b.from)*[]int{6, 4, 8, 6, 2, 12}[a.Run%6], b.end-b.first
-		from, to := w.Mesh.Nodes[max(0, b.from-margin)], w.Mesh.Nodes[min(len(w.Times)-1, b.to+margin)]
 		var free []int
 		for i := b.first - reach; i < b.end+reach; i++ {
-			if component := (i + w.Dim) % w.Dim; !someHidden || !observed[component] {
+			if component := (i + w.Dim) % w.Dim; !hidden || !slices.Contains(w.Select, component) {
 				free = append(free, component)
 			}
 		}
-		if carried {
-			// There is nothing sound to start from before the first sample.
-			if from == 0 {
-				from, to = to, from
-			}
-			w.Exclusive(func() { carry(w, free, from, to, sizes) })
-			continue
+		change(w.Mesh.Nodes[max(0, b.from-margin)], w.Mesh.Nodes[min(len(w.Times)-1, b.to+margin)], free)
+	}
+}
+
+func someHidden(p *problem.Problem) bool {
+	return p.Select != nil && len(slices.Compact(slices.Sorted(slices.Values(p.Select)))) < p.Dim
+}
+
+// synchronize is the Start that carries the hidden components through each burst by the
+// model, driven by the observed ones.
+func synchronize(_ context.Context, w *newton.Workspace, a Attempt) error {
+	sizes := spreads(w.Discrete, a.Best)
+	eachRepair(w, a, func(from, to int, free []int) {
+		// There is nothing sound to start from before the first sample.
+		if from == 0 {
+			from, to = to, from
 		}
+		w.Exclusive(func() { carry(w, free, from, to, sizes) })
+	})
+	return nil
+}
+
+// perturb is the Start that goes back to the first guess around each burst, and shifts it
+// at random, by half a spread or a whole one.
+func perturb(ctx context.Context, w *newton.Workspace, a Attempt) error {
+	random, guess, sizes := rand.New(rand.NewPCG(a.Run, 0x5c2a)), w.GuessOn(w.Mesh), spreads(w.Discrete, a.Best)
+	eachRepair(w, a, func(from, to int, free []int) {
 		for _, component := range free {
 			shift := []float64{0.5, 1}[a.Run%2] * sizes[component] * random.NormFloat64()
 			for e := from*w.Dim + component; e < (to+1)*w.Dim; e += w.Dim {
 				w.Now.Unknowns[e] = guess[e] + shift
 			}
 		}
-	}
-	if carried {
-		return nil
-	}
+	})
 	return anneal(ctx, w)
 }
 
