@@ -7,6 +7,8 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+
+	"github.com/assim/assim/internal/base/pages"
 )
 
 // Workers is the number of goroutines worth running at once.
@@ -89,7 +91,7 @@ func Split(n int, work func(from, to int)) {
 
 // Clone is slices.Clone on several cores. Most of its time goes on fresh pages.
 func Clone(values []float64) []float64 {
-	clone := make([]float64, len(values))
+	clone := pages.Floats(len(values))
 	Split(len(values), func(from, to int) { copy(clone[from:to], values[from:to]) })
 	return clone
 }

@@ -109,7 +109,7 @@ type sparseAssembler struct {
 }
 
 func newSparseAssembler(p *Plan) *sparseAssembler {
-	a := &sparseAssembler{Plan: p, lanes: make([]dense.Lane, p.program.registers)}
+	a := &sparseAssembler{Plan: p, lanes: dense.NewLanes(p.program.registers)}
 	for value, at := range p.program.constants {
 		a.broadcast(at, value)
 	}
@@ -143,7 +143,8 @@ func (a *sparseAssembler) Assemble(batch *Batch, q *weight.Matrix) {
 		a.load(code.endJacobian, batch.NodeJacobian, k+1, len(a.Jacobian))
 		a.load(code.midJacobian, batch.MidJacobian, k, len(a.Jacobian))
 		a.load(code.midCurvature, batch.MidCurvature, k, len(a.Curvature))
-		dense.SumProducts(a.lanes, code.code)
+		outputs := dense.Ahead{lanesOf(batch.Left, k, len(a.Diagonal)), lanesOf(batch.Link, k, len(a.Link))}
+		dense.SumProducts(a.lanes, code.code, code.instructions, outputs)
 		a.store(batch.Left, k, len(a.Diagonal), code.outLeft)
 		a.store(batch.Right, k, len(a.Diagonal), code.outRight)
 		a.store(batch.Link, k, len(a.Link), code.outLink)
@@ -151,14 +152,19 @@ func (a *sparseAssembler) Assemble(batch *Batch, q *weight.Matrix) {
 	}
 }
 
+// lanesOf returns the items that fill the lanes, from the given one on.
+func lanesOf(items []float64, first, size int) []float64 {
+	return items[first*size : (first+dense.Lanes)*size]
+}
+
 func (a *sparseAssembler) load(first register, src []float64, item, size int) {
 	if size > 0 {
-		dense.ToLanes(a.lanes[first:int(first)+size], src[item*size:(item+dense.Lanes)*size], size)
+		dense.ToLanes(a.lanes[first:int(first)+size], lanesOf(src, item, size), size)
 	}
 }
 
 func (a *sparseAssembler) store(dst []float64, item, size int, first register) {
 	if size > 0 {
-		dense.FromLanes(dst[item*size:(item+dense.Lanes)*size], size, a.lanes[first:int(first)+size])
+		dense.FromLanes(lanesOf(dst, item, size), size, a.lanes[first:int(first)+size])
 	}
 }

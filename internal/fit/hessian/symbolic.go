@@ -10,9 +10,9 @@ type register = int32
 
 // program is straight-line code for [dense.SumProducts].
 type program struct {
-	code      []int32
-	registers int
-	constants map[float64]register
+	code                    []int32
+	instructions, registers int
+	constants               map[float64]register
 	// The first register of each input and output.
 	step, inverseStep, q                                  register
 	startJacobian, endJacobian, midJacobian, midCurvature register
@@ -36,6 +36,7 @@ func (p *program) constant(value float64) register {
 // emit returns a new register that holds the sum of products of the pairs.
 func (p *program) emit(pairs ...register) register {
 	dst := p.reserve(1)
+	p.instructions++
 	p.code = append(append(p.code, dst, int32(len(pairs)/2)), pairs...)
 	return dst
 }

@@ -45,7 +45,7 @@ func BenchmarkSumProducts(b *testing.B) {
 		}
 	}
 	for b.Loop() {
-		SumProducts(registers, code)
+		SumProducts(registers, code, outputs, Ahead{})
 	}
 	reportPer(b, len(code)/2-outputs, "ns/term")
 }

@@ -1,14 +1,18 @@
 // Package dense holds the dense kernels: products of row-major matrices and
-// vectors, arithmetic on eight problems at once, and programs of 4×4 tile
+// vectors, arithmetic on eight problems at once, and programs of tile
 // operations for the block factorisation.
 //
-// Each kernel has a portable form and one in AVX2 and FMA assembly, which is
-// chosen at run time unless the build tag purego is set. The two differ by
-// rounding. No kernel allocates. Sizes that do not fit together are a fault in
-// the calling code, and panic.
+// Each kernel has a portable form and one in AVX2 assembly. Those that dominate a
+// fit also have forms in AVX-512 and NEON. Package simd chooses among them, and
+// they differ by rounding. No kernel allocates. Sizes that do not fit together are
+// a fault in the calling code, and panic.
 package dense
 
 //go:generate go run -C gen . -out ../kernels_amd64.s -stubs ../kernels_amd64.go -pkg dense
+//go:generate go run -C gen . -wide -out ../wide_amd64.s -stubs ../wide_amd64.go -pkg dense
+
+// noAssembly is the message of the stand-ins for kernels that a build lacks.
+const noAssembly = "dense: this build has no such assembly"
 
 // Matrix is a row-major matrix: entry (i, j) is Data[i*Stride+j].
 type Matrix struct {
@@ -34,8 +38,9 @@ func (m *Matrix) check() {
 	}
 }
 
-// tile is the side of a tile, and the number of values in a vector register.
-const tile = 4
+// tile is the side of a tile, and the number of values in an AVX2 register. wideTile is
+// the same for AVX-512.
+const tile, wideTile = 4, 8
 
 // Padded rounds n up to whole tiles.
 func Padded(n int) int { return (n + tile - 1) &^ (tile - 1) }

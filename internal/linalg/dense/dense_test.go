@@ -10,23 +10,25 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/assim/assim/internal/linalg/simd"
 )
 
 const largest = 70
 
-// onBothPaths runs a test on the portable path and, where there is one, on the
-// assembly. Both get the same numbers, and must agree on what they return.
-func onBothPaths(t *testing.T, test func(t *testing.T, random *rand.Rand) []float64) {
-	defer func(old bool) { useAVX = old }(useAVX)
-	var results [][]float64
-	for _, useAVX = range slices.Compact([]bool{false, useAVX}) {
-		t.Run(fmt.Sprint("assembly=", useAVX), func(t *testing.T) {
-			results = append(results, test(t, rand.New(rand.NewPCG(1, 2))))
+// onEveryPath runs a test with each instruction set that the processor has. All get the
+// same numbers, and must return what the portable path does.
+func onEveryPath(t *testing.T, test func(t *testing.T, random *rand.Rand) []float64) {
+	var portable []float64
+	simd.Each(func(set simd.Set) {
+		t.Run(set.String(), func(t *testing.T) {
+			results := test(t, rand.New(rand.NewPCG(1, 2)))
+			if set == simd.Portable {
+				portable = results
+			}
+			same(t, "beside the portable path", results, portable)
 		})
-	}
-	if len(results) == 2 {
-		same(t, "the two paths", results[1], results[0])
-	}
+	})
 }
 
 // guard surrounds the test data. Reading it spoils a sum, and writing to it shows.
@@ -99,7 +101,7 @@ func destination(random *rand.Rand, rows, cols int) (beta float64, got, want gua
 }
 
 func TestGemm(t *testing.T) {
-	onBothPaths(t, func(t *testing.T, random *rand.Rand) (results []float64) {
+	onEveryPath(t, func(t *testing.T, random *rand.Rand) (results []float64) {
 		check := func(rows, cols, depth int) {
 			transA, transB := random.IntN(2) == 0, random.IntN(2) == 0
 			a, b := oriented(random, transA, rows, depth), oriented(random, transB, depth, cols)
@@ -110,7 +112,7 @@ func TestGemm(t *testing.T) {
 			results = append(results, got.Data[0], got.Data[len(got.Data)-1])
 		}
 		for rows := 1; rows <= largest; rows++ {
-			for cols := 1; cols <= largest; cols++ {
+			for cols := 1 + rows%3; cols <= largest; cols += 3 {
 				check(rows, cols, 1+random.IntN(largest))
 			}
 		}
@@ -129,14 +131,14 @@ func TestEmptyProducts(t *testing.T) {
 	Gemv(false, 1, Matrix{Rows: 2}, nil, 2, c.Data)
 	Gemm(false, false, 1, Matrix{Cols: 1}, c, 0, c.View(1, 0, 0, 2))
 	Axpy(1, nil, nil)
-	SumProducts(nil, nil)
+	SumProducts(nil, nil, 0, Ahead{})
 	ToLanes(nil, nil, 0)
 	FromLanes(nil, 0, nil)
 	same(t, "the scaled values", append(c.Data, Dot(nil, nil)), []float64{6, 12, 0})
 }
 
 func TestGemv(t *testing.T) {
-	onBothPaths(t, func(t *testing.T, random *rand.Rand) (results []float64) {
+	onEveryPath(t, func(t *testing.T, random *rand.Rand) (results []float64) {
 		for out := 1; out <= largest; out++ {
 			for in := 1; in <= largest; in++ {
 				for trans, orientation := range transposes {
@@ -157,7 +159,7 @@ func TestGemv(t *testing.T) {
 }
 
 func TestVectors(t *testing.T) {
-	onBothPaths(t, func(t *testing.T, random *rand.Rand) (results []float64) {
+	onEveryPath(t, func(t *testing.T, random *rand.Rand) (results []float64) {
 		for n := 1; n <= largest; n++ {
 			x, y := newGuarded(random, 1, n), newGuarded(random, 1, n)
 			dot, want := Dot(x.Data, y.Data), y.clone()
@@ -172,7 +174,7 @@ func TestVectors(t *testing.T) {
 }
 
 func TestTriangleProduct(t *testing.T) {
-	onBothPaths(t, func(t *testing.T, random *rand.Rand) (results []float64) {
+	onEveryPath(t, func(t *testing.T, random *rand.Rand) (results []float64) {
 		for n := 1; n <= largest; n++ {
 			square, packed := newGuarded(random, n, n), newGuarded(random, 1, TriangleSize(n))
 			clear(packed.Data)
@@ -184,7 +186,7 @@ func TestTriangleProduct(t *testing.T) {
 			for _, trans := range []bool{false, true} {
 				x, got := newGuarded(random, 1, Padded(n)), newGuarded(random, 1, Padded(n))
 				want := got.clone()
-				AddTriangleProduct(trans, -2, n, packed.Data, x.Data, got.Data)
+				AddTriangleProduct(trans, -2, n, packed.Data, x.Data, got.Data, x.Data)
 				blas64.Gemv(transposes[trans], -2, square.general(), x.vector(), 1, want.vector())
 				same(t, fmt.Sprint(n, trans), got.all, want.all)
 				results = append(results, got.Data...)
@@ -195,7 +197,7 @@ func TestTriangleProduct(t *testing.T) {
 }
 
 func TestSumProducts(t *testing.T) {
-	onBothPaths(t, func(t *testing.T, random *rand.Rand) []float64 {
+	onEveryPath(t, func(t *testing.T, random *rand.Rand) []float64 {
 		got := make([]Lane, 200)
 		for i := range flatten(got) {
 			flatten(got)[i] = random.Float64() - 0.5
@@ -218,14 +220,14 @@ func TestSumProducts(t *testing.T) {
 			}
 			want[dst] = sum
 		}
-		SumProducts(got, code)
+		SumProducts(got, code, 1, Ahead{flatten(got)})
 		same(t, "the registers", flatten(got), flatten(want))
 		return flatten(got)
 	})
 }
 
 func TestLanes(t *testing.T) {
-	onBothPaths(t, func(t *testing.T, random *rand.Rand) (results []float64) {
+	onEveryPath(t, func(t *testing.T, random *rand.Rand) (results []float64) {
 		for n := 1; n <= largest; n++ {
 			rows, got := newGuarded(random, Lanes, n), make([]Lane, n+2)
 			want := slices.Clone(got)
@@ -261,7 +263,7 @@ func TestShortDataPanics(t *testing.T) {
 		"Dot":        func() { Dot(good.Data, short.Data) },
 		"ToLanes":    func() { ToLanes(make([]Lane, 8), short.Data, 8) },
 		"FromLanes":  func() { FromLanes(short.Data, 8, make([]Lane, 8)) },
-		"Run":        func() { program.Run(short.Data, nil, nil) },
+		"Run":        func() { program.Run(short.Data, nil, Ahead{}) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			defer func() {

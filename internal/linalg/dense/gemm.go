@@ -1,5 +1,7 @@
 package dense
 
+import "github.com/assim/assim/internal/linalg/simd"
+
 const (
 	// panelWidth is the number of columns in the widest register tile.
 	panelWidth = 3 * tile
@@ -101,8 +103,8 @@ func (p *product) runPacked(buffer []float64, transB bool, b *Matrix) {
 }
 
 func (p *product) run() {
-	if !useAVX {
-		p.runPortable()
+	if !simd.UseAVX2() {
+		p.runPanels()
 		return
 	}
 	for i := 0; i < p.rows; i += tile {
@@ -111,55 +113,47 @@ func (p *product) run() {
 	}
 }
 
-func (p *product) runPortable() {
-	for i := 0; i < p.rows; i += 2 {
-		// The last of an odd number of rows is computed twice and stored once.
-		rows := min(2, p.rows-i)
-		a, second := p.a[i*p.aRow:], (rows-1)*p.aRow
-		for j := 0; j < p.cols; j += tile {
-			b, cols := p.b[j/panelWidth*p.bPanel+j%panelWidth:], min(tile, p.cols-j)
-			var sums [2][tile]float64
-			if cols == tile {
-				twoByFour(&sums, a, second, p.aStep, b, p.bStep, p.depth)
-			} else {
-				for q := range p.depth {
-					for e, v := range b[q*p.bStep:][:cols] {
-						sums[0][e] += a[q*p.aStep] * v
-						sums[1][e] += a[q*p.aStep+second] * v
-					}
+// runPanels serves NEON and the portable path. Whole tiles go through panel, and the
+// rows and columns beyond them through single sums.
+func (p *product) runPanels() {
+	rows, cols := p.rows&^(tile-1), p.cols&^(tile-1)
+	var sums [tile][panelWidth]float64
+	part := panel{dst: &sums[0][0], dstRow: panelWidth, aRow: p.aRow, aStep: p.aStep, bStep: p.bStep, depth: p.depth}
+	for i := 0; i < rows; i += tile {
+		for j := 0; j < cols; j += panelWidth {
+			width := min(panelWidth, cols-j)
+			part.a, part.b = &p.a[i*p.aRow], &p.b[j/panelWidth*p.bPanel]
+			part.multiply(width / tile)
+			for r := range sums {
+				p.store(p.c[(i+r)*p.cRow+j:], sums[r][:width])
+			}
+		}
+	}
+	for i := range p.rows {
+		first := cols
+		if i >= rows {
+			first = 0
+		}
+		for j := first; j < p.cols; j += tile {
+			var line [tile]float64
+			b, width := p.b[j/panelWidth*p.bPanel+j%panelWidth:], min(tile, p.cols-j)
+			for q := range p.depth {
+				left := p.a[i*p.aRow+q*p.aStep]
+				for e, right := range b[q*p.bStep:][:width] {
+					line[e] += left * right
 				}
 			}
-			for r := range rows {
-				p.store(p.c[(i+r)*p.cRow+j:][:cols], &sums[r])
-			}
+			p.store(p.c[i*p.cRow+j:], line[:width])
 		}
 	}
 }
 
-func (p *product) store(c []float64, sums *[tile]float64) {
-	for e, sum := range sums[:len(c)] {
+func (p *product) store(c, sums []float64) {
+	for e, sum := range sums {
 		if p.beta == 0 {
 			c[e] = p.alpha * sum
 		} else {
 			c[e] = p.alpha*sum + p.beta*c[e]
 		}
 	}
-}
-
-// twoByFour is the largest tile whose sums stay in sixteen scalar registers.
-func twoByFour(sums *[2][tile]float64, a []float64, second, aStep int, b []float64, bStep, depth int) {
-	var s0, s1, s2, s3, t0, t1, t2, t3 float64
-	for i, j := 0, 0; depth > 0; depth, i, j = depth-1, i+aStep, j+bStep {
-		row, u, v := b[j:j+tile:j+tile], a[i], a[i+second]
-		s0 += u * row[0]
-		t0 += v * row[0]
-		s1 += u * row[1]
-		t1 += v * row[1]
-		s2 += u * row[2]
-		t2 += v * row[2]
-		s3 += u * row[3]
-		t3 += v * row[3]
-	}
-	sums[0][0], sums[0][1], sums[0][2], sums[0][3] = s0, s1, s2, s3
-	sums[1][0], sums[1][1], sums[1][2], sums[1][3] = t0, t1, t2, t3
 }

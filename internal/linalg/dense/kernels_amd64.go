@@ -5,16 +5,19 @@
 package dense
 
 //go:noescape
+func fetchAVX(x *float64, lines int)
+
+//go:noescape
 func axpyAVX(alpha float64, x *float64, y *float64, n int)
 
 //go:noescape
 func dotAVX(x *float64, y *float64, n int) float64
 
 //go:noescape
-func addRowProductsAVX(y *float64, alpha float64, a *float64, rows int, cols int, stride int, grow int, x *float64, mask *int64)
+func addRowProductsAVX(y *float64, alpha float64, a *float64, rows int, cols int, stride int, grow int, x *float64, mask *int64, ahead uintptr, pace uintptr)
 
 //go:noescape
-func addColumnProductsAVX(y *float64, alpha float64, a *float64, rows int, cols int, stride int, grow int, x *float64, mask *int64)
+func addColumnProductsAVX(y *float64, alpha float64, a *float64, rows int, cols int, stride int, grow int, x *float64, mask *int64, ahead uintptr, pace uintptr)
 
 //go:noescape
 func stripAVX(rows int, cols int, depth int, alpha float64, a *float64, aRow int, aStep int, b *float64, bStep int, bPanel int, beta float64, c *float64, cRow int, mask *int64)
@@ -23,7 +26,7 @@ func stripAVX(rows int, cols int, depth int, alpha float64, a *float64, aRow int
 func transposeAVX(dst *float64, dstStride int, src *float64, srcStride int, tileRows int, tileCols int)
 
 //go:noescape
-func sumProductsAVX(registers *float64, code *int32, length int)
+func sumProductsAVX(registers *float64, code *int32, length int, streams *uintptr)
 
 //go:noescape
-func runAVX(code *int32, work *float64, stride int, record *float64, ahead *float64, pace int, constants *float64) int
+func runAVX(code *int32, work *float64, stride int, record *float64, streams *uintptr, constants *float64) int

@@ -4,6 +4,23 @@
 
 #include "textflag.h"
 
+// func fetchAVX(x *float64, lines int)
+// Requires: MMX+
+TEXT ·fetchAVX(SB), NOSPLIT, $0-16
+	MOVQ  x+0(FP), AX
+	MOVQ  lines+8(FP), CX
+	TESTQ CX, CX
+	JE    done2
+
+loop1:
+	PREFETCHT1 (AX)
+	ADDQ       $0x40, AX
+	DECQ       CX
+	JNE        loop1
+
+done2:
+	RET
+
 // func axpyAVX(alpha float64, x *float64, y *float64, n int)
 // Requires: AVX, FMA3
 TEXT ·axpyAVX(SB), NOSPLIT, $0-32
@@ -12,9 +29,9 @@ TEXT ·axpyAVX(SB), NOSPLIT, $0-32
 	MOVQ         y+16(FP), CX
 	MOVQ         n+24(FP), DX
 	SUBQ         $0x10, DX
-	JL           done2
+	JL           done4
 
-loop1:
+loop3:
 	VMOVUPD     (CX), Y1
 	VFMADD231PD (AX), Y0, Y1
 	VMOVUPD     Y1, (CX)
@@ -30,37 +47,37 @@ loop1:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
 	SUBQ        $0x10, DX
-	JGE         loop1
+	JGE         loop3
 
-done2:
+done4:
 	ADDQ $0x10, DX
 	SUBQ $0x04, DX
-	JL   done4
+	JL   done6
 
-loop3:
+loop5:
 	VMOVUPD     (CX), Y1
 	VFMADD231PD (AX), Y0, Y1
 	VMOVUPD     Y1, (CX)
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, CX
 	SUBQ        $0x04, DX
-	JGE         loop3
+	JGE         loop5
 
-done4:
+done6:
 	ADDQ  $0x04, DX
 	TESTQ DX, DX
-	JE    done6
+	JE    done8
 
-loop5:
+loop7:
 	VMOVSD      (CX), X1
 	VFMADD231SD (AX), X0, X1
 	VMOVSD      X1, (CX)
 	ADDQ        $0x00000008, AX
 	ADDQ        $0x00000008, CX
 	DECQ        DX
-	JNE         loop5
+	JNE         loop7
 
-done6:
+done8:
 	VZEROUPPER
 	RET
 
@@ -75,9 +92,9 @@ TEXT ·dotAVX(SB), NOSPLIT, $0-32
 	VXORPD Y3, Y3, Y3
 	MOVQ   n+16(FP), DX
 	SUBQ   $0x10, DX
-	JL     done8
+	JL     done10
 
-loop7:
+loop9:
 	VMOVUPD     (AX), Y4
 	VFMADD231PD (CX), Y4, Y0
 	VMOVUPD     32(AX), Y4
@@ -89,22 +106,22 @@ loop7:
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
 	SUBQ        $0x10, DX
-	JGE         loop7
+	JGE         loop9
 
-done8:
+done10:
 	ADDQ $0x10, DX
 	SUBQ $0x04, DX
-	JL   done10
+	JL   done12
 
-loop9:
+loop11:
 	VMOVUPD     (AX), Y4
 	VFMADD231PD (CX), Y4, Y0
 	ADDQ        $0x00000020, AX
 	ADDQ        $0x00000020, CX
 	SUBQ        $0x04, DX
-	JGE         loop9
+	JGE         loop11
 
-done10:
+done12:
 	ADDQ         $0x04, DX
 	VADDPD       Y1, Y0, Y0
 	VADDPD       Y3, Y2, Y2
@@ -113,24 +130,24 @@ done10:
 	VADDPD       X1, X0, X0
 	VHADDPD      X0, X0, X0
 	TESTQ        DX, DX
-	JE           done12
+	JE           done14
 
-loop11:
+loop13:
 	VMOVSD      (AX), X1
 	VFMADD231SD (CX), X1, X0
 	ADDQ        $0x00000008, AX
 	ADDQ        $0x00000008, CX
 	DECQ        DX
-	JNE         loop11
+	JNE         loop13
 
-done12:
+done14:
 	MOVSD X0, ret+24(FP)
 	VZEROUPPER
 	RET
 
-// func addRowProductsAVX(y *float64, alpha float64, a *float64, rows int, cols int, stride int, grow int, x *float64, mask *int64)
-// Requires: AVX, FMA3
-TEXT ·addRowProductsAVX(SB), NOSPLIT, $0-72
+// func addRowProductsAVX(y *float64, alpha float64, a *float64, rows int, cols int, stride int, grow int, x *float64, mask *int64, ahead uintptr, pace uintptr)
+// Requires: AVX, FMA3, MMX+
+TEXT ·addRowProductsAVX(SB), NOSPLIT, $0-88
 	VBROADCASTSD alpha+8(FP), Y0
 	MOVQ         x+56(FP), AX
 	MOVQ         y+0(FP), CX
@@ -141,51 +158,55 @@ TEXT ·addRowProductsAVX(SB), NOSPLIT, $0-72
 	LEAQ         (SI)(SI*2), DI
 	MOVQ         mask+64(FP), R8
 	VMOVUPD      (R8), Y1
-	MOVQ         rows+24(FP), R8
-	MOVQ         grow+48(FP), R9
-	SUBQ         $0x04, R8
-	JL           done14
+	MOVQ         ahead+72(FP), R8
+	MOVQ         rows+24(FP), R9
+	MOVQ         grow+48(FP), R10
+	SUBQ         $0x04, R9
+	JL           done16
 
-loop13:
+loop15:
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
-	MOVQ   DX, R10
-	MOVQ   AX, R11
-	MOVQ   BX, R12
-	SUBQ   $0x04, R12
-	JL     done17
+	MOVQ   DX, R11
+	MOVQ   AX, R12
+	MOVQ   BX, R13
+	SUBQ   $0x04, R13
+	JL     done19
 
-loop16:
-	VMOVUPD     (R11), Y6
-	VMOVUPD     (R10), Y7
+loop18:
+	PREFETCHT1  (R8)
+	PREFETCHT1  64(R8)
+	ADDQ        pace+80(FP), R8
+	VMOVUPD     (R12), Y6
+	VMOVUPD     (R11), Y7
 	VFMADD231PD Y7, Y6, Y2
-	VMOVUPD     (R10)(SI*1), Y7
+	VMOVUPD     (R11)(SI*1), Y7
 	VFMADD231PD Y7, Y6, Y3
-	VMOVUPD     (R10)(SI*2), Y7
+	VMOVUPD     (R11)(SI*2), Y7
 	VFMADD231PD Y7, Y6, Y4
-	VMOVUPD     (R10)(DI*1), Y7
+	VMOVUPD     (R11)(DI*1), Y7
 	VFMADD231PD Y7, Y6, Y5
-	ADDQ        $0x20, R10
-	ADDQ        $0x20, R11
-	SUBQ        $0x04, R12
-	JGE         loop16
+	ADDQ        $0x00000020, R11
+	ADDQ        $0x00000020, R12
+	SUBQ        $0x04, R13
+	JGE         loop18
+
+done19:
+	ADDQ        $0x04, R13
+	JE          done17
+	VMASKMOVPD  (R12), Y1, Y6
+	VMASKMOVPD  (R11), Y1, Y7
+	VFMADD231PD Y7, Y6, Y2
+	VMASKMOVPD  (R11)(SI*1), Y1, Y7
+	VFMADD231PD Y7, Y6, Y3
+	VMASKMOVPD  (R11)(SI*2), Y1, Y7
+	VFMADD231PD Y7, Y6, Y4
+	VMASKMOVPD  (R11)(DI*1), Y1, Y7
+	VFMADD231PD Y7, Y6, Y5
 
 done17:
-	ADDQ        $0x04, R12
-	JE          done15
-	VMASKMOVPD  (R11), Y1, Y6
-	VMASKMOVPD  (R10), Y1, Y7
-	VFMADD231PD Y7, Y6, Y2
-	VMASKMOVPD  (R10)(SI*1), Y1, Y7
-	VFMADD231PD Y7, Y6, Y3
-	VMASKMOVPD  (R10)(SI*2), Y1, Y7
-	VFMADD231PD Y7, Y6, Y4
-	VMASKMOVPD  (R10)(DI*1), Y1, Y7
-	VFMADD231PD Y7, Y6, Y5
-
-done15:
 	VHADDPD     Y3, Y2, Y2
 	VHADDPD     Y5, Y4, Y4
 	VPERM2F128  $0x21, Y4, Y2, Y3
@@ -195,42 +216,45 @@ done15:
 	VMOVUPD     Y2, (CX)
 	ADDQ        $0x20, CX
 	LEAQ        (DX)(SI*4), DX
-	ADDQ        R9, BX
-	LEAQ        (SI)(R9*8), SI
+	ADDQ        R10, BX
+	LEAQ        (SI)(R10*8), SI
 	LEAQ        (SI)(SI*2), DI
-	SUBQ        $0x04, R8
-	JGE         loop13
+	SUBQ        $0x04, R9
+	JGE         loop15
 
-done14:
-	ADDQ  $0x04, R8
-	TESTQ R8, R8
-	JE    done19
+done16:
+	ADDQ  $0x04, R9
+	TESTQ R9, R9
+	JE    done21
 
-loop18:
+loop20:
 	VXORPD Y2, Y2, Y2
 	MOVQ   DX, DI
-	MOVQ   AX, R9
-	MOVQ   BX, R10
-	SUBQ   $0x04, R10
-	JL     done22
+	MOVQ   AX, R10
+	MOVQ   BX, R11
+	SUBQ   $0x04, R11
+	JL     done24
 
-loop21:
-	VMOVUPD     (R9), Y3
+loop23:
+	PREFETCHT1  (R8)
+	PREFETCHT1  64(R8)
+	ADDQ        pace+80(FP), R8
+	VMOVUPD     (R10), Y3
 	VMOVUPD     (DI), Y4
 	VFMADD231PD Y4, Y3, Y2
-	ADDQ        $0x20, DI
-	ADDQ        $0x20, R9
-	SUBQ        $0x04, R10
-	JGE         loop21
+	ADDQ        $0x00000020, DI
+	ADDQ        $0x00000020, R10
+	SUBQ        $0x04, R11
+	JGE         loop23
 
-done22:
-	ADDQ        $0x04, R10
-	JE          done20
-	VMASKMOVPD  (R9), Y1, Y3
+done24:
+	ADDQ        $0x04, R11
+	JE          done22
+	VMASKMOVPD  (R10), Y1, Y3
 	VMASKMOVPD  (DI), Y1, Y4
 	VFMADD231PD Y4, Y3, Y2
 
-done20:
+done22:
 	VEXTRACTF128 $0x01, Y2, X3
 	VADDPD       X3, X2, X2
 	VHADDPD      X2, X2, X2
@@ -238,16 +262,16 @@ done20:
 	VMOVSD       X2, (CX)
 	ADDQ         $0x08, CX
 	LEAQ         (DX)(SI*1), DX
-	DECQ         R8
-	JNE          loop18
+	DECQ         R9
+	JNE          loop20
 
-done19:
+done21:
 	VZEROUPPER
 	RET
 
-// func addColumnProductsAVX(y *float64, alpha float64, a *float64, rows int, cols int, stride int, grow int, x *float64, mask *int64)
-// Requires: AVX, FMA3
-TEXT ·addColumnProductsAVX(SB), NOSPLIT, $0-72
+// func addColumnProductsAVX(y *float64, alpha float64, a *float64, rows int, cols int, stride int, grow int, x *float64, mask *int64, ahead uintptr, pace uintptr)
+// Requires: AVX, FMA3, MMX+
+TEXT ·addColumnProductsAVX(SB), NOSPLIT, $0-88
 	VBROADCASTSD alpha+8(FP), Y0
 	MOVQ         x+56(FP), AX
 	MOVQ         y+0(FP), CX
@@ -258,12 +282,13 @@ TEXT ·addColumnProductsAVX(SB), NOSPLIT, $0-72
 	LEAQ         (SI)(SI*2), DI
 	MOVQ         mask+64(FP), R8
 	VMOVUPD      (R8), Y1
-	MOVQ         rows+24(FP), R8
-	MOVQ         grow+48(FP), R9
-	SUBQ         $0x04, R8
-	JL           done24
+	MOVQ         ahead+72(FP), R8
+	MOVQ         rows+24(FP), R9
+	MOVQ         grow+48(FP), R10
+	SUBQ         $0x04, R9
+	JL           done26
 
-loop23:
+loop25:
 	VBROADCASTSD (AX), Y2
 	VMULPD       Y0, Y2, Y2
 	VBROADCASTSD 8(AX), Y3
@@ -272,90 +297,96 @@ loop23:
 	VMULPD       Y0, Y4, Y4
 	VBROADCASTSD 24(AX), Y5
 	VMULPD       Y0, Y5, Y5
-	MOVQ         DX, R10
-	MOVQ         CX, R11
-	MOVQ         BX, R12
-	SUBQ         $0x04, R12
-	JL           done27
-
-loop26:
-	VMOVUPD     (R11), Y6
-	VMOVUPD     (R10), Y7
-	VFMADD231PD Y7, Y2, Y6
-	VMOVUPD     (R10)(SI*1), Y7
-	VFMADD231PD Y7, Y3, Y6
-	VMOVUPD     (R10)(SI*2), Y7
-	VFMADD231PD Y7, Y4, Y6
-	VMOVUPD     (R10)(DI*1), Y7
-	VFMADD231PD Y7, Y5, Y6
-	VMOVUPD     Y6, (R11)
-	ADDQ        $0x20, R10
-	ADDQ        $0x20, R11
-	SUBQ        $0x04, R12
-	JGE         loop26
-
-done27:
-	ADDQ        $0x04, R12
-	JE          done25
-	VMASKMOVPD  (R11), Y1, Y6
-	VMASKMOVPD  (R10), Y1, Y7
-	VFMADD231PD Y7, Y2, Y6
-	VMASKMOVPD  (R10)(SI*1), Y1, Y2
-	VFMADD231PD Y2, Y3, Y6
-	VMASKMOVPD  (R10)(SI*2), Y1, Y2
-	VFMADD231PD Y2, Y4, Y6
-	VMASKMOVPD  (R10)(DI*1), Y1, Y2
-	VFMADD231PD Y2, Y5, Y6
-	VMASKMOVPD  Y6, Y1, (R11)
-
-done25:
-	ADDQ $0x20, AX
-	LEAQ (DX)(SI*4), DX
-	ADDQ R9, BX
-	LEAQ (SI)(R9*8), SI
-	LEAQ (SI)(SI*2), DI
-	SUBQ $0x04, R8
-	JGE  loop23
-
-done24:
-	ADDQ  $0x04, R8
-	TESTQ R8, R8
-	JE    done29
+	MOVQ         DX, R11
+	MOVQ         CX, R12
+	MOVQ         BX, R13
+	SUBQ         $0x04, R13
+	JL           done29
 
 loop28:
+	PREFETCHT1  (R8)
+	PREFETCHT1  64(R8)
+	ADDQ        pace+80(FP), R8
+	VMOVUPD     (R12), Y6
+	VMOVUPD     (R11), Y7
+	VFMADD231PD Y7, Y2, Y6
+	VMOVUPD     (R11)(SI*1), Y7
+	VFMADD231PD Y7, Y3, Y6
+	VMOVUPD     (R11)(SI*2), Y7
+	VFMADD231PD Y7, Y4, Y6
+	VMOVUPD     (R11)(DI*1), Y7
+	VFMADD231PD Y7, Y5, Y6
+	VMOVUPD     Y6, (R12)
+	ADDQ        $0x00000020, R11
+	ADDQ        $0x00000020, R12
+	SUBQ        $0x04, R13
+	JGE         loop28
+
+done29:
+	ADDQ        $0x04, R13
+	JE          done27
+	VMASKMOVPD  (R12), Y1, Y6
+	VMASKMOVPD  (R11), Y1, Y7
+	VFMADD231PD Y7, Y2, Y6
+	VMASKMOVPD  (R11)(SI*1), Y1, Y2
+	VFMADD231PD Y2, Y3, Y6
+	VMASKMOVPD  (R11)(SI*2), Y1, Y2
+	VFMADD231PD Y2, Y4, Y6
+	VMASKMOVPD  (R11)(DI*1), Y1, Y2
+	VFMADD231PD Y2, Y5, Y6
+	VMASKMOVPD  Y6, Y1, (R12)
+
+done27:
+	ADDQ $0x20, AX
+	LEAQ (DX)(SI*4), DX
+	ADDQ R10, BX
+	LEAQ (SI)(R10*8), SI
+	LEAQ (SI)(SI*2), DI
+	SUBQ $0x04, R9
+	JGE  loop25
+
+done26:
+	ADDQ  $0x04, R9
+	TESTQ R9, R9
+	JE    done31
+
+loop30:
 	VBROADCASTSD (AX), Y2
 	VMULPD       Y0, Y2, Y2
 	MOVQ         DX, DI
-	MOVQ         CX, R9
-	MOVQ         BX, R10
-	SUBQ         $0x04, R10
-	JL           done32
+	MOVQ         CX, R10
+	MOVQ         BX, R11
+	SUBQ         $0x04, R11
+	JL           done34
 
-loop31:
-	VMOVUPD     (R9), Y3
+loop33:
+	PREFETCHT1  (R8)
+	PREFETCHT1  64(R8)
+	ADDQ        pace+80(FP), R8
+	VMOVUPD     (R10), Y3
 	VMOVUPD     (DI), Y4
 	VFMADD231PD Y4, Y2, Y3
-	VMOVUPD     Y3, (R9)
-	ADDQ        $0x20, DI
-	ADDQ        $0x20, R9
-	SUBQ        $0x04, R10
-	JGE         loop31
+	VMOVUPD     Y3, (R10)
+	ADDQ        $0x00000020, DI
+	ADDQ        $0x00000020, R10
+	SUBQ        $0x04, R11
+	JGE         loop33
 
-done32:
-	ADDQ        $0x04, R10
-	JE          done30
-	VMASKMOVPD  (R9), Y1, Y3
+done34:
+	ADDQ        $0x04, R11
+	JE          done32
+	VMASKMOVPD  (R10), Y1, Y3
 	VMASKMOVPD  (DI), Y1, Y4
 	VFMADD231PD Y4, Y2, Y3
-	VMASKMOVPD  Y3, Y1, (R9)
+	VMASKMOVPD  Y3, Y1, (R10)
 
-done30:
+done32:
 	ADDQ $0x08, AX
 	LEAQ (DX)(SI*1), DX
-	DECQ R8
-	JNE  loop28
+	DECQ R9
+	JNE  loop30
 
-done29:
+done31:
 	VZEROUPPER
 	RET
 
@@ -385,9 +416,9 @@ TEXT ·stripAVX(SB), NOSPLIT, $0-112
 	MOVQ    c+88(FP), R8
 	MOVQ    cols+8(FP), R9
 	SUBQ    $0x0c, R9
-	JL      done34
+	JL      done36
 
-loop33:
+loop35:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -404,9 +435,9 @@ loop33:
 	MOVQ   DI, R11
 	MOVQ   depth+16(FP), R12
 	TESTQ  R12, R12
-	JE     done36
+	JE     done38
 
-loop35:
+loop37:
 	VMOVUPD      (R11), Y12
 	VMOVUPD      32(R11), Y13
 	VMOVUPD      64(R11), Y14
@@ -429,9 +460,9 @@ loop35:
 	ADDQ         CX, R10
 	ADDQ         SI, R11
 	DECQ         R12
-	JNE          loop35
+	JNE          loop37
 
-done36:
+done38:
 	MOVQ         R8, R10
 	VBROADCASTSD alpha+24(FP), Y12
 	MOVQ         cRow+96(FP), R11
@@ -439,7 +470,7 @@ done36:
 	MOVQ         beta+80(FP), R12
 	SHLQ         $0x01, R12
 	CMPQ         R12, $0x00
-	JNE          skip38
+	JNE          skip40
 	VMULPD       Y12, Y0, Y0
 	VMOVUPD      Y0, (R10)
 	VMULPD       Y12, Y1, Y1
@@ -447,7 +478,7 @@ done36:
 	VMULPD       Y12, Y2, Y2
 	VMOVUPD      Y2, 64(R10)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored37
+	JE           stored39
 	ADDQ         R11, R10
 	VMULPD       Y12, Y3, Y3
 	VMOVUPD      Y3, (R10)
@@ -456,7 +487,7 @@ done36:
 	VMULPD       Y12, Y5, Y5
 	VMOVUPD      Y5, 64(R10)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored37
+	JE           stored39
 	ADDQ         R11, R10
 	VMULPD       Y12, Y6, Y6
 	VMOVUPD      Y6, (R10)
@@ -465,7 +496,7 @@ done36:
 	VMULPD       Y12, Y8, Y8
 	VMOVUPD      Y8, 64(R10)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored37
+	JE           stored39
 	ADDQ         R11, R10
 	VMULPD       Y12, Y9, Y9
 	VMOVUPD      Y9, (R10)
@@ -473,9 +504,9 @@ done36:
 	VMOVUPD      Y10, 32(R10)
 	VMULPD       Y12, Y11, Y11
 	VMOVUPD      Y11, 64(R10)
-	JMP          stored37
+	JMP          stored39
 
-skip38:
+skip40:
 	VBROADCASTSD beta+80(FP), Y13
 	VMULPD       Y12, Y0, Y0
 	VMOVUPD      (R10), Y14
@@ -490,7 +521,7 @@ skip38:
 	VFMADD231PD  Y0, Y13, Y2
 	VMOVUPD      Y2, 64(R10)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored37
+	JE           stored39
 	ADDQ         R11, R10
 	VMULPD       Y12, Y3, Y3
 	VMOVUPD      (R10), Y0
@@ -505,7 +536,7 @@ skip38:
 	VFMADD231PD  Y0, Y13, Y5
 	VMOVUPD      Y5, 64(R10)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored37
+	JE           stored39
 	ADDQ         R11, R10
 	VMULPD       Y12, Y6, Y6
 	VMOVUPD      (R10), Y0
@@ -520,7 +551,7 @@ skip38:
 	VFMADD231PD  Y0, Y13, Y8
 	VMOVUPD      Y8, 64(R10)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored37
+	JE           stored39
 	ADDQ         R11, R10
 	VMULPD       Y12, Y9, Y9
 	VMOVUPD      (R10), Y0
@@ -535,22 +566,22 @@ skip38:
 	VFMADD231PD  Y0, Y13, Y11
 	VMOVUPD      Y11, 64(R10)
 
-stored37:
+stored39:
 	MOVQ bPanel+72(FP), R10
 	SHLQ $0x03, R10
 	ADDQ R10, DI
-	ADDQ $0x60, R8
+	ADDQ $0x00000060, R8
 	SUBQ $0x0c, R9
-	JGE  loop33
+	JGE  loop35
 
-done34:
+done36:
 	ADDQ   $0x0c, R9
 	TESTQ  R9, R9
-	JE     done40
+	JE     done42
 	CMPQ   R9, $0x04
-	JG     wider39
+	JG     wider41
 	CMPQ   R9, $0x04
-	JNE    skip41
+	JNE    skip43
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -558,9 +589,9 @@ done34:
 	MOVQ   a+32(FP), R9
 	MOVQ   depth+16(FP), R10
 	TESTQ  R10, R10
-	JE     done43
+	JE     done45
 
-loop42:
+loop44:
 	VMOVUPD      (DI), Y4
 	VBROADCASTSD (R9), Y5
 	VFMADD231PD  Y4, Y5, Y0
@@ -573,9 +604,9 @@ loop42:
 	ADDQ         CX, R9
 	ADDQ         SI, DI
 	DECQ         R10
-	JNE          loop42
+	JNE          loop44
 
-done43:
+done45:
 	MOVQ         R8, AX
 	VBROADCASTSD alpha+24(FP), Y4
 	MOVQ         cRow+96(FP), CX
@@ -583,59 +614,59 @@ done43:
 	MOVQ         beta+80(FP), DX
 	SHLQ         $0x01, DX
 	CMPQ         DX, $0x00
-	JNE          skip45
+	JNE          skip47
 	VMULPD       Y4, Y0, Y0
 	VMOVUPD      Y0, (AX)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored44
+	JE           stored46
 	ADDQ         CX, AX
 	VMULPD       Y4, Y1, Y1
 	VMOVUPD      Y1, (AX)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored44
+	JE           stored46
 	ADDQ         CX, AX
 	VMULPD       Y4, Y2, Y2
 	VMOVUPD      Y2, (AX)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored44
+	JE           stored46
 	ADDQ         CX, AX
 	VMULPD       Y4, Y3, Y3
 	VMOVUPD      Y3, (AX)
-	JMP          stored44
+	JMP          stored46
 
-skip45:
+skip47:
 	VBROADCASTSD beta+80(FP), Y5
 	VMULPD       Y4, Y0, Y0
 	VMOVUPD      (AX), Y6
 	VFMADD231PD  Y6, Y5, Y0
 	VMOVUPD      Y0, (AX)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored44
+	JE           stored46
 	ADDQ         CX, AX
 	VMULPD       Y4, Y1, Y1
 	VMOVUPD      (AX), Y0
 	VFMADD231PD  Y0, Y5, Y1
 	VMOVUPD      Y1, (AX)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored44
+	JE           stored46
 	ADDQ         CX, AX
 	VMULPD       Y4, Y2, Y2
 	VMOVUPD      (AX), Y0
 	VFMADD231PD  Y0, Y5, Y2
 	VMOVUPD      Y2, (AX)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored44
+	JE           stored46
 	ADDQ         CX, AX
 	VMULPD       Y4, Y3, Y3
 	VMOVUPD      (AX), Y0
 	VFMADD231PD  Y0, Y5, Y3
 	VMOVUPD      Y3, (AX)
 
-stored44:
+stored46:
 	VZEROUPPER
 	RET
 
-skip41:
+skip43:
 	MOVQ   mask+104(FP), R9
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
@@ -644,9 +675,9 @@ skip41:
 	MOVQ   a+32(FP), R10
 	MOVQ   depth+16(FP), R11
 	TESTQ  R11, R11
-	JE     done47
+	JE     done49
 
-loop46:
+loop48:
 	VMOVUPD      (R9), Y4
 	VMASKMOVPD   (DI), Y4, Y4
 	VBROADCASTSD (R10), Y5
@@ -660,9 +691,9 @@ loop46:
 	ADDQ         CX, R10
 	ADDQ         SI, DI
 	DECQ         R11
-	JNE          loop46
+	JNE          loop48
 
-done47:
+done49:
 	MOVQ         R8, AX
 	VBROADCASTSD alpha+24(FP), Y4
 	MOVQ         cRow+96(FP), CX
@@ -670,31 +701,31 @@ done47:
 	MOVQ         beta+80(FP), DX
 	SHLQ         $0x01, DX
 	CMPQ         DX, $0x00
-	JNE          skip49
+	JNE          skip51
 	VMOVUPD      (R9), Y5
 	VMULPD       Y4, Y0, Y0
 	VMASKMOVPD   Y0, Y5, (AX)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored48
+	JE           stored50
 	ADDQ         CX, AX
 	VMOVUPD      (R9), Y0
 	VMULPD       Y4, Y1, Y1
 	VMASKMOVPD   Y1, Y0, (AX)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored48
+	JE           stored50
 	ADDQ         CX, AX
 	VMOVUPD      (R9), Y0
 	VMULPD       Y4, Y2, Y2
 	VMASKMOVPD   Y2, Y0, (AX)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored48
+	JE           stored50
 	ADDQ         CX, AX
 	VMOVUPD      (R9), Y0
 	VMULPD       Y4, Y3, Y3
 	VMASKMOVPD   Y3, Y0, (AX)
-	JMP          stored48
+	JMP          stored50
 
-skip49:
+skip51:
 	VBROADCASTSD beta+80(FP), Y5
 	VMOVUPD      (R9), Y6
 	VMULPD       Y4, Y0, Y0
@@ -702,7 +733,7 @@ skip49:
 	VFMADD231PD  Y7, Y5, Y0
 	VMASKMOVPD   Y0, Y6, (AX)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored48
+	JE           stored50
 	ADDQ         CX, AX
 	VMOVUPD      (R9), Y0
 	VMULPD       Y4, Y1, Y1
@@ -710,7 +741,7 @@ skip49:
 	VFMADD231PD  Y6, Y5, Y1
 	VMASKMOVPD   Y1, Y0, (AX)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored48
+	JE           stored50
 	ADDQ         CX, AX
 	VMOVUPD      (R9), Y0
 	VMULPD       Y4, Y2, Y2
@@ -718,7 +749,7 @@ skip49:
 	VFMADD231PD  Y1, Y5, Y2
 	VMASKMOVPD   Y2, Y0, (AX)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored48
+	JE           stored50
 	ADDQ         CX, AX
 	VMOVUPD      (R9), Y0
 	VMULPD       Y4, Y3, Y3
@@ -726,18 +757,18 @@ skip49:
 	VFMADD231PD  Y1, Y5, Y3
 	VMASKMOVPD   Y3, Y0, (AX)
 
-stored48:
-done40:
+stored50:
+done42:
 	VZEROUPPER
 	RET
 
-wider39:
+wider41:
 	TESTQ  R9, R9
-	JE     done51
+	JE     done53
 	CMPQ   R9, $0x08
-	JG     wider50
+	JG     wider52
 	CMPQ   R9, $0x08
-	JNE    skip52
+	JNE    skip54
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -749,9 +780,9 @@ wider39:
 	MOVQ   a+32(FP), R9
 	MOVQ   depth+16(FP), R10
 	TESTQ  R10, R10
-	JE     done54
+	JE     done56
 
-loop53:
+loop55:
 	VMOVUPD      (DI), Y8
 	VMOVUPD      32(DI), Y9
 	VBROADCASTSD (R9), Y10
@@ -769,9 +800,9 @@ loop53:
 	ADDQ         CX, R9
 	ADDQ         SI, DI
 	DECQ         R10
-	JNE          loop53
+	JNE          loop55
 
-done54:
+done56:
 	MOVQ         R8, AX
 	VBROADCASTSD alpha+24(FP), Y8
 	MOVQ         cRow+96(FP), CX
@@ -779,35 +810,35 @@ done54:
 	MOVQ         beta+80(FP), DX
 	SHLQ         $0x01, DX
 	CMPQ         DX, $0x00
-	JNE          skip56
+	JNE          skip58
 	VMULPD       Y8, Y0, Y0
 	VMOVUPD      Y0, (AX)
 	VMULPD       Y8, Y1, Y1
 	VMOVUPD      Y1, 32(AX)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored55
+	JE           stored57
 	ADDQ         CX, AX
 	VMULPD       Y8, Y2, Y2
 	VMOVUPD      Y2, (AX)
 	VMULPD       Y8, Y3, Y3
 	VMOVUPD      Y3, 32(AX)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored55
+	JE           stored57
 	ADDQ         CX, AX
 	VMULPD       Y8, Y4, Y4
 	VMOVUPD      Y4, (AX)
 	VMULPD       Y8, Y5, Y5
 	VMOVUPD      Y5, 32(AX)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored55
+	JE           stored57
 	ADDQ         CX, AX
 	VMULPD       Y8, Y6, Y6
 	VMOVUPD      Y6, (AX)
 	VMULPD       Y8, Y7, Y7
 	VMOVUPD      Y7, 32(AX)
-	JMP          stored55
+	JMP          stored57
 
-skip56:
+skip58:
 	VBROADCASTSD beta+80(FP), Y9
 	VMULPD       Y8, Y0, Y0
 	VMOVUPD      (AX), Y10
@@ -818,7 +849,7 @@ skip56:
 	VFMADD231PD  Y0, Y9, Y1
 	VMOVUPD      Y1, 32(AX)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored55
+	JE           stored57
 	ADDQ         CX, AX
 	VMULPD       Y8, Y2, Y2
 	VMOVUPD      (AX), Y0
@@ -829,7 +860,7 @@ skip56:
 	VFMADD231PD  Y0, Y9, Y3
 	VMOVUPD      Y3, 32(AX)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored55
+	JE           stored57
 	ADDQ         CX, AX
 	VMULPD       Y8, Y4, Y4
 	VMOVUPD      (AX), Y0
@@ -840,7 +871,7 @@ skip56:
 	VFMADD231PD  Y0, Y9, Y5
 	VMOVUPD      Y5, 32(AX)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored55
+	JE           stored57
 	ADDQ         CX, AX
 	VMULPD       Y8, Y6, Y6
 	VMOVUPD      (AX), Y0
@@ -851,11 +882,11 @@ skip56:
 	VFMADD231PD  Y0, Y9, Y7
 	VMOVUPD      Y7, 32(AX)
 
-stored55:
+stored57:
 	VZEROUPPER
 	RET
 
-skip52:
+skip54:
 	MOVQ   mask+104(FP), R9
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
@@ -868,9 +899,9 @@ skip52:
 	MOVQ   a+32(FP), R10
 	MOVQ   depth+16(FP), R11
 	TESTQ  R11, R11
-	JE     done58
+	JE     done60
 
-loop57:
+loop59:
 	VMOVUPD      (DI), Y8
 	VMOVUPD      (R9), Y9
 	VMASKMOVPD   32(DI), Y9, Y9
@@ -889,9 +920,9 @@ loop57:
 	ADDQ         CX, R10
 	ADDQ         SI, DI
 	DECQ         R11
-	JNE          loop57
+	JNE          loop59
 
-done58:
+done60:
 	MOVQ         R8, AX
 	VBROADCASTSD alpha+24(FP), Y8
 	MOVQ         cRow+96(FP), CX
@@ -899,14 +930,14 @@ done58:
 	MOVQ         beta+80(FP), DX
 	SHLQ         $0x01, DX
 	CMPQ         DX, $0x00
-	JNE          skip60
+	JNE          skip62
 	VMULPD       Y8, Y0, Y0
 	VMOVUPD      Y0, (AX)
 	VMOVUPD      (R9), Y0
 	VMULPD       Y8, Y1, Y1
 	VMASKMOVPD   Y1, Y0, 32(AX)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored59
+	JE           stored61
 	ADDQ         CX, AX
 	VMULPD       Y8, Y2, Y2
 	VMOVUPD      Y2, (AX)
@@ -914,7 +945,7 @@ done58:
 	VMULPD       Y8, Y3, Y3
 	VMASKMOVPD   Y3, Y0, 32(AX)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored59
+	JE           stored61
 	ADDQ         CX, AX
 	VMULPD       Y8, Y4, Y4
 	VMOVUPD      Y4, (AX)
@@ -922,16 +953,16 @@ done58:
 	VMULPD       Y8, Y5, Y5
 	VMASKMOVPD   Y5, Y0, 32(AX)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored59
+	JE           stored61
 	ADDQ         CX, AX
 	VMULPD       Y8, Y6, Y6
 	VMOVUPD      Y6, (AX)
 	VMOVUPD      (R9), Y0
 	VMULPD       Y8, Y7, Y7
 	VMASKMOVPD   Y7, Y0, 32(AX)
-	JMP          stored59
+	JMP          stored61
 
-skip60:
+skip62:
 	VBROADCASTSD beta+80(FP), Y9
 	VMULPD       Y8, Y0, Y0
 	VMOVUPD      (AX), Y10
@@ -943,7 +974,7 @@ skip60:
 	VFMADD231PD  Y10, Y9, Y1
 	VMASKMOVPD   Y1, Y0, 32(AX)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored59
+	JE           stored61
 	ADDQ         CX, AX
 	VMULPD       Y8, Y2, Y2
 	VMOVUPD      (AX), Y0
@@ -955,7 +986,7 @@ skip60:
 	VFMADD231PD  Y1, Y9, Y3
 	VMASKMOVPD   Y3, Y0, 32(AX)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored59
+	JE           stored61
 	ADDQ         CX, AX
 	VMULPD       Y8, Y4, Y4
 	VMOVUPD      (AX), Y0
@@ -967,7 +998,7 @@ skip60:
 	VFMADD231PD  Y1, Y9, Y5
 	VMASKMOVPD   Y5, Y0, 32(AX)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored59
+	JE           stored61
 	ADDQ         CX, AX
 	VMULPD       Y8, Y6, Y6
 	VMOVUPD      (AX), Y0
@@ -979,16 +1010,16 @@ skip60:
 	VFMADD231PD  Y1, Y9, Y7
 	VMASKMOVPD   Y7, Y0, 32(AX)
 
-stored59:
-done51:
+stored61:
+done53:
 	VZEROUPPER
 	RET
 
-wider50:
+wider52:
 	TESTQ  R9, R9
-	JE     done62
+	JE     done64
 	CMPQ   R9, $0x0c
-	JG     wider61
+	JG     wider63
 	MOVQ   mask+104(FP), R9
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
@@ -1005,9 +1036,9 @@ wider50:
 	MOVQ   a+32(FP), R10
 	MOVQ   depth+16(FP), R11
 	TESTQ  R11, R11
-	JE     done64
+	JE     done66
 
-loop63:
+loop65:
 	VMOVUPD      (DI), Y12
 	VMOVUPD      32(DI), Y13
 	VMOVUPD      (R9), Y14
@@ -1031,9 +1062,9 @@ loop63:
 	ADDQ         CX, R10
 	ADDQ         SI, DI
 	DECQ         R11
-	JNE          loop63
+	JNE          loop65
 
-done64:
+done66:
 	MOVQ         R8, AX
 	VBROADCASTSD alpha+24(FP), Y12
 	MOVQ         cRow+96(FP), CX
@@ -1041,7 +1072,7 @@ done64:
 	MOVQ         beta+80(FP), DX
 	SHLQ         $0x01, DX
 	CMPQ         DX, $0x00
-	JNE          skip66
+	JNE          skip68
 	VMULPD       Y12, Y0, Y0
 	VMOVUPD      Y0, (AX)
 	VMULPD       Y12, Y1, Y1
@@ -1050,7 +1081,7 @@ done64:
 	VMULPD       Y12, Y2, Y2
 	VMASKMOVPD   Y2, Y0, 64(AX)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored65
+	JE           stored67
 	ADDQ         CX, AX
 	VMULPD       Y12, Y3, Y3
 	VMOVUPD      Y3, (AX)
@@ -1060,7 +1091,7 @@ done64:
 	VMULPD       Y12, Y5, Y5
 	VMASKMOVPD   Y5, Y0, 64(AX)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored65
+	JE           stored67
 	ADDQ         CX, AX
 	VMULPD       Y12, Y6, Y6
 	VMOVUPD      Y6, (AX)
@@ -1070,7 +1101,7 @@ done64:
 	VMULPD       Y12, Y8, Y8
 	VMASKMOVPD   Y8, Y0, 64(AX)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored65
+	JE           stored67
 	ADDQ         CX, AX
 	VMULPD       Y12, Y9, Y9
 	VMOVUPD      Y9, (AX)
@@ -1079,9 +1110,9 @@ done64:
 	VMOVUPD      (R9), Y0
 	VMULPD       Y12, Y11, Y11
 	VMASKMOVPD   Y11, Y0, 64(AX)
-	JMP          stored65
+	JMP          stored67
 
-skip66:
+skip68:
 	VBROADCASTSD beta+80(FP), Y13
 	VMULPD       Y12, Y0, Y0
 	VMOVUPD      (AX), Y14
@@ -1097,7 +1128,7 @@ skip66:
 	VFMADD231PD  Y1, Y13, Y2
 	VMASKMOVPD   Y2, Y0, 64(AX)
 	CMPQ         rows+0(FP), $0x01
-	JE           stored65
+	JE           stored67
 	ADDQ         CX, AX
 	VMULPD       Y12, Y3, Y3
 	VMOVUPD      (AX), Y0
@@ -1113,7 +1144,7 @@ skip66:
 	VFMADD231PD  Y1, Y13, Y5
 	VMASKMOVPD   Y5, Y0, 64(AX)
 	CMPQ         rows+0(FP), $0x02
-	JE           stored65
+	JE           stored67
 	ADDQ         CX, AX
 	VMULPD       Y12, Y6, Y6
 	VMOVUPD      (AX), Y0
@@ -1129,7 +1160,7 @@ skip66:
 	VFMADD231PD  Y1, Y13, Y8
 	VMASKMOVPD   Y8, Y0, 64(AX)
 	CMPQ         rows+0(FP), $0x03
-	JE           stored65
+	JE           stored67
 	ADDQ         CX, AX
 	VMULPD       Y12, Y9, Y9
 	VMOVUPD      (AX), Y0
@@ -1145,12 +1176,12 @@ skip66:
 	VFMADD231PD  Y1, Y13, Y11
 	VMASKMOVPD   Y11, Y0, 64(AX)
 
-stored65:
-done62:
+stored67:
+done64:
 	VZEROUPPER
 	RET
 
-wider61:
+wider63:
 	VZEROUPPER
 	RET
 
@@ -1167,16 +1198,16 @@ TEXT ·transposeAVX(SB), NOSPLIT, $0-48
 	LEAQ  (SI)(SI*2), DI
 	MOVQ  tileRows+32(FP), R8
 	TESTQ R8, R8
-	JE    done68
+	JE    done70
 
-loop67:
+loop69:
 	MOVQ  AX, R9
 	MOVQ  BX, R10
 	MOVQ  tileCols+40(FP), R11
 	TESTQ R11, R11
-	JE    done70
+	JE    done72
 
-loop69:
+loop71:
 	VBROADCASTF128 (R10), Y0
 	VINSERTF128    $0x01, (R10)(SI*2), Y0, Y0
 	VBROADCASTF128 (R10)(SI*1), Y1
@@ -1193,97 +1224,114 @@ loop69:
 	VMOVUPD        Y0, (R9)(CX*1)
 	VMOVUPD        Y4, (R9)(CX*2)
 	VMOVUPD        Y1, (R9)(DX*1)
-	ADDQ           $0x20, R10
+	ADDQ           $0x00000020, R10
 	LEAQ           (R9)(CX*4), R9
 	DECQ           R11
-	JNE            loop69
+	JNE            loop71
 
-done70:
-	ADDQ $0x20, AX
+done72:
+	ADDQ $0x00000020, AX
 	LEAQ (BX)(SI*4), BX
 	DECQ R8
-	JNE  loop67
+	JNE  loop69
 
-done68:
+done70:
 	VZEROUPPER
 	RET
 
-// func sumProductsAVX(registers *float64, code *int32, length int)
-// Requires: AVX, FMA3
-TEXT ·sumProductsAVX(SB), NOSPLIT, $0-24
+// func sumProductsAVX(registers *float64, code *int32, length int, streams *uintptr)
+// Requires: AVX, FMA3, MMX+
+TEXT ·sumProductsAVX(SB), NOSPLIT, $0-32
 	MOVQ registers+0(FP), AX
 	MOVQ code+8(FP), CX
 	MOVQ length+16(FP), DX
 	LEAQ (CX)(DX*4), DX
+	MOVQ streams+24(FP), BX
+	MOVQ (BX), SI
+	MOVQ 16(BX), DI
 
-next71:
-	MOVL   (CX), BX
-	SHLQ   $0x06, BX
-	MOVL   4(CX), SI
-	ADDQ   $0x08, CX
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	TESTQ  SI, SI
-	JE     done73
+next73:
+	PREFETCHT1 (SI)
+	ADDQ       8(BX), SI
+	PREFETCHT1 (DI)
+	ADDQ       24(BX), DI
+	MOVL       (CX), R8
+	SHLQ       $0x06, R8
+	MOVL       4(CX), R9
+	ADDQ       $0x08, CX
+	VXORPD     Y0, Y0, Y0
+	VXORPD     Y1, Y1, Y1
+	TESTQ      R9, R9
+	JE         done75
 
-loop72:
-	MOVL        (CX), DI
-	SHLQ        $0x06, DI
-	MOVL        4(CX), R8
-	SHLQ        $0x06, R8
-	VMOVUPD     (AX)(DI*1), Y2
-	VFMADD231PD (AX)(R8*1), Y2, Y0
-	VMOVUPD     32(AX)(DI*1), Y2
-	VFMADD231PD 32(AX)(R8*1), Y2, Y1
+loop74:
+	MOVL        (CX), R10
+	SHLQ        $0x06, R10
+	MOVL        4(CX), R11
+	SHLQ        $0x06, R11
+	VMOVUPD     (AX)(R10*1), Y2
+	VFMADD231PD (AX)(R11*1), Y2, Y0
+	VMOVUPD     32(AX)(R10*1), Y2
+	VFMADD231PD 32(AX)(R11*1), Y2, Y1
 	ADDQ        $0x08, CX
-	DECQ        SI
-	JNE         loop72
+	DECQ        R9
+	JNE         loop74
 
-done73:
-	VMOVUPD Y0, (AX)(BX*1)
-	VMOVUPD Y1, 32(AX)(BX*1)
+done75:
+	VMOVUPD Y0, (AX)(R8*1)
+	VMOVUPD Y1, 32(AX)(R8*1)
 	CMPQ    CX, DX
-	JCS     next71
+	JCS     next73
 	VZEROUPPER
 	RET
 
-// func runAVX(code *int32, work *float64, stride int, record *float64, ahead *float64, pace int, constants *float64) int
+// func runAVX(code *int32, work *float64, stride int, record *float64, streams *uintptr, constants *float64) int
 // Requires: AVX, FMA3, MMX+
-TEXT ·runAVX(SB), NOSPLIT, $0-64
+TEXT ·runAVX(SB), NOSPLIT, $0-56
 	MOVQ code+0(FP), AX
 	MOVQ work+8(FP), CX
-	MOVQ ahead+32(FP), DX
-	MOVQ stride+16(FP), BX
-	SHLQ $0x03, BX
-	LEAQ (BX)(BX*2), SI
+	MOVQ stride+16(FP), DX
+	SHLQ $0x03, DX
+	LEAQ (DX)(DX*2), BX
 	SUBQ $0x24, AX
 
-next74:
+next76:
 	ADDQ       $0x24, AX
-	MOVL       (AX), DI
-	CMPQ       DI, $0x00
-	JNE        skip75
-	PREFETCHT1 (DX)
-	PREFETCHT1 64(DX)
-	PREFETCHT1 128(DX)
-	ADDQ       pace+40(FP), DX
-	MOVL       16(AX), DI
+	MOVL       (AX), SI
+	CMPQ       SI, $0x00
+	JNE        skip77
+	MOVQ       streams+32(FP), SI
+	MOVQ       (SI), DI
+	PREFETCHT1 (DI)
+	PREFETCHT1 64(DI)
+	PREFETCHT1 128(DI)
+	ADDQ       8(SI), DI
+	MOVQ       DI, (SI)
+	MOVQ       16(SI), DI
+	PREFETCHT1 (DI)
+	ADDQ       24(SI), DI
+	MOVQ       DI, 16(SI)
+	MOVQ       32(SI), DI
+	PREFETCHT1 (DI)
+	ADDQ       40(SI), DI
+	MOVQ       DI, 32(SI)
+	MOVL       16(AX), SI
+	LEAQ       (CX)(SI*8), SI
+	MOVL       20(AX), DI
 	LEAQ       (CX)(DI*8), DI
-	MOVL       20(AX), R8
+	MOVL       24(AX), R8
 	LEAQ       (CX)(R8*8), R8
-	MOVL       24(AX), R9
-	LEAQ       (CX)(R9*8), R9
-	MOVL       28(AX), R10
-	MOVL       32(AX), R11
-	MOVL       12(AX), R12
-	MOVL       8(AX), R13
+	MOVL       28(AX), R9
+	MOVL       32(AX), R10
+	MOVL       12(AX), R11
+	MOVL       8(AX), R12
+	SHLQ       $0x03, R9
 	SHLQ       $0x03, R10
-	SHLQ       $0x03, R11
-	LEAQ       (R10)(R10*2), R14
-	CMPQ       R13, $0x03
-	JNE        skip76
+	LEAQ       (R9)(R9*2), R13
+	CMPQ       R12, $0x03
+	JNE        skip78
 	TESTB      $0x01, 4(AX)
-	JNE        keep77
+	JNE        keep79
 	VXORPD     Y0, Y0, Y0
 	VXORPD     Y1, Y1, Y1
 	VXORPD     Y2, Y2, Y2
@@ -1296,117 +1344,117 @@ next74:
 	VXORPD     Y9, Y9, Y9
 	VXORPD     Y10, Y10, Y10
 	VXORPD     Y11, Y11, Y11
-	JMP        start78
+	JMP        start80
 
-keep77:
-	VMOVUPD (DI), Y0
-	VMOVUPD 32(DI), Y1
-	VMOVUPD 64(DI), Y2
-	VMOVUPD (DI)(BX*1), Y3
-	VMOVUPD 32(DI)(BX*1), Y4
-	VMOVUPD 64(DI)(BX*1), Y5
-	VMOVUPD (DI)(BX*2), Y6
-	VMOVUPD 32(DI)(BX*2), Y7
-	VMOVUPD 64(DI)(BX*2), Y8
-	VMOVUPD (DI)(SI*1), Y9
-	VMOVUPD 32(DI)(SI*1), Y10
-	VMOVUPD 64(DI)(SI*1), Y11
+keep79:
+	VMOVUPD (SI), Y0
+	VMOVUPD 32(SI), Y1
+	VMOVUPD 64(SI), Y2
+	VMOVUPD (SI)(DX*1), Y3
+	VMOVUPD 32(SI)(DX*1), Y4
+	VMOVUPD 64(SI)(DX*1), Y5
+	VMOVUPD (SI)(DX*2), Y6
+	VMOVUPD 32(SI)(DX*2), Y7
+	VMOVUPD 64(SI)(DX*2), Y8
+	VMOVUPD (SI)(BX*1), Y9
+	VMOVUPD 32(SI)(BX*1), Y10
+	VMOVUPD 64(SI)(BX*1), Y11
 
-start78:
+start80:
 	TESTB $0x02, 4(AX)
-	JNE   negate79
-	TESTQ R12, R12
-	JE    done81
-
-loop80:
-	VMOVUPD      (R9), Y12
-	VMOVUPD      32(R9), Y13
-	VMOVUPD      64(R9), Y14
-	VBROADCASTSD (R8), Y15
-	VFMADD231PD  Y12, Y15, Y0
-	VFMADD231PD  Y13, Y15, Y1
-	VFMADD231PD  Y14, Y15, Y2
-	VBROADCASTSD (R8)(R10*1), Y15
-	VFMADD231PD  Y12, Y15, Y3
-	VFMADD231PD  Y13, Y15, Y4
-	VFMADD231PD  Y14, Y15, Y5
-	VBROADCASTSD (R8)(R10*2), Y15
-	VFMADD231PD  Y12, Y15, Y6
-	VFMADD231PD  Y13, Y15, Y7
-	VFMADD231PD  Y14, Y15, Y8
-	VBROADCASTSD (R8)(R14*1), Y15
-	VFMADD231PD  Y12, Y15, Y9
-	VFMADD231PD  Y13, Y15, Y10
-	VFMADD231PD  Y14, Y15, Y11
-	ADDQ         R11, R8
-	ADDQ         BX, R9
-	DECQ         R12
-	JNE          loop80
-
-done81:
-	VMOVUPD Y0, (DI)
-	VMOVUPD Y1, 32(DI)
-	VMOVUPD Y2, 64(DI)
-	VMOVUPD Y3, (DI)(BX*1)
-	VMOVUPD Y4, 32(DI)(BX*1)
-	VMOVUPD Y5, 64(DI)(BX*1)
-	VMOVUPD Y6, (DI)(BX*2)
-	VMOVUPD Y7, 32(DI)(BX*2)
-	VMOVUPD Y8, 64(DI)(BX*2)
-	VMOVUPD Y9, (DI)(SI*1)
-	VMOVUPD Y10, 32(DI)(SI*1)
-	VMOVUPD Y11, 64(DI)(SI*1)
-	JMP     next74
-
-negate79:
-	TESTQ R12, R12
+	JNE   negate81
+	TESTQ R11, R11
 	JE    done83
 
 loop82:
-	VMOVUPD      (R9), Y12
-	VMOVUPD      32(R9), Y13
-	VMOVUPD      64(R9), Y14
-	VBROADCASTSD (R8), Y15
-	VFNMADD231PD Y12, Y15, Y0
-	VFNMADD231PD Y13, Y15, Y1
-	VFNMADD231PD Y14, Y15, Y2
-	VBROADCASTSD (R8)(R10*1), Y15
-	VFNMADD231PD Y12, Y15, Y3
-	VFNMADD231PD Y13, Y15, Y4
-	VFNMADD231PD Y14, Y15, Y5
-	VBROADCASTSD (R8)(R10*2), Y15
-	VFNMADD231PD Y12, Y15, Y6
-	VFNMADD231PD Y13, Y15, Y7
-	VFNMADD231PD Y14, Y15, Y8
-	VBROADCASTSD (R8)(R14*1), Y15
-	VFNMADD231PD Y12, Y15, Y9
-	VFNMADD231PD Y13, Y15, Y10
-	VFNMADD231PD Y14, Y15, Y11
-	ADDQ         R11, R8
-	ADDQ         BX, R9
-	DECQ         R12
+	VMOVUPD      (R8), Y12
+	VMOVUPD      32(R8), Y13
+	VMOVUPD      64(R8), Y14
+	VBROADCASTSD (DI), Y15
+	VFMADD231PD  Y12, Y15, Y0
+	VFMADD231PD  Y13, Y15, Y1
+	VFMADD231PD  Y14, Y15, Y2
+	VBROADCASTSD (DI)(R9*1), Y15
+	VFMADD231PD  Y12, Y15, Y3
+	VFMADD231PD  Y13, Y15, Y4
+	VFMADD231PD  Y14, Y15, Y5
+	VBROADCASTSD (DI)(R9*2), Y15
+	VFMADD231PD  Y12, Y15, Y6
+	VFMADD231PD  Y13, Y15, Y7
+	VFMADD231PD  Y14, Y15, Y8
+	VBROADCASTSD (DI)(R13*1), Y15
+	VFMADD231PD  Y12, Y15, Y9
+	VFMADD231PD  Y13, Y15, Y10
+	VFMADD231PD  Y14, Y15, Y11
+	ADDQ         R10, DI
+	ADDQ         DX, R8
+	DECQ         R11
 	JNE          loop82
 
 done83:
-	VMOVUPD Y0, (DI)
-	VMOVUPD Y1, 32(DI)
-	VMOVUPD Y2, 64(DI)
-	VMOVUPD Y3, (DI)(BX*1)
-	VMOVUPD Y4, 32(DI)(BX*1)
-	VMOVUPD Y5, 64(DI)(BX*1)
-	VMOVUPD Y6, (DI)(BX*2)
-	VMOVUPD Y7, 32(DI)(BX*2)
-	VMOVUPD Y8, 64(DI)(BX*2)
-	VMOVUPD Y9, (DI)(SI*1)
-	VMOVUPD Y10, 32(DI)(SI*1)
-	VMOVUPD Y11, 64(DI)(SI*1)
-	JMP     next74
+	VMOVUPD Y0, (SI)
+	VMOVUPD Y1, 32(SI)
+	VMOVUPD Y2, 64(SI)
+	VMOVUPD Y3, (SI)(DX*1)
+	VMOVUPD Y4, 32(SI)(DX*1)
+	VMOVUPD Y5, 64(SI)(DX*1)
+	VMOVUPD Y6, (SI)(DX*2)
+	VMOVUPD Y7, 32(SI)(DX*2)
+	VMOVUPD Y8, 64(SI)(DX*2)
+	VMOVUPD Y9, (SI)(BX*1)
+	VMOVUPD Y10, 32(SI)(BX*1)
+	VMOVUPD Y11, 64(SI)(BX*1)
+	JMP     next76
 
-skip76:
-	CMPQ   R13, $0x02
-	JNE    skip84
+negate81:
+	TESTQ R11, R11
+	JE    done85
+
+loop84:
+	VMOVUPD      (R8), Y12
+	VMOVUPD      32(R8), Y13
+	VMOVUPD      64(R8), Y14
+	VBROADCASTSD (DI), Y15
+	VFNMADD231PD Y12, Y15, Y0
+	VFNMADD231PD Y13, Y15, Y1
+	VFNMADD231PD Y14, Y15, Y2
+	VBROADCASTSD (DI)(R9*1), Y15
+	VFNMADD231PD Y12, Y15, Y3
+	VFNMADD231PD Y13, Y15, Y4
+	VFNMADD231PD Y14, Y15, Y5
+	VBROADCASTSD (DI)(R9*2), Y15
+	VFNMADD231PD Y12, Y15, Y6
+	VFNMADD231PD Y13, Y15, Y7
+	VFNMADD231PD Y14, Y15, Y8
+	VBROADCASTSD (DI)(R13*1), Y15
+	VFNMADD231PD Y12, Y15, Y9
+	VFNMADD231PD Y13, Y15, Y10
+	VFNMADD231PD Y14, Y15, Y11
+	ADDQ         R10, DI
+	ADDQ         DX, R8
+	DECQ         R11
+	JNE          loop84
+
+done85:
+	VMOVUPD Y0, (SI)
+	VMOVUPD Y1, 32(SI)
+	VMOVUPD Y2, 64(SI)
+	VMOVUPD Y3, (SI)(DX*1)
+	VMOVUPD Y4, 32(SI)(DX*1)
+	VMOVUPD Y5, 64(SI)(DX*1)
+	VMOVUPD Y6, (SI)(DX*2)
+	VMOVUPD Y7, 32(SI)(DX*2)
+	VMOVUPD Y8, 64(SI)(DX*2)
+	VMOVUPD Y9, (SI)(BX*1)
+	VMOVUPD Y10, 32(SI)(BX*1)
+	VMOVUPD Y11, 64(SI)(BX*1)
+	JMP     next76
+
+skip78:
+	CMPQ   R12, $0x02
+	JNE    skip86
 	TESTB  $0x01, 4(AX)
-	JNE    keep85
+	JNE    keep87
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -1415,298 +1463,316 @@ skip76:
 	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
-	JMP    start86
+	JMP    start88
 
-keep85:
-	VMOVUPD (DI), Y0
-	VMOVUPD 32(DI), Y1
-	VMOVUPD (DI)(BX*1), Y2
-	VMOVUPD 32(DI)(BX*1), Y3
-	VMOVUPD (DI)(BX*2), Y4
-	VMOVUPD 32(DI)(BX*2), Y5
-	VMOVUPD (DI)(SI*1), Y6
-	VMOVUPD 32(DI)(SI*1), Y7
+keep87:
+	VMOVUPD (SI), Y0
+	VMOVUPD 32(SI), Y1
+	VMOVUPD (SI)(DX*1), Y2
+	VMOVUPD 32(SI)(DX*1), Y3
+	VMOVUPD (SI)(DX*2), Y4
+	VMOVUPD 32(SI)(DX*2), Y5
+	VMOVUPD (SI)(BX*1), Y6
+	VMOVUPD 32(SI)(BX*1), Y7
 
-start86:
+start88:
 	TESTB $0x02, 4(AX)
-	JNE   negate87
-	TESTQ R12, R12
-	JE    done89
-
-loop88:
-	VMOVUPD      (R9), Y8
-	VMOVUPD      32(R9), Y9
-	VBROADCASTSD (R8), Y10
-	VFMADD231PD  Y8, Y10, Y0
-	VFMADD231PD  Y9, Y10, Y1
-	VBROADCASTSD (R8)(R10*1), Y10
-	VFMADD231PD  Y8, Y10, Y2
-	VFMADD231PD  Y9, Y10, Y3
-	VBROADCASTSD (R8)(R10*2), Y10
-	VFMADD231PD  Y8, Y10, Y4
-	VFMADD231PD  Y9, Y10, Y5
-	VBROADCASTSD (R8)(R14*1), Y10
-	VFMADD231PD  Y8, Y10, Y6
-	VFMADD231PD  Y9, Y10, Y7
-	ADDQ         R11, R8
-	ADDQ         BX, R9
-	DECQ         R12
-	JNE          loop88
-
-done89:
-	VMOVUPD Y0, (DI)
-	VMOVUPD Y1, 32(DI)
-	VMOVUPD Y2, (DI)(BX*1)
-	VMOVUPD Y3, 32(DI)(BX*1)
-	VMOVUPD Y4, (DI)(BX*2)
-	VMOVUPD Y5, 32(DI)(BX*2)
-	VMOVUPD Y6, (DI)(SI*1)
-	VMOVUPD Y7, 32(DI)(SI*1)
-	JMP     next74
-
-negate87:
-	TESTQ R12, R12
+	JNE   negate89
+	TESTQ R11, R11
 	JE    done91
 
 loop90:
-	VMOVUPD      (R9), Y8
-	VMOVUPD      32(R9), Y9
-	VBROADCASTSD (R8), Y10
-	VFNMADD231PD Y8, Y10, Y0
-	VFNMADD231PD Y9, Y10, Y1
-	VBROADCASTSD (R8)(R10*1), Y10
-	VFNMADD231PD Y8, Y10, Y2
-	VFNMADD231PD Y9, Y10, Y3
-	VBROADCASTSD (R8)(R10*2), Y10
-	VFNMADD231PD Y8, Y10, Y4
-	VFNMADD231PD Y9, Y10, Y5
-	VBROADCASTSD (R8)(R14*1), Y10
-	VFNMADD231PD Y8, Y10, Y6
-	VFNMADD231PD Y9, Y10, Y7
-	ADDQ         R11, R8
-	ADDQ         BX, R9
-	DECQ         R12
+	VMOVUPD      (R8), Y8
+	VMOVUPD      32(R8), Y9
+	VBROADCASTSD (DI), Y10
+	VFMADD231PD  Y8, Y10, Y0
+	VFMADD231PD  Y9, Y10, Y1
+	VBROADCASTSD (DI)(R9*1), Y10
+	VFMADD231PD  Y8, Y10, Y2
+	VFMADD231PD  Y9, Y10, Y3
+	VBROADCASTSD (DI)(R9*2), Y10
+	VFMADD231PD  Y8, Y10, Y4
+	VFMADD231PD  Y9, Y10, Y5
+	VBROADCASTSD (DI)(R13*1), Y10
+	VFMADD231PD  Y8, Y10, Y6
+	VFMADD231PD  Y9, Y10, Y7
+	ADDQ         R10, DI
+	ADDQ         DX, R8
+	DECQ         R11
 	JNE          loop90
 
 done91:
-	VMOVUPD Y0, (DI)
-	VMOVUPD Y1, 32(DI)
-	VMOVUPD Y2, (DI)(BX*1)
-	VMOVUPD Y3, 32(DI)(BX*1)
-	VMOVUPD Y4, (DI)(BX*2)
-	VMOVUPD Y5, 32(DI)(BX*2)
-	VMOVUPD Y6, (DI)(SI*1)
-	VMOVUPD Y7, 32(DI)(SI*1)
-	JMP     next74
+	VMOVUPD Y0, (SI)
+	VMOVUPD Y1, 32(SI)
+	VMOVUPD Y2, (SI)(DX*1)
+	VMOVUPD Y3, 32(SI)(DX*1)
+	VMOVUPD Y4, (SI)(DX*2)
+	VMOVUPD Y5, 32(SI)(DX*2)
+	VMOVUPD Y6, (SI)(BX*1)
+	VMOVUPD Y7, 32(SI)(BX*1)
+	JMP     next76
 
-skip84:
-	CMPQ   R13, $0x01
-	JNE    skip92
+negate89:
+	TESTQ R11, R11
+	JE    done93
+
+loop92:
+	VMOVUPD      (R8), Y8
+	VMOVUPD      32(R8), Y9
+	VBROADCASTSD (DI), Y10
+	VFNMADD231PD Y8, Y10, Y0
+	VFNMADD231PD Y9, Y10, Y1
+	VBROADCASTSD (DI)(R9*1), Y10
+	VFNMADD231PD Y8, Y10, Y2
+	VFNMADD231PD Y9, Y10, Y3
+	VBROADCASTSD (DI)(R9*2), Y10
+	VFNMADD231PD Y8, Y10, Y4
+	VFNMADD231PD Y9, Y10, Y5
+	VBROADCASTSD (DI)(R13*1), Y10
+	VFNMADD231PD Y8, Y10, Y6
+	VFNMADD231PD Y9, Y10, Y7
+	ADDQ         R10, DI
+	ADDQ         DX, R8
+	DECQ         R11
+	JNE          loop92
+
+done93:
+	VMOVUPD Y0, (SI)
+	VMOVUPD Y1, 32(SI)
+	VMOVUPD Y2, (SI)(DX*1)
+	VMOVUPD Y3, 32(SI)(DX*1)
+	VMOVUPD Y4, (SI)(DX*2)
+	VMOVUPD Y5, 32(SI)(DX*2)
+	VMOVUPD Y6, (SI)(BX*1)
+	VMOVUPD Y7, 32(SI)(BX*1)
+	JMP     next76
+
+skip86:
+	CMPQ   R12, $0x01
+	JNE    skip94
 	TESTB  $0x01, 4(AX)
-	JNE    keep93
+	JNE    keep95
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
-	JMP    start94
+	JMP    start96
 
-keep93:
-	VMOVUPD (DI), Y0
-	VMOVUPD (DI)(BX*1), Y1
-	VMOVUPD (DI)(BX*2), Y2
-	VMOVUPD (DI)(SI*1), Y3
+keep95:
+	VMOVUPD (SI), Y0
+	VMOVUPD (SI)(DX*1), Y1
+	VMOVUPD (SI)(DX*2), Y2
+	VMOVUPD (SI)(BX*1), Y3
 
-start94:
+start96:
 	TESTB $0x02, 4(AX)
-	JNE   negate95
-	TESTQ R12, R12
-	JE    done97
-
-loop96:
-	VMOVUPD      (R9), Y4
-	VBROADCASTSD (R8), Y5
-	VFMADD231PD  Y4, Y5, Y0
-	VBROADCASTSD (R8)(R10*1), Y5
-	VFMADD231PD  Y4, Y5, Y1
-	VBROADCASTSD (R8)(R10*2), Y5
-	VFMADD231PD  Y4, Y5, Y2
-	VBROADCASTSD (R8)(R14*1), Y5
-	VFMADD231PD  Y4, Y5, Y3
-	ADDQ         R11, R8
-	ADDQ         BX, R9
-	DECQ         R12
-	JNE          loop96
-
-done97:
-	VMOVUPD Y0, (DI)
-	VMOVUPD Y1, (DI)(BX*1)
-	VMOVUPD Y2, (DI)(BX*2)
-	VMOVUPD Y3, (DI)(SI*1)
-	JMP     next74
-
-negate95:
-	TESTQ R12, R12
+	JNE   negate97
+	TESTQ R11, R11
 	JE    done99
 
 loop98:
-	VMOVUPD      (R9), Y4
-	VBROADCASTSD (R8), Y5
-	VFNMADD231PD Y4, Y5, Y0
-	VBROADCASTSD (R8)(R10*1), Y5
-	VFNMADD231PD Y4, Y5, Y1
-	VBROADCASTSD (R8)(R10*2), Y5
-	VFNMADD231PD Y4, Y5, Y2
-	VBROADCASTSD (R8)(R14*1), Y5
-	VFNMADD231PD Y4, Y5, Y3
-	ADDQ         R11, R8
-	ADDQ         BX, R9
-	DECQ         R12
+	VMOVUPD      (R8), Y4
+	VBROADCASTSD (DI), Y5
+	VFMADD231PD  Y4, Y5, Y0
+	VBROADCASTSD (DI)(R9*1), Y5
+	VFMADD231PD  Y4, Y5, Y1
+	VBROADCASTSD (DI)(R9*2), Y5
+	VFMADD231PD  Y4, Y5, Y2
+	VBROADCASTSD (DI)(R13*1), Y5
+	VFMADD231PD  Y4, Y5, Y3
+	ADDQ         R10, DI
+	ADDQ         DX, R8
+	DECQ         R11
 	JNE          loop98
 
 done99:
-	VMOVUPD Y0, (DI)
-	VMOVUPD Y1, (DI)(BX*1)
-	VMOVUPD Y2, (DI)(BX*2)
-	VMOVUPD Y3, (DI)(SI*1)
-	JMP     next74
+	VMOVUPD Y0, (SI)
+	VMOVUPD Y1, (SI)(DX*1)
+	VMOVUPD Y2, (SI)(DX*2)
+	VMOVUPD Y3, (SI)(BX*1)
+	JMP     next76
 
-skip92:
-	JMP next74
+negate97:
+	TESTQ R11, R11
+	JE    done101
 
-skip75:
-	CMPQ  DI, $0x01
-	JNE   skip100
-	MOVL  16(AX), DI
-	LEAQ  (CX)(DI*8), DI
-	MOVL  20(AX), R8
-	LEAQ  (CX)(R8*8), R8
-	MOVL  12(AX), R9
-	TESTQ R9, R9
-	JE    done102
+loop100:
+	VMOVUPD      (R8), Y4
+	VBROADCASTSD (DI), Y5
+	VFNMADD231PD Y4, Y5, Y0
+	VBROADCASTSD (DI)(R9*1), Y5
+	VFNMADD231PD Y4, Y5, Y1
+	VBROADCASTSD (DI)(R9*2), Y5
+	VFNMADD231PD Y4, Y5, Y2
+	VBROADCASTSD (DI)(R13*1), Y5
+	VFNMADD231PD Y4, Y5, Y3
+	ADDQ         R10, DI
+	ADDQ         DX, R8
+	DECQ         R11
+	JNE          loop100
 
-loop101:
-	VBROADCASTF128 (R8), Y0
-	VINSERTF128    $0x01, (R8)(BX*2), Y0, Y0
-	VBROADCASTF128 (R8)(BX*1), Y1
-	VINSERTF128    $0x01, (R8)(SI*1), Y1, Y1
-	VUNPCKLPD      Y1, Y0, Y2
-	VUNPCKHPD      Y1, Y0, Y0
-	VBROADCASTF128 16(R8), Y1
-	VINSERTF128    $0x01, 16(R8)(BX*2), Y1, Y1
-	VBROADCASTF128 16(R8)(BX*1), Y3
-	VINSERTF128    $0x01, 16(R8)(SI*1), Y3, Y3
-	VUNPCKLPD      Y3, Y1, Y4
-	VUNPCKHPD      Y3, Y1, Y1
-	VMOVUPD        Y2, (DI)
-	VMOVUPD        Y0, (DI)(BX*1)
-	VMOVUPD        Y4, (DI)(BX*2)
-	VMOVUPD        Y1, (DI)(SI*1)
-	ADDQ           $0x20, R8
-	LEAQ           (DI)(BX*4), DI
-	DECQ           R9
-	JNE            loop101
+done101:
+	VMOVUPD Y0, (SI)
+	VMOVUPD Y1, (SI)(DX*1)
+	VMOVUPD Y2, (SI)(DX*2)
+	VMOVUPD Y3, (SI)(BX*1)
+	JMP     next76
 
-done102:
-	JMP next74
+skip94:
+	JMP next76
 
-skip100:
-	CMPQ  DI, $0x02
-	JNE   skip103
-	MOVQ  record+24(FP), DI
-	MOVL  16(AX), R8
-	LEAQ  (DI)(R8*8), R8
+skip77:
+	CMPQ  SI, $0x01
+	JNE   skip102
+	MOVL  16(AX), SI
+	LEAQ  (CX)(SI*8), SI
 	MOVL  20(AX), DI
 	LEAQ  (CX)(DI*8), DI
-	MOVL  12(AX), R9
-	TESTQ R9, R9
-	JE    done105
+	MOVL  12(AX), R8
+	TESTQ R8, R8
+	JE    done104
 
-loop104:
-	VMOVUPD (DI), Y0
-	VMOVUPD Y0, (R8)
-	ADDQ    $0x20, DI
-	ADDQ    $0x20, R8
-	DECQ    R9
-	JNE     loop104
+loop103:
+	VBROADCASTF128 (DI), Y0
+	VINSERTF128    $0x01, (DI)(DX*2), Y0, Y0
+	VBROADCASTF128 (DI)(DX*1), Y1
+	VINSERTF128    $0x01, (DI)(BX*1), Y1, Y1
+	VUNPCKLPD      Y1, Y0, Y2
+	VUNPCKHPD      Y1, Y0, Y0
+	VBROADCASTF128 16(DI), Y1
+	VINSERTF128    $0x01, 16(DI)(DX*2), Y1, Y1
+	VBROADCASTF128 16(DI)(DX*1), Y3
+	VINSERTF128    $0x01, 16(DI)(BX*1), Y3, Y3
+	VUNPCKLPD      Y3, Y1, Y4
+	VUNPCKHPD      Y3, Y1, Y1
+	VMOVUPD        Y2, (SI)
+	VMOVUPD        Y0, (SI)(DX*1)
+	VMOVUPD        Y4, (SI)(DX*2)
+	VMOVUPD        Y1, (SI)(BX*1)
+	ADDQ           $0x00000020, DI
+	LEAQ           (SI)(DX*4), SI
+	DECQ           R8
+	JNE            loop103
 
-done105:
-	JMP next74
+done104:
+	JMP next76
 
-skip103:
-	CMPQ  DI, $0x03
-	JNE   skip106
+skip102:
+	CMPQ  SI, $0x02
+	JNE   skip105
+	MOVL  16(AX), SI
+	LEAQ  (CX)(SI*8), SI
 	MOVQ  record+24(FP), DI
-	MOVL  16(AX), R8
-	LEAQ  (CX)(R8*8), R8
-	MOVL  20(AX), R9
-	LEAQ  (DI)(R9*8), R9
-	MOVL  12(AX), DI
-	TESTQ DI, DI
-	JE    done108
+	MOVL  20(AX), R8
+	LEAQ  (DI)(R8*8), R8
+	MOVL  28(AX), DI
+	MOVL  8(AX), R9
+	SHLQ  $0x05, R9
+	MOVL  12(AX), R10
+	TESTQ R10, R10
+	JE    done107
 
-loop107:
-	VMOVUPD (R9), Y0
-	VMOVUPD Y0, (R8)
-	ADDQ    $0x20, R9
-	ADDQ    $0x20, R8
-	DECQ    DI
-	JNE     loop107
+loop106:
+	XORQ R11, R11
 
-done108:
-	JMP next74
+copy108:
+	VMOVUPD (SI)(R11*1), Y0
+	VMOVUPD Y0, (R8)(R11*1)
+	ADDQ    $0x20, R11
+	CMPQ    R11, R9
+	JCS     copy108
+	LEAQ    (SI)(DX*1), SI
+	LEAQ    (R8)(DI*8), R8
+	DECQ    R10
+	JNE     loop106
 
-skip106:
-	CMPQ         DI, $0x04
-	JNE          skip109
-	MOVL         16(AX), DI
+done107:
+	JMP next76
+
+skip105:
+	CMPQ  SI, $0x03
+	JNE   skip109
+	MOVL  16(AX), SI
+	LEAQ  (CX)(SI*8), SI
+	MOVQ  record+24(FP), DI
+	MOVL  20(AX), R8
+	LEAQ  (DI)(R8*8), R8
+	MOVL  28(AX), DI
+	MOVL  8(AX), R9
+	SHLQ  $0x05, R9
+	MOVL  12(AX), R10
+	TESTQ R10, R10
+	JE    done111
+
+loop110:
+	XORQ R11, R11
+
+copy112:
+	VMOVUPD (R8)(R11*1), Y0
+	VMOVUPD Y0, (SI)(R11*1)
+	ADDQ    $0x20, R11
+	CMPQ    R11, R9
+	JCS     copy112
+	LEAQ    (SI)(DX*1), SI
+	LEAQ    (R8)(DI*8), R8
+	DECQ    R10
+	JNE     loop110
+
+done111:
+	JMP next76
+
+skip109:
+	CMPQ         SI, $0x04
+	JNE          skip113
+	MOVL         16(AX), SI
+	LEAQ         (CX)(SI*8), SI
+	MOVL         20(AX), DI
 	LEAQ         (CX)(DI*8), DI
-	MOVL         20(AX), R8
-	LEAQ         (CX)(R8*8), R8
-	MOVQ         constants+48(FP), R9
-	MOVL         12(AX), R10
-	VBROADCASTSD (R8), Y0
-	VBROADCASTSD 8(R8), Y1
-	VBROADCASTSD 16(R8), Y2
-	VBROADCASTSD 24(R8), Y3
-	VBROADCASTSD 8(R8)(BX*1), Y4
-	VBROADCASTSD 16(R8)(BX*1), Y5
-	VBROADCASTSD 24(R8)(BX*1), Y6
-	VBROADCASTSD 16(R8)(BX*2), Y7
-	VBROADCASTSD 24(R8)(BX*2), Y8
-	VBROADCASTSD 24(R8)(SI*1), Y9
-	VMOVUPD      (R9), Y10
-	VBROADCASTSD (R9), Y11
+	MOVQ         constants+40(FP), R8
+	MOVL         12(AX), R9
+	VBROADCASTSD (DI), Y0
+	VBROADCASTSD 8(DI), Y1
+	VBROADCASTSD 16(DI), Y2
+	VBROADCASTSD 24(DI), Y3
+	VBROADCASTSD 8(DI)(DX*1), Y4
+	VBROADCASTSD 16(DI)(DX*1), Y5
+	VBROADCASTSD 24(DI)(DX*1), Y6
+	VBROADCASTSD 16(DI)(DX*2), Y7
+	VBROADCASTSD 24(DI)(DX*2), Y8
+	VBROADCASTSD 24(DI)(BX*1), Y9
+	VMOVUPD      (R8), Y10
+	VBROADCASTSD (R8), Y11
 	VDIVPD       Y0, Y11, Y11
-	VUCOMISD     8(R9), X11
-	JLS          failed110
-	VUCOMISD     128(R9), X11
-	JCC          failed110
-	INCQ         R10
+	VUCOMISD     8(R8), X11
+	JLS          failed114
+	VUCOMISD     512(R8), X11
+	JCC          failed114
+	INCQ         R9
 	VMULPD       Y11, Y1, Y0
 	VFNMADD231PD Y1, Y0, Y4
 	VFNMADD231PD Y2, Y0, Y5
 	VFNMADD231PD Y3, Y0, Y6
-	VMOVUPD      32(R9), Y1
+	VMOVUPD      64(R8), Y1
 	VFNMADD231PD Y10, Y0, Y1
 	VMULPD       Y11, Y2, Y0
 	VFNMADD231PD Y2, Y0, Y7
 	VFNMADD231PD Y3, Y0, Y8
-	VMOVUPD      64(R9), Y2
+	VMOVUPD      128(R8), Y2
 	VFNMADD231PD Y10, Y0, Y2
 	VMULPD       Y11, Y3, Y0
 	VFNMADD231PD Y3, Y0, Y9
-	VMOVUPD      96(R9), Y3
+	VMOVUPD      192(R8), Y3
 	VFNMADD231PD Y10, Y0, Y3
 	VSQRTPD      Y11, Y11
 	VMULPD       Y11, Y10, Y10
-	VMOVUPD      Y10, (DI)
-	VBROADCASTSD (R9), Y0
+	VMOVUPD      Y10, (SI)
+	VBROADCASTSD (R8), Y0
 	VDIVPD       Y4, Y0, Y0
-	VUCOMISD     8(R9), X0
-	JLS          failed110
-	VUCOMISD     128(R9), X0
-	JCC          failed110
-	INCQ         R10
+	VUCOMISD     8(R8), X0
+	JLS          failed114
+	VUCOMISD     512(R8), X0
+	JCC          failed114
+	INCQ         R9
 	VMULPD       Y0, Y5, Y4
 	VFNMADD231PD Y5, Y4, Y7
 	VFNMADD231PD Y6, Y4, Y8
@@ -1716,87 +1782,87 @@ skip106:
 	VFNMADD231PD Y1, Y4, Y3
 	VSQRTPD      Y0, Y0
 	VMULPD       Y0, Y1, Y1
-	VMOVUPD      Y1, (DI)(BX*1)
-	VBROADCASTSD (R9), Y0
+	VMOVUPD      Y1, (SI)(DX*1)
+	VBROADCASTSD (R8), Y0
 	VDIVPD       Y7, Y0, Y0
-	VUCOMISD     8(R9), X0
-	JLS          failed110
-	VUCOMISD     128(R9), X0
-	JCC          failed110
-	INCQ         R10
+	VUCOMISD     8(R8), X0
+	JLS          failed114
+	VUCOMISD     512(R8), X0
+	JCC          failed114
+	INCQ         R9
 	VMULPD       Y0, Y8, Y1
 	VFNMADD231PD Y8, Y1, Y9
 	VFNMADD231PD Y2, Y1, Y3
 	VSQRTPD      Y0, Y0
 	VMULPD       Y0, Y2, Y2
-	VMOVUPD      Y2, (DI)(BX*2)
-	VBROADCASTSD (R9), Y0
+	VMOVUPD      Y2, (SI)(DX*2)
+	VBROADCASTSD (R8), Y0
 	VDIVPD       Y9, Y0, Y0
-	VUCOMISD     8(R9), X0
-	JLS          failed110
-	VUCOMISD     128(R9), X0
-	JCC          failed110
-	INCQ         R10
+	VUCOMISD     8(R8), X0
+	JLS          failed114
+	VUCOMISD     512(R8), X0
+	JCC          failed114
+	INCQ         R9
 	VSQRTPD      Y0, Y0
 	VMULPD       Y0, Y3, Y3
-	VMOVUPD      Y3, (DI)(SI*1)
-	JMP          next74
+	VMOVUPD      Y3, (SI)(BX*1)
+	JMP          next76
 
-failed110:
-	MOVQ R10, ret+56(FP)
+failed114:
+	MOVQ R9, ret+48(FP)
 	VZEROUPPER
 	RET
-	JMP next74
+	JMP next76
 
-skip109:
-	CMPQ           DI, $0x05
-	JNE            skip111
-	MOVL           16(AX), DI
-	LEAQ           (CX)(DI*8), DI
-	VBROADCASTF128 (DI), Y0
-	VINSERTF128    $0x01, (DI)(BX*2), Y0, Y0
-	VBROADCASTF128 (DI)(BX*1), Y1
-	VINSERTF128    $0x01, (DI)(SI*1), Y1, Y1
+skip113:
+	CMPQ           SI, $0x05
+	JNE            skip115
+	MOVL           16(AX), SI
+	LEAQ           (CX)(SI*8), SI
+	VBROADCASTF128 (SI), Y0
+	VINSERTF128    $0x01, (SI)(DX*2), Y0, Y0
+	VBROADCASTF128 (SI)(DX*1), Y1
+	VINSERTF128    $0x01, (SI)(BX*1), Y1, Y1
 	VUNPCKLPD      Y1, Y0, Y2
 	VUNPCKHPD      Y1, Y0, Y0
-	VBROADCASTF128 16(DI), Y1
-	VINSERTF128    $0x01, 16(DI)(BX*2), Y1, Y1
-	VBROADCASTF128 16(DI)(BX*1), Y3
-	VINSERTF128    $0x01, 16(DI)(SI*1), Y3, Y3
+	VBROADCASTF128 16(SI), Y1
+	VINSERTF128    $0x01, 16(SI)(DX*2), Y1, Y1
+	VBROADCASTF128 16(SI)(DX*1), Y3
+	VINSERTF128    $0x01, 16(SI)(BX*1), Y3, Y3
 	VUNPCKLPD      Y3, Y1, Y4
 	VUNPCKHPD      Y3, Y1, Y1
-	VBLENDPD       $0x0f, (DI), Y2, Y2
-	VMOVUPD        Y2, (DI)
-	VBLENDPD       $0x0e, (DI)(BX*1), Y0, Y0
-	VMOVUPD        Y0, (DI)(BX*1)
-	VBLENDPD       $0x0c, (DI)(BX*2), Y4, Y4
-	VMOVUPD        Y4, (DI)(BX*2)
-	VBLENDPD       $0x08, (DI)(SI*1), Y1, Y1
-	VMOVUPD        Y1, (DI)(SI*1)
-	JMP            next74
+	VBLENDPD       $0x0f, (SI), Y2, Y2
+	VMOVUPD        Y2, (SI)
+	VBLENDPD       $0x0e, (SI)(DX*1), Y0, Y0
+	VMOVUPD        Y0, (SI)(DX*1)
+	VBLENDPD       $0x0c, (SI)(DX*2), Y4, Y4
+	VMOVUPD        Y4, (SI)(DX*2)
+	VBLENDPD       $0x08, (SI)(BX*1), Y1, Y1
+	VMOVUPD        Y1, (SI)(BX*1)
+	JMP            next76
 
-skip111:
-	CMPQ    DI, $0x06
-	JNE     skip112
-	MOVL    16(AX), DI
-	LEAQ    (CX)(DI*8), DI
-	MOVQ    constants+48(FP), R8
-	VMOVUPD (DI), Y0
-	VADDPD  (R8), Y0, Y0
-	VMOVUPD Y0, (DI)
-	VMOVUPD (DI)(BX*1), Y0
-	VADDPD  32(R8), Y0, Y0
-	VMOVUPD Y0, (DI)(BX*1)
-	VMOVUPD (DI)(BX*2), Y0
-	VADDPD  64(R8), Y0, Y0
-	VMOVUPD Y0, (DI)(BX*2)
-	VMOVUPD (DI)(SI*1), Y0
-	VADDPD  96(R8), Y0, Y0
-	VMOVUPD Y0, (DI)(SI*1)
-	JMP     next74
+skip115:
+	CMPQ    SI, $0x06
+	JNE     skip116
+	MOVL    16(AX), SI
+	LEAQ    (CX)(SI*8), SI
+	MOVQ    constants+40(FP), DI
+	VMOVUPD (SI), Y0
+	VADDPD  (DI), Y0, Y0
+	VMOVUPD Y0, (SI)
+	VMOVUPD (SI)(DX*1), Y0
+	VADDPD  64(DI), Y0, Y0
+	VMOVUPD Y0, (SI)(DX*1)
+	VMOVUPD (SI)(DX*2), Y0
+	VADDPD  128(DI), Y0, Y0
+	VMOVUPD Y0, (SI)(DX*2)
+	VMOVUPD (SI)(BX*1), Y0
+	VADDPD  192(DI), Y0, Y0
+	VMOVUPD Y0, (SI)(BX*1)
+	JMP     next76
 
-skip112:
+skip116:
 	MOVQ $-1, AX
-	MOVQ AX, ret+56(FP)
+	MOVQ AX, ret+48(FP)
 	VZEROUPPER
 	RET

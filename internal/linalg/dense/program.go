@@ -2,7 +2,7 @@ package dense
 
 import "slices"
 
-// Program is a list of operations on 4×4 tiles. It is planned once, from the
+// Program is a list of operations on square tiles. It is planned once, from the
 // shapes of its matrices, and then run for many blocks without a call or a
 // decision about zeros in between.
 //
@@ -10,6 +10,7 @@ import "slices"
 // workspace; see SquareSize. Products never sum over the padding of a square, so
 // what the padding holds does not reach the other entries.
 type Program struct {
+	*machine
 	dim, tiles, stride int
 	code               []instruction // ends with opEnd
 	products           int
@@ -19,7 +20,8 @@ type Program struct {
 
 // NewProgram returns an empty program for dim×dim squares.
 func NewProgram(dim int) *Program {
-	return &Program{dim: dim, tiles: Padded(dim) / tile, stride: SquareStride(dim), code: []instruction{{op: opEnd}}}
+	m := machineFor(dim)
+	return &Program{machine: m, dim: dim, tiles: SquareSide(dim) / m.tile, stride: SquareStride(dim), code: []instruction{{op: opEnd}}}
 }
 
 // Shape says which entries of a square matter. Nil means all.
@@ -86,19 +88,19 @@ func (p *Program) offset(s Square, i, j int) int32 {
 func (p *Program) byTileRow(s Square) [][]bool {
 	rows := make([][]bool, p.tiles)
 	for t := range rows {
-		rows[t] = make([]bool, p.tiles*tile)
+		rows[t] = make([]bool, p.tiles*p.tile)
 	}
 	for i := range p.dim {
-		for j, known := range rows[i/tile][:p.dim] {
-			rows[i/tile][j] = known || s.has(i, j)
+		for j, known := range rows[i/p.tile][:p.dim] {
+			rows[i/p.tile][j] = known || s.has(i, j)
 		}
 	}
 	return rows
 }
 
 // tileRuns gives the runs of tiles, from first up to end, that hold a marked column.
-func tileRuns(columns []bool, first, end int, visit func(from, to int)) {
-	runs(first, end, func(t int) bool { return slices.Contains(columns[t*tile:][:tile], true) }, visit)
+func (p *Program) tileRuns(columns []bool, first, end int, visit func(from, to int)) {
+	runs(first, end, func(t int) bool { return slices.Contains(columns[t*p.tile:][:p.tile], true) }, visit)
 }
 
 // runs gives each longest range between first and end in which member holds.
@@ -115,24 +117,11 @@ func runs(first, end int, member func(int) bool, visit func(from, to int)) {
 	}
 }
 
-// panels cuts a range of tiles into pieces that fit the registers. It avoids
-// leaving a single tile, whose four sums cannot keep the multipliers busy.
-func panels(from, to int, visit func(from, to int)) {
-	for from < to {
-		width := min(panelWidth/tile, to-from)
-		if to-from == width+1 {
-			width--
-		}
-		visit(from, from+width)
-		from += width
-	}
-}
-
 // emitProduct covers the tiles from..to in one row of tiles, and sums over first..end.
 func (p *Program) emitProduct(mode Mode, dst, a, b Square, row, from, to, first, end int) {
 	in := instruction{
 		op: opProduct, mode: mode, width: int32(to - from), count: int32(min(end, p.dim) - first),
-		dst: p.offset(dst, row*tile, from*tile), a: p.offset(a, row*tile, first), b: p.offset(b, first, from*tile),
+		dst: p.offset(dst, row*p.tile, from*p.tile), a: p.offset(a, row*p.tile, first), b: p.offset(b, first, from*p.tile),
 		aRow: int32(p.stride), aStep: 1,
 	}
 	if a.transposed {
@@ -142,38 +131,41 @@ func (p *Program) emitProduct(mode Mode, dst, a, b Square, row, from, to, first,
 	p.products++
 }
 
-// cachedTiles is the side, in tiles, up to which a right factor stays in the
-// first cache. A larger one is taken panel by panel.
-var cachedTiles = 12
-
 // Multiply adds the step dst = a·b, in the given mode, leaving out the terms
 // that the shapes show to be zero. dst must differ from both factors.
 func (p *Program) Multiply(mode Mode, dst, a, b Square) {
 	wanted, left, right := p.byTileRow(dst), p.byTileRow(a), p.byTileRow(b.T())
-	piece := func(row, from, to int) {
-		needed := func(q int) bool {
+	// terms gives the ranges over which some tiles of a row must sum.
+	terms := func(row, from, to int, visit func(first, end int)) {
+		runs(0, p.dim, func(q int) bool {
 			return left[row][q] && slices.ContainsFunc(right[from:to], func(rows []bool) bool { return rows[q] })
+		}, visit)
+	}
+	cover := func(row, first, end int) {
+		depth := func(from, to int) (sum int) {
+			terms(row, from, to, func(first, end int) { sum += end - first })
+			return sum
 		}
-		next := mode
-		runs(0, p.dim, needed, func(first, end int) {
-			p.emitProduct(next, dst, a, b, row, from, to, first, end)
-			next |= Add
+		p.panels(first, end, depth, func(from, to int) {
+			next := mode
+			terms(row, from, to, func(first, end int) {
+				p.emitProduct(next, dst, a, b, row, from, to, first, end)
+				next |= Add
+			})
+			if next&Add == 0 {
+				p.emitProduct(Set, dst, a, b, row, from, to, 0, 0)
+			}
 		})
-		if next&Add == 0 {
-			p.emitProduct(Set, dst, a, b, row, from, to, 0, 0)
-		}
 	}
 	columns := func(first, end int) {
 		for row := range p.tiles {
-			tileRuns(wanted[row], first, end, func(from, to int) {
-				panels(from, to, func(from, to int) { piece(row, from, to) })
-			})
+			p.tileRuns(wanted[row], first, end, func(from, to int) { cover(row, from, to) })
 		}
 	}
-	if p.tiles <= cachedTiles {
+	if p.dim <= p.cachedSide {
 		columns(0, p.tiles)
 	} else {
-		panels(0, p.tiles, columns)
+		p.panels(0, p.tiles, constantDepth(p.dim), columns)
 	}
 }
 
@@ -184,8 +176,8 @@ func (p *Program) InvertCholesky(w, s Square) {
 	// Lᵀ replaces s a row of tiles at a time, and the same row of w follows from
 	// the rows above it.
 	for row := range p.tiles {
-		top := row * tile
-		panels(row, p.tiles, func(from, to int) {
+		top := row * p.tile
+		p.panels(row, p.tiles, constantDepth(top), func(from, to int) {
 			if row > 0 {
 				p.emitProduct(Add|Negated, s, s.T(), s, row, from, to, 0, top)
 			}
@@ -194,27 +186,32 @@ func (p *Program) InvertCholesky(w, s Square) {
 				p.emit(instruction{op: opPivot, count: int32(top), dst: p.offset(w, top, top), a: p.offset(s, top, top)})
 			}
 		})
-		panels(0, row, func(from, to int) { p.emitProduct(Negated, w, s.T(), w, row, from, to, from*tile, top) })
-		panels(row+1, p.tiles, func(from, to int) { p.emitProduct(Set, s, w, s, row, from, to, top, top+tile) })
-		panels(0, row, func(from, to int) { p.emitProduct(Set, w, w, w, row, from, to, top, top+tile) })
+		below := func(from, _ int) int { return top - from*p.tile }
+		p.panels(0, row, below, func(from, to int) { p.emitProduct(Negated, w, s.T(), w, row, from, to, from*p.tile, top) })
+		scale := func(m Square, first, end int) {
+			p.panels(first, end, constantDepth(p.tile), func(from, to int) { p.emitProduct(Set, m, w, m, row, from, to, top, top+p.tile) })
+		}
+		scale(s, row+1, p.tiles)
+		scale(w, 0, row)
 	}
 }
 
 func (p *Program) emitTranspose(dst, src Square, row, from, to int) {
-	p.emit(instruction{op: opTranspose, count: int32(to - from), dst: p.offset(dst, from*tile, row*tile), a: p.offset(src, row*tile, from*tile)})
+	i, j := row*p.tile, from*p.tile
+	p.emit(instruction{op: opTranspose, count: int32(to - from), dst: p.offset(dst, j, i), a: p.offset(src, i, j)})
 }
 
 // Transpose adds the step dst = srcᵀ, for the tiles that meet the shape of src.
 func (p *Program) Transpose(dst, src Square) {
 	for row, columns := range p.byTileRow(src) {
-		tileRuns(columns, 0, p.tiles, func(from, to int) { p.emitTranspose(dst, src, row, from, to) })
+		p.tileRuns(columns, 0, p.tiles, func(from, to int) { p.emitTranspose(dst, src, row, from, to) })
 	}
 }
 
 // Mirror adds a step that copies the upper triangle of s to the lower.
 func (p *Program) Mirror(s Square) {
 	for row := range p.tiles {
-		p.emit(instruction{op: opMirror, dst: p.offset(s, row*tile, row*tile)})
+		p.emit(instruction{op: opMirror, dst: p.offset(s, row*p.tile, row*p.tile)})
 		if row+1 < p.tiles {
 			p.emitTranspose(s, s, row, row+1, p.tiles)
 		}
@@ -224,7 +221,7 @@ func (p *Program) Mirror(s Square) {
 // AddIdentity adds a step that adds one to the diagonal of s.
 func (p *Program) AddIdentity(s Square) {
 	for row := range p.tiles {
-		p.emit(instruction{op: opAddIdentity, dst: p.offset(s, row*tile, row*tile)})
+		p.emit(instruction{op: opAddIdentity, dst: p.offset(s, row*p.tile, row*p.tile)})
 	}
 }
 
@@ -240,8 +237,8 @@ const (
 // CopyTriangle adds a step that copies between the lower triangle of s and a
 // packed triangle (see TriangleSize) at the given place in the record.
 func (p *Program) CopyTriangle(direction Direction, s Square, place int) {
-	for i := range p.dim {
-		p.emitCopy(direction, s, i, i+1, place+TriangleSize(i))
+	for i := 0; i < p.dim; i += tile {
+		p.emitCopy(direction, s, i, min(tile, p.dim-i), i+tile, place+TriangleSize(i))
 	}
 }
 
@@ -249,16 +246,18 @@ func (p *Program) CopyTriangle(direction Direction, s Square, place int) {
 // place in the record. It moves whole vectors, so up to three values after those
 // are copied too: save what follows them later.
 func (p *Program) CopySquare(direction Direction, s Square, place int) {
-	for i := range p.dim {
-		p.emitCopy(direction, s, i, p.dim, place+i*p.dim)
-	}
+	p.emitCopy(direction, s, 0, p.dim, p.dim, place)
 }
 
-func (p *Program) emitCopy(direction Direction, s Square, row, cols, place int) {
-	in := instruction{op: opLoad, count: int32(Padded(cols) / tile), dst: p.offset(s, row, 0), a: int32(place)}
+// emitCopy covers some rows of s, from the first on, which follow each other in the record.
+func (p *Program) emitCopy(direction Direction, s Square, first, rows, cols, place int) {
+	in := instruction{
+		op: opLoad, width: int32(Padded(cols) / tile), count: int32(rows),
+		dst: p.offset(s, first, 0), a: int32(place), aRow: int32(cols),
+	}
 	if direction == Save {
-		in.op, in.dst, in.a = opSave, in.a, in.dst
+		in.op = opSave
 	}
 	p.emit(in)
-	p.recordSize = max(p.recordSize, place+Padded(cols))
+	p.recordSize = max(p.recordSize, place+(rows-1)*cols+Padded(cols))
 }

@@ -14,15 +14,16 @@ type bench struct {
 	dim int
 }
 
-func newBench(random *rand.Rand, dim int) bench {
-	b := bench{newGuarded(random, 1, 3*SquareSize(dim)), dim}
+func newBench(dim int) bench {
+	// The size depends on the path, so it must not draw on the numbers of the test.
+	b := bench{newGuarded(rand.New(rand.NewPCG(uint64(dim), 0)), 1, 3*SquareSize(dim)), dim}
 	clear(b.Data)
 	return b
 }
 
 func (b bench) square(index int) *mat.Dense {
 	size := SquareSize(b.dim)
-	return mat.NewDense(Padded(b.dim), SquareStride(b.dim), b.Data[index*size:][:size]).Slice(0, b.dim, 0, b.dim).(*mat.Dense)
+	return mat.NewDense(SquareSide(b.dim), SquareStride(b.dim), b.Data[index*size:][:size]).Slice(0, b.dim, 0, b.dim).(*mat.Dense)
 }
 
 func (b bench) randomize(random *rand.Rand, s Square) *mat.Dense {
@@ -38,7 +39,7 @@ func (b bench) randomize(random *rand.Rand, s Square) *mat.Dense {
 
 func (b bench) run(t *testing.T, p *Program, record []float64) int {
 	t.Helper()
-	row, outside := p.Run(b.Data, record, record), b.clone()
+	row, outside := p.Run(b.Data, record, Ahead{record}), b.clone()
 	outside.fill(func() float64 { return guard })
 	if slices.Min(outside.all) != guard {
 		t.Fatalf("size %d: a guard changed", b.dim)
@@ -51,10 +52,10 @@ func values(m mat.Matrix) []float64 { return mat.DenseCopyOf(m).RawMatrix().Data
 func TestProgramMultiply(t *testing.T) {
 	band := func(i, j int) bool { return max(i-j, j-i) < 3 || max(i-j, j-i) > 40 }
 	shapes := []Shape{nil, Lower, Upper, band}
-	onBothPaths(t, func(t *testing.T, random *rand.Rand) (results []float64) {
+	onEveryPath(t, func(t *testing.T, random *rand.Rand) (results []float64) {
 		for dim := 1; dim <= largest; dim++ {
 			for mode := range Add | Negated + 1 {
-				w, p := newBench(random, dim), NewProgram(dim)
+				w, p := newBench(dim), NewProgram(dim)
 				shaped := func(index int) Square { return Square{Index: index, Shape: shapes[random.IntN(len(shapes))]} }
 				dst, a, b := shaped(0), shaped(1), shaped(2)
 				got, left := w.randomize(random, dst.Only(nil)), mat.Matrix(w.randomize(random, a))
@@ -71,12 +72,14 @@ func TestProgramMultiply(t *testing.T) {
 				}
 				p.Multiply(mode, dst, a, b)
 				w.run(t, p, nil)
-				want.Apply(func(i, j int, v float64) float64 {
+				wanted := func(i, j int, v float64) float64 {
 					if dst.has(i, j) {
 						return v
 					}
-					return got.At(i, j)
-				}, &want)
+					return 0
+				}
+				want.Apply(wanted, &want)
+				got.Apply(wanted, got)
 				same(t, "the product", values(got), values(&want))
 				results = append(results, values(got)...)
 			}
@@ -86,9 +89,9 @@ func TestProgramMultiply(t *testing.T) {
 }
 
 func TestProgramInvertCholesky(t *testing.T) {
-	onBothPaths(t, func(t *testing.T, random *rand.Rand) (results []float64) {
+	onEveryPath(t, func(t *testing.T, random *rand.Rand) (results []float64) {
 		for dim := 1; dim <= largest; dim++ {
-			w, p := newBench(random, dim), NewProgram(dim)
+			w, p := newBench(dim), NewProgram(dim)
 			var (
 				matrix   mat.SymDense
 				cholesky mat.Cholesky
@@ -123,9 +126,9 @@ func TestProgramInvertCholesky(t *testing.T) {
 }
 
 func TestProgramMoves(t *testing.T) {
-	onBothPaths(t, func(t *testing.T, random *rand.Rand) (results []float64) {
+	onEveryPath(t, func(t *testing.T, random *rand.Rand) (results []float64) {
 		for dim := 1; dim <= largest; dim++ {
-			w, record := newBench(random, dim), newGuarded(random, 1, dim*dim+TriangleSize(dim))
+			w, record := newBench(dim), newGuarded(random, 1, dim*dim+TriangleSize(dim))
 			whole, triangle := Square{}, Square{Index: 1, Shape: Lower}
 			first, second := mat.DenseCopyOf(w.randomize(random, whole)), values(w.randomize(random, triangle))
 			for _, direction := range []Direction{Save, Load} {

@@ -3,6 +3,8 @@ package dense
 import (
 	"math"
 	"unsafe"
+
+	"github.com/assim/assim/internal/linalg/simd"
 )
 
 // operation and instruction are mirrored in gen/program.go.
@@ -11,8 +13,8 @@ type operation int32
 const (
 	opProduct     operation = iota // width tiles at dst take a sum of count outer products
 	opTranspose                    // count tiles along a row at a go down a column at dst
-	opSave                         // count vectors go from a to dst in the record
-	opLoad                         // count vectors go from a in the record to dst
+	opSave                         // count rows of 4·width values go from dst to a in the record, aRow apart
+	opLoad                         // the reverse of opSave
 	opPivot                        // the tile at dst becomes the inverse Cholesky factor of that at a; count is its first row
 	opMirror                       // the tile at dst becomes symmetric
 	opAddIdentity                  // the tile at dst gains the identity
@@ -27,48 +29,54 @@ type instruction struct {
 	aRow, aStep  int32
 }
 
-// constants holds the identity tile and then infinity, for the assembly.
-var constants = [tile*tile + 1]float64{0: 1, 5: 1, 10: 1, 15: 1, 16: math.Inf(1)}
-
-// prefetchBytes is what the assembly fetches with each product.
-const prefetchBytes = 192
+// constants holds a wide identity tile and then infinity, for the assembly.
+var constants = func() (c [wideTile*wideTile + 1]float64) {
+	for i := range wideTile {
+		c[i*wideTile+i] = 1
+	}
+	c[len(c)-1] = math.Inf(1)
+	return c
+}()
 
 // UsablePivot reports whether a pivot with this reciprocal is positive, and
 // neither of the two is infinite or NaN.
 func UsablePivot(reciprocal float64) bool { return reciprocal > 0 && reciprocal <= math.MaxFloat64 }
 
 // Run carries out the program. It returns the row of the first pivot that is not
-// usable, at which it stops, or else -1. Meanwhile it draws ahead, which may be
-// nil, into the cache.
-func (p *Program) Run(work, record, ahead []float64) int {
+// usable, at which it stops, or else -1.
+func (p *Program) Run(work, record []float64, ahead Ahead) int {
 	if len(work) < p.workSize || len(record) < p.recordSize {
 		panic("dense: a program reaches beyond its data")
 	}
-	if !useAVX {
-		return p.runPortable(work, record)
+	if !simd.UseAVX2() {
+		return p.interpret(work, record)
 	}
-	pace := min(prefetchBytes, 8*len(ahead)/max(1, p.products))
-	if len(ahead) == 0 {
-		ahead = work
+	streams := ahead.streams(p.products)
+	code := (*int32)(&p.code[0].op)
+	if p.tile == wideTile {
+		return runAVX512(code, unsafe.SliceData(work), p.stride, unsafe.SliceData(record), &streams[0].address, &constants[0])
 	}
-	return runAVX((*int32)(&p.code[0].op), unsafe.SliceData(work), p.stride,
-		unsafe.SliceData(record), unsafe.SliceData(ahead), pace, &constants[0])
+	return runAVX(code, unsafe.SliceData(work), p.stride, unsafe.SliceData(record), &streams[0].address, &constants[0])
 }
 
-func (p *Program) runPortable(work, record []float64) int {
+// interpret is Run in Go, on 4×4 tiles.
+func (p *Program) interpret(work, record []float64) int {
 	stride := p.stride
+	part := panel{dstRow: stride, bStep: stride}
 	for i := range p.code {
 		in := &p.code[i]
 		count := int(in.count)
 		switch in.op {
 		case opProduct:
-			in.multiply(work, stride)
+			part.dst, part.a, part.b = &work[in.dst], &work[in.a], &work[in.b]
+			part.aRow, part.aStep, part.depth, part.mode = int(in.aRow), int(in.aStep), count, in.mode
+			part.multiply(int(in.width))
 		case opTranspose:
-			transpose(work[in.dst:], stride, work[in.a:], stride, tile, count*tile)
+			transposeTiles(tile, work[in.dst:], stride, work[in.a:], stride, 1, count)
 		case opSave:
-			copy(record[in.dst:], work[in.a:][:count*tile])
+			copyRows(record[in.a:], int(in.aRow), work[in.dst:], stride, count, int(in.width)*tile)
 		case opLoad:
-			copy(work[in.dst:], record[in.a:][:count*tile])
+			copyRows(work[in.dst:], stride, record[in.a:], int(in.aRow), count, int(in.width)*tile)
 		case opPivot:
 			if row := invertTile(work[in.dst:], work[in.a:], stride); row >= 0 {
 				return count + row
@@ -85,28 +93,9 @@ func (p *Program) runPortable(work, record []float64) int {
 	return -1
 }
 
-// multiply finishes the sums of a tile before it stores any, because the
-// destination may be the right factor.
-func (in *instruction) multiply(work []float64, stride int) {
-	aRow, sign := int(in.aRow), 1.0
-	if in.mode&Negated != 0 {
-		sign = -1
-	}
-	for j := 0; j < int(in.width)*tile; j += tile {
-		var sums [2][2][tile]float64
-		for half := range sums {
-			twoByFour(&sums[half], work[int(in.a)+2*half*aRow:], aRow, int(in.aStep), work[int(in.b)+j:], stride, int(in.count))
-		}
-		for i := range tile {
-			dst, sum := (*[tile]float64)(work[int(in.dst)+i*stride+j:]), &sums[i/2][i%2]
-			if in.mode&Add == 0 {
-				*dst = [tile]float64{}
-			}
-			dst[0] += sign * sum[0]
-			dst[1] += sign * sum[1]
-			dst[2] += sign * sum[2]
-			dst[3] += sign * sum[3]
-		}
+func copyRows(dst []float64, dstStride int, src []float64, srcStride, rows, cols int) {
+	for i := range rows {
+		copy(dst[i*dstStride:][:cols], src[i*srcStride:])
 	}
 }
 

@@ -1,12 +1,14 @@
 package dense
 
+import "github.com/assim/assim/internal/linalg/simd"
+
 // Axpy adds alpha·x to the first len(x) values of y.
 func Axpy(alpha float64, x, y []float64) {
 	if len(x) == 0 {
 		return
 	}
 	_ = y[len(x)-1]
-	if useAVX && len(x) >= 2*tile {
+	if simd.UseAVX2() && len(x) >= 2*tile {
 		axpyAVX(alpha, &x[0], &y[0], len(x))
 		return
 	}
@@ -21,7 +23,7 @@ func Dot(x, y []float64) float64 {
 		return 0
 	}
 	_ = y[len(x)-1]
-	if useAVX && len(x) >= 2*tile {
+	if simd.UseAVX2() && len(x) >= 2*tile {
 		return dotAVX(&x[0], &y[0], len(x))
 	}
 	var s0, s1, s2, s3 float64
@@ -63,7 +65,7 @@ func Gemv(trans bool, alpha float64, a Matrix, x []float64, beta float64, y []fl
 	scale(beta, y[:out])
 	if in > 0 && out > 0 {
 		a.check()
-		addProducts(trans, alpha, &a, 0, x, y)
+		addProducts(trans, alpha, &a, 0, x, y, newStream(nil, 0))
 	}
 }
 
@@ -76,20 +78,21 @@ func TriangleSize(n int) int {
 
 // AddTriangleProduct adds alpha·l·x to y, where l is a packed lower triangle with
 // n > 0 rows, transposed if trans is set. x and y have Padded(n) values and must
-// not overlap; the padding of x must be finite.
-func AddTriangleProduct(trans bool, alpha float64, n int, l, x, y []float64) {
+// not overlap; the padding of x must be finite. Meanwhile ahead is drawn into the cache.
+func AddTriangleProduct(trans bool, alpha float64, n int, l, x, y, ahead []float64) {
 	_, _, _ = l[TriangleSize(n)-1], x[Padded(n)-1], y[Padded(n)-1]
-	addProducts(trans, alpha, &Matrix{Rows: n, Cols: tile, Stride: tile, Data: l}, tile, x, y)
+	rows := Matrix{Rows: n, Cols: tile, Stride: tile, Data: l}
+	addProducts(trans, alpha, &rows, tile, x, y, newStream(ahead, TriangleSize(n)/(tile*tile)))
 }
 
 // addProducts adds alpha·a·x, or alpha·aᵀ·x, to y. The columns and the stride of
 // a increase by grow after every four rows.
-func addProducts(trans bool, alpha float64, a *Matrix, grow int, x, y []float64) {
+func addProducts(trans bool, alpha float64, a *Matrix, grow int, x, y []float64, ahead stream) {
 	switch {
-	case useAVX && trans:
-		addColumnProductsAVX(&y[0], alpha, &a.Data[0], a.Rows, a.Cols, a.Stride, grow, &x[0], tailMask(a.Cols))
-	case useAVX:
-		addRowProductsAVX(&y[0], alpha, &a.Data[0], a.Rows, a.Cols, a.Stride, grow, &x[0], tailMask(a.Cols))
+	case simd.UseAVX2() && trans:
+		addColumnProductsAVX(&y[0], alpha, &a.Data[0], a.Rows, a.Cols, a.Stride, grow, &x[0], tailMask(a.Cols), ahead.address, ahead.pace)
+	case simd.UseAVX2():
+		addRowProductsAVX(&y[0], alpha, &a.Data[0], a.Rows, a.Cols, a.Stride, grow, &x[0], tailMask(a.Cols), ahead.address, ahead.pace)
 	default:
 		start, cols, stride, i := 0, a.Cols, a.Stride, 0
 		for ; i+tile <= a.Rows; i += tile {
@@ -117,7 +120,12 @@ func fourRows(a []float64, stride, cols int) (r0, r1, r2, r3 []float64) {
 func addFourRows(y []float64, alpha float64, a []float64, stride int, x *[tile]float64) {
 	r0, r1, r2, r3 := fourRows(a, stride, len(y))
 	x0, x1, x2, x3 := alpha*x[0], alpha*x[1], alpha*x[2], alpha*x[3]
-	for j := range y {
+	done := 0
+	if simd.UseNEON() && len(y) >= tile {
+		done = len(y) &^ (tile - 1)
+		addFourRowsNEON(&y[0], &a[0], stride, done, &[tile]float64{x0, x1, x2, x3})
+	}
+	for j := done; j < len(y); j++ {
 		y[j] += (x0*r0[j] + x1*r1[j]) + (x2*r2[j] + x3*r3[j])
 	}
 }
@@ -125,7 +133,16 @@ func addFourRows(y []float64, alpha float64, a []float64, stride int, x *[tile]f
 func addFourDots(y *[tile]float64, alpha float64, a []float64, stride int, x []float64) {
 	r0, r1, r2, r3 := fourRows(a, stride, len(x))
 	var s0, s1, s2, s3 float64
-	for j, v := range x {
+	done := 0
+	if simd.UseNEON() && len(x) >= tile {
+		var halves [tile][2]float64
+		done = len(x) &^ (tile - 1)
+		fourDotsNEON(&halves, &a[0], stride, done, &x[0])
+		s0, s1 = halves[0][0]+halves[0][1], halves[1][0]+halves[1][1]
+		s2, s3 = halves[2][0]+halves[2][1], halves[3][0]+halves[3][1]
+	}
+	for j := done; j < len(x); j++ {
+		v := x[j]
 		s0 += v * r0[j]
 		s1 += v * r1[j]
 		s2 += v * r2[j]

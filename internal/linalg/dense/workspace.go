@@ -1,6 +1,10 @@
 package dense
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"github.com/assim/assim/internal/base/pages"
+)
 
 // cacheLine is the number of values in a line of the cache.
 const cacheLine = 8
@@ -12,13 +16,19 @@ func aligned(x []float64) []float64 {
 
 // Aligned returns n zeros that start on a cache line and share none with other
 // data, so that vector loads do not straddle lines and cores do not contend.
-func Aligned(n int) []float64 { return aligned(make([]float64, n+2*cacheLine))[:n:n] }
+func Aligned(n int) []float64 { return aligned(pages.Floats(n + 2*cacheLine))[:n:n] }
+
+// SquareSide is the number of rows and columns in a dim×dim square with its padding.
+func SquareSide(dim int) int {
+	side := machineFor(dim).tile
+	return (dim + side - 1) / side * side
+}
 
 // SquareStride is the stride of the dim×dim squares that a Program works on.
 // Long rows avoid an even number of cache lines, which would crowd a column into
 // a small part of the cache.
 func SquareStride(dim int) int {
-	stride := Padded(dim)
+	stride := SquareSide(dim)
 	if stride%(2*cacheLine) == 0 && stride > 2*cacheLine {
 		stride += cacheLine
 	}
@@ -26,4 +36,4 @@ func SquareStride(dim int) int {
 }
 
 // SquareSize is the number of values that each square takes in the workspace.
-func SquareSize(dim int) int { return Padded(dim) * SquareStride(dim) }
+func SquareSize(dim int) int { return SquareSide(dim) * SquareStride(dim) }

@@ -4,7 +4,6 @@ package fused
 
 // Without the assembly nothing reaches the functions below. They let the
 // callers compile.
-var useAVX = false
 
 const noAssembly = "fused: this build has no assembly"
 

@@ -3,9 +3,11 @@
 //
 // The first argument sets the length. An output may be the same slice as an input,
 // but must not overlap one otherwise. The generator compiles the body of each loop
-// to AVX2 and FMA assembly, which is chosen at run time unless the build tag purego
-// is set. The two forms differ by rounding.
+// to AVX2 and FMA assembly, which package simd chooses at run time.
+// The two forms differ by rounding.
 package fused
+
+import "github.com/assim/assim/internal/linalg/simd"
 
 //go:generate go run -C gen . -out ../kernels_amd64.s -stubs ../kernels_amd64.go -pkg fused
 
@@ -14,7 +16,7 @@ package fused
 func Midpoint(dst, v0, v1, t0, t1 []float64, h float64) {
 	n := len(dst)
 	v0, v1, t0, t1 = v0[:n], v1[:n], t0[:n], t1[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		midpointAVX(dst, v0, v1, t0, t1, h)
 		return
 	}
@@ -29,7 +31,7 @@ func Midpoint(dst, v0, v1, t0, t1 []float64, h float64) {
 func Defect(dst, v0, v1, t0, tm, t1, weight []float64, h float64) {
 	n := len(dst)
 	v0, v1, t0, tm, t1, weight = v0[:n], v1[:n], t0[:n], tm[:n], t1[:n], weight[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		defectAVX(dst, v0, v1, t0, tm, t1, weight, h)
 		return
 	}
@@ -45,7 +47,7 @@ func Defect(dst, v0, v1, t0, tm, t1, weight []float64, h float64) {
 func Scatter(v0, v1, t0, t1, w, a, b []float64, share, h float64) {
 	n := len(v0)
 	v1, t0, t1, w, a, b = v1[:n], t0[:n], t1[:n], w[:n], a[:n], b[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		scatterAVX(v0, v1, t0, t1, w, a, b, share, h)
 		return
 	}
@@ -64,7 +66,7 @@ func Scatter(v0, v1, t0, t1, w, a, b []float64, share, h float64) {
 func Gather(dst, a, b, diagonal, v []float64, share float64) (sum float64) {
 	n := len(dst)
 	a, b, diagonal, v = a[:n], b[:n], diagonal[:n], v[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		return gatherAVX(dst, a, b, diagonal, v, share)
 	}
 	for i := range dst {
@@ -82,7 +84,7 @@ func Eliminate(y, residual, first, product, before, weight, inverse, spike []flo
 	n := len(y)
 	residual, first, product, before = residual[:n], first[:n], product[:n], before[:n]
 	weight, inverse, spike = weight[:n], inverse[:n], spike[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		return eliminateAVX(y, residual, first, product, before, weight, inverse, spike, step, link)
 	}
 	for i := range y {
@@ -102,7 +104,7 @@ func Eliminate(y, residual, first, product, before, weight, inverse, spike []flo
 func Substitute(y, after, first, product, weight, inverse, spike []float64, link float64) (sum float64) {
 	n := len(y)
 	after, first, product, weight, inverse, spike = after[:n], first[:n], product[:n], weight[:n], inverse[:n], spike[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		return substituteAVX(y, after, first, product, weight, inverse, spike, link)
 	}
 	for i := range y {
@@ -120,7 +122,7 @@ func Substitute(y, after, first, product, weight, inverse, spike []float64, link
 func Pivot(inverse, spike, first, carried, reach, own, weight []float64, link float64) {
 	n := len(inverse)
 	spike, first, carried, reach, own, weight = spike[:n], first[:n], carried[:n], reach[:n], own[:n], weight[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		pivotAVX(inverse, spike, first, carried, reach, own, weight, link)
 		return
 	}
@@ -140,7 +142,7 @@ func Pivot(inverse, spike, first, carried, reach, own, weight []float64, link fl
 func Advance(x, direction, z []float64, step, keep float64) {
 	n := len(x)
 	direction, z = direction[:n], z[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		advanceAVX(x, direction, z, step, keep)
 		return
 	}
@@ -155,7 +157,7 @@ func Advance(x, direction, z []float64, step, keep float64) {
 func AddProduct(dst, a, b []float64, scale float64) {
 	n := len(dst)
 	a, b = a[:n], b[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		addProductAVX(dst, a, b, scale)
 		return
 	}
@@ -168,7 +170,7 @@ func AddProduct(dst, a, b []float64, scale float64) {
 func AddFourProducts(dst, a0, x0, a1, x1, a2, x2, a3, x3 []float64) {
 	n := len(dst)
 	a0, x0, a1, x1, a2, x2, a3, x3 = a0[:n], x0[:n], a1[:n], x1[:n], a2[:n], x2[:n], a3[:n], x3[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		addFourProductsAVX(dst, a0, x0, a1, x1, a2, x2, a3, x3)
 		return
 	}
@@ -181,7 +183,7 @@ func AddFourProducts(dst, a0, x0, a1, x1, a2, x2, a3, x3 []float64) {
 func Combine(dst, x, y, z []float64, a, b, c float64) {
 	n := len(dst)
 	x, y, z = x[:n], y[:n], z[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		combineAVX(dst, x, y, z, a, b, c)
 		return
 	}
@@ -194,7 +196,7 @@ func Combine(dst, x, y, z []float64, a, b, c float64) {
 func AddTwo(dst, x, y, v []float64, a, b float64) (sum float64) {
 	n := len(dst)
 	x, y, v = x[:n], y[:n], v[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		return addTwoAVX(dst, x, y, v, a, b)
 	}
 	for i := range dst {
@@ -209,7 +211,7 @@ func AddTwo(dst, x, y, v []float64, a, b float64) (sum float64) {
 func AddToTwo(x, y, v []float64, a, b float64) {
 	n := len(x)
 	y, v = y[:n], v[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		addToTwoAVX(x, y, v, a, b)
 		return
 	}
@@ -223,7 +225,7 @@ func AddToTwo(x, y, v []float64, a, b float64) {
 func Multiply(dst, a, b []float64) {
 	n := len(dst)
 	a, b = a[:n], b[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		multiplyAVX(dst, a, b)
 		return
 	}
@@ -236,7 +238,7 @@ func Multiply(dst, a, b []float64) {
 func Midpoints(dst, x0, x1, f0, f1, h []float64) {
 	n := len(dst)
 	x0, x1, f0, f1, h = x0[:n], x1[:n], f0[:n], f1[:n], h[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		midpointsAVX(dst, x0, x1, f0, f1, h)
 		return
 	}
@@ -249,7 +251,7 @@ func Midpoints(dst, x0, x1, f0, f1, h []float64) {
 func Defects(dst, x0, x1, f0, fm, f1, weight, h []float64) (sum float64) {
 	n := len(dst)
 	x0, x1, f0, fm, f1, weight, h = x0[:n], x1[:n], f0[:n], fm[:n], f1[:n], weight[:n], h[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		return defectsAVX(dst, x0, x1, f0, fm, f1, weight, h)
 	}
 	sixth := 1.0 / 6
@@ -267,7 +269,7 @@ func Defects(dst, x0, x1, f0, fm, f1, weight, h []float64) (sum float64) {
 func ScatterEnds(v1, t1, w, back, h []float64) {
 	n := len(v1)
 	t1, w, back, h = t1[:n], w[:n], back[:n], h[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		scatterEndsAVX(v1, t1, w, back, h)
 		return
 	}
@@ -282,7 +284,7 @@ func ScatterEnds(v1, t1, w, back, h []float64) {
 func ScatterStarts(v0, t0, w, back, h []float64) {
 	n := len(v0)
 	t0, w, back, h = t0[:n], w[:n], back[:n], h[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		scatterStartsAVX(v0, t0, w, back, h)
 		return
 	}
@@ -297,7 +299,7 @@ func ScatterStarts(v0, t0, w, back, h []float64) {
 func Pull(dst, values, fitted, weight []float64, scale float64) (sum float64) {
 	n := len(dst)
 	values, fitted, weight = values[:n], fitted[:n], weight[:n]
-	if useAVX {
+	if simd.UseAVX2() {
 		return pullAVX(dst, values, fitted, weight, scale)
 	}
 	for i := range dst {

@@ -5,14 +5,12 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/assim/assim/internal/linalg/simd"
 )
 
 // The portable loops are the kernels' definitions; package matfree tests what they mean.
 func TestAssemblyAgreesWithThePortableLoops(t *testing.T) {
-	if !useAVX {
-		t.Skip("this build or processor has no assembly")
-	}
-	defer func() { useAVX = true }()
 	const a, b, c = 0.7, -1.3, 0.4
 	type rows = [9][]float64
 	kernels := map[string]func(v rows, sum *float64){
@@ -37,9 +35,9 @@ func TestAssemblyAgreesWithThePortableLoops(t *testing.T) {
 		"Multiply":        func(v rows, _ *float64) { Multiply(v[0], v[0], v[1]) },
 	}
 	for name, kernel := range kernels {
-		for n := range 20 {
+		for n := range 28 {
 			// The rows lie apart in one array, so that a stray write shows too.
-			run := func(assembly bool) []float64 {
+			run := func() []float64 {
 				random, all := rand.New(rand.NewPCG(1, uint64(n))), make([]float64, 9*(n+4)+1)
 				for i := range all {
 					all[i] = 0.5 + random.Float64()
@@ -48,13 +46,19 @@ func TestAssemblyAgreesWithThePortableLoops(t *testing.T) {
 				for i := range v {
 					v[i] = all[1+i*(n+4):][:n]
 				}
-				useAVX = assembly
 				kernel(v, &all[0])
 				return all
 			}
-			if got, want := run(true), run(false); !floats.EqualApprox(got, want, 1e-13) {
-				t.Errorf("%s, length %d: got %v, want %v", name, n, got, want)
-			}
+			var want []float64
+			simd.Each(func(set simd.Set) {
+				got := run()
+				if set == simd.Portable {
+					want = got
+				}
+				if !floats.EqualApprox(got, want, 1e-13) {
+					t.Errorf("%s, %v, length %d: got %v, want %v", name, set, n, got, want)
+				}
+			})
 		}
 	}
 }

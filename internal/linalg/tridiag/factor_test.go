@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/linalg/dense"
+	"github.com/assim/assim/internal/linalg/simd"
 )
 
 func must(t testing.TB, err error) {
@@ -110,7 +111,14 @@ func compare(t *testing.T, f *Factor, m *Matrix, tolerance float64) {
 	use()
 }
 
-func TestAgainstGonum(t *testing.T) {
+// onEveryPath runs a test with each instruction set that the processor has.
+func onEveryPath(t *testing.T, test func(*testing.T)) {
+	simd.Each(func(set simd.Set) { t.Run(set.String(), test) })
+}
+
+func TestAgainstGonum(t *testing.T) { onEveryPath(t, testAgainstGonum) }
+
+func testAgainstGonum(t *testing.T) {
 	random := newRandom()
 	var f Factor // one for all, to show that nothing stale survives
 	for _, dim := range []int{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 16, 17, 22, 27, 32, 37, 53, 64, 70} {

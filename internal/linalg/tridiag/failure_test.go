@@ -21,7 +21,9 @@ func wantPivot(t *testing.T, err error, block, component int) {
 	}
 }
 
-func TestUnusablePivots(t *testing.T) {
+func TestUnusablePivots(t *testing.T) { onEveryPath(t, testUnusablePivots) }
+
+func testUnusablePivots(t *testing.T) {
 	const blocks = 5
 	random := newRandom()
 	for _, dim := range []int{1, 2, 3, 4, 5, 7, 10, 43} {
@@ -44,7 +46,9 @@ func TestUnusablePivots(t *testing.T) {
 	}
 }
 
-func TestEveryNonFiniteEntryIsFound(t *testing.T) {
+func TestEveryNonFiniteEntryIsFound(t *testing.T) { onEveryPath(t, testEveryNonFiniteEntryIsFound) }
+
+func testEveryNonFiniteEntryIsFound(t *testing.T) {
 	for _, dim := range []int{3, 9, 18} {
 		for _, p := range patterns {
 			m := randomMatrix(newRandom(), 3, dim, p, false)

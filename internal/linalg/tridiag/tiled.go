@@ -34,17 +34,18 @@ type tiled struct {
 	// The positions in their squares of the stored entries.
 	diagonalPlaces, linkPlaces []int32
 
-	// A sparse link by rows and by columns, and padded vectors, for solving.
+	// A sparse link by rows and by columns, and padded vectors that end in a zero, for solving.
 	linkRows, linkColumns sparseRows
 	vector, first, second []float64
 }
 
 func newTiled(l *layout, side int) *tiled {
 	dim := l.dim
+	vector := func() []float64 { return dense.Aligned(dense.Padded(dim) + 1) }
 	s := &tiled{
 		layout: l, side: side, stride: dense.SquareStride(dim), linkSize: dim * dim,
 		work:   dense.Aligned(squares * dense.SquareSize(dim)),
-		vector: dense.Aligned(dense.Padded(dim)), first: dense.Aligned(dense.Padded(dim)), second: dense.Aligned(dense.Padded(dim)),
+		vector: vector(), first: vector(), second: vector(),
 		diagonalPlaces: make([]int32, len(l.diagonalPattern)), linkPlaces: make([]int32, len(l.linkPattern)),
 	}
 	for e, entry := range l.diagonalPattern {
@@ -139,7 +140,7 @@ func (s *tiled) carry(kind kind) []float64 {
 func (s *tiled) block() dense.Matrix { return s.matrix(squareCarry) }
 
 func (s *tiled) gain(int) dense.Matrix {
-	s.gainSteps.Run(s.work, nil, nil)
+	s.gainSteps.Run(s.work, nil, dense.Ahead{})
 	return s.matrix(squareScratch)
 }
 
@@ -160,10 +161,10 @@ func scatterAdd(dst []float64, places []int32, values []float64) {
 }
 
 func (s *tiled) eliminate(in source, blocks span) (block, component int) {
-	carry, link := s.square(squareCarry), s.square(squareLink)
+	carry, link, side := s.square(squareCarry), s.square(squareLink), dense.SquareSide(s.dim)
 	for k, n := blocks.first, blocks.count; n > 0; k, n = k+blocks.step, n-1 {
 		scatterAdd(carry, s.diagonalPlaces, in.diagonal(k))
-		for i := s.dim; i < dense.Padded(s.dim); i++ {
+		for i := s.dim; i < side; i++ {
 			carry[i*s.stride+i] = 1
 		}
 		values, record := in.link(k), s.record(k)
@@ -172,7 +173,11 @@ func (s *tiled) eliminate(in source, blocks span) (block, component int) {
 		} else {
 			clear(link)
 		}
-		if component := s.elimination.Run(s.work, record, record); component >= 0 {
+		ahead := dense.Ahead{record}
+		if len(values) > 0 && s.linked(k+blocks.step) {
+			ahead = dense.Ahead{s.record(k + blocks.step), in.diagonal(k + blocks.step), in.link(k + blocks.step)}
+		}
+		if component := s.elimination.Run(s.work, record, ahead); component >= 0 {
 			return k, component
 		}
 		if s.sparse {
@@ -182,6 +187,11 @@ func (s *tiled) eliminate(in source, blocks span) (block, component int) {
 	return -1, -1
 }
 
+func (l *layout) nearestRecord(k int) []float64 { return l.record(min(max(k, 0), l.blocks-1)) }
+
+// linked reports whether block k has neighbours on both sides.
+func (l *layout) linked(k int) bool { return 0 < k && k < l.blocks-1 }
+
 func (s *tiled) invert(blocks span, visit visitor) {
 	link, block := s.square(squareLink), s.block()
 	for k, n := blocks.first, blocks.count; n > 0; k, n = k+blocks.step, n-1 {
@@ -189,7 +199,7 @@ func (s *tiled) invert(blocks span, visit visitor) {
 		if s.sparse {
 			scatter(link, s.linkPlaces, record)
 		}
-		s.inversion.Run(s.work, record, s.record(min(max(k+blocks.step, 0), s.blocks-1)))
+		s.inversion.Run(s.work, record, dense.Ahead{s.nearestRecord(k + blocks.step)})
 		visit(s.side, k, block)
 	}
 }

@@ -1,8 +1,9 @@
-// Command gen writes the AVX2 and FMA kernels of package dense. It is a module
-// of its own so that users of the library do not depend on avo.
+// Command gen writes the AVX2 kernels of package dense, or with -wide those for AVX-512.
+// It is a module of its own so that users of the library do not depend on avo.
 package main
 
 import (
+	"flag"
 	"fmt"
 
 	. "github.com/mmcloughlin/avo/build"
@@ -10,18 +11,32 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-const (
-	word   = 8  // bytes in a float64
-	vector = 32 // bytes in a vector of four
+// word is the number of bytes in a float64.
+const word = 8
+
+// The instruction set: the values and the bytes in a vector, its registers, and the end
+// of each function's name.
+var (
+	lanes, vector = 4, 32
+	newVector     = YMM
+	suffix        = "AVX"
 )
 
+var wide = flag.Bool("wide", false, "write AVX-512")
+
 func main() {
+	flag.Parse()
 	ConstraintExpr("!purego")
-	axpy()
-	dot()
-	addRowProducts()
-	addColumnProducts()
-	strip()
+	if *wide {
+		lanes, vector, newVector, suffix = 8, 64, ZMM, "AVX512"
+	} else {
+		fetch()
+		axpy()
+		dot()
+		addRowProducts()
+		addColumnProducts()
+		strip()
+	}
 	transpose()
 	sumProducts()
 	run()
@@ -29,7 +44,7 @@ func main() {
 }
 
 func function(name, signature string) {
-	TEXT(name, NOSPLIT, signature)
+	TEXT(name+suffix, NOSPLIT, signature)
 	Pragma("noescape")
 }
 
@@ -74,19 +89,19 @@ func clone(r Op) reg.Register {
 func at(base reg.Register, offset int) Mem { return Mem{Base: base, Disp: offset} }
 
 func zero() reg.VecVirtual {
-	v := YMM()
+	v := newVector()
 	VXORPD(v, v, v)
 	return v
 }
 
 func load(m Mem) reg.VecVirtual {
-	v := YMM()
+	v := newVector()
 	VMOVUPD(m, v)
 	return v
 }
 
 func broadcast(m Op) reg.VecVirtual {
-	v := YMM()
+	v := newVector()
 	VBROADCASTSD(m, v)
 	return v
 }
@@ -146,7 +161,30 @@ func (p pitch) row(base reg.Register, i int) Mem {
 	return Mem{Base: base, Index: p.one, Scale: uint8(i)}
 }
 
-// advance moves base down by one, two or four rows.
+// tile addresses the rows of a tile. A wide one takes a second base, for its lower half.
+type tile struct {
+	pitch
+	bases []reg.Register
+}
+
+func (p pitch) tile(base reg.Register) tile {
+	t := tile{p, []reg.Register{base}}
+	if *wide {
+		t.bases = append(t.bases, GP64())
+		LEAQ(Mem{Base: base, Index: p.one, Scale: 4}, t.bases[1])
+	}
+	return t
+}
+
+func (t tile) row(i int) Mem { return t.pitch.row(t.bases[i/4], i%4) }
+
+func (t tile) move(bytes Op) {
+	for _, base := range t.bases {
+		ADDQ(bytes, base)
+	}
+}
+
+// advance moves base down by one, two, four or eight rows.
 func (p pitch) advance(base reg.Register, rows int) {
 	LEAQ(Mem{Base: base, Index: p.one, Scale: uint8(rows)}, base)
 }

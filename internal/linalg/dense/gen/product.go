@@ -6,14 +6,15 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// accumulators hold four rows of up to three vectors. With three vectors of the
-// right factor and one value of the left, that fills the sixteen registers.
-type accumulators [4][]reg.VecVirtual
+// accumulators hold up to three tiles side by side. With three vectors of the right
+// factor and one value of the left, that fills the registers.
+type accumulators [][]reg.VecVirtual
 
-func newAccumulators(vectors int) (sums accumulators) {
+func newAccumulators(vectors int) accumulators {
+	sums := make(accumulators, lanes)
 	for i := range sums {
 		for range vectors {
-			sums[i] = append(sums[i], YMM())
+			sums[i] = append(sums[i], newVector())
 		}
 	}
 	return sums
@@ -46,7 +47,7 @@ func (sums accumulators) update(fused func(...Op), left func(i int) Mem, right f
 }
 
 func strip() {
-	function("stripAVX", "func(rows, cols, depth int, alpha float64, a *float64, aRow, aStep int, "+
+	function("strip", "func(rows, cols, depth int, alpha float64, a *float64, aRow, aStep int, "+
 		"b *float64, bStep, bPanel int, beta float64, c *float64, cRow int, mask *int64)")
 	// Rows that do not exist repeat the first, and are not stored.
 	aRow, rows := strideArgument("aRow"), argument("rows")
@@ -62,7 +63,7 @@ func strip() {
 	aStep, bStep := strideArgument("aStep"), strideArgument("bStep")
 	panel, c, cols := argument("b"), argument("c"), argument("cols")
 
-	tile := func(vectors int, masked bool) {
+	columns := func(vectors int, masked bool) {
 		var mask reg.Register
 		if masked {
 			mask = argument("mask")
@@ -87,9 +88,9 @@ func strip() {
 	}
 
 	consume(cols, 12, func() {
-		tile(3, false)
+		columns(3, false)
 		ADDQ(strideArgument("bPanel"), panel)
-		ADDQ(Imm(3*vector), c)
+		ADDQ(U32(3*vector), c)
 	})
 	for vectors := 1; vectors <= 3; vectors++ {
 		wider, done := label("wider"), label("done")
@@ -99,11 +100,11 @@ func strip() {
 		JG(wider)
 		if vectors < 3 {
 			when(cols, 4*vectors, func() {
-				tile(vectors, false)
+				columns(vectors, false)
 				leave()
 			})
 		}
-		tile(vectors, true)
+		columns(vectors, true)
 		place(done)
 		leave()
 		place(wider)

@@ -28,8 +28,18 @@ func overPair(x, y, n reg.Register, whole func(v int), between, single func()) {
 	})
 }
 
+func fetch() {
+	function("fetch", "func(x *float64, lines int)")
+	x := argument("x")
+	repeat(argument("lines"), func() {
+		PREFETCHT1(at(x, 0))
+		ADDQ(Imm(64), x)
+	})
+	RET()
+}
+
 func axpy() {
-	function("axpyAVX", "func(alpha float64, x, y *float64, n int)")
+	function("axpy", "func(alpha float64, x, y *float64, n int)")
 	alpha, x, y := broadcast(address("alpha")), argument("x"), argument("y")
 	overPair(x, y, argument("n"), func(v int) {
 		sum := load(at(y, v*vector))
@@ -53,7 +63,7 @@ func addAcross(v reg.VecVirtual) {
 }
 
 func dot() {
-	function("dotAVX", "func(x, y *float64, n int) float64")
+	function("dot", "func(x, y *float64, n int) float64")
 	x, y := argument("x"), argument("y")
 	sums := []reg.VecVirtual{zero(), zero(), zero(), zero()}
 	overPair(x, y, argument("n"), func(v int) {
@@ -72,7 +82,8 @@ func dot() {
 	leave()
 }
 
-const matrixVectorSignature = "func(y *float64, alpha float64, a *float64, rows, cols, stride, grow int, x *float64, mask *int64)"
+const matrixVectorSignature = "func(y *float64, alpha float64, a *float64, rows, cols, stride, grow int, x *float64, mask *int64, " +
+	"ahead, pace uintptr)"
 
 // rowWalk goes down a matrix four rows at a time, then singly. After each four
 // the rows become longer by grow, which describes a packed triangle.
@@ -80,10 +91,14 @@ type rowWalk struct {
 	a, cols reg.Register
 	pitch   pitch
 	mask    reg.VecVirtual
+	// Each tile fetches two lines at ahead, and adds the argument pace to it.
+	ahead reg.Register
 }
 
 func walkRows(group func(w rowWalk, rows int)) {
-	w := rowWalk{argument("a"), argument("cols"), newPitch(strideArgument("stride")), load(at(argument("mask"), 0))}
+	w := rowWalk{
+		argument("a"), argument("cols"), newPitch(strideArgument("stride")), load(at(argument("mask"), 0)), argument("ahead"),
+	}
 	rows, grow := argument("rows"), argument("grow")
 	consume(rows, 4, func() {
 		group(w, 4)
@@ -123,9 +138,12 @@ func (c access) store(v reg.VecVirtual, m Mem) {
 func (w rowWalk) along(beside reg.Register, body func(c access, a, beside reg.Register)) {
 	a, beside, left, done := clone(w.a), clone(beside), clone(w.cols), label("done")
 	consume(left, 4, func() {
+		PREFETCHT1(at(w.ahead, 0))
+		PREFETCHT1(at(w.ahead, 64))
+		ADDQ(address("pace"), w.ahead)
 		body(access{}, a, beside)
-		ADDQ(Imm(vector), a)
-		ADDQ(Imm(vector), beside)
+		ADDQ(U32(vector), a)
+		ADDQ(U32(vector), beside)
 	})
 	JE(done)
 	body(access{w.mask}, a, beside)
@@ -133,7 +151,7 @@ func (w rowWalk) along(beside reg.Register, body func(c access, a, beside reg.Re
 }
 
 func addRowProducts() {
-	function("addRowProductsAVX", matrixVectorSignature)
+	function("addRowProducts", matrixVectorSignature)
 	alpha, x, y := broadcast(address("alpha")), argument("x"), argument("y")
 	walkRows(func(w rowWalk, rows int) {
 		sums := make([]reg.VecVirtual, rows)
@@ -164,7 +182,7 @@ func addRowProducts() {
 }
 
 func addColumnProducts() {
-	function("addColumnProductsAVX", matrixVectorSignature)
+	function("addColumnProducts", matrixVectorSignature)
 	alpha, x, y := broadcast(address("alpha")), argument("x"), argument("y")
 	walkRows(func(w rowWalk, rows int) {
 		weights := make([]reg.VecVirtual, rows)

@@ -1,7 +1,0 @@
-//go:build !purego
-
-package fused
-
-import "golang.org/x/sys/cpu"
-
-var useAVX = cpu.X86.HasAVX2 && cpu.X86.HasFMA
