@@ -18,23 +18,42 @@ const (
 	maxForced = 16
 	// recovered is the multiple of the shortest step that counts as recovery.
 	recovered = 1e4
+	// approach is the share of the estimated time to a jump that a step may take.
+	approach = 0.9
+	// overreach extends the search for a jump, as the solution curves away from its tangent.
+	overreach = 1.5
+	// replayLimit is the error ratio at which a plan no longer fits the solution.
+	replayLimit = 100
+)
+
+// rule is the way in which a step is taken.
+type rule uint8
+
+const (
+	explicitRule rule = iota
+	stiffRule
+	crossingRule
 )
 
 // step is a stretch of a leg.
 type step struct {
-	s, h  float64 // its start and length
-	left  float64 // of the leg after it
-	stiff bool
+	s, h float64 // its start and length
+	left float64 // of the leg after it
+	to   float64 // its end, as a fraction of the leg
+	rule rule
 }
 
-func newStep(leg *Leg, from, to float64, stiff bool) step {
-	return step{from * leg.Length, (to - from) * leg.Length, (1 - to) * leg.Length, stiff}
+func newStep(leg *Leg, from, to float64, r rule) step {
+	return step{from * leg.Length, (to - from) * leg.Length, (1 - to) * leg.Length, to, r}
 }
+
+func (st step) stiff() bool { return st.rule == stiffRule }
 
 // begin readies the first step, and reports whether the start is in the domain.
 func (in *Integrator) begin(leg *Leg) bool {
 	in.linearising = leg.Columns > 0 || len(leg.Sources) > 0
-	in.radau.lastSize = 0
+	in.radau.lastSize, in.tangent.width = 0, in.dim
+	in.leaveSurfaces(0)
 	copy(in.start.x, leg.X)
 	in.rescale()
 	in.evaluate(in.start, 0, in.linearising || in.choice.stiff)
@@ -50,9 +69,9 @@ func (in *Integrator) rescale() {
 	}
 }
 
-// adapt crosses the leg under error control. It counts time in fractions of the
-// leg, so that a replay meets the very same numbers.
-func (in *Integrator) adapt(leg *Leg) error {
+// adapt crosses the rest of the leg under error control, and records in the plan unless it
+// is nil. It counts time in fractions of the leg, so that a replay meets the very same numbers.
+func (in *Integrator) adapt(leg *Leg, from float64, plan *Plan) error {
 	budget := in.Settings.MaxSteps
 	if budget <= 0 {
 		budget = defaultMaxSteps
@@ -60,16 +79,42 @@ func (in *Integrator) adapt(leg *Leg) error {
 	if in.size == 0 {
 		in.size = leg.Length
 	}
-	from, forced, growth := 0.0, 0, maxGrowth
+	forced, growth := 0, maxGrowth
+	suspect := 0.0 // f may jump before this fraction
 	for ; from < 1; budget-- {
 		if budget == 0 {
 			in.Reset()
 			return errMaxSteps
 		}
+		in.Steps++
 		in.chooseMethod(leg, from)
 		shortest := resolution * larger(from, earliest)
 		to := in.nextStop(leg, from, shortest)
-		st := newStep(leg, from, to, in.choice.stiff && to-from > 2*shortest)
+
+		if in.jumpAhead(leg, from, to, suspect) {
+			at, margin := in.threshold.at/leg.Length, in.threshold.margin()/leg.Length
+			st := newStep(leg, from, min(1, from+max(2*at, 2*margin, shortest)), crossingRule)
+			crossed, err := in.threshold.cross(leg, st, 1)
+			switch {
+			case err != nil:
+				return err
+			case crossed:
+				in.commit(leg, st, plan)
+				from, suspect = st.to, st.to+shortest
+				continue
+			case at < margin && margin > shortest:
+				in.size, suspect = margin*leg.Length, st.to
+				continue
+			}
+			to, suspect = min(to, from+larger(approach*at, shortest)), st.to
+		} else {
+			suspect = 0
+		}
+
+		st := newStep(leg, from, to, explicitRule)
+		if in.choice.stiff && to-from > 2*shortest {
+			st.rule = stiffRule
+		}
 		ratio := in.try(leg, st)
 		switch {
 		case ratio <= 1:
@@ -77,7 +122,7 @@ func (in *Integrator) adapt(leg *Leg) error {
 				forced = 0
 			}
 		case to-from > 2*shortest:
-			in.size, growth = st.h*larger(maxShrink, sizeFactor(ratio, st.stiff)), 1
+			in.size, growth, suspect = st.h*larger(maxShrink, sizeFactor(ratio, st.stiff())), 1, larger(suspect, to)
 			in.choice.rejected(&in.size)
 			continue
 		case finite(ratio) && forced < maxForced:
@@ -86,12 +131,20 @@ func (in *Integrator) adapt(leg *Leg) error {
 			in.Reset()
 			return errNonFinite
 		}
-		in.accept(leg, st)
-		in.record(leg.Plan, to, st.stiff)
-		in.resize(st, min(growth, sizeFactor(ratio, st.stiff)))
+		in.commit(leg, st, plan)
+		in.resize(st, min(growth, sizeFactor(ratio, st.stiff())))
 		from, growth = to, maxGrowth
 	}
 	return nil
+}
+
+// jumpAhead looks for a jump over the next step and the suspect stretch, if there is cause.
+func (in *Integrator) jumpAhead(leg *Leg, from, to, suspect float64) bool {
+	if suspect <= from && !in.system.Switches {
+		return false
+	}
+	reach := min(1-from, overreach*(larger(to, suspect)-from))
+	return in.threshold.find(from*leg.Length, reach*leg.Length)
 }
 
 // nextStop returns the fraction of the leg at which the next step ends.
@@ -111,9 +164,8 @@ func (in *Integrator) nextStop(leg *Leg, from, shortest float64) float64 {
 // try takes a step without committing to it, and returns its error as a multiple
 // of what is allowed. That is infinite if a value is not finite.
 func (in *Integrator) try(leg *Leg, st step) float64 {
-	in.Steps++
 	var ratio float64
-	if st.stiff {
+	if st.stiff() {
 		ratio = in.radau.try(st)
 	} else {
 		in.explicit.step(st)
@@ -128,26 +180,30 @@ func (in *Integrator) try(leg *Leg, st step) float64 {
 	return in.tangent.errorRatio(leg, st, ratio)
 }
 
+// commit accepts a step that was chosen, and records it.
+func (in *Integrator) commit(leg *Leg, st step, plan *Plan) {
+	aligned := in.linearising && in.tangent.needsAlignment(leg, st)
+	in.accept(leg, st, aligned)
+	if plan != nil {
+		plan.steps = append(plan.steps, plannedStep{st.to, st.rule, in.radau.iterations, aligned})
+	}
+}
+
 // accept moves to the end of the step.
-func (in *Integrator) accept(leg *Leg, st step) {
+func (in *Integrator) accept(leg *Leg, st step, aligned bool) {
+	if aligned {
+		in.tangent.align()
+	}
 	if in.linearising {
 		in.tangent.carry(leg, st)
 	}
 	in.radau.remember(st)
-	in.choice.endedStiff, in.choice.onTrial = st.stiff, false
-	in.start, in.end = in.end, in.start
+	in.choice.endedStiff, in.choice.onTrial = st.stiff(), false
+	in.start, in.end, in.Reached = in.end, in.start, st.to*leg.Length
 	in.rescale()
-}
-
-func (in *Integrator) record(plan *Plan, end float64, stiff bool) {
-	if plan == nil {
-		return
+	if in.sliding > 0 {
+		in.checkSurfaces(in.Reached)
 	}
-	planned := plannedStep{end: end}
-	if stiff {
-		planned.iterations = in.radau.iterations
-	}
-	plan.steps = append(plan.steps, planned)
 }
 
 // resize sets the size of the next step. A step that was cut short and passed
@@ -177,19 +233,57 @@ func (in *Integrator) replay(leg *Leg) error {
 	from := 0.0
 	for _, planned := range leg.Plan.steps {
 		in.Steps++
-		st := newStep(leg, from, planned.end, planned.iterations > 0)
-		if !st.stiff {
-			in.explicit.step(st)
-		} else if !in.radau.repeat(st, planned.iterations) {
-			return errNonFinite
+		st := newStep(leg, from, planned.end, planned.rule)
+		if !in.repeat(leg, st, planned.iterations) {
+			return in.abandonPlan(leg, from, st)
 		}
-		if !allFinite(in.end.x) || in.linearising && !in.tangent.linearise(st, false) {
-			return errNonFinite
-		}
-		in.accept(leg, st)
+		in.accept(leg, st, planned.aligned && in.linearising)
 		from = planned.end
 	}
 	return nil
+}
+
+// repeat takes a planned step, and reports whether it still fits the solution.
+func (in *Integrator) repeat(leg *Leg, st step, iterations int) bool {
+	fits := false
+	switch st.rule {
+	case explicitRule:
+		in.explicit.step(st)
+		fits = in.explicit.errorRatio(st) <= replayLimit
+	case stiffRule:
+		fits = in.radau.repeat(st, iterations) && in.radau.errorRatio(st) <= replayLimit
+	case crossingRule:
+		if in.threshold.find(st.s, st.h) {
+			fits, _ = in.threshold.cross(leg, st, replayLimit) // an error comes again under control
+		}
+		return fits
+	}
+	return fits && (!in.linearising || in.tangent.linearise(st, false))
+}
+
+// abandonPlan goes on under error control, in a way that does not depend on earlier legs.
+func (in *Integrator) abandonPlan(leg *Leg, from float64, st step) error {
+	size, carried := in.size, in.choice
+	in.size, in.choice = st.h, choice{stiff: st.stiff()}
+	if in.linearising {
+		in.tangent.resetProbe()
+	}
+	err := in.adapt(leg, from, nil)
+	carried.endedStiff = in.choice.endedStiff
+	in.size, in.choice = size, carried
+	return err
+}
+
+// relativeToStart is relative for a step whose end is not known.
+func (in *Integrator) relativeToStart(errors []float64) float64 {
+	if !allFinite(errors) {
+		return math.Inf(1)
+	}
+	worst := 0.0
+	for i, scale := range in.scale {
+		worst = larger(worst, math.Abs(errors[i])/scale)
+	}
+	return worst
 }
 
 // relative returns the largest error as a share of its component's size over the

@@ -1,5 +1,7 @@
 package ode
 
+import "slices"
+
 // covariance is the workspace for C. A step adds the integral of ψψᵀ, where
 // ψ(s) = Φ(end,s)·b, as a sum of outer products with positive weights, so that C
 // stays positive semidefinite.
@@ -30,17 +32,13 @@ func (t *tangent) carryCovariance(leg *Leg, st step) {
 		if !leg.Pooled {
 			sources = sources[k : k+1]
 		}
-		// Only the lower triangle is formed.
-		product(t.half, t.matrix, t.width, c, n, n)
-		for i := range n {
-			multiply(c[i*n:][:i+1], t.matrix, t.width, t.half[i*n:][:n])
+		if slices.ContainsFunc(c, func(v float64) bool { return v != 0 }) {
+			product(t.half, t.matrix, t.width, c, n, n)
+			transpose(t.half, n)
+			product(c, t.matrix, t.width, t.half, n, n)
 		}
 		for _, b := range sources {
-			if st.stiff {
-				t.addSquares(c, t.radauTerms(b, st.h))
-			} else {
-				t.addSquares(c, t.hermiteTerms(b, st.h))
-			}
+			t.addSquares(c, t.sourceTerms(b, st))
 		}
 		for i := range n {
 			for j := range i {
@@ -48,6 +46,37 @@ func (t *tangent) carryCovariance(leg *Leg, st step) {
 			}
 		}
 	}
+}
+
+func transpose(m []float64, n int) {
+	for i := range n {
+		for j := range i {
+			m[i*n+j], m[j*n+i] = m[j*n+i], m[i*n+j]
+		}
+	}
+}
+
+// sourceTerms sets the terms of the step's integral for one source, and returns their weights.
+func (t *tangent) sourceTerms(b []float64, st step) (weights [4]float64) {
+	in := t.in
+	if in.sliding > 0 {
+		copy(t.vector, b)
+		b = t.vector
+		for _, p := range in.surfaces[:in.sliding] {
+			p.project(b, 1)
+		}
+	}
+	switch st.rule {
+	case stiffRule:
+		return t.radauTerms(b, st.h)
+	case crossingRule:
+		multiply(t.terms[0], t.matrix, t.width, b)
+		copy(t.terms[1], b)
+		clear(t.terms[2])
+		clear(t.terms[3])
+		return [4]float64{in.threshold.at, larger(0, st.h-in.threshold.at)}
+	}
+	return t.hermiteTerms(b, st.h)
 }
 
 // addSquares adds the weighted outer products of the terms to the lower triangle of c.

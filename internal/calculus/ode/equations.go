@@ -28,6 +28,7 @@ func newEquations(system System) equations {
 			e.byParam = append(e.byParam, entry{k, at[0], at[1] - e.dim})
 		}
 	}
+	e.findMirrors()
 	return e
 }
 
@@ -35,18 +36,53 @@ func (e *equations) newPoint() *point {
 	return &point{x: make([]float64, e.dim), f: make([]float64, e.dim), entries: make([]float64, len(e.system.Pattern))}
 }
 
-// evaluate sets the field at p, and its derivatives if asked.
-func (in *Integrator) evaluate(p *point, s float64, linearise bool) {
+// evaluateAt sets the field at p, and its derivatives if asked. It reports whether the field is finite.
+func (e *equations) evaluateAt(p *point, s float64, linearise bool) bool {
 	p.linearised = linearise
 	if !linearise {
-		in.system.Field(p.f, s, p.x)
-		return
+		e.system.Field(p.f, s, p.x)
+		return allFinite(p.f)
 	}
-	in.system.Jacobian(p.f, p.entries, s, p.x)
+	if len(p.entries) != len(e.system.Pattern) {
+		p.entries = resize(p.entries, len(e.system.Pattern))
+	}
+	e.system.Jacobian(p.f, p.entries, s, p.x)
 	for k, v := range p.entries {
 		if !finite(v) {
 			p.entries[k] = 0
 		}
+	}
+	return allFinite(p.f)
+}
+
+// evaluate is evaluateAt for a point of a step.
+func (in *Integrator) evaluate(p *point, s float64, linearise bool) {
+	if !in.evaluateAt(p, s, linearise) {
+		in.liftToZero(p, s)
+	}
+}
+
+// liftToZero mends a point that left the domain of a root only by the error of a step,
+// as when a tank runs dry. A state that the field itself drives below zero stays there.
+func (in *Integrator) liftToZero(p *point, s float64) {
+	lifted := false
+	for i, v := range p.x {
+		in.unlifted[i] = v
+		if v < 0 && -v <= in.Settings.Tolerance*in.scale[i] {
+			p.x[i], lifted = 0, true
+		}
+	}
+	if !lifted || !in.evaluateAt(p, s, p.linearised) {
+		return
+	}
+	driven := false
+	for i, v := range in.unlifted {
+		if p.x[i] != v && p.f[i] < 0 {
+			p.x[i], driven = v, true
+		}
+	}
+	if driven {
+		in.evaluateAt(p, s, p.linearised)
 	}
 }
 
@@ -60,9 +96,6 @@ func (in *Integrator) lineariseStart(s float64) {
 // fastestRate estimates the spectral radius of f_x as max_i √Σ_j |J_ij J_ji|,
 // which no scaling of the states changes. work has a value for each state.
 func (e *equations) fastestRate(entries, work []float64) float64 {
-	if e.mirror == nil {
-		e.findMirrors()
-	}
 	clear(work)
 	largest := 0.0
 	for k, at := range e.byState {
@@ -117,6 +150,14 @@ func axpy(a float64, x, y []float64) {
 	for i, v := range x {
 		y[i] += a * v
 	}
+}
+
+func dot(x, y []float64) (sum float64) {
+	y = y[:len(x)]
+	for i, v := range x {
+		sum += v * y[i]
+	}
+	return sum
 }
 
 // resize returns n values of unspecified content, reusing the storage of v.

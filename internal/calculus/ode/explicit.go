@@ -1,5 +1,11 @@
 package ode
 
+import (
+	"math"
+
+	"github.com/assim/assim/internal/linalg/dense"
+)
+
 // explicit is the 5(4) pair of Dormand and Prince. Its last stage is the first of the next step.
 type explicit struct {
 	in     *Integrator
@@ -9,11 +15,26 @@ type explicit struct {
 
 	slopes       [stages][]float64 // of the step's derivative
 	origin, work []float64         // the derivative at the start, [I 0], and at a stage
+	stack        []float64         // holds the slopes, one after another
 }
 
 const stages = 7
 
 var explicitNodes = [stages]float64{0, 1. / 5, 3. / 10, 4. / 5, 8. / 9, 1, 1}
+
+// tableau has the weights that combine gives to the slopes at each stage, and then those of embeddedError.
+var tableau = func() (rows [stages + 1][stages]float64) {
+	var units [stages][]float64
+	for k := range units {
+		units[k] = make([]float64, stages)
+		units[k][k] = 1
+	}
+	for i := 1; i < stages; i++ {
+		combine(rows[i][:], rows[0][:], i, 1, &units)
+	}
+	embeddedError(rows[stages][:], 1, &units)
+	return rows
+}()
 
 func (e *explicit) init(in *Integrator) {
 	e.in, e.errors = in, make([]float64, in.dim)
@@ -91,26 +112,41 @@ func (e *explicit) linearise(st step, withError bool) {
 	if len(e.origin) != len(t.matrix) {
 		e.shape(in.dim, t.width)
 	}
-	clear(e.slopes[0])
-	for _, at := range in.byState {
-		e.slopes[0][at.row*t.width+at.column] += in.start.entries[at.index]
-	}
-	e.force(0)
+	t.scatter(e.slopes[0], in.start.entries)
 	for i := 1; i < stages-1; i++ {
-		combine(e.work, e.origin, i, st.h, &e.slopes)
-		e.slope(i, e.work)
+		e.combineSlopes(e.work, i, st.h)
+		t.setSlope(e.slopes[i], e.points[i].entries, e.work)
 	}
-	combine(t.matrix, e.origin, stages-1, st.h, &e.slopes)
+	e.combineSlopes(t.matrix, stages-1, st.h)
 	if withError {
-		e.slope(stages-1, t.matrix)
-		embeddedError(e.work, st.h, &e.slopes)
+		t.setSlope(e.slopes[stages-1], in.end.entries, t.matrix)
+		e.combineSlopes(e.work, stages, st.h)
+	}
+}
+
+// combineSlopes sets dst to the derivative at a stage, or past the last stage to its error.
+func (e *explicit) combineSlopes(dst []float64, stage int, h float64) {
+	// From this many values on, the kernel beats the unrolled sums.
+	const kernelSize = 32
+	switch size := len(dst); {
+	case size >= kernelSize:
+		dense.Gemm(false, false, h, dense.Matrix{Rows: 1, Cols: stage, Data: tableau[stage][:]},
+			dense.Matrix{Rows: stage, Cols: size, Stride: size, Data: e.stack}, 0, dense.Matrix{Rows: 1, Cols: size, Data: dst})
+		for k := 0; k < size && stage < stages; k += e.in.tangent.width + 1 {
+			dst[k]++
+		}
+	case stage < stages:
+		combine(dst, e.origin, stage, h, &e.slopes)
+	default:
+		embeddedError(dst, h, &e.slopes)
 	}
 }
 
 func (e *explicit) shape(n, width int) {
-	e.origin, e.work = resize(e.origin, n*width), resize(e.work, n*width)
+	size := n * width
+	e.origin, e.work, e.stack = resize(e.origin, size), resize(e.work, size), resize(e.stack, stages*size)
 	for i := range e.slopes {
-		e.slopes[i] = resize(e.slopes[i], n*width)
+		e.slopes[i] = e.stack[i*size:][:size]
 	}
 	clear(e.origin)
 	for i := range n {
@@ -118,28 +154,23 @@ func (e *explicit) shape(n, width int) {
 	}
 }
 
-// slope sets the slope at a stage to f_x·m + [0 f_p].
-func (e *explicit) slope(stage int, m []float64) {
-	dst, entries, w := e.slopes[stage], e.points[stage].entries, e.in.tangent.width
-	clear(dst)
-	for _, at := range e.in.byState {
-		axpy(entries[at.index], m[at.column*w:][:w], dst[at.row*w:])
-	}
-	e.force(stage)
-}
-
-func (e *explicit) force(stage int) {
-	in, w := e.in, e.in.tangent.width
-	if w == in.dim {
-		return
-	}
-	dst, entries := e.slopes[stage][in.dim:], e.points[stage].entries
-	for _, at := range in.byParam {
-		dst[at.row*w+at.column] += entries[at.index]
-	}
-}
-
-// errorAlong sets dst to the error of the step's derivative in the given direction.
+// errorAlong sets dst to the error of the step's derivative in the given direction,
+// which has states and perhaps parameters.
 func (e *explicit) errorAlong(dst, direction []float64) {
 	multiply(dst, e.work, e.in.tangent.width, direction)
+}
+
+// addCorners adds to the size of those errors what corners in f make, which are jumps in its
+// Jacobian. Within the first four fifths of a step, the embedded estimate sees a hundredth of it.
+// An entry is taken to jump if it changes between two nodes by more than a parabola could.
+func (e *explicit) addCorners(dst, direction []float64, h float64) {
+	// The most that the pair's quadrature errs on a unit jump.
+	const jumpError = 0.25
+	a, b, c, d := e.points[0].entries, e.points[2].entries, e.points[3].entries, e.points[stages-1].entries
+	for k, at := range e.in.system.Pattern {
+		early, middle, late := math.Abs(b[k]-a[k]), math.Abs(c[k]-b[k]), math.Abs(d[k]-c[k])
+		if (early > 2*(middle+late) || middle > 4*(early+late)) && at[1] < len(direction) {
+			dst[at[0]] = math.Abs(dst[at[0]]) + jumpError*h*(early+middle)*math.Abs(direction[at[1]])
+		}
+	}
 }

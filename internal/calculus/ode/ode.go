@@ -2,10 +2,32 @@
 // short legs, with the derivatives of the end by the start and the parameters,
 // and the covariance that white model error builds up.
 //
-// It steps by the explicit pair of Dormand and Prince, or by Radau IIA where
-// that is cheaper (Hairer and Wanner, Solving Ordinary Differential Equations I
-// and II). Nothing depends on the units of time or of a state, and nothing is
-// allocated once each method has been used.
+// # Steps
+//
+// It steps by the explicit pair of Dormand and Prince, or by three-stage Radau IIA
+// (Hairer and Wanner, Solving Ordinary Differential Equations I and II). When explicit
+// steps have cost as much as a few implicit ones, an implicit step long enough to pay is
+// tried; the explicit pair returns when it would be cheaper. The step size and the method
+// carry over from leg to leg.
+//
+// # Derivatives and covariance
+//
+// Each step gives its own derivative Φ, by the same rule applied to the variational
+// equations. For Radau these are linear and are solved directly. The error of Φ is controlled
+// along a generic perturbation of the states and one of the parameters, to about a hundred
+// times the tolerance. Each step adds to the covariance a sum of outer products with
+// positive weights, so that it stays positive semidefinite and keeps its small entries.
+// A [Plan] lets the steps be repeated, so that results can be differenced.
+//
+// # Rough fields
+//
+// A jump in f is found from its values alone. It is crossed in a step of its own, which applies
+// the saltation matrix to the derivatives. Where both sides push towards the threshold, the state
+// slides along it, after Filippov. A corner is left to error control. A state that a step takes
+// just below zero, and so out of the domain of a root, is put back to zero.
+//
+// Nothing depends on the units of time or of a state, and nothing is allocated once
+// each kind of step has been used.
 package ode
 
 import (
@@ -14,7 +36,7 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 )
 
-// System is x' = f(s, x), smooth over one leg; s runs from 0 to the leg's Length.
+// System is x' = f(s, x), where s runs from 0 to the leg's Length.
 type System struct {
 	Dim, Params int
 	// Pattern lists by rows the derivatives of f that may be other than zero:
@@ -24,6 +46,13 @@ type System struct {
 	// Jacobian gives f and the entries of Pattern. An entry that is not finite
 	// where f is, such as a square root's at zero, counts as zero.
 	Jacobian func(dst, entries []float64, s float64, x []float64)
+	// Switches says that f may jump at a threshold, so that every step looks for one.
+	// Otherwise only a rejected step does, and a small jump can pass unseen by S.
+	Switches bool
+	// Nudge, unless nil, moves one parameter from its value by the given share of its size
+	// for the calls that follow, and returns the change. A share of zero puts it back.
+	// Without it, S takes the thresholds not to depend on the parameters.
+	Nudge func(param int, share float64) (by float64)
 }
 
 // Settings adjusts an Integrator. It may be changed between legs.
@@ -41,8 +70,8 @@ type Settings struct {
 // takes, and a fraction of a second.
 const defaultMaxSteps = 100_000
 
-// Leg is one stretch of integration. X, S and C are carried in place, and hold
-// nothing of use after an error.
+// Leg is one stretch of integration. X, S and C are carried in place.
+// After an error, S and C hold nothing of use.
 type Leg struct {
 	Length float64
 	X      []float64
@@ -67,20 +96,24 @@ type Leg struct {
 // Plan holds the accepted steps of a leg. A replay repeats their arithmetic
 // without error control, so its results are smooth in the start, the parameters
 // and the length (Bock's internal numerical differentiation), and agree with
-// those of the recording. The zero value is ready for use.
+// those of the recording. Only if the steps have come to be far too long for the
+// solution does it choose new ones from there on. The zero value is ready for use.
 type Plan struct {
 	steps []plannedStep
 }
 
 type plannedStep struct {
 	end        float64 // as a fraction of the leg
-	iterations int     // of Newton's method; zero marks an explicit step
+	rule       rule
+	iterations int  // of Newton's method
+	aligned    bool // its derivative was made exact along the flow
 }
 
 // The failures are made once, as an optimiser may meet thousands of them.
 var (
 	errNonFinite = fault.New(fault.ErrNonFinite, "the solution blows up or leaves the domain of the equations")
 	errMaxSteps  = fault.New(fault.ErrLimit, "the integration takes too many steps; the solution oscillates or switches very fast")
+	errSticks    = fault.New(fault.ErrLimit, "the solution sticks at too many thresholds at once; replace a comparison by a steep tanh")
 	errSettings  = fault.Input("the integrator needs a tolerance between 0 and 1, and a positive floor for each state")
 	errLeg       = fault.Input("the leg needs a finite length that is not negative, and arrays that fit the system")
 	errNoPlan    = fault.Input("there is no plan to replay; record one on a leg that succeeds")
@@ -91,31 +124,37 @@ type Integrator struct {
 	Settings Settings
 	// Steps counts the steps tried so far.
 	Steps int
+	// Reached is the time on the last leg to which X was carried, also after an error.
+	Reached float64
 
 	equations
-	explicit explicit
-	radau    radau
-	tangent  tangent
-	choice   choice
-	size     float64 // of the next step; zero if unknown
+	explicit  explicit
+	radau     radau
+	tangent   tangent
+	threshold threshold
+	surfaces  []*surface
+	sliding   int // the number of surfaces that hold the state
+	choice    choice
+	size      float64 // of the next step; zero if unknown
 
 	// The step in hand.
 	start, end  *point
 	scale       []float64 // max(|x|, Floor) at its start
-	linearising bool      // the leg wants S or C
+	unlifted    []float64
+	linearising bool // the leg wants S or C
 }
 
 // New returns an integrator for the system, with a tolerance of 1e-6 and floors of one.
 func New(system System) *Integrator {
 	n := system.Dim
-	in := &Integrator{equations: newEquations(system), scale: make([]float64, n)}
+	in := &Integrator{equations: newEquations(system), scale: make([]float64, n), unlifted: make([]float64, n)}
 	in.Settings = Settings{Tolerance: 1e-6, Floor: make([]float64, n)}
 	for i := range n {
 		in.Settings.Floor[i] = 1
 	}
 	in.start, in.end = in.newPoint(), in.newPoint()
 	in.explicit.init(in)
-	in.radau.in, in.tangent.in = in, in
+	in.radau.in, in.tangent.in, in.threshold.in = in, in, in
 	return in
 }
 
@@ -128,6 +167,7 @@ func (in *Integrator) Stiff() bool { return in.choice.endedStiff }
 // Advance carries the leg to its end. The error is of kind ErrNonFinite if the
 // solution blows up or leaves the domain of f, and ErrLimit at MaxSteps.
 func (in *Integrator) Advance(leg *Leg) error {
+	in.Reached = 0
 	if err := in.validate(leg); err != nil {
 		return err
 	}
@@ -144,7 +184,7 @@ func (in *Integrator) Advance(leg *Leg) error {
 	if leg.Replay {
 		err = in.replay(leg)
 	} else {
-		err = in.adapt(leg)
+		err = in.adapt(leg, 0, leg.Plan)
 	}
 	copy(leg.X, in.start.x)
 	if err == nil && in.linearising && !in.tangent.finite(leg) {

@@ -175,7 +175,7 @@ func (r *radau) extrapolate(h float64) {
 // remember keeps an accepted step for the next guess.
 func (r *radau) remember(st step) {
 	r.lastSize = 0
-	if st.stiff {
+	if st.stiff() {
 		r.lastSize = st.h
 		for i, z := range r.increments {
 			r.last[i] = newCubic(z)

@@ -1,6 +1,11 @@
 package ode
 
-import "math"
+import (
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/linalg/dense"
+)
 
 const (
 	// Derivatives may err by this multiple of the tolerance: they only steer a
@@ -15,6 +20,12 @@ const (
 	// demand. It resolves twenty cycles, and bounds the work where f_p is only
 	// rounding error or starts with a jump, so that no step has a small relative error.
 	forcedResolution = 0.25
+	// cornerResolution is the further share down to which a jump in f_p is pursued.
+	cornerResolution = 1. / 16
+	// burstShare is the share of a leg below which a step is taken to lie in a fast burst.
+	burstShare = 1. / 256
+	// From this many states on, the dense kernels repay their call.
+	kernelDim = 4
 )
 
 // tangent carries S and C over the steps, and judges the error in them.
@@ -27,10 +38,12 @@ type tangent struct {
 	matrix []float64
 	width  int
 
-	carried        []float64 // S at the end of the step
-	probe, mix     []float64
-	signs          []float64
-	errors, vector []float64
+	carried         []float64 // S at the end of the step
+	propagated      bool      // carried is up to date
+	slope, jacobian []float64 // shaped like matrix
+	probe, mix      []float64
+	signs           []float64
+	errors, vector  []float64
 	covariance
 }
 
@@ -45,12 +58,71 @@ func (t *tangent) begin(leg *Leg) {
 			t.signs[i] = u - math.Floor(1.5-u)
 		}
 	}
-	t.width = n
 	if leg.Forced && leg.Columns > 0 {
 		t.width += params
 	}
 	t.matrix, t.carried = resize(t.matrix, n*t.width), resize(t.carried, n*leg.Columns)
 	t.resetProbe()
+}
+
+func (t *tangent) setIdentity() {
+	clear(t.matrix)
+	for i := range t.in.dim {
+		t.matrix[i*t.width+i] = 1
+	}
+	t.propagated = false
+}
+
+// addEuler moves the step's derivative on by Euler's rule.
+func (t *tangent) addEuler(entries []float64, h float64) {
+	t.slope = resize(t.slope, len(t.matrix))
+	t.setSlope(t.slope, entries, t.matrix)
+	axpy(h, t.slope, t.matrix)
+}
+
+// scatter sets dst, which is shaped like the step's derivative, to [f_x f_p].
+func (t *tangent) scatter(dst, entries []float64) {
+	clear(dst)
+	for _, at := range t.in.byState {
+		dst[at.row*t.width+at.column] += entries[at.index]
+	}
+	t.force(dst, entries)
+}
+
+// setSlope sets dst to f_x·m + [0 f_p].
+func (t *tangent) setSlope(dst, entries, m []float64) {
+	// A dense product does about this many operations in the time of a sparse one.
+	const denseAdvantage = 8
+	in, n, w := t.in, t.in.dim, t.width
+	switch {
+	case n < kernelDim:
+		clear(dst)
+		for _, at := range in.byState {
+			axpy(entries[at.index], m[at.column*w:][:w], dst[at.row*w:])
+		}
+	case n*n <= denseAdvantage*len(in.byState):
+		t.jacobian = resize(t.jacobian, n*n)
+		clear(t.jacobian)
+		for _, at := range in.byState {
+			t.jacobian[at.row*n+at.column] += entries[at.index]
+		}
+		product(dst, t.jacobian, n, m, n, w)
+	default:
+		clear(dst)
+		for _, at := range in.byState {
+			dense.Axpy(entries[at.index], m[at.column*w:][:w], dst[at.row*w:])
+		}
+	}
+	t.force(dst, entries)
+}
+
+// force adds [0 f_p] to dst.
+func (t *tangent) force(dst, entries []float64) {
+	if n := t.in.dim; t.width > n {
+		for _, at := range t.in.byParam {
+			dst[at.row*t.width+n+at.column] += entries[at.index]
+		}
+	}
 }
 
 func (t *tangent) resetProbe() {
@@ -61,7 +133,8 @@ func (t *tangent) resetProbe() {
 
 // linearise sets the derivative of the step in hand, and reports whether it exists.
 func (t *tangent) linearise(st step, withError bool) bool {
-	if st.stiff {
+	t.propagated = false
+	if st.stiff() {
 		return t.in.radau.linearise(st)
 	}
 	t.in.explicit.linearise(st, withError)
@@ -71,6 +144,7 @@ func (t *tangent) linearise(st step, withError bool) bool {
 // propagate sets carried to S at the end of the step.
 func (t *tangent) propagate(leg *Leg) {
 	n, columns := t.in.dim, leg.Columns
+	t.propagated = true
 	product(t.carried, t.matrix, t.width, leg.S, n, columns)
 	if params := t.width - n; params > 0 {
 		for i := range n {
@@ -79,31 +153,39 @@ func (t *tangent) propagate(leg *Leg) {
 	}
 }
 
+// derivativeTolerance bounds the estimated error of a step's derivative.
+func (in *Integrator) derivativeTolerance(stiff bool, slack float64) float64 {
+	if stiff {
+		return min(math.Sqrt(slack)*in.radau.embeddedTolerance(), maxDerivativeError)
+	}
+	return min(slack*in.Settings.Tolerance, maxDerivativeError)
+}
+
 // errorRatio returns the larger of the given ratio and that of the derivatives.
 func (t *tangent) errorRatio(leg *Leg, st step, ratio float64) float64 {
-	in := t.in
-	tolerance, slack := in.Settings.Tolerance, float64(derivativeSlack)
+	in, slack := t.in, float64(derivativeSlack)
 	if len(leg.Sources) > 0 {
 		slack = covarianceSlack
 		t.resetProbe() // model error excites every mode anew
 	}
-	if st.stiff {
-		tolerance = in.radau.embeddedTolerance()
-		slack = math.Sqrt(slack)
-	}
-	tolerance = min(slack*tolerance, maxDerivativeError)
-	t.propagate(leg)
+	tolerance := in.derivativeTolerance(st.stiff(), slack)
 	ratio = t.ratioAlong(t.probe, st, tolerance*larger(1, in.relative(t.probe)), ratio)
 	if t.width == in.dim {
 		return ratio
 	}
 	// sizeFactor gives the inverse fifth root.
 	shortest := leg.Length * forcedResolution / sizeFactor(in.Settings.Tolerance, false)
-	if st.h <= shortest {
+	if st.h <= shortest && (st.stiff() || st.h <= cornerResolution*shortest) {
 		return ratio
 	}
+	t.propagate(leg)
 	t.mixParameters(leg)
-	return t.ratioAlong(t.mix, st, tolerance, ratio)
+	if st.h > shortest {
+		return t.ratioAlong(t.mix, st, tolerance, ratio)
+	}
+	clear(t.errors)
+	in.explicit.addCorners(t.errors, t.mix, st.h)
+	return larger(ratio, in.relative(t.errors)/tolerance)
 }
 
 // mixParameters sets mix to a change of the parameters in which each moves the
@@ -131,8 +213,9 @@ func (t *tangent) mixParameters(leg *Leg) {
 // ratioAlong returns the larger of the given ratio and that of the derivative in one direction.
 func (t *tangent) ratioAlong(direction []float64, st step, tolerance, ratio float64) float64 {
 	in := t.in
-	if !st.stiff {
+	if !st.stiff() {
 		in.explicit.errorAlong(t.errors, direction)
+		in.explicit.addCorners(t.errors, direction, st.h)
 		return larger(ratio, in.relative(t.errors)/tolerance)
 	}
 	in.radau.errorAlong(t.errors, direction, st.h)
@@ -148,11 +231,56 @@ func (t *tangent) ratioAlong(direction []float64, st step, tolerance, ratio floa
 	return larger(ratio, min(local, left))
 }
 
+// needsAlignment reports whether the step's derivative should be made exact along the flow.
+//
+// If f does not read the time, Φ maps f at the start to f at the end. In the burst of a
+// relaxation oscillator, S is a huge multiple of f, which collapses afterwards. An error of Φ
+// along f does not collapse with it, and would be all that is left.
+func (t *tangent) needsAlignment(leg *Leg, st step) bool {
+	in := t.in
+	if st.h > burstShare*leg.Length || st.rule == crossingRule {
+		return false
+	}
+	in.system.Field(t.vector, st.s+st.h, in.start.x)
+	if !slices.Equal(t.vector, in.start.f) {
+		return false
+	}
+	// A larger mismatch is not an error of Φ but of f, in a stiff component or at rest.
+	t.setMismatch()
+	return in.relativeToStart(t.errors) < in.derivativeTolerance(st.stiff(), derivativeSlack)*in.relativeToStart(in.start.f)
+}
+
+func (t *tangent) setMismatch() {
+	multiply(t.errors, t.matrix, t.width, t.in.start.f)
+	for i, f := range t.in.end.f {
+		t.errors[i] = f - t.errors[i]
+	}
+}
+
+// align removes the mismatch by the least change of Φ in scaled states.
+func (t *tangent) align() {
+	in := t.in
+	speed := in.relativeToStart(in.start.f)
+	for i, scale := range in.scale {
+		t.vector[i] = in.start.f[i] / scale / speed / scale
+	}
+	norm := dot(t.vector, in.start.f)
+	if !(norm > 0) {
+		return
+	}
+	t.setMismatch()
+	for i, mismatch := range t.errors {
+		axpy(mismatch/norm, t.vector, t.matrix[i*t.width:])
+	}
+	t.propagated = false
+}
+
 // carry moves S and C to the end of an accepted step.
 func (t *tangent) carry(leg *Leg, st step) {
-	if leg.Replay {
+	if !t.propagated {
 		t.propagate(leg)
-	} else if st.left > 0 {
+	}
+	if st.left > 0 {
 		multiply(t.vector, t.matrix, t.width, t.probe)
 		t.probe, t.vector = t.vector, t.probe
 	}
@@ -169,17 +297,22 @@ func (t *tangent) finite(leg *Leg) bool {
 
 // multiply sets dst to m·v, where the rows of m are stride apart.
 func multiply(dst, m []float64, stride int, v []float64) {
+	if len(dst) >= 2*kernelDim {
+		dense.Gemv(false, 1, dense.Matrix{Rows: len(dst), Cols: len(v), Stride: stride, Data: m}, v, 0, dst)
+		return
+	}
 	for i := range dst {
-		row, sum := m[i*stride:][:len(v)], 0.0
-		for j, x := range v {
-			sum += row[j] * x
-		}
-		dst[i] = sum
+		dst[i] = dot(v, m[i*stride:])
 	}
 }
 
 // product sets dst to a·b, where a is n×n with rows stride apart, and b is n×columns.
 func product(dst, a []float64, stride int, b []float64, n, columns int) {
+	if n >= kernelDim {
+		dense.Gemm(false, false, 1, dense.Matrix{Rows: n, Cols: n, Stride: stride, Data: a},
+			dense.Matrix{Rows: n, Cols: columns, Stride: columns, Data: b}, 0, dense.Matrix{Rows: n, Cols: columns, Stride: columns, Data: dst})
+		return
+	}
 	clear(dst)
 	for i := range n {
 		row := dst[i*columns:][:columns]
