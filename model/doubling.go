@@ -19,20 +19,29 @@ type doublingStepper struct {
 	whole, halves    []float64
 	jitter           []float64 // the rounding noise of the field
 	readsTime        bool      // the field was seen to depend on t, and so on its rounding
+
+	end       float64 // the last time of the simulation
+	steps     int
+	stiff     *stiffStepper // nil until the model proves stiff
+	useStiff  bool
+	first     []float64 // the state at the start of the interval
+	restarted bool      // the interval was begun again by the stiff method
 }
 
-func newDoublingStepper(m Model, method Method) *doublingStepper {
-	s := &doublingStepper{rule: newRule(m, method), order: 4, tolerance: 1e-10}
+func newDoublingStepper(m Model, method Method, end float64) *doublingStepper {
+	s := &doublingStepper{rule: newRule(m, method), order: 4, tolerance: 1e-10, end: end}
 	if method == Euler {
 		s.order, s.tolerance = 1, 1e-8
 	}
-	for _, v := range []*[]float64{&s.start, &s.middle, &s.whole, &s.halves, &s.jitter} {
+	for _, v := range []*[]float64{&s.start, &s.middle, &s.whole, &s.halves, &s.jitter, &s.first} {
 		*v = make([]float64, m.Dim())
 	}
 	return s
 }
 
 func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to float64) error {
+	copy(s.first, x)
+	s.restarted = false
 	span := to - from
 	if s.next == 0 {
 		// Short and in no simple ratio to the span, so that a periodic forcing
@@ -42,8 +51,16 @@ func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to flo
 	shortest := 16 * epsilon * span
 	// Counting from the start of the interval keeps steps exact at large times.
 	for done := 0.0; done < span; {
+		if s.useStiff {
+			done = s.advanceStiffly(x, from, to, done)
+			continue
+		}
 		t := from + done
 		s.model.Field(s.start, t, x)
+		s.steps++
+		if s.steps%stiffPeriod == 0 && s.isStiff(x, t) && s.handOver(ctx, x, from, &done) {
+			continue
+		}
 		for rejected := false; ; rejected = true {
 			if err := ctx.Err(); err != nil {
 				return err
@@ -65,11 +82,14 @@ func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to flo
 				break
 			}
 			if h <= shortest {
+				if !s.restarted && s.handOver(ctx, x, from, &done) {
+					break
+				}
 				return fault.New(fault.ErrNonFinite, "the solution cannot be followed past t = %.12g, where %s is %.6g and its rate is %.6g; it blows up or leaves the model's domain",
 					t, Names(s.model)[worst], x[worst], s.start[worst])
 			}
 			if !rejected {
-				s.measureJitter(x, t)
+				s.measureJitter(x, t, 0)
 			}
 			if !s.readsTime {
 				s.model.Field(s.middle, t+h, x)
@@ -108,13 +128,18 @@ func (s *doublingStepper) attempt(x []float64, t, h, blur float64) (excess float
 	return excess, worst
 }
 
+// scatter gives each index a number between -1 and 1, in no pattern.
+func scatter(i int) float64 {
+	_, fraction := math.Modf(float64((i+1)*(i+1)) * math.Phi)
+	return 2*fraction - 1
+}
+
 // measureJitter finds how far the field moves when the state moves by rounding.
 // Without it, a component whose rate is a difference of equal terms could never
-// meet a relative tolerance.
-func (s *doublingStepper) measureJitter(x []float64, t float64) {
+// meet a relative tolerance. Each sample moves the state in another way.
+func (s *doublingStepper) measureJitter(x []float64, t float64, sample int) {
 	for i, v := range x {
-		_, scatter := math.Modf(float64((i+1)*(i+1)) * math.Phi)
-		s.whole[i] = v * (1 + 16*epsilon*(2*scatter-1))
+		s.whole[i] = v * (1 + 16*epsilon*scatter(i+sample*len(x)))
 	}
 	s.model.Field(s.middle, t, s.whole)
 	for i, rate := range s.middle {

@@ -42,8 +42,9 @@ type SimulateSettings struct {
 }
 
 // Simulate integrates m from the state x0 at times[0], and returns the state at
-// each of the increasing times, under the model's component names. Both methods
-// are explicit, so a stiff model takes many steps. A state that stops being
+// each of the increasing times, under the model's component names. Where Step is
+// zero and a stiff model would need very many steps, the implicit Radau IIA method
+// takes over, for an error of about 1e-10 in each. A state that stops being
 // finite gives an error of kind ErrNonFinite with the time.
 func Simulate(ctx context.Context, m Model, x0, times []float64, settings *SimulateSettings) (*series.Series, error) {
 	var s SimulateSettings
@@ -58,7 +59,7 @@ func Simulate(ctx context.Context, m Model, x0, times []float64, settings *Simul
 	}
 	advance := newFixedStepper(m, s).advance
 	if s.Step == 0 {
-		advance = newDoublingStepper(m, s.Method).advance
+		advance = newDoublingStepper(m, s.Method, times[len(times)-1]).advance
 	}
 	values, x := mat.NewDense(len(times), len(x0), nil), slices.Clone(x0)
 	values.SetRow(0, x)
