@@ -31,6 +31,11 @@ type Problem struct {
 	// and I - S must be invertible.
 	Singular *mat.Dense
 
+	// Breakpoints are times at which Field jumps or has a narrow feature, in any
+	// order. Those outside [a, b] are ignored. The state is continuous there, and it
+	// does not matter to which side Field's value at the breakpoint itself belongs.
+	Breakpoints []float64
+
 	// Concurrent allows calls of Field and FieldJacobian to overlap. Otherwise all
 	// calls come from the goroutine that called the solver.
 	Concurrent bool

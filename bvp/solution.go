@@ -10,7 +10,8 @@ import (
 )
 
 // Solution solves a [Problem]. Between two nodes it is the cubic that has their
-// states and slopes, so it has a continuous derivative.
+// states and slopes, so it has a continuous derivative. A jump of the field lies
+// between two nodes that are a few rounding errors apart.
 type Solution struct {
 	// Mesh holds the nodes. The first and last are exactly those of the guess.
 	Mesh []float64
@@ -53,7 +54,11 @@ func (s *Solution) interpolate(dst []float64, t float64, weights func(fraction, 
 	}
 	k, _ := slices.BinarySearch(s.Mesh[1:last], t)
 	h := s.Mesh[k+1] - s.Mesh[k]
-	w := weights((t-s.Mesh[k])/h, h)
+	fraction := (t - s.Mesh[k]) / h
+	if h <= 4*slack {
+		fraction = math.Round(fraction) // the cubic across a jump is all rounding error
+	}
+	w := weights(fraction, h)
 	z0, z1, f0, f1 := s.States.RawRowView(k), s.States.RawRowView(k+1), s.Slopes.RawRowView(k), s.Slopes.RawRowView(k+1)
 	for i := range dst {
 		dst[i] = w.Apply(z0[i], z1[i], f0[i], f1[i])

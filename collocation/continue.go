@@ -29,23 +29,34 @@ func Continue(ctx context.Context, family func(value float64) bvp.Problem, from,
 	case !isFinite(to - from):
 		return nil, math.NaN(), fault.Input("the continuation is from %g to %g; both must be finite", from, to)
 	}
-	solution, err = solveWithRestarts(ctx, family(from), guess, resolved.reporting(from), defaultRestarts)
+	solution, err = solveWithFallbacks(ctx, family(from), guess, resolved.reporting(from))
 	if err != nil {
 		return solution, math.NaN(), fmt.Errorf("at the start of the continuation, %g: %w", from, err)
 	}
+	step := func(value float64, guess bvp.Guess, settings Settings) (*Solution, error) {
+		return attempt(ctx, family(value), guess, settings.reporting(value), effort{restarts: 1})
+	}
+	return follow(ctx, solution, from, to, resolved, pace{leastStep: 1e-6, mostSolves: 2000}, step)
+}
 
-	// Steps are fractions of the whole way.
-	const firstStep, leastStep, mostSolves = 0.125, 1e-6, 2000
-	reached = from
-	done, step, growth := 0.0, firstStep, 2.0
+// pace says when a continuation gives up. Steps are fractions of the whole way.
+type pace struct {
+	leastStep  float64
+	mostSolves int
+}
+
+// follow carries the solution at from to the value to.
+func follow(ctx context.Context, solution *Solution, from, to float64, settings Settings, limits pace,
+	solve func(value float64, guess bvp.Guess, settings Settings) (*Solution, error)) (*Solution, float64, error) {
+	const firstStep = 0.125
+	reached, done, step, growth := from, 0.0, firstStep, 2.0
 	for solves := 1; reached != to; solves++ {
 		step = min(step, 1-done)
-		value := between(from, to, done+step)
-		attempt := resolved.reporting(value)
-		attempt.Recycle, solution.Jacobian = solution.Jacobian, nil
+		value, bounded := between(from, to, done+step), settings
+		bounded.Recycle, solution.Jacobian = solution.Jacobian, nil
 		// A mesh that explodes is following a spurious solution, and a shorter step is cheaper.
-		attempt.MaxNodes = min(resolved.MaxNodes, 20*len(solution.Mesh)+1000)
-		next, err := solveWithRestarts(ctx, family(value), solution.Guess(), attempt, 1)
+		bounded.MaxNodes = min(settings.MaxNodes, 20*len(solution.Mesh)+1000)
+		next, err := solve(value, solution.Guess(), bounded)
 		if err == nil {
 			next.Iterations += solution.Iterations
 			solution, reached, done = next, value, done+step
@@ -53,10 +64,11 @@ func Continue(ctx context.Context, family func(value float64) bvp.Problem, from,
 		} else {
 			step, growth = step/3, 1
 		}
-		if err == nil && reached != to && solves >= mostSolves {
+		if err == nil && reached != to && solves >= limits.mostSolves {
 			err = fault.New(fault.ErrNoConvergence, "%d solves did not cover the way; continue from the value reached", solves)
 		}
-		if err != nil && (step < leastStep || solves >= mostSolves || ctx.Err() != nil || errors.Is(err, fault.ErrInput)) {
+		hopeless := step < limits.leastStep || solves >= limits.mostSolves || ctx.Err() != nil || errors.Is(err, fault.ErrInput)
+		if err != nil && hopeless {
 			solution.Jacobian = nil
 			return solution, reached, fmt.Errorf("the continuation to %g stopped at %g: %w", to, reached, err)
 		}

@@ -24,6 +24,9 @@ type equations struct {
 	// atOrigin is (I - S)⁻¹, or nil if there is no singular term.
 	atOrigin *mat.Dense
 
+	// short and allowance are for [equations.scale]. No interval is short by default.
+	short, allowance float64
+
 	scratch []pointScratch // for each worker
 	// boundary holds the latest derivatives of the boundary conditions.
 	boundary *mat.Dense
@@ -168,7 +171,7 @@ func (e *equations) evaluate(ctx context.Context, it *iterate) error {
 	if err != nil {
 		return err
 	}
-	it.midResidual = e.largestMidResidual(it)
+	it.midResidual = e.largestMidResidual(it, 0, intervals)
 	residuals := it.defects[intervals*n:]
 	fillNaN(residuals)
 	e.Boundary(residuals, e.row(it.x, 0), e.row(it.x, intervals), it.params)
@@ -199,13 +202,23 @@ func (e *equations) evaluateMiddles(it *iterate, lo, hi int) error {
 	return nil
 }
 
+// scale is what a component's residual is measured against on an interval of length h,
+// where its value is z and its slope f. At a jump or a weak singularity the residual does not
+// fall with h, and rounding raises it. So a short interval may also be judged by what it adds to z.
+func (e *equations) scale(h, z, f float64) float64 {
+	if h < e.short {
+		return larger(1+math.Abs(f), e.allowance*(1+math.Abs(z))/h)
+	}
+	return 1 + math.Abs(f)
+}
+
 // largestMidResidual uses that z' - F is 3Φ/(2h) at a midpoint.
-func (e *equations) largestMidResidual(it *iterate) float64 {
+func (e *equations) largestMidResidual(it *iterate, lo, hi int) float64 {
 	largest := 0.0
-	for k := range len(it.mesh) - 1 {
+	for k := lo; k < hi; k++ {
 		h := it.mesh[k+1] - it.mesh[k]
 		for i := k * e.Dim; i < (k+1)*e.Dim; i++ {
-			if defect, scale := math.Abs(it.defects[i]), h*(1+math.Abs(it.midSlope[i])); defect > largest*scale {
+			if defect, scale := math.Abs(it.defects[i]), h*e.scale(h, it.x[i], it.midSlope[i]); defect > largest*scale {
 				largest = defect / scale
 			}
 		}
@@ -226,21 +239,27 @@ func (e *equations) nonFiniteField(value float64, component int, t float64) erro
 func (e *equations) boundaryResidual(it *iterate) float64 {
 	last, largest := len(it.mesh)-1, 0.0
 	for i, g := range it.defects[last*e.Dim:] {
-		var strength, rounding float64
-		derivatives := e.boundary.RawRowView(i)
-		for _, part := range [][]float64{e.row(it.x, 0), e.row(it.x, last), it.params} {
-			for j, v := range part {
-				strength += math.Abs(derivatives[j]) * (1 + math.Abs(v))
-				rounding += 0x1p-50 * math.Abs(derivatives[j]*v)
-			}
-			derivatives = derivatives[len(part):]
-		}
+		strength, size := e.boundaryScales(it, i)
 		if strength == 0 || strength > 1 {
 			strength = 1
 		}
-		largest = max(largest, (math.Abs(g)-rounding)/strength)
+		largest = max(largest, (math.Abs(g)-0x1p-50*size)/strength)
 	}
 	return largest
+}
+
+// boundaryScales returns how much boundary residual i changes with the unknowns u, as
+// Σ|∂g/∂u|·(1 + |u|), and the size of its terms.
+func (e *equations) boundaryScales(it *iterate, i int) (strength, size float64) {
+	derivatives := e.boundary.RawRowView(i)
+	for _, part := range [][]float64{e.row(it.x, 0), e.row(it.x, len(it.mesh)-1), it.params} {
+		for j, v := range part {
+			strength += math.Abs(derivatives[j]) * (1 + math.Abs(v))
+			size += math.Abs(derivatives[j] * v)
+		}
+		derivatives = derivatives[len(part):]
+	}
+	return strength, size
 }
 
 // misfit is how far it is from solving the equations of its mesh.

@@ -97,12 +97,8 @@ func TestNonFiniteValuesAreNamed(t *testing.T) {
 }
 
 func TestUnreachableTolerance(t *testing.T) {
-	jump := secondOrder(func(x, _, _ float64) float64 { return math.Copysign(1, x-1.0/3) }, 0, 0)
-	_, err := collocation.Solve(t.Context(), jump, zeroOn(0, 1), nil)
-	wantError(t, err, fault.ErrNoConvergence, "t = 0.333")
-
 	offset := secondOrder(func(x, _, _ float64) float64 { return math.Sin(x) }, 1e12, 1e12)
-	_, err = collocation.Solve(t.Context(), offset, zeroOn(0, 1), &collocation.Settings{Tolerance: 1e-9})
+	_, err := collocation.Solve(t.Context(), offset, zeroOn(0, 1), &collocation.Settings{Tolerance: 1e-9})
 	wantError(t, err, fault.ErrNoConvergence, "rounding")
 }
 
@@ -194,6 +190,7 @@ func TestBadInput(t *testing.T) {
 		"0×0":           func(c *call) { c.States = new(mat.Dense) },
 		"parameter 0":   func(c *call) { c.Params = []float64{math.NaN()} },
 		"(1, 0)":        func(c *call) { c.Singular = mat.NewDense(2, 2, []float64{0, 0, math.NaN(), 0}) },
+		"breakpoint 1":  func(c *call) { c.Breakpoints = []float64{0.5, math.NaN()} },
 		"eigenvalue":    func(c *call) { c.Singular = mat.NewDense(2, 2, []float64{0, 0, 0, 1}) },
 		"Tolerance":     func(c *call) { c.Tolerance = math.NaN() },
 		"MaxNodes":      func(c *call) { c.MaxNodes = -1 },

@@ -16,7 +16,7 @@ import (
 )
 
 func problemOf(c bvpset.Case) bvp.Problem {
-	return bvp.Problem{Dim: 2, Field: c.Field, Boundary: c.Boundary}
+	return bvp.Problem{Dim: c.Dim, Field: c.Field, Boundary: c.Boundary}
 }
 
 func mustSolve(tb testing.TB, problem bvp.Problem, guess bvp.Guess, settings *collocation.Settings) *collocation.Solution {

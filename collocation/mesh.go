@@ -30,8 +30,9 @@ const (
 // planner chooses each mesh from the residuals on the last.
 type planner struct {
 	passes, moves int
-	clamped       int // meshes cut down to MaxNodes
-	thinnedFrom   int // the intervals of the last good mesh that was thinned, if any
+	clamped       int     // meshes cut down to MaxNodes
+	thinnedFrom   int     // the intervals of the last good mesh that was thinned, if any
+	sliver        float64 // an interval this short that passes says nothing of the spacing needed
 	pieces, mesh  []float64
 }
 
@@ -72,7 +73,7 @@ func (p *planner) next(mesh, residuals []float64, tolerance float64, maxNodes in
 	}
 	if p.passes > mostPasses || !resolvable(p.mesh) {
 		return nil, fault.New(fault.ErrNoConvergence, "refining leaves a residual of %.3g near t = %g; "+
-			"the field or the solution may be discontinuous or singular there", worst, mesh[max(0, slices.Index(residuals, worst))])
+			"the field or the solution may be singular there", worst, mesh[max(0, slices.Index(residuals, worst))])
 	}
 	return p.mesh, nil
 }
@@ -131,6 +132,9 @@ func (p *planner) countPieces(mesh, residuals []float64, tolerance float64) int 
 	spacing := p.pieces
 	for k, residual := range residuals {
 		spacing[k] = (mesh[k+1] - mesh[k]) / piecesFor(residual, tolerance)
+		if mesh[k+1]-mesh[k] <= p.sliver && residual <= tolerance {
+			spacing[k] = math.Inf(1)
+		}
 		if k > 0 {
 			spacing[k] = min(spacing[k], spacing[k-1]+grading*(mesh[k+1]-mesh[k-1])/2)
 		}
@@ -178,7 +182,7 @@ func (p *planner) spread(mesh []float64, intervals int) {
 // resolvable reports whether every interval is long beside the rounding of its ends.
 func resolvable(mesh []float64) bool {
 	for k, t := range mesh[1:] {
-		if !(t-mesh[k] > 0x1p-48*math.Abs(t)) {
+		if !(t-mesh[k] > 0x1p-51*math.Abs(t)) {
 			return false
 		}
 	}

@@ -16,6 +16,8 @@ const (
 	leastDamping = 1e-5
 	// A step below roundingStep that fails to contract is rounding error.
 	roundingStep = 1e-9
+	// A step on a linear problem contracts by more than this, though differences limit it.
+	linearContraction = 1e-3
 	// An old factor is kept while it shrinks the step by these ratios. A wide one
 	// costs as much as ten steps or more, and a narrow one two or three.
 	narrowReuse, wideReuse = 0.1, 0.35
@@ -34,6 +36,7 @@ func (r *run) newton() error {
 	if r.Dim+r.params > staircase.Narrow {
 		reuse = wideReuse
 	}
+	r.chattering = false
 	if keep {
 		if err := r.differentiateBoundary(r.current); err != nil {
 			return err
@@ -54,6 +57,7 @@ func (r *run) newton() error {
 		var err error
 		if fresh {
 			damping, contraction, err = r.search(size, min(1, 4*damping))
+			r.nonlinear = r.nonlinear || damping < 1
 		} else {
 			contraction, err = r.try(size, 1)
 			if errors.Is(err, fault.ErrNonFinite) || err == nil && !(contraction < 0.75) {
@@ -65,6 +69,7 @@ func (r *run) newton() error {
 			return err
 		}
 		taken++
+		r.nonlinear = r.nonlinear || contraction > linearContraction
 		r.accept(size, damping, fresh)
 		if contraction == 0 {
 			return nil
@@ -92,6 +97,9 @@ func (r *run) search(size, damping float64) (taken, contraction float64, err err
 			return damping, 0, nil
 		case contraction <= 1-damping/4:
 			return damping, contraction, nil
+		case damping == 1 && r.chatters(size):
+			r.chattering = true
+			return damping, 0, nil
 		default:
 			// What the correction has beyond the rest of the step shows the curvature.
 			dense.Axpy(damping-1, r.step, r.correction)
@@ -108,6 +116,23 @@ func (r *run) search(size, damping float64) (taken, contraction float64, err err
 	return 0, 0, meshFailure{fault.New(fault.ErrNoConvergence, "no Newton step improves on a residual of %.3g with %d nodes; "+
 		"there may be no solution near the guess: improve it, use Continue, or check any Jacobians given",
 		r.misfit(r.current), len(r.current.mesh))}
+}
+
+// chatters reports whether a small full step has left defects on only a few intervals. That
+// is how a jump of the field in the state shows: a point crosses it back and forth, and the
+// equations of this mesh may have no solution. The cure is to refine there.
+func (r *run) chatters(size float64) bool {
+	const smallStep, few, fewShare = 0.05, 2, 0.05
+	if r.FixedMesh || size > smallStep || r.boundaryResidual(r.trial) > r.Tolerance {
+		return false
+	}
+	intervals, failing := len(r.trial.mesh)-1, 0
+	for k := range intervals {
+		if r.largestMidResidual(r.trial, k, k+1) > r.Tolerance {
+			failing++
+		}
+	}
+	return float64(failing) <= few+fewShare*float64(intervals)
 }
 
 // try evaluates the trial at a fraction of the step. It returns the ratio of the

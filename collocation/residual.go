@@ -40,7 +40,7 @@ func (r *run) measure() error {
 			largest := 0.0
 			for i, middle := range r.row(it.midSlope, k) {
 				size := max(math.Abs(early[i]), math.Abs(late[i]))
-				largest = max(largest, size/(1+max(math.Abs(f0[i]), math.Abs(middle), math.Abs(f1[i]))))
+				largest = max(largest, size/r.scale(h, z0[i], largestOf(f0[i], middle, f1[i])))
 			}
 			r.residuals[k] = largest
 		}
@@ -74,16 +74,4 @@ func (r *run) localErrors() []float64 {
 	}
 	clear(local[(len(mesh)-1)*r.Dim:])
 	return local
-}
-
-// errorFrom returns the largest weighted error in the unknowns that errors in the
-// equations cause.
-func (r *run) errorFrom(defects []float64) float64 {
-	r.jacobian.Solve(r.correction, defects, &r.work)
-	sizes, largest := make([]float64, len(r.weights)), 0.0
-	r.magnitudes(sizes, r.correction)
-	for i, w := range r.weights {
-		largest = max(largest, w*sizes[i])
-	}
-	return largest
 }

@@ -16,8 +16,8 @@ type Settings struct {
 	// the boundary residuals. It is absolute for quantities below 1, so scale a
 	// problem whose solution is tiny. The default is 1e-6, and the least 1e-13.
 	Tolerance float64
-	// FixedMesh keeps the mesh of the guess. Tolerance then applies only at the
-	// nodes and midpoints, and [Solution.Residual] tells what holds between them.
+	// FixedMesh keeps the mesh of the guess, with the breakpoints. Tolerance then applies
+	// only at the nodes and midpoints, and [Solution.Residual] tells what holds between them.
 	FixedMesh bool
 	// MaxNodes limits the mesh. The default is 1 000 000.
 	MaxNodes int
@@ -96,6 +96,9 @@ func checkProblem(problem bvp.Problem, guess bvp.Guess) error {
 	if i := firstNonFinite(guess.Params); i >= 0 {
 		return fault.Input("parameter %d of the guess is %g; it must be finite", i, guess.Params[i])
 	}
+	if i := firstNonFinite(problem.Breakpoints); i >= 0 {
+		return fault.Input("breakpoint %d is %g; it must be finite", i, problem.Breakpoints[i])
+	}
 	if err := checkMatrix("States of the guess", guess.States, len(mesh), problem.Dim); err != nil {
 		return err
 	}
@@ -119,6 +122,19 @@ func checkMatrix(name string, m *mat.Dense, rows, cols int) error {
 }
 
 func isFinite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
+
+// larger is max for values that are not NaN, without the cost of allowing for that.
+func larger(a, b float64) float64 {
+	if b > a {
+		return b
+	}
+	return a
+}
+
+// largestOf is the largest magnitude of three values. Their bits have the same order.
+func largestOf(a, b, c float64) float64 {
+	return math.Float64frombits(max(math.Float64bits(a)<<1, math.Float64bits(b)<<1, math.Float64bits(c)<<1) >> 1)
+}
 
 // firstNonFinite returns -1 if all values are finite.
 func firstNonFinite(values []float64) int {

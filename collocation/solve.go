@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -18,11 +19,19 @@ type Solution struct {
 	// Residual is the largest on any interval or in a boundary condition, measured
 	// as for [Settings.Tolerance]. It is +Inf if it could not be evaluated.
 	Residual float64
+	// Error estimates the largest error of a component or parameter, as a share of 1 plus
+	// its largest magnitude. Condition estimates how many times the residual that can be at
+	// worst. Both are +Inf if the solve did not get so far.
+	Error, Condition float64
+	// Breakpoints are those of the problem within [a, b] and the jumps found, in order.
+	Breakpoints []float64
 	// Iterations counts the Newton steps on all meshes.
 	Iterations int
 	// Jacobian is that of the collocation equations at this solution. It is nil if
 	// the solve failed. Set it to nil to free most of the memory.
 	Jacobian *Jacobian
+
+	nonlinear bool // another guess might have done better
 }
 
 // Guess returns the solution as the start for another problem. It shares the
@@ -34,7 +43,10 @@ func (s *Solution) Guess() bvp.Guess {
 	return s.Solution.Guess()
 }
 
-// Solve solves the problem from the guess.
+// Solve solves the problem from the guess. If Newton's method fails from there, and the
+// mesh is not fixed, it tries to reach a solution by integration and by homotopy; that
+// solution may lie far from the guess. It refuses one whose [Solution.Error] stays above
+// both 1e-4 and ten times the tolerance.
 //
 // If it stops early it returns its last iterate with the error, which matches
 // assim.ErrNoConvergence, ErrSingular, ErrNonFinite, ErrLimit or the error of ctx.
@@ -45,7 +57,7 @@ func Solve(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings *
 	if err != nil {
 		return nil, err
 	}
-	return solveWithRestarts(ctx, problem, guess, resolved, defaultRestarts)
+	return solveWithFallbacks(ctx, problem, guess, resolved)
 }
 
 // defaultRestarts is how often Newton may fail before the mesh is no longer blamed.
@@ -67,9 +79,20 @@ type run struct {
 	factored bool    // the Jacobian is one of the current mesh
 	drift    float64 // the size of the steps taken since it was formed
 
-	residuals []float64 // of each interval
-	residual  float64
-	planner   planner
+	residuals  []float64 // of each interval
+	residual   float64
+	planner    planner
+	chattering bool // Newton has left the last defects to the mesh
+	nonlinear  bool // a Newton step has shown curvature
+
+	sliver    float64   // the length of the interval around a jump
+	jumps     []float64 // in order
+	witnesses []float64 // times at which survey checks the residual
+	probes    []float64 // scratch of findJump
+
+	condition, globalError float64
+	amplification          float64 // of relative errors in the terms of the equations
+	solvingError           float64 // the part of the error that is not the mesh's
 }
 
 // newRun checks the input and loads the guess.
@@ -94,15 +117,31 @@ func newRun(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings 
 	return r, nil
 }
 
-func solveWithRestarts(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings Settings, restarts int) (*Solution, error) {
+// effort says how hard an attempt tries.
+type effort struct {
+	restarts  int
+	rough     bool      // the solution is only a guess, so its error is not estimated
+	witnesses []float64 // to check besides the nodes of the guess
+}
+
+// attempt solves by Newton's method from the guess.
+func attempt(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings Settings, e effort) (*Solution, error) {
 	r, err := newRun(ctx, problem, guess, settings)
 	if err != nil {
 		return nil, err
 	}
-	if err = r.adapt(restarts); err == nil {
-		err = r.finish()
+	r.condition, r.globalError = math.Inf(1), math.Inf(1)
+	if !r.FixedMesh {
+		r.witnesses = append(append(r.witnesses, guess.Mesh...), e.witnesses...)
 	}
-	return r.solution(err == nil), err
+	r.allowJumps()
+	if err = r.admit(len(r.current.mesh)); err != nil {
+		return nil, err
+	}
+	if err = r.adapt(e.restarts); err == nil && !e.rough {
+		err = r.certify()
+	}
+	return r.solution(err == nil && !e.rough), err
 }
 
 // adapt solves on one mesh after another until one will do.
@@ -115,10 +154,12 @@ func (r *run) adapt(restarts int) error {
 			err = r.converge()
 		}
 		switch {
+		case r.FixedMesh && err == nil:
+			return r.survey()
 		case r.FixedMesh:
 			return err
 		case err == nil:
-			mesh, failure := r.planner.next(r.current.mesh, r.residuals, r.Tolerance, r.MaxNodes, r.admit)
+			mesh, failure := r.nextMesh()
 			if mesh == nil {
 				return failure
 			}
@@ -126,7 +167,7 @@ func (r *run) adapt(restarts int) error {
 		case blamesMesh(err) && restarts > 0 && r.admit(2*len(start.mesh)-1) == nil:
 			restarts--
 			r.planner.stopCoarsening()
-			r.interpolate(r.trial, bisect(start.mesh), &start, nil)
+			r.interpolate(r.trial, r.pin(bisect(start.mesh)), &start, nil)
 		default:
 			return err
 		}
@@ -141,6 +182,29 @@ func (r *run) adapt(restarts int) error {
 			r.current, r.trial = r.trial, r.current
 			r.factored, r.residual = false, math.Inf(1)
 		}
+	}
+}
+
+// nextMesh returns a better mesh, or nil if the current one will do or there is an error.
+func (r *run) nextMesh() ([]float64, error) {
+	for surveyed := false; ; surveyed = true {
+		r.inspect()
+		mesh, err := r.planner.next(r.current.mesh, r.residuals, r.Tolerance, r.MaxNodes, r.admit)
+		if mesh != nil {
+			mesh = r.pin(mesh)
+			if err := r.admit(len(mesh)); err != nil {
+				return nil, err
+			}
+			return mesh, nil
+		}
+		if err != nil || surveyed {
+			return nil, err
+		}
+		if err := r.survey(); err != nil || r.residual <= r.Tolerance {
+			return nil, err
+		}
+		// Moving nodes would lose again what only the survey has seen.
+		r.planner.stopCoarsening()
 	}
 }
 
@@ -160,36 +224,16 @@ func (r *run) converge() error {
 	if failure != nil {
 		return failure
 	}
+	for k := 0; r.chattering && k < len(r.residuals); k++ {
+		r.residuals[k] = max(r.residuals[k], r.largestMidResidual(r.current, k, k+1))
+	}
 	// A mesh that is still far too coarse need not be solved to the full tolerance.
-	if misfit := r.misfit(r.current); misfit > r.Tolerance && (r.FixedMesh || r.residual < 10*misfit) {
+	misfit := r.misfit(r.current)
+	if misfit > r.Tolerance && !r.chattering && (r.FixedMesh || r.residual < 10*misfit) {
 		return fault.New(fault.ErrNoConvergence, "rounding keeps the residual at %.3g, above Tolerance %g; "+
 			"raise Tolerance, rescale the problem, or check that it has a solution", misfit, r.Tolerance)
 	}
 	return r.checkRegular(r.current.x[:r.Dim], r.Tolerance)
-}
-
-// finish brings the Jacobian to the solution and checks that the solution means something.
-func (r *run) finish() error {
-	// Differences are no more accurate than this.
-	const negligibleDrift = 1e-9
-	if !r.factored || r.drift > negligibleDrift {
-		if err := r.linearise(); err != nil {
-			return err
-		}
-	}
-	// A problem at resonance has no solution, but there are huge functions whose
-	// relative residual is small. Their error is as large as they are: either the
-	// iteration would carry them further, or a finer mesh would.
-	const meaningless = 0.25
-	var estimate float64
-	if !r.FixedMesh {
-		estimate = r.errorFrom(r.localErrors())
-	}
-	if remaining := r.errorFrom(r.current.defects); !(remaining < max(0.01, r.Tolerance)) || !(estimate < meaningless) {
-		return fault.New(fault.ErrSingular, "the residual is within Tolerance but the error is at least %.2g times the solution; "+
-			"the problem has no unique solution, or is so ill-conditioned that it needs a lower Tolerance", max(estimate, remaining))
-	}
-	return nil
 }
 
 // admit refuses a mesh that is past the limits.
@@ -215,12 +259,13 @@ func (r *run) ownBytes(nodes int) float64 {
 func (r *run) solution(solved bool) *Solution {
 	it := r.current
 	nodes := len(it.mesh)
-	s := &Solution{Residual: r.residual, Iterations: r.iterations, Solution: bvp.Solution{
-		Mesh:   it.mesh,
-		States: mat.NewDense(nodes, r.Dim, it.x[:nodes*r.Dim]),
-		Slopes: mat.NewDense(nodes, r.Dim, it.slopes),
-		Params: append([]float64(nil), it.params...),
-	}}
+	s := &Solution{Residual: r.residual, Error: r.globalError, Condition: r.condition, Breakpoints: slices.Clone(r.jumps),
+		Iterations: r.iterations, nonlinear: r.nonlinear, Solution: bvp.Solution{
+			Mesh:   it.mesh,
+			States: mat.NewDense(nodes, r.Dim, it.x[:nodes*r.Dim]),
+			Slopes: mat.NewDense(nodes, r.Dim, it.slopes),
+			Params: append([]float64(nil), it.params...),
+		}}
 	if solved {
 		s.Jacobian = &Jacobian{factored: r.jacobian, atOrigin: r.atOrigin}
 	}
