@@ -23,7 +23,7 @@ func (m *Machine) Bind(params []float64) {
 
 // Weigh sets the weights for later runs.
 func (m *Machine) Weigh(weights []float64) {
-	copy(m.registers[m.program.weights:m.program.params], weights)
+	load(m.registers[m.program.weights:m.program.params], weights)
 }
 
 // Run computes the outputs. Comparisons that have breakpoints read side for the time.
