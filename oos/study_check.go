@@ -40,7 +40,7 @@ func (s Study) compile() (*study.Study, error) {
 	steps := []func() error{
 		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkStates, d.chooseColumns, d.checkNoises,
 		d.splitRows, d.checkValues, d.openScope, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst,
-		d.checkUse, d.checkFirstStates,
+		d.checkUse, d.checkGiven, d.checkFirstStates,
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {
@@ -50,8 +50,6 @@ func (s Study) compile() (*study.Study, error) {
 	checked := d.checked
 	return &checked, nil
 }
-
-func isFinite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
 
 func (d *door) checkData() error {
 	switch {
@@ -63,8 +61,9 @@ func (d *door) checkData() error {
 		d.table = d.Table
 		return d.table.Validate()
 	}
-	d.table = &series.Table{Times: d.Data.Times, Names: d.Data.Names, Values: d.Data.Values, Origin: d.Data.Origin, TimeUnit: d.Data.TimeUnit}
-	return d.Data.Validate()
+	data := d.Data
+	d.table = &series.Table{Times: data.Times, Names: data.Names, Values: data.Values, Origin: data.Origin, TimeUnit: data.TimeUnit}
+	return data.Validate()
 }
 
 func (d *door) checkModel() error {
@@ -137,14 +136,14 @@ func (d *door) checkParams() error {
 func checkParam(p study.Param, at text.Pos) error {
 	prior := p.Prior
 	switch {
-	case !isFinite(p.Guess):
+	case !valid.Finite(p.Guess):
 		return at.Fault("the guess for %q is %v; give a finite one", p.Name, p.Guess)
 	case !(p.Low < p.High):
 		return at.Fault("the bounds of %q are [%v, %v]; give a lower and then a higher one, which may be infinite", p.Name, p.Low, p.High)
 	case p.Guess < p.Low || p.Guess > p.High:
 		return at.Fault("the guess for %q, %v, is outside its bounds [%v, %v]; move the guess or a bound", p.Name, p.Guess, p.Low, p.High)
 	case prior == study.Prior{}:
-	case !(prior.SD > 0) || !isFinite(prior.SD) || !isFinite(prior.Centre):
+	case !(prior.SD > 0) || !valid.Finite(prior.SD) || !valid.Finite(prior.Centre):
 		return at.Fault("the prior of %q has centre %v and SD %v; both must be finite, and the SD positive", p.Name, prior.Centre, prior.SD)
 	case prior.Log && (prior.Centre <= 0 || p.Guess <= 0):
 		return at.Fault("%q has a lognormal prior, so its median (%v) and its guess (%v) must be positive", p.Name, prior.Centre, p.Guess)
@@ -196,7 +195,7 @@ func (d *door) checkStates() error {
 	}
 	d.checked.Start = d.Start
 	switch {
-	case !isFinite(d.Start):
+	case !valid.Finite(d.Start):
 		return fault.Input("the study's Start is %v; give the finite time at which the states in Initial are known", d.Start)
 	case len(known) == 0:
 		d.checked.Start = math.NaN()

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/text"
 	"github.com/assim/assim/model"
@@ -155,7 +156,7 @@ func (d *door) checkNoises() error {
 		switch {
 		case !known:
 			return fault.Input("the column %q has the noise %q; give normal, lognormal, student, poisson, negbinomial or ar1", o.Column, noise)
-		case noise == NoiseStudent && !(o.Freedom > 0 && isFinite(o.Freedom)):
+		case noise == NoiseStudent && !(o.Freedom > 0 && valid.Finite(o.Freedom)):
 			return fault.Input("the column %q has Student noise with Freedom %v; give a positive, finite number such as 4", o.Column, o.Freedom)
 		case noise != NoiseStudent && o.Freedom != 0:
 			return fault.Input("the column %q has a Freedom, but %s noise; set its Noise to NoiseStudent, or drop that", o.Column, noise)

@@ -5,8 +5,10 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/expr"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/text"
@@ -103,6 +105,16 @@ func (d *door) buildField() error {
 	if err != nil {
 		return err
 	}
+	// The shortest run of equations that holds a fault ends with the faulty one.
+	faulty := sort.Search(len(rates), func(i int) bool { return d.scope.Graph.Undefined(rates[:i+1]) })
+	if faulty < len(rates) {
+		if err := d.checkGiven(); err != nil {
+			return err
+		}
+		state := d.equations.Equations[faulty].Name
+		return state.At.Fault("the equation of %q divides by 0, or has a part that is not finite; change it, or the constants that it uses",
+			state.Text)
+	}
 	if d.checked.Field, err = d.function(outputs{nodes: rates}, true); err != nil {
 		return err
 	}
@@ -149,30 +161,36 @@ func (d *door) buildSpreads() (err error) {
 			return err
 		}
 	}
-	for k, o := range d.observations {
-		if o.SD.Text != "" && !d.scope.Graph.Reads(spreads.nodes[k], expr.State|expr.Param) {
-			if err := d.checkLevel(k, spreads.nodes[k]); err != nil {
-				return err
-			}
-		}
+	if err := d.checkLevels(spreads.nodes); err != nil {
+		return err
 	}
 	d.checked.Spreads, err = d.function(spreads, true)
 	return err
 }
 
-// checkLevel requires a noise level that the fit cannot change to be positive wherever its column has a value.
-func (d *door) checkLevel(column int, sd expr.Node) error {
-	machine := d.scope.Graph.Compile([]expr.Node{sd}).Machine()
+// checkLevels requires a noise level that the fit cannot change to be positive wherever its column has a value.
+func (d *door) checkLevels(spreads []expr.Node) error {
+	g := d.scope.Graph
+	var columns []int
+	var fixed []expr.Node
+	for j, o := range d.observations {
+		if o.SD.Text != "" && !g.Reads(spreads[j], expr.State|expr.Param) {
+			columns, fixed = append(columns, j), append(fixed, spreads[j])
+		}
+	}
+	machine, levels := g.Compile(fixed).Machine(), make([]float64, len(fixed))
 	machine.Bind(nil)
-	var level [1]float64
 	for _, e := range d.checked.Experiments {
 		for k, t := range e.Times {
 			machine.Run(t, t, nil, e.Inputs[k*len(d.inputColumns):])
-			machine.Store(level[:], 0, 1)
-			if observed := !math.IsNaN(e.Values[k*len(d.observations)+column]); observed && !(level[0] > 0 && isFinite(level[0])) {
-				o := d.observations[column]
-				return o.SD.place().Fault("the SD of the column %q is %v at time %v%s; it must be positive and finite",
-					o.Column, level[0], t, inExperiment(e.Label))
+			machine.Store(levels, 0, len(levels))
+			for i, level := range levels {
+				observed := !math.IsNaN(e.Values[k*len(d.observations)+columns[i]])
+				if observed && !(level > 0 && valid.Finite(level)) {
+					o := &d.observations[columns[i]]
+					return o.SD.place().Fault("the SD of the column %q is %v at time %v%s; it must be positive and finite",
+						o.Column, level, t, inExperiment(e.Label))
+				}
 			}
 		}
 	}
@@ -195,22 +213,29 @@ func (d *door) buildFirst() (err error) {
 	return err
 }
 
-// checkUse requires every estimate to be used, and every name that is used to have a value.
+// checkUse requires every estimate to be used.
 func (d *door) checkUse() error {
-	given := map[string]bool{}
-	for _, input := range d.Inputs {
-		given[input.Name] = true
-	}
 	for _, u := range d.Estimate {
-		given[u.Name] = true
 		_, inModel := d.modelParams[u.Name]
 		if !d.scope.Used(u.Name) && !d.opaque && (!inModel || d.equations != nil) {
 			remedy := text.Suggest(u.Name, slices.Sorted(maps.Keys(d.modelParams)), "use it in an equation or a formula, or remove it")
 			return d.source.Declared(u.Name).Fault("nothing uses the estimate %q; %s", u.Name, remedy)
 		}
 	}
+	return nil
+}
+
+// checkGiven requires every name that has been used to have a value.
+func (d *door) checkGiven() error {
+	given := map[string]bool{}
+	for _, input := range d.Inputs {
+		given[input.Name] = true
+	}
+	for _, u := range d.Estimate {
+		given[u.Name] = true
+	}
 	for _, name := range slices.Sorted(maps.Keys(d.modelParams)) {
-		if v := d.modelParams[name]; !isFinite(v) && !given[name] && d.scope.Used(name) {
+		if v := d.modelParams[name]; !valid.Finite(v) && !given[name] && d.scope.Used(name) {
 			return fault.Input("the model's parameter %q is %v; give it a finite value, or list it in Inputs", name, v)
 		}
 	}
@@ -232,7 +257,7 @@ func (d *door) checkFirstStates() error {
 		for i, state := range d.checked.States {
 			place, v := d.Initial[state.Name].place(), values[i]
 			switch {
-			case !isFinite(v):
+			case !valid.Finite(v):
 				return place.Fault("%q starts at %v%s; change its formula, or the guesses that it uses", state.Name, v, inExperiment(e.Label))
 			case v < 0 && state.Positive:
 				return place.Fault("%q starts at %v%s, but is declared positive; change one or the other", state.Name, v, inExperiment(e.Label))

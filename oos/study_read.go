@@ -1,6 +1,7 @@
 package oos
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -108,7 +109,17 @@ func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
 			want(state)
 		}
 	}
+	var copied bytes.Buffer
+	if settings.Optional && len(inputs) > 0 {
+		r = io.TeeReader(r, &copied)
+	}
 	table, err := series.ReadTable(r, &settings)
+	absent := func(name string) bool { return !slices.Contains(table.Names, name) }
+	if err == nil && settings.Optional && slices.ContainsFunc(inputs, absent) {
+		// Only the states' columns may be absent. Reading the inputs alone gives the fault, with the file's own names.
+		settings.Columns, settings.Optional = inputs, false
+		_, err = series.ReadTable(&copied, &settings)
+	}
 	if err != nil {
 		return nil, inStudyTerms(err)
 	}

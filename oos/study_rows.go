@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/model/series"
 )
@@ -120,7 +121,7 @@ func (d *door) checkValues() error {
 		return d.source.Observed(columns[k].Name).Fault("the column %q has no value; fill it, or do not observe it", columns[k].Name)
 	}
 	for _, e := range d.checked.Experiments {
-		if !slices.ContainsFunc(e.Values, isFinite) {
+		if !slices.ContainsFunc(e.Values, valid.Finite) {
 			return fault.Input("nothing is observed%s; remove its rows", inExperiment(e.Label))
 		}
 	}

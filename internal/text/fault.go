@@ -33,14 +33,14 @@ func show(piece string) string {
 
 // Suggest asks whether the nearest of the known names was meant, or returns otherwise if none is near.
 func Suggest(name string, known []string, otherwise string) string {
-	wanted := []rune(strings.ToLower(name))
+	wanted := folded(name)
 	if len(wanted) > longestName {
 		return otherwise
 	}
 	// One slip in three characters is allowed, but a single letter is not a slip for another.
 	nearest, least := "", min((len(wanted)+3)/3+1, len(wanted))
 	for _, candidate := range known {
-		other := []rune(strings.ToLower(candidate))
+		other := folded(candidate)
 		if candidate == name || len(other) >= len(wanted)+least {
 			continue
 		}
@@ -53,6 +53,9 @@ func Suggest(name string, known []string, otherwise string) string {
 	}
 	return fmt.Sprintf("did you mean %q? If not, %s", nearest, otherwise)
 }
+
+// folded gives one spelling to the cases of a letter, and to the micro sign and μ.
+func folded(name string) []rune { return []rune(strings.ToLower(strings.ToUpper(name))) }
 
 // editDistance counts insertions, deletions, changes and swaps of neighbours (optimal string alignment).
 func editDistance(a, b []rune) int {

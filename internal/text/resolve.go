@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/expr"
 )
 
@@ -36,7 +37,7 @@ func (r *reader) sortDefinitions() error {
 			continue
 		}
 		c := Constant{Name: d.Name}
-		if err := (&number{d.Value, &c.Value, isFinite, "a constant must be finite"}).evaluate(scope); err != nil {
+		if err := (&number{d.Value, &c.Value, valid.Finite, "a constant must be finite"}).evaluate(scope); err != nil {
 			return err
 		}
 		r.study.Constants = append(r.study.Constants, c)
@@ -108,7 +109,7 @@ func (n *number) evaluate(scope *Scope) error {
 	switch {
 	case !known:
 		return n.formula.At.Fault("%s is not a fixed number; use only numbers and constants here", show(n.formula.Source))
-	case !n.valid(value):
+	case !n.allows(value):
 		return n.formula.At.Fault("%s, but this is %v", n.want, value)
 	}
 	*n.dst = value

@@ -139,7 +139,8 @@ var spellings = map[string]string{"**": "^", "≤": "<=", "≥": ">=", "⩽": "<
 
 func (s *scanner) next() token {
 	s.skip(func(r rune) bool { return r == ' ' })
-	if s.peek(0) == '#' {
+	fence := strings.HasPrefix(s.source[s.offset:], "```") // of Markdown, pasted with the text
+	if s.peek(0) == '#' || fence {
 		s.skip(func(r rune) bool { return r != '\n' })
 	}
 	t := token{at: s.at, start: s.offset}

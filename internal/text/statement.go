@@ -4,7 +4,10 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
+
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // reader parses statements into a study.
@@ -28,17 +31,16 @@ type reader struct {
 type number struct {
 	formula *Formula
 	dst     *float64
-	// valid tests the value, which must be as want says.
-	valid func(float64) bool
-	want  string
+	// allows tests the value, which must be as want says.
+	allows func(float64) bool
+	want   string
 }
 
-func isFinite(v float64) bool   { return math.Abs(v) <= math.MaxFloat64 }
-func isPositive(v float64) bool { return v > 0 && isFinite(v) }
+func isPositive(v float64) bool { return v > 0 && valid.Finite(v) }
 func isNumber(v float64) bool   { return !math.IsNaN(v) }
 
-func (r *reader) number(dst *float64, valid func(float64) bool, want string) *number {
-	n := &number{r.formula(), dst, valid, want}
+func (r *reader) number(dst *float64, allows func(float64) bool, want string) *number {
+	n := &number{r.formula(), dst, allows, want}
 	r.numbers = append(r.numbers, n)
 	return n
 }
@@ -77,7 +79,7 @@ func (r *reader) statement() {
 		r.fail(first.at, "a line cannot begin with %v; to go on from the line before, end that line with it", first)
 	case first.kind != word:
 		r.fail(first.at, "a line cannot begin with %v; %s. A comment begins with #", first, statementForms)
-	case r.accept("'"):
+	case r.accept("'") || r.token.is("″"):
 		r.equation(name)
 	case r.accept("="):
 		r.declare(name)
@@ -103,7 +105,8 @@ func (r *reader) declare(name Name) {
 		r.fail(name.At, "t is the time; choose another name")
 	}
 	if before, taken := r.declared[name.Text]; taken {
-		r.fail(name.At, "%s is already defined on line %d; remove one of the two, or rename it", show(name.Text), before.Line)
+		r.fail(name.At, "%s is already defined on line %d; remove one of the two, or rename it. A state's start is written as x(0) = ...",
+			show(name.Text), before.Line)
 	}
 	r.declared[name.Text] = name.At
 }
@@ -167,12 +170,12 @@ func (r *reader) equation(state Name) {
 }
 
 func (r *reader) firstState(state Name) {
-	r.once("the start of "+show(state.Text), state.At)
+	r.once("the start of "+strconv.Quote(state.Text), state.At)
 	opener := r.open()
 	if r.token.is("t") {
 		r.fail(state.At, "a name takes no (t); write %s = ... for a shorthand, or %[1]s(0) = ... for a start", state.Text)
 	}
-	r.starts = append(r.starts, r.number(new(float64), isFinite, "the time of the start must be finite"))
+	r.starts = append(r.starts, r.number(new(float64), valid.Finite, "the time of the start must be finite"))
 	r.close(opener, ")")
 	r.expect("=", state.Text+"(0) = ...")
 	r.study.First = append(r.study.First, Definition{state, r.formula()})
@@ -184,15 +187,15 @@ func (r *reader) estimate() {
 	r.estimates = append(r.estimates, e)
 	r.declare(e.Name)
 	r.expect("=", form)
-	r.number(&e.Guess, isFinite, "a guess must be finite")
+	r.number(&e.Guess, valid.Finite, "a guess must be finite")
 	if r.accept("in") || r.accept("∈") {
 		const want = "a bound must be a number, inf or -inf"
-		r.expect("[", "in [LOW, HIGH]")
+		const bounds = "in [LOW, HIGH], with square brackets even for inf"
+		opener := r.enter("[", bounds)
 		r.number(&e.Low, isNumber, want)
-		r.expect(",", "in [LOW, HIGH]")
+		r.expect(",", bounds)
 		r.number(&e.High, isNumber, want)
-		r.skipLineEndsBefore("]")
-		r.expect("]", "in [LOW, HIGH], with square brackets even for inf")
+		r.leave(opener, "]", bounds)
 	}
 	e.Each = r.accept("each")
 	if r.accept("~") {
@@ -201,13 +204,19 @@ func (r *reader) estimate() {
 	r.end(form)
 }
 
-// skipLineEndsBefore lets a closing bracket stand on a line of its own.
-func (r *reader) skipLineEndsBefore(closer string) {
-	ahead := *r.parser
-	ahead.skipLineEnds()
-	if ahead.token.is(closer) {
-		r.skipLineEnds()
+// enter takes an open bracket that the given form needs. Lines go on until leave takes its partner.
+func (r *reader) enter(bracket, form string) token {
+	opener := r.token
+	r.brackets++
+	r.expect(bracket, form)
+	return opener
+}
+
+func (r *reader) leave(opener token, bracket, form string) {
+	if r.token.at.Line == r.previous.at.Line && !r.token.is(bracket) {
+		r.expect(bracket, form)
 	}
+	r.close(opener, bracket)
 }
 
 // choice reads one of the given words.
@@ -224,23 +233,25 @@ func (r *reader) choice(what string, words ...string) string {
 func (r *reader) prior(e *Estimate) {
 	const form = "~ normal(MEAN, SD) or ~ lognormal(MEDIAN, SD_OF_LOG)"
 	e.Log = r.choice("a prior", "normal", "lognormal") == "lognormal"
-	r.expect("(", form)
+	opener := r.enter("(", form)
 	if e.Log {
 		r.number(&e.Centre, isPositive, "the median of a lognormal prior must be positive and finite")
 	} else {
-		r.number(&e.Centre, isFinite, "the mean of a prior must be finite")
+		r.number(&e.Centre, valid.Finite, "the mean of a prior must be finite")
 	}
 	r.expect(",", form)
 	r.number(&e.SD, isPositive, "the SD of a prior must be positive and finite")
-	r.skipLineEndsBefore(")")
-	r.expect(")", form)
+	r.leave(opener, ")", form)
 }
+
+// observing names the statement that observes a column. Unlike show, it keeps long names apart.
+func observing(column string) string { return "the column " + strconv.Quote(column) }
 
 func (r *reader) observe() {
 	const form = "observe COLUMN = EXPR"
 	o := &Observation{Column: r.column(form)}
 	r.observations = append(r.observations, o)
-	r.once("the column "+show(o.Column.Text), o.Column.At)
+	r.once(observing(o.Column.Text), o.Column.At)
 	r.expect("=", form+quoteHint)
 	o.Value = r.formula()
 	if r.accept("~") {
@@ -259,19 +270,17 @@ func (r *reader) noise(o *Observation) {
 	form := noiseForms[o.Noise]
 	switch {
 	case o.Noise == "student":
-		r.expect("(", form)
+		opener := r.enter("(", form)
 		r.number(&o.Freedom, isPositive, "the degrees of freedom must be positive and finite")
 		if r.accept(",") {
 			o.SD = r.formula()
 		}
-	case (o.Noise == "normal" || o.Noise == "lognormal") && r.accept("("):
+		r.leave(opener, ")", form)
+	case (o.Noise == "normal" || o.Noise == "lognormal") && r.token.is("("):
+		opener := r.enter("(", form)
 		o.SD = r.formula()
-	default:
-		r.end(form)
-		return
+		r.leave(opener, ")", form)
 	}
-	r.skipLineEndsBefore(")")
-	r.expect(")", form)
 	r.end(form)
 }
 

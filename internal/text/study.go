@@ -83,7 +83,7 @@ type Study struct {
 	Exact, Positive []Name
 	Table           Layout
 
-	declared map[string]Pos
+	declared, stated map[string]Pos
 }
 
 // Layout says how to read the table. What the text leaves out is zero.
@@ -124,7 +124,7 @@ func Parse(source string) (*Study, error) {
 	if err := r.resolve(); err != nil {
 		return nil, err
 	}
-	r.study.declared = r.declared
+	r.study.declared, r.study.stated = r.declared, r.stated
 	return &r.study, nil
 }
 
@@ -165,14 +165,10 @@ func (s *Study) Declared(name string) Pos {
 
 // Observed returns the place where a column is observed.
 func (s *Study) Observed(column string) Pos {
-	if s != nil {
-		for _, o := range s.Observations {
-			if o.Column.Text == column {
-				return o.Column.At
-			}
-		}
+	if s == nil {
+		return Pos{}
 	}
-	return Pos{}
+	return s.stated[observing(column)]
 }
 
 // Started returns the place of the first state that is known at the start.

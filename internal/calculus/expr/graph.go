@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // Limits that keep a graph within a second and a few hundred megabytes.
@@ -229,6 +230,14 @@ func (g *Graph) Variables(roots []Node, kinds Kind) []int {
 		}
 	}
 	return indices
+}
+
+// Undefined reports whether the roots divide by the number 0, or use a number that is NaN or infinite.
+func (g *Graph) Undefined(roots []Node) bool {
+	return slices.ContainsFunc(g.below(roots, func(Node) bool { return true }), func(id Node) bool {
+		v, isNumber := g.Value(id)
+		return isNumber && !valid.Finite(v) || g.nodes[id].op == Div && g.nodes[id].b == Zero
+	})
 }
 
 // Switches reports whether the roots jump at times that move with the states or the parameters, and are not Breaks.

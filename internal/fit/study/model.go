@@ -196,6 +196,8 @@ type instance struct {
 	// jacobian is that of current, once asked is set.
 	jacobian func(dst []float64, t float64, x []float64)
 	asked    bool
+	// times has the breakpoints of current, or is nil until they are needed.
+	times []float64
 }
 
 func (d *driven) instance(params []float64) *instance {
@@ -206,9 +208,21 @@ func (d *driven) instance(params []float64) *instance {
 
 func (in *instance) under(inputs []float64) model.Model {
 	if set(in.present, in.inputs, inputs) || in.current == nil {
-		in.current, in.asked = in.at(in.present), false
+		in.current, in.asked, in.times = in.at(in.present), false, nil
 	}
 	return in.current
+}
+
+func (in *instance) breakTimes(inputs []float64) []float64 {
+	m := in.under(inputs)
+	if in.times == nil {
+		in.times = breakTimes(m)
+	}
+	if len(in.times) == 0 {
+		// A type that adds BreakTimes to an embedded model loses them in the WithParams of that.
+		in.times = breakTimes(in.model)
+	}
+	return in.times
 }
 
 func (d *driven) field(params []float64, sparsity [][2]int) Call {
@@ -230,6 +244,7 @@ func (d *driven) field(params []float64, sparsity [][2]int) Call {
 			}
 			return in.jacobian != nil
 		},
+		Breaks: in.breakTimes,
 	}
 }
 
@@ -246,12 +261,11 @@ func jacobianOn(m model.Model, sparsity [][2]int) func(dst []float64, t float64,
 func (d *driven) breaks(params []float64) Call {
 	in := d.instance(params)
 	return Call{Eval: func(dst []float64, _ float64, _, inputs []float64) {
-		times := breakTimes(in.under(inputs))
+		times := in.breakTimes(inputs)
 		if len(times) > len(dst) {
 			undefined(dst)
 			return
 		}
-		clear(dst)
 		for i := copy(dst, times); i > 0 && i < len(dst); i++ {
 			dst[i] = dst[i-1]
 		}

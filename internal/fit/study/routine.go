@@ -3,6 +3,8 @@ package study
 import (
 	"math"
 	"slices"
+
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // Routine describes Go code as a function. What it does not know of its derivatives comes from differences.
@@ -25,6 +27,8 @@ type Call struct {
 	Eval func(dst []float64, t float64, x, inputs []float64)
 	// Slopes stores the entries of Sparsity and reports whether it could. It may be nil.
 	Slopes func(dst []float64, t float64, x, inputs []float64) bool
+	// Breaks returns the breakpoints in increasing order. It may be nil if they do not move with the parameters.
+	Breaks func(inputs []float64) []float64
 }
 
 // differenced is the Function for a Routine.
@@ -130,15 +134,13 @@ func around(v, scale, low, high float64) (down, up float64) {
 // slope is the difference over both steps, or over one of them at the edge of the domain.
 func slope(below, here, above, behind, ahead float64) float64 {
 	switch {
-	case !finite(below):
+	case !valid.Finite(below):
 		return (above - here) / ahead
-	case !finite(above):
+	case !valid.Finite(above):
 		return (here - below) / behind
 	}
 	return (above - below) / (behind + ahead)
 }
-
-func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
 
 func (e *differencer) Bind(params, scale []float64) {
 	e.values, e.scale = slices.Clone(params), append(e.scale[:0], scale...)
@@ -168,7 +170,7 @@ func (e *differencer) Jacobian(dst, entries []float64, at *Point) {
 	e.byParams(e.entries[split:], dst, t, at)
 	for k, from := range e.f.order {
 		entries[k] = e.entries[from]
-		if !finite(entries[k]) && finite(dst[e.f.pattern[k][0]]) {
+		if !valid.Finite(entries[k]) && valid.Finite(dst[e.f.pattern[k][0]]) {
 			entries[k] = 0
 		}
 	}
@@ -206,10 +208,23 @@ func (e *differencer) byParams(entries, here []float64, t float64, at *Point) {
 		e.neighbours = append(e.neighbours, neighbours{e.f.Bind(up), e.f.Bind(down), up[k] - v, v - down[k]})
 	}
 	for k, near := range e.neighbours {
-		near.above.Eval(e.above, t, at.X, at.Inputs)
-		near.below.Eval(e.below, t, at.X, at.Inputs)
+		e.evalNeighbour(e.above, near.above, t, at)
+		e.evalNeighbour(e.below, near.below, t, at)
 		for r, i := range e.f.Rows {
 			entries[k*len(e.f.Rows)+r] = slope(e.below[i], here[i], e.above[i], near.behind, near.ahead)
 		}
 	}
+}
+
+// evalNeighbour gives NaN if the neighbour's step has moved a breakpoint across t, so that no difference spans a jump.
+func (e *differencer) evalNeighbour(dst []float64, neighbour Call, t float64, at *Point) {
+	if e.f.Piecewise && neighbour.Breaks != nil {
+		passed, _ := slices.BinarySearch(e.call.Breaks(at.Inputs), t)
+		passedThere, _ := slices.BinarySearch(neighbour.Breaks(at.Inputs), t)
+		if passed != passedThere {
+			undefined(dst)
+			return
+		}
+	}
+	neighbour.Eval(dst, t, at.X, at.Inputs)
 }
