@@ -10,6 +10,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/deriv"
 	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/weight"
@@ -139,7 +140,7 @@ func (s *ActionSettings) setBackground(p *problem.Problem) (err error) {
 		return nil
 	}
 	mean := s.Background.Mean
-	if len(mean) != p.Dim || slices.ContainsFunc(mean, notFinite) {
+	if len(mean) != p.Dim || slices.ContainsFunc(mean, valid.NotFinite) {
 		return fault.Input("Background.Mean has %d values, but needs a finite one for each of the %d components", len(mean), p.Dim)
 	}
 	p.BackgroundMean = slices.Clone(mean)
@@ -192,5 +193,3 @@ func (s *ActionSettings) setGuess(p *problem.Problem) error {
 	p.Guess = problem.Interpolate(p.GivenTimes, p.GivenStates, p.Times)
 	return nil
 }
-
-func notFinite(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }

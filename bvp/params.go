@@ -62,7 +62,7 @@ func (s *ActionSettings) setModel(p *problem.Problem, m model.Model) error {
 		return bound, fieldOf(bound)
 	}
 	if bound := family.WithParams(slices.Clone(values)); valid.Nil(bound) || bound.Dim() != p.Dim {
-		return fault.Input("the model's WithParams returns nil or another size for its own values; return the model with those values")
+		return fault.Input("the model's WithParams gives nil or another size for its own values; return the model there")
 	}
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/model/series"
@@ -52,7 +53,7 @@ func (f *Fit) Respond(ctx context.Context, dst, perturbation *mat.Dense) error {
 	}
 	for k := range rows {
 		for i, v := range perturbation.RawRowView(k) {
-			if notFinite(v) && !math.IsNaN(fit.Problem.Values[k*columns+i]) {
+			if valid.NotFinite(v) && !math.IsNaN(fit.Problem.Values[k*columns+i]) {
 				return fault.Input("the perturbation is %g in row %d, column %d, but must be finite", v, k, i)
 			}
 		}
@@ -107,7 +108,7 @@ type Uncertainty struct {
 // error to be white with intensity βΔt·noiseVariance·Q⁻¹, for which the fit's weight
 // is the best.
 func (f *Fit) Uncertainty(ctx context.Context, noiseVariance float64) (*Uncertainty, error) {
-	if !(noiseVariance >= 0) || notFinite(noiseVariance) {
+	if !(noiseVariance >= 0) || valid.NotFinite(noiseVariance) {
 		return nil, fault.Input("the noise variance is %g, but must be finite and not negative", noiseVariance)
 	}
 	fit, influence, err := f.influence(ctx)

@@ -233,7 +233,8 @@ func (d *Discrete) ExplainNonFinite(at *Point) error {
 	for k, t := range d.Mesh.Times {
 		d.Exclusive(func() { d.Workers[0].Field.Eval(f, t, row(at.Unknowns, k, d.Dim)) })
 		if i := slices.IndexFunc(f, valid.NotFinite); i >= 0 {
-			return fault.New(fault.ErrNonFinite, "the model returns %g for %s at t = %g; %s", f[i], d.ComponentNames[i], t, advice)
+			return fault.New(fault.ErrNonFinite, "the model returns %g for %s at t = %g; %s",
+				f[i], d.ComponentNames[i], t, advice)
 		}
 	}
 	if e := slices.IndexFunc(at.Fitted, valid.NotFinite); e >= 0 {

@@ -35,7 +35,8 @@ type Assembler interface {
 // NewSystem allocates the system for a mesh.
 func NewSystem(d *Discrete) *System {
 	nodes := len(d.Mesh.Times)
-	s := &System{d: d, Gradient: make([]float64, d.Size()), Matrix: tridiag.Matrix{Blocks: nodes, Dim: d.Dim}, data: newDataHessian(d)}
+	s := &System{d: d, Gradient: make([]float64, d.Size()), data: newDataHessian(d)}
+	s.Matrix.Blocks, s.Matrix.Dim = nodes, d.Dim
 	s.model = d.Defect.NewAssembler(s, s.data.entries())
 	diagonal, link := len(s.Matrix.DiagonalPattern), len(s.Matrix.LinkPattern)
 	s.data.place(diagonal, s.model)

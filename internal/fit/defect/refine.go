@@ -101,7 +101,8 @@ func (m *hermiteSimpson) effect(ctx context.Context, at *action.Point, solve fun
 // formulas at [builder]. It overwrites the scratch space, in whose fifth row u may lie.
 func (w *worker) addForce(force []float64, at *action.Point, k int, u []float64) {
 	d, dim, h := w.d, w.d.Dim, w.d.Mesh.Steps[k]
-	costate, later, multipliers, product := row(w.scratch, 0, dim), row(w.scratch, 1, dim), row(w.scratch, 1, 2*dim), w.scratch[5*dim:]
+	costate, later := row(w.scratch, 0, dim), row(w.scratch, 1, dim)
+	multipliers, product := row(w.scratch, 1, 2*dim), w.scratch[5*dim:]
 	d.ModelWeight.Apply(costate, u)
 	floats.Scale(h, costate)
 	w.Field.Adjoint(product, d.Mesh.Times[k]+h/2, row(at.Mid, k, dim), costate)

@@ -94,7 +94,8 @@ func (w *Workspace) Minimize(ctx context.Context, tolerance float64, maxIteratio
 		case !moved && !far && d.refused != nil && settled:
 			return w.stationary(d)
 		case !moved && !far:
-			return w.failure("no step lowers the action; check that the model is smooth and its derivatives right, or give a Guess")
+			return w.failure("no step lowers the action; " +
+				"check that the model is smooth and its derivatives right, or give a Guess")
 		}
 		far = d.Curvature != Exact && value-w.Now.Value > largeGain*value
 		progress = min(1, d.decrement/value)

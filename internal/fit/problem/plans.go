@@ -29,10 +29,11 @@ func NewPlans(p *Problem, times, states, params []float64, productsOnly bool) (p
 			settings.Params, settings.Bind = slices.Clone(params), p.FieldAt
 			settings.Scale = slices.Concat(plans.scale, p.paramSizes(times, states, params))
 		}
-		if plans.Field, err = deriv.NewPlan(p.FieldAt(params), settings); err != nil {
-			return
+		plans.Field, err = deriv.NewPlan(p.FieldAt(params), settings)
+		if err == nil {
+			_, err = plans.Field.Verify(times, states)
 		}
-		if _, err = plans.Field.Verify(times, states); err != nil || p.Select != nil {
+		if err != nil || p.Select != nil {
 			return
 		}
 		plans.Sensor, err = deriv.NewPlan(p.Observer, deriv.Settings{Times: times, States: states, Scale: plans.scale})

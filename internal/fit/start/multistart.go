@@ -138,8 +138,9 @@ func doubt(p *problem.Problem, bursts []burst, disagreements []int, idle int) st
 	most := slices.Max(disagreements)
 	switch {
 	case len(bursts) > 0 && (bursts[0].ratio > alarming || p.Dim > smallState):
-		return fmt.Sprintf("the model error near t = %.12g is %.0f times the usual, which is an outlier or a failure of the model, "+
-			"or else no start found the right trajectory, %s", p.Times[(bursts[0].from+bursts[0].to)/2], bursts[0].ratio, advice)
+		return fmt.Sprintf("the model error near t = %.12g is %.0f times the usual, "+
+			"which is an outlier or a failure of the model, or else no start found the right trajectory, %s",
+			p.Times[(bursts[0].from+bursts[0].to)/2], bursts[0].ratio, advice)
 	case 2*most >= idle && most > 1: // a lone start may simply have failed
 		return fmt.Sprintf("near t = %.12g, %d of %d other starts ended on other trajectories, %s",
 			p.Times[slices.Index(disagreements, most)], most, idle, advice)
