@@ -1,0 +1,150 @@
+// Package density holds the noises of a study. Each is a density of one value with a
+// location, which is a function of the mean, and a level. A new noise is one more Family.
+package density
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mathext"
+
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// Term is the negative logarithm of a density, with all its constants.
+type Term struct {
+	Value float64
+	// ByLocation and ByLevel are its derivatives, and the weights their Fisher informations.
+	ByLocation, ByLevel         float64
+	LocationWeight, LevelWeight float64
+	// StepWeight is the curvature by the location with which to look for a mode, and
+	// LaplaceWeight that with which to integrate over one.
+	StepWeight, LaplaceWeight float64
+}
+
+// Family is a noise. Outside its domain its results are NaN.
+type Family interface {
+	// Location maps a mean to the scale on which the noise is about even, and gives the slope of that map.
+	Location(mean float64) (location, slope float64)
+	Term(y, location, level float64) Term
+}
+
+// For returns the family of a column. That of ar1 is the density of its innovations.
+// A count's mean is kept positive by rounding off the corner of max(mean, 0) over the given width.
+func For(column study.Column, corner float64) Family {
+	switch column.Noise {
+	case study.LogNormal:
+		return logNormal{}
+	case study.Student:
+		return newStudent(column.Freedom)
+	case study.Poisson:
+		return poisson{counts{corner}}
+	case study.NegBinomial:
+		return negBinomial{counts{corner}}
+	default:
+		return Normal{}
+	}
+}
+
+var halfLog2Pi = math.Log(2*math.Pi) / 2
+
+type identity struct{}
+
+func (identity) Location(mean float64) (location, slope float64) { return mean, 1 }
+
+// Normal has its standard deviation as its level.
+type Normal struct{ identity }
+
+// Term implements Family.
+func (Normal) Term(y, location, level float64) Term {
+	inverse := 1 / level
+	z, weight := (location-y)*inverse, inverse*inverse
+	return Term{
+		Value:      z*z/2 + math.Log(level) + halfLog2Pi,
+		ByLocation: z * inverse, ByLevel: (1 - z*z) * inverse,
+		LocationWeight: weight, LevelWeight: 2 * weight, StepWeight: weight, LaplaceWeight: weight,
+	}
+}
+
+type logNormal struct{}
+
+func (logNormal) Location(mean float64) (location, slope float64) { return math.Log(mean), 1 / mean }
+
+func (logNormal) Term(y, location, level float64) Term {
+	logarithm := math.Log(y)
+	term := Normal{}.Term(logarithm, location, level)
+	term.Value += logarithm
+	return term
+}
+
+type student struct {
+	identity
+	freedom float64
+	peak    float64 // the standard density at zero
+}
+
+func newStudent(freedom float64) student {
+	return student{freedom: freedom, peak: math.Exp(logGamma((freedom+1)/2)-logGamma(freedom/2)) / math.Sqrt(freedom*math.Pi)}
+}
+
+func (s student) Term(y, location, level float64) Term {
+	nu, z, weight := s.freedom, (location-y)/level, 1/(level*level)
+	reweighted := (nu + 1) / (nu + z*z)
+	return Term{
+		Value:      (nu+1)/2*math.Log1p(z*z/nu) + math.Log(level/s.peak),
+		ByLocation: reweighted * z / level, ByLevel: (1 - reweighted*z*z) / level,
+		LocationWeight: weight * (nu + 1) / (nu + 3), LevelWeight: weight * 2 * nu / (nu + 3),
+		// Iteratively reweighted least squares never overshoots.
+		StepWeight: weight * reweighted,
+		// The normal density of the same height keeps the integral right as the level goes to zero.
+		LaplaceWeight: weight * 2 * math.Pi * s.peak * s.peak,
+	}
+}
+
+// counts has the location 2√mean, at which Poisson's variance is one.
+type counts struct{ corner float64 }
+
+func (c counts) Location(mean float64) (location, slope float64) {
+	hyperbola := math.Sqrt(mean*mean + 4*c.corner*c.corner)
+	positive := (hyperbola + mean) / 2
+	if mean < 0 {
+		positive = 2 * c.corner * c.corner / (hyperbola - mean)
+	}
+	root := math.Sqrt(positive)
+	return 2 * root, root / hyperbola
+}
+
+type poisson struct{ counts }
+
+func (poisson) Term(y, location, _ float64) Term {
+	root := location / 2
+	mean := root * root
+	return Term{
+		Value:      mean - y*math.Log(mean) + logGamma(y+1),
+		ByLocation: (mean - y) / root, LocationWeight: 1, LaplaceWeight: 1,
+		StepWeight: max(1, (1+y/mean)/2),
+	}
+}
+
+// negBinomial has the variance mean + (level·mean)².
+type negBinomial struct{ counts }
+
+func (negBinomial) Term(y, location, level float64) Term {
+	root := location / 2
+	mean, size := root*root, 1/(level*level)
+	excess := mean / size
+	growth, weight := math.Log1p(excess), 1/(1+excess)
+	bySize := mathext.Digamma(size) - mathext.Digamma(size+y) + growth + (y-mean)/(size+mean)
+	// The information on the level is that of a normal density with this variance.
+	relative := 2 * level * mean * weight
+	return Term{
+		Value:      logGamma(size) - logGamma(size+y) + logGamma(y+1) + (size+y)*growth - y*math.Log(excess),
+		ByLocation: (mean - y) / root * weight, ByLevel: -2 * size / level * bySize,
+		LocationWeight: weight, LevelWeight: relative * relative / 2, LaplaceWeight: weight,
+		StepWeight: weight * max(1, (1+y/mean)/2),
+	}
+}
+
+func logGamma(x float64) float64 {
+	value, _ := math.Lgamma(x)
+	return value
+}

@@ -1,0 +1,42 @@
+package density
+
+import (
+	"math"
+	"testing"
+
+	"gonum.org/v1/gonum/diff/fd"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/assim/assim/internal/fit/study"
+)
+
+func TestTermsAgainstDistributionsAndDifferences(t *testing.T) {
+	const y, mean, level = 3, 4.5, 0.5
+	// With this level the negative binomial counts failures before the fourth success.
+	success := 4 / (4 + mean)
+	logDensities := map[study.Noise]float64{
+		study.Normal:      distuv.Normal{Mu: mean, Sigma: level}.LogProb(y),
+		study.LogNormal:   distuv.LogNormal{Mu: math.Log(mean), Sigma: level}.LogProb(y),
+		study.Student:     distuv.StudentsT{Mu: mean, Sigma: level, Nu: 4}.LogProb(y),
+		study.Poisson:     distuv.Poisson{Lambda: mean}.LogProb(y),
+		study.NegBinomial: distuv.Binomial{N: y + 3, P: success}.LogProb(3) + math.Log(success),
+	}
+	for noise, want := range logDensities {
+		family := For(study.Column{Noise: noise, Freedom: 4}, 1e-9)
+		value := func(mean, level float64) float64 {
+			location, _ := family.Location(mean)
+			return family.Term(y, location, level).Value
+		}
+		location, slope := family.Location(mean)
+		term, central := family.Term(y, location, level), &fd.Settings{Formula: fd.Central}
+		for name, pair := range map[string][2]float64{
+			"value":    {term.Value, -want},
+			"by mean":  {term.ByLocation * slope, fd.Derivative(func(m float64) float64 { return value(m, level) }, mean, central)},
+			"by level": {term.ByLevel, fd.Derivative(func(s float64) float64 { return value(mean, s) }, level, central)},
+		} {
+			if !(math.Abs(pair[0]-pair[1]) < 1e-6) {
+				t.Errorf("noise %d, %s: got %g, want %g", noise, name, pair[0], pair[1])
+			}
+		}
+	}
+}

@@ -1,0 +1,115 @@
+// Package trust minimises a negative log-likelihood within bounds, by Fisher scoring in a
+// trust region (Levenberg and Marquardt; Moré). Steps are measured relative to each
+// unknown's own size, so nothing depends on units.
+package trust
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/fault"
+)
+
+// Objective is a function in the units of a negative log-likelihood.
+type Objective interface {
+	// Try returns the value at a point. An error there only shortens the step.
+	Try(point []float64) (float64, error)
+	// Accept moves to the point last tried, and adds its gradient and curvature to a zero model.
+	Accept(model *Quadratic) error
+}
+
+// Settings adjust Minimize.
+type Settings struct {
+	// Tolerance is the predicted decrease at which to stop.
+	Tolerance float64
+	// Noise is how far the values may disagree with the gradient. A step that
+	// promised less than this and failed ends the search.
+	Noise float64
+	// Goal, if not nil, ends the search as soon as it approves of a value.
+	Goal func(value float64) bool
+	// Misfit is the size of twice the objective's sum of squares: the number of observed values.
+	Misfit    float64
+	MaxTrials int
+}
+
+// Result is the best point found.
+type Result struct {
+	Point []float64
+	Value float64
+	Model *Quadratic
+	// Gap is the decrease that the model still predicts.
+	Gap float64
+	// Converged is false if the trials ran out.
+	Converged bool
+}
+
+const (
+	// The first step changes no unknown by more than about its size, and no step by more than a factor of twenty.
+	firstRadius, maxRadius = 1.0, 3.0
+	// minRadius is where steps drown in the error of an integration.
+	minRadius = 1e-11
+	// A step is poor or good if it achieves these shares of the predicted decrease.
+	poorGain, goodGain = 0.25, 0.7
+)
+
+var errGradient = fault.New(fault.ErrNonFinite, "the derivatives of the fit are not finite")
+
+// Minimize descends from a point within the bounds. It fails only if the start does,
+// or the context ends; in that case the result holds the best point so far, if there is one.
+func Minimize(ctx context.Context, objective Objective, shape Shape, unknowns []Unknown, start []float64, settings Settings) (*Result, error) {
+	value, err := objective.Try(start)
+	if err != nil {
+		return nil, err
+	}
+	best := &Result{Point: slices.Clone(start), Value: value, Model: NewQuadratic(shape)}
+	if err := objective.Accept(best.Model); err != nil {
+		return nil, err
+	}
+	sub := newSubproblem(best.Model, unknowns)
+	if !sub.centre(best.Point, settings.Misfit) {
+		return nil, errGradient
+	}
+	trial, radius := make([]float64, len(start)), firstRadius
+	for trials := 0; ctx.Err() == nil; trials++ {
+		length, predicted := sub.solve(radius)
+		best.Gap = predicted
+		best.Converged = predicted <= settings.Tolerance || radius < minRadius || settings.Goal != nil && settings.Goal(best.Value)
+		if best.Converged || trials == settings.MaxTrials {
+			break
+		}
+		for i, u := range unknowns {
+			trial[i] = u.Move(best.Point[i], sub.size[i], sub.step[i])
+		}
+		value, err := objective.Try(trial)
+		gain := (best.Value - value) / predicted
+		if err != nil || !(gain > 0) {
+			if err == nil && predicted < settings.Noise {
+				best.Converged = true
+				break
+			}
+			radius = length / 4
+			continue
+		}
+		copy(best.Point, trial)
+		best.Value = value
+		best.Model.Clear()
+		if objective.Accept(best.Model) != nil || !sub.centre(best.Point, settings.Misfit) {
+			best.Model.Clear()
+			best.Gap = math.Inf(1)
+			break
+		}
+		radius = nextRadius(radius, length, gain)
+	}
+	return best, ctx.Err()
+}
+
+func nextRadius(radius, length, gain float64) float64 {
+	switch {
+	case gain < poorGain:
+		return length / 2
+	case gain > goodGain:
+		return min(max(radius, 3*length), maxRadius)
+	}
+	return radius
+}

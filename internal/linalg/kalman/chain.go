@@ -1,0 +1,109 @@
+// Package kalman filters and smooths a linear Gaussian chain in square-root form.
+//
+// At each stage the state is m + L·z, with z standard normal. An observation updates L
+// by Potter's formula, and a transition by Householder reflections. Both express the old
+// z by the new one, so the smoother only runs those maps backwards. No covariance is ever
+// inverted, which makes exact equations, known states and exact observations ordinary.
+package kalman
+
+// Chain is x_k = Transition(k)·x_{k-1} + Offset(k) + noise of covariance Noise(k), with
+// x_{-1} = 0, and scalar observations Data(r) = Slope(r)·x_{Node[r]} + noise of Variance[r].
+//
+// Offsets and data have several sides, which share the work on the covariances. All
+// matrices are stored by rows.
+type Chain struct {
+	Dim, Nodes, Sides int
+	// Node, which never falls, and Variance have an entry for each observation.
+	Node     []int
+	Variance []float64
+	// Predicted is set by Filter to the variance of each innovation.
+	Predicted []float64
+
+	transitions, noises, offsets, slopes, data []float64
+
+	innovations, gains []float64 // for each observation: v, and Lᵀh
+	filtered, roots    []float64 // for each node: m and L after its observations
+	reflectors         []float64 // for each node: Dim rows of a vector and its factor
+	smoothed           []float64
+	work               []float64
+}
+
+// Resize sets the sizes, and clears the chain.
+func (c *Chain) Resize(dim, nodes, observations, sides int) {
+	c.Dim, c.Nodes, c.Sides = dim, nodes, sides
+	c.Node = zeroed(c.Node, observations)
+	c.Variance = zeroed(c.Variance, observations)
+	c.transitions = zeroed(c.transitions, nodes*dim*dim)
+	c.noises = zeroed(c.noises, nodes*dim*dim)
+	c.offsets = zeroed(c.offsets, nodes*dim*sides)
+	c.slopes = zeroed(c.slopes, observations*dim)
+	c.data = zeroed(c.data, observations*sides)
+}
+
+// Transition is Dim×Dim.
+func (c *Chain) Transition(node int) []float64 { return block(c.transitions, node, c.Dim*c.Dim) }
+
+// Noise is Dim×Dim and positive semidefinite. Only its lower triangle is read.
+func (c *Chain) Noise(node int) []float64 { return block(c.noises, node, c.Dim*c.Dim) }
+
+// Offset is Dim×Sides.
+func (c *Chain) Offset(node int) []float64 { return block(c.offsets, node, c.Dim*c.Sides) }
+
+// Slope has Dim values.
+func (c *Chain) Slope(observation int) []float64 { return block(c.slopes, observation, c.Dim) }
+
+// Data has a value for each side.
+func (c *Chain) Data(observation int) []float64 { return block(c.data, observation, c.Sides) }
+
+// Innovation has, after Filter, the data less their prediction on each side.
+func (c *Chain) Innovation(observation int) []float64 {
+	return block(c.innovations, observation, c.Sides)
+}
+
+// Mean is, after Smooth, the Dim×Sides mean given all observations.
+func (c *Chain) Mean(node int) []float64 { return block(c.smoothed, node, c.Dim*c.Sides) }
+
+func block(values []float64, index, size int) []float64 { return values[index*size:][:size:size] }
+
+// sized returns n values of unspecified content, in the storage of v if it is large enough.
+func sized[T int | float64](v []T, n int) []T {
+	if cap(v) < n {
+		return make([]T, n)
+	}
+	return v[:n]
+}
+
+func zeroed[T int | float64](v []T, n int) []T {
+	v = sized(v, n)
+	clear(v)
+	return v
+}
+
+// Rows here are mostly too short to repay a call to a kernel.
+
+func dot(x, y []float64) (sum float64) {
+	y = y[:len(x)]
+	for i, v := range x {
+		sum += v * y[i]
+	}
+	return sum
+}
+
+func axpy(a float64, x, y []float64) {
+	y = y[:len(x)]
+	for i, v := range x {
+		y[i] += a * v
+	}
+}
+
+// addProduct adds a·b to dst, where a is n×n and b is n×columns.
+func addProduct(dst, a, b []float64, n, columns int) {
+	for i := range n {
+		row := block(dst, i, columns)
+		for j, v := range block(a, i, n) {
+			if v != 0 {
+				axpy(v, block(b, j, columns), row)
+			}
+		}
+	}
+}

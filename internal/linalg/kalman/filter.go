@@ -1,0 +1,103 @@
+package kalman
+
+import "math"
+
+// negligiblePivot is the share of a variance that rounding can leave of a pivot of zero.
+const negligiblePivot = 1e-14
+
+// Filter runs forwards, and sets the innovations and their variances.
+func (c *Chain) Filter() {
+	n, sides, observations := c.Dim, c.Sides, len(c.Node)
+	c.Predicted = sized(c.Predicted, observations)
+	c.innovations = sized(c.innovations, observations*sides)
+	c.gains = sized(c.gains, observations*n)
+	c.filtered = sized(c.filtered, c.Nodes*n*sides)
+	c.roots = sized(c.roots, c.Nodes*n*n)
+	c.reflectors = sized(c.reflectors, c.Nodes*n*(n+1))
+	c.work = sized(c.work, n*n)
+	r := 0
+	for k := range c.Nodes {
+		mean, root := block(c.filtered, k, n*sides), block(c.roots, k, n*n)
+		copy(mean, c.Offset(k))
+		cholesky(root, c.Noise(k), n)
+		if k > 0 {
+			c.predict(k, mean, root)
+		}
+		for ; r < observations && c.Node[r] == k; r++ {
+			c.observe(r, mean, root)
+		}
+	}
+}
+
+// cholesky sets root to the lower factor of a semidefinite matrix, with a column of zeros for each zero pivot.
+func cholesky(root, matrix []float64, n int) {
+	clear(root)
+	for j := range n {
+		row := root[j*n:][:j]
+		pivot := matrix[j*n+j] - dot(row, row)
+		if pivot <= negligiblePivot*matrix[j*n+j] {
+			continue
+		}
+		pivot = math.Sqrt(pivot)
+		root[j*n+j] = pivot
+		for i := j + 1; i < n; i++ {
+			root[i*n+j] = (matrix[i*n+j] - dot(row, root[i*n:])) / pivot
+		}
+	}
+}
+
+// predict adds what the last node contributes: it reflects the columns of Φ·L into the noise's root.
+func (c *Chain) predict(k int, mean, root []float64) {
+	n, carried := c.Dim, c.work
+	addProduct(mean, c.Transition(k), block(c.filtered, k-1, n*c.Sides), n, c.Sides)
+	clear(carried)
+	addProduct(carried, c.Transition(k), block(c.roots, k-1, n*n), n, n)
+	for i := range n {
+		row, reflector := block(carried, i, n), block(c.reflectors, k*n+i, n+1)
+		squares, diagonal := dot(row, row), root[i*n+i]
+		if squares == 0 {
+			clear(reflector)
+			continue
+		}
+		norm := math.Sqrt(squares + diagonal*diagonal)
+		vector, factor, inverse := reflector[:n], 1+diagonal/norm, 1/(diagonal+norm)
+		for j, v := range row {
+			vector[j] = v * inverse
+		}
+		reflector[n], root[i*n+i] = factor, -norm
+		for j := i + 1; j < n; j++ {
+			other := block(carried, j, n)
+			share := factor * (root[j*n+i] + dot(vector, other))
+			root[j*n+i] -= share
+			axpy(-share, vector, other)
+		}
+	}
+}
+
+// observe is Potter's update: with f = Lᵀh, L becomes L(I - γffᵀ).
+func (c *Chain) observe(r int, mean, root []float64) {
+	n, sides := c.Dim, c.Sides
+	gain, innovation := block(c.gains, r, n), c.Innovation(r)
+	clear(gain)
+	copy(innovation, c.Data(r))
+	for i, h := range c.Slope(r) {
+		if h != 0 {
+			axpy(h, block(root, i, n), gain)
+			axpy(-h, block(mean, i, sides), innovation)
+		}
+	}
+	c.Predicted[r] = dot(gain, gain) + c.Variance[r]
+	inverse, gamma := c.shares(r)
+	for i := range n {
+		row := block(root, i, n)
+		covariance := dot(row, gain)
+		axpy(covariance*inverse, innovation, block(mean, i, sides))
+		axpy(-gamma*covariance, gain, row)
+	}
+}
+
+// shares returns 1/S and Potter's γ for an observation.
+func (c *Chain) shares(r int) (inverse, gamma float64) {
+	inverse = 1 / c.Predicted[r]
+	return inverse, inverse / (1 + math.Sqrt(c.Variance[r]*inverse))
+}

@@ -1,0 +1,119 @@
+package kalman
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// randomChain has noise of rank one, and one exact observation.
+func randomChain(n, nodes int) *Chain {
+	random := rand.New(rand.NewPCG(1, 2))
+	fill := func(values []float64) []float64 {
+		for i := range values {
+			values[i] = random.NormFloat64() / 1.5
+		}
+		return values
+	}
+	c := new(Chain)
+	c.Resize(n, nodes, nodes+2, 2)
+	for k := range nodes {
+		fill(c.Transition(k))
+		fill(c.Offset(k))
+		b := mat.NewVecDense(n, fill(make([]float64, n)))
+		mat.NewDense(n, n, c.Noise(k)).Outer(1, b, b)
+	}
+	for r := range c.Node {
+		c.Node[r], c.Variance[r] = r/2*2*nodes/(nodes+2), 0.3
+		fill(c.Slope(r))
+		fill(c.Data(r))
+	}
+	c.Variance[4] = 0
+	return c
+}
+
+// condition treats all nodes as one normal vector.
+func condition(c *Chain) (mean, covariance *mat.Dense, logDet float64) {
+	n, size, rows := c.Dim, c.Dim*c.Nodes, len(c.Node)
+	links, noise := mat.NewDense(size, size, nil), mat.NewDense(size, size, nil)
+	slopes := mat.NewDense(rows, size, nil)
+	for k := range c.Nodes {
+		for i := range n {
+			links.Set(k*n+i, k*n+i, 1)
+			for j := range n {
+				noise.Set(k*n+i, k*n+j, c.Noise(k)[i*n+j])
+				if k > 0 {
+					links.Set(k*n+i, (k-1)*n+j, -c.Transition(k)[i*n+j])
+				}
+			}
+		}
+	}
+	for r, k := range c.Node {
+		copy(slopes.RawRowView(r)[k*n:], c.Slope(r))
+	}
+	var flow, prior, total, inverse, gain, miss, shift, fall mat.Dense
+	mean, covariance = new(mat.Dense), new(mat.Dense)
+	_ = flow.Inverse(links)
+	mean.Mul(&flow, mat.NewDense(size, c.Sides, c.offsets))
+	prior.Product(&flow, noise, flow.T())
+	total.Product(slopes, &prior, slopes.T())
+	total.Add(&total, mat.NewDiagDense(rows, c.Variance))
+	_ = inverse.Inverse(&total)
+	gain.Product(&prior, slopes.T(), &inverse)
+	miss.Mul(slopes, mean)
+	miss.Sub(mat.NewDense(rows, c.Sides, c.data), &miss)
+	shift.Mul(&gain, &miss)
+	mean.Add(mean, &shift)
+	fall.Product(&gain, slopes, &prior)
+	covariance.Sub(&prior, &fall)
+	logDet, _ = mat.LogDet(&total)
+	return mean, covariance, logDet
+}
+
+func TestSweepAgreesWithDenseConditioning(t *testing.T) {
+	const n, nodes = 3, 8
+	c := randomChain(n, nodes)
+	mean, covariance, logDet := condition(c)
+	c.Filter()
+	c.Smooth()
+	if !mat.EqualApprox(mat.NewDense(n*nodes, 2, c.smoothed), mean, 1e-9) {
+		t.Error("the means differ")
+	}
+	for _, s := range c.Predicted {
+		logDet -= math.Log(s)
+	}
+	if !(math.Abs(logDet) < 1e-9) {
+		t.Errorf("the log-determinants differ by %g", logDet)
+	}
+	c.Covariances(func(k int, root []float64) {
+		var got mat.Dense
+		got.Mul(mat.NewDense(n, n, root), mat.NewDense(n, n, root).T())
+		if !mat.EqualApprox(&got, covariance.Slice(k*n, k*n+n, k*n, k*n+n), 1e-9) {
+			t.Errorf("the covariances of node %d differ", k)
+		}
+	})
+}
+
+func TestDrawsHaveThePosteriorCovariance(t *testing.T) {
+	const n, nodes, draws = 3, 8, 20000
+	c := randomChain(n, nodes)
+	mean, want, _ := condition(c)
+	c.Filter()
+	random := rand.New(rand.NewPCG(3, 4))
+	got := mat.NewDense(n*nodes, n*nodes, nil)
+	var miss mat.VecDense
+	for range draws {
+		c.Draw(random)
+		miss.SubVec(mat.NewDense(n*nodes, 2, c.smoothed).ColView(0), mean.ColView(0))
+		got.RankOne(got, 1.0/draws, &miss, &miss)
+	}
+	for i := range n * nodes {
+		for j := range i + 1 {
+			if !(math.Abs(got.At(i, j)-want.At(i, j)) <= 0.04*math.Sqrt(want.At(i, i)*want.At(j, j))) {
+				t.Fatalf("entry (%d, %d): got %g, want %g", i, j, got.At(i, j), want.At(i, j))
+			}
+		}
+	}
+}

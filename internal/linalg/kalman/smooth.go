@@ -1,0 +1,123 @@
+package kalman
+
+import (
+	"math"
+	"math/rand/v2"
+)
+
+// Smooth runs backwards after Filter, and sets the means.
+func (c *Chain) Smooth() { c.backwards(nil) }
+
+// Draw is Smooth, with a draw from the posterior in place of the mean of the first side.
+func (c *Chain) Draw(random *rand.Rand) { c.backwards(random) }
+
+func (c *Chain) backwards(random *rand.Rand) {
+	n, sides := c.Dim, c.Sides
+	c.smoothed = append(c.smoothed[:0], c.filtered...)
+	c.work = zeroed(c.work, (2*n+1)*sides)
+	z, earlier, row := c.work[:n*sides], c.work[n*sides:2*n*sides], c.work[2*n*sides:]
+	perturb := func(z []float64) {
+		for i := 0; random != nil && i < n; i++ {
+			z[i*sides] = random.NormFloat64()
+		}
+	}
+	perturb(z)
+	r := len(c.Node) - 1
+	for k := c.Nodes - 1; k >= 0; k-- {
+		addProduct(c.Mean(k), block(c.roots, k, n*n), z, n, sides)
+		if k == 0 {
+			break
+		}
+		for ; r >= 0 && c.Node[r] == k; r-- {
+			c.undoObservation(r, z, c.Innovation(r), row)
+		}
+		clear(earlier)
+		perturb(earlier)
+		c.undoTransition(k, z, earlier, row)
+		z, earlier = earlier, z
+	}
+}
+
+// undoObservation maps the columns of z from after an observation to before it.
+// The innovation may be nil, and row has room for one row of z.
+func (c *Chain) undoObservation(r int, z, innovation, row []float64) {
+	gain := block(c.gains, r, c.Dim)
+	inverse, gamma := c.shares(r)
+	clear(row)
+	axpy(inverse, innovation, row)
+	for i, f := range gain {
+		axpy(-gamma*f, block(z, i, len(row)), row)
+	}
+	for i, f := range gain {
+		axpy(f, row, block(z, i, len(row)))
+	}
+}
+
+// undoTransition sets earlier to the z of node k-1. On entry it holds the part of that which the future cannot tell.
+func (c *Chain) undoTransition(k int, z, earlier, row []float64) {
+	n, columns := c.Dim, len(row)
+	for i := n - 1; i >= 0; i-- {
+		reflector := block(c.reflectors, k*n+i, n+1)
+		copy(row, block(z, i, columns))
+		for j, v := range reflector[:n] {
+			axpy(v, block(earlier, j, columns), row)
+		}
+		for j, v := range reflector[:n] {
+			axpy(-reflector[n]*v, row, block(earlier, j, columns))
+		}
+	}
+}
+
+// Covariances calls visit, after Filter and from the last node to the first, with a
+// Dim×Dim root of the covariance given all observations: that is root·rootᵀ.
+func (c *Chain) Covariances(visit func(node int, root []float64)) {
+	n := c.Dim
+	z, root, row := make([]float64, n*n), make([]float64, n*n), make([]float64, 2*n)
+	later, earlier := make([]float64, 2*n*n), make([]float64, 2*n*n)
+	for i := range n {
+		z[i*n+i] = 1
+	}
+	r := len(c.Node) - 1
+	for k := c.Nodes - 1; k >= 0; k-- {
+		clear(root)
+		addProduct(root, block(c.roots, k, n*n), z, n, n)
+		visit(k, root)
+		if k == 0 {
+			break
+		}
+		for ; r >= 0 && c.Node[r] == k; r-- {
+			c.undoObservation(r, z, nil, row[:n])
+		}
+		clear(later)
+		clear(earlier)
+		for i := range n {
+			copy(block(later, i, 2*n), block(z, i, n))
+			earlier[i*2*n+n+i] = 1
+		}
+		c.undoTransition(k, later, earlier, row)
+		compress(z, earlier, n)
+	}
+}
+
+// compress sets root to an n×n matrix with the same product root·rootᵀ as wide, which is n×2n
+// and is destroyed. Modified Gram-Schmidt gives this factor as accurately as reflections do.
+func compress(root, wide []float64, n int) {
+	clear(root)
+	for i := range n {
+		row := block(wide, i, 2*n)
+		squares := dot(row, row)
+		if squares < tiny {
+			continue
+		}
+		norm := math.Sqrt(squares)
+		root[i*n+i] = norm
+		for j := i + 1; j < n; j++ {
+			other := block(wide, j, 2*n)
+			root[j*n+i] = dot(row, other) / norm
+			axpy(-root[j*n+i]/norm, row, other)
+		}
+	}
+}
+
+// tiny is a variance of z that counts as zero, well above underflow.
+const tiny = 1e-280
