@@ -1,0 +1,120 @@
+package likelihood
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/assim/assim/internal/fit/density"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// Column holds the sizes of an observed quantity. All are positive.
+type Column struct {
+	// Magnitude is the root mean square of the values, and Scatter their standard deviation.
+	Magnitude, Scatter float64
+	Count              int
+
+	// knee is, for lognormal noise, the value below which the rough misfit turns from ratios to differences.
+	knee float64
+	// roughScatter and locationScatter are Scatter on the scales of the rough misfit and of the density.
+	roughScatter, locationScatter float64
+	levelUnit, leastLevel         float64
+	// exact and rounded are the densities for a solution of the equations, and for a path that may stray below zero.
+	exact, rounded density.Family
+}
+
+const (
+	// nominalNoise is the share of a column's scatter that the rough misfit takes for its noise.
+	nominalNoise = 0.1
+	// roughKnee is the miss, in scatters, beyond which the rough misfit grows only as a logarithm.
+	// Gauss-Newton steps then tame a solution that explodes.
+	roughKnee = 3
+	// leastNoise is the least level relative to a column's magnitude: about what an integration can resolve.
+	leastNoise = 1e-9
+	// leastDispersion is as good as Poisson's noise, and leaves the gamma functions eight digits.
+	leastDispersion = 1e-3
+	// The corners of a count's mean at zero: too sharp to change a fit, and well below one count.
+	sharpCorner, roundCorner = 1e-7, 0.05
+)
+
+func (p *Problem) describeColumns() {
+	values := make([][]float64, len(p.Study.Columns))
+	for _, g := range p.Grids {
+		for _, v := range g.Values {
+			values[v.Column] = append(values[v.Column], v.Y)
+		}
+	}
+	p.contrast = 1
+	for c, column := range p.Study.Columns {
+		p.Columns = append(p.Columns, describe(column, values[c]))
+		p.contrast = min(p.contrast, p.Columns[c].Scatter/p.Columns[c].Magnitude)
+	}
+}
+
+func describe(column study.Column, values []float64) Column {
+	c := Column{Count: len(values), exact: density.For(column, sharpCorner), rounded: density.For(column, roundCorner)}
+	if len(values) == 0 {
+		values = []float64{1}
+	}
+	if column.Noise == study.Student {
+		values = winsorised(values)
+	}
+	if column.Noise == study.LogNormal {
+		c.knee = slices.Min(values)
+	}
+	sizes := func(transform func(float64) (float64, float64)) (magnitude, scatter float64) {
+		transformed := make([]float64, len(values))
+		for k, v := range values {
+			transformed[k], _ = transform(v)
+		}
+		mean, scatter := stat.PopMeanStdDev(transformed, nil)
+		magnitude = math.Hypot(mean, scatter)
+		if magnitude == 0 {
+			magnitude = 1
+		}
+		if !(scatter > leastNoise*magnitude) {
+			scatter = magnitude // a constant column
+		}
+		return magnitude, scatter
+	}
+	c.Magnitude, c.Scatter = sizes(density.Normal{}.Location)
+	_, c.roughScatter = sizes(c.roughScale)
+	_, c.locationScatter = sizes(c.exact.Location)
+	switch column.Noise {
+	case study.LogNormal:
+		c.levelUnit, c.leastLevel = c.locationScatter, leastNoise
+	case study.NegBinomial:
+		c.levelUnit, c.leastLevel = 1, leastDispersion
+	default:
+		c.levelUnit, c.leastLevel = c.Scatter, leastNoise*c.Magnitude
+	}
+	return c
+}
+
+// winsorised pulls in the tenth of the values at either end, so that outliers do not set a column's size.
+func winsorised(values []float64) []float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	low, high := sorted[len(sorted)/10], sorted[len(sorted)-1-len(sorted)/10]
+	for k := 0; low < high && k < len(sorted); k++ {
+		sorted[k] = min(max(sorted[k], low), high)
+	}
+	return sorted
+}
+
+func (c *Column) roughScale(v float64) (scaled, slope float64) {
+	if c.knee == 0 {
+		return v, 1
+	}
+	return math.Asinh(v / c.knee), 1 / math.Hypot(v, c.knee)
+}
+
+// Rough returns a residual that is defined for any mean and needs no noise level, and its slope by the mean.
+// It is in units of a tenth of the column's scatter.
+func (c *Column) Rough(y, mean float64) (residual, slope float64) {
+	fitted, slope := c.roughScale(mean)
+	observed, _ := c.roughScale(y)
+	miss := (fitted - observed) / (roughKnee * c.roughScatter)
+	return math.Asinh(miss) * (roughKnee / nominalNoise), slope / (nominalNoise * c.roughScatter * math.Sqrt(1+miss*miss))
+}

@@ -1,0 +1,145 @@
+package likelihood
+
+import (
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/fit/trust"
+)
+
+// Objective is a function to descend on.
+type Objective int
+
+// The objectives. Values can be compared only within one, but Single and Multiple are the same function.
+const (
+	// Rough is the sum of rough residuals along a solution of the equations.
+	Rough Objective = iota
+	// Relaxed is the like sum along a path that may jump at each node, for a price.
+	Relaxed
+	// Noise is the density of the data about a fixed path.
+	Noise
+	// Single is that density along a solution, which is found by single shooting.
+	Single
+	// Multiple finds the solution by multiple shooting, which a chaotic model needs.
+	Multiple
+	// Marginal is the density of the data with the path integrated out.
+	Marginal
+	// Levels is Marginal with the model linearised about a fixed path.
+	Levels
+)
+
+func (o Objective) fitsSignal() bool    { return o != Noise && o != Levels }
+func (o Objective) fitsNoise() bool     { return o != Rough && o != Relaxed }
+func (o Objective) hasModelError() bool { return o == Marginal || o == Levels }
+
+// Fit is a point with its paths. A descent returns a new one, so fits can be shared.
+type Fit struct {
+	Objective Objective
+	Point     []float64
+	// States has the path of each experiment, by nodes.
+	States [][]float64
+	// Scale is the magnitude of each state.
+	Scale []float64
+	// Jump is, for Relaxed, the jump at a node that costs as much as a rough residual of one, in a state's own swings.
+	Jump float64
+	// Tolerance is that of the integrator. Zero lets the objective choose.
+	Tolerance float64
+	// Diffuse marks, for Marginal, each experiment's values that only serve to fix its first state.
+	// Nil lets the descent choose.
+	Diffuse [][]bool
+
+	// The rest is set by a descent, as in trust.Result.
+
+	Value, Gap float64
+	Converged  bool
+	Model      *trust.Quadratic
+}
+
+// As returns a copy of the fit, with a point of its own, from which to descend on an objective.
+func (f *Fit) As(objective Objective) *Fit {
+	next := *f
+	next.Point = slices.Clone(f.Point)
+	if objective != f.Objective {
+		next.Objective, next.Tolerance, next.Model = objective, 0, nil
+	}
+	return &next
+}
+
+// Rescale sets the scales from the paths, and the first states too. The intensities of model error stay what they are.
+// The fit must have a point of its own.
+func (p *Problem) Rescale(f *Fit) {
+	old := f.Scale
+	f.Scale, f.Diffuse = slices.Clone(old), nil
+	rescale(f.Scale, f.States)
+	for _, i := range p.Inexact {
+		if !p.Pooled {
+			f.Point[p.Slots.Error[i]] *= square(old[i] / f.Scale[i])
+		}
+	}
+	for _, i := range p.Free {
+		for e, index := range p.Indices(p.Slots.First[i]) {
+			f.Point[index] = f.States[e][i]
+		}
+	}
+}
+
+// maxCollapse limits the fall of a scale at one time, so that a state that has all but vanished can come back.
+const maxCollapse = 1e-6
+
+func rescale(scale []float64, states [][]float64) {
+	for i := range scale {
+		largest := 0.0
+		for _, path := range states {
+			for k := i; k < len(path); k += len(scale) {
+				largest = max(largest, math.Abs(path[k]))
+			}
+		}
+		if largest > 0 {
+			scale[i] = max(largest, maxCollapse*scale[i])
+		}
+	}
+}
+
+// Swings returns how much each state varies: its standard deviation, but no
+// smaller a share of its scale than a tenth of what the data show.
+func (p *Problem) Swings(f *Fit) []float64 {
+	n := len(f.Scale)
+	swings := make([]float64, n)
+	for i, scale := range f.Scale {
+		var count, sum, squares float64
+		for _, path := range f.States {
+			for k := i; k < len(path); k += n {
+				v := (path[k] - f.States[0][i]) / scale
+				count, sum, squares = count+1, sum+v, squares+v*v
+			}
+		}
+		variance := squares/max(1, count) - square(sum/max(1, count))
+		swings[i] = scale * math.Sqrt(max(variance, square(p.contrast/10)))
+	}
+	return swings
+}
+
+// Intensity returns the q of a state's model error.
+func (p *Problem) Intensity(f *Fit, state int) float64 {
+	if p.Slots.Error[state] == None {
+		return 0
+	}
+	return f.Point[p.Slots.Error[state]] * square(f.Scale[state])
+}
+
+// NegligibleError is the value of an Error slot at which model error, over a whole
+// experiment, adds about as much to a state as the noise does to the most precise column.
+func (p *Problem) NegligibleError(point []float64) float64 {
+	return square(p.precision(point)) / p.Span
+}
+
+// precision is the least noise level relative to its column's magnitude, or else the nominal one.
+func (p *Problem) precision(point []float64) float64 {
+	least := nominalNoise * p.contrast
+	for c, column := range p.Columns {
+		if slot := p.Slots.Level[c]; slot != None && column.leastLevel != leastDispersion {
+			least = min(least, math.Sqrt(point[slot])*leastNoise/column.leastLevel)
+		}
+	}
+	return least
+}

@@ -1,0 +1,160 @@
+package likelihood
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/fit/shooting"
+	"github.com/assim/assim/internal/fit/study"
+	"github.com/assim/assim/internal/fit/trust"
+)
+
+// marginal is Marginal and Levels: the prediction error decomposition of the Chain.
+type marginal struct {
+	*Worker
+	linearised bool // Levels has its linearisation
+}
+
+func (m *marginal) Try(point []float64) (float64, error) {
+	m.trial = append(m.trial[:0], point...)
+	value := m.priors(point, nil) + m.levelPrior(point, nil)
+	choose := m.fit.Diffuse == nil
+	for e, path := range m.Paths {
+		err := m.ready(e)
+		if err == nil {
+			err = m.Build(e, path, point, Laplace)
+		}
+		if err != nil {
+			return 0, err
+		}
+		m.Chain.Filter()
+		if choose {
+			m.fit.Diffuse = append(m.fit.Diffuse, m.chooseDiffuse(path))
+		}
+		value += m.Integral(e)
+	}
+	m.linearised = true
+	if !valid.Finite(value) {
+		return 0, errPath
+	}
+	return value, nil
+}
+
+func (m *marginal) ready(e int) error {
+	if m.fit.Objective == Marginal {
+		return m.settle(e)
+	}
+	m.Bind(m.trial, m.fit.Scale, e)
+	if m.linearised {
+		return m.Flow.Observe(m.Paths[e], true)
+	}
+	copy(m.Paths[e].X, m.fit.States[e])
+	return m.Linearise(m.Paths[e], nil)
+}
+
+// levelPrior is flat in each unknown standard deviation, as a density of its logarithm. That is the weakest
+// prior that keeps the noise of a short series from vanishing into model error (Chung and others, 2013).
+func (p *Problem) levelPrior(point []float64, model *trust.Quadratic) (value float64) {
+	for c, slot := range p.Slots.Level {
+		if slot == None || p.Columns[c].Count < 2 || p.Study.Columns[c].Noise == study.NegBinomial {
+			continue
+		}
+		// It levels off at the column's scatter, so that a few values cannot send the level the other way.
+		variance, unit := point[slot], square(p.Columns[c].levelUnit)
+		value += math.Log1p(unit/variance) / 2
+		addDiagonal(model, 0, slot, -unit/(variance*(variance+unit))/2, (1/square(variance)-1/square(variance+unit))/2)
+	}
+	return value
+}
+
+// Integral returns the negative log-likelihood of an experiment from its filtered Chain.
+// A diffuse value counts as one drawn from its column's scatter, so that fits which choose differently can be compared.
+func (w *Worker) Integral(e int) (value float64) {
+	for index, r := range w.rows {
+		value += r.rest
+		if w.isDiffuse(e, r) {
+			value += w.diffuseValue(e, r.value)
+		} else {
+			value += normalValue(w.Chain.Innovation(index)[0], w.Chain.Predicted[index])
+		}
+	}
+	return value
+}
+
+func (w *Worker) isDiffuse(e int, r row) bool {
+	return !r.level && w.fit.Diffuse != nil && w.fit.Diffuse[e][r.value]
+}
+
+func (p *Problem) diffuseValue(e, v int) float64 {
+	return normalValue(0, square(p.Columns[p.Grids[e].Values[v].Column].locationScatter))
+}
+
+// NLL returns the negative log-likelihood of a fit without its priors. With model error it is conditional on the diffuse values.
+func (p *Problem) NLL(f *Fit) float64 {
+	value := f.Value - p.priors(f.Point, nil)
+	if !f.Objective.hasModelError() {
+		return value
+	}
+	for e, diffuse := range f.Diffuse {
+		for v := range diffuse {
+			if diffuse[v] {
+				value -= p.diffuseValue(e, v)
+			}
+		}
+	}
+	return value - p.levelPrior(f.Point, nil)
+}
+
+// diffuseRatio is how many times its column's variance a prediction's must be, for the prior on the first state to rule it.
+const diffuseRatio = 4
+
+// chooseDiffuse marks the values whose predictions say nothing of the parameters. The likelihood is conditional
+// on them: otherwise it would reward parameters that hide the first state. They are those ruled by
+// the prior, at most one for each free first state, and those that merely repeat a known first state.
+func (w *Worker) chooseDiffuse(path *shooting.Path) []bool {
+	c, diffuse := &w.Chain, make([]bool, len(path.Grid.Values))
+	ratios := make([]float64, len(diffuse))
+	var vague []int
+	for index, r := range w.rows {
+		if r.level {
+			continue
+		}
+		column := w.Columns[path.Grid.Values[r.value].Column]
+		ratios[r.value] = (c.Predicted[index] - c.Variance[index]) / square(column.locationScatter)
+		if ratios[r.value] > diffuseRatio {
+			vague = append(vague, r.value)
+		}
+		certain := c.Node[index] == 0 && ratios[r.value] == 0
+		diffuse[r.value] = certain && math.Abs(c.Innovation(index)[0]) <= leastNoise*column.locationScatter
+	}
+	slices.SortStableFunc(vague, func(a, b int) int { return cmp.Compare(ratios[b], ratios[a]) })
+	for _, v := range vague[:min(len(vague), len(w.Free))] {
+		diffuse[v] = true
+	}
+	return diffuse
+}
+
+// Reweigh returns the objective of Levels at another point, along the linearisation last tried.
+// It calls visit, unless that is nil, while the Chain holds each experiment, filtered.
+func (w *Worker) Reweigh(point []float64, use Use, visit func(experiment int)) (float64, error) {
+	value := w.priors(point, nil) + w.levelPrior(point, nil)
+	for e, path := range w.Paths {
+		if slices.Contains(w.NoiseOnly, true) {
+			w.Bind(point, w.fit.Scale, e)
+			if err := w.Flow.Observe(path, true); err != nil {
+				return 0, err
+			}
+		}
+		if err := w.Build(e, path, point, use); err != nil {
+			return 0, err
+		}
+		w.Chain.Filter()
+		value += w.Integral(e)
+		if visit != nil {
+			visit(e)
+		}
+	}
+	return value, nil
+}

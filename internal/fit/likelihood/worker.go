@@ -1,0 +1,183 @@
+package likelihood
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/fit/shooting"
+	"github.com/assim/assim/internal/fit/trust"
+	"github.com/assim/assim/internal/linalg/kalman"
+)
+
+// Worker evaluates the objectives of a problem. It serves one goroutine.
+type Worker struct {
+	*Problem
+	Flow *shooting.Flow
+	// Paths has each experiment's path at the point last tried, and Chain the last linear model built on one.
+	Paths []*shooting.Path
+	Chain kalman.Chain
+
+	ctx      context.Context
+	fit      *Fit // what the descent started from, with a Scale and States of its own
+	unknowns []trust.Unknown
+	swings   []float64
+	accuracy float64 // of a path, in swings
+
+	trial, accepted []float64
+	// responses has, for each experiment and node, the derivative of the accepted state by the parameters and then the free first states.
+	responses [][]float64
+	rows      []row
+	probes    []*shooting.Path
+
+	params, sizes      []float64
+	location, level    []float64 // derivatives by slots
+	previous, estimate []float64 // paths
+	squares            float64   // of the last rough residuals
+}
+
+// NewWorker returns a worker whose work ends with the context.
+func (p *Problem) NewWorker(ctx context.Context) *Worker {
+	w := &Worker{Problem: p, Flow: shooting.NewFlow(p.Study), ctx: ctx}
+	for _, g := range p.Grids {
+		w.Paths = append(w.Paths, shooting.NewPath(g))
+	}
+	w.responses, w.probes = make([][]float64, len(p.Grids)), make([]*shooting.Path, len(p.Grids))
+	w.location, w.level = make([]float64, p.Shape.Width()), make([]float64, p.Shape.Width())
+	return w
+}
+
+// Descent adjusts Descend.
+type Descent struct {
+	// Tolerance and Goal are as in trust.Settings.
+	Tolerance float64
+	Goal      func(value float64) bool
+	MaxTrials int
+	// Hold lists further unknowns that stay fixed.
+	Hold []int
+}
+
+// laplaceNoise bounds the effect of what the gradient of Marginal leaves out: that the path of linearisation moves with the levels.
+const laplaceNoise = 0.02
+
+// Descend minimises a fit's objective from its point. If the context ends, the error may come with the best fit so far.
+func (w *Worker) Descend(start *Fit, d Descent) (*Fit, error) {
+	objective := w.begin(start, d.Tolerance)
+	for _, index := range d.Hold {
+		w.unknowns[index].Fixed = true
+	}
+	settings := trust.Settings{Tolerance: d.Tolerance, Noise: 10 * d.Tolerance, Goal: d.Goal, Misfit: float64(w.Values), MaxTrials: d.MaxTrials}
+	if start.Objective == Marginal {
+		settings.Noise = max(settings.Noise, laplaceNoise)
+	}
+	result, err := trust.Minimize(w.ctx, objective, w.Shape, w.unknowns, start.Point, settings)
+	if result == nil {
+		return nil, err
+	}
+	fit := w.fit
+	fit.Point, fit.Value, fit.Gap, fit.Converged, fit.Model = result.Point, result.Value, result.Gap, result.Converged, result.Model
+	return fit, err
+}
+
+// Evaluate returns a fit's objective, and leaves Paths there. With Rough it finds no derivatives.
+func (w *Worker) Evaluate(fit *Fit) (float64, error) {
+	objective := w.begin(fit, 0)
+	if fit.Objective == Rough {
+		return solution{w}.value(fit.Point, false)
+	}
+	return objective.Try(fit.Point)
+}
+
+// Visit is Evaluate that also finds the Response.
+func (w *Worker) Visit(fit *Fit) error {
+	objective := w.begin(fit, 0)
+	if _, err := objective.Try(fit.Point); err != nil {
+		return err
+	}
+	for index := range w.unknowns {
+		w.unknowns[index].Fixed = true
+	}
+	return objective.Accept(trust.NewQuadratic(w.Shape))
+}
+
+const (
+	// An integration errs by about this share of the noise, within the range that is worth asking for.
+	errorShare, tightest, loosest = 1e-4, 1e-11, 1e-6
+	// roughTolerance serves the search for a start.
+	roughTolerance = 1e-5
+	// A path is settled to this share of the descent's tolerance, in swings, within a range.
+	pathShare, finestPath, coarsestPath = 0.1, 1e-5, 3e-3
+)
+
+func (w *Worker) begin(start *Fit, tolerance float64) trust.Objective {
+	fit := *start
+	fit.Scale, fit.States = slices.Clone(start.Scale), make([][]float64, len(w.Paths))
+	for e, path := range w.Paths {
+		fit.States[e] = make([]float64, len(path.X))
+		if start.States != nil {
+			copy(fit.States[e], start.States[e])
+		}
+	}
+	if !fit.Objective.fitsNoise() {
+		fit.Tolerance = cmp.Or(fit.Tolerance, max(tightest, roughTolerance*w.contrast))
+	}
+	fit.Tolerance = cmp.Or(fit.Tolerance, loosest*w.contrast)
+	w.fit, w.accepted = &fit, w.accepted[:0]
+	w.unknowns, w.swings = w.Unknowns(fit.Objective, fit.Scale), w.Swings(&fit)
+	w.accuracy = min(max(pathShare*tolerance, finestPath), coarsestPath)
+	w.Flow.Tolerance, w.Flow.Sources, w.Flow.Pooled = fit.Tolerance, nil, w.Pooled
+	if fit.Objective.hasModelError() {
+		for _, i := range w.Inexact {
+			source := make([]float64, len(fit.Scale))
+			source[i] = fit.Scale[i]
+			w.Flow.Sources = append(w.Flow.Sources, source)
+		}
+	}
+	switch fit.Objective {
+	case Relaxed:
+		return relaxed{w}
+	case Multiple:
+		return multiple{w}
+	case Marginal, Levels:
+		return &marginal{Worker: w}
+	}
+	return solution{w}
+}
+
+// Tolerance returns the accuracy of integration that the residuals along the paths last tried call for.
+func (w *Worker) Tolerance() float64 {
+	squares := make([]float64, len(w.Columns))
+	for _, path := range w.Paths {
+		for v, value := range path.Grid.Values {
+			squares[value.Column] += square((path.Means[v] - value.Y) / w.Columns[value.Column].Magnitude)
+		}
+	}
+	tolerance := loosest
+	for c, column := range w.Columns {
+		if column.Count > 0 {
+			tolerance = min(tolerance, errorShare*math.Sqrt(squares[c]/float64(column.Count)))
+		}
+	}
+	return max(tolerance, tightest)
+}
+
+// Bind readies the Flow for an experiment at a point, with the scales of a fit.
+func (w *Worker) Bind(point, scale []float64, experiment int) {
+	w.params = w.Params(w.params[:0], point, experiment)
+	w.sizes = append(w.sizes[:0], scale...)
+	for k, value := range w.params {
+		// The guess gives a size to a parameter that passes through zero.
+		size := math.Abs(value) + 1e-3*math.Abs(w.Study.Params[k].Guess)
+		w.sizes = append(w.sizes, cmp.Or(size, 1))
+	}
+	w.Flow.Bind(w.params, w.sizes)
+}
+
+// keep makes the point last tried the accepted one.
+func (w *Worker) keep() {
+	w.accepted = append(w.accepted[:0], w.trial...)
+	for e, path := range w.Paths {
+		copy(w.fit.States[e], path.X)
+	}
+}

@@ -1,0 +1,230 @@
+package search
+
+import (
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// sample is a node at which the equations are compared with the slopes of the followed states.
+type sample struct {
+	experiment, node int
+	at               *study.Point
+	slopes           []float64
+}
+
+const (
+	// maxSamples is enough for an order of magnitude.
+	maxSamples = 16
+	// decades is the reach of a scan on either side of one.
+	decades = 18
+)
+
+// scan returns the value, of any magnitude, with the least cost. The present one wins a tie.
+func scan(positive bool, present float64, cost func(float64) float64) float64 {
+	best, least := present, math.Inf(1)
+	try := func(x float64) {
+		const tie = 1e-9
+		if c := cost(x); c < least*(1-tie) {
+			best, least = x, c
+		}
+	}
+	try(present)
+	for power := -decades; power <= decades; power++ {
+		try(math.Pow10(power))
+		if !positive {
+			try(-math.Pow10(power))
+		}
+	}
+	for factor := math.Sqrt(10); factor > 1.02; factor = math.Sqrt(factor) {
+		centre := best
+		try(centre * factor)
+		try(centre / factor)
+	}
+	return best
+}
+
+// chooseSamples spreads samples over the experiments, by the golden ratio so that no period aliases them.
+func (s *sketcher) chooseSamples() {
+	for k := range maxSamples {
+		e := k * len(s.Paths) / maxSamples
+		path := s.Paths[e]
+		times := path.Grid.Times
+		_, share := math.Modf(float64(k) * math.Phi)
+		// A long series is mostly noise from one node to the next.
+		node, reach := int(share*float64(len(times))), 1+len(times)/300
+		before, after := max(0, node-reach), min(len(times)-1, node+reach)
+		slopes := make([]float64, path.Dim)
+		for i := 0; i < path.Dim && times[after] > times[before]; i++ {
+			slopes[i] = (path.State(after)[i] - path.State(before)[i]) / (times[after] - times[before])
+		}
+		at := pointAt(path, node)
+		at.X = slices.Clone(at.X)
+		s.samples = append(s.samples, sample{e, node, at, slopes})
+	}
+}
+
+// eachSample visits the samples with the flow bound for each.
+func (s *sketcher) eachSample(visit func(sample)) {
+	for k, sample := range s.samples {
+		if len(s.Paths) > 1 && (k == 0 || sample.experiment != s.samples[k-1].experiment) {
+			s.bind(sample.experiment)
+		}
+		visit(sample)
+	}
+}
+
+// pace is the typical slope of a state, as far as the data show it.
+func (s *sketcher) pace(state int) float64 {
+	squares := 0.0
+	for _, sample := range s.samples {
+		squares += sample.slopes[state] * sample.slopes[state]
+	}
+	return max(math.Sqrt(squares/maxSamples), 0.1*s.scale[state]/s.Span)
+}
+
+// hiddenOrder lists the states that follow no column, those first that the data see most directly.
+func (s *sketcher) hiddenOrder() (order []int) {
+	n, reached := len(s.scale), slices.Clone(s.followed)
+	reach := func(j int) {
+		if j < n && !reached[j] {
+			order, reached[j] = append(order, j), true
+		}
+	}
+	for _, entry := range s.Flow.Means.Pattern {
+		reach(entry[1])
+	}
+	for count := -1; count != len(order); {
+		count = len(order)
+		before := slices.Clone(reached)
+		for _, entry := range s.Flow.Field.Pattern {
+			if before[entry[0]] {
+				reach(entry[1])
+			}
+		}
+	}
+	for j := range n {
+		reach(j)
+	}
+	return order
+}
+
+// setLevels gives each hidden state with no known start the constant value that best balances the equations.
+func (s *sketcher) setLevels() {
+	s.chooseSamples()
+	hidden := slices.DeleteFunc(s.hiddenOrder(), func(i int) bool { return s.Study.States[i].Known })
+	paces := make([]float64, len(s.scale))
+	for i, followed := range s.followed {
+		if followed {
+			paces[i] = s.pace(i)
+		}
+	}
+	set := func(i int, level float64) {
+		for _, sample := range s.samples {
+			sample.at.X[i] = level
+		}
+	}
+	// A second pass lets each level answer those that were chosen after it.
+	for pass := range min(2, len(hidden)) {
+		for k, i := range hidden {
+			placed := hidden[:k+1]
+			if pass > 0 {
+				placed = hidden
+			}
+			set(i, scan(s.Study.States[i].Positive, s.samples[0].at.X[i], func(level float64) float64 {
+				set(i, level)
+				return s.imbalance(paces, placed)
+			}))
+		}
+	}
+	for _, path := range s.Paths {
+		for node := range path.Grid.Times {
+			for _, i := range hidden {
+				path.State(node)[i] = s.samples[0].at.X[i]
+			}
+		}
+	}
+}
+
+// imbalance sums how far the samples are from the data, from the slopes of the followed
+// states, and from letting the placed hidden states stay at their levels on average.
+func (s *sketcher) imbalance(paces []float64, placed []int) (cost float64) {
+	field, means := &s.Flow.Field, &s.Flow.Means
+	drift := make([]float64, len(placed))
+	s.eachSample(func(sample sample) {
+		field.At(sample.at, false)
+		for i, pace := range paces {
+			if pace > 0 {
+				cost += softSquare((field.Values[i] - sample.slopes[i]) / pace)
+			}
+		}
+		for k, i := range placed {
+			drift[k] += field.Values[i] * s.Span / sample.at.X[i] / maxSamples
+		}
+		means.At(sample.at, false)
+		for c, values := range s.data.values[sample.experiment] {
+			if values != nil {
+				cost += softSquare((means.Values[c] - values[sample.node]) / s.Columns[c].Scatter)
+			}
+		}
+	})
+	for _, d := range drift {
+		cost += softSquare(d)
+	}
+	return cost
+}
+
+// setScales gives each hidden state the size at which it would matter to a state or a column whose size is known.
+// Failing that it takes the size that its own equation builds up, or else that of the other states.
+func (s *sketcher) setScales() {
+	n := len(s.scale)
+	field, means := &s.Flow.Field, &s.Flow.Means
+	byField, byMeans, rates := make([]float64, len(field.Pattern)), make([]float64, len(means.Pattern)), make([]float64, n)
+	s.eachSample(func(sample sample) {
+		field.At(sample.at, true)
+		means.At(sample.at, true)
+		addSizes(byField, field.Entries)
+		addSizes(byMeans, means.Entries)
+		addSizes(rates, field.Values)
+	})
+	for _, j := range s.hiddenOrder() {
+		felt := math.Inf(1)
+		for k, entry := range field.Pattern {
+			if i := entry[0]; entry[1] == j && i != j && s.scale[i] > 0 {
+				felt = min(felt, s.pace(i)/byField[k])
+			}
+		}
+		for k, entry := range means.Pattern {
+			if entry[1] == j {
+				felt = min(felt, s.Columns[entry[0]].Scatter/byMeans[k])
+			}
+		}
+		if math.IsInf(felt, 1) {
+			felt = rates[j] * s.Span
+		}
+		if s.scale[j] == 0 {
+			s.scale[j] = max(felt, math.Abs(s.samples[0].at.X[j]))
+		}
+	}
+	other := slices.Max(s.scale)
+	for j, scale := range s.scale {
+		switch {
+		case scale > 0 && valid.Finite(scale):
+		case other > 0 && valid.Finite(other):
+			s.scale[j] = other
+		default:
+			s.scale[j] = 1
+		}
+	}
+}
+
+// addSizes adds one sample's share to the mean sizes of some values.
+func addSizes(sizes, values []float64) {
+	for k, v := range values {
+		if valid.Finite(v) {
+			sizes[k] += math.Abs(v) / maxSamples
+		}
+	}
+}

@@ -1,0 +1,207 @@
+package search
+
+import (
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/shooting"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// sketcher makes a first path from the data and the equations, with no knowledge of units.
+// A state that a column determines follows the data. The others get the levels that best
+// balance the equations, and then follow their own equations if that explains the data better.
+type sketcher struct {
+	*explorer
+	point []float64
+	// scale is zero for a state whose scale is not yet known.
+	scale    []float64
+	followed []bool
+	samples  []sample
+}
+
+// sketch returns a fit with paths and scales for the parameters of a point.
+func (x *explorer) sketch(point []float64) *likelihood.Fit {
+	n := len(x.Study.States)
+	s := &sketcher{explorer: x, point: point, scale: make([]float64, n), followed: make([]bool, n)}
+	s.setKnown()
+	for _, pair := range x.data.pairs {
+		s.followed[pair.state] = s.follow(pair)
+	}
+	s.setLevels()
+	s.setScales()
+	s.nudge()
+	fit := &likelihood.Fit{Point: slices.Clone(point), Scale: s.scale}
+	for e, path := range x.Paths {
+		fit.States = append(fit.States, slices.Clone(path.X))
+		for _, i := range x.Free {
+			fit.Point[x.Shape.Index(e, x.Slots.First[i])] = path.X[i]
+		}
+	}
+	return fit
+}
+
+// bind readies the flow for an experiment. A scale that is not yet known counts as one.
+func (s *sketcher) bind(e int) {
+	scale := slices.Clone(s.scale)
+	for i := range scale {
+		if scale[i] == 0 {
+			scale[i] = 1
+		}
+	}
+	s.Bind(s.point, scale, e)
+}
+
+// setKnown holds each known state at its first value, and the others at one.
+func (s *sketcher) setKnown() {
+	for e, path := range s.Paths {
+		for i := range path.Dim {
+			path.X[i] = 1
+		}
+		s.bind(e)
+		_ = s.Flow.Begin(path) // the descent reports a first state that is not finite
+		for node := range path.Grid.Times {
+			copy(path.State(node), path.State(0))
+		}
+		for i, state := range s.Study.States {
+			if state.Known && valid.Finite(path.X[i]) {
+				s.scale[i] = max(s.scale[i], math.Abs(path.X[i]))
+			}
+		}
+	}
+}
+
+func pointAt(path *shooting.Path, node int) *study.Point {
+	t := path.Grid.Times[node]
+	return &study.Point{T: t, Side: t, X: path.State(node), Inputs: path.Grid.NodeInputs(node)}
+}
+
+// follow solves a column's observer for a state at every node, and reports whether that worked anywhere.
+func (s *sketcher) follow(pair pair) (solved bool) {
+	positive, largest := s.Study.States[pair.state].Positive, 0.0
+	for e, path := range s.Paths {
+		values := s.data.values[e][pair.column]
+		if values == nil {
+			continue
+		}
+		s.bind(e)
+		first, last := path.X[pair.state], math.NaN()
+		for node, y := range values {
+			at := pointAt(path, node)
+			if node > 0 {
+				at.X[pair.state] = last
+			}
+			miss := s.invert(at, pair, y)
+			if node == 0 && !(miss < 0.1) {
+				at.X[pair.state] = scan(positive, at.X[pair.state], func(x float64) float64 {
+					at.X[pair.state] = x
+					return s.columnMiss(at, pair.column, y)
+				})
+				miss = s.invert(at, pair, y)
+			}
+			last, solved = at.X[pair.state], solved || miss < 0.1
+			largest = max(largest, math.Abs(last))
+		}
+		if s.Study.States[pair.state].Known {
+			path.X[pair.state] = first
+		}
+	}
+	if solved {
+		s.scale[pair.state] = max(s.scale[pair.state], largest)
+	}
+	return solved && s.scale[pair.state] > 0
+}
+
+// columnMiss is the distance of an observer from a value, in the column's scatter.
+func (s *sketcher) columnMiss(at *study.Point, column int, y float64) float64 {
+	s.Flow.Means.At(at, false)
+	return math.Abs(s.Flow.Means.Values[column]-y) / s.Columns[column].Scatter
+}
+
+// invert runs a damped Newton method on one state, and returns the columnMiss that is left.
+func (s *sketcher) invert(at *study.Point, pair pair, y float64) float64 {
+	const steps, enough = 12, 1e-6
+	x, means := &at.X[pair.state], &s.Flow.Means
+	best, least, step := *x, math.Inf(1), 0.0
+	for range steps {
+		means.At(at, true)
+		miss := y - means.Values[pair.column]
+		if math.Abs(miss) < least {
+			best, least, step = *x, math.Abs(miss), miss/means.Entries[pair.entry]
+		} else {
+			step /= 4
+		}
+		if least <= enough*math.Abs(y) || !valid.Finite(step) || step == 0 {
+			break
+		}
+		*x = best + step
+		if s.Study.States[pair.state].Positive && *x <= 0 {
+			*x = best / 2
+		}
+	}
+	*x = best
+	return least / s.Columns[pair.column].Scatter
+}
+
+// nudge lets the states that no column determines follow their equations, unless that explains the data worse.
+func (s *sketcher) nudge() {
+	if !slices.Contains(s.followed, false) {
+		return
+	}
+	largest := make([]float64, len(s.scale))
+	for e, path := range s.Paths {
+		s.bind(e)
+		level := slices.Clone(path.X)
+		before := s.pathMiss(path, func(int) {})
+		after := s.pathMiss(path, func(node int) {
+			for i, end := range path.End(node) {
+				if !s.followed[i] {
+					path.State(node)[i] = end
+				}
+			}
+		})
+		// A tie goes to the equations, as for a state that nothing depends on.
+		if math.IsInf(after, 1) || after > 1.1*before {
+			copy(path.X, level)
+			continue
+		}
+		for k, x := range path.X {
+			largest[k%path.Dim] = max(largest[k%path.Dim], math.Abs(x))
+		}
+	}
+	for i, size := range largest {
+		if size > 0 && !s.followed[i] {
+			s.scale[i] = size
+		}
+	}
+}
+
+// pathMiss sweeps a path, and sums how badly it predicts the followed states and the data.
+func (s *sketcher) pathMiss(path *shooting.Path, arrive func(node int)) (miss float64) {
+	const tolerance = 1e-4
+	s.Flow.Tolerance = tolerance
+	if s.Flow.Sweep(s.ctx, path, false, arrive) != nil || s.Flow.Observe(path, false) != nil {
+		return math.Inf(1)
+	}
+	for node := range path.Grid.Times {
+		for i, end := range path.End(node) {
+			if s.followed[i] {
+				miss += softSquare((end - path.State(node)[i]) / s.scale[i])
+			}
+		}
+	}
+	for v, value := range path.Grid.Values {
+		miss += softSquare((path.Means[v] - value.Y) / s.Columns[value.Column].Magnitude)
+	}
+	return miss
+}
+
+// softSquare is x² for small x, and grows as a logarithm beyond one. What is not a number counts as huge.
+func softSquare(x float64) float64 {
+	if !(math.Abs(x) < 1e100) {
+		x = 1e100
+	}
+	return math.Log1p(x * x)
+}
