@@ -39,7 +39,7 @@ type Failure struct {
 	Err    error
 }
 
-// Result is the outcome of [Evaluate], [Sweep] or [Tune].
+// Result is the outcome of [Evaluate], [Sweep], [Tune] or [Assimilate].
 //
 // One also comes with an error that arose after the input was accepted. It then
 // holds the points so far. If there are none, Best holds only the weights of the
@@ -88,4 +88,7 @@ type Result struct {
 	// for which this weight is the best. It takes σ² as Uncertainty does, and is
 	// zero unless the fit is variational.
 	ModelNoise float64
+
+	// Inference holds the rest of what [Assimilate] finds. It is nil otherwise.
+	Inference *Inference
 }

@@ -43,6 +43,8 @@ const (
 	WarnOutlier WarningKind = "outlier"
 	// WarnLocalMinimum says that the trajectory may be a poor local minimum of the action.
 	WarnLocalMinimum WarningKind = "local-minimum"
+	// WarnUnidentifiable says that the data do not determine some parameters or states.
+	WarnUnidentifiable WarningKind = "unidentifiable"
 )
 
 func (s *trials) warnings(r *Result, end outcome, balanced, complete bool) []Warning {

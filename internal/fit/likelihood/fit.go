@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/assim/assim/internal/fit/shooting"
 	"github.com/assim/assim/internal/fit/trust"
 )
 
@@ -142,4 +143,18 @@ func (p *Problem) precision(point []float64) float64 {
 		}
 	}
 	return least
+}
+
+// Only returns the problem and the fit of one experiment, on another grid of it. The fit has no States.
+func (p *Problem) Only(f *Fit, experiment int, grid *shooting.Grid) (*Problem, *Fit) {
+	problem, fit := *p, *f
+	problem.Grids, problem.Shape.Blocks = []*shooting.Grid{grid}, 1
+	fit.Point, fit.States, fit.Model = make([]float64, p.Shape.Width()), nil, nil
+	for slot := range fit.Point {
+		fit.Point[slot] = f.Point[p.Shape.Index(experiment, slot)]
+	}
+	if f.Diffuse != nil {
+		fit.Diffuse = f.Diffuse[experiment : experiment+1]
+	}
+	return &problem, &fit
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/shooting"
 	"github.com/assim/assim/internal/fit/study"
@@ -157,4 +159,33 @@ func (w *Worker) Reweigh(point []float64, use Use, visit func(experiment int)) (
 		}
 	}
 	return value, nil
+}
+
+// Freedom returns the trace of the fit's sensitivity to the values of a filtered Chain, which it spoils.
+// That is their number, less the derivative of the log-determinant by a common factor on their noise.
+func (w *Worker) Freedom() (trace float64) {
+	const step = 1e-6
+	c := &w.Chain
+	before := slices.Clone(c.Predicted)
+	for index, r := range w.rows {
+		if !r.level {
+			trace++
+			c.Variance[index] *= 1 + step
+			floats.Scale(math.Sqrt(1+step), c.Slope(index)[len(w.Study.States):])
+		}
+	}
+	c.Filter()
+	for index, variance := range before {
+		trace -= (c.Predicted[index]/variance - 1) / step
+	}
+	return trace
+}
+
+// Innovations calls visit with the standardised innovation of each value of a filtered Chain that is not diffuse.
+func (w *Worker) Innovations(e int, visit func(value int, innovation float64)) {
+	for index, r := range w.rows {
+		if !r.level && !w.isDiffuse(e, r) {
+			visit(r.value, w.Chain.Innovation(index)[0]/math.Sqrt(w.Chain.Predicted[index]))
+		}
+	}
 }

@@ -141,5 +141,10 @@ func (w *Worker) addMemory(r *Reading, earlier []float64) {
 	w.level[slot] = -r.Level * r.carry * r.byMemory / (1 - r.carry*r.carry)
 }
 
-// Priors returns what the priors add to an objective.
-func (p *Problem) Priors(point []float64) float64 { return p.priors(point, nil) }
+// Residual returns the signed root of a reading's deviance, which is about standard normal for any noise.
+func (p *Problem) Residual(r *Reading) float64 {
+	family := p.Columns[r.Column].exact
+	saturated, _ := family.Location(r.Y)
+	deviance := 2 * (r.Term.Value - family.Term(r.Y, saturated, r.Level).Value)
+	return math.Copysign(math.Sqrt(max(deviance, 0)), saturated-r.Location)
+}

@@ -89,18 +89,6 @@ func (w *Worker) Evaluate(fit *Fit) (float64, error) {
 	return objective.Try(fit.Point)
 }
 
-// Visit is Evaluate that also finds the Response.
-func (w *Worker) Visit(fit *Fit) error {
-	objective := w.begin(fit, 0)
-	if _, err := objective.Try(fit.Point); err != nil {
-		return err
-	}
-	for index := range w.unknowns {
-		w.unknowns[index].Fixed = true
-	}
-	return objective.Accept(trust.NewQuadratic(w.Shape))
-}
-
 const (
 	// An integration errs by about this share of the noise, within the range that is worth asking for.
 	errorShare, tightest, loosest = 1e-4, 1e-11, 1e-6

@@ -24,8 +24,9 @@ type Outcome struct {
 	Best *likelihood.Fit
 	// Others holds the other minima of the same function, the best first.
 	Others []*likelihood.Fit
-	// Starts counts the starts, and Agreed those that led to Best.
-	Starts, Agreed int
+	Starts int
+	// Unconfirmed says that only one start led to Best, and that its residuals do not speak for it.
+	Unconfirmed bool
 }
 
 // candidate is where one or more starts ended.
@@ -200,6 +201,7 @@ const finalists, finalistGap = 6, 20
 
 // finish takes the best candidates to the minimum of the likelihood.
 func (s *searcher) finish() (*Outcome, error) {
+	agreed := s.agreed()
 	fits := s.descendFinalists()
 	if len(fits) == 0 {
 		return nil, cmp.Or(s.ctx.Err(), s.explain())
@@ -215,7 +217,13 @@ func (s *searcher) finish() (*Outcome, error) {
 		}
 	}
 	best, err := s.explorers[0].polish(fits[chosen])
-	return &Outcome{best, slices.Delete(fits, chosen, chosen+1), s.starts, s.agreed()}, err
+	unconfirmed := agreed < 2 && hasSignalParams(s.Problem) && s.explorers[0].judge(best) != likeNoise
+	return &Outcome{best, slices.Delete(fits, chosen, chosen+1), s.starts, unconfirmed}, err
+}
+
+// Polish descends to full accuracy from a point that has turned out to be better than the best.
+func Polish(ctx context.Context, p *likelihood.Problem, fit *likelihood.Fit) (*likelihood.Fit, error) {
+	return (&explorer{Worker: p.NewWorker(ctx), ctx: ctx}).polish(fit)
 }
 
 func (s *searcher) descendFinalists() (fits []*likelihood.Fit) {

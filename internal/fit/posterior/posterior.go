@@ -1,0 +1,267 @@
+// Package posterior says how well a fit is known: intervals, bands, draws, the out-of-sample
+// error of other weights, and reasons for doubt.
+package posterior
+
+import (
+	"context"
+	"log/slog"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/search"
+	"github.com/assim/assim/internal/fit/trust"
+)
+
+// Posterior is a fit with its uncertainty. It never changes, so its methods may run at the same time.
+type Posterior struct {
+	*likelihood.Problem
+	// Fit is what is reported. It differs from the mode of the likelihood if its model error
+	// was not significant, or if the out-of-sample error chose another weight.
+	Fit *likelihood.Fit
+	// Params lists the parameters, with one entry for each experiment if they have a value in each.
+	Params []Param
+	// Curve has the out-of-sample error of several weights, and Chosen is that of Fit. The curve is empty if all equations are exact.
+	Curve  []Score
+	Chosen Score
+	// Rivals are other minima that fit nearly as well.
+	Rivals []*likelihood.Fit
+	// Trajectories has each experiment at its own times.
+	Trajectories []*Trajectory
+	Doubts       []Doubt
+
+	mode     *likelihood.Fit
+	unknowns []trust.Unknown
+	// information factors the curvature at the mode.
+	information trust.Factor
+	// threshold is the rise of the objective at the end of a 95% interval, and
+	// inflation the factor on a variance that makes 1.96 deviations reach as far.
+	threshold, inflation float64
+	// shortfall is the factor by which fitting shrinks the residuals.
+	shortfall float64
+	// levels holds draws of the noise levels, as points.
+	levels [][]float64
+	// silent marks the states whose model error no data can see.
+	silent []bool
+}
+
+// Param is one estimated value.
+type Param struct {
+	// Param counts the study's parameters, and Index the unknowns.
+	Param, Index int
+	Name         string
+	// Error is the standard error, which is infinite if the data leave the value open.
+	Error    float64
+	Interval [2]float64
+
+	// confounded marks one that the data see only together with others.
+	confounded bool
+}
+
+// New finds the uncertainty of the outcome of a search. If the context ends, the error
+// comes with a Posterior that has the fit, and NaN for the intervals and bands that it lacks.
+func New(ctx context.Context, problem *likelihood.Problem, outcome *search.Outcome, logger *slog.Logger) (*Posterior, error) {
+	p := &Posterior{Problem: problem, mode: outcome.Best, Fit: outcome.Best}
+	p.listParams()
+	err := p.infer(ctx, outcome, logger)
+	if err != nil {
+		p.Trajectories = nil
+		for e := range p.Grids {
+			p.Trajectories = append(p.Trajectories, p.bare(e))
+		}
+	}
+	return p, err
+}
+
+func (p *Posterior) infer(ctx context.Context, outcome *search.Outcome, logger *slog.Logger) error {
+	// A profile may come upon a better minimum. More than a few of those mean a rough likelihood, which is reported.
+	const restarts = 3
+	w := p.NewWorker(ctx)
+	var better *likelihood.Fit
+	for round := range restarts {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		p.Fit = p.mode
+		p.calibrate(w)
+		logger.Info("profiling the likelihood", "parameters", len(p.Params))
+		var err error
+		if better, err = p.findIntervals(ctx); err != nil {
+			return err
+		}
+		if better == nil || round == restarts-1 {
+			break
+		}
+		if p.mode, err = search.Polish(ctx, p.Problem, better); err != nil {
+			return err
+		}
+	}
+	if len(p.Inexact) > 0 {
+		logger.Info("scoring the weight of the model")
+		if err := p.weigh(w); err != nil {
+			return err
+		}
+	}
+	logger.Info("finding the bands")
+	p.Trajectories = make([]*Trajectory, len(p.Grids))
+	err := par.For(ctx, p.workers(), len(p.Grids), func(_, e int) (err error) {
+		p.Trajectories[e], err = p.Trajectory(ctx, e, nil)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	p.findRivals(outcome.Others)
+	return p.findDoubts(w, outcome, better != nil)
+}
+
+func (p *Posterior) workers() int {
+	if !p.Study.Concurrent {
+		return 1
+	}
+	return par.Workers()
+}
+
+func (p *Posterior) listParams() {
+	nan := math.NaN()
+	for k, param := range p.Study.Params {
+		for e, index := range p.Indices(p.Slots.Param[k]) {
+			name := param.Name
+			if label := p.Study.Experiments[e].Label; param.Each && label != "" {
+				name += "[" + label + "]"
+			}
+			p.Params = append(p.Params, Param{Param: k, Index: index, Name: name, Error: nan, Interval: [2]float64{nan, nan}})
+		}
+	}
+}
+
+const (
+	// openPrior is a prior with a deviation of a hundred sizes. It keeps the variance finite where the data leave it open.
+	openPrior = 1e-4
+	// roundingPrior is the share of a curvature that errors in the derivatives can lend to a flat direction.
+	roundingPrior = 1e-10
+	// A variance is the prior's, if a prior that is priorFall times weaker makes it openGrowth times larger.
+	priorFall, openGrowth = 100, 10
+)
+
+// factor factors the curvature of a fit, with a multiple of the open prior. It also returns each unknown's size.
+func (p *Posterior) factor(f *trust.Factor, fit *likelihood.Fit, prior float64) (sizes []float64) {
+	gradient, ridge := fit.Model.Totals()
+	sizes = make([]float64, len(ridge))
+	for i, u := range p.unknowns {
+		value := fit.Point[i]
+		sizes[i] = u.Size(value, ridge[i], float64(p.Values))
+		ridge[i] = prior * max(openPrior/(sizes[i]*sizes[i]), roundingPrior*ridge[i])
+		// A level that presses on its bound is as good as known, while the profile decides on a parameter.
+		if u.Fixed || u.Kind == trust.Variance && value <= u.Low && gradient[i] > 0 {
+			ridge[i] = math.Inf(1)
+		}
+	}
+	f.Set(fit.Model, ridge)
+	return sizes
+}
+
+func (p *Posterior) variance(f *trust.Factor, index int) float64 {
+	block, slot := p.Shape.Place(index)
+	unit := make([]float64, p.Shape.Width())
+	unit[slot] = 1
+	return f.Variance(block, unit)
+}
+
+// calibrate finds the standard errors at the mode, which of them are open, and the threshold of the intervals.
+func (p *Posterior) calibrate(w *likelihood.Worker) {
+	p.unknowns = p.Unknowns(p.mode.Objective, p.mode.Scale)
+	var weaker trust.Factor
+	sizes := p.factor(&p.information, p.mode, 1)
+	p.factor(&weaker, p.mode, 1.0/priorFall)
+	_, diagonal := p.mode.Model.Totals()
+	p.setThreshold(w)
+	for k := range p.Params {
+		param := &p.Params[k]
+		variance := p.variance(&p.information, param.Index)
+		open := p.variance(&weaker, param.Index) > openGrowth*variance || variance == 0 && !p.unknowns[param.Index].Fixed
+		param.Error = math.Sqrt(p.inflation * variance)
+		param.confounded = open && diagonal[param.Index]*square(sizes[param.Index]) > 1
+		if open {
+			param.Error = math.Inf(1)
+		}
+	}
+}
+
+// normalQuantile bounds a 95% interval.
+const normalQuantile = 1.959963984540054
+
+// setThreshold allows for unknown levels as Student's t does, so that the intervals of a linear regression are exact.
+func (p *Posterior) setThreshold(w *likelihood.Worker) {
+	p.threshold, p.inflation, p.shortfall = square(normalQuantile)/2, 1, 1
+	values, fitted := float64(p.Values), float64(len(p.Free)*len(p.Grids))
+	if p.mode.Objective == likelihood.Marginal {
+		values, fitted = values-fitted, 0
+	}
+	unknownLevel := slices.Max(p.Slots.Level) != likelihood.None
+	for _, param := range p.Params {
+		if p.NoiseOnly[param.Param] {
+			unknownLevel = true
+		} else if !p.unknowns[param.Index].Fixed {
+			fitted++
+		}
+	}
+	if unknownLevel {
+		freedom := max(values-fitted, 1)
+		values = max(values, freedom)
+		t := distuv.StudentsT{Sigma: 1, Nu: freedom}.Quantile(0.975)
+		p.threshold, p.shortfall = values/2*math.Log1p(t*t/freedom), math.Sqrt(freedom/values)
+		p.inflation = square(t / normalQuantile / p.shortfall)
+	}
+	if p.mode.Objective == likelihood.Marginal {
+		// Model error that is not white leaves fewer independent values than the likelihood counts.
+		widening := p.redundancy(w)
+		p.threshold, p.inflation = p.threshold*widening, p.inflation*widening
+	}
+}
+
+// Correlation returns that of two of the Params, by the curvature at the mode.
+func (p *Posterior) Correlation(a, b int) float64 {
+	if a == b {
+		return 1
+	}
+	if p.unknowns == nil {
+		return math.NaN()
+	}
+	a, b = p.Params[a].Index, p.Params[b].Index
+	column := make([]float64, p.Shape.Size())
+	column[a] = 1
+	p.information.Solve(column)
+	if column[b] == 0 {
+		return 0
+	}
+	return min(max(column[b]/math.Sqrt(column[a])/math.Sqrt(p.variance(&p.information, b)), -1), 1)
+}
+
+// rivalGap is how much worse than the best another minimum may be, beyond the threshold, and still be reported.
+const rivalGap = 1
+
+// findRivals keeps the minima that fit nearly as well, and have a parameter well outside its interval.
+func (p *Posterior) findRivals(others []*likelihood.Fit) {
+	differs := func(a, b *likelihood.Fit) bool {
+		return slices.ContainsFunc(p.Params, func(param Param) bool {
+			centre := p.mode.Point[param.Index]
+			reach := centre - param.Interval[0]
+			if a.Point[param.Index] > centre {
+				reach = param.Interval[1] - centre
+			}
+			return !param.confounded && math.Abs(a.Point[param.Index]-b.Point[param.Index]) > 1.5*reach && reach > 0
+		})
+	}
+	for _, other := range others {
+		known := func(rival *likelihood.Fit) bool { return !differs(other, rival) }
+		if other.Value < p.mode.Value+p.threshold+rivalGap && differs(other, p.mode) && !slices.ContainsFunc(p.Rivals, known) {
+			p.Rivals = append(p.Rivals, other)
+		}
+	}
+}
+
+func square(x float64) float64 { return x * x }

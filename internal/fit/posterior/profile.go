@@ -1,0 +1,257 @@
+package posterior
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/trust"
+)
+
+// maxProfiled is the most values of single experiments that are profiled. Each profile fits all
+// experiments, so more would make the cost quadratic. They get Wald's intervals instead.
+const maxProfiled = 36
+
+// findIntervals sets the intervals. It returns a fit that is better than the mode, if a profile came upon one.
+func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, err error) {
+	local := 0
+	for _, param := range p.Params {
+		if param.Index >= p.Shape.Shared {
+			local++
+		}
+	}
+	workers, lowest := make([]*likelihood.Worker, p.workers()), make([]*likelihood.Fit, 2*len(p.Params))
+	ends := make([]float64, len(lowest))
+	err = par.For(ctx, len(workers), len(ends), func(worker, task int) error {
+		param, sign := p.Params[task/2], float64(2*(task%2)-1)
+		walk := p.newWalk(param, sign)
+		switch {
+		case param.confounded || walk.size == 0:
+			ends[task] = walk.bound()
+		case param.Index >= p.Shape.Shared && local > maxProfiled:
+			ends[task] = walk.value(normalQuantile * param.Error)
+		default:
+			if workers[worker] == nil {
+				workers[worker] = p.NewWorker(ctx)
+			}
+			walk.worker = workers[worker]
+			ends[task], lowest[task] = walk.findEnd(), walk.lowest
+		}
+		return ctx.Err()
+	})
+	if err != nil {
+		return nil, err
+	}
+	for k := range p.Params {
+		p.setInterval(&p.Params[k], ends[2*k], ends[2*k+1])
+	}
+	// A smaller gain changes no conclusion.
+	const worthwhile = 0.25
+	for _, fit := range lowest {
+		if fit != nil && fit.Value < p.mode.Value-worthwhile && (better == nil || fit.Value < better.Value) {
+			better = fit
+		}
+	}
+	return better, nil
+}
+
+func (p *Posterior) setInterval(param *Param, low, high float64) {
+	u, value := p.unknowns[param.Index], p.mode.Point[param.Index]
+	if p.NoiseOnly[param.Param] && u.Kind == trust.Geometric && low > u.Low {
+		// The most likely noise level is too low by the shortfall.
+		low, high = min(low/p.shortfall, value), min(high/p.shortfall, u.High)
+	}
+	param.Interval = [2]float64{low, high}
+}
+
+// walk follows the profile of one parameter from the mode to one side.
+// Its distances are steps of the parameter's own Move, which is a logarithm far above zero.
+type walk struct {
+	*Posterior
+	worker      *likelihood.Worker
+	index       int
+	sign        float64
+	size, first float64 // the unit of distance, and Wald's guess of the end
+	lowest      *likelihood.Fit
+}
+
+func (p *Posterior) newWalk(param Param, sign float64) *walk {
+	u, variance := p.unknowns[param.Index], p.variance(&p.information, param.Index)
+	w := &walk{Posterior: p, index: param.Index, sign: sign, first: math.Sqrt(2 * p.threshold * variance)}
+	if !u.Fixed {
+		w.size = u.Size(p.mode.Point[param.Index], 1/variance, float64(p.Values))
+	}
+	if variance == 0 {
+		w.size = 0
+	}
+	return w
+}
+
+func (w *walk) bound() float64 {
+	if w.sign < 0 {
+		return w.unknowns[w.index].Low
+	}
+	return w.unknowns[w.index].High
+}
+
+func (w *walk) value(distance float64) float64 {
+	return w.unknowns[w.index].Move(w.mode.Point[w.index], w.size, w.sign*distance)
+}
+
+// station is a point of a profile. Its root is √(2·rise), which is linear in the distance where the profile is quadratic.
+type station struct {
+	distance, root float64
+	fit            *likelihood.Fit
+}
+
+// profileDescent is loose, because the gain that is still predicted is taken off.
+var profileDescent = likelihood.Descent{Tolerance: 0.1, MaxTrials: 30}
+
+// visit fits the other unknowns at a distance. They start along the ridge of the curvature at a known station.
+func (w *walk) visit(from station, distance float64) (station, error) {
+	var f trust.Factor
+	sizes := w.factor(&f, from.fit, 1)
+	ridge := make([]float64, len(sizes))
+	ridge[w.index] = 1
+	f.Solve(ridge)
+	start, target := from.fit.As(from.fit.Objective), w.value(distance)
+	step := target - start.Point[w.index]
+	if size := sizes[w.index]; w.unknowns[w.index].Kind == trust.Geometric && step > -size {
+		step = size * math.Log1p(step/size)
+	}
+	for i, u := range w.unknowns {
+		if change := step * ridge[i] / ridge[w.index]; math.Abs(change) > 0 {
+			limit := 2 * sizes[i]
+			if u.Kind == trust.Variance && change < 0 {
+				limit = 0.8 * start.Point[i]
+			}
+			start.Point[i] = u.Move(start.Point[i], sizes[i], min(max(change, -limit), limit))
+		}
+	}
+	start.Point[w.index] = target
+	descent := profileDescent
+	descent.Hold = []int{w.index}
+	fit, err := w.worker.Descend(start, descent)
+	if err != nil {
+		return station{}, err
+	}
+	if w.lowest == nil || fit.Value < w.lowest.Value {
+		w.lowest = fit
+	}
+	rise := fit.Value - min(fit.Gap, descent.Tolerance) - (w.mode.Value - min(w.mode.Gap, descent.Tolerance))
+	return station{distance, math.Sqrt(2 * max(rise, 0)), fit}, nil
+}
+
+const (
+	// maxStations is enough to go out to the horizon, or to halve a bracket to a thousandth.
+	maxStations = 14
+	// closeEnough is the relative miss of the root from which one more interpolation finds the end.
+	closeEnough = 0.1
+	// A parameter is open if it can grow by so many sizes, which for a geometric one is a factor of some thousands.
+	geometricHorizon, linearHorizon = 9, 1e3
+)
+
+// horizon returns the distance to the bound, or that at which the end counts as open.
+func (w *walk) horizon() float64 {
+	u := w.unknowns[w.index]
+	least, most := u.Room(w.mode.Point[w.index], w.size)
+	if w.sign < 0 {
+		most = -least
+	}
+	switch {
+	case !math.IsInf(most, 1):
+		return most
+	case u.Kind == trust.Geometric:
+		return geometricHorizon * w.size
+	}
+	return linearHorizon * w.size
+}
+
+// findEnd returns the value at which the profile reaches the threshold, by the secant method on its root.
+func (w *walk) findEnd() float64 {
+	goal, horizon := math.Sqrt(2*w.threshold), w.horizon()
+	inside, outside := station{fit: w.mode}, station{distance: math.Inf(1)}
+	distance := min(w.first, w.size, horizon)
+	for count := 0; count < maxStations && inside.distance < horizon; count++ {
+		next, err := w.visit(inside, distance)
+		switch {
+		case err != nil:
+			// The model fails there, or the step was too long for its path.
+			distance = (inside.distance + distance) / 2
+			continue
+		case math.Abs(next.root-goal) < closeEnough*goal && next.root > inside.root:
+			return w.value(secant(inside, next, goal))
+		case next.root < goal:
+			distance = secant(inside, next, goal)
+			if !(distance > next.distance) {
+				distance = math.Inf(1)
+			}
+			inside = next
+		default:
+			outside = next
+		}
+		if outside.fit != nil {
+			margin := (outside.distance - inside.distance) / 8
+			distance = min(max(secant(inside, outside, goal), inside.distance+margin), outside.distance-margin)
+		} else {
+			distance = min(distance, 3*inside.distance, horizon)
+		}
+	}
+	switch {
+	case outside.fit != nil:
+		return w.value(outside.distance)
+	case inside.distance < horizon && inside.root > 0.5*goal:
+		return w.value(inside.distance * goal / inside.root)
+	case inside.distance == 0 && horizon > 0:
+		return w.value(w.first)
+	}
+	return w.bound()
+}
+
+// secant returns the distance at which the line through two stations has a root.
+func secant(a, b station, root float64) float64 {
+	return a.distance + (b.distance-a.distance)*(root-a.root)/(b.root-a.root)
+}
+
+// Profile returns increasing values of one of the Params, out to a little beyond its
+// interval, and how far the negative log-likelihood rises at each when all else is fitted.
+// The rises are scaled so that they are 1.92 at the ends of the interval.
+func (p *Posterior) Profile(ctx context.Context, k int) (values, rises []float64, err error) {
+	const stations, beyond = 10, 1.4
+	param, worker := p.Params[k], p.NewWorker(ctx)
+	values, rises = []float64{p.mode.Point[param.Index]}, []float64{0}
+	for side, sign := range []float64{-1, 1} {
+		slices.Reverse(values)
+		slices.Reverse(rises)
+		w := p.newWalk(param, sign)
+		w.worker = worker
+		last, reach := station{fit: p.mode}, w.reach(param.Interval[side], beyond)
+		for count := 1; count <= stations && reach > 0; count++ {
+			next, err := w.visit(last, reach*float64(count)/stations)
+			if err != nil {
+				break
+			}
+			last = next
+			values = append(values, next.fit.Point[param.Index])
+			rises = append(rises, square(next.root*normalQuantile)/(4*p.threshold))
+		}
+	}
+	return values, rises, ctx.Err()
+}
+
+// reach returns a multiple of the distance to an end, but stays within the bounds and a few sizes of an open one.
+func (w *walk) reach(end, multiple float64) float64 {
+	const openReach = 3
+	if w.size == 0 {
+		return 0
+	}
+	limited := w.unknowns[w.index]
+	limited.Low, limited.High = end, end
+	distance, _ := limited.Room(w.mode.Point[w.index], w.size)
+	if math.IsInf(distance, 0) {
+		return openReach * w.size
+	}
+	return min(multiple*math.Abs(distance), w.horizon())
+}

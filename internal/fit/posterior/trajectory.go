@@ -1,0 +1,198 @@
+package posterior
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/shooting"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// Trajectory is one experiment at some times. Each matrix has a row for each time.
+type Trajectory struct {
+	Times []float64
+	// The deviations are infinite where the data leave a value open.
+	States, StateDeviations   []float64
+	Outputs, OutputDeviations []float64
+	// ModelError is the mean of x' - f since the last time, and zero at the first.
+	ModelError []float64
+}
+
+// view is the linear model of one experiment about its fit, with nodes at the times that are wanted.
+type view struct {
+	*Posterior
+	experiment int
+	worker     *likelihood.Worker
+	path       *shooting.Path
+	fit        *likelihood.Fit
+	times      []float64
+	nodes      []int // of each time
+}
+
+// newView takes increasing times, none of them before the first node, or nil for those of the rows.
+func (p *Posterior) newView(ctx context.Context, e int, times []float64) (*view, error) {
+	coarse, grid := p.Grids[e], p.Grids[e]
+	if times == nil {
+		times = slices.Compact(slices.Clone(grid.Experiment.Times))
+	} else {
+		grid = shooting.NewGrid(p.Study, grid.Experiment, times)
+	}
+	problem, fit := p.Only(p.Fit, e, grid)
+	v := &view{Posterior: p, experiment: e, worker: problem.NewWorker(ctx), fit: fit, times: times}
+	v.path = v.worker.Paths[0]
+	for _, t := range times {
+		node, _ := slices.BinarySearch(grid.Times, t)
+		v.nodes = append(v.nodes, node)
+	}
+	copy(v.path.X, p.Fit.States[e])
+	if grid != coarse {
+		v.worker.Bind(fit.Point, fit.Scale, 0)
+		v.worker.Flow.Tolerance = fit.Tolerance
+		err := v.worker.Flow.Sweep(ctx, v.path, false, func(node int) {
+			copy(v.path.State(node), v.path.End(node))
+			if old, found := slices.BinarySearch(coarse.Times, grid.Times[node]); found {
+				copy(v.path.State(node), p.Fit.States[e][old*v.path.Dim:])
+			}
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	fit.Objective, fit.States = likelihood.Levels, [][]float64{v.path.X}
+	_, err := v.worker.Evaluate(fit)
+	return v, err
+}
+
+// smooth leaves the worker's chain smoothed at the levels of a point.
+func (v *view) smooth(levels []float64, use likelihood.Use) error {
+	point := slices.Clone(v.fit.Point)
+	for _, slot := range slices.Concat(v.Slots.Level, v.Slots.Error) {
+		if slot != likelihood.None {
+			point[slot] = levels[slot]
+		}
+	}
+	_, err := v.worker.Reweigh(point, use, nil)
+	if err == nil {
+		v.worker.Chain.Smooth()
+	}
+	return err
+}
+
+// at returns the place of one of the times, with a state.
+func (v *view) at(k int, x []float64) *study.Point {
+	g := v.path.Grid
+	inputs := g.NodeInputs(v.nodes[k])
+	if row, found := slices.BinarySearch(g.Experiment.Times, v.times[k]); found {
+		inputs = g.RowInputs(row)
+	}
+	return &study.Point{T: v.times[k], Side: v.times[k], X: x, Inputs: inputs}
+}
+
+// Trajectory returns the fit with its bands at some times, which may reach beyond the data, or with nil at those of the rows.
+func (p *Posterior) Trajectory(ctx context.Context, e int, times []float64) (*Trajectory, error) {
+	v, err := p.newView(ctx, e, times)
+	if err == nil {
+		err = v.smooth(p.Fit.Point, likelihood.Respond)
+	}
+	if err != nil {
+		return nil, err
+	}
+	n := v.path.Dim
+	centre := v.worker.Step(nil, v.path)
+	// At the nodes of the fit that step is only what its iteration left, or what a bound held back.
+	if len(p.Inexact) == 0 || times == nil {
+		clear(centre)
+	}
+	t := &Trajectory{Times: v.times, ModelError: v.modelError(centre)}
+	means := &v.worker.Flow.Means
+	slopes := make([][]float64, len(v.times))
+	for k, node := range v.nodes {
+		t.States = append(t.States, v.path.State(node)...)
+		floats.Add(t.States[k*n:], centre[node*n:][:n])
+		means.At(v.at(k, t.States[k*n:]), true)
+		t.Outputs, slopes[k] = append(t.Outputs, means.Values...), slices.Clone(means.Entries)
+	}
+	b := &bands{view: v, slopes: slopes, states: make([]float64, len(t.States)), outputs: make([]float64, len(t.Outputs))}
+	if err := b.find(); err != nil {
+		return nil, err
+	}
+	t.StateDeviations, t.OutputDeviations = b.states, b.outputs
+	return t, nil
+}
+
+// modelError returns the mean rate at which the path, after a step, leaves the equations between the times.
+func (v *view) modelError(step []float64) []float64 {
+	path, n := v.path, v.path.Dim
+	rates := make([]float64, len(v.times)*n)
+	for k := 1; k < len(v.times); k++ {
+		for leg := v.nodes[k-1] + 1; leg <= v.nodes[k]; leg++ {
+			for _, i := range v.Inexact {
+				if v.Intensity(v.Fit, i) == 0 {
+					continue
+				}
+				end := path.End(leg)[i] + floats.Dot(path.Jacobian(leg)[i*path.Width:][:n], step[(leg-1)*n:][:n])
+				rates[k*n+i] += (path.State(leg)[i] + step[leg*n+i] - end) / (v.times[k] - v.times[k-1])
+			}
+		}
+	}
+	return rates
+}
+
+// bare returns an experiment at the times of its rows with no bands, which takes no integration.
+func (p *Posterior) bare(e int) *Trajectory {
+	g, n := p.Grids[e], len(p.Study.States)
+	problem, fit := p.Only(p.Fit, e, g)
+	w := problem.NewWorker(context.Background())
+	w.Bind(fit.Point, fit.Scale, 0)
+	t := &Trajectory{}
+	for row, time := range g.Experiment.Times {
+		if row > 0 && time == g.Experiment.Times[row-1] {
+			continue
+		}
+		x := p.Fit.States[e][g.Node[row]*n:][:n]
+		w.Flow.Means.At(&study.Point{T: time, Side: time, X: x, Inputs: g.RowInputs(row)}, false)
+		t.Times, t.States, t.Outputs = append(t.Times, time), append(t.States, x...), append(t.Outputs, w.Flow.Means.Values...)
+	}
+	unknown := func(like []float64) []float64 { return slices.Repeat([]float64{math.NaN()}, len(like)) }
+	t.StateDeviations, t.OutputDeviations, t.ModelError = unknown(t.States), unknown(t.Outputs), unknown(t.States)
+	return t
+}
+
+// Draw returns the states along one trajectory from the posterior of the levels, the parameters and the path,
+// in the model that is linearised about the fit.
+func (p *Posterior) Draw(ctx context.Context, e int, times []float64, random *rand.Rand) (*Trajectory, error) {
+	v, err := p.newView(ctx, e, times)
+	if err != nil {
+		return nil, err
+	}
+	levels := p.Fit.Point
+	if len(p.levels) > 0 {
+		levels = p.levels[random.IntN(len(p.levels))]
+	}
+	if err := v.smooth(levels, likelihood.Respond); err != nil {
+		return nil, err
+	}
+	chain, t := &v.worker.Chain, &Trajectory{Times: v.times}
+	chain.Draw(random)
+	changes := make([]float64, p.Shape.Size())
+	for index := range changes {
+		changes[index] = math.Sqrt(p.inflation) * random.NormFloat64()
+	}
+	p.information.Colour(changes)
+	weights := p.Problem.Params([]float64{1}, changes, e)
+	for _, node := range v.nodes {
+		for i, x := range v.path.State(node) {
+			x += floats.Dot(weights, chain.Mean(node)[i*chain.Sides:][:chain.Sides])
+			if p.Study.States[i].Positive {
+				x = max(x, 0)
+			}
+			t.States = append(t.States, x)
+		}
+	}
+	return t, nil
+}

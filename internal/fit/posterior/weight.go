@@ -1,0 +1,212 @@
+package posterior
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/assim/assim/internal/fit/likelihood"
+)
+
+// Score is the out-of-sample error at one weight, as a mean deviance.
+type Score struct {
+	// Logit is the logarithm of a factor on all intensities of model error.
+	Logit                              float64
+	Tracking, Sensitivity, OutOfSample float64
+
+	residuals []float64
+}
+
+// weigh has the last word on the model error. It sets Fit, the curve, and the draws of the levels.
+func (p *Posterior) weigh(w *likelihood.Worker) error {
+	p.dropSilentErrors()
+	if exact := p.tryExact(w); exact != nil {
+		p.Fit = exact
+	}
+	if err := p.linearise(w); err != nil {
+		return err
+	}
+	reference := p.Fit.Point
+	exact := !slices.ContainsFunc(p.ErrorSlots(), func(slot int) bool { return reference[slot] > 0 })
+	if exact {
+		reference = slices.Clone(reference)
+		for _, i := range p.Inexact {
+			if !p.silent[i] {
+				reference[p.Slots.Error[i]] = p.NegligibleError(reference)
+			}
+		}
+	}
+	if err := p.scoreCurve(w, reference, exact); err != nil {
+		return err
+	}
+	if least := p.clearlyLower(); least != nil {
+		moved := p.Fit.As(likelihood.Marginal)
+		moved.Point = p.weighted(reference, least.Logit)
+		value, err := w.Evaluate(moved)
+		if err == nil {
+			moved.Value, moved.States = value, nil
+			for _, path := range w.Paths {
+				moved.States = append(moved.States, slices.Clone(path.X))
+			}
+			p.Fit, p.Chosen, exact = moved, *least, false
+			p.levels = [][]float64{moved.Point}
+		}
+	}
+	if exact {
+		clear(p.silent) // equations that are exact wherever the data can tell are taken to be so elsewhere
+	}
+	if p.levels == nil {
+		return p.drawLevels(w)
+	}
+	return nil
+}
+
+// linearise readies a worker to reweigh the paths of Fit.
+func (p *Posterior) linearise(w *likelihood.Worker) error {
+	frozen := p.Fit.As(likelihood.Levels)
+	frozen.Tolerance = p.Fit.Tolerance
+	_, err := w.Evaluate(frozen)
+	return err
+}
+
+// dropSilentErrors puts at zero the model error of states on which no column depends.
+func (p *Posterior) dropSilentErrors() {
+	n := len(p.Study.States)
+	p.silent = slices.Repeat([]bool{true}, n)
+	for _, entry := range slices.Concat(p.Study.Means.Pattern(), p.Study.Spreads.Pattern()) {
+		if entry[1] < n && p.Columns[entry[0]].Count > 0 {
+			p.silent[entry[1]] = false
+		}
+	}
+	for changed := true; changed; {
+		changed = false
+		for _, entry := range p.Study.Field.Pattern() {
+			if entry[1] < n && !p.silent[entry[0]] && p.silent[entry[1]] {
+				p.silent[entry[1]], changed = false, true
+			}
+		}
+	}
+	p.Fit = p.Fit.As(p.Fit.Objective)
+	for i, state := range p.Study.States {
+		p.silent[i] = p.silent[i] && !state.Exact && !p.Pooled
+		if p.silent[i] {
+			p.Fit.Point[p.Slots.Error[i]] = 0
+		}
+	}
+}
+
+const (
+	// significant is the gain in log-likelihood that chance exceeds one time in twenty, for a variance that is truly zero.
+	significant = 1.35
+	// hopeless is the number of standard errors from zero at which an intensity is plainly significant.
+	hopeless = 2.5
+)
+
+// tryExact returns the fit without model error, if the data do not reject it.
+// Model error that is there by chance makes the trajectory markedly worse.
+func (p *Posterior) tryExact(w *likelihood.Worker) *likelihood.Fit {
+	start, needed := p.Fit.As(likelihood.Marginal), false
+	for _, slot := range p.ErrorSlots() {
+		if square(start.Point[slot]) > square(hopeless)*p.variance(&p.information, slot) {
+			return nil
+		}
+		needed = needed || start.Point[slot] > 0
+		start.Point[slot] = 0
+	}
+	if !needed {
+		return nil
+	}
+	exact, err := w.Descend(start, likelihood.Descent{Tolerance: 1e-4, MaxTrials: 30, Hold: p.ErrorSlots()})
+	if err != nil || !(exact.Value < p.mode.Value+significant) {
+		return nil
+	}
+	return exact
+}
+
+func (p *Posterior) weighted(reference []float64, logit float64) []float64 {
+	point := slices.Clone(reference)
+	for _, slot := range p.ErrorSlots() {
+		point[slot] *= math.Exp(logit)
+	}
+	return point
+}
+
+const (
+	// The curve reaches this far to either side of the likelihood's weight.
+	curveReach = 8
+	// From exact equations it starts so far below a negligible model error that its first point is theirs.
+	exactLogit = -6
+)
+
+func (p *Posterior) scoreCurve(w *likelihood.Worker, reference []float64, exact bool) error {
+	first, chosen := -curveReach, 0
+	if exact {
+		first, chosen = exactLogit, exactLogit
+	}
+	for logit := first; logit <= first+2*curveReach; logit++ {
+		score, err := p.score(w, p.weighted(reference, float64(logit)))
+		if err != nil && logit == chosen {
+			return err
+		}
+		score.Logit = float64(logit)
+		if logit == chosen {
+			p.Chosen = score
+		}
+		if err == nil {
+			p.Curve = append(p.Curve, score)
+		}
+	}
+	return nil
+}
+
+// score finds tracking error + 2·sensitivity along the worker's linearisation, with the noise as it was estimated.
+func (p *Posterior) score(w *likelihood.Worker, point []float64) (score Score, err error) {
+	var readErr error
+	_, err = w.Reweigh(point, likelihood.Laplace, func(e int) {
+		path := w.Paths[e]
+		w.Chain.Smooth()
+		step, means := w.Step(nil, path), slices.Clone(path.Means)
+		for v, value := range path.Grid.Values {
+			path.Means[v] += floats.Dot(path.MeanSlope(v)[:path.Dim], step[path.Grid.Node[value.Row]*path.Dim:][:path.Dim])
+		}
+		if err := p.Read(path, point, true, func(_ int, r *likelihood.Reading) {
+			score.residuals = append(score.residuals, p.Residual(r))
+		}); err != nil {
+			readErr = err
+		}
+		copy(path.Means, means)
+		score.Sensitivity += w.Freedom()
+	})
+	if err == nil {
+		err = readErr
+	}
+	values := float64(p.Values)
+	for _, param := range p.Params {
+		if !p.NoiseOnly[param.Param] {
+			// A parameter can only follow what the path has left.
+			score.Sensitivity += 1 - score.Sensitivity/values
+		}
+	}
+	score.Sensitivity /= values
+	score.Tracking = floats.Dot(score.residuals, score.residuals) / values
+	score.OutOfSample = score.Tracking + 2*score.Sensitivity
+	return score, err
+}
+
+// clearlyLower returns the least score of the curve, if it is below the chosen one by more than its sampling error.
+// The noise enters the difference of two scores through twice its product with the difference of the fits.
+func (p *Posterior) clearlyLower() *Score {
+	least := &p.Chosen
+	for k := range p.Curve {
+		if p.Curve[k].OutOfSample < least.OutOfSample {
+			least = &p.Curve[k]
+		}
+	}
+	// Fits that hardly differ differ in their sensitivity by chance too, by about one value's worth.
+	sampling := 2 * math.Hypot(1, floats.Distance(least.residuals, p.Chosen.residuals, 2)) / float64(p.Values)
+	if least.OutOfSample < p.Chosen.OutOfSample-sampling {
+		return least
+	}
+	return nil
+}
