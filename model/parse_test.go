@@ -123,10 +123,11 @@ func ExampleParse() {
 	fmt.Println(model.Names(pendulum), pendulum.Params(), err)
 
 	_, err = model.Parse("angle' = -sin(angel)")
-	fmt.Println(err)
+	fmt.Println(strings.ReplaceAll(err.Error(), "? ", "?\n"))
 	// Output:
 	// [angle speed] [{g 9.81}] <nil>
-	// invalid input: line 1, column 15: "angel" is not defined; did you mean "angle"? If not, define it as a constant, an estimate or an input
+	// invalid input: line 1, column 15: "angel" is not defined; did you mean "angle"?
+	// If not, define it as a constant, an estimate or an input
 }
 
 // FuzzParse requires a fault to be of a known kind, and a model to be usable.

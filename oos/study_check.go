@@ -62,7 +62,8 @@ func (d *door) checkData() error {
 		return d.table.Validate()
 	}
 	data := d.Data
-	d.table = &series.Table{Times: data.Times, Names: data.Names, Values: data.Values, Origin: data.Origin, TimeUnit: data.TimeUnit}
+	d.table = &series.Table{Times: data.Times, Names: data.Names, Values: data.Values}
+	d.table.Origin, d.table.TimeUnit = data.Origin, data.TimeUnit
 	return data.Validate()
 }
 
@@ -101,7 +102,8 @@ func (d *door) checkName(kind, name string, taken map[string]bool) error {
 	case name == "t":
 		return fault.Input("the %s t is named as the time; rename it", kind)
 	case slices.Contains(d.states, name):
-		return fault.Input("the %s %q is named as a state; rename it. To estimate a start, use a new name in Initial", kind, name)
+		return fault.Input("the %s %q is named as a state; rename it. To estimate a start, use a new name in Initial",
+			kind, name)
 	case d.equations != nil && d.equations.Shorthands[name] != nil:
 		return fault.Input("the %s %q is a shorthand in the model's text; make it a constant there, or rename it", kind, name)
 	}
@@ -115,7 +117,8 @@ func (d *door) checkParams() error {
 		if err := d.checkName("estimate", u.Name, taken); err != nil {
 			return err
 		}
-		p := study.Param{Name: u.Name, Guess: u.Guess, Low: u.Bounds[0], High: u.Bounds[1], Each: u.Each, Prior: study.Prior(u.Prior)}
+		p := study.Param{Name: u.Name, Guess: u.Guess, Each: u.Each, Prior: study.Prior(u.Prior)}
+		p.Low, p.High = u.Bounds[0], u.Bounds[1]
 		if p.Guess == 0 {
 			p.Guess = d.modelParams[u.Name]
 		}
@@ -139,14 +142,18 @@ func checkParam(p study.Param, at text.Pos) error {
 	case !valid.Finite(p.Guess):
 		return at.Fault("the guess for %q is %v; give a finite one", p.Name, p.Guess)
 	case !(p.Low < p.High):
-		return at.Fault("the bounds of %q are [%v, %v]; give a lower and then a higher one, which may be infinite", p.Name, p.Low, p.High)
+		return at.Fault("the bounds of %q are [%v, %v]; give a lower and then a higher one, which may be infinite",
+			p.Name, p.Low, p.High)
 	case p.Guess < p.Low || p.Guess > p.High:
-		return at.Fault("the guess for %q, %v, is outside its bounds [%v, %v]; move the guess or a bound", p.Name, p.Guess, p.Low, p.High)
+		return at.Fault("the guess for %q, %v, is outside its bounds [%v, %v]; move the guess or a bound",
+			p.Name, p.Guess, p.Low, p.High)
 	case prior == study.Prior{}:
 	case !(prior.SD > 0) || !valid.Finite(prior.SD) || !valid.Finite(prior.Centre):
-		return at.Fault("the prior of %q has centre %v and SD %v; both must be finite, and the SD positive", p.Name, prior.Centre, prior.SD)
+		return at.Fault("the prior of %q has centre %v and SD %v; both must be finite, and the SD positive",
+			p.Name, prior.Centre, prior.SD)
 	case prior.Log && (prior.Centre <= 0 || p.Guess <= 0):
-		return at.Fault("%q has a lognormal prior, so its median (%v) and its guess (%v) must be positive", p.Name, prior.Centre, p.Guess)
+		return at.Fault("%q has a lognormal prior, so its median (%v) and its guess (%v) must be positive",
+			p.Name, prior.Centre, p.Guess)
 	}
 	return nil
 }
@@ -179,7 +186,8 @@ func (d *door) checkStates() error {
 	listed := slices.DeleteFunc(slices.Concat(d.Exact, d.Positive), func(name string) bool { return name == "all" })
 	for _, name := range slices.Concat(known, listed) {
 		if !isState[name] {
-			return fault.Input("%q is not a state of the model; %s", name, text.Suggest(name, d.states, "name one of "+text.List(d.states)))
+			return fault.Input("%q is not a state of the model; %s",
+				name, text.Suggest(name, d.states, "name one of "+text.List(d.states)))
 		}
 	}
 	for _, name := range known {

@@ -41,13 +41,15 @@ func (d *door) findColumn(name string, at text.Pos) (int, error) {
 	case len(found) == 1:
 		return found[0], nil
 	case len(found) > 1:
-		return 0, at.Fault("columns %d and %d of the data are both named %q; give the number of one", found[0]+1, found[1]+1, name)
+		return 0, at.Fault("columns %d and %d of the data are both named %q; give the number of one",
+			found[0]+1, found[1]+1, name)
 	case err == nil && number >= 1 && number <= columns:
 		return number - 1, nil
 	case len(d.table.Names) == 0:
 		return 0, at.Fault("the data has no column %q, as its columns have no names; give a number from 1 to %d", name, columns)
 	}
-	return 0, at.Fault("the data has no column %q; %s", name, text.Suggest(name, d.table.Names, "name one of "+text.List(d.table.Names)))
+	return 0, at.Fault("the data has no column %q; %s",
+		name, text.Suggest(name, d.table.Names, "name one of "+text.List(d.table.Names)))
 }
 
 // chooseColumns settles which columns are observed, and what each one measures.
@@ -110,10 +112,11 @@ func (d *door) observeAll() error {
 	}
 	if d.Observer == nil {
 		header := &series.Series{Times: []float64{0}, Names: names, Values: mat.NewDense(1, count, nil)}
-		var err error
-		if d.Observer, err = model.ObserverFor(model.Func{N: len(d.states), F: d.Model.Field, Names: d.states}, header); err != nil {
+		observer, err := model.ObserverFor(model.Func{N: len(d.states), F: d.Model.Field, Names: d.states}, header)
+		if err != nil {
 			return err
 		}
+		d.Observer = observer
 	}
 	if d.Observer.Outputs() != count {
 		return fault.Input("the observer has %d outputs, but the data has %d columns that are not inputs; it needs one for each",
@@ -155,15 +158,19 @@ func (d *door) checkNoises() error {
 		family, known := noiseFamilies[noise]
 		switch {
 		case !known:
-			return fault.Input("the column %q has the noise %q; give normal, lognormal, student, poisson, negbinomial or ar1", o.Column, noise)
+			return fault.Input("the column %q has the noise %q; give normal, lognormal, student, poisson, negbinomial or ar1",
+				o.Column, noise)
 		case noise == NoiseStudent && !(o.Freedom > 0 && valid.Finite(o.Freedom)):
-			return fault.Input("the column %q has Student noise with Freedom %v; give a positive, finite number such as 4", o.Column, o.Freedom)
+			return fault.Input("the column %q has Student noise with Freedom %v; give a positive, finite number such as 4",
+				o.Column, o.Freedom)
 		case noise != NoiseStudent && o.Freedom != 0:
-			return fault.Input("the column %q has a Freedom, but %s noise; set its Noise to NoiseStudent, or drop that", o.Column, noise)
+			return fault.Input("the column %q has a Freedom, but %s noise; set its Noise to NoiseStudent, or drop that",
+				o.Column, noise)
 		case o.SD.given() && noise != NoiseNormal && noise != NoiseLogNormal && noise != NoiseStudent:
 			return fault.Input("the column %q has %s noise, which takes no SD; leave that out", o.Column, noise)
 		}
-		d.checked.Columns = append(d.checked.Columns, study.Column{Name: o.Column, Noise: family, Freedom: o.Freedom, Given: o.SD.given()})
+		column := study.Column{Name: o.Column, Noise: family, Freedom: o.Freedom, Given: o.SD.given()}
+		d.checked.Columns = append(d.checked.Columns, column)
 	}
 	return nil
 }

@@ -112,7 +112,8 @@ func (d *door) buildField() error {
 			return err
 		}
 		state := d.equations.Equations[faulty].Name
-		return state.At.Fault("the equation of %q divides by 0, or has a part that is not finite; change it, or the constants that it uses",
+		return state.At.Fault("the equation of %q divides by 0, or has a part that is not finite; "+
+			"change it, or the constants that it uses",
 			state.Text)
 	}
 	if d.checked.Field, err = d.function(outputs{nodes: rates}, true); err != nil {
@@ -149,7 +150,8 @@ func (d *door) buildMeans() (err error) {
 func (d *door) stateNamedAs(column string) (expr.Node, error) {
 	found := matches(d.states, column)
 	if len(found) != 1 {
-		return expr.Zero, fault.Input("the column %q is not named as one of the states (%s); give its Value", column, text.List(d.states))
+		return expr.Zero, fault.Input("the column %q is not named as one of the states (%s); give its Value",
+			column, text.List(d.states))
 	}
 	return d.scope.Graph.Var(expr.State, found[0]), nil
 }
@@ -205,7 +207,8 @@ func (d *door) buildFirst() (err error) {
 			return err
 		}
 		if read := d.scope.Graph.Variables(first.nodes[i:i+1], expr.State); len(read) > 0 {
-			return formula.place().Fault("the start of %q uses the state %q; give the start of that a name, as a constant or an estimate, "+
+			return formula.place().Fault("the start of %q uses the state %q; "+
+				"give the start of that a name, as a constant or an estimate, "+
 				"and use the name in both", name, d.states[read[0]])
 		}
 	}
@@ -218,7 +221,8 @@ func (d *door) checkUse() error {
 	for _, u := range d.Estimate {
 		_, inModel := d.modelParams[u.Name]
 		if !d.scope.Used(u.Name) && !d.opaque && (!inModel || d.equations != nil) {
-			remedy := text.Suggest(u.Name, slices.Sorted(maps.Keys(d.modelParams)), "use it in an equation or a formula, or remove it")
+			known := slices.Sorted(maps.Keys(d.modelParams))
+			remedy := text.Suggest(u.Name, known, "use it in an equation or a formula, or remove it")
 			return d.source.Declared(u.Name).Fault("nothing uses the estimate %q; %s", u.Name, remedy)
 		}
 	}
@@ -258,9 +262,11 @@ func (d *door) checkFirstStates() error {
 			place, v := d.Initial[state.Name].place(), values[i]
 			switch {
 			case !valid.Finite(v):
-				return place.Fault("%q starts at %v%s; change its formula, or the guesses that it uses", state.Name, v, inExperiment(e.Label))
+				return place.Fault("%q starts at %v%s; change its formula, or the guesses that it uses",
+					state.Name, v, inExperiment(e.Label))
 			case v < 0 && state.Positive:
-				return place.Fault("%q starts at %v%s, but is declared positive; change one or the other", state.Name, v, inExperiment(e.Label))
+				return place.Fault("%q starts at %v%s, but is declared positive; change one or the other",
+					state.Name, v, inExperiment(e.Label))
 			}
 		}
 	}

@@ -41,7 +41,8 @@ func TestParsedModelInEveryScheme(t *testing.T) {
 		testcase.Check(t, err)
 		want, err := oos.Evaluate(t.Context(), scheme(ring), obs, oos.GCV{}, 3, nil)
 		testcase.Check(t, err)
-		if !(testcase.RMS(got.States.Values, want.States.Values) < 1e-6 && math.Abs(got.Best.Sensitivity/want.Best.Sensitivity-1) < 1e-4) {
+		if !(testcase.RMS(got.States.Values, want.States.Values) < 1e-6 &&
+			math.Abs(got.Best.Sensitivity/want.Best.Sensitivity-1) < 1e-4) {
 			t.Errorf("%s: got %+v, want %+v", name, got.Best, want.Best)
 		}
 	}

@@ -77,7 +77,8 @@ func formulaOf(f *text.Formula) Formula {
 }
 
 var timeUnits = map[string]time.Duration{
-	"second": time.Second, "minute": time.Minute, "hour": time.Hour, "day": series.Day, "week": 7 * series.Day, "year": series.Year,
+	"second": time.Second, "minute": time.Minute, "hour": time.Hour,
+	"day": series.Day, "week": 7 * series.Day, "year": series.Year,
 }
 
 // readTable reads the columns that the text names.
@@ -85,7 +86,8 @@ func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
 	layout := source.Table
 	settings := series.TableSettings{
 		CSVSettings: series.CSVSettings{
-			TimeColumn: layout.Time, Step: layout.Step, TimeFormat: series.TimeFormat(layout.Dates), TimeUnit: timeUnits[layout.Unit],
+			TimeColumn: layout.Time, Step: layout.Step,
+			TimeFormat: series.TimeFormat(layout.Dates), TimeUnit: timeUnits[layout.Unit],
 			Separator: layout.Separator, Decimal: layout.Decimal, Encoding: layout.Encoding, Missing: layout.Missing,
 			HeaderLine: layout.Header,
 		},

@@ -36,9 +36,11 @@ func (d *door) splitRows() error {
 	labels, rows := rowsByExperiment(d.table)
 	for n, label := range labels {
 		if label == "" && len(labels) > 1 {
-			return fault.Input("the row at time %v has no experiment, though others have; give it a label", d.table.Times[rows[n][0]])
+			return fault.Input("the row at time %v has no experiment, though others have; give it a label",
+				d.table.Times[rows[n][0]])
 		}
-		e := study.Experiment{Label: label, Values: d.gather(rows[n], d.observedColumns), Inputs: d.gather(rows[n], d.inputColumns)}
+		e := study.Experiment{Label: label}
+		e.Values, e.Inputs = d.gather(rows[n], d.observedColumns), d.gather(rows[n], d.inputColumns)
 		for _, k := range rows[n] {
 			e.Times = append(e.Times, d.table.Times[k])
 		}
@@ -48,7 +50,8 @@ func (d *door) splitRows() error {
 		}
 		for j, input := range d.checked.Inputs {
 			if !bridge(e.Times, e.Inputs[j:], len(d.inputColumns), input.Held) {
-				return d.source.Declared(input.Name).Fault("the input %q has no value%s; give it at least one", input.Name, inExperiment(label))
+				return d.source.Declared(input.Name).Fault("the input %q has no value%s; give it at least one",
+					input.Name, inExperiment(label))
 			}
 		}
 		d.checked.Experiments = append(d.checked.Experiments, e)
@@ -112,13 +115,15 @@ func (d *door) checkValues() error {
 			c := columns[k%len(columns)]
 			filled[k%len(columns)] = true
 			if objection := unsuited(c.Noise, v); objection != "" {
-				return d.source.Observed(c.Name).Fault("the column %q is %v at time %v%s, but %s; make that cell a gap, or choose another noise",
+				return d.source.Observed(c.Name).Fault("the column %q is %v at time %v%s, but %s; "+
+					"make that cell a gap, or choose another noise",
 					c.Name, v, e.Times[k/len(columns)], inExperiment(e.Label), objection)
 			}
 		}
 	}
 	if k := slices.Index(filled, false); k >= 0 {
-		return d.source.Observed(columns[k].Name).Fault("the column %q has no value; fill it, or do not observe it", columns[k].Name)
+		return d.source.Observed(columns[k].Name).Fault("the column %q has no value; fill it, or do not observe it",
+			columns[k].Name)
 	}
 	for _, e := range d.checked.Experiments {
 		if !slices.ContainsFunc(e.Values, valid.Finite) {

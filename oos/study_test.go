@@ -60,7 +60,8 @@ func doseInGo() Study {
 	return Study{
 		Model: switched{model.ParamFunc{N: 2, Names: []string{"gut", "body"}, Parameters: parameters, F: rates}},
 		Table: &series.Table{
-			Times: []float64{2, 0, 0, 3, 1, 2}, Experiments: strings.Fields("b a b a a b"), Names: strings.Fields("dose rate conc left"),
+			Times: []float64{2, 0, 0, 3, 1, 2}, Experiments: strings.Fields("b a b a a b"),
+			Names: strings.Fields("dose rate conc left"),
 			Values: mat.NewDense(6, 4, []float64{
 				nan, nan, 5, 1, 4, 1, 1, nan, 3, 2, 6, 2, nan, 5, 2, 3, nan, nan, nan, 4, nan, nan, 7, nan,
 			}),
@@ -103,9 +104,12 @@ func TestRowsOfAStudy(t *testing.T) {
 
 func TestGoSaysWhatTheTextSays(t *testing.T) {
 	given := doseInGo()
-	before := fmt.Sprint(given.Table.Times, given.Table.Values.RawMatrix().Data, given.Estimate, given.Inputs, given.Observe)
+	snapshot := func() string {
+		return fmt.Sprint(given.Table.Times, given.Table.Values.RawMatrix().Data, given.Estimate, given.Inputs, given.Observe)
+	}
+	before := snapshot()
 	inGo, inText := mustCompile(t, given), compileText(t, doseText, doseTable)
-	if before != fmt.Sprint(given.Table.Times, given.Table.Values.RawMatrix().Data, given.Estimate, given.Inputs, given.Observe) {
+	if before != snapshot() {
 		t.Error("the caller's study has changed")
 	}
 	inGo.Columns[1].Name = "left"
@@ -121,7 +125,8 @@ func TestGoSaysWhatTheTextSays(t *testing.T) {
 		for k, f := range functionsOf(inGo) {
 			values, jacobian := denseJacobian(f, params, at)
 			want, wantJacobian := denseJacobian(functionsOf(inText)[k], params, at)
-			if !floats.EqualApprox(values, want, 1e-14) || !floats.EqualApprox(slices.Concat(jacobian...), slices.Concat(wantJacobian...), 1e-7) {
+			if !floats.EqualApprox(values, want, 1e-14) ||
+				!floats.EqualApprox(slices.Concat(jacobian...), slices.Concat(wantJacobian...), 1e-7) {
 				t.Errorf("function %d at side %v: got %v and %v, want %v and %v", k, side, values, jacobian, want, wantJacobian)
 			}
 		}

@@ -22,7 +22,8 @@ func TestEquationsFromAFile(t *testing.T) {
 	}
 
 	testcase.Check(t, os.WriteFile(path, []byte("x0' = -k*x0"), 0o600))
-	for flags, words := range map[string]string{data: "lorenz.txt: invalid input: line 1, column 8", lorenz63: "-model", "": "-data"} {
+	faults := map[string]string{data: "lorenz.txt: invalid input: line 1, column 8", lorenz63: "-model", "": "-data"}
+	for flags, words := range faults {
 		err := run(t.Context(), append(strings.Fields(flags), "-equations", path), io.Discard, io.Discard)
 		if err == nil || !strings.Contains(err.Error(), words) {
 			t.Errorf("%s: got %v, want a message with %q", flags, err, words)

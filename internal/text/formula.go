@@ -182,7 +182,8 @@ func (p *parser) factor() {
 	p.depth++
 	switch {
 	case p.depth > maxNesting:
-		p.stop(p.token.at.fault(fault.ErrLimit, "the expression is nested more than %d deep; name its parts as shorthands", maxNesting))
+		p.stop(p.token.at.fault(fault.ErrLimit, "the expression is nested more than %d deep; name its parts as shorthands",
+			maxNesting))
 	case p.accept("-"):
 		p.factor()
 		p.emit(expr.Neg)
@@ -288,7 +289,8 @@ func (p *parser) unexpected() {
 	case t.is("&") || t.is("|"):
 		remedy = "multiply comparisons for 'and', and take their max for 'or'"
 	case t.is("=") || t.is("'"):
-		remedy = "write one statement a line, see that the line before does not end in an operator, and use a shorthand for a rate"
+		remedy = "write one statement a line, see that the line before does not end in an operator, " +
+			"and use a shorthand for a rate"
 	case strings.ContainsAny(t.text, "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"):
 		remedy = "write a power as x^2"
 	}

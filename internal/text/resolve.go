@@ -58,7 +58,8 @@ func (r *reader) checkChains() error {
 			return nil
 		case heights[name.Text] == open:
 			cycle := slices.Concat(path[slices.Index(path, name.Text):], []string{name.Text})
-			return name.At.Fault("%s is defined by itself (%s); solve for it, or make it a state with an equation", show(name.Text), List(cycle))
+			return name.At.Fault("%s is defined by itself (%s); solve for it, or make it a state with an equation",
+				show(name.Text), List(cycle))
 		}
 		heights[name.Text], path = open, append(path, name.Text)
 		height := 1
@@ -72,7 +73,8 @@ func (r *reader) checkChains() error {
 			height = max(height, heights[t.name.Text]+1)
 		}
 		if max(height, len(path)) > maxChain {
-			return name.At.fault(fault.ErrLimit, "more than %d shorthands are defined by each other in turn; join some of them", maxChain)
+			return name.At.fault(fault.ErrLimit, "more than %d shorthands are defined by each other in turn; join some of them",
+				maxChain)
 		}
 		heights[name.Text], path = height, path[:len(path)-1]
 		return nil
@@ -158,7 +160,8 @@ func (r *reader) checkStates() error {
 		named = append(named, first.Name)
 		s.Start = *r.starts[0].dst
 		if start := r.starts[k]; *start.dst != s.Start {
-			return start.formula.At.Fault("%s starts at %v, but %s at %v on line %d; give the known states one time, and observe later values",
+			return start.formula.At.Fault("%s starts at %v, but %s at %v on line %d; "+
+				"give the known states one time, and observe later values",
 				show(first.Name.Text), *start.dst, show(s.First[0].Name.Text), s.Start, s.First[0].Name.At.Line)
 		}
 	}

@@ -91,9 +91,11 @@ func (r *reader) statement() {
 	case r.token.is("/") && len(first.text) > 1 && first.text[0] == 'd':
 		r.fail(first.at, "a derivative is written with a prime; write %s' = ...", first.text[1:])
 	case r.token.is(","):
-		r.fail(first.at, "%v begins no statement; if this is the table, give the study first. Otherwise %s", first, statementForms)
+		r.fail(first.at, "%v begins no statement; if this is the table, give the study first. Otherwise %s",
+			first, statementForms)
 	default:
-		r.fail(first.at, "%v begins no statement; %s", first, Suggest(first.text, slices.Sorted(maps.Keys(statements)), statementForms))
+		r.fail(first.at, "%v begins no statement; %s",
+			first, Suggest(first.text, slices.Sorted(maps.Keys(statements)), statementForms))
 	}
 	if !r.token.endsStatement() {
 		r.unexpected()
@@ -105,7 +107,8 @@ func (r *reader) declare(name Name) {
 		r.fail(name.At, "t is the time; choose another name")
 	}
 	if before, taken := r.declared[name.Text]; taken {
-		r.fail(name.At, "%s is already defined on line %d; remove one of the two, or rename it. A state's start is written as x(0) = ...",
+		r.fail(name.At, "%s is already defined on line %d; remove one of the two, or rename it. "+
+			"A state's start is written as x(0) = ...",
 			show(name.Text), before.Line)
 	}
 	r.declared[name.Text] = name.At

@@ -85,7 +85,8 @@ func TestEveryStatement(t *testing.T) {
 		t.Errorf("got %+v and %+v", s.Estimates, s.Table)
 	}
 	first, second := s.Observations[0], s.Observations[1]
-	if first.Noise != "student" || first.Freedom != 4 || first.SD.Source != "s\n\t+ 2" || second.Noise != "ar1" || !s.Inputs[0].Held {
+	if first.Noise != "student" || first.Freedom != 4 || first.SD.Source != "s\n\t+ 2" || second.Noise != "ar1" ||
+		!s.Inputs[0].Held {
 		t.Errorf("got %+v and %+v", s.Observations, s.Inputs)
 	}
 	got := meaning(t, everything)
@@ -197,7 +198,8 @@ func TestLimits(t *testing.T) {
 		if _, err := Parse(sized(limit)); err != nil {
 			t.Errorf("at the limit %d: %v", limit, err)
 		}
-		if _, err := Parse(sized(limit + 1)); !errors.Is(err, fault.ErrLimit) || !strings.Contains(err.Error(), fmt.Sprint(limit)) {
+		if _, err := Parse(sized(limit + 1)); !errors.Is(err, fault.ErrLimit) ||
+			!strings.Contains(err.Error(), fmt.Sprint(limit)) {
 			t.Errorf("beyond the limit %d: got %v", limit, err)
 		}
 	}

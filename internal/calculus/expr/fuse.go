@@ -20,7 +20,8 @@ var fusions = []struct {
 	{Sub, Add, 0, addSub}, {Sub, Sub, 0, subSub},
 }
 
-// fuse returns the steps that compute nodes, the last first. A result that is used once joins the step that uses it where it can.
+// fuse returns the steps that compute nodes, the last first. A result that is used once joins the step that uses it
+// where it can.
 func (g *Graph) fuse(nodes, outputs []Node) []step {
 	uses := make([]int32, len(g.nodes))
 	for _, output := range outputs {
