@@ -9,6 +9,7 @@
 // return NaN. Derivatives written by hand go in [Derivatives], and [Check] tests
 // them. [ParamFunc] has parameters that can be estimated, [WithInput] drives a
 // model with a measured series, and [WithOffset] adds an unknown constant to f.
+// [Parse] makes a model with exact derivatives from equations as text, and
 // [Simulate] integrates any model.
 //
 // [Lorenz63], [Lorenz96], [TwoScaleLorenz96], [Linear], [Level], [LotkaVolterra]
