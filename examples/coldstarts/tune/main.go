@@ -1,4 +1,4 @@
-// Coldstarts measures how often a search without a first guess finds the same
+// Tune measures how often a search of oos.Tune without a first guess finds the same
 // trajectory as one that starts from the truth.
 //
 // Each seeded case draws a model, the observed components, the spacing of the
