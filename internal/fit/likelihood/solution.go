@@ -57,6 +57,7 @@ func (s solution) Accept(model *trust.Quadratic) error {
 		return err
 	}
 	rescale(s.fit.Scale, s.fit.States)
+	s.Flow.Tolerance = min(s.Flow.Tolerance, s.roughTolerance(s.meanSquare()))
 	for e, path := range s.Paths {
 		for v, value := range path.Grid.Values {
 			residual, slope := s.Columns[value.Column].Rough(value.Y, path.Means[v])
@@ -140,10 +141,14 @@ func (w *Worker) roughSquares(path *shooting.Path) (squares float64) {
 	return squares
 }
 
-// roughFloor is the mean square of rough residuals that a rough integration cannot tell from zero.
-const roughFloor = 1e-5
+const (
+	// roughFloor is the mean square of rough residuals that a rough integration cannot tell from zero.
+	roughFloor = 1e-5
+	// relaxedFloor takes away the reward for following the data much closer than the nominal noise.
+	relaxedFloor = 0.3
+)
 
-func (w *Worker) meanSquare() float64 { return w.squares/float64(w.Values) + roughFloor }
+func (w *Worker) meanSquare() float64 { return w.squares/float64(w.Values) + w.floor }
 
 // concentrated turns the sum of squares into a log-likelihood, with a common level at its best value.
 func (w *Worker) concentrated() float64 {
@@ -158,7 +163,7 @@ func (w *Worker) concentrate(model *trust.Quadratic) {
 
 // RoughValue returns the value of Rough about the paths of any fit, and leaves Paths there.
 func (w *Worker) RoughValue(fit *Fit) (float64, error) {
-	w.trial, w.squares = append(w.trial[:0], fit.Point...), 0
+	w.trial, w.squares, w.floor = append(w.trial[:0], fit.Point...), 0, roughFloor
 	for e, path := range w.Paths {
 		w.Bind(fit.Point, fit.Scale, e)
 		copy(path.X, fit.States[e])

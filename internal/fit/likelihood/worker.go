@@ -34,7 +34,7 @@ type Worker struct {
 	params, sizes      []float64
 	location, level    []float64 // derivatives by slots
 	previous, estimate []float64 // paths
-	squares            float64   // of the last rough residuals
+	squares, floor     float64   // the sum of the last rough residuals' squares, and what is added to its mean
 }
 
 // NewWorker returns a worker whose work ends with the context.
@@ -92,8 +92,8 @@ func (w *Worker) Evaluate(fit *Fit) (float64, error) {
 const (
 	// An integration errs by about this share of the noise, within the range that is worth asking for.
 	errorShare, tightest, loosest = 1e-4, 1e-11, 1e-6
-	// roughTolerance serves the search for a start.
-	roughTolerance = 1e-5
+	// The search for a start lets it err by these shares of the residuals, or of a relaxed path's jumps.
+	roughShare, jumpShare = 1e-3, 1e-2
 	// A path is settled to this share of the descent's tolerance, in swings, within a range.
 	pathShare, finestPath, coarsestPath = 0.1, 1e-5, 3e-3
 )
@@ -108,7 +108,10 @@ func (w *Worker) begin(start *Fit, tolerance float64) trust.Objective {
 		}
 	}
 	if !fit.Objective.fitsNoise() {
-		fit.Tolerance = cmp.Or(fit.Tolerance, max(tightest, roughTolerance*w.contrast))
+		fit.Tolerance = w.roughTolerance(1)
+	}
+	if fit.Objective == Relaxed {
+		fit.Tolerance = max(jumpShare*fit.Jump*w.contrast, fit.Tolerance/10)
 	}
 	fit.Tolerance = cmp.Or(fit.Tolerance, loosest*w.contrast)
 	w.fit, w.accepted = &fit, w.accepted[:0]
@@ -122,8 +125,10 @@ func (w *Worker) begin(start *Fit, tolerance float64) trust.Objective {
 			w.Flow.Sources = append(w.Flow.Sources, source)
 		}
 	}
+	w.floor = roughFloor
 	switch fit.Objective {
 	case Relaxed:
+		w.floor = relaxedFloor
 		return relaxed{w}
 	case Multiple:
 		return multiple{w}
@@ -131,6 +136,11 @@ func (w *Worker) begin(start *Fit, tolerance float64) trust.Objective {
 		return &marginal{Worker: w}
 	}
 	return solution{w}
+}
+
+// roughTolerance is the accuracy of integration for a mean square of rough residuals.
+func (p *Problem) roughTolerance(meanSquare float64) float64 {
+	return max(tightest, roughShare*p.contrast*min(1, nominalNoise*math.Sqrt(meanSquare)))
 }
 
 // Tolerance returns the accuracy of integration that the residuals along the paths last tried call for.

@@ -107,30 +107,16 @@ type station struct {
 }
 
 // profileDescent is loose, because the gain that is still predicted is taken off.
-var profileDescent = likelihood.Descent{Tolerance: 0.1, MaxTrials: 30}
+var profileDescent = likelihood.Descent{Tolerance: 0.25, MaxTrials: 30}
 
-// visit fits the other unknowns at a distance. They start along the ridge of the curvature at a known station.
+func (w *walk) valley(from *likelihood.Fit) *trust.Valley {
+	return trust.NewValley(from.Model, w.unknowns, from.Point, w.index, float64(w.Values))
+}
+
+// visit fits the other unknowns at a distance. They start along the valley of a known station.
 func (w *walk) visit(from station, distance float64) (station, error) {
-	var f trust.Factor
-	sizes := w.factor(&f, from.fit, 1)
-	ridge := make([]float64, len(sizes))
-	ridge[w.index] = 1
-	f.Solve(ridge)
-	start, target := from.fit.As(from.fit.Objective), w.value(distance)
-	step := target - start.Point[w.index]
-	if size := sizes[w.index]; w.unknowns[w.index].Kind == trust.Geometric && step > -size {
-		step = size * math.Log1p(step/size)
-	}
-	for i, u := range w.unknowns {
-		if change := step * ridge[i] / ridge[w.index]; math.Abs(change) > 0 {
-			limit := 2 * sizes[i]
-			if u.Kind == trust.Variance && change < 0 {
-				limit = 0.8 * start.Point[i]
-			}
-			start.Point[i] = u.Move(start.Point[i], sizes[i], min(max(change, -limit), limit))
-		}
-	}
-	start.Point[w.index] = target
+	start := from.fit.As(from.fit.Objective)
+	start.Point, _ = w.valley(from.fit).At(w.value(distance))
 	descent := profileDescent
 	descent.Hold = []int{w.index}
 	fit, err := w.worker.Descend(start, descent)
@@ -148,7 +134,7 @@ const (
 	// maxStations is enough to go out to the horizon, or to halve a bracket to a thousandth.
 	maxStations = 14
 	// closeEnough is the relative miss of the root from which one more interpolation finds the end.
-	closeEnough = 0.1
+	closeEnough = 0.15
 	// A parameter is open if it can grow by so many sizes, which for a geometric one is a factor of some thousands.
 	geometricHorizon, linearHorizon = 9, 1e3
 )
@@ -173,9 +159,13 @@ func (w *walk) horizon() float64 {
 func (w *walk) findEnd() float64 {
 	goal, horizon := math.Sqrt(2*w.threshold), w.horizon()
 	inside, outside := station{fit: w.mode}, station{distance: math.Inf(1)}
-	distance := min(w.first, w.size, horizon)
+	distance := w.firstDistance(goal, horizon)
 	for count := 0; count < maxStations && inside.distance < horizon; count++ {
-		next, err := w.visit(inside, distance)
+		nearest := inside
+		if outside.distance-distance < distance-inside.distance {
+			nearest = outside
+		}
+		next, err := w.visit(nearest, distance)
 		switch {
 		case err != nil:
 			// The model fails there, or the step was too long for its path.
@@ -208,6 +198,22 @@ func (w *walk) findEnd() float64 {
 		return w.value(w.first)
 	}
 	return w.bound()
+}
+
+// firstDistance is Wald's, shortened where the bounds of other unknowns steepen the valley.
+func (w *walk) firstDistance(goal, horizon float64) float64 {
+	const rounds = 4
+	valley, distance := w.valley(w.mode), min(w.first, w.size, horizon)
+	for range rounds {
+		_, rise := valley.At(w.value(distance))
+		ratio := goal / math.Sqrt(2*rise)
+		if !(ratio < 1-closeEnough/3) {
+			break
+		}
+		// The root grows faster than the distance, so a full correction would overshoot.
+		distance *= math.Pow(ratio, 0.7)
+	}
+	return distance
 }
 
 // secant returns the distance at which the line through two stations has a root.

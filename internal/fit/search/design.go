@@ -15,8 +15,8 @@ var reaches = [...]float64{1, 4, 0.5, 2}
 const (
 	// wideRatio is the ratio of bounds from which the user has said that the order of magnitude is unknown.
 	wideRatio = 1e3
-	// screened is how many points compete for one start. A value costs a tenth of a step of a descent.
-	screened = 12
+	// screened is how many points compete for one start. Their values cost about as much as two steps of a descent.
+	screened = 8
 )
 
 func isWide(param study.Param) bool {
@@ -24,7 +24,7 @@ func isWide(param study.Param) bool {
 }
 
 // design returns the point for a start: the most promising of some seeded draws about the guess or the best fit so far.
-func (x *explorer) design(start int, guess, best *likelihood.Fit) []float64 {
+func (x *explorer) design(start int, relax bool, guess, best *likelihood.Fit) []float64 {
 	random := rand.New(rand.NewPCG(uint64(start), 1))
 	round := start/2 - 1
 	centre := guess
@@ -44,7 +44,7 @@ func (x *explorer) design(start int, guess, best *likelihood.Fit) []float64 {
 			least = min(least, value)
 		}
 		// A relaxed descent is for what a plain solution cannot judge, so it takes any point at which the model runs.
-		if err == nil && start%2 == 1 {
+		if err == nil && relax {
 			break
 		}
 	}

@@ -13,6 +13,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/fit/likelihood"
@@ -88,7 +90,9 @@ func (s *searcher) runPair() {
 	if len(s.candidates) > 0 {
 		best = s.candidates[0].current()
 	}
-	s.both(func(k int, x *explorer) { found[k], errs[k] = s.runStart(x, s.starts+k, best) })
+	// While every start has agreed, relaxing adds nothing, and the further ones only look for rivals.
+	easy := s.starts > 0 && s.agreed() == s.starts && s.exact() && best.Objective == likelihood.Rough
+	s.both(func(k int, x *explorer) { found[k], errs[k] = s.runStart(x, s.starts+k, k == 1 && !easy, best) })
 	s.starts += len(found)
 	for k, c := range found {
 		if errs[k] != nil {
@@ -102,16 +106,16 @@ func (s *searcher) runPair() {
 // designBudget limits the steps along a path from a point of the design, where the model may oscillate wildly.
 const designBudget = shooting.DefaultBudget / 10
 
-func (s *searcher) runStart(x *explorer, start int, best *likelihood.Fit) (*candidate, error) {
+func (s *searcher) runStart(x *explorer, start int, relax bool, best *likelihood.Fit) (*candidate, error) {
 	fit := s.guess
 	if start >= 2 {
 		x.Flow.Budget = designBudget
 		defer func() { x.Flow.Budget = shooting.DefaultBudget }()
-		fit = x.sketch(x.design(start, s.guess, best))
+		fit = x.sketch(x.design(start, relax, s.guess, best))
 	}
 	var err error
 	switch {
-	case start%2 == 0:
+	case !relax:
 		fit, err = x.shoot(fit)
 	case s.exact():
 		fit, err = x.relax(fit, math.MaxInt)
@@ -145,13 +149,23 @@ const (
 func (s *searcher) add(c *candidate) {
 	for _, earlier := range s.candidates {
 		a, b := earlier.current(), c.current()
-		if math.Abs(a.Value-b.Value) < sameValue && distance(s.Problem, a.Point, b.Point) < samePoint {
+		if math.Abs(a.Value-b.Value) < sameValue && s.sameValley(a, b) {
 			earlier.starts++
 			return
 		}
 	}
 	s.candidates = append(s.candidates, c)
 	slices.SortStableFunc(s.candidates, func(a, b *candidate) int { return cmp.Compare(a.current().Value, b.current().Value) })
+}
+
+// sameValley reports whether two points are near each other, or if the curvature at the first sees no hill between them.
+func (s *searcher) sameValley(a, b *likelihood.Fit) bool {
+	if distance(s.Problem, a.Point, b.Point) < samePoint {
+		return true
+	}
+	step, slope := floats.SubTo(make([]float64, len(a.Point)), b.Point, a.Point), make([]float64, len(a.Point))
+	a.Model.Multiply(slope, step)
+	return a.Objective == likelihood.Rough && b.Objective == a.Objective && floats.Dot(step, slope) < 1
 }
 
 // agreed counts the starts that came as low as the best.
@@ -190,7 +204,7 @@ func (s *searcher) done() bool {
 	case likeNoise:
 		return s.agreed() >= 2
 	case structured:
-		return s.agreed() >= 3 && (s.starts >= 2*leastStarts || !s.exact())
+		return s.agreed() >= 3
 	}
 	return false
 }

@@ -77,7 +77,7 @@ func (s *subproblem) solve(radius float64) (length, decrease float64) {
 func (s *subproblem) damped(damping float64) (length, decrease float64) {
 	for i, g := range s.gradient {
 		s.side[i] = 0
-		if s.least[i] == 0 && (g >= 0 || s.most[i] == 0) {
+		if s.least[i] == s.most[i] || s.least[i] == 0 && g >= 0 {
 			s.side[i] = -1
 		} else if s.most[i] == 0 && g <= 0 {
 			s.side[i] = 1
