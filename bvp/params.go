@@ -69,6 +69,9 @@ func (s *ActionSettings) setModel(p *problem.Problem, m model.Model) error {
 
 func fieldOf(m model.Model) deriv.Func {
 	f := deriv.Func{Name: "model", In: m.Dim(), Out: m.Dim(), Eval: m.Field}
+	if parsed, ok := m.(interface{ Private() deriv.Given }); ok {
+		f.Private = parsed.Private
+	}
 	if known, ok := m.(model.Differentiable); ok {
 		f.Given = deriv.Given(known.Differentiate())
 	}

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/deriv"
 	"github.com/assim/assim/internal/calculus/expr"
 	"github.com/assim/assim/internal/text"
 )
@@ -152,6 +153,35 @@ func (m *parsed) Differentiate() Derivatives {
 		d.Curvature = func(dst []float64, t float64, x, w []float64) { curvature.run(m, dst, t, x, w) }
 	}
 	return d
+}
+
+// Private returns the functions of Differentiate for one goroutine. They have machines of their
+// own, which spares a small model the cost of the pool.
+func (m *parsed) Private() deriv.Given {
+	d := m.Differentiate()
+	jacobian, curvature := m.derivatives()
+	if jacobian != nil {
+		machine := jacobian.bound(m)
+		d.Jacobian = func(dst []float64, t float64, x []float64) {
+			machine.Run(t, t, x, nil)
+			machine.Store(dst, 0, jacobian.outputs)
+		}
+	}
+	if curvature != nil {
+		machine := curvature.bound(m)
+		d.Curvature = func(dst []float64, t float64, x, w []float64) {
+			machine.Weigh(w)
+			machine.Run(t, t, x, nil)
+			machine.Store(dst, 0, curvature.outputs)
+		}
+	}
+	return deriv.Given(d)
+}
+
+func (r *routine) bound(owner *parsed) *expr.Machine {
+	m := r.machines.New().(*boundMachine)
+	m.Bind(owner.values)
+	return m.Machine
 }
 
 func (m *parsed) validate() error {

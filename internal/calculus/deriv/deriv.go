@@ -34,6 +34,8 @@ type Func struct {
 	In, Out int
 	Eval    func(dst []float64, t float64, x []float64)
 	Given   Given
+	// Private, if it is set, returns a faster form of Given for one goroutine.
+	Private func() Given
 }
 
 // Settings says where and how a function will be used.

@@ -26,6 +26,10 @@ func (p *Plan) NewEvaluator() *Evaluator {
 		return e
 	}
 	e.Eval = p.f.Eval
+	if p.f.Private != nil {
+		own := p.f.Private()
+		given = &own
+	}
 	if given.Jacobian != nil {
 		e.Jacobian = given.Jacobian
 	}
