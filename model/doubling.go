@@ -85,7 +85,8 @@ func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to flo
 				if !s.restarted && s.handOver(ctx, x, from, &done) {
 					break
 				}
-				return fault.New(fault.ErrNonFinite, "the solution cannot be followed past t = %.12g, where %s is %.6g and its rate is %.6g; it blows up or leaves the model's domain",
+				return fault.New(fault.ErrNonFinite, "the solution cannot be followed past t = %.12g, where %s is %.6g "+
+					"and its rate is %.6g; it blows up or leaves the model's domain",
 					t, Names(s.model)[worst], x[worst], s.start[worst])
 			}
 			if !rejected {

@@ -30,7 +30,6 @@ func TestStiffModelsMatchPublishedSolutions(t *testing.T) {
 				allowed = 1e-5
 			}
 			got := last(t, counted(p, &calls), p.Start, p.PublishedAt, s)
-			t.Log(p.Name, calls, got[0]/p.Published[0]-1)
 			for i, want := range p.Published {
 				if !(math.Abs(got[i]/want-1) < allowed) {
 					t.Errorf("%s, %+v: state %d is %.14g, want %.14g", p.Name, s, i, got[i], want)

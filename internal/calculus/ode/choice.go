@@ -59,12 +59,18 @@ func (in *Integrator) chooseMethod(leg *Leg, from float64) {
 	if float64(c.waited>>c.backoff) < 3*cost || (1-from)*leg.Length < least*in.size {
 		return
 	}
+	if in.linearising && in.tangent.explicitSize == 0 {
+		return // until there is a step to judge by
+	}
 	c.waited = 0
 	in.measureRate(from * leg.Length)
 	product := c.rate * in.size
 	// Model error keeps a fast mode alive, which only a step as long as its lifetime can pass over.
 	excited := len(leg.Sources) > 0 && c.rate*(1-from)*leg.Length > maxLookahead
 	if product < suspectProduct && !excited {
+		return
+	}
+	if in.linearising && !in.tangent.fastModesDie(c.rate, (1-from)*leg.Length) {
 		return
 	}
 	c.stiff, c.onTrial = true, true

@@ -18,6 +18,8 @@ const (
 	maxForced = 16
 	// recovered is the multiple of the shortest step that counts as recovery.
 	recovered = 1e4
+	// overflowPeriod is the number of steps between checks of S and C, which makes their cost slight.
+	overflowPeriod = 64
 	// approach is the share of the estimated time to a jump that a step may take.
 	approach = 0.9
 	// overreach extends the search for a jump, as the solution curves away from its tangent.
@@ -71,7 +73,8 @@ func (in *Integrator) rescale() {
 
 // adapt crosses the rest of the leg under error control, and records in the plan unless it
 // is nil. It counts time in fractions of the leg, so that a replay meets the very same numbers.
-func (in *Integrator) adapt(leg *Leg, from float64, plan *Plan) error {
+// f may jump before the fraction suspect.
+func (in *Integrator) adapt(leg *Leg, from, suspect float64, plan *Plan) error {
 	budget := in.Settings.MaxSteps
 	if budget <= 0 {
 		budget = defaultMaxSteps
@@ -80,11 +83,14 @@ func (in *Integrator) adapt(leg *Leg, from float64, plan *Plan) error {
 		in.size = leg.Length
 	}
 	forced, growth := 0, maxGrowth
-	suspect := 0.0 // f may jump before this fraction
 	for ; from < 1; budget-- {
 		if budget == 0 {
 			in.Reset()
 			return errMaxSteps
+		}
+		if budget%overflowPeriod == 1 && in.linearising && !in.tangent.finite(leg) {
+			in.Reset()
+			return errOverflow
 		}
 		in.Steps++
 		in.chooseMethod(leg, from)
@@ -99,8 +105,8 @@ func (in *Integrator) adapt(leg *Leg, from float64, plan *Plan) error {
 			case err != nil:
 				return err
 			case crossed:
-				in.commit(leg, st, plan)
-				from, suspect = st.to, st.to+shortest
+				in.commit(leg, st, false, plan)
+				from, suspect = st.to, st.to+2*shortest
 				continue
 			case at < margin && margin > shortest:
 				in.size, suspect = margin*leg.Length, st.to
@@ -131,7 +137,7 @@ func (in *Integrator) adapt(leg *Leg, from float64, plan *Plan) error {
 			in.Reset()
 			return errNonFinite
 		}
-		in.commit(leg, st, plan)
+		in.commit(leg, st, suspect > from, plan)
 		in.resize(st, min(growth, sizeFactor(ratio, st.stiff())))
 		from, growth = to, maxGrowth
 	}
@@ -144,7 +150,7 @@ func (in *Integrator) jumpAhead(leg *Leg, from, to, suspect float64) bool {
 		return false
 	}
 	reach := min(1-from, overreach*(larger(to, suspect)-from))
-	return in.threshold.find(from*leg.Length, reach*leg.Length)
+	return in.threshold.find(leg, from*leg.Length, reach*leg.Length)
 }
 
 // nextStop returns the fraction of the leg at which the next step ends.
@@ -181,19 +187,19 @@ func (in *Integrator) try(leg *Leg, st step) float64 {
 }
 
 // commit accepts a step that was chosen, and records it.
-func (in *Integrator) commit(leg *Leg, st step, plan *Plan) {
+func (in *Integrator) commit(leg *Leg, st step, watched bool, plan *Plan) {
 	aligned := in.linearising && in.tangent.needsAlignment(leg, st)
-	in.accept(leg, st, aligned)
+	if aligned {
+		in.tangent.align()
+	}
+	in.accept(leg, st)
 	if plan != nil {
-		plan.steps = append(plan.steps, plannedStep{st.to, st.rule, in.radau.iterations, aligned})
+		plan.steps = append(plan.steps, plannedStep{st.to, st.rule, in.radau.iterations, watched, aligned})
 	}
 }
 
 // accept moves to the end of the step.
-func (in *Integrator) accept(leg *Leg, st step, aligned bool) {
-	if aligned {
-		in.tangent.align()
-	}
+func (in *Integrator) accept(leg *Leg, st step) {
 	if in.linearising {
 		in.tangent.carry(leg, st)
 	}
@@ -234,10 +240,15 @@ func (in *Integrator) replay(leg *Leg) error {
 	for _, planned := range leg.Plan.steps {
 		in.Steps++
 		st := newStep(leg, from, planned.end, planned.rule)
-		if !in.repeat(leg, st, planned.iterations) {
+		watched := planned.watched || in.system.Switches && st.rule != crossingRule
+		if watched && in.threshold.find(leg, st.s, st.h) || !in.repeat(leg, st, planned.iterations) {
 			return in.abandonPlan(leg, from, st)
 		}
-		in.accept(leg, st, planned.aligned && in.linearising)
+		if planned.aligned && in.linearising {
+			in.tangent.measureMismatch(st)
+			in.tangent.align()
+		}
+		in.accept(leg, st)
 		from = planned.end
 	}
 	return nil
@@ -253,7 +264,7 @@ func (in *Integrator) repeat(leg *Leg, st step, iterations int) bool {
 	case stiffRule:
 		fits = in.radau.repeat(st, iterations) && in.radau.errorRatio(st) <= replayLimit
 	case crossingRule:
-		if in.threshold.find(st.s, st.h) {
+		if in.threshold.find(leg, st.s, st.h) {
 			fits, _ = in.threshold.cross(leg, st, replayLimit) // an error comes again under control
 		}
 		return fits
@@ -264,11 +275,11 @@ func (in *Integrator) repeat(leg *Leg, st step, iterations int) bool {
 // abandonPlan goes on under error control, in a way that does not depend on earlier legs.
 func (in *Integrator) abandonPlan(leg *Leg, from float64, st step) error {
 	size, carried := in.size, in.choice
-	in.size, in.choice = st.h, choice{stiff: st.stiff()}
+	in.size, in.choice = st.h+st.left, choice{stiff: st.stiff()}
 	if in.linearising {
 		in.tangent.resetProbe()
 	}
-	err := in.adapt(leg, from, nil)
+	err := in.adapt(leg, from, 1, nil)
 	carried.endedStiff = in.choice.endedStiff
 	in.size, in.choice = size, carried
 	return err

@@ -1,13 +1,18 @@
 package ode
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/assim/assim/internal/linalg/dense"
+)
 
 // covariance is the workspace for C. A step adds the integral of ψψᵀ, where
 // ψ(s) = Φ(end,s)·b, as a sum of outer products with positive weights, so that C
 // stays positive semidefinite.
 type covariance struct {
-	half  []float64 // Φ·C
-	terms [4][]float64
+	half              []float64 // Φ·C
+	terms             [4][]float64
+	stacked, weighted []float64 // the terms one after another, and the same times their weights
 }
 
 // gradedSize limits a stiff step with the given time left of its leg.
@@ -22,9 +27,9 @@ func gradedSize(left, rate float64) float64 {
 func (t *tangent) carryCovariance(leg *Leg, st step) {
 	n := t.in.dim
 	if t.half == nil {
-		t.half = make([]float64, n*n)
+		t.half, t.stacked, t.weighted = make([]float64, n*n), make([]float64, len(t.terms)*n), make([]float64, len(t.terms)*n)
 		for k := range t.terms {
-			t.terms[k] = make([]float64, n)
+			t.terms[k] = t.stacked[k*n:][:n]
 		}
 	}
 	for k := range leg.blocks() {
@@ -79,9 +84,17 @@ func (t *tangent) sourceTerms(b []float64, st step) (weights [4]float64) {
 	return t.hermiteTerms(b, st.h)
 }
 
-// addSquares adds the weighted outer products of the terms to the lower triangle of c.
+// addSquares adds the weighted outer products of the terms to c, or at least to its lower triangle.
 func (t *tangent) addSquares(c []float64, weights [4]float64) {
 	n := t.in.dim
+	if n >= 2*kernelDim {
+		clear(t.weighted)
+		for k, weight := range weights {
+			dense.Axpy(weight, t.terms[k], t.weighted[k*n:])
+		}
+		dense.Gemm(true, false, 1, packed(t.weighted, len(weights), n), packed(t.stacked, len(weights), n), 1, packed(c, n, n))
+		return
+	}
 	p, q, r, s := t.terms[0][:n], t.terms[1][:n], t.terms[2][:n], t.terms[3][:n]
 	for i := range n {
 		wp, wq, wr, ws := weights[0]*p[i], weights[1]*q[i], weights[2]*r[i], weights[3]*s[i]
@@ -96,13 +109,18 @@ func (t *tangent) addSquares(c []float64, weights [4]float64) {
 // -Φ(end,s)·f_x·b at both ends. The terms are its Legendre coefficients.
 func (t *tangent) hermiteTerms(b []float64, h float64) (weights [4]float64) {
 	in := t.in
-	first, firstRate, lastRate, work := t.terms[0], t.terms[1], t.terms[2], t.terms[3]
-	clear(work)
-	clear(lastRate)
-	in.addProduct(work, in.start.entries, b)
-	in.addProduct(lastRate, in.end.entries, b)
-	multiply(first, t.matrix, t.width, b)
-	multiply(firstRate, t.matrix, t.width, work)
+	first, firstRate, lastRate := t.terms[0], t.terms[1], t.terms[2]
+	clear(t.stacked)
+	for j, v := range b {
+		if v == 0 { // most sources drive one state
+			continue
+		}
+		t.addColumn(first, j, v)
+		for _, at := range in.byColumn[j] {
+			t.addColumn(firstRate, at.row, v*in.start.entries[at.index])
+			lastRate[at.row] += v * in.end.entries[at.index]
+		}
+	}
 	for i, last := range b {
 		mean, rise := (first[i]+last)/2, last-first[i]
 		slope, bend := -h*(firstRate[i]+lastRate[i])/2, h*(firstRate[i]-lastRate[i])
@@ -110,6 +128,14 @@ func (t *tangent) hermiteTerms(b []float64, h float64) (weights [4]float64) {
 		t.terms[0][i], t.terms[1][i], t.terms[2][i], t.terms[3][i] = mean-bend*(1./12), rise/2-cube, bend*(1./12), cube
 	}
 	return [4]float64{h, h * (1. / 3), h * (1. / 5), h * (1. / 7)}
+}
+
+// addColumn adds a multiple of a column of Φ to dst.
+func (t *tangent) addColumn(dst []float64, column int, by float64) {
+	m, width := t.matrix[column:], t.width
+	for i := range dst {
+		dst[i] += by * m[i*width]
+	}
 }
 
 // radauTerms uses the step's own quadrature: its response to forcing a node by b

@@ -15,15 +15,17 @@ type entry struct{ index, row, column int }
 type equations struct {
 	system           System
 	dim, params      int
-	byState, byParam []entry // the columns of byParam count from the first parameter
-	mirror           []int   // for each of byState, the index of its transpose or -1
+	byState, byParam []entry   // the columns of byParam count from the first parameter
+	byColumn         [][]entry // byState, grouped
+	mirror           []int     // for each of byState, the index of its transpose or -1
 }
 
 func newEquations(system System) equations {
-	e := equations{system: system, dim: system.Dim, params: system.Params}
+	e := equations{system: system, dim: system.Dim, params: system.Params, byColumn: make([][]entry, system.Dim)}
 	for k, at := range system.Pattern {
 		if at[1] < e.dim {
 			e.byState = append(e.byState, entry{k, at[0], at[1]})
+			e.byColumn[at[1]] = append(e.byColumn[at[1]], entry{k, at[0], at[1]})
 		} else {
 			e.byParam = append(e.byParam, entry{k, at[0], at[1] - e.dim})
 		}

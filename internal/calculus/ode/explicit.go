@@ -130,8 +130,7 @@ func (e *explicit) combineSlopes(dst []float64, stage int, h float64) {
 	const kernelSize = 32
 	switch size := len(dst); {
 	case size >= kernelSize:
-		dense.Gemm(false, false, h, dense.Matrix{Rows: 1, Cols: stage, Data: tableau[stage][:]},
-			dense.Matrix{Rows: stage, Cols: size, Stride: size, Data: e.stack}, 0, dense.Matrix{Rows: 1, Cols: size, Data: dst})
+		dense.Gemm(false, false, h, packed(tableau[stage][:], 1, stage), packed(e.stack, stage, size), 0, packed(dst, 1, size))
 		for k := 0; k < size && stage < stages; k += e.in.tangent.width + 1 {
 			dst[k]++
 		}

@@ -1,6 +1,10 @@
 package ode
 
-import "math"
+import (
+	"math"
+
+	"github.com/assim/assim/internal/linalg/dense"
+)
 
 // lu is Gaussian elimination with scaled partial pivoting. On matrices this small
 // and sparse, skipping zeros beats a blocked routine several times over.
@@ -40,7 +44,7 @@ func (f *lu) factor(weights []float64) int {
 		for i := k + 1; i < n; i++ {
 			if below := a[i*n+k:]; below[0] != 0 {
 				below[0] *= inverse
-				axpy(-below[0], row[k+1:], below[1:])
+				dense.Axpy(-below[0], row[k+1:], below[1:])
 			}
 		}
 	}
@@ -86,7 +90,7 @@ func (f *lu) solveRows(b []float64, width int) {
 		}
 		for j, v := range f.a[k*n:][:k] {
 			if v != 0 {
-				axpy(-v, b[j*width:][:width], dst)
+				dense.Axpy(-v, b[j*width:][:width], dst)
 			}
 		}
 	}
@@ -94,7 +98,7 @@ func (f *lu) solveRows(b []float64, width int) {
 		row, dst := f.a[k*n:][:n], b[k*width:][:width]
 		for j := k + 1; j < n; j++ {
 			if row[j] != 0 {
-				axpy(-row[j], b[j*width:][:width], dst)
+				dense.Axpy(-row[j], b[j*width:][:width], dst)
 			}
 		}
 		for j := range dst {
@@ -109,10 +113,10 @@ func (f *lu) solveTransposed(b []float64) {
 	for k := range n {
 		row := f.a[k*n:][:n]
 		b[k] *= row[k]
-		axpy(-b[k], row[k+1:], b[k+1:])
+		dense.Axpy(-b[k], row[k+1:], b[k+1:])
 	}
 	for k := n - 1; k >= 0; k-- {
-		axpy(-b[k], f.a[k*n:][:k], b)
+		dense.Axpy(-b[k], f.a[k*n:][:k], b)
 		b[k], b[f.swaps[k]] = b[f.swaps[k]], b[k]
 	}
 }

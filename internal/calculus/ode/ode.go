@@ -14,9 +14,12 @@
 //
 // Each step gives its own derivative Φ, by the same rule applied to the variational
 // equations. For Radau these are linear and are solved directly. The error of Φ is controlled
-// along a generic perturbation of the states and one of the parameters, to about a hundred
-// times the tolerance. Each step adds to the covariance a sum of outer products with
-// positive weights, so that it stays positive semidefinite and keeps its small entries.
+// along a generic perturbation of the states and one of the parameters, to a hundred times
+// the tolerance in an explicit step, and to its power ⅔ in an implicit one.
+// Each step adds to the covariance a sum of outer products with
+// positive weights, so that it stays positive semidefinite and keeps its small entries: it is
+// exact for noise that is integrated up to three times.
+// In the burst of a relaxation oscillator, Φ is made exact along the flow.
 // A [Plan] lets the steps be repeated, so that results can be differenced.
 //
 // # Rough fields
@@ -106,14 +109,16 @@ type plannedStep struct {
 	end        float64 // as a fraction of the leg
 	rule       rule
 	iterations int  // of Newton's method
+	watched    bool // a jump lay just ahead
 	aligned    bool // its derivative was made exact along the flow
 }
 
 // The failures are made once, as an optimiser may meet thousands of them.
 var (
 	errNonFinite = fault.New(fault.ErrNonFinite, "the solution blows up or leaves the domain of the equations")
-	errMaxSteps  = fault.New(fault.ErrLimit, "the integration takes too many steps; the solution oscillates or switches very fast")
-	errSticks    = fault.New(fault.ErrLimit, "the solution sticks at too many thresholds at once; replace a comparison by a steep tanh")
+	errOverflow  = fault.New(fault.ErrNonFinite, "the solution is so unstable that its derivatives overflow")
+	errMaxSteps  = fault.New(fault.ErrLimit, "too many steps; the solution oscillates or switches very fast")
+	errSticks    = fault.New(fault.ErrLimit, "the solution sticks at too many thresholds; write one as a steep tanh")
 	errSettings  = fault.Input("the integrator needs a tolerance between 0 and 1, and a positive floor for each state")
 	errLeg       = fault.Input("the leg needs a finite length that is not negative, and arrays that fit the system")
 	errNoPlan    = fault.Input("there is no plan to replay; record one on a leg that succeeds")
@@ -184,11 +189,11 @@ func (in *Integrator) Advance(leg *Leg) error {
 	if leg.Replay {
 		err = in.replay(leg)
 	} else {
-		err = in.adapt(leg, 0, leg.Plan)
+		err = in.adapt(leg, 0, 0, leg.Plan)
 	}
 	copy(leg.X, in.start.x)
 	if err == nil && in.linearising && !in.tangent.finite(leg) {
-		return errNonFinite
+		return errOverflow
 	}
 	return err
 }

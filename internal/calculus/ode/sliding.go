@@ -24,6 +24,7 @@ type surface struct {
 	time, drift    float64
 	across         []float64 // a move of unit distance
 	band           float64
+	expired        bool // the plane no longer fits
 
 	// At the last evaluation:
 	sides   [2]*point
@@ -68,7 +69,7 @@ func (in *Integrator) slide(s float64, at *point, gradient []float64) {
 	if math.Abs(p.drift) < gradientError/length {
 		p.drift = 0
 	}
-	p.band = larger(bandShare*in.Settings.Tolerance, leastBand)
+	p.band, p.expired = larger(bandShare*in.Settings.Tolerance, leastBand), false
 }
 
 // leaveSurfaces keeps only the given number of surfaces.
@@ -83,7 +84,7 @@ func (in *Integrator) leaveSurfaces(kept int) {
 func (in *Integrator) checkSurfaces(s float64) {
 	in.evaluate(in.start, s, in.start.linearised)
 	for k, p := range in.surfaces[:in.sliding] {
-		if !p.holding {
+		if !p.holding || p.expired {
 			in.leaveSurfaces(k)
 			in.evaluate(in.start, s, in.start.linearised)
 			return

@@ -69,7 +69,11 @@ func TestPublishedSolutions(t *testing.T) {
 
 func TestDerivativesMatchDifferences(t *testing.T) {
 	const share = 1e-5
-	for _, p := range stiffset.All() {
+	forced := stiffset.VanDerPol()
+	forced.Name, forced.Field = "forced", func(f []float64, t float64, x, p []float64) {
+		f[0], f[1] = x[1], p[0]*(1-x[0]*x[0])*x[1]-x[0]+0.2*math.Sin(t/100)
+	}
+	for _, p := range append(stiffset.All(), forced) {
 		end := p.Times[len(p.Times)-1]
 		leg := solve(t, p, 1e-6, newLeg(p, end))
 		sizes, move := inputs(p)
@@ -83,7 +87,6 @@ func TestDerivativesMatchDifferences(t *testing.T) {
 				worst = max(worst, math.Abs(got-want)/max(math.Abs(want), math.Abs(v), p.Floor[i]))
 			}
 		}
-		t.Log(p.Name, worst)
 		if !(worst < 1e-3) {
 			t.Errorf("%s: S errs by %g", p.Name, worst)
 		}

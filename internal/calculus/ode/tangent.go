@@ -2,7 +2,6 @@ package ode
 
 import (
 	"math"
-	"slices"
 
 	"github.com/assim/assim/internal/linalg/dense"
 )
@@ -13,17 +12,12 @@ const (
 	derivativeSlack, covarianceSlack = 100, 10
 	// maxDerivativeError keeps the explicit pair stable at the loosest tolerance.
 	maxDerivativeError = 3e-3
-	// maxLookahead is how many later steps are credited with damping an error. Many
-	// more, and the method's own slight damping would hide a lasting oscillation.
-	maxLookahead = 32
 	// forcedResolution·tolerance^(1/5) is the shortest share of a leg that f_p can
 	// demand. It resolves twenty cycles, and bounds the work where f_p is only
 	// rounding error or starts with a jump, so that no step has a small relative error.
 	forcedResolution = 0.25
 	// cornerResolution is the further share down to which a jump in f_p is pursued.
 	cornerResolution = 1. / 16
-	// burstShare is the share of a leg below which a step is taken to lie in a fast burst.
-	burstShare = 1. / 256
 	// From this many states on, the dense kernels repay their call.
 	kernelDim = 4
 )
@@ -35,14 +29,17 @@ const (
 type tangent struct {
 	in *Integrator
 	// matrix is the derivative of one step by its start, Φ, and if the leg is forced by the parameters.
-	matrix []float64
-	width  int
+	matrix       []float64
+	width        int
+	explicitSize float64 // the length of that step if it was explicit, or else zero
 
 	carried         []float64 // S at the end of the step
 	propagated      bool      // carried is up to date
 	slope, jacobian []float64 // shaped like matrix
 	probe, mix      []float64
+	powers          [2][]float64 // of Φ
 	signs           []float64
+	flow            []float64 // see measureMismatch
 	errors, vector  []float64
 	covariance
 }
@@ -51,7 +48,7 @@ func (t *tangent) begin(leg *Leg) {
 	n, params := t.in.dim, t.in.params
 	if t.signs == nil {
 		t.probe, t.errors, t.vector = make([]float64, n), make([]float64, n), make([]float64, n)
-		t.mix, t.signs = make([]float64, n+params), make([]float64, n+params)
+		t.mix, t.signs, t.flow = make([]float64, n+params), make([]float64, n+params), make([]float64, n)
 		for i := range t.signs {
 			// Sizes from ½ to 1 with no pattern, so that no symmetry of a model hides a mode.
 			_, u := math.Modf(float64((i+1)*(i+1)) * math.Phi)
@@ -62,6 +59,7 @@ func (t *tangent) begin(leg *Leg) {
 		t.width += params
 	}
 	t.matrix, t.carried = resize(t.matrix, n*t.width), resize(t.carried, n*leg.Columns)
+	t.explicitSize = 0
 	t.resetProbe()
 }
 
@@ -70,7 +68,7 @@ func (t *tangent) setIdentity() {
 	for i := range t.in.dim {
 		t.matrix[i*t.width+i] = 1
 	}
-	t.propagated = false
+	t.propagated, t.explicitSize = false, 0
 }
 
 // addEuler moves the step's derivative on by Euler's rule.
@@ -133,11 +131,12 @@ func (t *tangent) resetProbe() {
 
 // linearise sets the derivative of the step in hand, and reports whether it exists.
 func (t *tangent) linearise(st step, withError bool) bool {
-	t.propagated = false
+	t.propagated, t.explicitSize = false, 0
 	if st.stiff() {
 		return t.in.radau.linearise(st)
 	}
 	t.in.explicit.linearise(st, withError)
+	t.explicitSize = st.h
 	return true
 }
 
@@ -169,7 +168,7 @@ func (t *tangent) errorRatio(leg *Leg, st step, ratio float64) float64 {
 		t.resetProbe() // model error excites every mode anew
 	}
 	tolerance := in.derivativeTolerance(st.stiff(), slack)
-	ratio = t.ratioAlong(t.probe, st, tolerance*larger(1, in.relative(t.probe)), ratio)
+	ratio = t.ratioAlong(leg, t.probe, st, tolerance*larger(1, in.relative(t.probe)), ratio)
 	if t.width == in.dim {
 		return ratio
 	}
@@ -181,7 +180,7 @@ func (t *tangent) errorRatio(leg *Leg, st step, ratio float64) float64 {
 	t.propagate(leg)
 	t.mixParameters(leg)
 	if st.h > shortest {
-		return t.ratioAlong(t.mix, st, tolerance, ratio)
+		return t.ratioAlong(leg, t.mix, st, tolerance, ratio)
 	}
 	clear(t.errors)
 	in.explicit.addCorners(t.errors, t.mix, st.h)
@@ -211,7 +210,7 @@ func (t *tangent) mixParameters(leg *Leg) {
 }
 
 // ratioAlong returns the larger of the given ratio and that of the derivative in one direction.
-func (t *tangent) ratioAlong(direction []float64, st step, tolerance, ratio float64) float64 {
+func (t *tangent) ratioAlong(leg *Leg, direction []float64, st step, tolerance, ratio float64) float64 {
 	in := t.in
 	if !st.stiff() {
 		in.explicit.errorAlong(t.errors, direction)
@@ -219,60 +218,11 @@ func (t *tangent) ratioAlong(direction []float64, st step, tolerance, ratio floa
 		return larger(ratio, in.relative(t.errors)/tolerance)
 	}
 	in.radau.errorAlong(t.errors, direction, st.h)
-	// Only what is left at the end of the leg counts. Otherwise every leg would
-	// have to resolve the decay of each fast mode of Φ.
 	local := in.relative(t.errors) / tolerance
-	left := local
-	for later := min(maxLookahead, st.left/st.h); later > 0.5 && left > ratio; later-- {
-		multiply(t.vector, t.matrix, t.width, t.errors)
-		t.errors, t.vector = t.vector, t.errors
-		left = in.relative(t.errors) / tolerance
+	if local <= ratio {
+		return ratio
 	}
-	return larger(ratio, min(local, left))
-}
-
-// needsAlignment reports whether the step's derivative should be made exact along the flow.
-//
-// If f does not read the time, Φ maps f at the start to f at the end. In the burst of a
-// relaxation oscillator, S is a huge multiple of f, which collapses afterwards. An error of Φ
-// along f does not collapse with it, and would be all that is left.
-func (t *tangent) needsAlignment(leg *Leg, st step) bool {
-	in := t.in
-	if st.h > burstShare*leg.Length || st.rule == crossingRule {
-		return false
-	}
-	in.system.Field(t.vector, st.s+st.h, in.start.x)
-	if !slices.Equal(t.vector, in.start.f) {
-		return false
-	}
-	// A larger mismatch is not an error of Φ but of f, in a stiff component or at rest.
-	t.setMismatch()
-	return in.relativeToStart(t.errors) < in.derivativeTolerance(st.stiff(), derivativeSlack)*in.relativeToStart(in.start.f)
-}
-
-func (t *tangent) setMismatch() {
-	multiply(t.errors, t.matrix, t.width, t.in.start.f)
-	for i, f := range t.in.end.f {
-		t.errors[i] = f - t.errors[i]
-	}
-}
-
-// align removes the mismatch by the least change of Φ in scaled states.
-func (t *tangent) align() {
-	in := t.in
-	speed := in.relativeToStart(in.start.f)
-	for i, scale := range in.scale {
-		t.vector[i] = in.start.f[i] / scale / speed / scale
-	}
-	norm := dot(t.vector, in.start.f)
-	if !(norm > 0) {
-		return
-	}
-	t.setMismatch()
-	for i, mismatch := range t.errors {
-		axpy(mismatch/norm, t.vector, t.matrix[i*t.width:])
-	}
-	t.propagated = false
+	return larger(ratio, min(local, t.lasting(leg, st, ratio*tolerance)/tolerance))
 }
 
 // carry moves S and C to the end of an accepted step.
@@ -295,6 +245,10 @@ func (t *tangent) finite(leg *Leg) bool {
 	return allFinite(leg.S[:n*leg.Columns]) && allFinite(leg.C[:n*n*leg.blocks()])
 }
 
+func packed(values []float64, rows, columns int) dense.Matrix {
+	return dense.Matrix{Rows: rows, Cols: columns, Stride: columns, Data: values}
+}
+
 // multiply sets dst to m·v, where the rows of m are stride apart.
 func multiply(dst, m []float64, stride int, v []float64) {
 	if len(dst) >= 2*kernelDim {
@@ -309,8 +263,8 @@ func multiply(dst, m []float64, stride int, v []float64) {
 // product sets dst to a·b, where a is n×n with rows stride apart, and b is n×columns.
 func product(dst, a []float64, stride int, b []float64, n, columns int) {
 	if n >= kernelDim {
-		dense.Gemm(false, false, 1, dense.Matrix{Rows: n, Cols: n, Stride: stride, Data: a},
-			dense.Matrix{Rows: n, Cols: columns, Stride: columns, Data: b}, 0, dense.Matrix{Rows: n, Cols: columns, Stride: columns, Data: dst})
+		left := dense.Matrix{Rows: n, Cols: n, Stride: stride, Data: a}
+		dense.Gemm(false, false, 1, left, packed(b, n, columns), 0, packed(dst, n, columns))
 		return
 	}
 	clear(dst)

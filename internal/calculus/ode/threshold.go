@@ -9,7 +9,7 @@ const (
 	// half at a corner, and not at all at a jump. A few falls end the search.
 	fallen, maxFalls = 0.8, 3
 	// A jump counts if it moves the state by this share of the tolerance over the
-	// stretch, and stands this far above the rounding of the terms of f.
+	// leg, and stands this far above the rounding of the terms of f.
 	leastJump, aboveRounding = 0.01, 1e-9
 	// nudgeShare is the relative change by which the time of crossing is differenced.
 	// That time is found to rounding, which leaves ten digits.
@@ -31,6 +31,7 @@ type threshold struct {
 	in      *Integrator
 	samples [5][]float64
 	x, work []float64
+	least   float64 // the scaled size of a jump that counts
 
 	// The jump that was found last.
 	at, reach     float64 // from the start of the step; the stretch searched
@@ -68,11 +69,12 @@ func (c *threshold) bend(a, middle, b []float64) (size float64, component int) {
 }
 
 // find looks for the first jump within reach along the tangent at the start of the step.
-func (c *threshold) find(s, reach float64) bool {
+func (c *threshold) find(leg *Leg, s, reach float64) bool {
 	if c.x == nil {
 		c.allocate()
 	}
 	r := ray{s, c.in.start.x, c.in.start.f}
+	c.least = leastJump * c.in.Settings.Tolerance / leg.Length
 	lo, hi, found := c.bracket(r, reach)
 	if !found {
 		return false
@@ -98,7 +100,7 @@ func (c *threshold) bracket(r ray, reach float64) (lo, hi float64, found bool) {
 	c.sample(b, r, reach)
 	size, witness := c.bend(a, middle, b)
 	for level, falls := 0, 0; level < searchLevels; level++ {
-		if falls == maxFalls || !finite(size) || size*reach <= leastJump*c.in.Settings.Tolerance {
+		if falls == maxFalls || !finite(size) || size <= c.least {
 			return 0, 0, false
 		}
 		quarter, previous := (hi-lo)/4, size
@@ -179,7 +181,6 @@ func (c *threshold) delay(r ray, longest float64) float64 {
 // differentiate sets the gradient of the time of crossing, which is s.
 func (c *threshold) differentiate(s, longest float64, byParams bool) {
 	in, r := c.in, ray{s, c.before.x, c.before.f}
-	clear(c.gradient)
 	unmoved := c.delay(r, longest)
 	for i, scale := range in.scale {
 		v := r.x[i]
@@ -208,7 +209,10 @@ func (c *threshold) cross(leg *Leg, st step, limit float64) (bool, error) {
 	if c.eulerRatio(in.start, c.before, c.at, st.h) > limit {
 		return false, nil
 	}
-	c.differentiate(st.s+c.at, larger(leg.Length, 1/in.relativeToStart(c.before.f)), t.width > in.dim)
+	clear(c.gradient)
+	if !c.isCurvature(st.s + c.at) {
+		c.differentiate(st.s+c.at, larger(leg.Length, 1/in.relativeToStart(c.before.f)), t.width > in.dim)
+	}
 	if in.linearising {
 		t.setIdentity()
 		t.addEuler(in.start.entries, c.at)
@@ -243,7 +247,24 @@ func (c *threshold) eulerRatio(end, side *point, length, h float64) float64 {
 	for i, f := range end.f {
 		c.work[i] = length / 2 * (f - side.f[i])
 	}
-	return larger(in.relativeToStart(c.work)/in.Settings.Tolerance, product*product/in.derivativeTolerance(false, derivativeSlack))
+	state := in.relativeToStart(c.work) / in.Settings.Tolerance
+	return larger(state, product*product/in.derivativeTolerance(false, derivativeSlack))
+}
+
+// isCurvature reports whether the jump is only a surface curving away from its plane, and so
+// vanishes in a wider band. That band then stays for one step, after which the surface is met anew.
+func (c *threshold) isCurvature(s float64) bool {
+	const widening = 16
+	for _, p := range c.in.surfaces[:c.in.sliding] {
+		p.band *= widening
+		if !p.expired && !c.passed(ray{s, c.after.x, c.after.f}, 0) {
+			p.expired = true
+			copy(c.after.f, c.work)
+			return true
+		}
+		p.band /= widening
+	}
+	return false
 }
 
 // turnsBack reports whether the field beyond the threshold points back at it.

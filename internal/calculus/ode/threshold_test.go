@@ -47,7 +47,8 @@ func (e exact) system(switches bool) System {
 
 func (e exact) leg(plan *Plan) *Leg {
 	width := len(e.inputs)
-	return &Leg{Length: e.length, X: slices.Clone(e.inputs[:e.dim]), Columns: width, S: identity(e.dim, width), Forced: true, Plan: plan}
+	x := slices.Clone(e.inputs[:e.dim])
+	return &Leg{Length: e.length, X: x, Columns: width, S: identity(e.dim, width), Forced: true, Plan: plan}
 }
 
 func (e exact) moved(j int, by float64) exact {
@@ -128,6 +129,12 @@ var roughProblems = []exact{
 		func(_ float64, v values) values { return values{2*one(v[0] < 1) - v[0], 3*one(v[1] < 2) - v[0]} },
 		func(values) values { return values{-1, 0, -1, 0} },
 		func(values) values { return values{1, 2} },
+	},
+	{
+		"threshold on a stiff follower", 3, values{0, 0, 0, 0.5}, 1,
+		func(_ float64, v values) values { return values{1, 1e6*(v[0]-v[1]) + 1, one(v[1] > v[3])} },
+		func(values) values { return values{0, 0, 0, 0, 1e6, -1e6} },
+		func(v values) values { return values{v[0] + 1, v[0] + 1, v[2] + 1 - v[3] + v[0]} },
 	},
 	{
 		"tank that runs dry", 2, values{1, 0, 1.5}, 3,
@@ -219,6 +226,30 @@ func TestLegsAlongASurface(t *testing.T) {
 	}
 }
 
+// The state spirals out to the unit circle, and runs along it.
+func TestCurvedSurface(t *testing.T) {
+	e := exact{
+		dim: 2, inputs: values{0.5, 0}, length: 2,
+		field: func(_ float64, v values) values {
+			growth := 2*one(v[0]*v[0]+v[1]*v[1] < 1) - 1
+			return values{growth*v[0] - v[1], growth*v[1] + v[0]}
+		},
+		jacobian: func(v values) values {
+			growth := 2*one(v[0]*v[0]+v[1]*v[1] < 1) - 1
+			return values{growth, -1, 1, growth}
+		},
+		end: func(v values) values {
+			angle := math.Atan2(v[1], v[0]) + 2
+			return values{math.Cos(angle), math.Sin(angle)}
+		},
+	}
+	in, leg := New(e.system(true)), e.leg(nil)
+	err := in.Advance(leg)
+	if state, derivative := e.errors(leg); err != nil || !(state < 1e-4 && derivative < 1e-2) {
+		t.Errorf("%v: errors %g and %g in %d steps", err, state, derivative, in.Steps)
+	}
+}
+
 func TestFailuresAreQuickAndNamed(t *testing.T) {
 	scalar := func(f, slope func(x float64) float64) exact {
 		return exact{
@@ -228,17 +259,17 @@ func TestFailuresAreQuickAndNamed(t *testing.T) {
 		}
 	}
 	for name, e := range map[string]exact{
-		"pole":      scalar(func(x float64) float64 { return x * x }, func(x float64) float64 { return 2 * x }),
-		"overflow":  scalar(math.Exp, math.Exp),
-		"division":  scalar(func(x float64) float64 { return -1 / x }, func(x float64) float64 { return 1 / x / x }),
-		"root":      scalar(func(x float64) float64 { return -1 - math.Sqrt(x) }, func(x float64) float64 { return -0.5 / math.Sqrt(x) }),
+		"pole":     scalar(func(x float64) float64 { return x * x }, func(x float64) float64 { return 2 * x }),
+		"overflow": scalar(math.Exp, math.Exp),
+		"division": scalar(func(x float64) float64 { return -1 / x }, func(x float64) float64 { return 1 / x / x }),
+		"root": scalar(func(x float64) float64 { return -1 - math.Sqrt(x) },
+			func(x float64) float64 { return -0.5 / math.Sqrt(x) }),
 		"logarithm": scalar(func(x float64) float64 { return math.Log(x) - 1 }, func(x float64) float64 { return 1 / x }),
 		"start":     scalar(func(float64) float64 { return math.NaN() }, math.Abs),
 		"growth":    scalar(func(x float64) float64 { return 1e6 * x }, func(float64) float64 { return 1e6 }),
 	} {
 		in := New(e.system(false))
 		err := in.Advance(e.leg(nil))
-		t.Log(name, in.Steps)
 		if !errors.Is(err, fault.ErrNonFinite) || in.Steps > 4000 {
 			t.Errorf("%s: %v after %d steps", name, err, in.Steps)
 		}

@@ -1,0 +1,54 @@
+package ode
+
+// burstShare is the share of a leg below which a step is taken to lie in a fast burst.
+const burstShare = 1. / 256
+
+// needsAlignment reports whether the step's derivative should be made exact along the flow.
+//
+// Φ maps f at the start to f at the end, but for the change of f with time. In the burst of a
+// relaxation oscillator, S is a huge multiple of f, which collapses afterwards. An error of Φ
+// along f does not collapse with it, and would be all that is left.
+func (t *tangent) needsAlignment(leg *Leg, st step) bool {
+	in := t.in
+	if st.h > burstShare*leg.Length || st.rule == crossingRule {
+		return false
+	}
+	// Anything larger is not an error of Φ, but one of f, in a stiff component or at rest.
+	limit := in.derivativeTolerance(st.stiff(), derivativeSlack) * in.relativeToStart(in.start.f)
+	drift := t.measureMismatch(st)
+	return drift < limit && in.relativeToStart(t.errors) < limit
+}
+
+// measureMismatch sets flow to f at the first state, and errors to what Φ·flow lacks of f at
+// the last. Each is averaged over the two times, which is the trapezoidal rule for the effect
+// of time. It returns the size of the change with time.
+func (t *tangent) measureMismatch(st step) (drift float64) {
+	in := t.in
+	in.system.Field(t.vector, st.s+st.h, in.start.x)
+	for i, f := range in.start.f {
+		t.flow[i], t.vector[i] = (f+t.vector[i])/2, t.vector[i]-f
+	}
+	drift = in.relativeToStart(t.vector)
+	in.system.Field(t.vector, st.s, in.end.x)
+	multiply(t.errors, t.matrix, t.width, t.flow)
+	for i, f := range in.end.f {
+		t.errors[i] = (f+t.vector[i])/2 - t.errors[i]
+	}
+	return drift
+}
+
+// align removes the mismatch that was measured, by the least change of Φ in scaled states.
+func (t *tangent) align() {
+	speed := t.in.relativeToStart(t.flow)
+	for i, scale := range t.in.scale {
+		t.vector[i] = t.flow[i] / scale / speed / scale
+	}
+	norm := dot(t.vector, t.flow)
+	if !(norm > 0) {
+		return
+	}
+	for i, mismatch := range t.errors {
+		axpy(mismatch/norm, t.vector, t.matrix[i*t.width:])
+	}
+	t.propagated = false
+}
