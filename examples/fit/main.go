@@ -1,0 +1,101 @@
+// Fit estimates the parameters, states and noise levels of a study from its table.
+//
+//	fit [-json] [-out DIR] STUDY DATA
+//
+// docs/study.md describes the text of a study, and what the program prints and writes.
+// Either file may be -, for standard input. With neither, it fits a simulated outbreak.
+// An interrupt ends the fit, and what it has found is reported as incomplete.
+package main
+
+import (
+	"bytes"
+	"context"
+	_ "embed"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/assim/assim/examples/internal/studyreport"
+	"github.com/assim/assim/oos"
+)
+
+var (
+	//go:embed outbreak.study
+	outbreakStudy []byte
+	//go:embed outbreak.csv
+	outbreakTable []byte
+)
+
+func main() {
+	err := run(context.Background(), os.Args[1:], os.Stdin, os.Stdout, os.Stderr)
+	switch {
+	case errors.Is(err, context.Canceled):
+		fmt.Fprintln(os.Stderr, "fit: interrupted")
+		os.Exit(130) // as shells report an interrupt
+	case err != nil && !errors.Is(err, flag.ErrHelp):
+		fmt.Fprintln(os.Stderr, "fit:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) error {
+	o, err := parseOptions(args, stdout)
+	if err != nil {
+		return err
+	}
+	var folder *studyreport.Folder
+	if o.out != "" {
+		// The last run's results go first, so that no failure leaves them to be taken for this one's.
+		if folder, err = studyreport.OpenFolder(o.out, o.inputs(stdin)); err != nil {
+			return err
+		}
+	}
+	study, err := readStudy(o.files, stdin, stderr)
+	if err != nil {
+		return err
+	}
+
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second interrupt ends the program at once
+	progress, start := studyreport.Progress(stderr), time.Now()
+	result, err := oos.Assimilate(ctx, study, &oos.StudySettings{Logger: progress})
+	// After an interrupt there is an error, and the best fit so far if there was one.
+	if result == nil || err != nil && ctx.Err() == nil {
+		return err
+	}
+	report := studyreport.Report{Result: result, Seconds: time.Since(start).Seconds(), Incomplete: err != nil}
+
+	if folder != nil {
+		err = errors.Join(err, folder.Save(ctx, report, progress))
+	}
+	if o.json {
+		return errors.Join(err, report.WriteJSON(stdout))
+	}
+	return errors.Join(err, report.WriteText(stdout))
+}
+
+func readStudy(files []string, stdin io.Reader, stderr io.Writer) (oos.Study, error) {
+	if len(files) == 0 {
+		_, _ = fmt.Fprintf(stderr, "%s\nTo fit your own study, run: fit STUDY DATA\n\n", outbreakStudy)
+		return oos.ReadStudy(bytes.NewReader(outbreakStudy), bytes.NewReader(outbreakTable))
+	}
+	readers := []io.Reader{stdin, stdin}
+	for i, path := range files {
+		if path == standardInput {
+			continue
+		}
+		file, err := os.Open(path)
+		if err != nil {
+			return oos.Study{}, err
+		}
+		defer func() { _ = file.Close() }()
+		readers[i] = file
+	}
+	return oos.ReadStudy(readers[0], readers[1])
+}

@@ -1,0 +1,88 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+const standardInput = "-"
+
+const usage = `usage: fit [-json] [-out DIR] STUDY DATA
+
+STUDY has the equations, the unknowns and what was measured, and DATA is a table with
+a column of times. Either may be -, for standard input. With neither, fit shows a
+simulated study and fits it. docs/study.md describes both files.
+
+`
+
+type options struct {
+	json bool
+	out  string
+	// files has the study and the table, or is empty.
+	files []string
+}
+
+// parseOptions takes flags before, between and after the files.
+func parseOptions(args []string, stdout io.Writer) (options, error) {
+	var o options
+	flags := flag.NewFlagSet("fit", flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.BoolVar(&o.json, "json", false, "print one JSON object in place of the tables")
+	flags.StringVar(&o.out, "out", "", "write CSV files and figures to this `directory`")
+	for len(args) > 0 {
+		err := flags.Parse(args)
+		if errors.Is(err, flag.ErrHelp) {
+			_, _ = io.WriteString(stdout, usage)
+			flags.SetOutput(stdout)
+			flags.PrintDefaults()
+			return o, err
+		}
+		if err != nil {
+			return o, fmt.Errorf("%w; the flags are -json and -out DIR", err)
+		}
+		if args = flags.Args(); len(args) > 0 {
+			o.files, args = append(o.files, args[0]), args[1:]
+		}
+	}
+	return o, o.check()
+}
+
+func (o options) check() error {
+	isTable := func(path string) bool {
+		return slices.Contains([]string{".csv", ".tsv"}, strings.ToLower(filepath.Ext(path)))
+	}
+	switch {
+	case strings.HasPrefix(o.out, "-"):
+		return fmt.Errorf("-out needs the name of a directory, but is followed by %s", o.out)
+	case len(o.files) == 0:
+		return nil
+	case len(o.files) != 2:
+		return fmt.Errorf("give two files, a study and its table, not %q; see -help", o.files)
+	case o.files[0] == standardInput && o.files[1] == standardInput:
+		return errors.New("only one of the study and its table can come from standard input")
+	case isTable(o.files[0]) && !isTable(o.files[1]):
+		return fmt.Errorf("the study comes before its table: fit %s %s", o.files[1], o.files[0])
+	}
+	return nil
+}
+
+// inputs identifies the files that are read, which the results must not replace.
+func (o options) inputs(stdin io.Reader) (inputs []fs.FileInfo) {
+	for _, path := range o.files {
+		info, err := os.Stat(path)
+		if file, redirected := stdin.(*os.File); redirected && path == standardInput {
+			info, err = file.Stat()
+		}
+		if err == nil {
+			inputs = append(inputs, info)
+		}
+	}
+	return inputs
+}

@@ -1,0 +1,125 @@
+// Package studyreport reports the fit of a study: as text, as JSON, and as a folder of CSV files and figures.
+package studyreport
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"unicode"
+
+	"github.com/assim/assim/oos"
+)
+
+// Report is a result of oos.Assimilate.
+type Report struct {
+	*oos.Result
+	// Seconds is how long the fit took.
+	Seconds float64
+	// Incomplete says that it was cut short.
+	Incomplete bool
+}
+
+var incomplete = oos.Warning{
+	Kind:    "incomplete",
+	Message: "the fit was interrupted, so these are only the best values so far, and were not checked",
+}
+
+func (r Report) warnings() []oos.Warning {
+	if r.Incomplete {
+		return append([]oos.Warning{incomplete}, r.Warnings...)
+	}
+	return r.Warnings
+}
+
+// WriteText writes tables of the parameters and the noise levels, and then the warnings.
+func (r Report) WriteText(w io.Writer) error {
+	var text strings.Builder
+	table := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
+	row := func(cells ...string) {
+		for i, cell := range cells {
+			cells[i] = printable(cell)
+		}
+		_, _ = fmt.Fprintln(table, strings.Join(cells, "\t"))
+	}
+	in := r.Inference
+	if r.Incomplete {
+		row("INCOMPLETE")
+		row()
+	}
+	if len(r.Params) > 0 {
+		row("parameter", "estimate", "95% interval")
+		for k, p := range r.Params {
+			value, interval := estimate(p.Value, in.Intervals[k])
+			row(p.Name, value, interval)
+		}
+		row()
+	}
+	if len(in.Noise) > 0 {
+		row("column", "noise level")
+		for _, name := range in.Data.Names {
+			if level, found := in.Noise[name]; found {
+				row(name, fmt.Sprintf("%.3g", level)+r.memory(name))
+			}
+		}
+		row()
+	}
+	if slices.ContainsFunc(r.States.Names, r.strays) {
+		row("state", "model error q")
+		for _, name := range r.States.Names {
+			row(name, fmt.Sprintf("%.3g", in.ModelNoise[name]))
+		}
+	} else {
+		row("The fit has no model error.")
+	}
+	row()
+	row(fmt.Sprintf("negative log-likelihood %.7g, sum of squares %.7g, %.2f s", in.NLL, in.RSS, r.Seconds))
+	for _, warning := range r.warnings() {
+		row()
+		row(fmt.Sprintf("warning (%s): %s", warning.Kind, warning.Message))
+	}
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	_, err := io.WriteString(w, text.String())
+	return err
+}
+
+// strays reports whether a state has model error.
+func (r Report) strays(state string) bool { return r.Inference.ModelNoise[state] > 0 }
+
+func (r Report) memory(column string) string {
+	if memory, found := r.Inference.Memory[column]; found {
+		return fmt.Sprintf(", with a correlation of %.3g between rows", memory)
+	}
+	return ""
+}
+
+// estimate formats a value and its interval with four digits, or more if it takes more to show two of the interval's width.
+func estimate(value float64, interval [2]float64) (string, string) {
+	const fewest, most = 4, 15
+	digits := fewest
+	if width := interval[1] - interval[0]; width > 0 {
+		digits = int(min(max(math.Ceil(math.Log10(math.Abs(value)/width))+2, fewest), most))
+	}
+	format := func(v float64) string {
+		return strings.NewReplacer("+Inf", "inf", "Inf", "inf").Replace(strconv.FormatFloat(v, 'g', digits, 64))
+	}
+	if math.IsNaN(interval[0]) || math.IsNaN(interval[1]) {
+		return format(value), "not found"
+	}
+	return format(value), "[" + format(interval[0]) + ", " + format(interval[1]) + "]"
+}
+
+// printable keeps the control characters in a name from a user's file away from the terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, text)
+}
