@@ -15,3 +15,8 @@ func Open[B ~struct{ content T }, T any](box *B) (content T) {
 	}
 	return Box[T](*box).content
 }
+
+func (b Box[T]) inside() T { return b.content }
+
+// Inside returns what a public struct holds in a Box that it embeds under an unexported alias.
+func Inside[T any](holder interface{ inside() T }) T { return holder.inside() }
