@@ -1,5 +1,7 @@
 package model
 
+import "github.com/assim/assim/internal/linalg/fused"
+
 // ring differentiates the advection that both scales of Lorenz '96 share,
 //
 //	f_i = speed x_near (x_back - x_far) - damping x_i,
@@ -91,9 +93,7 @@ func (r ring) tangentInside(dst, x, v []float64) {
 	n := len(dst)
 	xFar, xNear, xBack := r.shifted(x, far, n), r.shifted(x, near, n), r.shifted(x, back, n)
 	vFar, vNear, vSelf, vBack := r.shifted(v, far, n), r.shifted(v, near, n), r.shifted(v, 0, n), r.shifted(v, back, n)
-	for i := range dst {
-		dst[i] = r.speed*(vNear[i]*(xBack[i]-xFar[i])+xNear[i]*(vBack[i]-vFar[i])) - r.damping*vSelf[i]
-	}
+	fused.RingTangent(dst, xFar, xNear, xBack, vFar, vNear, vSelf, vBack, r.speed, r.damping)
 }
 
 func (r ring) adjoint(dst, x, w []float64) {
@@ -110,9 +110,7 @@ func (r ring) adjointInside(dst, x, w []float64) {
 	xBack, xFarBack := r.shifted(x, back, n), r.shifted(x, farBack, n)
 	wNear, wSelf := r.shifted(w, near, n), r.shifted(w, 0, n)
 	wBack, wFarBack := r.shifted(w, back, n), r.shifted(w, farBack, n)
-	for i := range dst {
-		dst[i] = r.speed*(wBack[i]*(xFarBack[i]-xNear[i])+wNear[i]*xFar[i]-wFarBack[i]*xBack[i]) - r.damping*wSelf[i]
-	}
+	fused.RingAdjoint(dst, xFar, xNear, xBack, xFarBack, wNear, wSelf, wBack, wFarBack, r.speed, r.damping)
 }
 
 // curvatureProduct is the adjoint of the quadratic part, taken at v.

@@ -36,6 +36,7 @@ func Tune(ctx context.Context, scheme Scheme, obs *series.Series, criterion Crit
 		end, err = t.tuneGroups(ctx)
 	}
 	end.tuned = err == nil
+	r.release() // the result takes over the workspace's memory
 	return s.finish(ctx, end, err)
 }
 

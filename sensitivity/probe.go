@@ -9,8 +9,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/calculus/lag"
+	"github.com/assim/assim/internal/linalg/fused"
 	"github.com/assim/assim/model"
 )
 
@@ -95,17 +97,21 @@ func (e *Estimator) noiseSizes() []float64 {
 // the penalty.
 type prober struct {
 	*Estimator
-	sizes                  []float64
+	sizes, inverses        []float64
 	perturbation, response *mat.Dense
-	// dual holds D⁻¹z, and spread holds it after the correlation in time.
-	dual, spread *mat.Dense
-	ticks        []int
+	// spread holds D⁻¹z after the correlation in time, or is nil for white noise.
+	spread *mat.Dense
+	ticks  []int
 }
 
 func newProber(e *Estimator, sizes []float64) *prober {
-	table := func() *mat.Dense { return mat.NewDense(e.rows, e.columns, nil) }
-	p := &prober{Estimator: e, sizes: sizes, perturbation: table(), response: table(), dual: table()}
-	if p.spread = p.dual; !e.kernel.White() {
+	pages.Reclaim(2 * e.rows * e.columns)
+	table := func() *mat.Dense { return mat.NewDense(e.rows, e.columns, pages.Floats(e.rows*e.columns)) }
+	p := &prober{Estimator: e, sizes: sizes, perturbation: table(), response: table()}
+	for _, size := range sizes {
+		p.inverses = append(p.inverses, 1/size)
+	}
+	if !e.kernel.White() {
 		p.spread, p.ticks = table(), lag.Ticks(e.obs.Times, e.step)
 	}
 	return p
@@ -114,18 +120,29 @@ func newProber(e *Estimator, sizes []float64) *prober {
 func (p *prober) draw(index int) {
 	source := rand.NewPCG(p.seed, 0x9e3779b97f4a7c15*uint64(index+1))
 	for k := range p.rows {
-		perturbation, dual := p.perturbation.RawRowView(k), p.dual.RawRowView(k)
+		perturbation := p.perturbation.RawRowView(k)
 		for i, v := range p.obs.Values.RawRowView(k) {
-			sign := float64(source.Uint64()>>63)*2 - 1
+			sign := float64(int(source.Uint64()>>63)*2 - 1)
 			if math.IsNaN(v) {
 				sign = 0
 			}
-			perturbation[i], dual[i] = sign*p.sizes[i], sign/p.sizes[i]
+			perturbation[i] = sign * p.sizes[i]
 		}
 	}
-	if p.spread != p.dual {
-		p.kernel.Apply(p.spread, p.dual, p.ticks)
+	if p.spread == nil {
+		return
 	}
+	// The response's table is free until the fit fills it.
+	for k := range p.rows {
+		p.dual(p.response.RawRowView(k), k)
+	}
+	p.kernel.Apply(p.spread, p.response, p.ticks)
+}
+
+// dual stores row k of D⁻¹z.
+func (p *prober) dual(dst []float64, k int) {
+	fused.Multiply(dst, p.perturbation.RawRowView(k), p.inverses)
+	fused.Multiply(dst, dst, p.inverses)
 }
 
 // run adds one probe's sums to traces and penalties, by stretch of time.
@@ -134,18 +151,23 @@ func (p *prober) run(ctx context.Context, r Response, index int, traces, penalti
 	if err := r.Respond(ctx, p.response, p.perturbation); err != nil {
 		return err
 	}
-	coupled := make([]float64, p.columns)
+	coupled, dual := make([]float64, p.columns), make([]float64, p.columns)
 	for k := p.skip; k < p.rows; k++ {
 		block, response := (k-p.skip)*len(traces)/(p.rows-p.skip), p.response.RawRowView(k)
+		p.dual(dual, k)
+		spread := dual
+		if p.spread != nil {
+			spread = p.spread.RawRowView(k)
+		}
 		if p.covariance != nil {
-			p.covariance.Apply(coupled, p.spread.RawRowView(k))
+			p.covariance.Apply(coupled, spread)
 		}
 		for i, v := range p.obs.Values.RawRowView(k) {
 			if math.IsNaN(v) {
 				response[i], coupled[i] = 0, 0
 			}
 		}
-		traces[block] += floats.Dot(p.dual.RawRowView(k), response)
+		traces[block] += floats.Dot(dual, response)
 		penalties[block] += p.w.Form(coupled, response)
 	}
 	return nil

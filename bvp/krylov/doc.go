@@ -9,9 +9,9 @@
 //	(Uᵀ hQ U + βΔt CᵀRC + second derivatives) v = b
 //
 // by conjugate gradients, which need only the products of vectors with the model's
-// Jacobian J, its transpose and its curvature. The solver stores those matrices if they
-// are narrow or the model has no products, and else calls the model's Tangent, Adjoint
-// and CurvatureProduct. A large model with a dense Jacobian should give all three.
+// Jacobian J, its transpose and its curvature. The solver stores those matrices if the
+// model has no products, or if they are narrow and fit in the cache. Otherwise it calls the
+// model's Tangent, Adjoint and CurvatureProduct, so a large model should give all three.
 //
 // The preconditioner splits v by its speed in time. For the fast part the matrix is
 // nearly -Q d²/dt² + βΔt diag(CᵀRC), which is tridiagonal for each component. For the

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/deriv"
@@ -153,13 +154,13 @@ type Point struct {
 func (d *Discrete) NewPoint() *Point {
 	intervals := len(d.Mesh.Steps) * d.Dim
 	at := &Point{
-		Unknowns: make([]float64, d.Size()), Mid: make([]float64, intervals), Costate: make([]float64, intervals),
-		Pull: make([]float64, len(d.Values)),
+		Unknowns: pages.Floats(d.Size()), Mid: pages.Floats(intervals), Costate: pages.Floats(intervals),
+		Pull: pages.Floats(len(d.Values)),
 	}
 	if d.Tracking.Whole {
 		at.Fitted = at.Unknowns[:len(d.Values)]
 	} else {
-		at.Fitted = make([]float64, len(d.Values))
+		at.Fitted = pages.Floats(len(d.Values))
 	}
 	return at
 }

@@ -3,6 +3,7 @@ package action
 import (
 	"context"
 
+	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/tridiag"
 )
@@ -35,7 +36,7 @@ type Assembler interface {
 // NewSystem allocates the system for a mesh.
 func NewSystem(d *Discrete) *System {
 	nodes := len(d.Mesh.Times)
-	s := &System{d: d, Gradient: make([]float64, d.Size()), data: newDataHessian(d)}
+	s := &System{d: d, Gradient: pages.Floats(d.Size()), data: newDataHessian(d)}
 	s.Matrix.Blocks, s.Matrix.Dim = nodes, d.Dim
 	s.model = d.Defect.NewAssembler(s, s.data.entries())
 	diagonal, link := len(s.Matrix.DiagonalPattern), len(s.Matrix.LinkPattern)
@@ -44,10 +45,10 @@ func NewSystem(d *Discrete) *System {
 		s.DiagonalSlots = append(s.DiagonalSlots, s.model.Slot(i, i))
 	}
 	// The last batch writes a whole set of lanes.
-	s.Matrix.Diagonal = make([]float64, nodes*diagonal, (nodes+dense.Lanes)*diagonal)
-	s.Matrix.Link = make([]float64, (nodes-1)*link, (nodes+dense.Lanes)*link)
+	s.Matrix.Diagonal = pages.Floats((nodes + dense.Lanes) * diagonal)[:nodes*diagonal]
+	s.Matrix.Link = pages.Floats((nodes + dense.Lanes) * link)[:(nodes-1)*link]
 	for range d.Params {
-		s.Border = append(s.Border, make([]float64, d.Size()))
+		s.Border = append(s.Border, pages.Floats(d.Size()))
 	}
 	return s
 }

@@ -7,11 +7,13 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/fit/newton"
 	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
+	"github.com/assim/assim/internal/linalg/fused"
 )
 
 // worstCondition bounds the product of a diagonal entry of the Hessian and that of
@@ -22,9 +24,9 @@ const worstCondition = 2e12
 // Influence takes one pass over the diagonal blocks of the inverse.
 func (e *engine) Influence(ctx context.Context) (*problem.Influence, error) {
 	d := e.d
-	result := &problem.Influence{States: make([]float64, len(d.Times)*d.Dim), Params: make([]float64, len(d.Params))}
+	result := &problem.Influence{States: pages.Floats(len(d.Times) * d.Dim), Params: make([]float64, len(d.Params))}
 	if d.Select == nil || d.Tracking.Curvature.Coupled() {
-		result.Leverages, result.Outputs = make([]float64, len(d.Values)), make([]float64, len(d.Values))
+		result.Leverages, result.Outputs = pages.Floats(len(d.Values)), pages.Floats(len(d.Values))
 	}
 	samples := e.sampleOfNode()
 	sides := [2]*blockReader{newBlockReader(e, result), newBlockReader(e, result)}
@@ -71,6 +73,8 @@ type blockReader struct {
 	sum             []float64
 	whole, half     dense.Matrix // Σ with the parameters' part, and CΣ
 	covariance, own []float64
+	// consecutive says that the outputs are a run of components, long enough for a kernel.
+	consecutive bool
 	// The largest product of diagonal entries so far, and where.
 	condition float64
 	unknown   int
@@ -79,9 +83,14 @@ type blockReader struct {
 
 func newBlockReader(e *engine, result *problem.Influence) *blockReader {
 	dim, n := e.d.Dim, e.d.Outputs
+	const shortestRun = 8
+	consecutive := len(e.d.Select) >= shortestRun
+	for i, component := range e.d.Select {
+		consecutive = consecutive && component == e.d.Select[0]+i
+	}
 	return &blockReader{
 		engine: e, result: result, sum: par.Scratch(n * n), whole: newMatrix(dim, dim), half: newMatrix(n, dim),
-		covariance: par.Scratch(n), own: par.Scratch(n),
+		covariance: par.Scratch(n), own: par.Scratch(n), consecutive: consecutive,
 	}
 }
 
@@ -135,11 +144,16 @@ func (r *blockReader) readSelected(k int, block dense.Matrix) {
 	n, scale := len(picks), d.DataWeight
 	weights := floats.ScaleTo(r.own, scale, d.Tracking.Curvature.Diagonal(k))
 	for i, component := range picks {
-		if weights[i] != 0 {
-			line, sum := block.Data[component*block.Stride:], r.sum[i*n:][:n]
-			for j, other := range picks {
-				sum[j] += line[other] * weights[j]
-			}
+		if weights[i] == 0 {
+			continue
+		}
+		line, sum := block.Data[component*block.Stride:], r.sum[i*n:][:n]
+		if r.consecutive {
+			fused.AddProduct(sum, line[picks[0]:], weights, 1)
+			continue
+		}
+		for j, other := range picks {
+			sum[j] += line[other] * weights[j]
 		}
 	}
 }

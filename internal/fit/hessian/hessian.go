@@ -16,6 +16,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/assim/assim/internal/linalg/banded"
 	"github.com/assim/assim/internal/linalg/weight"
 )
 
@@ -53,7 +54,8 @@ type Assembler interface {
 // Plan is a Shape made ready for use.
 type Plan struct {
 	Shape
-	// Diagonal and Link are the patterns of the output blocks, sorted by row.
+	// Diagonal and Link are the patterns of the output blocks, sorted by diagonals if
+	// they are sparse, and else by rows.
 	Diagonal, Link [][2]int
 	program        *program // nil when dense products are faster
 }
@@ -104,12 +106,16 @@ func (s *Shape) column(end, j int) int {
 func compareEntries(a, b [2]int) int { return cmp.Or(a[0]-b[0], a[1]-b[1]) }
 
 func sortedSet(entries [][2]int) [][2]int {
-	slices.SortFunc(entries, compareEntries)
+	slices.SortFunc(entries, banded.Compare)
 	return slices.Compact(entries)
 }
 
 // Slot returns the place of entry (i, j), or its mirror image, in a diagonal block.
 func (p *Plan) Slot(i, j int) int {
-	slot, _ := slices.BinarySearchFunc(p.Diagonal, [2]int{min(i, j), max(i, j)}, compareEntries)
+	order := banded.Compare
+	if p.program == nil {
+		order = compareEntries
+	}
+	slot, _ := slices.BinarySearchFunc(p.Diagonal, [2]int{min(i, j), max(i, j)}, order)
 	return slot
 }

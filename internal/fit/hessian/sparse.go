@@ -37,6 +37,7 @@ func newSparsePlan(shape Shape) *Plan {
 	code.outRight = code.output(local, p.Diagonal, dim, dim)
 	code.outLink = code.output(local, p.Link, 0, dim)
 	code.outBorder = code.output(local, border, 2*dim, 0)
+	code.schedule()
 	return p
 }
 
@@ -116,10 +117,13 @@ func newSparseAssembler(p *Plan) *sparseAssembler {
 	return a
 }
 
+// at returns the lanes from a fixed register on.
+func (a *sparseAssembler) at(first register) []dense.Lane { return a.lanes[a.program.places[first]:] }
+
 func (a *sparseAssembler) broadcast(first register, values ...float64) {
 	for e, value := range values {
 		for lane := range dense.Lanes {
-			a.lanes[int(first)+e][lane] = value
+			a.at(first)[e][lane] = value
 		}
 	}
 }
@@ -134,17 +138,18 @@ func (a *sparseAssembler) Assemble(batch *Batch, q *weight.Matrix) {
 		a.broadcast(code.q, values...)
 		a.q = q
 	}
+	step, inverseStep := &a.at(code.step)[0], &a.at(code.inverseStep)[0]
 	for k := 0; k < batch.Intervals; k += dense.Lanes {
 		for lane := range dense.Lanes {
 			h := batch.Steps[min(k+lane, batch.Intervals-1)]
-			a.lanes[code.step][lane], a.lanes[code.inverseStep][lane] = h, 1/h
+			step[lane], inverseStep[lane] = h, 1/h
 		}
 		a.load(code.startJacobian, batch.NodeJacobian, k, len(a.Jacobian))
 		a.load(code.endJacobian, batch.NodeJacobian, k+1, len(a.Jacobian))
 		a.load(code.midJacobian, batch.MidJacobian, k, len(a.Jacobian))
 		a.load(code.midCurvature, batch.MidCurvature, k, len(a.Curvature))
 		outputs := dense.Ahead{lanesOf(batch.Left, k, len(a.Diagonal)), lanesOf(batch.Link, k, len(a.Link))}
-		dense.SumProducts(a.lanes, code.code, code.instructions, outputs)
+		code.sums.Run(a.lanes, outputs)
 		a.store(batch.Left, k, len(a.Diagonal), code.outLeft)
 		a.store(batch.Right, k, len(a.Diagonal), code.outRight)
 		a.store(batch.Link, k, len(a.Link), code.outLink)
@@ -159,12 +164,12 @@ func lanesOf(items []float64, first, size int) []float64 {
 
 func (a *sparseAssembler) load(first register, src []float64, item, size int) {
 	if size > 0 {
-		dense.ToLanes(a.lanes[first:int(first)+size], lanesOf(src, item, size), size)
+		dense.ToLanes(a.at(first)[:size], lanesOf(src, item, size), size)
 	}
 }
 
 func (a *sparseAssembler) store(dst []float64, item, size int, first register) {
 	if size > 0 {
-		dense.FromLanes(lanesOf(dst, item, size), size, a.lanes[first:int(first)+size])
+		dense.FromLanes(lanesOf(dst, item, size), size, a.at(first)[:size])
 	}
 }

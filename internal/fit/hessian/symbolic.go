@@ -3,16 +3,25 @@ package hessian
 import (
 	"maps"
 	"slices"
+
+	"github.com/assim/assim/internal/linalg/dense"
 )
 
 // A register holds one quantity for several intervals at once.
 type register = int32
 
-// program is straight-line code for [dense.SumProducts].
+// program is straight-line code for [dense.Sums].
 type program struct {
-	code                    []int32
-	instructions, registers int
-	constants               map[float64]register
+	// Each register has the pairs whose products it sums. A fixed one is an input or an output.
+	pairs   [][]register
+	fixed   []bool
+	results []result
+	// These are set by schedule. places gives each fixed register's position in the code's.
+	sums      dense.Sums
+	places    []register
+	registers int
+
+	constants map[float64]register
 	// The first register of each input and output.
 	step, inverseStep, q                                  register
 	startJacobian, endJacobian, midJacobian, midCurvature register
@@ -20,10 +29,18 @@ type program struct {
 	outBorder                                             register
 }
 
-// reserve returns the first of n new registers.
+// result is an output, and the row of its block.
+type result struct {
+	value register
+	row   int
+}
+
+// reserve returns the first of n new fixed registers.
 func (p *program) reserve(n int) register {
-	p.registers += n
-	return register(p.registers - n)
+	for range n {
+		p.pairs, p.fixed = append(p.pairs, nil), append(p.fixed, true)
+	}
+	return register(len(p.pairs) - n)
 }
 
 func (p *program) constant(value float64) register {
@@ -35,10 +52,8 @@ func (p *program) constant(value float64) register {
 
 // emit returns a new register that holds the sum of products of the pairs.
 func (p *program) emit(pairs ...register) register {
-	dst := p.reserve(1)
-	p.instructions++
-	p.code = append(append(p.code, dst, int32(len(pairs)/2)), pairs...)
-	return dst
+	p.pairs, p.fixed = append(p.pairs, pairs), append(p.fixed, false)
+	return register(len(p.pairs) - 1)
 }
 
 // symbol is a matrix entry whose value is in a register.
@@ -99,10 +114,11 @@ func (p *program) evaluate(s sum, rows int) symbolic {
 // output emits the pattern's entries of s, shifted by (row, col), into
 // consecutive registers and returns the first.
 func (p *program) output(s sum, pattern [][2]int, row, col int) register {
-	first := register(p.registers)
-	for _, at := range pattern {
+	first := p.reserve(len(pattern))
+	for e, at := range pattern {
 		i, j := row+at[0], col+at[1]
-		p.emit(s[[2]int{min(i, j), max(i, j)}]...)
+		value := first + register(e)
+		p.pairs[value], p.results = s[[2]int{min(i, j), max(i, j)}], append(p.results, result{value, at[0]})
 	}
 	return first
 }

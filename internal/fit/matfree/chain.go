@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/fused"
 )
@@ -37,7 +38,7 @@ type chain struct {
 func newChain(s *shared, steps []float64, joints []int) *chain {
 	size, spans := (len(steps)+1)*s.dim, len(joints)-1
 	c := &chain{
-		shared: s, steps: steps, joints: joints, inverse: make([]float64, size), spike: make([]float64, size),
+		shared: s, steps: steps, joints: joints, inverse: pages.Floats(size), spike: pages.Floats(size),
 		links: make([]float64, spans*s.dim), carried: make([]float64, spans*(s.dim+s.params)), sums: make([]float64, spans),
 	}
 	c.forward, c.backward = c.eliminateSpan, c.substituteSpan

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/fit/newton"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/fused"
@@ -35,7 +36,7 @@ type conjugate struct {
 }
 
 func newConjugate(o *operator, strict bool) *conjugate {
-	vector := func() []float64 { return make([]float64, o.size()) }
+	vector := func() []float64 { return pages.Floats(o.size()) }
 	c := &conjugate{operator: o, strict: strict, residual: vector(), z: vector(), direction: vector(), product: vector(), gains: make([]float64, 0, 1024)}
 	c.start, c.update, c.stretch = c.startBlock, c.updateBlock, c.stretchChunk
 	return c

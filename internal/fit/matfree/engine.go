@@ -12,6 +12,7 @@ import (
 	"errors"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/fit/newton"
 	"github.com/assim/assim/internal/fit/problem"
@@ -34,7 +35,7 @@ func (Method) Bytes(p *problem.Problem, plans *problem.Plans, nodes int) float64
 	// The fine mesh has nine vectors. The coarse one has seventeen, at most 0.4 as long.
 	const vectors, coarseShare = 16, 0.4
 	perNode, perSample := float64(vectors*p.Dim), 0.0
-	jacobian, curvature := narrowEntries(p)
+	jacobian, curvature := narrowEntries(p, nodes)
 	if plans != nil && !plans.Field.HasProducts() {
 		jacobian, curvature = len(plans.Field.Pattern()), len(plans.Field.CurvaturePattern())
 	}
@@ -51,10 +52,10 @@ func (m Method) NewEngine(d *action.Discrete) newton.Engine {
 	o := newOperator(s, d.Mesh.Times, d.Mesh.Steps, d.Chunks)
 	o.nodes.allocate(true)
 	o.mids.allocate(true)
-	o.nodes.weights = make([]float64, o.states())
+	o.nodes.weights = pages.Floats(o.states())
 	return &engine{
 		conjugate: newConjugate(o, true), limit: m.MaxIterations, data: newDataTerm(s), model: newStiffness(s),
-		gradient: make([]float64, o.size()), multiplierSeams: make([]float64, len(d.Chunks)*s.dim),
+		gradient: pages.Floats(o.size()), multiplierSeams: make([]float64, len(d.Chunks)*s.dim),
 	}
 }
 

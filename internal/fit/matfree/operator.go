@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/fused"
@@ -43,7 +44,7 @@ func newOperator(s *shared, times, steps []float64, chunks []action.Chunk) *oper
 	for k, h := range steps {
 		o.mids.times = append(o.mids.times, times[k]+h/2)
 	}
-	o.diagonal, o.pass = make([]float64, o.size()), o.multiplyChunk
+	o.diagonal, o.pass = pages.Floats(o.size()), o.multiplyChunk
 	return o
 }
 

@@ -61,13 +61,16 @@ func newShared(d *action.Discrete) *shared {
 
 // narrowEntries returns the number of entries in the Jacobian and in the curvature of
 // a model that gives both, with so few that they multiply faster than its products,
-// and else zeros.
-func narrowEntries(p *problem.Problem) (jacobian, curvature int) {
-	const mostPerRow = 8
+// and else zeros. Matrices that outgrow the cache take longer to fetch than products to compute.
+func narrowEntries(p *problem.Problem, nodes int) (jacobian, curvature int) {
+	const mostPerRow, cachedEntries = 8, 1 << 19
 	var f deriv.Func
 	p.Exclusive(func() { _, f = p.Model(p.ParamValues(p.Unknowns())) })
 	given := f.Given
 	jacobian, curvature = len(given.Sparsity), len(given.CurvatureSparsity)
+	if given.Tangent != nil && given.Adjoint != nil && (jacobian+curvature)*nodes > cachedEntries {
+		return 0, 0
+	}
 	if given.Jacobian == nil || given.CurvatureSparsity == nil || given.Curvature == nil && curvature > 0 || jacobian+curvature > mostPerRow*p.Dim {
 		return 0, 0
 	}
@@ -80,7 +83,7 @@ func choosePlan(d *action.Discrete) *deriv.Plan {
 	if !d.Field.HasProducts() {
 		return d.Field
 	}
-	if entries, _ := narrowEntries(d.Problem); entries > 0 {
+	if entries, _ := narrowEntries(d.Problem, len(d.Mesh.Times)); entries > 0 {
 		if plans, err := problem.NewPlans(d.Problem, d.Times, d.Guess, nil, false); err == nil {
 			return plans.Field
 		}

@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/action"
@@ -38,7 +39,7 @@ type Workspace struct {
 func NewWorkspace(d *action.Discrete, method Method, w problem.Weights) *Workspace {
 	d.Weigh(w)
 	return &Workspace{
-		Discrete: d, Engine: method.NewEngine(d), Now: d.NewPoint(), Trial: d.NewPoint(), Delta: make([]float64, d.Size()),
+		Discrete: d, Engine: method.NewEngine(d), Now: d.NewPoint(), Trial: d.NewPoint(), Delta: pages.Floats(d.Size()),
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/fit/newton"
@@ -62,7 +63,13 @@ func (p *Path) Traits() problem.Traits { return p.method.Traits() }
 func (p *Path) Release() {
 	p.guard.Lock()
 	defer p.guard.Unlock()
+	if p.work == nil {
+		return
+	}
+	const leastVectors = 10 // two points, the step and the gradient
+	freed := leastVectors * p.work.Size()
 	p.work, p.owner, p.served = nil, nil, nil
+	pages.Reclaim(freed)
 }
 
 // Solve implements [problem.Path].
@@ -103,6 +110,7 @@ func (p *Path) finish(ctx context.Context) (_ *problem.Fit, err error) {
 	if err != nil {
 		return p.lastIterate(), err
 	}
+	pages.Reclaim(p.work.Size())
 	r.unknowns = par.Clone(p.work.Now.Unknowns)
 	p.remember(r.unknowns)
 	fit := p.newFit(r.unknowns)

@@ -33,21 +33,25 @@ func BenchmarkGemm(b *testing.B) {
 	}
 }
 
-func BenchmarkSumProducts(b *testing.B) {
+func BenchmarkSums(b *testing.B) {
 	const inputs, outputs = 4000, 4000
-	random, registers := rand.New(rand.NewPCG(1, 2)), make([]Lane, inputs+outputs)
-	var code []int32
-	for dst := range int32(outputs) {
-		count := 1 + dst%15
-		code = append(code, inputs+dst, count)
-		for range 2 * count {
-			code = append(code, (dst+random.Int32N(100))%inputs)
+	random, registers, terms := rand.New(rand.NewPCG(1, 2)), NewLanes(inputs+outputs), 0
+	var sums Sums
+	for first := int32(0); first < outputs; first += Together {
+		group := make([]Sum, Together)
+		for n := range group {
+			group[n].Dst = inputs + first + int32(n)
+			for range 1 + first%15 {
+				group[n].Pairs = append(group[n].Pairs, (first+random.Int32N(100))%inputs, (first+random.Int32N(100))%inputs)
+				terms++
+			}
 		}
+		sums.Add(group)
 	}
 	for b.Loop() {
-		SumProducts(registers, code, outputs, Ahead{})
+		sums.Run(registers, Ahead{})
 	}
-	reportPer(b, len(code)/2-outputs, "ns/term")
+	reportPer(b, terms, "ns/term")
 }
 
 func BenchmarkLanes(b *testing.B) {

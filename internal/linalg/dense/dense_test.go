@@ -131,7 +131,7 @@ func TestEmptyProducts(t *testing.T) {
 	Gemv(false, 1, Matrix{Rows: 2}, nil, 2, c.Data)
 	Gemm(false, false, 1, Matrix{Cols: 1}, c, 0, c.View(1, 0, 0, 2))
 	Axpy(1, nil, nil)
-	SumProducts(nil, nil, 0, Ahead{})
+	new(Sums).Run(nil, Ahead{})
 	ToLanes(nil, nil, 0)
 	FromLanes(nil, 0, nil)
 	same(t, "the scaled values", append(c.Data, Dot(nil, nil)), []float64{6, 12, 0})
@@ -196,31 +196,31 @@ func TestTriangleProduct(t *testing.T) {
 	})
 }
 
-func TestSumProducts(t *testing.T) {
+func TestSums(t *testing.T) {
 	onEveryPath(t, func(t *testing.T, random *rand.Rand) []float64 {
-		got := make([]Lane, 200)
-		for i := range flatten(got) {
-			flatten(got)[i] = random.Float64() - 0.5
+		const inputs, outputs = 20, 300
+		got := NewLanes(inputs + outputs)
+		for e := Lanes; e < len(got)*Lanes; e++ {
+			flatten(got)[e] = random.Float64() - 0.5
 		}
 		want := slices.Clone(got)
-		var code []int32
-		for count := range int32(largest) {
-			dst := random.Int32N(200)
-			code = append(code, dst, count)
-			var sum Lane
-			for term := range count {
-				a, b := random.Int32N(200), random.Int32N(200)
-				if term == 2 {
-					a = dst
+		var sums Sums
+		for next := int32(inputs); next+Together <= inputs+outputs; {
+			group, known := make([]Sum, 1+random.IntN(Together)), next
+			for n := range group {
+				group[n].Dst, want[next] = next, Lane{}
+				for range random.IntN(6) {
+					a, b := random.Int32N(known), random.Int32N(inputs)
+					group[n].Pairs = append(group[n].Pairs, a, b)
+					for l := range Lanes {
+						want[next][l] += want[a][l] * want[b][l]
+					}
 				}
-				code = append(code, a, b)
-				for l := range sum {
-					sum[l] += want[a][l] * want[b][l]
-				}
+				next++
 			}
-			want[dst] = sum
+			sums.Add(group)
 		}
-		SumProducts(got, code, 1, Ahead{flatten(got)})
+		sums.Run(got, Ahead{flatten(got)})
 		same(t, "the registers", flatten(got), flatten(want))
 		return flatten(got)
 	})

@@ -26,7 +26,7 @@ func stripAVX(rows int, cols int, depth int, alpha float64, a *float64, aRow int
 func transposeAVX(dst *float64, dstStride int, src *float64, srcStride int, tileRows int, tileCols int)
 
 //go:noescape
-func sumProductsAVX(registers *float64, code *int32, length int, streams *uintptr)
+func sumProductsAVX(registers *float64, code *int32, groups int, streams *uintptr)
 
 //go:noescape
 func runAVX(code *int32, work *float64, stride int, record *float64, streams *uintptr, constants *float64) int

@@ -1239,49 +1239,83 @@ done70:
 	VZEROUPPER
 	RET
 
-// func sumProductsAVX(registers *float64, code *int32, length int, streams *uintptr)
+// func sumProductsAVX(registers *float64, code *int32, groups int, streams *uintptr)
 // Requires: AVX, FMA3, MMX+
 TEXT ·sumProductsAVX(SB), NOSPLIT, $0-32
-	MOVQ registers+0(FP), AX
-	MOVQ code+8(FP), CX
-	MOVQ length+16(FP), DX
-	LEAQ (CX)(DX*4), DX
-	MOVQ streams+24(FP), BX
-	MOVQ (BX), SI
-	MOVQ 16(BX), DI
+	MOVQ  registers+0(FP), AX
+	MOVQ  code+8(FP), CX
+	MOVQ  streams+24(FP), DX
+	MOVQ  (DX), BX
+	MOVQ  16(DX), SI
+	MOVQ  groups+16(FP), DI
+	TESTQ DI, DI
+	JE    done74
 
-next73:
+loop73:
+	PREFETCHT1 (BX)
+	ADDQ       8(DX), BX
 	PREFETCHT1 (SI)
-	ADDQ       8(BX), SI
-	PREFETCHT1 (DI)
-	ADDQ       24(BX), DI
-	MOVL       (CX), R8
-	SHLQ       $0x06, R8
-	MOVL       4(CX), R9
-	ADDQ       $0x08, CX
+	ADDQ       24(DX), SI
+	MOVQ       CX, R8
+	ADDQ       $0x14, CX
 	VXORPD     Y0, Y0, Y0
 	VXORPD     Y1, Y1, Y1
+	VXORPD     Y2, Y2, Y2
+	VXORPD     Y3, Y3, Y3
+	VXORPD     Y4, Y4, Y4
+	VXORPD     Y5, Y5, Y5
+	VXORPD     Y6, Y6, Y6
+	VXORPD     Y7, Y7, Y7
+	MOVL       (R8), R9
 	TESTQ      R9, R9
-	JE         done75
+	JE         done76
 
-loop74:
+loop75:
 	MOVL        (CX), R10
-	SHLQ        $0x06, R10
 	MOVL        4(CX), R11
-	SHLQ        $0x06, R11
-	VMOVUPD     (AX)(R10*1), Y2
-	VFMADD231PD (AX)(R11*1), Y2, Y0
-	VMOVUPD     32(AX)(R10*1), Y2
-	VFMADD231PD 32(AX)(R11*1), Y2, Y1
-	ADDQ        $0x08, CX
+	VMOVUPD     (AX)(R10*8), Y8
+	VFMADD231PD (AX)(R11*8), Y8, Y0
+	VMOVUPD     32(AX)(R10*8), Y8
+	VFMADD231PD 32(AX)(R11*8), Y8, Y1
+	MOVL        8(CX), R10
+	MOVL        12(CX), R11
+	VMOVUPD     (AX)(R10*8), Y8
+	VFMADD231PD (AX)(R11*8), Y8, Y2
+	VMOVUPD     32(AX)(R10*8), Y8
+	VFMADD231PD 32(AX)(R11*8), Y8, Y3
+	MOVL        16(CX), R10
+	MOVL        20(CX), R11
+	VMOVUPD     (AX)(R10*8), Y8
+	VFMADD231PD (AX)(R11*8), Y8, Y4
+	VMOVUPD     32(AX)(R10*8), Y8
+	VFMADD231PD 32(AX)(R11*8), Y8, Y5
+	MOVL        24(CX), R10
+	MOVL        28(CX), R11
+	VMOVUPD     (AX)(R10*8), Y8
+	VFMADD231PD (AX)(R11*8), Y8, Y6
+	VMOVUPD     32(AX)(R10*8), Y8
+	VFMADD231PD 32(AX)(R11*8), Y8, Y7
+	ADDQ        $0x20, CX
 	DECQ        R9
-	JNE         loop74
+	JNE         loop75
 
-done75:
-	VMOVUPD Y0, (AX)(R8*1)
-	VMOVUPD Y1, 32(AX)(R8*1)
-	CMPQ    CX, DX
-	JCS     next73
+done76:
+	MOVL    4(R8), R9
+	VMOVUPD Y0, (AX)(R9*8)
+	VMOVUPD Y1, 32(AX)(R9*8)
+	MOVL    8(R8), R9
+	VMOVUPD Y2, (AX)(R9*8)
+	VMOVUPD Y3, 32(AX)(R9*8)
+	MOVL    12(R8), R9
+	VMOVUPD Y4, (AX)(R9*8)
+	VMOVUPD Y5, 32(AX)(R9*8)
+	MOVL    16(R8), R8
+	VMOVUPD Y6, (AX)(R8*8)
+	VMOVUPD Y7, 32(AX)(R8*8)
+	DECQ    DI
+	JNE     loop73
+
+done74:
 	VZEROUPPER
 	RET
 
@@ -1295,11 +1329,11 @@ TEXT ·runAVX(SB), NOSPLIT, $0-56
 	LEAQ (DX)(DX*2), BX
 	SUBQ $0x24, AX
 
-next76:
+next77:
 	ADDQ       $0x24, AX
 	MOVL       (AX), SI
 	CMPQ       SI, $0x00
-	JNE        skip77
+	JNE        skip78
 	MOVQ       streams+32(FP), SI
 	MOVQ       (SI), DI
 	PREFETCHT1 (DI)
@@ -1329,9 +1363,9 @@ next76:
 	SHLQ       $0x03, R10
 	LEAQ       (R9)(R9*2), R13
 	CMPQ       R12, $0x03
-	JNE        skip78
+	JNE        skip79
 	TESTB      $0x01, 4(AX)
-	JNE        keep79
+	JNE        keep80
 	VXORPD     Y0, Y0, Y0
 	VXORPD     Y1, Y1, Y1
 	VXORPD     Y2, Y2, Y2
@@ -1344,9 +1378,9 @@ next76:
 	VXORPD     Y9, Y9, Y9
 	VXORPD     Y10, Y10, Y10
 	VXORPD     Y11, Y11, Y11
-	JMP        start80
+	JMP        start81
 
-keep79:
+keep80:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	VMOVUPD 64(SI), Y2
@@ -1360,13 +1394,13 @@ keep79:
 	VMOVUPD 32(SI)(BX*1), Y10
 	VMOVUPD 64(SI)(BX*1), Y11
 
-start80:
+start81:
 	TESTB $0x02, 4(AX)
-	JNE   negate81
+	JNE   negate82
 	TESTQ R11, R11
-	JE    done83
+	JE    done84
 
-loop82:
+loop83:
 	VMOVUPD      (R8), Y12
 	VMOVUPD      32(R8), Y13
 	VMOVUPD      64(R8), Y14
@@ -1389,9 +1423,9 @@ loop82:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop82
+	JNE          loop83
 
-done83:
+done84:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, 32(SI)
 	VMOVUPD Y2, 64(SI)
@@ -1404,13 +1438,13 @@ done83:
 	VMOVUPD Y9, (SI)(BX*1)
 	VMOVUPD Y10, 32(SI)(BX*1)
 	VMOVUPD Y11, 64(SI)(BX*1)
-	JMP     next76
+	JMP     next77
 
-negate81:
+negate82:
 	TESTQ R11, R11
-	JE    done85
+	JE    done86
 
-loop84:
+loop85:
 	VMOVUPD      (R8), Y12
 	VMOVUPD      32(R8), Y13
 	VMOVUPD      64(R8), Y14
@@ -1433,9 +1467,9 @@ loop84:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop84
+	JNE          loop85
 
-done85:
+done86:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, 32(SI)
 	VMOVUPD Y2, 64(SI)
@@ -1448,13 +1482,13 @@ done85:
 	VMOVUPD Y9, (SI)(BX*1)
 	VMOVUPD Y10, 32(SI)(BX*1)
 	VMOVUPD Y11, 64(SI)(BX*1)
-	JMP     next76
+	JMP     next77
 
-skip78:
+skip79:
 	CMPQ   R12, $0x02
-	JNE    skip86
+	JNE    skip87
 	TESTB  $0x01, 4(AX)
-	JNE    keep87
+	JNE    keep88
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -1463,9 +1497,9 @@ skip78:
 	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
-	JMP    start88
+	JMP    start89
 
-keep87:
+keep88:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	VMOVUPD (SI)(DX*1), Y2
@@ -1475,13 +1509,13 @@ keep87:
 	VMOVUPD (SI)(BX*1), Y6
 	VMOVUPD 32(SI)(BX*1), Y7
 
-start88:
+start89:
 	TESTB $0x02, 4(AX)
-	JNE   negate89
+	JNE   negate90
 	TESTQ R11, R11
-	JE    done91
+	JE    done92
 
-loop90:
+loop91:
 	VMOVUPD      (R8), Y8
 	VMOVUPD      32(R8), Y9
 	VBROADCASTSD (DI), Y10
@@ -1499,9 +1533,9 @@ loop90:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop90
+	JNE          loop91
 
-done91:
+done92:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, 32(SI)
 	VMOVUPD Y2, (SI)(DX*1)
@@ -1510,13 +1544,13 @@ done91:
 	VMOVUPD Y5, 32(SI)(DX*2)
 	VMOVUPD Y6, (SI)(BX*1)
 	VMOVUPD Y7, 32(SI)(BX*1)
-	JMP     next76
+	JMP     next77
 
-negate89:
+negate90:
 	TESTQ R11, R11
-	JE    done93
+	JE    done94
 
-loop92:
+loop93:
 	VMOVUPD      (R8), Y8
 	VMOVUPD      32(R8), Y9
 	VBROADCASTSD (DI), Y10
@@ -1534,9 +1568,9 @@ loop92:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop92
+	JNE          loop93
 
-done93:
+done94:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, 32(SI)
 	VMOVUPD Y2, (SI)(DX*1)
@@ -1545,32 +1579,32 @@ done93:
 	VMOVUPD Y5, 32(SI)(DX*2)
 	VMOVUPD Y6, (SI)(BX*1)
 	VMOVUPD Y7, 32(SI)(BX*1)
-	JMP     next76
+	JMP     next77
 
-skip86:
+skip87:
 	CMPQ   R12, $0x01
-	JNE    skip94
+	JNE    skip95
 	TESTB  $0x01, 4(AX)
-	JNE    keep95
+	JNE    keep96
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
-	JMP    start96
+	JMP    start97
 
-keep95:
+keep96:
 	VMOVUPD (SI), Y0
 	VMOVUPD (SI)(DX*1), Y1
 	VMOVUPD (SI)(DX*2), Y2
 	VMOVUPD (SI)(BX*1), Y3
 
-start96:
+start97:
 	TESTB $0x02, 4(AX)
-	JNE   negate97
+	JNE   negate98
 	TESTQ R11, R11
-	JE    done99
+	JE    done100
 
-loop98:
+loop99:
 	VMOVUPD      (R8), Y4
 	VBROADCASTSD (DI), Y5
 	VFMADD231PD  Y4, Y5, Y0
@@ -1583,20 +1617,20 @@ loop98:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop98
+	JNE          loop99
 
-done99:
+done100:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, (SI)(DX*1)
 	VMOVUPD Y2, (SI)(DX*2)
 	VMOVUPD Y3, (SI)(BX*1)
-	JMP     next76
+	JMP     next77
 
-negate97:
+negate98:
 	TESTQ R11, R11
-	JE    done101
+	JE    done102
 
-loop100:
+loop101:
 	VMOVUPD      (R8), Y4
 	VBROADCASTSD (DI), Y5
 	VFNMADD231PD Y4, Y5, Y0
@@ -1609,30 +1643,30 @@ loop100:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop100
+	JNE          loop101
 
-done101:
+done102:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, (SI)(DX*1)
 	VMOVUPD Y2, (SI)(DX*2)
 	VMOVUPD Y3, (SI)(BX*1)
-	JMP     next76
+	JMP     next77
 
-skip94:
-	JMP next76
+skip95:
+	JMP next77
 
-skip77:
+skip78:
 	CMPQ  SI, $0x01
-	JNE   skip102
+	JNE   skip103
 	MOVL  16(AX), SI
 	LEAQ  (CX)(SI*8), SI
 	MOVL  20(AX), DI
 	LEAQ  (CX)(DI*8), DI
 	MOVL  12(AX), R8
 	TESTQ R8, R8
-	JE    done104
+	JE    done105
 
-loop103:
+loop104:
 	VBROADCASTF128 (DI), Y0
 	VINSERTF128    $0x01, (DI)(DX*2), Y0, Y0
 	VBROADCASTF128 (DI)(DX*1), Y1
@@ -1652,14 +1686,14 @@ loop103:
 	ADDQ           $0x00000020, DI
 	LEAQ           (SI)(DX*4), SI
 	DECQ           R8
-	JNE            loop103
+	JNE            loop104
 
-done104:
-	JMP next76
+done105:
+	JMP next77
 
-skip102:
+skip103:
 	CMPQ  SI, $0x02
-	JNE   skip105
+	JNE   skip106
 	MOVL  16(AX), SI
 	LEAQ  (CX)(SI*8), SI
 	MOVQ  record+24(FP), DI
@@ -1670,28 +1704,28 @@ skip102:
 	SHLQ  $0x05, R9
 	MOVL  12(AX), R10
 	TESTQ R10, R10
-	JE    done107
+	JE    done108
 
-loop106:
+loop107:
 	XORQ R11, R11
 
-copy108:
+copy109:
 	VMOVUPD (SI)(R11*1), Y0
 	VMOVUPD Y0, (R8)(R11*1)
 	ADDQ    $0x20, R11
 	CMPQ    R11, R9
-	JCS     copy108
+	JCS     copy109
 	LEAQ    (SI)(DX*1), SI
 	LEAQ    (R8)(DI*8), R8
 	DECQ    R10
-	JNE     loop106
+	JNE     loop107
 
-done107:
-	JMP next76
+done108:
+	JMP next77
 
-skip105:
+skip106:
 	CMPQ  SI, $0x03
-	JNE   skip109
+	JNE   skip110
 	MOVL  16(AX), SI
 	LEAQ  (CX)(SI*8), SI
 	MOVQ  record+24(FP), DI
@@ -1702,28 +1736,28 @@ skip105:
 	SHLQ  $0x05, R9
 	MOVL  12(AX), R10
 	TESTQ R10, R10
-	JE    done111
+	JE    done112
 
-loop110:
+loop111:
 	XORQ R11, R11
 
-copy112:
+copy113:
 	VMOVUPD (R8)(R11*1), Y0
 	VMOVUPD Y0, (SI)(R11*1)
 	ADDQ    $0x20, R11
 	CMPQ    R11, R9
-	JCS     copy112
+	JCS     copy113
 	LEAQ    (SI)(DX*1), SI
 	LEAQ    (R8)(DI*8), R8
 	DECQ    R10
-	JNE     loop110
+	JNE     loop111
 
-done111:
-	JMP next76
+done112:
+	JMP next77
 
-skip109:
+skip110:
 	CMPQ         SI, $0x04
-	JNE          skip113
+	JNE          skip114
 	MOVL         16(AX), SI
 	LEAQ         (CX)(SI*8), SI
 	MOVL         20(AX), DI
@@ -1744,9 +1778,9 @@ skip109:
 	VBROADCASTSD (R8), Y11
 	VDIVPD       Y0, Y11, Y11
 	VUCOMISD     8(R8), X11
-	JLS          failed114
+	JLS          failed115
 	VUCOMISD     512(R8), X11
-	JCC          failed114
+	JCC          failed115
 	INCQ         R9
 	VMULPD       Y11, Y1, Y0
 	VFNMADD231PD Y1, Y0, Y4
@@ -1769,9 +1803,9 @@ skip109:
 	VBROADCASTSD (R8), Y0
 	VDIVPD       Y4, Y0, Y0
 	VUCOMISD     8(R8), X0
-	JLS          failed114
+	JLS          failed115
 	VUCOMISD     512(R8), X0
-	JCC          failed114
+	JCC          failed115
 	INCQ         R9
 	VMULPD       Y0, Y5, Y4
 	VFNMADD231PD Y5, Y4, Y7
@@ -1786,9 +1820,9 @@ skip109:
 	VBROADCASTSD (R8), Y0
 	VDIVPD       Y7, Y0, Y0
 	VUCOMISD     8(R8), X0
-	JLS          failed114
+	JLS          failed115
 	VUCOMISD     512(R8), X0
-	JCC          failed114
+	JCC          failed115
 	INCQ         R9
 	VMULPD       Y0, Y8, Y1
 	VFNMADD231PD Y8, Y1, Y9
@@ -1799,24 +1833,24 @@ skip109:
 	VBROADCASTSD (R8), Y0
 	VDIVPD       Y9, Y0, Y0
 	VUCOMISD     8(R8), X0
-	JLS          failed114
+	JLS          failed115
 	VUCOMISD     512(R8), X0
-	JCC          failed114
+	JCC          failed115
 	INCQ         R9
 	VSQRTPD      Y0, Y0
 	VMULPD       Y0, Y3, Y3
 	VMOVUPD      Y3, (SI)(BX*1)
-	JMP          next76
+	JMP          next77
 
-failed114:
+failed115:
 	MOVQ R9, ret+48(FP)
 	VZEROUPPER
 	RET
-	JMP next76
+	JMP next77
 
-skip113:
+skip114:
 	CMPQ           SI, $0x05
-	JNE            skip115
+	JNE            skip116
 	MOVL           16(AX), SI
 	LEAQ           (CX)(SI*8), SI
 	VBROADCASTF128 (SI), Y0
@@ -1839,11 +1873,11 @@ skip113:
 	VMOVUPD        Y4, (SI)(DX*2)
 	VBLENDPD       $0x08, (SI)(BX*1), Y1, Y1
 	VMOVUPD        Y1, (SI)(BX*1)
-	JMP            next76
+	JMP            next77
 
-skip115:
+skip116:
 	CMPQ    SI, $0x06
-	JNE     skip116
+	JNE     skip117
 	MOVL    16(AX), SI
 	LEAQ    (CX)(SI*8), SI
 	MOVQ    constants+40(FP), DI
@@ -1859,9 +1893,9 @@ skip115:
 	VMOVUPD (SI)(BX*1), Y0
 	VADDPD  192(DI), Y0, Y0
 	VMOVUPD Y0, (SI)(BX*1)
-	JMP     next76
+	JMP     next77
 
-skip116:
+skip117:
 	MOVQ $-1, AX
 	MOVQ AX, ret+48(FP)
 	VZEROUPPER

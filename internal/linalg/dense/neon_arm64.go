@@ -11,7 +11,7 @@ func panelNEON(p *panel, tiles int)
 func transposeNEON(dst *float64, dstStride int, src *float64, srcStride, tileRows, tileCols int)
 
 //go:noescape
-func sumProductsNEON(registers *float64, code *int32, length int)
+func sumProductsNEON(registers *float64, code *int32, groups int)
 
 // addFourRowsNEON adds a weighted sum of four rows to y. cols is a positive multiple of four.
 //

@@ -169,36 +169,53 @@ across:
 	CBNZ   R4, down
 	RET
 
-// func sumProductsNEON(registers *float64, code *int32, length int)
+// TERM adds the product of the next pair of registers to a sum.
+#define TERM(a, b, c, d) \
+	LDPW.P 8(R1), (R5, R6); \
+	ADD    R5<<3, R0, R5; \
+	ADD    R6<<3, R0, R6; \
+	VLD1   (R5), [V0.D2, V1.D2, V2.D2, V3.D2]; \
+	VLD1   (R6), [V4.D2, V5.D2, V6.D2, V7.D2]; \
+	VFMLA  V0.D2, V4.D2, a.D2; \
+	VFMLA  V1.D2, V5.D2, b.D2; \
+	VFMLA  V2.D2, V6.D2, c.D2; \
+	VFMLA  V3.D2, V7.D2, d.D2
+
+#define KEEP(place, a, b, c, d) \
+	ADD  place<<3, R0, place; \
+	VST1 [a.D2, b.D2, c.D2, d.D2], (place)
+
+// func sumProductsNEON(registers *float64, code *int32, groups int)
 TEXT ·sumProductsNEON(SB), NOSPLIT, $0-24
 	MOVD registers+0(FP), R0
 	MOVD code+8(FP), R1
-	MOVD length+16(FP), R2
-	ADD  R2<<2, R1, R2
+	MOVD groups+16(FP), R2
 
-instruction:
-	LDPW.P 8(R1), (R3, R4)
-	CLEAR(V0, V1, V2, V3)
-	CBZ    R4, store
+group:
+	MOVWU.P 4(R1), R4
+	LDPW.P  8(R1), (R7, R8)
+	LDPW.P  8(R1), (R9, R10)
+	CLEAR(V16, V17, V18, V19)
+	CLEAR(V20, V21, V22, V23)
+	CLEAR(V24, V25, V26, V27)
+	CLEAR(V28, V29, V30, V31)
+	CBZ     R4, store
 
 term:
-	LDPW.P 8(R1), (R5, R6)
-	ADD    R5<<6, R0, R5
-	ADD    R6<<6, R0, R6
-	VLD1   (R5), [V4.D2, V5.D2, V6.D2, V7.D2]
-	VLD1   (R6), [V8.D2, V9.D2, V10.D2, V11.D2]
-	VFMLA  V4.D2, V8.D2, V0.D2
-	VFMLA  V5.D2, V9.D2, V1.D2
-	VFMLA  V6.D2, V10.D2, V2.D2
-	VFMLA  V7.D2, V11.D2, V3.D2
-	SUB    $1, R4
-	CBNZ   R4, term
+	TERM(V16, V17, V18, V19)
+	TERM(V20, V21, V22, V23)
+	TERM(V24, V25, V26, V27)
+	TERM(V28, V29, V30, V31)
+	SUB  $1, R4
+	CBNZ R4, term
 
 store:
-	ADD  R3<<6, R0, R3
-	VST1 [V0.D2, V1.D2, V2.D2, V3.D2], (R3)
-	CMP  R2, R1
-	BLO  instruction
+	KEEP(R7, V16, V17, V18, V19)
+	KEEP(R8, V20, V21, V22, V23)
+	KEEP(R9, V24, V25, V26, V27)
+	KEEP(R10, V28, V29, V30, V31)
+	SUB  $1, R2
+	CBNZ R2, group
 	RET
 
 // NEXT loads four more values of each of the rows at R1-R4.

@@ -8,7 +8,7 @@ package dense
 func transposeAVX512(dst *float64, dstStride int, src *float64, srcStride int, tileRows int, tileCols int)
 
 //go:noescape
-func sumProductsAVX512(registers *float64, code *int32, length int, streams *uintptr)
+func sumProductsAVX512(registers *float64, code *int32, groups int, streams *uintptr)
 
 //go:noescape
 func runAVX512(code *int32, work *float64, stride int, record *float64, streams *uintptr, constants *float64) int

@@ -84,45 +84,67 @@ done2:
 	VZEROUPPER
 	RET
 
-// func sumProductsAVX512(registers *float64, code *int32, length int, streams *uintptr)
+// func sumProductsAVX512(registers *float64, code *int32, groups int, streams *uintptr)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
 TEXT ·sumProductsAVX512(SB), NOSPLIT, $0-32
-	MOVQ registers+0(FP), AX
-	MOVQ code+8(FP), CX
-	MOVQ length+16(FP), DX
-	LEAQ (CX)(DX*4), DX
-	MOVQ streams+24(FP), BX
-	MOVQ (BX), SI
-	MOVQ 16(BX), DI
+	MOVQ  registers+0(FP), AX
+	MOVQ  code+8(FP), CX
+	MOVQ  streams+24(FP), DX
+	MOVQ  (DX), BX
+	MOVQ  16(DX), SI
+	MOVQ  groups+16(FP), DI
+	TESTQ DI, DI
+	JE    done6
 
-next5:
+loop5:
+	PREFETCHT1 (BX)
+	ADDQ       8(DX), BX
 	PREFETCHT1 (SI)
-	ADDQ       8(BX), SI
-	PREFETCHT1 (DI)
-	ADDQ       24(BX), DI
-	MOVL       (CX), R8
-	SHLQ       $0x06, R8
-	MOVL       4(CX), R9
-	ADDQ       $0x08, CX
+	ADDQ       24(DX), SI
+	MOVQ       CX, R8
+	ADDQ       $0x14, CX
 	VXORPD     Z0, Z0, Z0
+	VXORPD     Z1, Z1, Z1
+	VXORPD     Z2, Z2, Z2
+	VXORPD     Z3, Z3, Z3
+	MOVL       (R8), R9
 	TESTQ      R9, R9
-	JE         done7
+	JE         done8
 
-loop6:
+loop7:
 	MOVL        (CX), R10
-	SHLQ        $0x06, R10
 	MOVL        4(CX), R11
-	SHLQ        $0x06, R11
-	VMOVUPD     (AX)(R10*1), Z1
-	VFMADD231PD (AX)(R11*1), Z1, Z0
-	ADDQ        $0x08, CX
+	VMOVUPD     (AX)(R10*8), Z4
+	VFMADD231PD (AX)(R11*8), Z4, Z0
+	MOVL        8(CX), R10
+	MOVL        12(CX), R11
+	VMOVUPD     (AX)(R10*8), Z4
+	VFMADD231PD (AX)(R11*8), Z4, Z1
+	MOVL        16(CX), R10
+	MOVL        20(CX), R11
+	VMOVUPD     (AX)(R10*8), Z4
+	VFMADD231PD (AX)(R11*8), Z4, Z2
+	MOVL        24(CX), R10
+	MOVL        28(CX), R11
+	VMOVUPD     (AX)(R10*8), Z4
+	VFMADD231PD (AX)(R11*8), Z4, Z3
+	ADDQ        $0x20, CX
 	DECQ        R9
-	JNE         loop6
+	JNE         loop7
 
-done7:
-	VMOVUPD Z0, (AX)(R8*1)
-	CMPQ    CX, DX
-	JCS     next5
+done8:
+	MOVL    4(R8), R9
+	VMOVUPD Z0, (AX)(R9*8)
+	MOVL    8(R8), R9
+	VMOVUPD Z1, (AX)(R9*8)
+	MOVL    12(R8), R9
+	VMOVUPD Z2, (AX)(R9*8)
+	MOVL    16(R8), R8
+	VMOVUPD Z3, (AX)(R8*8)
+	DECQ    DI
+	JNE     loop5
+
+done6:
 	VZEROUPPER
 	RET
 
@@ -136,11 +158,11 @@ TEXT ·runAVX512(SB), NOSPLIT, $0-56
 	LEAQ (DX)(DX*2), BX
 	SUBQ $0x24, AX
 
-next8:
+next9:
 	ADDQ       $0x24, AX
 	MOVL       (AX), SI
 	CMPQ       SI, $0x00
-	JNE        skip9
+	JNE        skip10
 	MOVQ       streams+32(FP), SI
 	MOVQ       (SI), DI
 	PREFETCHT1 (DI)
@@ -176,9 +198,9 @@ next8:
 	SHLQ       $0x03, R10
 	LEAQ       (R9)(R9*2), R13
 	CMPQ       R12, $0x03
-	JNE        skip10
+	JNE        skip11
 	TESTB      $0x01, 4(AX)
-	JNE        keep11
+	JNE        keep12
 	VXORPD     Z0, Z0, Z0
 	VXORPD     Z1, Z1, Z1
 	VXORPD     Z2, Z2, Z2
@@ -203,9 +225,9 @@ next8:
 	VXORPD     Z21, Z21, Z21
 	VXORPD     Z22, Z22, Z22
 	VXORPD     Z23, Z23, Z23
-	JMP        start12
+	JMP        start13
 
-keep11:
+keep12:
 	LEAQ    (SI)(DX*4), R12
 	VMOVUPD (SI), Z0
 	VMOVUPD 64(SI), Z1
@@ -232,14 +254,14 @@ keep11:
 	VMOVUPD 64(R12)(BX*1), Z22
 	VMOVUPD 128(R12)(BX*1), Z23
 
-start12:
+start13:
 	TESTB $0x02, 4(AX)
-	JNE   negate13
+	JNE   negate14
 	LEAQ  (DI)(R9*4), R12
 	TESTQ R11, R11
-	JE    done15
+	JE    done16
 
-loop14:
+loop15:
 	VMOVUPD      (R8), Z24
 	VMOVUPD      64(R8), Z25
 	VMOVUPD      128(R8), Z26
@@ -279,9 +301,9 @@ loop14:
 	ADDQ         R10, R12
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop14
+	JNE          loop15
 
-done15:
+done16:
 	LEAQ    (SI)(DX*4), DI
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
@@ -307,14 +329,14 @@ done15:
 	VMOVUPD Z21, (DI)(BX*1)
 	VMOVUPD Z22, 64(DI)(BX*1)
 	VMOVUPD Z23, 128(DI)(BX*1)
-	JMP     next8
+	JMP     next9
 
-negate13:
+negate14:
 	LEAQ  (DI)(R9*4), R12
 	TESTQ R11, R11
-	JE    done17
+	JE    done18
 
-loop16:
+loop17:
 	VMOVUPD      (R8), Z24
 	VMOVUPD      64(R8), Z25
 	VMOVUPD      128(R8), Z26
@@ -354,9 +376,9 @@ loop16:
 	ADDQ         R10, R12
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop16
+	JNE          loop17
 
-done17:
+done18:
 	LEAQ    (SI)(DX*4), DI
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
@@ -382,13 +404,13 @@ done17:
 	VMOVUPD Z21, (DI)(BX*1)
 	VMOVUPD Z22, 64(DI)(BX*1)
 	VMOVUPD Z23, 128(DI)(BX*1)
-	JMP     next8
+	JMP     next9
 
-skip10:
+skip11:
 	CMPQ   R12, $0x02
-	JNE    skip18
+	JNE    skip19
 	TESTB  $0x01, 4(AX)
-	JNE    keep19
+	JNE    keep20
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -405,9 +427,9 @@ skip10:
 	VXORPD Z13, Z13, Z13
 	VXORPD Z14, Z14, Z14
 	VXORPD Z15, Z15, Z15
-	JMP    start20
+	JMP    start21
 
-keep19:
+keep20:
 	LEAQ    (SI)(DX*4), R12
 	VMOVUPD (SI), Z0
 	VMOVUPD 64(SI), Z1
@@ -426,14 +448,14 @@ keep19:
 	VMOVUPD (R12)(BX*1), Z14
 	VMOVUPD 64(R12)(BX*1), Z15
 
-start20:
+start21:
 	TESTB $0x02, 4(AX)
-	JNE   negate21
+	JNE   negate22
 	LEAQ  (DI)(R9*4), R12
 	TESTQ R11, R11
-	JE    done23
+	JE    done24
 
-loop22:
+loop23:
 	VMOVUPD      (R8), Z16
 	VMOVUPD      64(R8), Z17
 	VBROADCASTSD (DI), Z18
@@ -464,9 +486,9 @@ loop22:
 	ADDQ         R10, R12
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop22
+	JNE          loop23
 
-done23:
+done24:
 	LEAQ    (SI)(DX*4), DI
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
@@ -484,14 +506,14 @@ done23:
 	VMOVUPD Z13, 64(DI)(DX*2)
 	VMOVUPD Z14, (DI)(BX*1)
 	VMOVUPD Z15, 64(DI)(BX*1)
-	JMP     next8
+	JMP     next9
 
-negate21:
+negate22:
 	LEAQ  (DI)(R9*4), R12
 	TESTQ R11, R11
-	JE    done25
+	JE    done26
 
-loop24:
+loop25:
 	VMOVUPD      (R8), Z16
 	VMOVUPD      64(R8), Z17
 	VBROADCASTSD (DI), Z18
@@ -522,9 +544,9 @@ loop24:
 	ADDQ         R10, R12
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop24
+	JNE          loop25
 
-done25:
+done26:
 	LEAQ    (SI)(DX*4), DI
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, 64(SI)
@@ -542,13 +564,13 @@ done25:
 	VMOVUPD Z13, 64(DI)(DX*2)
 	VMOVUPD Z14, (DI)(BX*1)
 	VMOVUPD Z15, 64(DI)(BX*1)
-	JMP     next8
+	JMP     next9
 
-skip18:
+skip19:
 	CMPQ   R12, $0x01
-	JNE    skip26
+	JNE    skip27
 	TESTB  $0x01, 4(AX)
-	JNE    keep27
+	JNE    keep28
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -557,9 +579,9 @@ skip18:
 	VXORPD Z5, Z5, Z5
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
-	JMP    start28
+	JMP    start29
 
-keep27:
+keep28:
 	LEAQ    (SI)(DX*4), R12
 	VMOVUPD (SI), Z0
 	VMOVUPD (SI)(DX*1), Z1
@@ -570,14 +592,14 @@ keep27:
 	VMOVUPD (R12)(DX*2), Z6
 	VMOVUPD (R12)(BX*1), Z7
 
-start28:
+start29:
 	TESTB $0x02, 4(AX)
-	JNE   negate29
+	JNE   negate30
 	LEAQ  (DI)(R9*4), R12
 	TESTQ R11, R11
-	JE    done31
+	JE    done32
 
-loop30:
+loop31:
 	VMOVUPD      (R8), Z8
 	VBROADCASTSD (DI), Z9
 	VFMADD231PD  Z8, Z9, Z0
@@ -599,9 +621,9 @@ loop30:
 	ADDQ         R10, R12
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop30
+	JNE          loop31
 
-done31:
+done32:
 	LEAQ    (SI)(DX*4), DI
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, (SI)(DX*1)
@@ -611,14 +633,14 @@ done31:
 	VMOVUPD Z5, (DI)(DX*1)
 	VMOVUPD Z6, (DI)(DX*2)
 	VMOVUPD Z7, (DI)(BX*1)
-	JMP     next8
+	JMP     next9
 
-negate29:
+negate30:
 	LEAQ  (DI)(R9*4), R12
 	TESTQ R11, R11
-	JE    done33
+	JE    done34
 
-loop32:
+loop33:
 	VMOVUPD      (R8), Z8
 	VBROADCASTSD (DI), Z9
 	VFNMADD231PD Z8, Z9, Z0
@@ -640,9 +662,9 @@ loop32:
 	ADDQ         R10, R12
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop32
+	JNE          loop33
 
-done33:
+done34:
 	LEAQ    (SI)(DX*4), DI
 	VMOVUPD Z0, (SI)
 	VMOVUPD Z1, (SI)(DX*1)
@@ -652,23 +674,23 @@ done33:
 	VMOVUPD Z5, (DI)(DX*1)
 	VMOVUPD Z6, (DI)(DX*2)
 	VMOVUPD Z7, (DI)(BX*1)
-	JMP     next8
+	JMP     next9
 
-skip26:
-	JMP next8
+skip27:
+	JMP next9
 
-skip9:
+skip10:
 	CMPQ  SI, $0x01
-	JNE   skip34
+	JNE   skip35
 	MOVL  16(AX), SI
 	LEAQ  (CX)(SI*8), SI
 	MOVL  20(AX), DI
 	LEAQ  (CX)(DI*8), DI
 	MOVL  12(AX), R8
 	TESTQ R8, R8
-	JE    done36
+	JE    done37
 
-loop35:
+loop36:
 	LEAQ            (DI)(DX*4), R9
 	VBROADCASTF64X4 (DI), Z0
 	VINSERTF64X4    $0x01, (DI)(DX*2), Z0, Z0
@@ -714,14 +736,14 @@ loop35:
 	ADDQ            $0x00000040, DI
 	LEAQ            (SI)(DX*8), SI
 	DECQ            R8
-	JNE             loop35
+	JNE             loop36
 
-done36:
-	JMP next8
+done37:
+	JMP next9
 
-skip34:
+skip35:
 	CMPQ  SI, $0x02
-	JNE   skip37
+	JNE   skip38
 	MOVL  16(AX), SI
 	LEAQ  (CX)(SI*8), SI
 	MOVQ  record+24(FP), DI
@@ -732,28 +754,28 @@ skip34:
 	SHLQ  $0x05, R9
 	MOVL  12(AX), R10
 	TESTQ R10, R10
-	JE    done39
+	JE    done40
 
-loop38:
+loop39:
 	XORQ R11, R11
 
-copy40:
+copy41:
 	VMOVUPD (SI)(R11*1), Y0
 	VMOVUPD Y0, (R8)(R11*1)
 	ADDQ    $0x20, R11
 	CMPQ    R11, R9
-	JCS     copy40
+	JCS     copy41
 	LEAQ    (SI)(DX*1), SI
 	LEAQ    (R8)(DI*8), R8
 	DECQ    R10
-	JNE     loop38
+	JNE     loop39
 
-done39:
-	JMP next8
+done40:
+	JMP next9
 
-skip37:
+skip38:
 	CMPQ  SI, $0x03
-	JNE   skip41
+	JNE   skip42
 	MOVL  16(AX), SI
 	LEAQ  (CX)(SI*8), SI
 	MOVQ  record+24(FP), DI
@@ -764,28 +786,28 @@ skip37:
 	SHLQ  $0x05, R9
 	MOVL  12(AX), R10
 	TESTQ R10, R10
-	JE    done43
+	JE    done44
 
-loop42:
+loop43:
 	XORQ R11, R11
 
-copy44:
+copy45:
 	VMOVUPD (R8)(R11*1), Y0
 	VMOVUPD Y0, (SI)(R11*1)
 	ADDQ    $0x20, R11
 	CMPQ    R11, R9
-	JCS     copy44
+	JCS     copy45
 	LEAQ    (SI)(DX*1), SI
 	LEAQ    (R8)(DI*8), R8
 	DECQ    R10
-	JNE     loop42
+	JNE     loop43
 
-done43:
-	JMP next8
+done44:
+	JMP next9
 
-skip41:
+skip42:
 	CMPQ         SI, $0x04
-	JNE          skip45
+	JNE          skip46
 	MOVL         16(AX), SI
 	LEAQ         (CX)(SI*8), SI
 	LEAQ         (SI)(DX*4), DI
@@ -808,9 +830,9 @@ skip41:
 	VPERMPD      Z0, Z10, Z10
 	VDIVPD       Z10, Z9, Z9
 	VUCOMISD     8(R10), X9
-	JLS          failed46
+	JLS          failed47
 	VUCOMISD     512(R10), X9
-	JCC          failed46
+	JCC          failed47
 	INCQ         R11
 	VBROADCASTSD lane1<>+0(SB), Z10
 	VPERMPD      Z0, Z10, Z10
@@ -862,9 +884,9 @@ skip41:
 	VPERMPD      Z1, Z9, Z9
 	VDIVPD       Z9, Z8, Z8
 	VUCOMISD     8(R10), X8
-	JLS          failed46
+	JLS          failed47
 	VUCOMISD     512(R10), X8
-	JCC          failed46
+	JCC          failed47
 	INCQ         R11
 	VBROADCASTSD lane2<>+0(SB), Z9
 	VPERMPD      Z1, Z9, Z9
@@ -904,9 +926,9 @@ skip41:
 	VPERMPD      Z2, Z8, Z8
 	VDIVPD       Z8, Z1, Z1
 	VUCOMISD     8(R10), X1
-	JLS          failed46
+	JLS          failed47
 	VUCOMISD     512(R10), X1
-	JCC          failed46
+	JCC          failed47
 	INCQ         R11
 	VBROADCASTSD lane3<>+0(SB), Z8
 	VPERMPD      Z2, Z8, Z8
@@ -941,9 +963,9 @@ skip41:
 	VPERMPD      Z3, Z2, Z2
 	VDIVPD       Z2, Z1, Z1
 	VUCOMISD     8(R10), X1
-	JLS          failed46
+	JLS          failed47
 	VUCOMISD     512(R10), X1
-	JCC          failed46
+	JCC          failed47
 	INCQ         R11
 	VBROADCASTSD lane4<>+0(SB), Z2
 	VPERMPD      Z3, Z2, Z2
@@ -973,9 +995,9 @@ skip41:
 	VPERMPD      Z4, Z2, Z2
 	VDIVPD       Z2, Z1, Z1
 	VUCOMISD     8(R10), X1
-	JLS          failed46
+	JLS          failed47
 	VUCOMISD     512(R10), X1
-	JCC          failed46
+	JCC          failed47
 	INCQ         R11
 	VBROADCASTSD lane5<>+0(SB), Z2
 	VPERMPD      Z4, Z2, Z2
@@ -1000,9 +1022,9 @@ skip41:
 	VPERMPD      Z5, Z2, Z2
 	VDIVPD       Z2, Z1, Z1
 	VUCOMISD     8(R10), X1
-	JLS          failed46
+	JLS          failed47
 	VUCOMISD     512(R10), X1
-	JCC          failed46
+	JCC          failed47
 	INCQ         R11
 	VBROADCASTSD lane6<>+0(SB), Z2
 	VPERMPD      Z5, Z2, Z2
@@ -1022,9 +1044,9 @@ skip41:
 	VPERMPD      Z6, Z2, Z2
 	VDIVPD       Z2, Z1, Z1
 	VUCOMISD     8(R10), X1
-	JLS          failed46
+	JLS          failed47
 	VUCOMISD     512(R10), X1
-	JCC          failed46
+	JCC          failed47
 	INCQ         R11
 	VBROADCASTSD lane7<>+0(SB), Z2
 	VPERMPD      Z6, Z2, Z2
@@ -1039,24 +1061,24 @@ skip41:
 	VPERMPD      Z7, Z2, Z2
 	VDIVPD       Z2, Z1, Z1
 	VUCOMISD     8(R10), X1
-	JLS          failed46
+	JLS          failed47
 	VUCOMISD     512(R10), X1
-	JCC          failed46
+	JCC          failed47
 	INCQ         R11
 	VSQRTPD      Z1, Z1
 	VMULPD       Z1, Z0, Z0
 	VMOVUPD      Z0, (DI)(BX*1)
-	JMP          next8
+	JMP          next9
 
-failed46:
+failed47:
 	MOVQ R11, ret+48(FP)
 	VZEROUPPER
 	RET
-	JMP next8
+	JMP next9
 
-skip45:
+skip46:
 	CMPQ            SI, $0x05
-	JNE             skip47
+	JNE             skip48
 	MOVL            16(AX), SI
 	LEAQ            (CX)(SI*8), SI
 	LEAQ            (SI)(DX*4), DI
@@ -1124,11 +1146,11 @@ skip45:
 	KMOVB           SI, K1
 	VBLENDMPD       (DI)(BX*1), Z1, K1, Z1
 	VMOVUPD         Z1, (DI)(BX*1)
-	JMP             next8
+	JMP             next9
 
-skip47:
+skip48:
 	CMPQ    SI, $0x06
-	JNE     skip48
+	JNE     skip49
 	MOVL    16(AX), SI
 	LEAQ    (CX)(SI*8), SI
 	LEAQ    (SI)(DX*4), DI
@@ -1157,9 +1179,9 @@ skip47:
 	VMOVUPD (DI)(BX*1), Z0
 	VADDPD  448(R8), Z0, Z0
 	VMOVUPD Z0, (DI)(BX*1)
-	JMP     next8
+	JMP     next9
 
-skip48:
+skip49:
 	MOVQ $-1, AX
 	MOVQ AX, ret+48(FP)
 	VZEROUPPER

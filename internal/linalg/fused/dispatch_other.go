@@ -44,3 +44,7 @@ func scatterEndsAVX(_, _, _, _, _ []float64) { panic(noAssembly) }
 func scatterStartsAVX(_, _, _, _, _ []float64) { panic(noAssembly) }
 
 func pullAVX(_, _, _, _ []float64, _ float64) float64 { panic(noAssembly) }
+
+func ringTangentAVX(_, _, _, _, _, _, _, _ []float64, _, _ float64) { panic(noAssembly) }
+
+func ringAdjointAVX(_, _, _, _, _, _, _, _, _ []float64, _, _ float64) { panic(noAssembly) }

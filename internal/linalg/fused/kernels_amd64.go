@@ -60,3 +60,9 @@ func scatterStartsAVX(v0 []float64, t0 []float64, w []float64, back []float64, h
 
 //go:noescape
 func pullAVX(dst []float64, values []float64, fitted []float64, weight []float64, scale float64) (sum float64)
+
+//go:noescape
+func ringTangentAVX(dst []float64, xFar []float64, xNear []float64, xBack []float64, vFar []float64, vNear []float64, vSelf []float64, vBack []float64, speed float64, damping float64)
+
+//go:noescape
+func ringAdjointAVX(dst []float64, xFar []float64, xNear []float64, xBack []float64, xBeyond []float64, wNear []float64, wSelf []float64, wBack []float64, wBeyond []float64, speed float64, damping float64)

@@ -1350,3 +1350,161 @@ singlesTest:
 	VZEROUPPER
 	MOVSD X1, sum+104(FP)
 	RET
+
+// func ringTangentAVX(dst []float64, xFar []float64, xNear []float64, xBack []float64, vFar []float64, vNear []float64, vSelf []float64, vBack []float64, speed float64, damping float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·ringTangentAVX(SB), NOSPLIT, $0-208
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         xFar_base+24(FP), DX
+	MOVQ         xNear_base+48(FP), BX
+	MOVQ         xBack_base+72(FP), SI
+	MOVQ         vFar_base+96(FP), DI
+	MOVQ         vNear_base+120(FP), R8
+	MOVQ         vSelf_base+144(FP), R9
+	MOVQ         vBack_base+168(FP), R10
+	VBROADCASTSD speed+192(FP), Y0
+	VBROADCASTSD damping+200(FP), Y1
+	MOVQ         dst_len+8(FP), R11
+	MOVQ         R11, R12
+	ANDQ         $-4, R12
+	XORQ         AX, AX
+	JMP          vectorsTest
+
+vectors:
+	PREFETCHT0   1024(CX)(AX*8)
+	PREFETCHT0   1024(R10)(AX*8)
+	PREFETCHT0   1024(DI)(AX*8)
+	PREFETCHT0   1024(R8)(AX*8)
+	PREFETCHT0   1024(R9)(AX*8)
+	PREFETCHT0   1024(SI)(AX*8)
+	PREFETCHT0   1024(DX)(AX*8)
+	PREFETCHT0   1024(BX)(AX*8)
+	VMOVUPD      (R8)(AX*8), Y2
+	VMOVUPD      (SI)(AX*8), Y3
+	VMOVUPD      (DX)(AX*8), Y4
+	VSUBPD       Y4, Y3, Y3
+	VMULPD       Y3, Y2, Y2
+	VMOVUPD      (BX)(AX*8), Y3
+	VMOVUPD      (R10)(AX*8), Y4
+	VMOVUPD      (DI)(AX*8), Y5
+	VSUBPD       Y5, Y4, Y4
+	VMOVAPD      Y2, Y2
+	VFMADD231PD  Y3, Y4, Y2
+	VMULPD       Y2, Y0, Y2
+	VMOVUPD      (R9)(AX*8), Y3
+	VMOVAPD      Y2, Y2
+	VFNMADD231PD Y1, Y3, Y2
+	VMOVUPD      Y2, (CX)(AX*8)
+	ADDQ         $0x04, AX
+
+vectorsTest:
+	CMPQ AX, R12
+	JL   vectors
+	JMP  singlesTest
+
+singles:
+	VBROADCASTSD (R8)(AX*8), Y2
+	VBROADCASTSD (SI)(AX*8), Y3
+	VBROADCASTSD (DX)(AX*8), Y4
+	VSUBPD       Y4, Y3, Y3
+	VMULPD       Y3, Y2, Y2
+	VBROADCASTSD (BX)(AX*8), Y3
+	VBROADCASTSD (R10)(AX*8), Y4
+	VBROADCASTSD (DI)(AX*8), Y5
+	VSUBPD       Y5, Y4, Y4
+	VMOVAPD      Y2, Y2
+	VFMADD231PD  Y3, Y4, Y2
+	VMULPD       Y2, Y0, Y2
+	VBROADCASTSD (R9)(AX*8), Y3
+	VMOVAPD      Y2, Y2
+	VFNMADD231PD Y1, Y3, Y2
+	VMOVSD       X2, (CX)(AX*8)
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ AX, R11
+	JL   singles
+	VZEROUPPER
+	RET
+
+// func ringAdjointAVX(dst []float64, xFar []float64, xNear []float64, xBack []float64, xBeyond []float64, wNear []float64, wSelf []float64, wBack []float64, wBeyond []float64, speed float64, damping float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·ringAdjointAVX(SB), NOSPLIT, $0-232
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         xFar_base+24(FP), DX
+	MOVQ         xNear_base+48(FP), BX
+	MOVQ         xBack_base+72(FP), SI
+	MOVQ         xBeyond_base+96(FP), DI
+	MOVQ         wNear_base+120(FP), R8
+	MOVQ         wSelf_base+144(FP), R9
+	MOVQ         wBack_base+168(FP), R10
+	MOVQ         wBeyond_base+192(FP), R11
+	VBROADCASTSD speed+216(FP), Y0
+	VBROADCASTSD damping+224(FP), Y1
+	MOVQ         dst_len+8(FP), R12
+	MOVQ         R12, R13
+	ANDQ         $-4, R13
+	XORQ         AX, AX
+	JMP          vectorsTest
+
+vectors:
+	PREFETCHT0   1024(CX)(AX*8)
+	PREFETCHT0   1024(R10)(AX*8)
+	PREFETCHT0   1024(R11)(AX*8)
+	PREFETCHT0   1024(R8)(AX*8)
+	PREFETCHT0   1024(R9)(AX*8)
+	PREFETCHT0   1024(SI)(AX*8)
+	PREFETCHT0   1024(DI)(AX*8)
+	PREFETCHT0   1024(DX)(AX*8)
+	PREFETCHT0   1024(BX)(AX*8)
+	VMOVUPD      (R10)(AX*8), Y2
+	VMOVUPD      (DI)(AX*8), Y3
+	VMOVUPD      (BX)(AX*8), Y4
+	VSUBPD       Y4, Y3, Y3
+	VMULPD       Y3, Y2, Y2
+	VMOVUPD      (R8)(AX*8), Y3
+	VMOVUPD      (DX)(AX*8), Y4
+	VMOVAPD      Y2, Y2
+	VFMADD231PD  Y3, Y4, Y2
+	VMOVUPD      (R11)(AX*8), Y3
+	VMOVUPD      (SI)(AX*8), Y4
+	VMOVAPD      Y2, Y2
+	VFNMADD231PD Y3, Y4, Y2
+	VMULPD       Y2, Y0, Y2
+	VMOVUPD      (R9)(AX*8), Y3
+	VMOVAPD      Y2, Y2
+	VFNMADD231PD Y1, Y3, Y2
+	VMOVUPD      Y2, (CX)(AX*8)
+	ADDQ         $0x04, AX
+
+vectorsTest:
+	CMPQ AX, R13
+	JL   vectors
+	JMP  singlesTest
+
+singles:
+	VBROADCASTSD (R10)(AX*8), Y2
+	VBROADCASTSD (DI)(AX*8), Y3
+	VBROADCASTSD (BX)(AX*8), Y4
+	VSUBPD       Y4, Y3, Y3
+	VMULPD       Y3, Y2, Y2
+	VBROADCASTSD (R8)(AX*8), Y3
+	VBROADCASTSD (DX)(AX*8), Y4
+	VMOVAPD      Y2, Y2
+	VFMADD231PD  Y3, Y4, Y2
+	VBROADCASTSD (R11)(AX*8), Y3
+	VBROADCASTSD (SI)(AX*8), Y4
+	VMOVAPD      Y2, Y2
+	VFNMADD231PD Y3, Y4, Y2
+	VMULPD       Y2, Y0, Y2
+	VBROADCASTSD (R9)(AX*8), Y3
+	VMOVAPD      Y2, Y2
+	VFNMADD231PD Y1, Y3, Y2
+	VMOVSD       X2, (CX)(AX*8)
+	ADDQ         $0x01, AX
+
+singlesTest:
+	CMPQ AX, R12
+	JL   singles
+	VZEROUPPER
+	RET

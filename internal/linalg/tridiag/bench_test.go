@@ -31,7 +31,7 @@ func BenchmarkPasses(b *testing.B) {
 	}{
 		{full, 100_000, []int{1, 2, 3, 4}},
 		{full, 10_000, []int{5, 6, 7, 8, 12, 16}},
-		{banded, 2049, []int{40, 64, 128}},
+		{ring, 2049, []int{40, 64, 128}},
 	} {
 		for _, dim := range c.dims {
 			b.Run(fmt.Sprintf("%s/D=%d", c.name, dim), func(b *testing.B) {

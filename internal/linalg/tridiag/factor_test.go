@@ -134,7 +134,7 @@ func testAgainstGonum(t *testing.T) {
 			}
 		}
 	}
-	compare(t, &f, randomMatrix(random, 7, 41, banded, false), 1e-13)
+	compare(t, &f, randomMatrix(random, 7, 41, ring, false), 1e-13)
 }
 
 // A chain of weakly observed states with strongly correlated model errors, the
@@ -173,7 +173,7 @@ func TestScaleOfComponents(t *testing.T) {
 	random := newRandom()
 	for _, dim := range []int{1, 3, 4, 10, 45} {
 		const blocks = 9
-		m := randomMatrix(random, blocks, dim, banded, true)
+		m := randomMatrix(random, blocks, dim, ring, true)
 		x, scales := randomVector(random, blocks*dim), make([]float64, blocks*dim)
 		scaled := slices.Clone(x)
 		for i := range scales {
@@ -204,7 +204,7 @@ var longCases = []struct{ blocks, dim int }{{20_000, 3}, {3001, 9}, {300, 41}}
 func TestSameOnAnyNumberOfCores(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	for _, c := range longCases {
-		m := randomMatrix(newRandom(), c.blocks, c.dim, banded, false)
+		m := randomMatrix(newRandom(), c.blocks, c.dim, ring, false)
 		right := randomVector(newRandom(), c.blocks*c.dim)
 		var results [2][]float64
 		for i, cores := range []int{1, 4} {
@@ -238,7 +238,7 @@ func TestSameOnAnyNumberOfCores(t *testing.T) {
 
 func TestSteadyStateDoesNotAllocate(t *testing.T) {
 	for _, dim := range []int{3, 9, 41} {
-		m := randomMatrix(newRandom(), 20, dim, banded, false)
+		m := randomMatrix(newRandom(), 20, dim, ring, false)
 		f, x, ctx := factorized(t, m), make([]float64, 20*dim), t.Context()
 		allocations := testing.AllocsPerRun(3, func() {
 			must(t, f.Factorize(ctx, m))
@@ -261,7 +261,7 @@ func TestBytesBoundsTheMemory(t *testing.T) {
 		return int64(stats.HeapAlloc)
 	}
 	for _, c := range []struct{ blocks, dim int }{{5000, 3}, {1000, 9}, {50, 64}, {1, 130}} {
-		for _, p := range []pattern{full, banded} {
+		for _, p := range []pattern{full, ring} {
 			m := randomMatrix(newRandom(), c.blocks, c.dim, p, false)
 			before := inUse()
 			f := factorized(t, m)

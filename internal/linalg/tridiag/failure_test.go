@@ -30,7 +30,7 @@ func testUnusablePivots(t *testing.T) {
 		var f Factor
 		for _, value := range []float64{0, -1, math.NaN(), math.Inf(1), math.Inf(-1)} {
 			for block := range blocks {
-				m, component := randomMatrix(random, blocks, dim, banded, false), random.IntN(dim)
+				m, component := randomMatrix(random, blocks, dim, ring, false), random.IntN(dim)
 				m.setDiagonal(block, component, value)
 				wantPivot(t, f.Factorize(t.Context(), m), block, component)
 			}
@@ -42,7 +42,7 @@ func testUnusablePivots(t *testing.T) {
 		if err := f.Inverse(t.Context(), ignore); !errors.Is(err, fault.ErrInput) {
 			t.Errorf("Inverse without a factor: %v", err)
 		}
-		compare(t, &f, randomMatrix(random, blocks, dim, banded, false), 1e-13)
+		compare(t, &f, randomMatrix(random, blocks, dim, ring, false), 1e-13)
 	}
 }
 
@@ -68,7 +68,7 @@ func testEveryNonFiniteEntryIsFound(t *testing.T) {
 func TestTheFailureNearerItsEndIsReported(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	for _, c := range longCases {
-		m, last := randomMatrix(newRandom(), c.blocks, c.dim, banded, false), c.blocks-1
+		m, last := randomMatrix(newRandom(), c.blocks, c.dim, ring, false), c.blocks-1
 		for _, block := range []int{101, last - 100, 100, last - 3} {
 			m.setDiagonal(block, 1, -1)
 			for _, cores := range []int{1, 2} {
@@ -82,7 +82,7 @@ func TestTheFailureNearerItsEndIsReported(t *testing.T) {
 func TestAFailureStopsTheOtherSide(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	for _, c := range longCases {
-		m := randomMatrix(newRandom(), c.blocks, c.dim, banded, false)
+		m := randomMatrix(newRandom(), c.blocks, c.dim, ring, false)
 		m.setDiagonal(c.blocks-1, 0, -1)
 		var f Factor
 		wantPivot(t, f.Factorize(t.Context(), m), c.blocks-1, 0)
@@ -94,7 +94,7 @@ func TestAFailureStopsTheOtherSide(t *testing.T) {
 
 func TestCancellation(t *testing.T) {
 	for _, c := range longCases {
-		m := randomMatrix(newRandom(), c.blocks, c.dim, banded, false)
+		m := randomMatrix(newRandom(), c.blocks, c.dim, ring, false)
 		f := factorized(t, m)
 		for _, sweep := range []bool{false, true} {
 			ctx, cancel := context.WithCancel(t.Context())

@@ -8,7 +8,8 @@ type Matrix struct {
 	// once and with i ≤ j. It holds every (i, i).
 	DiagonalPattern [][2]int
 	// LinkPattern lists the stored entries (i, j) of the block that has its rows
-	// in block k and its columns in block k+1, each once.
+	// in block k and its columns in block k+1, each once. Solving is fastest if they
+	// are in the order of banded.Compare.
 	LinkPattern [][2]int
 	// Diagonal and Link hold the entries block after block, in pattern order.
 	Diagonal, Link []float64

@@ -3,8 +3,11 @@ package tridiag
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/assim/assim/internal/linalg/banded"
 )
 
 // pattern says which entries of a diagonal block and of a link are stored.
@@ -24,9 +27,9 @@ func scattered(dim, i, j int) bool { return rand.NewPCG(uint64(dim*i), uint64(j)
 
 var (
 	full     = pattern{"full", all, all}
-	banded   = pattern{"banded", cyclic(6, 6), cyclic(6, 6)}
+	ring     = pattern{"banded", cyclic(6, 6), cyclic(6, 6)}
 	patterns = []pattern{
-		full, banded,
+		full, ring,
 		{"lopsided", cyclic(1, 1), cyclic(0, 2)},
 		{"scattered", scattered, scattered},
 		{"triangular", none, func(_, i, j int) bool { return j < i }},
@@ -48,6 +51,7 @@ func randomMatrix(random *rand.Rand, blocks, dim int, p pattern, shuffle bool) *
 			}
 		}
 	}
+	slices.SortFunc(m.LinkPattern, banded.Compare)
 	if shuffle {
 		for _, list := range [][][2]int{m.DiagonalPattern, m.LinkPattern} {
 			random.Shuffle(len(list), func(a, b int) { list[a], list[b] = list[b], list[a] })

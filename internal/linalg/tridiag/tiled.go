@@ -3,6 +3,7 @@ package tridiag
 import (
 	"slices"
 
+	"github.com/assim/assim/internal/linalg/banded"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -34,14 +35,14 @@ type tiled struct {
 	// The positions in their squares of the stored entries.
 	diagonalPlaces, linkPlaces []int32
 
-	// A sparse link by rows and by columns, and padded vectors that end in a zero, for solving.
-	linkRows, linkColumns sparseRows
-	vector, first, second []float64
+	// The products with a sparse link, and padded vectors, for solving.
+	byLink, byLinkTransposed *banded.Product
+	vector, first, second    []float64
 }
 
 func newTiled(l *layout, side int) *tiled {
 	dim := l.dim
-	vector := func() []float64 { return dense.Aligned(dense.Padded(dim) + 1) }
+	vector := func() []float64 { return dense.Aligned(dense.Padded(dim)) }
 	s := &tiled{
 		layout: l, side: side, stride: dense.SquareStride(dim), linkSize: dim * dim,
 		work:   dense.Aligned(squares * dense.SquareSize(dim)),
@@ -58,7 +59,8 @@ func newTiled(l *layout, side int) *tiled {
 	// Small links gain nothing from being sparse.
 	if size := dense.Padded(len(l.linkPattern)); dim > 16 && 3*size <= dim*dim {
 		s.sparse, s.linkSize = true, size
-		s.linkRows, s.linkColumns = newSparseRows(l, side), newSparseRows(l, 1-side)
+		forms := [2]banded.Form{banded.Plain, banded.Transposed}
+		s.byLink, s.byLinkTransposed = banded.NewProduct(l.linkPattern, forms[side]), banded.NewProduct(l.linkPattern, forms[1-side])
 	}
 	s.plan()
 	return s

@@ -72,41 +72,46 @@ func transpose() {
 	leave()
 }
 
+// sumProducts runs the code of dense.Sums.
 func sumProducts() {
-	function("sumProducts", "func(registers *float64, code *int32, length int, streams *uintptr)")
-	registers, code, end := argument("registers"), argument("code"), argument("length")
-	LEAQ(Mem{Base: code, Index: end, Scale: 4}, end)
-	lane := func(field int) Mem {
-		index := GP64()
-		MOVL(at(code, 4*field), index.As32())
-		SHLQ(Imm(6), index)
-		return Mem{Base: registers, Index: index, Scale: 1}
-	}
-	streams, next := argument("streams"), label("next")
+	const together = 4
+	function("sumProducts", "func(registers *float64, code *int32, groups int, streams *uintptr)")
+	registers, code, streams := argument("registers"), argument("code"), argument("streams")
 	ahead := []reg.Register{clone(at(streams, 0)), clone(at(streams, 2*word))}
-	place(next)
-	for i, line := range ahead {
-		PREFETCHT1(at(line, 0))
-		ADDQ(at(streams, (2*i+1)*word), line)
+	field := func(from reg.Register, n int) reg.Register {
+		value := GP64()
+		MOVL(at(from, 4*n), value.As32())
+		return value
 	}
-	dst, count := lane(0), GP64()
-	MOVL(at(code, 4), count.As32())
-	ADDQ(Imm(8), code)
-	sums := []reg.VecVirtual{zero()}
-	if !*wide {
-		sums = append(sums, zero())
-	}
-	repeat(count, func() {
-		a, b := lane(0), lane(1)
-		for v, sum := range sums {
-			VFMADD231PD(b.Offset(v*vector), load(a.Offset(v*vector)), sum)
+	lane := func(from reg.Register, n int) Mem { return Mem{Base: registers, Index: field(from, n), Scale: word} }
+	repeat(argument("groups"), func() {
+		for i, line := range ahead {
+			PREFETCHT1(at(line, 0))
+			ADDQ(at(streams, (2*i+1)*word), line)
 		}
-		ADDQ(Imm(8), code)
+		header := clone(code)
+		ADDQ(Imm(4*(1+together)), code)
+		var sums [together][]reg.VecVirtual
+		for n := range sums {
+			for range 8 / lanes {
+				sums[n] = append(sums[n], zero())
+			}
+		}
+		repeat(field(header, 0), func() {
+			for n, parts := range sums {
+				a, b := lane(code, 2*n), lane(code, 2*n+1)
+				for v, sum := range parts {
+					VFMADD231PD(b.Offset(v*vector), load(a.Offset(v*vector)), sum)
+				}
+			}
+			ADDQ(Imm(8*together), code)
+		})
+		for n, parts := range sums {
+			dst := lane(header, 1+n)
+			for v, sum := range parts {
+				VMOVUPD(sum, dst.Offset(v*vector))
+			}
+		}
 	})
-	for v, sum := range sums {
-		VMOVUPD(sum, dst.Offset(v*vector))
-	}
-	CMPQ(code, end)
-	JCS(next)
 	leave()
 }
