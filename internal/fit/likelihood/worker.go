@@ -50,9 +50,8 @@ func (p *Problem) NewWorker(ctx context.Context) *Worker {
 
 // Descent adjusts Descend.
 type Descent struct {
-	// Tolerance and Goal are as in trust.Settings.
+	// Tolerance is the predicted gain at which to stop.
 	Tolerance float64
-	Goal      func(value float64) bool
 	MaxTrials int
 	// Hold lists further unknowns that stay fixed.
 	Hold []int
@@ -67,7 +66,7 @@ func (w *Worker) Descend(start *Fit, d Descent) (*Fit, error) {
 	for _, index := range d.Hold {
 		w.unknowns[index].Fixed = true
 	}
-	settings := trust.Settings{Tolerance: d.Tolerance, Noise: 10 * d.Tolerance, Goal: d.Goal, Misfit: float64(w.Values), MaxTrials: d.MaxTrials}
+	settings := trust.Settings{Tolerance: d.Tolerance, Noise: 10 * d.Tolerance, Misfit: float64(w.Values), MaxTrials: d.MaxTrials}
 	if start.Objective == Marginal {
 		settings.Noise = max(settings.Noise, laplaceNoise)
 	}

@@ -85,6 +85,17 @@ func (s *sketcher) pace(state int) float64 {
 	return max(math.Sqrt(squares/maxSamples), 0.1*s.scale[state]/s.Span)
 }
 
+// paces has the pace of each followed state, and zero for the others.
+func (s *sketcher) paces() []float64 {
+	paces := make([]float64, len(s.scale))
+	for i, followed := range s.followed {
+		if followed {
+			paces[i] = s.pace(i)
+		}
+	}
+	return paces
+}
+
 // hiddenOrder lists the states that follow no column, those first that the data see most directly.
 func (s *sketcher) hiddenOrder() (order []int) {
 	n, reached := len(s.scale), slices.Clone(s.followed)
@@ -115,12 +126,7 @@ func (s *sketcher) hiddenOrder() (order []int) {
 func (s *sketcher) setLevels() {
 	s.chooseSamples()
 	hidden := slices.DeleteFunc(s.hiddenOrder(), func(i int) bool { return s.Study.States[i].Known })
-	paces := make([]float64, len(s.scale))
-	for i, followed := range s.followed {
-		if followed {
-			paces[i] = s.pace(i)
-		}
-	}
+	paces := s.paces()
 	set := func(i int, level float64) {
 		for _, sample := range s.samples {
 			sample.at.X[i] = level

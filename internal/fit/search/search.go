@@ -56,7 +56,7 @@ func Run(ctx context.Context, p *likelihood.Problem, progress func(starts int, b
 	for k := range s.explorers {
 		s.explorers[k] = &explorer{p.NewWorker(ctx), ctx, observed}
 	}
-	s.guess = s.explorers[0].sketch(p.Guess())
+	s.guess = s.explorers[0].sketch(p.Guess(), false)
 	for ctx.Err() == nil && !s.done() {
 		s.runPair()
 		if len(s.candidates) > 0 {
@@ -111,7 +111,9 @@ func (s *searcher) runStart(x *explorer, start int, relax bool, best *likelihood
 	if start >= 2 {
 		x.Flow.Budget = designBudget
 		defer func() { x.Flow.Budget = shooting.DefaultBudget }()
-		fit = x.sketch(x.design(start, relax, s.guess, best))
+		fit = x.sketch(x.design(start, relax, s.guess, best), relax)
+	} else if relax {
+		fit = x.sketch(fit.Point, true)
 	}
 	var err error
 	switch {

@@ -22,18 +22,22 @@ type sketcher struct {
 	samples  []sample
 }
 
-// sketch returns a fit with paths and scales for the parameters of a point.
-func (x *explorer) sketch(point []float64) *likelihood.Fit {
+// sketch returns a fit with paths and scales for the parameters of a point. If asked, it
+// first moves parameters that put the equations out of all proportion to the data.
+func (x *explorer) sketch(point []float64, balance bool) *likelihood.Fit {
 	n := len(x.Study.States)
-	s := &sketcher{explorer: x, point: point, scale: make([]float64, n), followed: make([]bool, n)}
+	s := &sketcher{explorer: x, point: slices.Clone(point), scale: make([]float64, n), followed: make([]bool, n)}
 	s.setKnown()
 	for _, pair := range x.data.pairs {
 		s.followed[pair.state] = s.follow(pair)
 	}
 	s.setLevels()
+	if balance {
+		s.balance()
+	}
 	s.setScales()
 	s.nudge()
-	fit := &likelihood.Fit{Point: slices.Clone(point), Scale: s.scale}
+	fit := &likelihood.Fit{Point: s.point, Scale: s.scale}
 	for e, path := range x.Paths {
 		fit.States = append(fit.States, slices.Clone(path.X))
 		for _, i := range x.Free {

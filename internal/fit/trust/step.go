@@ -24,6 +24,8 @@ type subproblem struct {
 	gradient, diagonal []float64
 	size, least, most  []float64 // the unit of each step, and its limits
 	damping            float64
+	// straight moves geometric unknowns by differences.
+	straight bool
 
 	step, ridge, slope []float64
 	side               []int8 // -1 or 1 for a step that is held at its least or most
@@ -45,13 +47,25 @@ func (s *subproblem) centre(point []float64, misfit float64) bool {
 		s.size[i] = u.Size(point[i], s.diagonal[i], misfit)
 		s.least[i], s.most[i] = 0, 0
 		if !u.Fixed && s.diagonal[i] > 0 {
-			s.least[i], s.most[i] = u.Room(point[i], s.size[i])
+			s.least[i], s.most[i] = s.curve(i).Room(point[i], s.size[i])
+		}
+		if s.straight && u.Kind == Geometric && u.Low > 0 {
+			s.least[i] = max(s.least[i], -varianceFall*point[i])
 		}
 		if u.Kind == Variance {
 			s.least[i], s.most[i] = max(s.least[i], -varianceFall*s.size[i]), min(s.most[i], varianceRise*s.size[i])
 		}
 	}
 	return math.Abs(floats.Sum(s.gradient)+floats.Sum(s.diagonal)) <= math.MaxFloat64
+}
+
+// curve returns an unknown with the kind of curve along which it now moves.
+func (s *subproblem) curve(i int) Unknown {
+	u := s.unknowns[i]
+	if s.straight && u.Kind == Geometric {
+		u.Kind = Linear
+	}
+	return u
 }
 
 // solve sets the least damped step that stays within the radius. It returns its length and the predicted decrease.

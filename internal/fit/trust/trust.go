@@ -26,8 +26,6 @@ type Settings struct {
 	// Noise is how far the values may disagree with the gradient. A step that
 	// promised less than this and failed ends the search.
 	Noise float64
-	// Goal, if not nil, ends the search as soon as it approves of a value.
-	Goal func(value float64) bool
 	// Misfit is the size of twice the objective's sum of squares: the number of observed values.
 	Misfit    float64
 	MaxTrials int
@@ -70,46 +68,71 @@ func Minimize(ctx context.Context, objective Objective, shape Shape, unknowns []
 	if !sub.centre(best.Point, settings.Misfit) {
 		return nil, errGradient
 	}
-	trial, radius := make([]float64, len(start)), firstRadius
+	trial, region := make([]float64, len(start)), region{radius: firstRadius}
 	for trials := 0; ctx.Err() == nil; trials++ {
-		length, predicted := sub.solve(radius)
+		length, predicted := sub.solve(region.radius)
 		best.Gap = predicted
-		best.Converged = predicted <= settings.Tolerance || radius < minRadius || settings.Goal != nil && settings.Goal(best.Value)
+		best.Converged = predicted <= settings.Tolerance || region.radius < minRadius
 		if best.Converged || trials == settings.MaxTrials {
 			break
 		}
-		for i, u := range unknowns {
-			trial[i] = u.Move(best.Point[i], sub.size[i], sub.step[i])
+		for i := range trial {
+			trial[i] = sub.curve(i).Move(best.Point[i], sub.size[i], sub.step[i])
 		}
 		value, err := objective.Try(trial)
 		gain := (best.Value - value) / predicted
-		if err != nil || !(gain > 0) {
-			if err == nil && predicted < settings.Noise {
-				best.Converged = true
-				break
-			}
-			radius = length / 4
-			continue
+		switch {
+		case err == nil && gain > 0:
+			copy(best.Point, trial)
+			best.Value = value
+			best.Model.Clear()
+			err = objective.Accept(best.Model)
+		case err == nil && predicted < settings.Noise:
+			best.Converged = true
+			return best, nil
+		default:
+			gain, err = 0, nil
 		}
-		copy(best.Point, trial)
-		best.Value = value
-		best.Model.Clear()
-		if objective.Accept(best.Model) != nil || !sub.centre(best.Point, settings.Misfit) {
+		sub.straight = region.update(length, gain)
+		if err != nil || !sub.centre(best.Point, settings.Misfit) {
 			best.Model.Clear()
 			best.Gap = math.Inf(1)
 			break
 		}
-		radius = nextRadius(radius, length, gain)
 	}
 	return best, ctx.Err()
 }
 
-func nextRadius(radius, length, gain float64) float64 {
+// region is the state of the trust region.
+//
+// A valley along which a product of parameters is constant is straight in their logarithms, and one along
+// which a sum is constant is straight in their values. So when short steps do poorly, it tries the other curve.
+type region struct {
+	radius   float64
+	straight bool
+	// struggles counts the short steps that did not do well, since the last change of curve.
+	struggles int
+}
+
+// shortStep is the length up to which the two curves differ only by their bend.
+const shortStep = 0.5
+
+// update takes the length of a step and the share of the predicted decrease that it achieved.
+func (r *region) update(length, gain float64) (straight bool) {
+	bounded := length > r.radius/4
 	switch {
+	case gain <= 0:
+		r.radius = length / 4
 	case gain < poorGain:
-		return length / 2
+		r.radius = length / 2
 	case gain > goodGain:
-		return min(max(radius, 3*length), maxRadius)
+		r.radius = min(max(r.radius, 3*length), maxRadius)
 	}
-	return radius
+	if length < shortStep && (gain < poorGain || bounded && gain <= goodGain) {
+		r.struggles++
+	}
+	if r.struggles == 2 || r.straight && length > 2*shortStep {
+		r.straight, r.struggles = !r.straight, 0
+	}
+	return r.straight
 }
