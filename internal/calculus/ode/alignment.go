@@ -1,7 +1,12 @@
 package ode
 
-// burstShare is the share of a leg below which a step is taken to lie in a fast burst.
-const burstShare = 1. / 256
+const (
+	// burstShare is the share of a leg below which a step is taken to lie in a fast burst.
+	burstShare = 1. / 256
+	// The error of Φ along f may be this multiple of that along its probe. One step of a
+	// burst that is left out spoils the rest.
+	alignmentSlack = 30
+)
 
 // needsAlignment reports whether the step's derivative should be made exact along the flow.
 //
@@ -13,10 +18,14 @@ func (t *tangent) needsAlignment(leg *Leg, st step) bool {
 	if st.h > burstShare*leg.Length || st.rule == crossingRule {
 		return false
 	}
-	// Anything larger is not an error of Φ, but one of f, in a stiff component or at rest.
-	limit := in.derivativeTolerance(st.stiff(), derivativeSlack) * in.relativeToStart(in.start.f)
+	speed := in.relativeToStart(in.start.f)
+	if st.h*speed < in.Settings.Tolerance { // at rest, where f is mostly error
+		return false
+	}
+	limit := in.derivativeTolerance(st.stiff(), derivativeSlack) * speed
 	drift := t.measureMismatch(st)
-	return drift < limit && in.relativeToStart(t.errors) < limit
+	// A larger mismatch is not an error of Φ, but one of f in a stiff component.
+	return drift < limit && in.relativeToStart(t.errors) < alignmentSlack*limit
 }
 
 // measureMismatch sets flow to f at the first state, and errors to what Φ·flow lacks of f at

@@ -93,6 +93,16 @@ func TestDerivativesMatchDifferences(t *testing.T) {
 	}
 }
 
+func TestDerivativesSurviveBurstsAtLooseTolerances(t *testing.T) {
+	p := stiffset.VanDerPol()
+	want := solve(t, p, 1e-9, newLeg(p, 2000)).S[2]
+	for _, tolerance := range []float64{1e-3, 3e-4, 1e-4, 1e-5} {
+		if got := solve(t, p, tolerance, newLeg(p, 2000)).S[2]; !(math.Abs(got/want-1) < 100*tolerance) {
+			t.Errorf("at %g the derivative by μ is %g, want %g", tolerance, got, want)
+		}
+	}
+}
+
 func noisyLeg(p stiffset.Problem, length float64) *ode.Leg {
 	n, leg := len(p.Start), newLeg(p, length)
 	for i, floor := range p.Floor {

@@ -1,6 +1,6 @@
 // Integrates one problem with its sensitivities by CVODES: BDF, a dense solver, and exact
 // Jacobians and sensitivity equations. The job comes as numbers on standard input, in the order
-// that main reads them. The output is the best time, then the rows of the result.
+// that main reads them. The output is the best processor time, then the rows of the result.
 #include <cvodes/cvodes.h>
 #include <nvector/nvector_serial.h>
 #include <stdio.h>
@@ -63,7 +63,7 @@ static int numbers(double *dst) {
 
 static double now(void) {
   struct timespec t;
-  clock_gettime(CLOCK_MONOTONIC, &t);
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &t);
   return t.tv_sec + 1e-9 * t.tv_nsec;
 }
 
