@@ -89,3 +89,10 @@ func TestStiffModelStops(t *testing.T) {
 		t.Errorf("%v after %d more calls", err, late)
 	}
 }
+
+func TestTankRunsDry(t *testing.T) {
+	tank := scalar(func(_, x float64) float64 { return -math.Sqrt(x) }) // empty at t = 2
+	if got := last(t, tank, []float64{1}, 5, nil)[0]; got != 0 {
+		t.Errorf("got %g", got)
+	}
+}
