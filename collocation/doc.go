@@ -9,8 +9,9 @@
 //	z_mid = (z_k + z_k+1)/2 - h/8·(F_k+1 - F_k).
 //
 // [Solve] finds it by a damped Newton iteration, and moves, adds and removes nodes
-// until the residual z' - F is small everywhere. [Continue] reaches a hard problem
-// through easier ones. Time and memory are linear in the number of nodes.
+// until the residual z' - F is small everywhere. It then estimates the error and the
+// conditioning, and refuses an answer that means nothing. [Continue] reaches a hard
+// problem through easier ones. Time and memory are linear in the number of nodes.
 //
 // The [Jacobian] of these equations stays factored on the result, so the response
 // of the solution to a small change of F costs one substitution.

@@ -18,6 +18,7 @@ type equations struct {
 	bvp.Problem
 	params int
 	origin float64
+	planar bool // the loops of planar.go apply
 
 	// field is Field with the singular term.
 	field func(dst []float64, t float64, z, p []float64)
@@ -125,6 +126,7 @@ func (e *equations) shape(it *iterate, mesh []float64) {
 
 func (e *equations) load(it *iterate, guess bvp.Guess) {
 	e.shape(it, guess.Mesh)
+	clear(it.x)
 	for k := 0; guess.States != nil && k < len(guess.Mesh); k++ {
 		copy(e.row(it.x, k), guess.States.RawRowView(k))
 	}
@@ -156,6 +158,24 @@ func (e *equations) each(ctx context.Context, count, calls int, work func(s *poi
 // evaluate fills it from its mesh and unknowns.
 func (e *equations) evaluate(ctx context.Context, it *iterate) error {
 	n, intervals := e.Dim, len(it.mesh)-1
+	if !e.planar || e.Concurrent || !e.evaluatePlanar(ctx, it) {
+		if err := e.evaluateField(ctx, it); err != nil {
+			return err
+		}
+	}
+	residuals := it.defects[intervals*n:]
+	fillNaN(residuals)
+	e.Boundary(residuals, e.row(it.x, 0), e.row(it.x, intervals), it.params)
+	if i := firstNonFinite(residuals); i >= 0 {
+		return fault.New(fault.ErrNonFinite, "Boundary gives %g as residual %d; it must set all %d, Dim and one for each parameter, "+
+			"to finite values", residuals[i], i, len(residuals))
+	}
+	return nil
+}
+
+// evaluateField fills all but the boundary residuals.
+func (e *equations) evaluateField(ctx context.Context, it *iterate) error {
+	n, intervals := e.Dim, len(it.mesh)-1
 	err := e.each(ctx, intervals+1, 1, func(_ *pointScratch, lo, hi int) error {
 		for k := lo; k < hi; k++ {
 			e.field(e.row(it.slopes, k), it.mesh[k], e.row(it.x, k), it.params)
@@ -172,13 +192,6 @@ func (e *equations) evaluate(ctx context.Context, it *iterate) error {
 		return err
 	}
 	it.midResidual = e.largestMidResidual(it, 0, intervals)
-	residuals := it.defects[intervals*n:]
-	fillNaN(residuals)
-	e.Boundary(residuals, e.row(it.x, 0), e.row(it.x, intervals), it.params)
-	if i := firstNonFinite(residuals); i >= 0 {
-		return fault.New(fault.ErrNonFinite, "Boundary gives %g as residual %d; it must set all %d, Dim and one for each parameter, "+
-			"to finite values", residuals[i], i, len(residuals))
-	}
 	return nil
 }
 

@@ -16,59 +16,80 @@ import (
 // large or in doubt it solves on a finer mesh, and if that does not help it refuses.
 func (r *run) certify() error {
 	const (
-		// A round makes the mesh from two to ten times finer.
-		mostRounds, leastTightening, mostTightening = 4, 0.1, 1e-3
+		mostRounds = 4
 		// Where the residual could cause this many times the solution, a small estimate rests
 		// on cancellation. Long stiff intervals may also hide most of the condition number.
-		// So every interval is halved, and both must then stay much the same (Mazzia and Trigiante).
+		// So every interval is halved, and both must then stay much the same.
 		doubtful, steady = 100, 10
 	)
-	acceptable := acceptableError(r.Tolerance)
-	var halved iterate // the solution before every interval was
+	acceptable, disturbance := acceptableError(r.Tolerance), r.disturbance()
+	var halved iterate // the solution before the last halving
 	var halvedCondition float64
 	for round := 0; ; round++ {
-		if err := r.estimate(); err != nil {
+		curable, err := r.estimate()
+		if err != nil {
 			return err
 		}
-		curable := r.globalError
-		if r.FixedMesh {
-			curable = r.solvingError // the mesh is the caller's choice
-		}
-		// The second condition number is free of units, where a long interval inflates the first.
-		trusted := r.FixedMesh || min(r.condition, r.amplification)*r.Tolerance < doubtful
+		trusted := r.FixedMesh || r.condition*disturbance < doubtful
 		if !trusted && r.condition < steady*halvedCondition {
 			trusted = r.distanceFrom(&halved) <= acceptable
 		}
-		if trusted && curable <= acceptable {
-			return nil
-		}
 		if curable <= acceptable {
-			r.globalError = r.condition * r.residual
+			if trusted {
+				return nil
+			}
+			r.globalError = r.condition * disturbance
 		}
-		refusal := fault.New(fault.ErrSingular, "the residual is within Tolerance but the error may be %.2g times the solution, "+
-			"and the condition number is %.2g; the problem has no unique solution or is too ill-conditioned: "+
-			"check the boundary conditions, or restate it", r.globalError, r.condition)
-		if r.FixedMesh || round == mostRounds || r.Tolerance <= leastTolerance || !isFinite(curable) {
-			return refusal
+		if round == mostRounds || !isFinite(curable) {
+			return r.refusal(nil)
 		}
 		if curable > acceptable {
-			factor := max(mostTightening, leastTightening*acceptable/curable)
-			r.setTolerance(max(leastTolerance, factor*min(r.Tolerance, r.residual)))
 			halvedCondition = 0
+			err = r.tighten(acceptable / curable)
 		} else {
 			halved.copyUnknowns(r.current)
 			halvedCondition = r.condition
-			if r.halve() != nil {
-				return cmp.Or(r.ctx.Err(), refusal)
-			}
+			err = r.halve()
 		}
-		if r.adapt(0) != nil {
-			return cmp.Or(r.ctx.Err(), refusal)
+		if err != nil {
+			return cmp.Or(r.ctx.Err(), r.refusal(err))
 		}
 	}
 }
 
-// halve moves the iterate to a mesh with twice the intervals, which are to be kept.
+// refusal names the failure, if any, that ended the search for a better solution.
+func (r *run) refusal(failure error) error {
+	cause := ""
+	if failure != nil {
+		cause = " (a more accurate solve failed: " + failure.Error() + ")"
+	}
+	return fault.New(fault.ErrSingular, "the residual is within Tolerance but the error may be %.2g times the solution, "+
+		"and the condition number is %.2g; the problem has no unique solution or is too ill-conditioned: "+
+		"check the boundary conditions, or restate it%s", r.globalError, r.condition, cause)
+}
+
+// disturbance is how far the equations solved may be from the problem's.
+func (r *run) disturbance() float64 {
+	// This allows for a Jacobian from differences, whose terms may cancel a hundredfold.
+	const differenceError = 1e-6
+	if r.FixedMesh {
+		return differenceError
+	}
+	return max(r.Tolerance, differenceError)
+}
+
+// tighten solves again at a tolerance that should shrink the error by more than the factor.
+func (r *run) tighten(factor float64) error {
+	const margin, least = 0.1, 1e-3 // which makes the mesh ten times finer
+	reached := r.residual
+	if r.FixedMesh {
+		reached = r.misfit(r.current)
+	}
+	r.setTolerance(max(leastTolerance, max(least, margin*factor)*min(r.Tolerance, reached)))
+	return r.adapt(0)
+}
+
+// halve solves again with every interval halved.
 func (r *run) halve() error {
 	mesh := r.pin(bisect(r.current.mesh))
 	if err := r.admit(len(mesh)); err != nil {
@@ -80,7 +101,7 @@ func (r *run) halve() error {
 		return err
 	}
 	r.current, r.trial, r.factored = r.trial, r.current, false
-	return nil
+	return r.adapt(0)
 }
 
 // distanceFrom is the largest weighted difference from another iterate, at its nodes.
@@ -95,8 +116,8 @@ func (r *run) distanceFrom(other *iterate) float64 {
 func acceptableError(tolerance float64) float64 { return min(max(1e-4, 10*tolerance), 0.25) }
 
 // estimate brings the Jacobian to the solution, and finds the condition number and the
-// errors. It follows measure.
-func (r *run) estimate() error {
+// error. It returns the part of that which the solver is free to reduce. It follows measure.
+func (r *run) estimate() (curable float64, err error) {
 	// Differences are no more accurate than this, and an adapted solution no more than the tolerance.
 	negligibleDrift := 1e-9
 	if !r.FixedMesh {
@@ -104,27 +125,30 @@ func (r *run) estimate() error {
 	}
 	if !r.factored || r.drift > negligibleDrift {
 		if err := r.linearise(); err != nil {
-			return err
+			return 0, err
 		}
 	}
 	between := r.errorBetweenNodes()
 	shift := r.totalDefects(r.current)
 	r.jacobian.Solve(shift, shift, &r.work)
 	_, atNodes := r.peak(shift)
-	r.condition, r.amplification = r.sensitivity()
-	rounding := 0x1p-52 * r.amplification
-	r.globalError, r.solvingError = atNodes+between+rounding, rounding
+	var rounding float64
+	r.condition, rounding = r.sensitivity()
+	r.globalError = atNodes + between + rounding
 	if r.FixedMesh {
+		// The mesh is the caller's choice, so only what Newton has left counts.
 		r.jacobian.Solve(shift, r.current.defects, &r.work)
-		_, remaining := r.peak(shift)
-		r.solvingError += remaining
+		_, curable = r.peak(shift)
 	}
 	// Below this, neither the scheme's error nor that of differences can hide a singularity.
 	const wellConditioned = 0.01
-	if r.condition*max(r.Tolerance, 1e-6) < wellConditioned {
-		return nil
+	if !(r.condition*r.disturbance() < wellConditioned) {
+		err = r.verifyJacobian(slices.Clone(shift))
 	}
-	return r.verifyJacobian(slices.Clone(shift))
+	if r.FixedMesh {
+		return curable + rounding, err
+	}
+	return r.globalError, err
 }
 
 // errorBetweenNodes is the largest weighted error that the cubic adds inside an interval:
@@ -172,9 +196,9 @@ func (r *run) peak(v []float64) (place int, size float64) {
 
 // sensitivity estimates ‖W·J⁻¹·D‖∞ by one round of Hager's method, where D holds the scales
 // of the equations and W the weights of the unknowns. From the same row of J⁻¹ it finds
-// how much independent relative errors in the terms, such as rounding, are amplified.
-// It leaves in correction the change of the equations to which the solution is most sensitive.
-func (r *run) sensitivity() (condition, amplification float64) {
+// the error that rounding causes. It leaves in correction the change of the equations to
+// which the solution is most sensitive.
+func (r *run) sensitivity() (condition, rounding float64) {
 	it, row := r.current, r.correction
 	scales, sizes := r.trial.defects, r.trial.x
 	r.equationScales(scales, sizes)
@@ -195,13 +219,13 @@ func (r *run) sensitivity() (condition, amplification float64) {
 	r.jacobian.SolveTranspose(row, row, &r.work)
 	for j, g := range row {
 		condition += math.Abs(g) * scales[j]
-		amplification += (g * sizes[j]) * (g * sizes[j])
+		rounding += (g * sizes[j]) * (g * sizes[j])
 		row[j] = math.Copysign(scales[j], g)
 	}
-	if !isFinite(condition) || !isFinite(amplification) {
+	if !isFinite(condition) || !isFinite(rounding) {
 		return math.Inf(1), math.Inf(1)
 	}
-	return condition, math.Sqrt(amplification)
+	return condition, 0x1p-52 * math.Sqrt(rounding)
 }
 
 // equationScales stores for each equation the change that a relative residual of one would
@@ -225,15 +249,17 @@ func (r *run) equationScales(scales, sizes []float64) {
 // differences, by the iterate's error, or by the scheme. So the equations are differenced
 // in that direction about the corrected solution, and J⁻¹ must return the direction.
 func (r *run) verifyJacobian(shift []float64) error {
+	const mostMiss, leastResistance = 0.3, 0.25 // as shares of the direction; a singular problem gives 1 and 0
 	direction := slices.Clone(r.correction)
 	r.jacobian.Solve(direction, direction, &r.work)
 	_, size := r.peak(direction)
 	floats.Scale(1/size, direction)
 	residual := r.residual
 	defer func() { r.residual = residual }()
-	tested := false
-	// A short step suits a curved problem, and a long one keeps rounding out of a linear one.
-	for _, step := range []float64{1e-5, 1e-2, 1e-7} {
+	tested, passed := false, 0
+	// Short steps suit a curved problem, and long ones keep rounding out of a linear one. Either
+	// kind of error also lies in the direction, and can pass for it at one step but not at two.
+	for _, step := range []float64{1e-5, 4e-5, 1e-2, 4e-2, 1e-7, 4e-7} {
 		discrete, exact, err := r.differenceAlong(direction, shift, step)
 		if errors.Is(err, fault.ErrNonFinite) {
 			continue
@@ -243,15 +269,18 @@ func (r *run) verifyJacobian(shift []float64) error {
 		}
 		r.jacobian.Solve(discrete, discrete, &r.work)
 		floats.Sub(discrete, direction)
-		if _, miss := r.peak(discrete); miss < 0.4 {
-			// If the exact flow hardly resists the direction, only the scheme's error holds the solution.
-			r.jacobian.Solve(exact, exact, &r.work)
-			if _, resistance := r.peak(exact); resistance < 0.25 {
-				r.globalError = max(r.globalError, 1)
-			}
+		if _, miss := r.peak(discrete); !(miss < mostMiss) {
+			tested, passed = true, 0
+			continue
+		}
+		// If the exact flow hardly resists the direction, only the scheme's error holds the solution.
+		r.jacobian.Solve(exact, exact, &r.work)
+		if _, resistance := r.peak(exact); resistance < leastResistance {
+			r.globalError = max(r.globalError, 1)
+		}
+		if passed++; passed == 2 {
 			return nil
 		}
-		tested = true
 	}
 	if !tested {
 		return nil // the solution lies on the edge of the field's domain

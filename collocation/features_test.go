@@ -203,3 +203,42 @@ func TestConcurrentGivesTheSameAnswer(t *testing.T) {
 		t.Error("the answer depends on FieldJacobian")
 	}
 }
+
+// A third component that stays zero sends a problem through the general loops.
+func TestTwoComponentsAgreeWithThree(t *testing.T) {
+	for _, c := range []bvpset.Case{bvpset.New(3, 0.1), bvpset.New(20, 0.5), bvpset.New(34, 3)} {
+		two, three := problemOf(c), bvp.Problem{
+			Dim:      3,
+			Field:    func(dst []float64, x float64, z, p []float64) { c.Field(dst, x, z, p); dst[2] = 0 },
+			Boundary: func(dst, za, zb, p []float64) { c.Boundary(dst, za, zb, p); dst[2] = za[2] },
+		}
+		guess, fixed := bvp.Guess{Mesh: bvpset.Uniform(c.A, c.B, 30)}, &collocation.Settings{FixedMesh: true, Tolerance: 1e-10}
+		got, want := mustSolve(t, two, guess, fixed), mustSolve(t, three, guess, fixed)
+		checkAgainst(t, got, func(x float64) float64 { return want.At(nil, x)[0] }, 1e-11)
+		near(t, "ratio of residuals", got.Residual/want.Residual, 1, 1e-5)
+		near(t, "ratio of errors", got.Error/want.Error, 1, 1e-4)
+
+		alone := mustSolve(t, two, guess, nil)
+		two.Concurrent = true
+		if !mat.Equal(alone.States, mustSolve(t, two, guess, nil).States) {
+			t.Error("the answer depends on Concurrent")
+		}
+	}
+}
+
+func TestLaterSolvesLeaveASolutionAlone(t *testing.T) {
+	results := func(s *collocation.Solution) []float64 {
+		response := slices.Clone(s.Slopes.RawMatrix().Data)
+		if err := s.Jacobian.Solve(response, response); err != nil {
+			t.Fatal(err)
+		}
+		return slices.Concat(s.Mesh, unknowns(s), response)
+	}
+	want, kept := results(mustSolve(t, bratu(3), zeroOn(0, 1), nil)), mustSolve(t, bratu(3), zeroOn(0, 1), nil)
+	problem, guess := eigenproblem()
+	mustSolve(t, problem, guess, nil)
+	mustSolve(t, bell(0.3, 0.01), zeroOn(0, 1), nil)
+	if !slices.Equal(results(kept), want) || !slices.Equal(results(mustSolve(t, bratu(3), zeroOn(0, 1), nil)), want) {
+		t.Error("one solve changed another")
+	}
+}

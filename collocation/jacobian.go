@@ -15,6 +15,7 @@ import (
 // Its rows are the equations: Φ_k interval after interval, as in the package
 // comment, then the boundary residuals. Its methods call none of the problem's
 // functions, take time linear in the number of nodes, and may run concurrently.
+// For a small problem the first call also makes the factor.
 type Jacobian struct {
 	factored *lobatto.Jacobian
 	atOrigin *mat.Dense
@@ -107,15 +108,14 @@ func (j *Jacobian) checkLength(name string, v []float64) error {
 	return nil
 }
 
-// surrender empties j and returns its storage, or new storage if it has none. It
-// reports whether that holds a factor for the given mesh and sizes.
-func (j *Jacobian) surrender(mesh []float64, dim, params int) (storage *lobatto.Jacobian, fits bool) {
+// surrender empties j and returns what it held, if that is for the given sizes.
+func (j *Jacobian) surrender(dim, params int) (held *lobatto.Jacobian) {
 	if j.Size() == 0 {
-		return new(lobatto.Jacobian), false
+		return nil
 	}
-	storage, j.factored = j.factored, nil
-	if storage.Dim != dim || storage.Params != params {
-		return new(lobatto.Jacobian), false
+	held, j.factored = j.factored, nil
+	if held.Dim != dim || held.Params != params {
+		return nil
 	}
-	return storage, slices.Equal(storage.Mesh, mesh)
+	return held
 }

@@ -63,7 +63,6 @@ func (r *run) addJump(t float64) {
 func (r *run) findJump(from, to float64, z []float64) {
 	const persists = 0.75
 	n := r.Dim
-	r.probes = slices.Grow(r.probes[:0], 3*n)
 	before, middle, after := r.probes[:n], r.probes[n:2*n], r.probes[2*n:3*n]
 	r.Field(before, from, z, r.current.params)
 	r.Field(after, to, z, r.current.params)

@@ -21,7 +21,8 @@ func (r *run) linearise() error {
 	r.reweigh()
 	r.jacobian.Reset(it.mesh, r.Dim, r.params, float64(r.MaxBytes)-r.ownBytes(len(it.mesh)))
 	err := r.differentiateBoundary(it)
-	if err == nil {
+	done := err == nil && r.planar && !r.Concurrent && r.FieldJacobian == nil && r.differencePlanar()
+	if err == nil && !done {
 		err = r.each(r.ctx, 2*len(it.mesh)-1, r.Dim+r.params, r.differentiatePoints)
 	}
 	if err == nil {

@@ -41,7 +41,7 @@ func (p *planner) stopCoarsening() { p.moves = mostMoves }
 // next returns the next mesh, valid until the next call, or nil if this one is good
 // or there is an error. It asks admit before it allocates.
 func (p *planner) next(mesh, residuals []float64, tolerance float64, maxNodes int, admit func(nodes int) error) ([]float64, error) {
-	worst, intervals := slices.Max(residuals), len(residuals)
+	worst, intervals := largestIn(residuals), len(residuals)
 	if worst <= tolerance {
 		return p.thin(mesh, residuals, tolerance), nil
 	}
@@ -210,8 +210,13 @@ func (e *equations) interpolate(dst *iterate, mesh []float64, src *iterate, resi
 			k++
 		}
 		h := src.mesh[k+1] - src.mesh[k]
-		fraction, z, z0, z1 := (t-src.mesh[k])/h, e.row(dst.x, node), e.row(src.x, k), e.row(src.x, k+1)
-		if residuals == nil || !(residuals[k] < unresolved) {
+		fraction, cubic := (t-src.mesh[k])/h, residuals != nil && residuals[k] < unresolved
+		if cubic && e.planar {
+			interpolatePlanar(pairAt(dst.x, node), src, k, lobatto.ValueWeights(fraction, h))
+			continue
+		}
+		z, z0, z1 := e.row(dst.x, node), e.row(src.x, k), e.row(src.x, k+1)
+		if !cubic {
 			for i := range z {
 				z[i] = z0[i] + fraction*(z1[i]-z0[i])
 			}

@@ -173,6 +173,10 @@ func (r *run) reweigh() {
 // magnitudes stores the largest magnitude in v of each component and parameter.
 func (r *run) magnitudes(dst, v []float64) {
 	n, states := r.Dim, len(v)-r.params
+	if r.planar {
+		dst[0], dst[1] = largestEvery(2, v), largestEvery(2, v[1:])
+		return
+	}
 	clear(dst)
 	for at := 0; at < states; at += n {
 		for i, value := range v[at : at+n] {
@@ -189,6 +193,9 @@ func (r *run) magnitudes(dst, v []float64) {
 // size is the weighted norm of a step, as a root mean square over the nodes.
 func (r *run) size(step []float64) float64 {
 	n, states, sum := r.Dim, len(step)-r.params, 0.0
+	if r.planar {
+		return r.sizePlanar(step)
+	}
 	for at := 0; at < states; at += n {
 		for i, w := range r.weights[:n] {
 			v := w * step[at+i]

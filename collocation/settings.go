@@ -14,7 +14,9 @@ import (
 type Settings struct {
 	// Tolerance bounds |z' - F|/(1 + |F|) for each component on each interval, and
 	// the boundary residuals. It is absolute for quantities below 1, so scale a
-	// problem whose solution is tiny. The default is 1e-6, and the least 1e-13.
+	// problem whose solution is tiny. An interval shorter than a millionth of
+	// [a, b] also passes if it adds a negligible error to z. The default is 1e-6, and
+	// the least 1e-13.
 	Tolerance float64
 	// FixedMesh keeps the mesh of the guess, with the breakpoints. Tolerance then applies
 	// only at the nodes and midpoints, and [Solution.Residual] tells what holds between them.
@@ -134,6 +136,18 @@ func larger(a, b float64) float64 {
 // largestOf is the largest magnitude of three values. Their bits have the same order.
 func largestOf(a, b, c float64) float64 {
 	return math.Float64frombits(max(math.Float64bits(a)<<1, math.Float64bits(b)<<1, math.Float64bits(c)<<1) >> 1)
+}
+
+// largestIn is the largest magnitude of the values, or NaN if one is.
+func largestIn(values []float64) float64 { return largestEvery(1, values) }
+
+// largestEvery is largestIn for the values at multiples of stride.
+func largestEvery(stride int, values []float64) float64 {
+	var bits uint64
+	for at := 0; at < len(values); at += stride {
+		bits = max(bits, math.Float64bits(values[at])<<1)
+	}
+	return math.Float64frombits(bits >> 1)
 }
 
 // firstNonFinite returns -1 if all values are finite.

@@ -6,11 +6,10 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/calculus/lobatto"
+	"github.com/assim/assim/internal/linalg/staircase"
 )
 
 // Solution is the result of a solve.
@@ -67,44 +66,42 @@ const defaultRestarts = 4
 type run struct {
 	Settings
 	*equations
+	*storage
 	ctx context.Context
 
-	current, trial   *iterate
-	step, correction []float64
-	weights          []float64 // of the components and parameters in the size of a step
-	iterations       int
+	weights    []float64 // of the components and parameters in the size of a step
+	iterations int
+	nonlinear  bool // a Newton step has shown curvature
+	chattering bool // Newton has left the last defects to the mesh
 
-	jacobian *lobatto.Jacobian
-	work     lobatto.Work
+	recycled bool    // the Jacobian's memory came from the caller
 	factored bool    // the Jacobian is one of the current mesh
 	drift    float64 // the size of the steps taken since it was formed
 
-	residuals  []float64 // of each interval
-	residual   float64
-	planner    planner
-	chattering bool // Newton has left the last defects to the mesh
-	nonlinear  bool // a Newton step has shown curvature
+	sliver float64   // the length of the interval around a jump
+	jumps  []float64 // in order
 
-	sliver    float64   // the length of the interval around a jump
-	jumps     []float64 // in order
-	witnesses []float64 // times at which survey checks the residual
-	probes    []float64 // scratch of findJump
-
+	residual               float64
 	condition, globalError float64
-	amplification          float64 // of relative errors in the terms of the equations
-	solvingError           float64 // the part of the error that is not the mesh's
 }
 
 // newRun checks the input and loads the guess.
 func newRun(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings Settings) (*run, error) {
+	return newStorage().newRun(ctx, problem, guess, settings)
+}
+
+func (s *storage) newRun(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings Settings) (*run, error) {
 	if ctx == nil {
 		return nil, fault.Input("the context is nil; pass context.Background()")
 	}
 	if err := checkProblem(problem, guess); err != nil {
 		return nil, err
 	}
-	r := &run{Settings: settings, ctx: ctx, equations: &equations{Problem: problem, params: len(guess.Params), origin: guess.Mesh[0]},
-		current: new(iterate), trial: new(iterate), residual: math.Inf(1)}
+	unknown := math.Inf(1)
+	r := &run{
+		Settings: settings, ctx: ctx, storage: s, drift: unknown, residual: unknown, condition: unknown, globalError: unknown,
+		equations: &equations{Problem: problem, params: len(guess.Params), origin: guess.Mesh[0]},
+	}
 	if err := r.admit(len(guess.Mesh)); err != nil {
 		return nil, err
 	}
@@ -112,8 +109,11 @@ func newRun(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings 
 		return nil, err
 	}
 	r.load(r.current, guess)
-	r.jacobian, r.factored = settings.Recycle.surrender(guess.Mesh, r.Dim, r.params)
-	r.drift = math.Inf(1)
+	r.planner, r.witnesses = planner{pieces: r.planner.pieces, mesh: r.planner.mesh}, r.witnesses[:0]
+	r.probes = staircase.Resize(r.probes, 4*r.Dim)
+	if earlier := settings.Recycle.surrender(r.Dim, r.params); earlier != nil {
+		r.jacobian, r.recycled, r.factored = earlier, true, slices.Equal(earlier.Mesh, guess.Mesh)
+	}
 	return r, nil
 }
 
@@ -126,11 +126,11 @@ type effort struct {
 
 // attempt solves by Newton's method from the guess.
 func attempt(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings Settings, e effort) (*Solution, error) {
-	r, err := newRun(ctx, problem, guess, settings)
+	r, err := spareStorage.Get().(*storage).newRun(ctx, problem, guess, settings)
 	if err != nil {
 		return nil, err
 	}
-	r.condition, r.globalError = math.Inf(1), math.Inf(1)
+	r.planar = r.Dim == 2 && r.params == 0
 	if !r.FixedMesh {
 		r.witnesses = append(append(r.witnesses, guess.Mesh...), e.witnesses...)
 	}
@@ -146,7 +146,7 @@ func attempt(ctx context.Context, problem bvp.Problem, guess bvp.Guess, settings
 
 // adapt solves on one mesh after another until one will do.
 func (r *run) adapt(restarts int) error {
-	var start iterate // where Newton last set out
+	start := &r.start
 	start.copyUnknowns(r.current)
 	err := r.evaluate(r.ctx, r.current)
 	for {
@@ -167,7 +167,7 @@ func (r *run) adapt(restarts int) error {
 		case blamesMesh(err) && restarts > 0 && r.admit(2*len(start.mesh)-1) == nil:
 			restarts--
 			r.planner.stopCoarsening()
-			r.interpolate(r.trial, r.pin(bisect(start.mesh)), &start, nil)
+			r.interpolate(r.trial, r.pin(bisect(start.mesh)), start, nil)
 		default:
 			return err
 		}
@@ -254,20 +254,4 @@ func (r *run) ownBytes(nodes int) float64 {
 	width := float64(r.Dim) + float64(r.params)
 	squares := 4 + 1.5*float64(r.workers())
 	return 8 * (float64(nodes)*(vectors*float64(r.Dim)+meshes) + squares*width*width)
-}
-
-func (r *run) solution(solved bool) *Solution {
-	it := r.current
-	nodes := len(it.mesh)
-	s := &Solution{Residual: r.residual, Error: r.globalError, Condition: r.condition, Breakpoints: slices.Clone(r.jumps),
-		Iterations: r.iterations, nonlinear: r.nonlinear, Solution: bvp.Solution{
-			Mesh:   it.mesh,
-			States: mat.NewDense(nodes, r.Dim, it.x[:nodes*r.Dim]),
-			Slopes: mat.NewDense(nodes, r.Dim, it.slopes),
-			Params: append([]float64(nil), it.params...),
-		}}
-	if solved {
-		s.Jacobian = &Jacobian{factored: r.jacobian, atOrigin: r.atOrigin}
-	}
-	return s
 }

@@ -30,62 +30,85 @@ func (r *run) inspect() {
 }
 
 // survey raises the residuals to what they are at the witnesses, and in the wide gaps between
-// the points seen so far. A point that fails becomes a witness.
+// the points seen so far.
 func (r *run) survey() error {
 	mesh := r.current.mesh
 	last := len(mesh) - 1
+	fractions := make([]float64, 0, 64)
 	for _, t := range r.witnesses {
 		k, _ := slices.BinarySearch(mesh[1:last], t)
 		if t > mesh[k] && t < mesh[k+1] {
-			r.residuals[k] = max(r.residuals[k], r.residualAt(k, (t-mesh[k])/(mesh[k+1]-mesh[k]), t))
+			r.surveyAt(k, append(fractions, (t-mesh[k])/(mesh[k+1]-mesh[k])))
 		}
 	}
-	density := surveyPoints / (mesh[last] - mesh[0])
+	density, parts := surveyPoints/(mesh[last]-mesh[0]), [2]int{}
 	for k := range last {
-		h := mesh[k+1] - mesh[k]
-		if h*peakOffset*density <= 1 {
+		length := (mesh[k+1] - mesh[k]) * density
+		if length*peakOffset <= 1 {
 			continue
 		}
 		if err := r.ctx.Err(); err != nil {
 			return err
 		}
-		for gap, from := range seen[:4] {
-			width := seen[gap+1] - from
-			parts := math.Ceil(width * h * density)
-			for i, step := 1.0, width/parts; i < parts; i++ {
-				fraction := from + i*step
-				residual := r.residualAt(k, fraction, mesh[k]+fraction*h)
-				if residual > r.residuals[k] {
-					r.residuals[k] = residual
-				}
-				if residual > r.Tolerance {
-					r.witnesses = append(r.witnesses, mesh[k]+fraction*h)
-				}
-			}
+		if needed := [2]int{int(length*seen[1]) + 1, int(length*peakOffset) + 1}; needed != parts {
+			parts, fractions = needed, fillGaps(fractions[:0], needed)
 		}
+		r.surveyAt(k, fractions)
 	}
-	r.residual = max(r.residual, slices.Max(r.residuals))
+	r.residual = max(r.residual, largestIn(r.residuals))
 	return nil
 }
 
-// residualAt is the residual at the time t, a fraction of interval k. It is +Inf where the
-// field is not finite.
-func (r *run) residualAt(k int, fraction, t float64) float64 {
+// fillGaps appends the fractions that cut the outer and the inner gaps of seen into so many parts.
+func fillGaps(fractions []float64, parts [2]int) []float64 {
+	for gap, count := range [4]int{parts[0], parts[1], parts[1], parts[0]} {
+		for i := 1; i < count; i++ {
+			fractions = append(fractions, seen[gap]+(seen[gap+1]-seen[gap])*float64(i)/float64(count))
+		}
+	}
+	return fractions
+}
+
+// surveyAt raises the residual of interval k to that at some fractions of it. If that is too
+// high they become witnesses, unless it is one already: a gap never gets a single point.
+func (r *run) surveyAt(k int, fractions []float64) {
+	var residual float64
+	if r.planar {
+		residual = r.surveyPlanar(k, fractions)
+	} else {
+		residual = r.surveyInterval(k, fractions)
+	}
+	if math.IsNaN(residual) {
+		residual = math.Inf(1)
+	}
+	r.residuals[k] = larger(r.residuals[k], residual)
+	if residual <= r.Tolerance || len(fractions) == 1 {
+		return
+	}
+	mesh := r.current.mesh
+	for _, fraction := range fractions {
+		r.witnesses = append(r.witnesses, mesh[k]+fraction*(mesh[k+1]-mesh[k]))
+	}
+}
+
+// surveyInterval is the largest residual at the fractions of interval k.
+func (r *run) surveyInterval(k int, fractions []float64) (largest float64) {
 	it, s := r.current, &r.scratch[0]
 	h := it.mesh[k+1] - it.mesh[k]
 	z0, z1, f0, f1 := r.row(it.x, k), r.row(it.x, k+1), r.row(it.slopes, k), r.row(it.slopes, k+1)
-	value, slope := lobatto.ValueWeights(fraction, h), lobatto.SlopeWeights(fraction, h)
-	for i := range s.z {
-		s.z[i] = value.Apply(z0[i], z1[i], f0[i], f1[i])
-	}
-	r.field(s.f, t, s.z, it.params)
-	largest := 0.0
+	weights := r.probes[:r.Dim]
 	for i, middle := range r.row(it.midSlope, k) {
-		if !isFinite(s.f[i]) {
-			return math.Inf(1)
+		weights[i] = 1 / r.scale(h, z0[i], largestOf(f0[i], middle, f1[i]))
+	}
+	for _, fraction := range fractions {
+		value, slope := lobatto.ValueWeights(fraction, h), lobatto.SlopeWeights(fraction, h)
+		for i := range s.z {
+			s.z[i] = value.Apply(z0[i], z1[i], f0[i], f1[i])
 		}
-		size := math.Abs(slope.Apply(z0[i], z1[i], f0[i], f1[i]) - s.f[i])
-		largest = larger(largest, size/r.scale(h, z0[i], largestOf(f0[i], middle, f1[i])))
+		r.field(s.f, it.mesh[k]+fraction*h, s.z, it.params)
+		for i, weight := range weights {
+			largest = largestOf(0, largest, weight*(slope.Apply(z0[i], z1[i], f0[i], f1[i])-s.f[i]))
+		}
 	}
 	return largest
 }

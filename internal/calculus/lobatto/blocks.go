@@ -25,16 +25,6 @@ func (b blocks) Fill(dst []float64, k int) {
 	}
 	sixth := h * (1.0 / 6)
 	third, twelfth := 2*sixth, sixth*h/2
-	if n == 2 && w == 2 {
-		// One equation of second order is the commonest problem, and all loop overhead.
-		l, m, r, to := (*[4]float64)(left), (*[4]float64)(middle), (*[4]float64)(right), (*[8]float64)(dst)
-		p, q, s, t := twelfth*m[0], twelfth*m[1], twelfth*m[2], twelfth*m[3]
-		to[0], to[1] = -(sixth+p)*l[0]-q*l[2]-third*m[0]-1, -(sixth+p)*l[1]-q*l[3]-third*m[1]
-		to[2], to[3] = (p-sixth)*r[0]+q*r[2]-third*m[0]+1, (p-sixth)*r[1]+q*r[3]-third*m[1]
-		to[4], to[5] = -s*l[0]-(sixth+t)*l[2]-third*m[2], -s*l[1]-(sixth+t)*l[3]-third*m[3]-1
-		to[6], to[7] = s*r[0]+(t-sixth)*r[2]-third*m[2], s*r[1]+(t-sixth)*r[3]-third*m[3]+1
-		return
-	}
 	for i := range n {
 		m, to := middle[i*cols:][:cols], dst[2*w*i:][:2*w]
 		for c, v := range m {
@@ -52,6 +42,21 @@ func (b blocks) Fill(dst []float64, k int) {
 	for i := n; i < w; i++ {
 		dst[2*w*i+i], dst[2*w*i+w+i] = -1, 1
 	}
+}
+
+// pairBlocks are the blocks of one equation of second order, the commonest problem.
+type pairBlocks struct{ blocks }
+
+func (b pairBlocks) Fill(dst []float64, k int) {
+	three, to, h := (*[12]float64)(b.packed[8*k:]), (*[8]float64)(dst), b.Mesh[k+1]-b.Mesh[k]
+	l, m, r := three[:4], three[4:8], three[8:]
+	sixth := h * (1.0 / 6)
+	third, twelfth := 2*sixth, sixth*h/2
+	p, q, s, t := twelfth*m[0], twelfth*m[1], twelfth*m[2], twelfth*m[3]
+	to[0], to[1] = -(sixth+p)*l[0]-q*l[2]-third*m[0]-1, -(sixth+p)*l[1]-q*l[3]-third*m[1]
+	to[2], to[3] = (p-sixth)*r[0]+q*r[2]-third*m[0]+1, (p-sixth)*r[1]+q*r[3]-third*m[1]
+	to[4], to[5] = -s*l[0]-(sixth+t)*l[2]-third*m[2], -s*l[1]-(sixth+t)*l[3]-third*m[3]-1
+	to[6], to[7] = s*r[0]+(t-sixth)*r[2]-third*m[2], s*r[1]+(t-sixth)*r[3]-third*m[3]+1
 }
 
 func (b blocks) Mul(dst, x, scratch dense.Matrix, k int, side staircase.Side, transposed bool) {

@@ -14,6 +14,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/assim/assim/internal/linalg/dense"
@@ -35,7 +36,8 @@ type Jacobian struct {
 	Dim, Params int
 	Mesh        []float64
 	// Factor is that of the widened system.
-	Factor staircase.Factor
+	Factor     staircase.Factor
+	factorOnce func() // nil unless this is a clone
 
 	// Small derivatives lie side by side in packed, and others in separate.
 	packed   []float64
@@ -72,6 +74,7 @@ func fixedBytes(dim, params, nodes int) float64 {
 func (j *Jacobian) Reset(mesh []float64, dim, params int, budget float64) {
 	j.Dim, j.Params, j.Mesh, j.budget = dim, params, append(j.Mesh[:0], mesh...), budget
 	j.used.Store(0)
+	j.factorOnce = nil
 	if points := 2*len(mesh) - 1; j.small() {
 		j.packed = staircase.Resize(j.packed, points*dim*(dim+params))
 	} else {
@@ -80,6 +83,10 @@ func (j *Jacobian) Reset(mesh []float64, dim, params int, budget float64) {
 }
 
 func (j *Jacobian) small() bool { return j.Dim+j.Params <= staircase.Narrow }
+
+// Packed is the derivatives of a system of at most [staircase.Narrow] states and parameters,
+// point after point. Writing them takes the place of Set.
+func (j *Jacobian) Packed() []float64 { return j.packed }
 
 // Set takes [∂F/∂z ∂F/∂p] at a point from full, where it lies by rows, and leaves
 // full zero. It reports whether every entry was finite. Calls for different points
@@ -151,11 +158,40 @@ func (j *Jacobian) Factorize(ctx context.Context, boundary dense.Matrix) error {
 		}
 		dense.Axpy(scale, given[2*n:], main[n:n+j.Params])
 	}
-	return j.Factor.Factorize(ctx, staircase.System{
-		Width: width, Intervals: intervals, Blocks: blocks{j},
+	return j.Factor.Factorize(ctx, j.system(width, first))
+}
+
+// system is the widened one, with the given number of conditions at the left end.
+func (j *Jacobian) system(width, first int) staircase.System {
+	var b staircase.Blocks = blocks{j}
+	if j.Dim == 2 && width == 2 {
+		b = pairBlocks{blocks{j}}
+	}
+	return staircase.System{
+		Width: width, Intervals: len(j.Mesh) - 1, Blocks: b,
 		First: dense.Matrix{Rows: first, Cols: width, Stride: width, Data: j.ends[:first*width]},
 		Last:  dense.Matrix{Rows: width - first, Cols: width, Stride: width, Data: j.ends[first*width:]},
-	})
+	}
+}
+
+// Clone copies a factored Jacobian of at most [staircase.Narrow] states and parameters.
+// The copy makes its own factor at its first solve: most never have one, and fresh memory
+// for it costs more than the arithmetic.
+func (j *Jacobian) Clone() *Jacobian {
+	c := &Jacobian{
+		Dim: j.Dim, Params: j.Params, Mesh: slices.Clone(j.Mesh),
+		packed: slices.Clone(j.packed), conditions: slices.Clone(j.conditions), ends: slices.Clone(j.ends),
+	}
+	system := c.system(j.Factor.Width, j.Factor.First.Rows)
+	// This cannot fail, as it repeats the arithmetic of the original.
+	c.factorOnce = sync.OnceFunc(func() { _ = c.Factor.Factorize(context.Background(), system) })
+	return c
+}
+
+func (j *Jacobian) ensureFactor() {
+	if j.factorOnce != nil {
+		j.factorOnce()
+	}
 }
 
 // Work is scratch space for solves. Its zero value is ready.
@@ -163,9 +199,12 @@ type Work struct{ x, b []float64 }
 
 // Solve stores in dst the unknowns that the Jacobian maps to rhs. The two may be one slice.
 func (j *Jacobian) Solve(dst, rhs []float64, work *Work) {
+	j.ensureFactor()
 	n, w, nodes := j.Dim, j.Factor.Width, len(j.Mesh)
 	work.b = staircase.Resize(work.b, nodes*w)
-	clear(work.b)
+	if w > n {
+		clear(work.b)
+	}
 	copyStrided(work.b[j.Factor.First.Rows:], w, rhs, n, nodes-1, n)
 	for i, c := range j.conditions {
 		work.b[c.row] = c.scale * rhs[(nodes-1)*n+i]
@@ -182,6 +221,7 @@ func (j *Jacobian) Solve(dst, rhs []float64, work *Work) {
 
 // SolveTranspose is Solve for the transpose.
 func (j *Jacobian) SolveTranspose(dst, rhs []float64, work *Work) {
+	j.ensureFactor()
 	n, w, nodes := j.Dim, j.Factor.Width, len(j.Mesh)
 	work.x, work.b = staircase.Resize(work.x, nodes*w), staircase.Resize(work.b, nodes*w)
 	clear(work.b)

@@ -20,7 +20,14 @@ func (f *Factor) factorBand(ctx context.Context) error {
 	size := (carried + w) * stride
 	clear(f.values[:size])
 	copyRows(f.values, stride, f.First)
-	for k := range f.Intervals {
+	done := 0
+	if f.isPair() {
+		if err := f.factorPairs(ctx); err != nil {
+			return err
+		}
+		done = f.Intervals
+	}
+	for k := done; k < f.Intervals; k++ {
 		if k%4096 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
@@ -85,7 +92,13 @@ func (f *Factor) solveBand(x, b []float64) {
 	w, height := f.Width, f.First.Rows+f.Width
 	stride := 2 * w
 	size := height * stride
-	for k := range f.Intervals + 1 {
+	first := 0 // of the panels left to the loops
+	if f.isPair() {
+		first = f.Intervals
+		f.forwardPairs(b)
+		defer f.backwardPairs(x, b)
+	}
+	for k := first; k <= f.Intervals; k++ {
 		panel, part := f.values[k*size:][:size], b[k*w:min(k*w+height, len(b))]
 		for j, pivot := range f.pivots[k*w:][:w] {
 			v := part[pivot]
@@ -95,7 +108,7 @@ func (f *Factor) solveBand(x, b []float64) {
 			}
 		}
 	}
-	for k := f.Intervals; k >= 0; k-- {
+	for k := f.Intervals; k >= first; k-- {
 		panel, part := f.values[k*size:][:size], x[k*w:min(k*w+stride, len(x))]
 		for j := w - 1; j >= 0; j-- {
 			upper, sum := panel[j*stride:][:len(part)], b[k*w+j]
@@ -111,7 +124,13 @@ func (f *Factor) solveBandTranspose(x, b []float64) {
 	w, height := f.Width, f.First.Rows+f.Width
 	stride := 2 * w
 	size := height * stride
-	for k := range f.Intervals + 1 {
+	first := 0
+	if f.isPair() {
+		first = f.Intervals
+		f.backwardPairsTranspose(x, b)
+		defer f.forwardPairsTranspose(x)
+	}
+	for k := first; k <= f.Intervals; k++ {
 		panel, part := f.values[k*size:][:size], b[k*w:min(k*w+stride, len(b))]
 		for j := range w {
 			upper := panel[j*stride:][:len(part)]
@@ -122,7 +141,7 @@ func (f *Factor) solveBandTranspose(x, b []float64) {
 			}
 		}
 	}
-	for k := f.Intervals; k >= 0; k-- {
+	for k := f.Intervals; k >= first; k-- {
 		panel, part := f.values[k*size:][:size], x[k*w:min(k*w+height, len(x))]
 		for j := w - 1; j >= 0; j-- {
 			sum, pivot := part[j], f.pivots[k*w+j]
