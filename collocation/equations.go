@@ -109,7 +109,8 @@ func (e *equations) checkRegular(za []float64, tolerance float64) error {
 			scale += math.Abs(v) * (1 + math.Abs(za[j]))
 		}
 		if v := dense.Dot(s, za); math.Abs(v) > tolerance*scale {
-			return fault.Input("component %d of Singular·z is %g at t = %g; the boundary conditions must make it zero", i, v, e.origin)
+			return fault.Input("component %d of Singular·z is %g at t = %g; the boundary conditions must make it zero",
+				i, v, e.origin)
 		}
 	}
 	return nil
@@ -167,8 +168,8 @@ func (e *equations) evaluate(ctx context.Context, it *iterate) error {
 	fillNaN(residuals)
 	e.Boundary(residuals, e.row(it.x, 0), e.row(it.x, intervals), it.params)
 	if i := firstNonFinite(residuals); i >= 0 {
-		return fault.New(fault.ErrNonFinite, "Boundary gives %g as residual %d; it must set all %d, Dim and one for each parameter, "+
-			"to finite values", residuals[i], i, len(residuals))
+		return fault.New(fault.ErrNonFinite, "Boundary gives %g as residual %d; it must set all %d, "+
+			"Dim and one for each parameter, to finite values", residuals[i], i, len(residuals))
 	}
 	return nil
 }

@@ -58,7 +58,7 @@ func TestShockThatNothingHolds(t *testing.T) {
 func TestManySolutionsAreRefused(t *testing.T) {
 	for _, c := range []bvpset.Case{bvpset.New(17, 0.01), bvpset.New(16, 0.25)} {
 		for _, tolerance := range []float64{1e-3, 1e-6} {
-			s, err := collocation.Solve(t.Context(), problemOf(c), bvp.Guess{Mesh: c.Mesh()}, &collocation.Settings{Tolerance: tolerance})
+			s, err := collocation.Solve(t.Context(), problemOf(c), plainGuess(c), &collocation.Settings{Tolerance: tolerance})
 			if !errors.Is(err, fault.ErrSingular) {
 				t.Errorf("%s at %g: %v, with error %.2g and condition %.2g", c.Name(), tolerance, err, s.Error, s.Condition)
 			}
@@ -75,7 +75,8 @@ func TestErrorEstimateIsNearTheError(t *testing.T) {
 			actual := 0.0
 			for _, x := range bvpset.Uniform(0, 1, 2003) {
 				z := s.At(nil, x)
-				actual = max(actual, math.Abs(z[0]-math.Sin(k*x))/(1+math.Sin(min(k, math.Pi/2))), math.Abs(z[1]-k*math.Cos(k*x))/(1+k))
+				actual = max(actual, math.Abs(z[0]-math.Sin(k*x))/(1+math.Sin(min(k, math.Pi/2))),
+					math.Abs(z[1]-k*math.Cos(k*x))/(1+k))
 			}
 			if !(s.Error > 0.8*actual && s.Error < 3*actual) {
 				t.Errorf("k = %g, %+v: error %.2g, estimated as %.2g", k, settings, actual, s.Error)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -76,7 +75,8 @@ func solveWithFallbacks(ctx context.Context, problem bvp.Problem, guess bvp.Gues
 			return solution, nil
 		}
 		// To have reached a solution that means nothing says more than a stall does.
-		if errors.Is(err, fault.ErrSingular) && solution.Residual <= settings.Tolerance && !errors.Is(failure, fault.ErrSingular) {
+		refused := errors.Is(err, fault.ErrSingular) && solution.Residual <= settings.Tolerance
+		if refused && !errors.Is(failure, fault.ErrSingular) {
 			first, failure = solution, err
 		}
 	}
@@ -149,7 +149,7 @@ func (s starter) byDefect() (bvp.Guess, bool) {
 // smoothCurve joins the states of a guess by cubics, with slopes from central differences.
 func smoothCurve(guess bvp.Guess, dim int) *bvp.Solution {
 	nodes := len(guess.Mesh)
-	curve := &bvp.Solution{Mesh: guess.Mesh, States: guess.States, Slopes: mat.NewDense(nodes, dim, nil), Params: slices.Clone(guess.Params)}
+	curve := &bvp.Solution{Mesh: guess.Mesh, States: guess.States, Slopes: mat.NewDense(nodes, dim, nil), Params: guess.Params}
 	if curve.States == nil {
 		curve.States = mat.NewDense(nodes, dim, nil)
 	}

@@ -94,7 +94,10 @@ func TestOrbitIsNotRunTwice(t *testing.T) {
 
 func TestJacobianSingularAtTheGuess(t *testing.T) {
 	exact := func(x float64) float64 { return 2 + math.Cos(math.Pi*x) }
-	problem := secondOrder(func(x, y, _ float64) float64 { return y*y*y - math.Pow(exact(x), 3) - math.Pi*math.Pi*(exact(x)-2) }, 0, 0)
+	problem := secondOrder(func(x, y, _ float64) float64 {
+		u := exact(x)
+		return y*y*y - u*u*u - math.Pi*math.Pi*(u-2)
+	}, 0, 0)
 	problem.Boundary = func(dst, za, zb, _ []float64) { dst[0], dst[1] = za[1], zb[1] }
 	checkAgainst(t, mustSolve(t, problem, zeroOn(0, 1), nil), exact, 1e-6)
 }

@@ -33,7 +33,8 @@ func TestJumpInForcing(t *testing.T) {
 				s := mustSolve(t, problem, zeroOn(0, 1), nil)
 				checkAgainst(t, s, exact, 1e-9)
 				near(t, "slope at the jump", s.Derivative(nil, from)[0], -(1-from)*(1-from)/2, 1e-9)
-				if inside := from > 0 && from < 1; inside && (len(s.Breakpoints) != 1 || math.Abs(s.Breakpoints[0]-from) > 1e-14) {
+				inside := from > 0 && from < 1
+				if inside && (len(s.Breakpoints) != 1 || math.Abs(s.Breakpoints[0]-from) > 1e-14) {
 					t.Errorf("a jump at %g to %g, declared as %v, is reported at %v", from, at, declared, s.Breakpoints)
 				}
 				again := mustSolve(t, problem, s.Guess(), nil)
@@ -113,7 +114,10 @@ func TestSingularForcing(t *testing.T) {
 }
 
 func bell(centre, width float64) bvp.Problem {
-	return secondOrder(func(x, _, _ float64) float64 { return math.Exp(-math.Pow((x-centre)/width, 2)) / (width * math.SqrtPi) }, 0, 0)
+	return secondOrder(func(x, _, _ float64) float64 {
+		u := (x - centre) / width
+		return math.Exp(-u*u) / (width * math.SqrtPi)
+	}, 0, 0)
 }
 
 // Beyond a unit load, y is that of a point load.
@@ -129,7 +133,9 @@ func TestNarrowPulse(t *testing.T) {
 		centre := 0.05 + 0.8*rng.Float64()
 		checkPointLoad(t, bell(centre, 2e-4), zeroOn(0, 1), centre)
 		const width = 1.1e-3
-		box := secondOrder(func(x, _, _ float64) float64 { return max(0, math.Copysign(1/width, width/2-math.Abs(x-centre))) }, 0, 0)
+		box := secondOrder(func(x, _, _ float64) float64 {
+			return max(0, math.Copysign(1/width, width/2-math.Abs(x-centre)))
+		}, 0, 0)
 		checkPointLoad(t, box, zeroOn(0, 1), centre)
 	}
 }

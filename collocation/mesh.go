@@ -40,7 +40,8 @@ func (p *planner) stopCoarsening() { p.moves = mostMoves }
 
 // next returns the next mesh, valid until the next call, or nil if this one is good
 // or there is an error. It asks admit before it allocates.
-func (p *planner) next(mesh, residuals []float64, tolerance float64, maxNodes int, admit func(nodes int) error) ([]float64, error) {
+func (p *planner) next(mesh, residuals []float64, tolerance float64, maxNodes int,
+	admit func(nodes int) error) ([]float64, error) {
 	worst, intervals := largestIn(residuals), len(residuals)
 	if worst <= tolerance {
 		return p.thin(mesh, residuals, tolerance), nil
@@ -58,8 +59,8 @@ func (p *planner) next(mesh, residuals []float64, tolerance float64, maxNodes in
 			// The count may be too high, so the largest mesh allowed gets a few tries.
 			wanted = maxNodes - 1
 			if p.clamped++; p.clamped > 3 {
-				return nil, fault.New(fault.ErrLimit, "the residual is %.3g on %d nodes, above Tolerance %g, and MaxNodes is %d; raise one of them",
-					worst, len(mesh), tolerance, maxNodes)
+				return nil, fault.New(fault.ErrLimit, "the residual is %.3g on %d nodes, above Tolerance %g, "+
+					"and MaxNodes is %d; raise one of them", worst, len(mesh), tolerance, maxNodes)
 			}
 		}
 	}

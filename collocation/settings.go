@@ -92,7 +92,8 @@ func checkProblem(problem bvp.Problem, guess bvp.Guess) error {
 	}
 	for k := 1; k < len(mesh); k++ {
 		if !(mesh[k] > mesh[k-1]) || !isFinite(mesh[k]-mesh[0]) {
-			return fault.Input("mesh nodes %d and %d are %g and %g; the mesh must be finite and strictly increasing", k-1, k, mesh[k-1], mesh[k])
+			return fault.Input("mesh nodes %d and %d are %g and %g; the mesh must be finite and strictly increasing",
+				k-1, k, mesh[k-1], mesh[k])
 		}
 	}
 	if i := firstNonFinite(guess.Params); i >= 0 {

@@ -68,7 +68,8 @@ func run(ctx context.Context, w io.Writer, python string) error {
 		return err
 	}
 	var table bytes.Buffer
-	fmt.Fprintln(&table, "| Problem | Outcome | Nodes | ms | Error | SciPy | Nodes | ms | Error |\n|---|---|---|---|---|---|---|---|---|")
+	fmt.Fprintln(&table, "| Problem | Outcome | Nodes | ms | Error | SciPy | Nodes | ms | Error |")
+	fmt.Fprintln(&table, "|---|---|---|---|---|---|---|---|---|")
 	var ourTally, peerTally tally
 	missed := 0
 	for i, t := range tasks {
@@ -97,7 +98,8 @@ func allTasks() (tasks []task) {
 		levels := bvpset.LevelsOf(number)
 		for _, value := range []float64{levels.Moderate, levels.Hard} {
 			c := bvpset.New(number, value)
-			tasks = append(tasks, task{number, levels.Easy, value, tolerance, c.Mesh(), c.States(), bvpset.Uniform(c.A, c.B, places)})
+			at := bvpset.Uniform(c.A, c.B, places)
+			tasks = append(tasks, task{number, levels.Easy, value, tolerance, c.Mesh(), c.States(), at})
 		}
 	}
 	return tasks
@@ -169,7 +171,8 @@ func distance(got, want []float64) float64 {
 type tally struct{ plain, continued, failed, wrong int }
 
 func (t tally) String() string {
-	return fmt.Sprintf("%d from the plain guess, %d by continuation, %d unsolved, %d wrong", t.plain, t.continued, t.failed, t.wrong)
+	return fmt.Sprintf("%d from the plain guess, %d by continuation, %d unsolved, %d wrong",
+		t.plain, t.continued, t.failed, t.wrong)
 }
 
 // add counts an outcome and returns its cells of the table.
