@@ -52,6 +52,8 @@ type lent = opaque.Box[*posterior.Posterior]
 type Trajectory struct {
 	// Experiment is its label, which is empty if the study has no experiments.
 	Experiment string
+	// Start is the earliest time that [Inference.At] takes: that of the known first states, or else of the first row.
+	Start float64
 	// Outputs holds the mean of each observed column.
 	States, Outputs *series.Series
 	// StatesSD and OutputsSD allow for the parameters and the noise levels. A 95% band is the fit ± 1.96 of them.
@@ -163,4 +165,3 @@ func newSeries(p *posterior.Posterior, times []float64, names []string, values [
 		Origin: p.Study.Origin, TimeUnit: p.Study.TimeUnit,
 	}
 }
-

@@ -82,8 +82,8 @@ func newTrajectory(p *posterior.Posterior, experiment int, t *posterior.Trajecto
 	states := func(values []float64) *series.Series { return newSeries(p, t.Times, stateNames(p), values) }
 	outputs := func(values []float64) *series.Series { return newSeries(p, t.Times, columnNames(p), values) }
 	return Trajectory{
-		Experiment: p.Study.Experiments[experiment].Label,
-		States:     states(t.States), StatesSD: states(t.StateDeviations), ModelError: states(t.ModelError),
+		Experiment: p.Study.Experiments[experiment].Label, Start: p.Grids[experiment].Times[0],
+		States: states(t.States), StatesSD: states(t.StateDeviations), ModelError: states(t.ModelError),
 		Outputs: outputs(t.Outputs), OutputsSD: outputs(t.OutputDeviations),
 	}
 }

@@ -23,10 +23,14 @@ type Sample struct {
 
 // ModelError returns u = x' - f(t, x) of a variational fit, halfway between each
 // two sample times. It pools the given components, counted from 0, or all if none
-// is given.
+// is given. For a result of Assimilate it is the mean between each two times of every
+// experiment, and the default is the components that have model error.
 func ModelError(result *oos.Result, components ...int) (Sample, error) {
 	if result == nil {
 		return Sample{}, errNoResult
+	}
+	if result.Inference != nil {
+		return studyModelError(result.Inference, components)
 	}
 	if result.Fit == nil || result.States.Validate() != nil {
 		return Sample{}, fault.Input("the result has no Fit and States; u needs those of an oos.Variational scheme")

@@ -173,21 +173,41 @@ func (d dots) plotCloud(c draw.Canvas, p *plot.Plot) {
 
 func (dots) Thumbnail(c *draw.Canvas) { c.DrawGlyph(dotStyle, c.Center()) }
 
-// gaps shades stretches of time.
-type gaps [][2]float64
+// stretches are intervals of the horizontal axis.
+type stretches [][2]float64
 
-var gapColour = color.Gray{232}
+// shade tints stretches over the whole height.
+type shade struct {
+	stretches
+	colour color.Color
+}
 
-func (g gaps) Plot(c draw.Canvas, p *plot.Plot) {
+func (s shade) Plot(c draw.Canvas, p *plot.Plot) {
 	x, _ := p.Transforms(&c)
-	for _, span := range g {
+	for _, span := range s.stretches {
 		a, b := x(span[0]), x(span[1])
 		left, right := max(min(a, b), c.Min.X), min(max(a, b), c.Max.X)
 		// Gaps too narrow to see would only tint the whole page.
 		if right-left >= strip/2 {
-			fillBox(&c, gapColour, vg.Rectangle{Min: vg.Point{X: left, Y: c.Min.Y}, Max: vg.Point{X: right, Y: c.Max.Y}})
+			fillBox(&c, s.colour, vg.Rectangle{Min: vg.Point{X: left, Y: c.Min.Y}, Max: vg.Point{X: right, Y: c.Max.Y}})
 		}
 	}
 }
 
-func (gaps) Thumbnail(c *draw.Canvas) { fillBox(c, gapColour, c.Rectangle) }
+func (s shade) Thumbnail(c *draw.Canvas) { fillBox(c, s.colour, c.Rectangle) }
+
+// levels are horizontal lines across the plot.
+type levels struct {
+	heights []float64
+	style   draw.LineStyle
+}
+
+func (l levels) Plot(c draw.Canvas, p *plot.Plot) {
+	for _, height := range l.heights {
+		if y := c.Y(p.Y.Norm(height)); c.ContainsY(y) {
+			c.StrokeLine2(l.style, c.Min.X, y, c.Max.X, y)
+		}
+	}
+}
+
+func (l levels) Thumbnail(c *draw.Canvas) { rule{style: l.style}.Thumbnail(c) }

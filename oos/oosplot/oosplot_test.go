@@ -244,12 +244,12 @@ func TestGaps(t *testing.T) {
 	nan := math.NaN()
 	for _, c := range []struct {
 		data samples
-		want gaps
+		want stretches
 	}{
 		{samples{[]float64{0, 1, 2, 3, 4, 5}, []float64{1, nan, 1, nan, 1, nan}}, nil},
-		{samples{[]float64{0, 1, 3, 4, 20, 21}, []float64{1, 1, 1, 1, 1, 1}}, gaps{{4.5, 19.5}}},
-		{samples{[]float64{0, 1, 2, 3, 4, 5, 6}, []float64{nan, 1, 1, nan, 1, 1, nan}}, gaps{{0, 0.5}, {2.5, 3.5}, {5.5, 6}}},
-		{samples{[]float64{0, 1}, []float64{nan, nan}}, gaps{{0, 1}}},
+		{samples{[]float64{0, 1, 3, 4, 20, 21}, []float64{1, 1, 1, 1, 1, 1}}, stretches{{4.5, 19.5}}},
+		{samples{[]float64{0, 1, 2, 3, 4, 5, 6}, []float64{nan, 1, 1, nan, 1, 1, nan}}, stretches{{0, 0.5}, {2.5, 3.5}, {5.5, 6}}},
+		{samples{[]float64{0, 1}, []float64{nan, nan}}, stretches{{0, 1}}},
 	} {
 		if got := gapsOf(c.data); !slices.Equal(got, c.want) {
 			t.Errorf("%v: gaps %v, want %v", c.data, got, c.want)

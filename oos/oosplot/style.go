@@ -23,6 +23,15 @@ var (
 	sky       = color.NRGBA{86, 180, 233, 255}
 )
 
+var (
+	bandColour = color.NRGBA{sky.R, sky.G, sky.B, 120}
+	openColour = color.NRGBA{orange.R, orange.G, orange.B, 50}
+	gapColour  = color.Gray{232}
+
+	guideStyle = draw.LineStyle{Color: color.Gray{70}, Width: 0.8, Dashes: []vg.Length{4, 3}}
+	zeroLine   = levels{[]float64{0}, draw.LineStyle{Color: color.Gray{150}, Width: 0.6}}
+)
+
 // New returns an empty plot in the style of the others. Its legend stands to the
 // right of the data, so it hides nothing. Its labels are plain text in every format.
 func New(xLabel, yLabel string) *plot.Plot {

@@ -43,6 +43,8 @@ var (
 // axis shows how far one term falls as the other rises; steep ends run off it. If
 // the dip of their sum is too shallow to see on that axis, it is drawn magnified as well.
 //
+// The scores of Assimilate are mean deviances, all of about one, and are drawn as they are.
+//
 // With group weights, only the points that share those of the best are drawn. It is
 // an error if that leaves fewer than two.
 func TradeOff(result *oos.Result) (*plot.Plot, error) {
@@ -55,12 +57,16 @@ func TradeOff(result *oos.Result) (*plot.Plot, error) {
 	if slices.ContainsFunc(points, func(p oos.Point) bool { return p.Assimilation != 0 }) {
 		scores = slices.Insert(scores, 1, assimilationScore)
 	}
+	ofStudy, origin := result.Inference != nil, best
+	if ofStudy {
+		origin = oos.Point{}
+	}
 	logits := make([]float64, len(points))
 	changes := make([][]float64, len(scores))
 	for i, point := range points {
 		logits[i] = point.Logit
 		for j, s := range scores {
-			changes[j] = append(changes[j], s.of(point)-s.of(best))
+			changes[j] = append(changes[j], s.of(point)-s.of(origin))
 		}
 	}
 	for j, s := range scores {
@@ -74,13 +80,21 @@ func TradeOff(result *oos.Result) (*plot.Plot, error) {
 	if result.Solver == "nudging" {
 		p.X.Label.Text, chosen = "ln κ", fmt.Sprintf("best: κ = %.4g", math.Exp(best.Logit))
 	}
+	if ofStudy {
+		p.X.Label.Text, p.Y.Label.Text, chosen = "ln of a factor on the model error", "mean deviance", "the fit"
+	}
 	if result.AtBound {
 		chosen += ", at a bound"
 	}
-	mark := rule{best.Logit, draw.LineStyle{Color: color.Gray{70}, Width: 0.8, Dashes: []vg.Length{4, 3}}}
+	mark := rule{best.Logit, guideStyle}
 	p.Add(mark)
 	p.Legend.Add(chosen, mark)
 	low, high := verticalRange(logits, changes, best.Logit)
+	if ofStudy {
+		// A fit that passes through the data scores 2. Too little model error can score thousands.
+		low, high = extent(changes...)
+		low, high = min(low, 0), min(high, 2.5*max(best.OutOfSample, 1))
+	}
 	var layers []plot.Plotter
 	for j, s := range scores {
 		xys := pairs(logits, changes[j], 1)
@@ -95,7 +109,7 @@ func TradeOff(result *oos.Result) (*plot.Plot, error) {
 		p.Legend.Add(fmt.Sprintf("%s, %.4g", s.name, s.of(best)), line, marks)
 		layers = append(layers, marks, line)
 	}
-	if factor := magnification(dipDepth(logits, changes[0], best.Logit), low, high); factor > 1 {
+	if factor := magnification(dipDepth(logits, changes[0], best.Logit), low, high); factor > 1 && !ofStudy {
 		line := &plotter.Line{XYs: smoothed(pairs(logits, changes[0], factor))}
 		line.Color, line.Width, line.Dashes = sky, 1.5, []vg.Length{5, 2}
 		p.Legend.Add(fmt.Sprintf("out-of-sample error × %g", factor), line)
@@ -144,6 +158,9 @@ func magnification(depth, low, high float64) float64 {
 func curveThroughBest(result *oos.Result) ([]oos.Point, error) {
 	if result == nil {
 		return nil, errNoResult
+	}
+	if result.Inference != nil && len(result.Curve) == 0 {
+		return nil, fault.Input("the fit has no out-of-sample curve, since its equations are all exact or it was cut short")
 	}
 	var points []oos.Point
 	logits := []float64{result.Best.Logit}

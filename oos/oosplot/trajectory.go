@@ -2,7 +2,6 @@ package oosplot
 
 import (
 	"fmt"
-	"image/color"
 	"math"
 	"slices"
 
@@ -14,6 +13,9 @@ import (
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 )
+
+// normalQuantile is the half-width of a 95% band, in standard deviations.
+const normalQuantile = 1.96
 
 var errNoResult = fault.Input("the result is nil")
 
@@ -27,9 +29,15 @@ var errNoResult = fault.Input("the result is nil")
 //
 // The horizontal axis is in the series' own time. If that stands for dates, it is
 // labelled with them.
+//
+// For a result of Assimilate it is a panel of [Experiment], for the first. Then obs may be
+// nil, for the study's own data. Otherwise its column goes with the output of the same name.
 func Output(result *oos.Result, obs *series.Series, column int) (*plot.Plot, error) {
 	if result == nil {
 		return nil, errNoResult
+	}
+	if result.Inference != nil {
+		return studyOutput(result, obs, column)
 	}
 	data, err := columnOf(obs, "the observations", column)
 	if err != nil {
@@ -45,8 +53,8 @@ func Output(result *oos.Result, obs *series.Series, column int) (*plot.Plot, err
 	}
 	p := timePlot(obs, column, "output")
 	if spans := gapsOf(data); len(spans) > 0 {
-		p.Add(spans)
-		p.Legend.Add("no data", spans)
+		p.Add(shade{spans, gapColour})
+		p.Legend.Add("no data", shade{colour: gapColour})
 	}
 	p.Add(dots{data})
 	p.Legend.Add("observations", dots{})
@@ -58,6 +66,9 @@ func Output(result *oos.Result, obs *series.Series, column int) (*plot.Plot, err
 func State(result *oos.Result, component int) (*plot.Plot, error) {
 	if result == nil {
 		return nil, errNoResult
+	}
+	if result.Inference != nil {
+		return studyState(result, component)
 	}
 	fit, err := columnOf(result.States, "the result's States", component)
 	if err != nil {
@@ -114,9 +125,7 @@ func withFit(p *plot.Plot, fit samples, at func(float64) float64, spread *series
 		return nil, fault.Input("column %d of the fit is all NaN", column)
 	}
 	fine := fit.refined(at)
-	line := curve{fine, draw.LineStyle{Color: blue, Width: 1.2}}
-	p.Legend.Add("fit", line)
-	var b band
+	var deviations []float64
 	if spread != nil {
 		deviation, err := columnOf(spread, "the result's standard deviations", column)
 		if err != nil {
@@ -125,25 +134,77 @@ func withFit(p *plot.Plot, fit samples, at func(float64) float64, spread *series
 		if !slices.Equal(deviation.times, fit.times) {
 			return nil, fault.Input("the result's Uncertainty is not at the times of its trajectory")
 		}
-		b = band{times: fine.times, colour: color.NRGBA{sky.R, sky.G, sky.B, 120}}
-		for k, sd := range deviation.interpolated(fine.times) {
-			v, half := fine.values[k], 1.96*sd
-			b.lower, b.upper = append(b.lower, v-half), append(b.upper, v+half)
+		deviations = deviation.interpolated(fine.times)
+	}
+	addFit(p, fine, deviations, data)
+	p.X.Min, p.X.Max = extent(fit.times, data.times)
+	return p, nil
+}
+
+// addFit adds a curve with its band, if there are deviations, and fits the vertical axis to them and the data.
+func addFit(p *plot.Plot, fit samples, deviations []float64, data samples) {
+	line := curve{fit, draw.LineStyle{Color: blue, Width: 1.2}}
+	p.Legend.Add("fit", line)
+	b := band{times: fit.times, colour: bandColour}
+	var widths []float64
+	for k, sd := range deviations {
+		v, half := fit.values[k], normalQuantile*sd
+		if half > largest {
+			half = math.NaN()
 		}
+		if half > 0 {
+			widths = append(widths, 2*half)
+		}
+		b.lower, b.upper = append(b.lower, v-half), append(b.upper, v+half)
+	}
+	open := openSpans(samples{fit.times, deviations})
+	if len(widths) > 0 || len(open) > 0 {
 		p.Add(b)
 		p.Legend.Add("95% band", b)
 	}
+	if len(open) > 0 {
+		p.Add(shade{open, openColour})
+		p.Legend.Add("band has no end", shade{colour: openColour})
+	}
 	p.Add(line)
-	p.X.Min, p.X.Max = extent(fit.times, data.times)
-	low, high := extent(fine.values, data.values, b.lower, b.upper)
-	setRange(&p.Y, low, high)
-	return p, nil
+
+	// A band that flares for a short while runs off the axis, so that it does not flatten the rest.
+	const flare = 2
+	low, high := extent(fit.values, data.values)
+	reach := flare * max(high-low, median(widths))
+	lowest, highest := extent(fit.values, data.values, b.lower, b.upper)
+	setRange(&p.Y, max(lowest, low-reach), min(highest, high+reach))
+}
+
+// openSpans returns the stretches in which deviations are infinite. Each reaches to the nearest times at which they are not.
+func openSpans(deviations samples) (spans stretches) {
+	times := deviations.times
+	for k, sd := range deviations.values {
+		if !(normalQuantile*sd > largest) {
+			continue
+		}
+		from, to := times[max(k-1, 0)], times[min(k+1, len(times)-1)]
+		if last := len(spans) - 1; last >= 0 && spans[last][1] >= from {
+			spans[last][1] = to
+		} else {
+			spans = append(spans, [2]float64{from, to})
+		}
+	}
+	return spans
+}
+
+// median returns the lower median, or zero if there are no values.
+func median(values []float64) float64 {
+	if len(values) == 0 {
+		return 0
+	}
+	return slices.Sorted(slices.Values(values))[(len(values)-1)/2]
 }
 
 // gapsOf returns the stretches without data. They are judged by the column's own
 // spacing, so that a column that is merely sampled less often is not one long gap.
 // Where no row is empty, the bar is higher, to allow for uneven sampling.
-func gapsOf(data samples) gaps {
+func gapsOf(data samples) stretches {
 	var rows []int
 	var spacings []float64
 	for k, v := range data.values {
@@ -157,13 +218,10 @@ func gapsOf(data samples) gaps {
 	}
 	first, last := data.times[0], data.times[len(data.times)-1]
 	if len(rows) == 0 {
-		return gaps{{first, last}}
+		return stretches{{first, last}}
 	}
-	usual := 0.0
-	if len(spacings) > 0 {
-		usual = slices.Sorted(slices.Values(spacings))[(len(spacings)-1)/2]
-	}
-	var spans gaps
+	usual := median(spacings)
+	var spans stretches
 	if t := data.times[rows[0]]; t-first > 0.99*usual && t > first {
 		spans = append(spans, [2]float64{first, t - usual/2})
 	}
