@@ -2,7 +2,6 @@ package oosplot
 
 import (
 	"math"
-	"sort"
 	"strconv"
 
 	"gonum.org/v1/plot"
@@ -17,9 +16,19 @@ func setTimeAxis(axis *plot.Axis, start float64, times []float64) {
 	setRange(axis, start, last)
 	_, dated := axis.Tick.Marker.(dateTicks)
 	if middle := median(times); !dated && start >= 0 && middle > 0 && last > manyDecades*middle {
-		least := times[sort.Search(len(times), func(k int) bool { return times[k] > 0 })]
-		setLogarithmic(axis, start, last, least)
+		setLogarithmic(axis, start, last, leastPositive(times))
 	}
+}
+
+// leastPositive is infinite if no value is positive.
+func leastPositive(values []float64) float64 {
+	least := math.Inf(1)
+	for _, v := range values {
+		if v > 0 {
+			least = min(least, v)
+		}
+	}
+	return least
 }
 
 // setLogarithmic gives an axis a range and a logarithmic scale. If it starts at zero, it is even up to about the knee.

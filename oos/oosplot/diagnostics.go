@@ -3,7 +3,6 @@ package oosplot
 import (
 	"cmp"
 	"context"
-	"math"
 	"slices"
 
 	"gonum.org/v1/plot"
@@ -15,6 +14,7 @@ import (
 
 // Residuals draws those of one observed column, counted from 0, of a result of Assimilate, against
 // time and for all experiments together. If the study is right, they are about standard normal and show no pattern.
+// Model error makes them smaller, since the fit then follows a part of the noise.
 func Residuals(result *oos.Result, column int) (*plot.Plot, error) {
 	in, err := inferenceOf(result)
 	if err != nil {
@@ -72,8 +72,8 @@ func Profile(ctx context.Context, result *oos.Result, param int) (*plot.Plot, er
 	p := New(estimate.Name, "rise of −ln likelihood")
 	low, high := extent(values, []float64{estimate.Value})
 	setRange(&p.X, low, high)
-	if low > 0 && high > manyDecades*low {
-		setLogarithmic(&p.X, low, high, 0)
+	if low >= 0 && high > manyDecades*leastPositive(values) {
+		setLogarithmic(&p.X, low, high, leastPositive(values))
 	}
 	const threshold = normalQuantile * normalQuantile / 2
 	ends := in.Intervals[param]
@@ -92,5 +92,5 @@ func Profile(ctx context.Context, result *oos.Result, param int) (*plot.Plot, er
 
 // distinct drops the points that a bound has held at the value of the one before.
 func distinct(points plotter.XYs) plotter.XYs {
-	return slices.CompactFunc(points, func(a, b plotter.XY) bool { return !resolved(math.Min(a.X, b.X), math.Max(a.X, b.X)) })
+	return slices.CompactFunc(points, func(a, b plotter.XY) bool { return !resolved(min(a.X, b.X), max(a.X, b.X)) })
 }

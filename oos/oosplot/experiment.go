@@ -145,8 +145,6 @@ func columnLabel(name string) string {
 
 func (v *view) output(column int, data samples) *plot.Plot {
 	p := v.axes(v.fine.Outputs, column)
-	p.Legend.Add("observations", dots{})
-	p.Add(dots{data})
 	addFit(p, drawableColumn(v.fine.Outputs, column), mat.Col(nil, column, v.fine.OutputsSD.Values), data)
 	return p
 }
@@ -169,7 +167,7 @@ func (v *view) modelError(component int) *plot.Plot {
 	p.Y.Label.Text = "error in " + p.Y.Label.Text + "'"
 	line := curve{steps, draw.LineStyle{Color: vermilion, Width: 1.2}}
 	p.Add(zeroLine, line)
-	p.Legend.Add("rate of the fit less the equation's", line)
+	p.Legend.Add("x' − f(t, x)", line)
 	low, high := extent(steps.values, []float64{0})
 	setRange(&p.Y, low, high)
 	return p

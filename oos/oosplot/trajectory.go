@@ -56,8 +56,6 @@ func Output(result *oos.Result, obs *series.Series, column int) (*plot.Plot, err
 		p.Add(shade{spans, gapColour})
 		p.Legend.Add("no data", shade{colour: gapColour})
 	}
-	p.Add(dots{data})
-	p.Legend.Add("observations", dots{})
 	return withFit(p, fit, outputAt(result.Fit, column), spread, column, data)
 }
 
@@ -141,9 +139,15 @@ func withFit(p *plot.Plot, fit samples, at func(float64) float64, spread *series
 	return p, nil
 }
 
-// addFit adds a curve with its band, if there are deviations, and fits the vertical axis to them and the data.
+// crowd is the number of observations from which they would hide the band, and so go beneath it.
+const crowd = 200
+
+// addFit adds data and a curve, with its band if there are deviations, and fits the vertical axis to them.
 func addFit(p *plot.Plot, fit samples, deviations []float64, data samples) {
 	line := curve{fit, draw.LineStyle{Color: blue, Width: 1.2}}
+	if data.times != nil {
+		p.Legend.Add("observations", dots{})
+	}
 	p.Legend.Add("fit", line)
 	b := band{times: fit.times, colour: bandColour}
 	var widths []float64
@@ -158,15 +162,17 @@ func addFit(p *plot.Plot, fit samples, deviations []float64, data samples) {
 		b.lower, b.upper = append(b.lower, v-half), append(b.upper, v+half)
 	}
 	open := openSpans(samples{fit.times, deviations})
+	layers := []plot.Plotter{shade{open, openColour}, b, dots{data}, line}
+	if len(data.times) > crowd {
+		layers[1], layers[2] = layers[2], layers[1]
+	}
+	p.Add(layers...)
 	if len(widths) > 0 || len(open) > 0 {
-		p.Add(b)
 		p.Legend.Add("95% band", b)
 	}
 	if len(open) > 0 {
-		p.Add(shade{open, openColour})
 		p.Legend.Add("band has no end", shade{colour: openColour})
 	}
-	p.Add(line)
 
 	// A band that flares for a short while runs off the axis, so that it does not flatten the rest.
 	const flare = 2

@@ -51,6 +51,7 @@ func (r Report) saveFigures(ctx context.Context, dir string, logger *slog.Logger
 			err = saveGrid(ctx, filepath.Join(dir, figure.name), panels)
 		}
 		if ctx.Err() != nil {
+			logger.Warn(figure.name + " and any further figures are left out")
 			return nil
 		}
 		if failure := (*os.PathError)(nil); errors.As(err, &failure) {
