@@ -101,46 +101,51 @@ loop5:
 	ADDQ       8(DX), BX
 	PREFETCHT1 (SI)
 	ADDQ       24(DX), SI
-	MOVQ       CX, R8
+	MOVQ       4(CX), R9
+	MOVL       R9, R8
+	SHRQ       $0x20, R9
+	MOVQ       12(CX), R11
+	MOVL       R11, R10
+	SHRQ       $0x20, R11
+	MOVL       (CX), R12
 	ADDQ       $0x14, CX
 	VXORPD     Z0, Z0, Z0
 	VXORPD     Z1, Z1, Z1
 	VXORPD     Z2, Z2, Z2
 	VXORPD     Z3, Z3, Z3
-	MOVL       (R8), R9
-	TESTQ      R9, R9
+	TESTQ      R12, R12
 	JE         done8
 
 loop7:
-	MOVL        (CX), R10
-	MOVL        4(CX), R11
-	VMOVUPD     (AX)(R10*8), Z4
-	VFMADD231PD (AX)(R11*8), Z4, Z0
-	MOVL        8(CX), R10
-	MOVL        12(CX), R11
-	VMOVUPD     (AX)(R10*8), Z4
-	VFMADD231PD (AX)(R11*8), Z4, Z1
-	MOVL        16(CX), R10
-	MOVL        20(CX), R11
-	VMOVUPD     (AX)(R10*8), Z4
-	VFMADD231PD (AX)(R11*8), Z4, Z2
-	MOVL        24(CX), R10
-	MOVL        28(CX), R11
-	VMOVUPD     (AX)(R10*8), Z4
-	VFMADD231PD (AX)(R11*8), Z4, Z3
+	MOVQ        (CX), R14
+	MOVL        R14, R13
+	SHRQ        $0x20, R14
+	VMOVUPD     (AX)(R13*8), Z4
+	VFMADD231PD (AX)(R14*8), Z4, Z0
+	MOVQ        8(CX), R14
+	MOVL        R14, R13
+	SHRQ        $0x20, R14
+	VMOVUPD     (AX)(R13*8), Z4
+	VFMADD231PD (AX)(R14*8), Z4, Z1
+	MOVQ        16(CX), R14
+	MOVL        R14, R13
+	SHRQ        $0x20, R14
+	VMOVUPD     (AX)(R13*8), Z4
+	VFMADD231PD (AX)(R14*8), Z4, Z2
+	MOVQ        24(CX), R14
+	MOVL        R14, R13
+	SHRQ        $0x20, R14
+	VMOVUPD     (AX)(R13*8), Z4
+	VFMADD231PD (AX)(R14*8), Z4, Z3
 	ADDQ        $0x20, CX
-	DECQ        R9
+	DECQ        R12
 	JNE         loop7
 
 done8:
-	MOVL    4(R8), R9
-	VMOVUPD Z0, (AX)(R9*8)
-	MOVL    8(R8), R9
+	VMOVUPD Z0, (AX)(R8*8)
 	VMOVUPD Z1, (AX)(R9*8)
-	MOVL    12(R8), R9
-	VMOVUPD Z2, (AX)(R9*8)
-	MOVL    16(R8), R8
-	VMOVUPD Z3, (AX)(R8*8)
+	VMOVUPD Z2, (AX)(R10*8)
+	VMOVUPD Z3, (AX)(R11*8)
 	DECQ    DI
 	JNE     loop5
 

@@ -78,18 +78,23 @@ func sumProducts() {
 	function("sumProducts", "func(registers *float64, code *int32, groups int, streams *uintptr)")
 	registers, code, streams := argument("registers"), argument("code"), argument("streams")
 	ahead := []reg.Register{clone(at(streams, 0)), clone(at(streams, 2*word))}
-	field := func(from reg.Register, n int) reg.Register {
-		value := GP64()
-		MOVL(at(from, 4*n), value.As32())
-		return value
+	// The loads are what limits the speed, so one fetches two places.
+	lanePair := func(from reg.Register, n int) (a, b Mem) {
+		low, high := GP64(), clone(at(from, 4*n))
+		MOVL(high.(reg.GPVirtual).As32(), low.As32())
+		SHRQ(Imm(32), high)
+		return Mem{Base: registers, Index: low, Scale: word}, Mem{Base: registers, Index: high, Scale: word}
 	}
-	lane := func(from reg.Register, n int) Mem { return Mem{Base: registers, Index: field(from, n), Scale: word} }
 	repeat(argument("groups"), func() {
 		for i, line := range ahead {
 			PREFETCHT1(at(line, 0))
 			ADDQ(at(streams, (2*i+1)*word), line)
 		}
-		header := clone(code)
+		var dst [together]Mem
+		dst[0], dst[1] = lanePair(code, 1)
+		dst[2], dst[3] = lanePair(code, 3)
+		terms := GP64()
+		MOVL(at(code, 0), terms.As32())
 		ADDQ(Imm(4*(1+together)), code)
 		var sums [together][]reg.VecVirtual
 		for n := range sums {
@@ -97,9 +102,9 @@ func sumProducts() {
 				sums[n] = append(sums[n], zero())
 			}
 		}
-		repeat(field(header, 0), func() {
+		repeat(terms, func() {
 			for n, parts := range sums {
-				a, b := lane(code, 2*n), lane(code, 2*n+1)
+				a, b := lanePair(code, 2*n)
 				for v, sum := range parts {
 					VFMADD231PD(b.Offset(v*vector), load(a.Offset(v*vector)), sum)
 				}
@@ -107,9 +112,8 @@ func sumProducts() {
 			ADDQ(Imm(8*together), code)
 		})
 		for n, parts := range sums {
-			dst := lane(header, 1+n)
 			for v, sum := range parts {
-				VMOVUPD(sum, dst.Offset(v*vector))
+				VMOVUPD(sum, dst[n].Offset(v*vector))
 			}
 		}
 	})
