@@ -8,7 +8,8 @@ import "github.com/assim/assim/internal/linalg/fused"
 //
 // on a circle of at least four sites. Near, far and back are i-1, i-2 and i+1,
 // or their mirror images. To keep the wrapping out of the loops, each kernel runs
-// once on the interior and once on a copy of the sites around the seam.
+// once on the interior and once on a copy of the sites around the seam, which the
+// interior has by then drawn into the cache.
 type ring struct {
 	speed, damping float64
 	mirrored       bool
@@ -82,10 +83,10 @@ func (r ring) curvature(dst, w []float64) {
 }
 
 func (r ring) tangent(dst, x, v []float64) {
+	r.tangentInside(dst[2:len(dst)-2], x, v)
 	var ends [4]float64
 	xs, vs := seam(x), seam(v)
 	r.tangentInside(ends[:], xs[:], vs[:])
-	r.tangentInside(dst[2:len(dst)-2], x, v)
 	mend(dst, ends[:])
 }
 
@@ -97,10 +98,10 @@ func (r ring) tangentInside(dst, x, v []float64) {
 }
 
 func (r ring) adjoint(dst, x, w []float64) {
+	r.adjointInside(dst[2:len(dst)-2], x, w)
 	var ends [4]float64
 	xs, ws := seam(x), seam(w)
 	r.adjointInside(ends[:], xs[:], ws[:])
-	r.adjointInside(dst[2:len(dst)-2], x, w)
 	mend(dst, ends[:])
 }
 

@@ -127,8 +127,8 @@ func (b *builder) differentiate(at *action.Point, c action.Chunk, seam *seam) {
 	dim, entries, jacobian := b.d.Dim, len(b.plan.Jacobian), b.worker.Field.Jacobian
 	times, steps := b.d.Mesh.Times[c.First:c.End+1], b.d.Mesh.Steps[c.First:c.End]
 	b.d.Exclusive(func() {
-		evaluateRows(jacobian, b.batch.NodeJacobian, entries, times, nil, at.Unknowns[c.First*dim:], dim)
-		evaluateRows(jacobian, b.batch.MidJacobian, entries, times, steps, at.Mid[c.First*dim:], dim)
+		evaluateRows(jacobian, b.batch.NodeJacobian, entries, times, nil, at.Unknowns[c.First*dim:], dim, 0)
+		evaluateRows(jacobian, b.batch.MidJacobian, entries, times, steps, at.Mid[c.First*dim:], dim, 0.5)
 	})
 
 	size := len(steps) * dim

@@ -98,7 +98,7 @@ func (m *hermiteSimpson) effect(ctx context.Context, at *action.Point, solve fun
 }
 
 // addForce adds to force what a false u on interval k adds to the gradient, by the
-// formulas at [builder]. It overwrites the scratch space, in whose fifth row u may lie.
+// formulas at [builder]. It overwrites the scratch space.
 func (w *worker) addForce(force []float64, at *action.Point, k int, u []float64) {
 	d, dim, h := w.d, w.d.Dim, w.d.Mesh.Steps[k]
 	costate, later := row(w.scratch, 0, dim), row(w.scratch, 1, dim)
@@ -126,34 +126,25 @@ func (m *hermiteSimpson) measure(w *worker, at *action.Point, c action.Chunk, fo
 		weight = 49.0 / 180
 		offset = 0.32732683535398857 // √(3/28)
 	)
-	w.evaluateField(at, c)
-	d, dim, scratch := w.d, w.d.Dim, w.scratch
-	before, after, early, late := row(scratch, 0, dim), row(scratch, 1, dim), row(scratch, 2, dim), row(scratch, 3, dim)
-	moved, turn := row(scratch, 4, dim), scratch[5*dim:]
+	d, dim, spread := w.d, w.d.Dim, w.evaluateField(at, c)
+	times, steps, size := d.Mesh.Times[c.First:], d.Mesh.Steps[c.First:c.End], len(spread)
+	x, mids, f := at.Unknowns[c.First*dim:], at.Mid[c.First*dim:], w.nodeField
+	before, after, early := row(w.pairs, 0, size), row(w.pairs, 1, size), row(w.pairs, 2, size)
+	late, errors, turn := before, early, w.scratch[5*dim:] // the first two reuse what is done with
 	d.Exclusive(func() {
+		fused.CubicPair(before, after, mids, x, x[dim:], f, w.midField, f[dim:], spread, offset)
+		evaluateRows(w.Field.Eval, early, dim, times, steps, before, dim, 0.5-offset)
+		evaluateRows(w.Field.Eval, late, dim, times, steps, after, dim, 0.5+offset)
+		fused.ResidualPair(before, after, early, late, mids, f, w.midField, f[dim:], spread, offset, weight)
+		evaluateRows(w.Field.Eval, errors, dim, times, steps, after, dim, 0.5)
+		dense.Axpy(1, before, errors)
 		for k := c.First; k < c.End; k++ {
-			h, t := d.Mesh.Steps[k], d.Mesh.Times[k]+d.Mesh.Steps[k]/2
-			f0, f1, fm := row(w.nodeField, k-c.First, dim), row(w.nodeField, k-c.First+1, dim), row(w.midField, k-c.First, dim)
-			mid, x0, x1 := row(at.Mid, k, dim), row(at.Unknowns, k, dim), row(at.Unknowns, k+1, dim)
-			for i, middle := range mid {
-				bow, twist := h*(f1[i]-f0[i])/2, h*(f0[i]-2*fm[i]+f1[i])*(2.0/3)
-				even, odd := middle+offset*offset*bow, offset*(x1[i]-x0[i]+(offset*offset-0.25)*twist)
-				before[i], after[i] = even-odd, even+odd
-			}
-			w.Field.Eval(early, t-offset*h, before)
-			w.Field.Eval(late, t+offset*h, after)
-			for i, middle := range mid {
-				even := 2*fm[i] + 4*offset*offset*(f0[i]-2*fm[i]+f1[i]) - early[i] - late[i]
-				odd := late[i] - early[i] - 2*offset*(f1[i]-f0[i])
-				before[i], after[i] = weight*even-fm[i], middle+h*weight*offset*odd
-			}
-			w.Field.Eval(moved, t, after)
-			dense.Axpy(1, before, moved)
+			h, moved := d.Mesh.Steps[k], row(errors, k-c.First, dim)
 			if force != nil {
 				w.addForce(force, at, k, moved)
 				continue
 			}
-			w.Field.Adjoint(turn, t, mid, row(at.Costate, k, dim))
+			w.Field.Adjoint(turn, d.Mesh.Times[k]+h/2, row(at.Mid, k, dim), row(at.Costate, k, dim))
 			turning := 0.0
 			for i, q := range d.ModelWeight.Diagonal {
 				turning += turn[i] * turn[i] / q

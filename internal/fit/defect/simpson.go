@@ -29,6 +29,8 @@ type worker struct {
 	d                   *action.Discrete
 	nodeField, midField []float64 // f over one chunk
 	steps, scratch      []float64
+	// pairs holds the states and the slopes with which measure checks a chunk.
+	pairs []float64
 	// weights repeats the diagonal of weighed for a chunk. It is ones for a full Q.
 	weights []float64
 	weighed *weight.Matrix
@@ -40,6 +42,7 @@ func HermiteSimpson(d *action.Discrete) action.Defect {
 	for _, w := range d.Workers {
 		m.workers = append(m.workers, &worker{
 			Worker: w, d: d, nodeField: par.Scratch(size + d.Dim), midField: par.Scratch(size), steps: par.Scratch(size),
+			pairs:   par.Scratch(3 * size),
 			scratch: par.Scratch(6*d.Dim + len(d.Params)), weights: slices.Repeat([]float64{1}, size),
 		})
 	}
@@ -68,21 +71,23 @@ func (w *worker) evaluateField(at *action.Point, c action.Chunk) []float64 {
 	dim, field, spread := w.d.Dim, w.Field.Eval, w.spreadSteps(c)
 	times, steps := w.d.Mesh.Times[c.First:c.End+1], w.d.Mesh.Steps[c.First:c.End]
 	x, mid, f, fm := at.Unknowns[c.First*dim:], at.Mid[c.First*dim:c.End*dim], w.nodeField, w.midField
-	w.d.Exclusive(func() { evaluateRows(field, f, dim, times, nil, x, dim) })
+	w.d.Exclusive(func() { evaluateRows(field, f, dim, times, nil, x, dim, 0) })
 	fused.Midpoints(mid, x, x[dim:], f, f[dim:], spread)
-	w.d.Exclusive(func() { evaluateRows(field, fm, dim, times, steps, mid, dim) })
+	w.d.Exclusive(func() { evaluateRows(field, fm, dim, times, steps, mid, dim, 0.5) })
 	return spread
 }
 
-// evaluateRows calls f on each row of x: at the times, or if there are steps, half a
-// step after them.
-func evaluateRows(f func([]float64, float64, []float64), dst []float64, width int, times, steps, x []float64, dim int) {
+type function = func(dst []float64, t float64, x []float64)
+
+// evaluateRows calls f on each row of x: at the times, or if there are steps, this share of
+// a step after them.
+func evaluateRows(f function, dst []float64, width int, times, steps, x []float64, dim int, share float64) {
 	if steps != nil {
 		times = times[:len(steps)]
 	}
 	for k, t := range times {
 		if k < len(steps) {
-			t += steps[k] / 2
+			t += share * steps[k]
 		}
 		f(dst[k*width:(k+1)*width:(k+1)*width], t, x[k*dim:(k+1)*dim:(k+1)*dim])
 	}

@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/fit/action"
@@ -142,18 +140,18 @@ func (e *engine) addModes(dst dense.Matrix, node int, block dense.Matrix) dense.
 func (r *blockReader) readSelected(k int, block dense.Matrix) {
 	d, picks := r.d, r.d.Select
 	n, scale := len(picks), d.DataWeight
-	weights := floats.ScaleTo(r.own, scale, d.Tracking.Curvature.Diagonal(k))
+	weights := d.Tracking.Curvature.Diagonal(k)[:n]
 	for i, component := range picks {
 		if weights[i] == 0 {
 			continue
 		}
 		line, sum := block.Data[component*block.Stride:], r.sum[i*n:][:n]
 		if r.consecutive {
-			fused.AddProduct(sum, line[picks[0]:], weights, 1)
+			fused.AddProduct(sum, line[picks[0]:], weights, scale)
 			continue
 		}
 		for j, other := range picks {
-			sum[j] += line[other] * weights[j]
+			sum[j] += scale * line[other] * weights[j]
 		}
 	}
 }

@@ -3,21 +3,21 @@
 //
 // The first argument sets the length. An output may be the same slice as an input,
 // but must not overlap one otherwise. The generator compiles the body of each loop
-// to AVX2 and FMA assembly, which package simd chooses at run time.
-// The two forms differ by rounding.
+// to AVX2 and to NEON assembly, which package simd chooses at run time. The forms
+// differ by rounding.
 package fused
 
 import "github.com/assim/assim/internal/linalg/simd"
 
-//go:generate go run -C gen . -out ../kernels_amd64.s -stubs ../kernels_amd64.go -pkg fused
+//go:generate go run -C gen . -out ../kernels_amd64.s
 
 // Midpoint stores the middle of the cubic with ends v0, v1 and slopes t0, t1 over an
 // interval of length h.
 func Midpoint(dst, v0, v1, t0, t1 []float64, h float64) {
 	n := len(dst)
 	v0, v1, t0, t1 = v0[:n], v1[:n], t0[:n], t1[:n]
-	if simd.UseAVX2() {
-		midpointAVX(dst, v0, v1, t0, t1, h)
+	if simd.UseVectors() {
+		midpointVector(dst, v0, v1, t0, t1, h)
 		return
 	}
 	eighth := h / 8
@@ -31,8 +31,8 @@ func Midpoint(dst, v0, v1, t0, t1 []float64, h float64) {
 func Defect(dst, v0, v1, t0, tm, t1, weight []float64, h float64) {
 	n := len(dst)
 	v0, v1, t0, tm, t1, weight = v0[:n], v1[:n], t0[:n], tm[:n], t1[:n], weight[:n]
-	if simd.UseAVX2() {
-		defectAVX(dst, v0, v1, t0, tm, t1, weight, h)
+	if simd.UseVectors() {
+		defectVector(dst, v0, v1, t0, tm, t1, weight, h)
 		return
 	}
 	sixth := h / 6
@@ -47,8 +47,8 @@ func Defect(dst, v0, v1, t0, tm, t1, weight []float64, h float64) {
 func Scatter(v0, v1, t0, t1, w, a, b []float64, share, h float64) {
 	n := len(v0)
 	v1, t0, t1, w, a, b = v1[:n], t0[:n], t1[:n], w[:n], a[:n], b[:n]
-	if simd.UseAVX2() {
-		scatterAVX(v0, v1, t0, t1, w, a, b, share, h)
+	if simd.UseVectors() {
+		scatterVector(v0, v1, t0, t1, w, a, b, share, h)
 		return
 	}
 	inverse, third, sixth, twelfth := 1/h, 1.0/3, 1.0/6, h/12
@@ -66,8 +66,8 @@ func Scatter(v0, v1, t0, t1, w, a, b []float64, share, h float64) {
 func Gather(dst, a, b, diagonal, v []float64, share float64) (sum float64) {
 	n := len(dst)
 	a, b, diagonal, v = a[:n], b[:n], diagonal[:n], v[:n]
-	if simd.UseAVX2() {
-		return gatherAVX(dst, a, b, diagonal, v, share)
+	if simd.UseVectors() {
+		return gatherVector(dst, a, b, diagonal, v, share)
 	}
 	for i := range dst {
 		total := dst[i] + a[i] + share*b[i] + diagonal[i]*v[i]
@@ -84,8 +84,8 @@ func Eliminate(y, residual, first, product, before, weight, inverse, spike []flo
 	n := len(y)
 	residual, first, product, before = residual[:n], first[:n], product[:n], before[:n]
 	weight, inverse, spike = weight[:n], inverse[:n], spike[:n]
-	if simd.UseAVX2() {
-		return eliminateAVX(y, residual, first, product, before, weight, inverse, spike, step, link)
+	if simd.UseVectors() {
+		return eliminateVector(y, residual, first, product, before, weight, inverse, spike, step, link)
 	}
 	for i := range y {
 		r := residual[i] - step*product[i]
@@ -104,8 +104,8 @@ func Eliminate(y, residual, first, product, before, weight, inverse, spike []flo
 func Substitute(y, after, first, product, weight, inverse, spike []float64, link float64) (sum float64) {
 	n := len(y)
 	after, first, product, weight, inverse, spike = after[:n], first[:n], product[:n], weight[:n], inverse[:n], spike[:n]
-	if simd.UseAVX2() {
-		return substituteAVX(y, after, first, product, weight, inverse, spike, link)
+	if simd.UseVectors() {
+		return substituteVector(y, after, first, product, weight, inverse, spike, link)
 	}
 	for i := range y {
 		solved := y[i] + spike[i]*first[i] + link*weight[i]*inverse[i]*after[i]
@@ -122,8 +122,8 @@ func Substitute(y, after, first, product, weight, inverse, spike []float64, link
 func Pivot(inverse, spike, first, carried, reach, own, weight []float64, link float64) {
 	n := len(inverse)
 	spike, first, carried, reach, own, weight = spike[:n], first[:n], carried[:n], reach[:n], own[:n], weight[:n]
-	if simd.UseAVX2() {
-		pivotAVX(inverse, spike, first, carried, reach, own, weight, link)
+	if simd.UseVectors() {
+		pivotVector(inverse, spike, first, carried, reach, own, weight, link)
 		return
 	}
 	for i := range inverse {
@@ -142,8 +142,8 @@ func Pivot(inverse, spike, first, carried, reach, own, weight []float64, link fl
 func Advance(x, direction, z []float64, step, keep float64) {
 	n := len(x)
 	direction, z = direction[:n], z[:n]
-	if simd.UseAVX2() {
-		advanceAVX(x, direction, z, step, keep)
+	if simd.UseVectors() {
+		advanceVector(x, direction, z, step, keep)
 		return
 	}
 	for i := range x {
@@ -157,8 +157,8 @@ func Advance(x, direction, z []float64, step, keep float64) {
 func AddProduct(dst, a, b []float64, scale float64) {
 	n := len(dst)
 	a, b = a[:n], b[:n]
-	if simd.UseAVX2() {
-		addProductAVX(dst, a, b, scale)
+	if simd.UseVectors() {
+		addProductVector(dst, a, b, scale)
 		return
 	}
 	for i := range dst {
@@ -170,8 +170,8 @@ func AddProduct(dst, a, b []float64, scale float64) {
 func AddFourProducts(dst, a0, x0, a1, x1, a2, x2, a3, x3 []float64) {
 	n := len(dst)
 	a0, x0, a1, x1, a2, x2, a3, x3 = a0[:n], x0[:n], a1[:n], x1[:n], a2[:n], x2[:n], a3[:n], x3[:n]
-	if simd.UseAVX2() {
-		addFourProductsAVX(dst, a0, x0, a1, x1, a2, x2, a3, x3)
+	if simd.UseVectors() {
+		addFourProductsVector(dst, a0, x0, a1, x1, a2, x2, a3, x3)
 		return
 	}
 	for i := range dst {
@@ -183,8 +183,8 @@ func AddFourProducts(dst, a0, x0, a1, x1, a2, x2, a3, x3 []float64) {
 func Combine(dst, x, y, z []float64, a, b, c float64) {
 	n := len(dst)
 	x, y, z = x[:n], y[:n], z[:n]
-	if simd.UseAVX2() {
-		combineAVX(dst, x, y, z, a, b, c)
+	if simd.UseVectors() {
+		combineVector(dst, x, y, z, a, b, c)
 		return
 	}
 	for i := range dst {
@@ -196,8 +196,8 @@ func Combine(dst, x, y, z []float64, a, b, c float64) {
 func AddTwo(dst, x, y, v []float64, a, b float64) (sum float64) {
 	n := len(dst)
 	x, y, v = x[:n], y[:n], v[:n]
-	if simd.UseAVX2() {
-		return addTwoAVX(dst, x, y, v, a, b)
+	if simd.UseVectors() {
+		return addTwoVector(dst, x, y, v, a, b)
 	}
 	for i := range dst {
 		change := a*x[i] + b*y[i]
@@ -211,8 +211,8 @@ func AddTwo(dst, x, y, v []float64, a, b float64) (sum float64) {
 func AddToTwo(x, y, v []float64, a, b float64) {
 	n := len(x)
 	y, v = y[:n], v[:n]
-	if simd.UseAVX2() {
-		addToTwoAVX(x, y, v, a, b)
+	if simd.UseVectors() {
+		addToTwoVector(x, y, v, a, b)
 		return
 	}
 	for i := range x {
@@ -225,116 +225,11 @@ func AddToTwo(x, y, v []float64, a, b float64) {
 func Multiply(dst, a, b []float64) {
 	n := len(dst)
 	a, b = a[:n], b[:n]
-	if simd.UseAVX2() {
-		multiplyAVX(dst, a, b)
+	if simd.UseVectors() {
+		multiplyVector(dst, a, b)
 		return
 	}
 	for i := range dst {
 		dst[i] = a[i] * b[i]
-	}
-}
-
-// Midpoints is Midpoint for a run of intervals, with a length h for each element.
-func Midpoints(dst, x0, x1, f0, f1, h []float64) {
-	n := len(dst)
-	x0, x1, f0, f1, h = x0[:n], x1[:n], f0[:n], f1[:n], h[:n]
-	if simd.UseAVX2() {
-		midpointsAVX(dst, x0, x1, f0, f1, h)
-		return
-	}
-	for i := range dst {
-		dst[i] = 0.5*(x0[i]+x1[i]) - 0.125*h[i]*(f1[i]-f0[i])
-	}
-}
-
-// Defects is Defect for a run of intervals. It returns the sum of weight·defect²/h.
-func Defects(dst, x0, x1, f0, fm, f1, weight, h []float64) (sum float64) {
-	n := len(dst)
-	x0, x1, f0, fm, f1, weight, h = x0[:n], x1[:n], f0[:n], fm[:n], f1[:n], weight[:n], h[:n]
-	if simd.UseAVX2() {
-		return defectsAVX(dst, x0, x1, f0, fm, f1, weight, h)
-	}
-	sixth := 1.0 / 6
-	for i := range dst {
-		step := h[i]
-		defect := x1[i] - x0[i] - step*sixth*(f0[i]+f1[i]+4*fm[i])
-		weighted := weight[i] * defect
-		dst[i] = weighted
-		sum += weighted * defect / step
-	}
-	return sum
-}
-
-// ScatterEnds is the part of Scatter that sets v1 and t1, for a run of intervals.
-func ScatterEnds(v1, t1, w, back, h []float64) {
-	n := len(v1)
-	t1, w, back, h = t1[:n], w[:n], back[:n], h[:n]
-	if simd.UseAVX2() {
-		scatterEndsAVX(v1, t1, w, back, h)
-		return
-	}
-	third, sixth, twelfth := 1.0/3, 1.0/6, 1.0/12
-	for i := range v1 {
-		v1[i] = w[i]/h[i] - third*back[i]
-		t1[i] = twelfth*h[i]*back[i] - sixth*w[i]
-	}
-}
-
-// ScatterStarts is the part of Scatter that adds to v0 and t0, for a run of intervals.
-func ScatterStarts(v0, t0, w, back, h []float64) {
-	n := len(v0)
-	t0, w, back, h = t0[:n], w[:n], back[:n], h[:n]
-	if simd.UseAVX2() {
-		scatterStartsAVX(v0, t0, w, back, h)
-		return
-	}
-	third, sixth, twelfth := 1.0/3, 1.0/6, 1.0/12
-	for i := range v0 {
-		v0[i] -= w[i]/h[i] + third*back[i]
-		t0[i] -= twelfth*h[i]*back[i] + sixth*w[i]
-	}
-}
-
-// Pull stores scale·weight·(values - fitted), and returns its product with that difference.
-func Pull(dst, values, fitted, weight []float64, scale float64) (sum float64) {
-	n := len(dst)
-	values, fitted, weight = values[:n], fitted[:n], weight[:n]
-	if simd.UseAVX2() {
-		return pullAVX(dst, values, fitted, weight, scale)
-	}
-	for i := range dst {
-		residual := values[i] - fitted[i]
-		pull := scale * weight[i] * residual
-		dst[i] = pull
-		sum += pull * residual
-	}
-	return sum
-}
-
-// RingTangent stores the derivative of speed·near·(back - far) - damping·self, the advection
-// of Lorenz '96, at the neighbours x in the direction v.
-func RingTangent(dst, xFar, xNear, xBack, vFar, vNear, vSelf, vBack []float64, speed, damping float64) {
-	n := len(dst)
-	xFar, xNear, xBack, vFar, vNear, vSelf, vBack = xFar[:n], xNear[:n], xBack[:n], vFar[:n], vNear[:n], vSelf[:n], vBack[:n]
-	if simd.UseAVX2() {
-		ringTangentAVX(dst, xFar, xNear, xBack, vFar, vNear, vSelf, vBack, speed, damping)
-		return
-	}
-	for i := range dst {
-		dst[i] = speed*(vNear[i]*(xBack[i]-xFar[i])+xNear[i]*(vBack[i]-vFar[i])) - damping*vSelf[i]
-	}
-}
-
-// RingAdjoint is the transpose of RingTangent. Beyond is the neighbour past back.
-func RingAdjoint(dst, xFar, xNear, xBack, xBeyond, wNear, wSelf, wBack, wBeyond []float64, speed, damping float64) {
-	n := len(dst)
-	xFar, xNear, xBack, xBeyond = xFar[:n], xNear[:n], xBack[:n], xBeyond[:n]
-	wNear, wSelf, wBack, wBeyond = wNear[:n], wSelf[:n], wBack[:n], wBeyond[:n]
-	if simd.UseAVX2() {
-		ringAdjointAVX(dst, xFar, xNear, xBack, xBeyond, wNear, wSelf, wBack, wBeyond, speed, damping)
-		return
-	}
-	for i := range dst {
-		dst[i] = speed*(wBack[i]*(xBeyond[i]-xNear[i])+wNear[i]*xFar[i]-wBeyond[i]*xBack[i]) - damping*wSelf[i]
 	}
 }

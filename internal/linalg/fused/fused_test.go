@@ -34,6 +34,8 @@ func TestAssemblyAgreesWithThePortableLoops(t *testing.T) {
 		"Pull":            func(v rows, sum *float64) { *sum = Pull(v[0], v[1], v[2], v[3], a) },
 		"RingTangent":     func(v rows, _ *float64) { RingTangent(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], a, b) },
 		"RingAdjoint":     func(v rows, _ *float64) { RingAdjoint(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8], a, b) },
+		"CubicPair":       func(v rows, _ *float64) { CubicPair(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8], c) },
+		"ResidualPair":    func(v rows, _ *float64) { ResidualPair(v[0], v[1], v[0], v[1], v[2], v[3], v[4], v[5], v[6], c, a) },
 		"Multiply":        func(v rows, _ *float64) { Multiply(v[0], v[0], v[1]) },
 	}
 	for name, kernel := range kernels {

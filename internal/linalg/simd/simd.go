@@ -49,6 +49,9 @@ var active = Available()[len(Available())-1]
 // Active returns the set in use.
 func Active() Set { return active }
 
+// UseVectors reports whether any assembly is in use.
+func UseVectors() bool { return (amd64 || arm64) && active != Portable }
+
 // UseNEON reports whether the NEON kernels are in use.
 func UseNEON() bool { return arm64 && active == NEON }
 
