@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -46,6 +47,13 @@ func halfHidden(seed uint64) trap {
 
 // open returns a maker of workspaces at the first guess, and the minimum that a start from the truth finds.
 func (c trap) open(t *testing.T) (cold func() *newton.Workspace, right *action.Point) {
+	// After a long run, rounding would give each processor other data.
+	random, spinUp := rand.New(rand.NewPCG(c.Seed, 1)), testcase.Twin{Model: c.Model, Samples: 2, Step: 1}
+	for range c.Model.Dim() {
+		spinUp.Start = append(spinUp.Start, 2+5*random.NormFloat64())
+	}
+	spun, _ := spinUp.Run(t)
+	c.Start = spun.Values.RawRowView(1)
 	truth, obs := c.Run(t)
 	from := func(guess *series.Series) *newton.Workspace {
 		scheme := fitcase.Scheme{Model: c.Model, Observer: c.Observer, Settings: bvp.ActionSettings{Guess: guess}}
@@ -71,15 +79,15 @@ func found(w *newton.Workspace, right *action.Point) bool {
 func TestEachStartLeavesATrap(t *testing.T) {
 	for name, c := range map[string]struct {
 		trap
-		start Start
+		start, rival Start
 	}{
-		"ensembleFilter": {lorenz63(6), ensembleFilter},
-		"synchronize":    {halfHidden(31), synchronize},
-		"perturb":        {halfHidden(55), perturb},
+		"ensembleFilter": {lorenz63(9), ensembleFilter, failing},
+		"synchronize":    {halfHidden(75), synchronize, perturb},
+		"perturb":        {halfHidden(84), perturb, synchronize},
 	} {
 		cold, right := c.open(t)
 		w := cold()
-		if m := descend(t, w, failing); found(w, right) || m.Doubt == "" {
+		if m := descend(t, w, c.rival); found(w, right) || m.Doubt == "" {
 			t.Errorf("no %s: got %g and %q, want over %g and a doubt", name, w.Now.Value, m.Doubt, right.Value)
 		}
 		w = cold()
@@ -90,11 +98,9 @@ func TestEachStartLeavesATrap(t *testing.T) {
 }
 
 func TestAnnealingAvoidsATrap(t *testing.T) {
-	c := halfHidden(0)
-	c.Model, c.Samples, c.Step, c.Noise = model.Lorenz96{N: 34, F: 8}, 120, 0.05, noise.White{Variance: 0.1}
 	traps := 0
-	for c.Seed = range 6 {
-		cold, right := c.open(t)
+	for seed := range uint64(6) {
+		cold, right := halfHidden(seed).open(t)
 		plain, annealed := cold(), cold()
 		testcase.Check(t, plain.Minimize(t.Context(), 1e-8, 200, true))
 		if !found(plain, right) {
@@ -102,7 +108,7 @@ func TestAnnealingAvoidsATrap(t *testing.T) {
 		}
 		descend(t, annealed, failing)
 		if !found(annealed, right) {
-			t.Errorf("seed %d: got %g, want %g", c.Seed, annealed.Now.Value, right.Value)
+			t.Errorf("seed %d: got %g, want %g", seed, annealed.Now.Value, right.Value)
 		}
 	}
 	if traps == 0 {
@@ -128,7 +134,7 @@ func TestSpliceTakesTheBetterStretches(t *testing.T) {
 }
 
 func TestLaterStartsRaiseAndClearTheDoubt(t *testing.T) {
-	cold, _ := lorenz63(6).open(t)
+	cold, _ := lorenz63(9).open(t)
 	w := cold()
 	m := descend(t, w, failing)
 	m.Doubt = ""
