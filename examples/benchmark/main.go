@@ -1,9 +1,7 @@
-// Benchmark times the library, beside its peers if it is given them, and prints the
-// tables of docs/performance.md.
+// Benchmark times the library beside its peers, and prints the tables of docs/performance.md.
 //
-// The folder of peers holds peer.py, reference.py, bvp_set.py and lapack_floor.c. They
-// need SciPy, OpenBLAS and a C compiler. Each of our timings is the best of several
-// runs, each in a process of its own.
+// The peers, in the folder of that name, are built into the program. They need SciPy, OpenBLAS
+// and a C compiler. Each of our timings is the best of several runs, each in a process of its own.
 package main
 
 import (
@@ -16,22 +14,27 @@ import (
 	"os"
 	"regexp"
 	"runtime"
+
+	"github.com/assim/assim/internal/linalg/simd"
 )
 
 // bench holds the flags, and a folder for the data files.
 type bench struct {
 	peers, python, folder string
 	repeats               int
+	alone, cpu            bool
 	out                   io.Writer
 }
 
 func main() {
 	log.SetFlags(0)
 	b := &bench{out: os.Stdout}
-	flag.StringVar(&b.peers, "peers", "", "`folder` of the peers (default: time only the library)")
-	flag.StringVar(&b.python, "python", "python3", "the Python `program` that has SciPy")
+	flag.StringVar(&b.peers, "peers", "", "`folder` with other versions of the peers")
+	flag.BoolVar(&b.alone, "alone", false, "time only the library")
+	flag.BoolVar(&b.cpu, "cpu", false, "run on one core and count processor time, which other work on the machine disturbs less")
+	flag.StringVar(&b.python, "python", "", "the Python `program` that has SciPy (default: python3 or /usr/bin/python3)")
 	flag.IntVar(&b.repeats, "repeats", 3, "runs of each of our timings")
-	only := flag.String("only", "", "run the tables that match this `pattern`: kernels, search, scaling, large, bvp")
+	only := flag.String("only", "", "run the tables that match this `pattern`: kernels, search, scaling, large, bvp; or only huge")
 	task := flag.String("task", "", "used by the program itself, to run one timing")
 	flag.Parse()
 	var err error
@@ -54,7 +57,17 @@ func (b *bench) run(ctx context.Context, only string) error {
 		return err
 	}
 	defer os.RemoveAll(b.folder) //nolint:errcheck // The system clears its temporary files.
-	b.printf("%s %s/%s, %d cores\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
+	clock := fmt.Sprintf("wall time on %d cores", runtime.GOMAXPROCS(0))
+	if b.cpu {
+		clock = "processor time on one core"
+	}
+	b.printf("%s %s/%s, %v kernels, %s\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, simd.Active(), clock)
+	if only == "huge" {
+		return b.huge(ctx)
+	}
+	if err := b.findPeers(ctx); err != nil {
+		return err
+	}
 	for _, table := range []struct {
 		name  string
 		print func(context.Context) error

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/json"
 	"math"
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/assim/assim/examples/internal/twin"
@@ -29,5 +31,14 @@ func TestEachTaskDoesItsWork(t *testing.T) {
 	}
 	if _, err := (task{Dim: 5}).run(t.Context()); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestThePeersAreBuiltIn(t *testing.T) {
+	b := &bench{folder: t.TempDir(), python: "given"}
+	testcase.Check(t, b.findPeers(t.Context()))
+	for _, name := range []string{"peer.py", "reference.py", "bvp_set.py", "lapack_floor.c"} {
+		_, err := os.Stat(filepath.Join(b.peers, name))
+		testcase.Check(t, err)
 	}
 }

@@ -43,6 +43,14 @@ func output(command *exec.Cmd) (text []byte, megabytes float64, err error) {
 	}
 }
 
+// environment is that of a timed process.
+func (b *bench) environment() []string {
+	if b.cpu {
+		return append(os.Environ(), "GOMAXPROCS=1", "OPENBLAS_NUM_THREADS=1")
+	}
+	return os.Environ()
+}
+
 // time returns a task's least time and greatest memory over the repeats.
 func (b *bench) time(ctx context.Context, t task) (best timing, err error) {
 	// Longer runs average the machine's noise by themselves.
@@ -51,11 +59,13 @@ func (b *bench) time(ctx context.Context, t task) (best timing, err error) {
 	if err != nil {
 		return best, err
 	}
+	t.CPU = b.cpu
 	description, err := json.Marshal(t)
 	for run := 0; err == nil && (run == 0 || run < b.repeats && best.Seconds < long); run++ {
 		command := exec.CommandContext(ctx, self, "-task", string(description))
-		if t.Portable {
-			command.Env = append(os.Environ(), "GODEBUG=cpu.avx2=off")
+		command.Env = b.environment()
+		if t.Without != "" {
+			command.Env = append(command.Env, "GODEBUG="+t.Without)
 		}
 		var text []byte
 		var next timing
@@ -77,8 +87,9 @@ func (b *bench) floor(ctx context.Context, dim int) (float64, error) {
 	}
 	program := filepath.Join(b.folder, "lapack_floor")
 	if _, err := os.Stat(program); err != nil {
-		if _, _, err := output(exec.CommandContext(ctx, "cc", "-O2", filepath.Join(b.peers, "lapack_floor.c"), "-lopenblas", "-o", program)); err != nil {
-			return 0, fmt.Errorf("building lapack_floor.c: %w", err)
+		build := exec.CommandContext(ctx, "cc", "-O2", filepath.Join(b.peers, "lapack_floor.c"), "-lopenblas", "-o", program)
+		if _, _, err := output(build); err != nil {
+			return 0, fmt.Errorf("building lapack_floor.c: %w; install a C compiler and OpenBLAS, or give -alone", err)
 		}
 	}
 	var seconds map[string]float64
@@ -95,7 +106,12 @@ func (b *bench) peer(ctx context.Context, name string, t task, flags ...string) 
 		return timing{Seconds: math.NaN()}, nil
 	}
 	args := []string{filepath.Join(b.peers, "peer.py"), name, t.File, "--dim", strconv.Itoa(t.Dim), "--noise-var", fmt.Sprint(t.Variance)}
-	text, megabytes, err := output(exec.CommandContext(ctx, b.python, append(args, flags...)...))
+	if b.cpu {
+		args = append(args, "--cpu")
+	}
+	command := exec.CommandContext(ctx, b.python, append(args, flags...)...)
+	command.Env = b.environment()
+	text, megabytes, err := output(command)
 	if err != nil {
 		return result, fmt.Errorf("running peer.py with %s: %w", b.python, err)
 	}

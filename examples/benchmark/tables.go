@@ -35,18 +35,20 @@ func (b *bench) row(name string, values ...float64) {
 }
 
 func (b *bench) kernels(ctx context.Context) error {
-	b.header("Block factorisation and selected inverse: 2049 full blocks, one core", "D", "Seconds", "Floor, s", "Floors", "Portable, floors")
+	b.header("Block factorisation and selected inverse: 2049 full blocks, one core", "D", "Seconds", "Floor, s", "Floors",
+		"Without AVX-512, floors", "Portable, floors")
 	for _, dim := range []int{16, 37, 40, 64, 128} {
 		// The task takes the best of five rounds by itself.
 		once := *b
 		once.repeats = 1
 		floor, errFloor := b.floor(ctx, dim)
 		fast, errFast := once.time(ctx, task{Dim: dim})
-		portable, errPortable := once.time(ctx, task{Dim: dim, Portable: true})
-		if err := cmp.Or(errFloor, errFast, errPortable); err != nil {
+		narrow, errNarrow := once.time(ctx, task{Dim: dim, Without: withoutAVX512})
+		portable, errPortable := once.time(ctx, task{Dim: dim, Without: withoutVectors})
+		if err := cmp.Or(errFloor, errFast, errNarrow, errPortable); err != nil {
 			return err
 		}
-		b.row(strconv.Itoa(dim), fast.Seconds, floor, fast.Seconds/floor, portable.Seconds/floor)
+		b.row(strconv.Itoa(dim), fast.Seconds, floor, fast.Seconds/floor, narrow.Seconds/floor, portable.Seconds/floor)
 	}
 	return nil
 }
@@ -61,8 +63,8 @@ func (b *bench) searches(ctx context.Context) error {
 	if err := cmp.Or(errLarge, errHalf, errSmall, errLong); err != nil {
 		return err
 	}
-	fieldOnly, portable, matrixFree := large, large, large
-	fieldOnly.FieldOnly, portable.Portable, matrixFree.Solver = true, true, "krylov"
+	fieldOnly, narrow, portable, matrixFree := large, large, large, large
+	fieldOnly.FieldOnly, narrow.Without, portable.Without, matrixFree.Solver = true, withoutAVX512, withoutVectors, "krylov"
 
 	b.header("Whole search from a cold start", "Case", "Fits", "Seconds", "MB", "Floors", "NumPy, s", "NumPy, MB", "Times faster")
 	for _, c := range []struct {
@@ -72,6 +74,7 @@ func (b *bench) searches(ctx context.Context) error {
 	}{
 		{"The paper's large-noise case: 64 variables, 2049 samples", large, true},
 		{"The same through `model.Func`, with no derivatives", fieldOnly, false},
+		{"The same without AVX-512", narrow, false},
 		{"The same on the portable kernels", portable, false},
 		{"The same with the matrix-free solver", matrixFree, false},
 		{"Every second variable observed, large noise", half, false},
@@ -101,7 +104,7 @@ type size struct {
 }
 
 // growth prints pairs of searches, of which the second is about ten times the size.
-func (b *bench) growth(ctx context.Context, title string, pairs ...[2]size) error {
+func (b *bench) growth(ctx context.Context, title string, pairs ...[]size) error {
 	b.header(title, "Solver, D × samples", "Fits", "Seconds", "MB", "Times the time", "Times the memory")
 	for _, pair := range pairs {
 		before := timing{Seconds: math.NaN(), Megabytes: math.NaN()}
@@ -123,11 +126,16 @@ func (b *bench) growth(ctx context.Context, title string, pairs ...[2]size) erro
 
 func (b *bench) scaling(ctx context.Context) error {
 	return b.growth(ctx, "Ten times the samples: whole search on Lorenz '96",
-		[2]size{{64, 2049, "riccati"}, {64, 20490, "riccati"}}, [2]size{{256, 513, "krylov"}, {256, 5130, "krylov"}})
+		[]size{{64, 2049, "riccati"}, {64, 20490, "riccati"}}, []size{{256, 513, "krylov"}, {256, 5130, "krylov"}})
 }
 
 func (b *bench) large(ctx context.Context) error {
-	return b.growth(ctx, "Large states: whole search on Lorenz '96", [2]size{{1024, 513, "krylov"}, {10_000, 513, "krylov"}})
+	return b.growth(ctx, "Large states: whole search on Lorenz '96", []size{{1024, 513, "krylov"}, {10_000, 513, "krylov"}})
+}
+
+// huge takes 12 GB and several minutes, so it runs only when asked for.
+func (b *bench) huge(ctx context.Context) error {
+	return b.growth(ctx, "A very large state: whole search on Lorenz '96", []size{{100_000, 513, "krylov"}})
 }
 
 func (b *bench) boundaryValues(ctx context.Context) error {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -28,8 +29,30 @@ type task struct {
 	Variance float64
 	// Solver is empty for the default. Collocation makes one fit instead of a search.
 	Solver string
-	// FieldOnly hides the model's derivatives, and Portable turns the assembly off.
-	FieldOnly, Portable bool
+	// FieldOnly hides the model's derivatives, and CPU counts processor time.
+	FieldOnly, CPU bool
+	// Without is a GODEBUG setting that turns instruction sets off.
+	Without string
+}
+
+const withoutAVX512 = "cpu.avx512f=off"
+
+// withoutVectors leaves the portable kernels.
+var withoutVectors = map[string]string{"amd64": "cpu.avx2=off", "arm64": "cpu.asimd=off"}[runtime.GOARCH]
+
+// seconds returns the time that work takes, by the task's clock.
+func (t task) seconds(work func() error) (float64, error) {
+	if !t.CPU {
+		start := time.Now()
+		err := work()
+		return time.Since(start).Seconds(), err
+	}
+	start, err := processorTime()
+	if err == nil {
+		err = work()
+	}
+	end, _ := processorTime()
+	return (end - start).Seconds(), err
 }
 
 // timing is what a task or a peer took.
@@ -48,7 +71,7 @@ const (
 
 func (t task) run(ctx context.Context) (result timing, err error) {
 	if t.File == "" {
-		result.Seconds, err = factorAndInvert(ctx, t.Dim)
+		result.Seconds, err = t.factorAndInvert(ctx)
 		return result, err
 	}
 	file, err := os.Open(t.File)
@@ -59,9 +82,11 @@ func (t task) run(ctx context.Context) (result timing, err error) {
 	if err = errors.Join(err, file.Close()); err != nil {
 		return result, err
 	}
-	start := time.Now()
-	result, err = t.fit(ctx, obs)
-	result.Seconds, result.Megabytes = time.Since(start).Seconds(), peakMegabytes(os.Getpid())
+	seconds, err := t.seconds(func() (err error) {
+		result, err = t.fit(ctx, obs)
+		return err
+	})
+	result.Seconds, result.Megabytes = seconds, peakMegabytes(os.Getpid())
 	return result, err
 }
 
@@ -98,7 +123,8 @@ func (t task) fit(ctx context.Context, obs *series.Series) (timing, error) {
 
 // factorAndInvert does the work of lapack_floor.c, on one core, with full blocks: the
 // best of five rounds for each of the two passes.
-func factorAndInvert(ctx context.Context, dim int) (seconds float64, err error) {
+func (t task) factorAndInvert(ctx context.Context) (float64, error) {
+	dim := t.Dim
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	m := &tridiag.Matrix{Blocks: blocks, Dim: dim}
 	for e := range dim * dim {
@@ -119,12 +145,13 @@ func factorAndInvert(ctx context.Context, dim int) (seconds float64, err error) 
 	m.Diagonal, m.Link = fill(m.DiagonalPattern, blocks, 3), fill(m.LinkPattern, blocks-1, -1)
 	var f tridiag.Factor
 	factor, inverse := math.Inf(1), math.Inf(1)
-	for round := 0; round < 5 && err == nil; round++ {
-		start := time.Now()
-		err = f.Factorize(ctx, m)
-		middle := time.Now()
-		err = errors.Join(err, f.Inverse(ctx, func(int, int, dense.Matrix) {}))
-		factor, inverse = min(factor, middle.Sub(start).Seconds()), min(inverse, time.Since(middle).Seconds())
+	for range 5 {
+		first, errFirst := t.seconds(func() error { return f.Factorize(ctx, m) })
+		second, errSecond := t.seconds(func() error { return f.Inverse(ctx, func(int, int, dense.Matrix) {}) })
+		if err := cmp.Or(errFirst, errSecond); err != nil {
+			return 0, err
+		}
+		factor, inverse = min(factor, first), min(inverse, second)
 	}
-	return factor + inverse, err
+	return factor + inverse, nil
 }
