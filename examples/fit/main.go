@@ -64,6 +64,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second interrupt ends the program at once
 	progress, start := studyreport.Progress(stderr), time.Now()
+	progress.Info("fitting", "rows", len(study.Table.Times), "states", study.Model.Dim())
 	result, err := oos.Assimilate(ctx, study, &oos.StudySettings{Logger: progress})
 	// After an interrupt there is an error, and the best fit so far if there was one.
 	if result == nil || err != nil && ctx.Err() == nil {

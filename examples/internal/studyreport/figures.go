@@ -44,21 +44,23 @@ func figureNames() (names []string) {
 // saveFigures writes whole figures to a directory until the context ends.
 func (r Report) saveFigures(ctx context.Context, dir string, logger *slog.Logger) error {
 	d := &drawing{Report: r, ctx: ctx, experiments: map[int][kinds][]*plot.Plot{}}
+	logger.Info("drawing the figures")
 	for _, figure := range figures {
-		logger.Info("drawing the figures", "next", figure.name)
 		panels, err := figure.panels(d)
 		if err == nil && len(panels) > 0 {
 			err = saveGrid(ctx, filepath.Join(dir, figure.name), panels)
 		}
-		if ctx.Err() != nil {
-			logger.Warn(figure.name + " and any further figures are left out")
+		var unwritable *os.PathError
+		switch {
+		case ctx.Err() != nil:
+			logger.Warn("the remaining figures are left out")
 			return nil
-		}
-		if failure := (*os.PathError)(nil); errors.As(err, &failure) {
+		case errors.As(err, &unwritable):
 			return err
-		}
-		if err != nil {
+		case err != nil:
 			logger.Warn(fmt.Sprintf("%s is left out: %v", figure.name, err))
+		case len(panels) > 0:
+			logger.Info("drew " + figure.name)
 		}
 	}
 	return nil
