@@ -25,7 +25,7 @@ type StudySettings struct {
 // Curve and Warnings. Its Inference has the rest. The scores are mean deviances, and a logit
 // is the logarithm of a factor on the model error.
 //
-// If the context ends, the error may come with the best fit so far. Intervals and bands that were not yet found are NaN.
+// If the context ends, the error may come with the best fit so far. What was not yet found, such as the intervals, is NaN.
 func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Result, error) {
 	checked, err := study.compile()
 	if err != nil {

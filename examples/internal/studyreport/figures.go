@@ -43,7 +43,7 @@ func figureNames() (names []string) {
 
 // saveFigures writes whole figures to a directory until the context ends.
 func (r Report) saveFigures(ctx context.Context, dir string, logger *slog.Logger) error {
-	d := &drawing{Report: r, ctx: ctx, experiments: map[int][kinds][]*plot.Plot{}}
+	d := newDrawing(ctx, r)
 	logger.Info("drawing the figures")
 	for _, figure := range figures {
 		panels, err := figure.panels(d)
@@ -94,6 +94,10 @@ type drawing struct {
 	Report
 	ctx         context.Context
 	experiments map[int][kinds][]*plot.Plot
+}
+
+func newDrawing(ctx context.Context, r Report) *drawing {
+	return &drawing{r, ctx, map[int][kinds][]*plot.Plot{}}
 }
 
 func (d *drawing) experiment(e, kind int) ([]*plot.Plot, error) {

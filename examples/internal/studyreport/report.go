@@ -72,10 +72,11 @@ func (r Report) WriteText(w io.Writer) error {
 		for _, name := range r.States.Names {
 			row(name, fmt.Sprintf("%.3g", in.ModelNoise[name]))
 		}
-	} else {
+		row()
+	} else if !r.Incomplete {
 		row("The fit has no model error.")
+		row()
 	}
-	row()
 	row(fmt.Sprintf("negative log-likelihood %.7g, sum of squares %.7g, %.2f s", in.NLL, in.RSS, r.Seconds))
 	for _, warning := range r.warnings() {
 		row()

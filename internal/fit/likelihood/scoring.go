@@ -134,6 +134,9 @@ func (m *marginal) steps(e int) []float64 {
 
 // shift finds the predictions with one slot moved. If that moves the most likely path, the linearisation may follow.
 func (m *marginal) shift(dst *predictions, e, slot int, step float64, follow bool) error {
+	if err := m.ctx.Err(); err != nil {
+		return err
+	}
 	index, path := m.Shape.Index(e, slot), m.Paths[e]
 	value := m.trial[index]
 	m.trial[index] += step

@@ -45,11 +45,12 @@ type searcher struct {
 	guess      *likelihood.Fit
 	candidates []*candidate // the best first
 	starts     int
-	failure    error // that of the earliest start to fail
+	failure    error           // that of the earliest start to fail
+	cutShort   *likelihood.Fit // how far a start had come when the context ended
 }
 
 // Run searches, and calls progress after each pair of starts with the best fit so far.
-// If the context ends, the error comes with the best fit of the likelihood so far, if there is one.
+// If the context ends, the error comes with the best fit so far, if there is one.
 func Run(ctx context.Context, p *likelihood.Problem, progress func(starts int, best *likelihood.Fit)) (*Outcome, error) {
 	s := &searcher{Problem: p, ctx: ctx}
 	observed := newData(p)
@@ -97,6 +98,7 @@ func (s *searcher) runPair() {
 	for k, c := range found {
 		if errs[k] != nil {
 			s.failure = cmp.Or(s.failure, errs[k])
+			s.keepIfCutShort(c)
 		} else {
 			s.add(c)
 		}
@@ -219,8 +221,11 @@ const finalists, finalistGap = 6, 20
 func (s *searcher) finish() (*Outcome, error) {
 	agreed := s.agreed()
 	fits := s.descendFinalists()
+	if len(fits) == 0 && s.ctx.Err() != nil {
+		return s.unfinished(), s.ctx.Err()
+	}
 	if len(fits) == 0 {
-		return nil, cmp.Or(s.ctx.Err(), s.explain())
+		return nil, s.explain()
 	}
 	slices.SortStableFunc(fits, func(a, b *likelihood.Fit) int { return cmp.Compare(a.Value, b.Value) })
 	// Of minima that fit alike, the user means the one near the guesses.
