@@ -149,7 +149,7 @@ func addFit(p *plot.Plot, fit samples, deviations []float64, data samples) {
 		p.Legend.Add("observations", dots{})
 	}
 	p.Legend.Add("fit", line)
-	b := band{times: fit.times, colour: bandColour}
+	b := band{times: fit.times[:len(deviations)], colour: bandColour}
 	var widths []float64
 	for k, sd := range deviations {
 		v, half := fit.values[k], normalQuantile*sd
