@@ -129,7 +129,7 @@ func (w *worker) jacobian(dst []float64, t float64, x []float64) {
 }
 
 func (w *worker) curvature(dst []float64, t float64, x, weights []float64) {
-	if e := w.expansion; e != nil && e.holds(e.entries, t, x) {
+	if e := w.expansion; e != nil && (e.hasHeld(t, x) || e.holds(e.entries, t, x)) {
 		e.curvature(dst[:len(w.curvaturePattern)], weights)
 		return
 	}

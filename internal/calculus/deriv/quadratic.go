@@ -2,6 +2,7 @@ package deriv
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 )
 
@@ -12,7 +13,11 @@ type quadratic struct {
 	origin, jacobian []float64
 	coefficients     []coefficient
 	direction        []float64 // of the confirming step, in units
+	// rows lists the entries of the Jacobian for each output.
+	rows [][]rowEntry
 }
+
+type rowEntry struct{ place, column int32 }
 
 // coefficient is a second derivative, with its place in the curvature and those
 // of the entries (row, j) and (row, k) in the Jacobian.
@@ -55,6 +60,10 @@ func (p *Plan) measureExpansion(l *layout, at point) *quadratic {
 		wide.units.fraction[j] = stride / max(math.Abs(v), l.units.scale[j]) / rungLength(slope.firstRung()+1)
 		q.direction[j] = math.Copysign(rungLength(1)*(1+scatter(0, j))/2, scatter(1, j)-0.5)
 	}
+	q.rows = make([][]rowEntry, p.f.Out)
+	for n, entry := range l.pattern {
+		q.rows[entry[0]] = append(q.rows[entry[0]], rowEntry{int32(n), int32(entry[1])})
+	}
 	entryAt := places(l.pattern)
 	// Each second derivative gets a place of its own, so that none are summed.
 	for n := range wide.bends {
@@ -82,23 +91,33 @@ func (p *Plan) measureExpansion(l *layout, at point) *quadratic {
 // expansion uses a quadratic on one goroutine.
 type expansion struct {
 	*quadratic
-	f       *Func
-	pattern [][2]int
-	units   *units
+	f     *Func
+	units *units
 
 	entries             []float64
 	offset, step, moved []float64 // by input
-	here, there, terms  []float64 // by output
+	here, there, second []float64 // by output
+	// confirmed is a hash table of points at which the expansion has held, each a time and
+	// then a state. A fit asks for the curvature where it has just asked for the Jacobian.
+	confirmed []float64
+	slots     uint64
 }
 
 func (q *quadratic) newExpansion(l *layout, f *Func) *expansion {
 	if q == nil {
 		return nil
 	}
+	// Enough for the points of a chunk of the mesh to collide seldom, in a part of the cache.
+	const values, fewest = 1 << 14, 128
+	slots := max(fewest, values/(1+f.In))
+	if slots*f.In > 8*values {
+		slots = 1 // a state this large goes to the matrix-free solver, which does not come back in time
+	}
 	return &expansion{
-		quadratic: q, f: f, pattern: l.pattern, units: l.units, entries: vector(len(l.pattern)),
+		confirmed: slices.Repeat([]float64{math.NaN()}, slots*(1+f.In)), slots: uint64(slots),
+		quadratic: q, f: f, units: l.units, entries: vector(len(l.pattern)),
 		offset: vector(f.In), step: vector(f.In), moved: vector(f.In),
-		here: vector(f.Out), there: vector(f.Out), terms: vector(f.Out),
+		here: vector(f.Out), there: vector(f.Out), second: vector(f.Out),
 	}
 }
 
@@ -106,40 +125,65 @@ func (q *quadratic) newExpansion(l *layout, f *Func) *expansion {
 // predicts, to rounding, how every output changes over an irregular step of all
 // the inputs. A term that depends on time alone does not disturb that.
 func (e *expansion) holds(jacobian []float64, t float64, x []float64) bool {
-	offset, step, moved, miss, terms := e.offset, e.step, e.moved, e.there, e.terms
+	offset, step, moved := e.offset[:len(x)], e.step[:len(x)], e.moved[:len(x)]
+	origin, direction := e.origin[:len(x)], e.direction[:len(x)]
 	e.units.at(step, 0, x)
 	for j, v := range x {
-		moved[j] = v + step[j]*e.direction[j]
-		offset[j], step[j] = v-e.origin[j], moved[j]-v
+		moved[j] = v + step[j]*direction[j]
+		offset[j], step[j] = v-origin[j], moved[j]-v
 	}
-	e.f.Eval(e.here, t, x)
-	e.f.Eval(miss, t, moved)
-	for i, v := range e.here {
-		miss[i], terms[i] = miss[i]-v, math.Abs(v)+math.Abs(miss[i])
-	}
-	copy(jacobian, e.jacobian)
-	for n := range e.coefficients {
-		c := &e.coefficients[n]
-		second := c.value * step[c.j] * step[c.k]
-		jacobian[c.byJ] += c.value * offset[c.k]
-		if c.j == c.k {
-			second /= 2
-		} else {
-			jacobian[c.byK] += c.value * offset[c.j]
+	here, there, second := e.here[:len(e.rows)], e.there[:len(e.rows)], e.second[:len(e.rows)]
+	e.f.Eval(here, t, x)
+	e.f.Eval(there, t, moved)
+	e.shift(jacobian)
+	for i, row := range e.rows {
+		miss, terms := there[i]-here[i]-second[i], math.Abs(here[i])+math.Abs(there[i])
+		for _, entry := range row {
+			v := jacobian[entry.place]
+			miss -= v * step[entry.column]
+			terms += math.Abs(v * moved[entry.column])
 		}
-		miss[c.row] -= second
-	}
-	for n, entry := range e.pattern {
-		i, j, v := entry[0], entry[1], jacobian[n]
-		miss[i] -= v * step[j]
-		terms[i] += math.Abs(v * moved[j])
-	}
-	for i, v := range miss {
-		if !(math.Abs(v)-16*epsilon*terms[i] <= 0) {
+		if !(math.Abs(miss)-16*epsilon*terms <= 0) {
 			return false
 		}
 	}
+	slot := e.slot(t)
+	slot[0] = t
+	copy(slot[1:], x)
 	return true
+}
+
+// shift carries the Jacobian over the offset, and sets the second-order change over the step.
+func (e *expansion) shift(jacobian []float64) {
+	offset, step, second, coefficients := e.offset, e.step[:len(e.offset)], e.second, e.coefficients
+	copy(jacobian, e.jacobian)
+	clear(second)
+	for n := range coefficients {
+		c := &coefficients[n]
+		value, j, k := c.value, c.j, c.k
+		change := value * step[j] * step[k]
+		jacobian[c.byJ] += value * offset[k]
+		if j == k {
+			change /= 2
+		} else {
+			jacobian[c.byK] += value * offset[j]
+		}
+		second[c.row] += change
+	}
+}
+
+// slot returns the place in confirmed for a point at time t, by Fibonacci hashing.
+func (e *expansion) slot(t float64) []float64 {
+	const golden = 0x9e3779b97f4a7c15
+	index, _ := bits.Mul64(math.Float64bits(t)*golden, e.slots)
+	size := 1 + len(e.offset)
+	return e.confirmed[int(index)*size:][:size]
+}
+
+// hasHeld reports whether the expansion is known to hold at this very point.
+func (e *expansion) hasHeld(t float64, x []float64) bool {
+	slot := e.slot(t)
+	return slot[0] == t && slices.Equal(slot[1:], x)
 }
 
 func (e *expansion) curvature(dst, weights []float64) {

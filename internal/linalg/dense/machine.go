@@ -26,7 +26,8 @@ var (
 // machineFor returns the machine for dim×dim squares.
 func machineFor(dim int) *machine {
 	switch {
-	case simd.UseAVX512():
+	// Three narrow tiles take less time than two wide ones.
+	case simd.UseAVX512() && Padded(dim) != 3*tile:
 		return &wideMachine
 	case simd.Active() == simd.Portable:
 		return &scalarMachine
