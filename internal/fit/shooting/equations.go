@@ -49,7 +49,21 @@ func (f *Flow) system() ode.System {
 	f.meanRows, f.spreadRows = f.Means.rowStarts(), f.Spreads.rowStarts()
 	f.inputs, f.rates, f.current = make([]float64, len(s.Inputs)), make([]float64, len(s.Inputs)), make([]float64, len(s.Inputs))
 	f.clipped, f.before, f.tangent = make([]float64, n), make([]float64, n), make([]float64, n*len(f.columns))
-	return ode.System{Dim: n, Params: len(f.columns) - n, Pattern: pattern, Field: f.field, Jacobian: f.jacobian}
+	return ode.System{
+		Dim: n, Params: len(f.columns) - n, Pattern: pattern, Field: f.field, Jacobian: f.jacobian,
+		Switches: s.Field.Switches(), Nudge: f.nudge,
+	}
+}
+
+// nudge binds the field with one of its parameters moved by a share of its size, so that the integrator can follow a threshold.
+func (f *Flow) nudge(param int, share float64) (by float64) {
+	n := len(f.study.States)
+	column := f.columns[n+param]
+	value := f.params[column-n]
+	f.params[column-n] += share * f.scale[column]
+	f.Field.Bind(f.params, f.scale)
+	by, f.params[column-n] = f.params[column-n]-value, value
+	return by
 }
 
 // locate sets the point, and reports whether a positive state is at or below zero. It then counts as zero.

@@ -36,17 +36,10 @@ func (f *Flow) findBreaks(at *study.Point) {
 	f.breakpoints = slices.CompactFunc(f.breakpoints, func(a, b breakpoint) bool { return a.time == b.time })
 }
 
-// cross sets the end of a leg, and what else is wanted of it.
+// cross sets the end of a leg, and what else is wanted of it, piece by piece between breakpoints.
 func (f *Flow) cross(p *Path, leg int, how crossing) error {
-	if how.linearise && f.study.Field.Switches() {
-		return f.crossByDifferences(p, leg, how)
-	}
-	copy(p.End(leg), p.State(leg-1))
-	return f.integrate(p, leg, how, p.End(leg))
-}
-
-// integrate carries x over a leg, piece by piece between breakpoints.
-func (f *Flow) integrate(p *Path, leg int, how crossing, x []float64) error {
+	x := p.End(leg)
+	copy(x, p.State(leg-1))
 	from, to := p.Grid.Times[leg-1], p.Grid.Times[leg]
 	piece := ode.Leg{X: x, Sources: how.sources, Pooled: f.Pooled}
 	if how.linearise {
@@ -159,58 +152,4 @@ func (f *Flow) finish(p *Path, leg int, linearise bool, x []float64) {
 			row[f.columns[k]] = v
 		}
 	}
-}
-
-const (
-	// Differences across a switch take this step, with an integration so exact that they keep five digits.
-	switchStep, switchTolerance = 1e-5, 1e-11
-)
-
-// crossByDifferences serves a field that jumps as a state passes a threshold.
-// The variational equation misses that the time of the jump moves.
-func (f *Flow) crossByDifferences(p *Path, leg int, how crossing) error {
-	settings := &f.integrator.Settings
-	end, start := p.End(leg), p.State(leg-1)
-	if len(how.sources) > 0 {
-		copy(end, start)
-		if err := f.integrate(p, leg, crossing{linearise: true, sources: how.sources}, end); err != nil {
-			return err
-		}
-	}
-	settings.Tolerance = switchTolerance
-	defer func() { settings.Tolerance = f.Tolerance }()
-	copy(end, start)
-	if err := f.integrate(p, leg, crossing{}, end); err != nil {
-		return err
-	}
-	x := make([]float64, p.Dim)
-	for _, column := range f.columns {
-		copy(x, start)
-		step := switchStep * f.scale[column]
-		if err := f.integrateShifted(p, leg, x, column, step); err != nil {
-			return err
-		}
-		for i, v := range x {
-			p.Jacobian(leg)[i*p.Width+column] = (v - end[i]) / step
-		}
-	}
-	return nil
-}
-
-// integrateShifted carries x over a leg with one state or parameter shifted.
-func (f *Flow) integrateShifted(p *Path, leg int, x []float64, column int, step float64) error {
-	if column < p.Dim {
-		x[column] += step
-		return f.integrate(p, leg, crossing{}, x)
-	}
-	param := &f.params[column-p.Dim]
-	set := func(value float64) {
-		*param = value
-		f.Field.Bind(f.params, f.scale)
-		f.breaks.Bind(f.params, f.scale)
-		f.findBreaks(&study.Point{T: p.Grid.Times[0], Side: p.Grid.Times[0], X: x, Inputs: p.Grid.NodeInputs(0)})
-	}
-	defer set(*param)
-	set(*param + step)
-	return f.integrate(p, leg, crossing{}, x)
 }
