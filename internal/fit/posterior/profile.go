@@ -114,10 +114,9 @@ func (w *walk) valley(from *likelihood.Fit) *trust.Valley {
 }
 
 // visit fits the other unknowns at a distance. They start along the valley of a known station.
-func (w *walk) visit(from station, distance float64) (station, error) {
+func (w *walk) visit(from station, distance float64, descent likelihood.Descent) (station, error) {
 	start := from.fit.As(from.fit.Objective)
 	start.Point, _ = w.valley(from.fit).At(w.value(distance))
-	descent := profileDescent
 	descent.Hold = []int{w.index}
 	fit, err := w.worker.Descend(start, descent)
 	if err != nil {
@@ -165,7 +164,7 @@ func (w *walk) findEnd() float64 {
 		if outside.distance-distance < distance-inside.distance {
 			nearest = outside
 		}
-		next, err := w.visit(nearest, distance)
+		next, err := w.visit(nearest, distance, profileDescent)
 		switch {
 		case err != nil:
 			// The model fails there, or the step was too long for its path.
@@ -221,6 +220,9 @@ func secant(a, b station, root float64) float64 {
 	return a.distance + (b.distance-a.distance)*(root-a.root)/(b.root-a.root)
 }
 
+// curveDescent is tight, since what a loose one leaves adds up from station to station and shows as ripples.
+var curveDescent = likelihood.Descent{Tolerance: 2e-3, MaxTrials: 30}
+
 // Profile returns increasing values of one of the Params, out to a little beyond its
 // interval, and how far the negative log-likelihood rises at each when all else is fitted.
 // The rises are scaled so that they are 1.92 at the ends of the interval.
@@ -235,7 +237,7 @@ func (p *Posterior) Profile(ctx context.Context, k int) (values, rises []float64
 		w.worker = worker
 		last, reach := station{fit: p.mode}, w.reach(param.Interval[side], beyond)
 		for count := 1; count <= stations && reach > 0; count++ {
-			next, err := w.visit(last, reach*float64(count)/stations)
+			next, err := w.visit(last, reach*float64(count)/stations, curveDescent)
 			if err != nil {
 				break
 			}
