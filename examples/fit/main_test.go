@@ -86,7 +86,8 @@ func TestEmbeddedStudyFindsItsTruth(t *testing.T) {
 	testcase.Check(t, run(t.Context(), []string{"-json"}, nil, &out, &progress))
 	s := decode(t, out.String())
 	for name, truth := range map[string]float64{"beta": 0.6, "gamma": 0.2, "I0": 5} {
-		if low, high := *s.Intervals[name][0], *s.Intervals[name][1]; !(low < truth && truth < high && high < 1.5*low) {
+		low, high := *s.Intervals[name][0], *s.Intervals[name][1]
+		if !(low < truth && truth < high && high < 1.5*low) {
 			t.Errorf("%s is in [%g, %g], and truly %g", name, low, high, truth)
 		}
 	}
@@ -130,7 +131,8 @@ func TestOpenEndsAreNull(t *testing.T) {
 	if a[0] == nil || *a[0] != 0 || a[1] != nil || b[0] != nil || !s.warns("unidentifiable") || s.Correlations["a"]["b"] > -0.99 {
 		t.Errorf("got %+v", s)
 	}
-	if text := output(t, study, lineTable); !strings.Contains(text, "[0, inf]") || !strings.Contains(text, "warning (unidentifiable)") {
+	text := output(t, study, lineTable)
+	if !strings.Contains(text, "[0, inf]") || !strings.Contains(text, "warning (unidentifiable)") {
 		t.Error(text)
 	}
 }

@@ -206,7 +206,7 @@ func studyOutput(result *oos.Result, obs *series.Series, column int) (*plot.Plot
 		output = slices.Index(names, obs.Names[column])
 	}
 	if output < 0 {
-		return nil, fault.Input("the study does not observe column %d of these observations; give nil for them, to draw one of %q", column, names)
+		return nil, fault.Input("the study does not observe column %d of obs; give nil for obs, to draw one of %q", column, names)
 	}
 	return v.output(output, data), nil
 }

@@ -28,7 +28,8 @@ func TestEstimateShowsItsInterval(t *testing.T) {
 }
 
 func TestManyExperimentsGetFewPanels(t *testing.T) {
-	const study = "x' = slope\ny' = 0\nx(0) = start\ny(0) = 0\nestimate slope = 1 each\nestimate start = 0\nexperiment run\nexact all"
+	const study = "x' = slope\ny' = 0\nx(0) = start\ny(0) = 0\n" +
+		"estimate slope = 1 each\nestimate start = 0\nexperiment run\nexact all"
 	table := "run,t,x\n"
 	for e := range 96 {
 		table += fmt.Sprintf("%d,1,1.1\n%[1]d,2,1.9\n%[1]d,3,3.1\n", e)
