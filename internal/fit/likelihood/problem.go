@@ -177,6 +177,10 @@ func (p *Problem) Guess() []float64 {
 	for k, param := range p.Study.Params {
 		for _, index := range p.Indices(p.Slots.Param[k]) {
 			point[index] = param.Guess
+			if p.NoiseOnly[k] && param.Guess == 0 && param.Low == 0 {
+				// No density has a level of zero. Any other will do, as the levels are settled first.
+				point[index] = min(nominalNoise*p.Columns[0].levelUnit, param.High)
+			}
 		}
 	}
 	for c, slot := range p.Slots.Level {

@@ -66,7 +66,7 @@ func (w *Worker) Descend(start *Fit, d Descent) (*Fit, error) {
 	for _, index := range d.Hold {
 		w.unknowns[index].Fixed = true
 	}
-	settings := trust.Settings{Tolerance: d.Tolerance, Noise: 10 * d.Tolerance, Misfit: float64(w.Values), MaxTrials: d.MaxTrials}
+	settings := trust.Settings{Tolerance: d.Tolerance, Noise: min(10*d.Tolerance, d.Tolerance+laplaceNoise), Misfit: float64(w.Values), MaxTrials: d.MaxTrials}
 	if start.Objective == Marginal {
 		settings.Noise = max(settings.Noise, laplaceNoise)
 	}
@@ -176,5 +176,17 @@ func (w *Worker) keep() {
 	w.accepted = append(w.accepted[:0], w.trial...)
 	for e, path := range w.Paths {
 		copy(w.fit.States[e], path.X)
+	}
+}
+
+// Checkpoint implements trust.Objective. It leaves the responses, which only predict paths.
+func (w *Worker) Checkpoint() (restore func()) {
+	accepted, scale, states := slices.Clone(w.accepted), slices.Clone(w.fit.Scale), slices.Concat(w.fit.States...)
+	return func() {
+		copy(w.accepted, accepted)
+		copy(w.fit.Scale, scale)
+		for _, path := range w.fit.States {
+			states = states[copy(path, states):]
+		}
 	}
 }

@@ -49,14 +49,18 @@ func (s *subproblem) centre(point []float64, misfit float64) bool {
 		if !u.Fixed && s.diagonal[i] > 0 {
 			s.least[i], s.most[i] = s.curve(i).Room(point[i], s.size[i])
 		}
-		if s.straight && u.Kind == Geometric && u.Low > 0 {
-			s.least[i] = max(s.least[i], -varianceFall*point[i])
-		}
 		if u.Kind == Variance {
 			s.least[i], s.most[i] = max(s.least[i], -varianceFall*s.size[i]), min(s.most[i], varianceRise*s.size[i])
 		}
 	}
 	return math.Abs(floats.Sum(s.gradient)+floats.Sum(s.diagonal)) <= math.MaxFloat64
+}
+
+// move sets dst to a point after the step.
+func (s *subproblem) move(dst, point []float64) {
+	for i := range dst {
+		dst[i] = s.curve(i).Move(point[i], s.size[i], s.step[i])
+	}
 }
 
 // curve returns an unknown with the kind of curve along which it now moves.
@@ -66,6 +70,20 @@ func (s *subproblem) curve(i int) Unknown {
 		u.Kind = Linear
 	}
 	return u
+}
+
+// bendsLess predicts whether the other curve would have kept the last step nearer the floor of the valley,
+// given the slope where it ended. A valley along which a product of parameters is constant
+// is straight in their logarithms, and one along which a sum is constant is straight in their values.
+func (s *subproblem) bendsLess(start, end []float64, there *Quadratic, excess float64) bool {
+	s.straight = !s.straight
+	other := make([]float64, len(start))
+	s.move(other, start)
+	s.straight = !s.straight
+	floats.Sub(other, end)
+	gradient, _ := there.Totals()
+	there.Multiply(s.slope, other)
+	return floats.Dot(gradient, other)+floats.Dot(s.slope, other)/2 < -excess/2
 }
 
 // solve sets the least damped step that stays within the radius. It returns its length and the predicted decrease.

@@ -17,6 +17,8 @@ type Objective interface {
 	Try(point []float64) (float64, error)
 	// Accept moves to the point last tried, and adds its gradient and curvature to a zero model.
 	Accept(model *Quadratic) error
+	// Checkpoint returns a function that takes back the moves that follow.
+	Checkpoint() (restore func())
 }
 
 // Settings adjust Minimize.
@@ -68,71 +70,67 @@ func Minimize(ctx context.Context, objective Objective, shape Shape, unknowns []
 	if !sub.centre(best.Point, settings.Misfit) {
 		return nil, errGradient
 	}
+	bend := corrector{shape: shape, unknowns: unknowns, misfit: settings.Misfit}
 	trial, region := make([]float64, len(start)), region{radius: firstRadius}
 	for trials := 0; ctx.Err() == nil; trials++ {
 		length, predicted := sub.solve(region.radius)
-		best.Gap = predicted
-		best.Converged = predicted <= settings.Tolerance || region.radius < minRadius
+		best.Gap = region.gap(length, predicted)
+		best.Converged = best.Gap <= settings.Tolerance || region.radius < minRadius
 		if best.Converged || trials == settings.MaxTrials {
 			break
 		}
-		for i := range trial {
-			trial[i] = sub.curve(i).Move(best.Point[i], sub.size[i], sub.step[i])
-		}
+		sub.move(trial, best.Point)
 		value, err := objective.Try(trial)
-		gain := (best.Value - value) / predicted
-		switch {
-		case err == nil && gain > 0:
-			copy(best.Point, trial)
-			best.Value = value
-			best.Model.Clear()
-			err = objective.Accept(best.Model)
-		case err == nil && predicted < settings.Noise:
+		if err == nil && !(value < best.Value) && predicted < settings.Noise {
 			best.Converged = true
-			return best, nil
-		default:
-			gain, err = 0, nil
+			break
 		}
-		sub.straight = region.update(length, gain)
-		if err != nil || !sub.centre(best.Point, settings.Misfit) {
+		restore := func() {}
+		if err == nil && !(best.Value-value > poorGain*predicted) && length <= maxBent {
+			restore = objective.Checkpoint()
+			value, err = bend.correct(objective, trial, value, best.Value-poorGain*predicted, length, func(there *Quadratic) {
+				sub.straight = sub.straight != sub.bendsLess(best.Point, trial, there, value-best.Value+predicted)
+			})
+		}
+		gain := (best.Value - value) / predicted
+		if err != nil || !(gain > 0) {
+			restore()
+			sub.centre(best.Point, settings.Misfit)
+			region.update(length, 0)
+			continue
+		}
+		copy(best.Point, trial)
+		best.Value = value
+		best.Model.Clear()
+		if objective.Accept(best.Model) != nil || !sub.centre(best.Point, settings.Misfit) {
 			best.Model.Clear()
 			best.Gap = math.Inf(1)
 			break
 		}
+		region.update(length, gain)
 	}
 	return best, ctx.Err()
 }
 
-// region is the state of the trust region.
-//
-// A valley along which a product of parameters is constant is straight in their logarithms, and one along
-// which a sum is constant is straight in their values. So when short steps do poorly, it tries the other curve.
-type region struct {
-	radius   float64
-	straight bool
-	// struggles counts the short steps that did not do well, since the last change of curve.
-	struggles int
+type region struct{ radius float64 }
+
+// gap returns the decrease that is left to gain, given what a step predicts. One that a small region cuts short shows only part of it.
+func (r *region) gap(length, predicted float64) float64 {
+	const mostSteps = 10
+	if length > r.radius/dampingStep {
+		return predicted * min(max(1, firstRadius/(2*r.radius)), mostSteps)
+	}
+	return predicted
 }
 
-// shortStep is the length up to which the two curves differ only by their bend.
-const shortStep = 0.5
-
 // update takes the length of a step and the share of the predicted decrease that it achieved.
-func (r *region) update(length, gain float64) (straight bool) {
-	bounded := length > r.radius/4
+func (r *region) update(length, gain float64) {
 	switch {
 	case gain <= 0:
 		r.radius = length / 4
 	case gain < poorGain:
 		r.radius = length / 2
 	case gain > goodGain:
-		r.radius = min(max(r.radius, 3*length), maxRadius)
+		r.radius = min(max(r.radius, 2*length), maxRadius)
 	}
-	if length < shortStep && (gain < poorGain || bounded && gain <= goodGain) {
-		r.struggles++
-	}
-	if r.struggles == 2 || r.straight && length > 2*shortStep {
-		r.straight, r.struggles = !r.straight, 0
-	}
-	return r.straight
 }

@@ -34,9 +34,7 @@ func (v *Valley) At(value float64) (point []float64, rise float64) {
 	s.least[v.index], s.most[v.index] = step, step
 	_, decrease := s.damped(leastDamping)
 	point = slices.Clone(v.point)
-	for i, u := range s.unknowns {
-		point[i] = u.Move(point[i], s.size[i], s.step[i])
-	}
+	s.move(point, point)
 	point[v.index] = value
 	return point, -decrease
 }
