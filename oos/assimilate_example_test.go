@@ -46,6 +46,9 @@ func ExampleAssimilate() {
 	}
 	fmt.Printf("after 30 minutes: %.0f ± %.0f\n", forecast.States.Values.At(0, 0), 1.96*forecast.StatesSD.Values.At(0, 0))
 	// Output:
+	// loss = 0.094 in [0.085 0.1]
+	// room = 19 in [16 22]
+	// after 30 minutes: 24 ± 2
 }
 
 // A study in Go needs only a model and data. The noise and the model error are found.
@@ -65,4 +68,5 @@ func ExampleStudy() {
 	}
 	fmt.Printf("loss %.3f, noise %.1f, model error %g\n", result.Params[0].Value, result.Inference.Noise["tea"], result.Inference.ModelNoise["tea"])
 	// Output:
+	// loss 0.095, noise 0.5, model error 0
 }
