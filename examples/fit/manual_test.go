@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"errors"
 	"os"
 	"os/exec"
@@ -40,21 +41,20 @@ func TestScriptsOfTheManual(t *testing.T) {
 	t.Setenv(asProgram, "1")
 	t.Setenv("PATH", bin+string(os.PathListSeparator)+os.Getenv("PATH"))
 
-	for language, c := range map[string]struct{ interpreter, needs string }{
-		"python": {"python3", "import json"},
-		"r":      {"Rscript", "library(jsonlite)"},
-	} {
+	for language, interpreter := range map[string]string{"python": "python3", "r": "Rscript"} {
 		t.Run(language, func(t *testing.T) {
 			block := regexp.MustCompile("(?s)```" + language + "\r?\n(.*?)```").FindSubmatch(page)
 			if block == nil {
 				t.Fatal("the manual has no script")
 			}
-			if err := exec.Command(c.interpreter, store(t, "needs", c.needs)).Run(); err != nil {
-				t.Skip(c.interpreter, err)
-			}
-			out, err := exec.Command(c.interpreter, store(t, "script", string(block[1]))).Output()
+			out, err := exec.Command(interpreter, store(t, "script", string(block[1]))).Output()
 			var failed *exec.ExitError
-			if errors.As(err, &failed) {
+			switch {
+			case errors.Is(err, exec.ErrNotFound):
+				t.Skip(err)
+			case errors.As(err, &failed) && bytes.Contains(failed.Stderr, []byte("no package called")):
+				t.Skipf("%s", failed.Stderr)
+			case failed != nil:
 				t.Fatalf("%v: %s", err, failed.Stderr)
 			}
 			numbers := regexp.MustCompile(`[\d.]+`).FindAllString(string(out), -1)
