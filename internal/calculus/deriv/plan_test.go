@@ -111,8 +111,10 @@ func TestSparsityAndCost(t *testing.T) {
 			t.Errorf("the Jacobian took %d evaluations", calls)
 		}
 		calls = 0
-		if e.Curvature(dst[:2*n], 0, x, x); calls != 2 {
-			t.Errorf("the curvature took %d evaluations", calls)
+		e.Curvature(dst[:2*n], 0, x, x) // confirmed already
+		e.Curvature(dst[:2*n], 1, x, x)
+		if calls != 2 {
+			t.Errorf("the curvature at the Jacobian's point and at another took %d evaluations", calls)
 		}
 		calls = 0
 		if changed, err := p.Verify(s.Times, s.States); changed || err != nil || calls != 2*len(s.Times) {
@@ -140,7 +142,7 @@ func TestQuadraticOnlyWhereItHolds(t *testing.T) {
 	for _, c := range []struct {
 		time, factor float64
 		calls        int
-	}{{4.2, 1, 2 + 2}, {6, 1 + 1e-6, 2 + 8 + 2 + 13}} {
+	}{{4.2, 1, 2}, {6, 1 + 1e-6, 2 + 8 + 2 + 13}} {
 		calls = 0
 		e.Jacobian(jacobian, c.time, x)
 		e.Curvature(curvature, c.time, x, w)
@@ -148,6 +150,11 @@ func TestQuadraticOnlyWhereItHolds(t *testing.T) {
 		if !(math.Abs(first-c.factor*x[2]) < 1e-10 && math.Abs(second-c.factor) < 1e-8) || calls != c.calls {
 			t.Errorf("t = %v: %v for %v and %v for %v, from %d evaluations", c.time, first, c.factor*x[2], second, c.factor, calls)
 		}
+	}
+	calls = 0
+	e.Curvature(curvature, 4.2, s.States[n:2*n], w)
+	if calls != 2 {
+		t.Errorf("another state at a time that is known took %d evaluations, want the 2 that confirm it", calls)
 	}
 }
 
@@ -264,7 +271,7 @@ func TestProductsOnly(t *testing.T) {
 
 func TestBadInput(t *testing.T) {
 	f, one := plain(1, 1, func(dst, x []float64) { dst[0] = math.Sqrt(x[0]) }), []float64{1}
-	with := func(g Given) Func { return Func{"model", 1, 1, f.Eval, g} }
+	with := func(g Given) Func { return Func{Name: "model", In: 1, Out: 1, Eval: f.Eval, Given: g} }
 	other := func([]float64) Func { return plain(1, 1, func(dst, x []float64) { dst[0] = x[0] + 1 }) }
 	good := Settings{Times: one, States: one}
 	for n, c := range []struct {

@@ -1,6 +1,7 @@
 package deriv
 
 import (
+	"iter"
 	"math"
 	"slices"
 
@@ -21,17 +22,22 @@ func (p *Plan) Verify(times, states []float64) (changed bool, err error) {
 	if err := validatePoints(p.f, times, states); err != nil {
 		return false, err
 	}
-	var points []point
-	for k, t := range times {
-		points = append(points, point{t, states[k*p.f.In:][:p.f.In], p.current})
+	suspects := func(yield func(int, point) bool) {
+		for k, t := range times {
+			if !yield(k, point{t, states[k*p.f.In:][:p.f.In], p.current}) {
+				return
+			}
+		}
 	}
 	// Each round adds at least one entry, and the trials nearly always add the
 	// rest, so the limit is only a safeguard.
-	for round := 0; round < 16 && len(points) > 0; round++ {
+	for round := range 16 {
 		found := p.layout.findings
-		if points, err = p.findMisses(points, &found); err != nil || len(points) == 0 {
+		points, err := p.findMisses(suspects, &found)
+		if err != nil || len(points) == 0 {
 			return changed, err
 		}
+		suspects = slices.All(points)
 		// Neighbouring points tend to miss the same entries.
 		var sample []point
 		for k := 0; k < len(points); k += 1 + len(points)/(32<<round) {
@@ -49,7 +55,7 @@ func (p *Plan) Verify(times, states []float64) (changed bool, err error) {
 
 // findMisses returns the points at which a guessed pattern lacks an entry, and
 // adds one such entry from each to found.
-func (p *Plan) findMisses(points []point, found *findings) ([]point, error) {
+func (p *Plan) findMisses(points iter.Seq2[int, point], found *findings) ([]point, error) {
 	var missed []point
 	audit := p.newAudit()
 	found.entries, found.triples = slices.Clone(found.entries), slices.Clone(found.triples)
