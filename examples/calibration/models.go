@@ -146,7 +146,7 @@ var doses = model{
 		gut(0) = dose
 		body(0) = 0
 		exact gut
-		estimate ka = 1 in [0, inf]
+		estimate ka = 1 in [0.5, inf]
 		estimate ke = 0.1 in [0, inf]
 		estimate dose = 5 in [0, inf] each
 		experiment run`,
