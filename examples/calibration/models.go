@@ -20,7 +20,7 @@ var models = []model{
 	logistic("student(4)", student(4, 4)).exact("student"),
 	logistic("student(4)", student(4, 4)).named("student+q", 8),
 	logistic("ar1", ar1(4, 0.6)).exact("ar1"),
-	logistic("ar1", ar1(4, 0.6)).named("ar1+q", 8),
+	drifting.named("ar1+q", 0, 0.3),
 	growingNoise.exact("growing"),
 	growingNoise.named("growing+q", 8),
 	outbreak("poisson", counts(0), 56, 0.25).exact("poisson"),
@@ -69,6 +69,13 @@ var oscillator = model{
 	starts: [][]float64{{2, 0}}, rows: 100, spacing: 0.2, columns: []column{{"x", 0, normal(0.2)}},
 }
 
+var drifting = model{
+	study:  "x' = v\nv' = -k*x - c*v\nexact x\nestimate k = 3\nestimate c = 1\nobserve x = x ~ ar1",
+	params: map[string]float64{"k": 4, "c": 0.4},
+	field:  func(dst []float64, _ float64, x []float64) { dst[0], dst[1] = x[1], -4*x[0]-0.4*x[1] },
+	starts: [][]float64{{1, 0}}, rows: 200, spacing: 0.3, columns: []column{{"x", 0, ar1(0.2, 0.6)}},
+}
+
 var pendulum = model{
 	study:  "x' = v\nv' = -k*sin(x) - c*v\nestimate k = 2 in [0, inf]\nestimate c = 0.1",
 	params: map[string]float64{"k": 1, "c": 0.3},
@@ -112,7 +119,7 @@ func logistic(family string, n noise) model {
 		study:  "x' = r*x*(1 - x/K)\nestimate r = 1 in [0, inf]\nestimate K = 100 in [0, inf]\nobserve y = x ~ " + family,
 		params: map[string]float64{"r": 0.5, "K": 150},
 		field:  func(dst []float64, _ float64, x []float64) { dst[0] = 0.5 * x[0] * (1 - x[0]/150) },
-		starts: [][]float64{{15}}, rows: 100, spacing: 0.25, columns: []column{{"y", 0, n}},
+		starts: [][]float64{{25}}, rows: 100, spacing: 0.25, columns: []column{{"y", 0, n}},
 	}
 }
 

@@ -75,7 +75,7 @@ func counts(dispersion float64) noise {
 		if size := 1 / (dispersion * dispersion); dispersion > 0 {
 			mean *= distuv.Gamma{Alpha: size, Beta: size, Src: random}.Rand()
 		}
-		if mean <= 0 {
+		if !(mean > 0) {
 			return 0
 		}
 		return distuv.Poisson{Lambda: mean, Src: random}.Rand()

@@ -16,9 +16,11 @@ type Term struct {
 	// ByLocation and ByLevel are its derivatives, and the weights their Fisher informations.
 	ByLocation, ByLevel         float64
 	LocationWeight, LevelWeight float64
-	// StepWeight is the curvature by the location with which to look for a mode, and
-	// LaplaceWeight that with which to integrate over one.
-	StepWeight, LaplaceWeight float64
+	// StepWeight is the curvature by the location with which to look for a mode.
+	StepWeight float64
+	// Sharpness is the logarithm of the density's height over that of the normal density with the same
+	// information. Laplace's method misses it where the location is free to follow the value.
+	Sharpness float64
 }
 
 // Family is a noise. Outside its domain its results are NaN.
@@ -61,7 +63,7 @@ func (Normal) Term(y, location, level float64) Term {
 	return Term{
 		Value:      z*z/2 + math.Log(level) + halfLog2Pi,
 		ByLocation: z * inverse, ByLevel: (1 - z*z) * inverse,
-		LocationWeight: weight, LevelWeight: 2 * weight, StepWeight: weight, LaplaceWeight: weight,
+		LocationWeight: weight, LevelWeight: 2 * weight, StepWeight: weight,
 	}
 }
 
@@ -78,12 +80,14 @@ func (logNormal) Term(y, location, level float64) Term {
 
 type student struct {
 	identity
-	freedom float64
-	peak    float64 // the standard density at zero
+	freedom   float64
+	peak      float64 // the standard density at zero
+	sharpness float64
 }
 
 func newStudent(freedom float64) student {
-	return student{freedom: freedom, peak: math.Exp(logGamma((freedom+1)/2)-logGamma(freedom/2)) / math.Sqrt(freedom*math.Pi)}
+	peak := math.Exp(logGamma((freedom+1)/2)-logGamma(freedom/2)) / math.Sqrt(freedom*math.Pi)
+	return student{freedom: freedom, peak: peak, sharpness: math.Log(peak) + halfLog2Pi - math.Log((freedom+1)/(freedom+3))/2}
 }
 
 func (s student) Term(y, location, level float64) Term {
@@ -95,8 +99,7 @@ func (s student) Term(y, location, level float64) Term {
 		LocationWeight: weight * (nu + 1) / (nu + 3), LevelWeight: weight * 2 * nu / (nu + 3),
 		// Iteratively reweighted least squares never overshoots.
 		StepWeight: weight * reweighted,
-		// The normal density of the same height keeps the integral right as the level goes to zero.
-		LaplaceWeight: weight * 2 * math.Pi * s.peak * s.peak,
+		Sharpness:  s.sharpness,
 	}
 }
 
@@ -120,7 +123,7 @@ func (poisson) Term(y, location, _ float64) Term {
 	mean := root * root
 	return Term{
 		Value:      mean - y*math.Log(mean) + logGamma(y+1),
-		ByLocation: (mean - y) / root, LocationWeight: 1, LaplaceWeight: 1,
+		ByLocation: (mean - y) / root, LocationWeight: 1,
 		StepWeight: max(1, (1+y/mean)/2),
 	}
 }
@@ -139,7 +142,7 @@ func (negBinomial) Term(y, location, level float64) Term {
 	return Term{
 		Value:      logGamma(size) - logGamma(size+y) + logGamma(y+1) + (size+y)*growth - y*math.Log(excess),
 		ByLocation: (mean - y) / root * weight, ByLevel: -2 * size / level * bySize,
-		LocationWeight: weight, LevelWeight: relative * relative / 2, LaplaceWeight: weight,
+		LocationWeight: weight, LevelWeight: relative * relative / 2,
 		StepWeight: weight * max(1, (1+y/mean)/2),
 	}
 }

@@ -13,6 +13,8 @@ type row struct {
 	location float64 // along the path
 	// rest is the density's value less that of the normal density which stands for it.
 	rest float64
+	// sharpness is that of the density.
+	sharpness float64
 	// level marks the second observation of a value whose noise level depends on the state.
 	level bool
 }
@@ -125,11 +127,11 @@ func (w *Worker) buildLocation(path *shooting.Path, v int, r *Reading, point []f
 		}
 		return
 	}
-	weight := r.LaplaceWeight
+	weight := r.LocationWeight
 	if use == Step {
 		weight = r.StepWeight
 	}
-	described := row{value: v, location: r.Location}
+	described := row{value: v, location: r.Location, sharpness: r.Sharpness}
 	if use != Step {
 		described.rest = r.Term.Value - normalValue(r.ByLocation/weight, 1/weight)
 	}

@@ -60,7 +60,7 @@ func (m *marginal) ready(e int) error {
 // prior that keeps the noise of a short series from vanishing into model error (Chung and others, 2013).
 func (p *Problem) levelPrior(point []float64, model *trust.Quadratic) (value float64) {
 	for c, slot := range p.Slots.Level {
-		if slot == None || p.Columns[c].Count < 2 || p.Study.Columns[c].Noise == study.NegBinomial {
+		if !p.HasLevelPrior(c) {
 			continue
 		}
 		// It levels off at the column's scatter, so that a few values cannot send the level the other way.
@@ -71,11 +71,21 @@ func (p *Problem) levelPrior(point []float64, model *trust.Quadratic) (value flo
 	return value
 }
 
+// HasLevelPrior reports whether Marginal has a prior for the level of a column. A dispersion of zero leaves Poisson's noise.
+func (p *Problem) HasLevelPrior(c int) bool {
+	return p.Slots.Level[c] != None && p.Columns[c].Count > 1 && p.Study.Columns[c].Noise != study.NegBinomial
+}
+
 // Integral returns the negative log-likelihood of an experiment from its filtered Chain.
 // A diffuse value counts as one drawn from its column's scatter, so that fits which choose differently can be compared.
 func (w *Worker) Integral(e int) (value float64) {
 	for index, r := range w.rows {
 		value += r.rest
+		if r.sharpness != 0 {
+			// By quadrature, the share of it that Laplace's method misses is about the cube of the filter's gain.
+			gain := 1 - w.Chain.Variance[index]/w.Chain.Predicted[index]
+			value += r.sharpness * gain * gain * gain
+		}
 		if w.isDiffuse(e, r) {
 			value += w.diffuseValue(e, r.value)
 		} else {
@@ -141,6 +151,9 @@ func (w *Worker) chooseDiffuse(path *shooting.Path) []bool {
 // Reweigh returns the objective of Levels at another point, along the linearisation last tried.
 // It calls visit, unless that is nil, while the Chain holds each experiment, filtered.
 func (w *Worker) Reweigh(point []float64, use Use, visit func(experiment int)) (float64, error) {
+	if err := w.ctx.Err(); err != nil {
+		return 0, err
+	}
 	value := w.priors(point, nil) + w.levelPrior(point, nil)
 	for e, path := range w.Paths {
 		if slices.Contains(w.NoiseOnly, true) {
@@ -188,4 +201,24 @@ func (w *Worker) Innovations(e int, visit func(value int, innovation float64)) {
 			visit(r.value, w.Chain.Innovation(index)[0]/math.Sqrt(w.Chain.Predicted[index]))
 		}
 	}
+}
+
+// Regress is Reweigh, and sets a model to the gradient and the curvature by the parameters, as those of a
+// regression on their effects along the linearisation. That leaves out how they move the log-determinant.
+func (w *Worker) Regress(point []float64, model *trust.Quadratic) (float64, error) {
+	model.Clear()
+	w.priors(point, model)
+	clear(w.location)
+	return w.Reweigh(point, Respond, func(e int) {
+		for index, r := range w.rows {
+			if w.isDiffuse(e, r) {
+				continue
+			}
+			innovation, weight := w.Chain.Innovation(index), 1/w.Chain.Predicted[index]
+			for k, slot := range w.Slots.Param {
+				w.location[slot] = innovation[1+k]
+			}
+			model.Add(e, innovation[0]*weight, weight, w.location)
+		}
+	})
 }

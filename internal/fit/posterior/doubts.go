@@ -120,11 +120,14 @@ func (p *Posterior) doubtStates() {
 	if len(names) == 0 {
 		return
 	}
-	advice := "observe it, or fix the parameters that set its size"
-	if len(lines) > 0 {
-		advice = "observe it, or add " + list(lines)
+	finding, advice := "the state %s, so its band is open; observe it, or %s", "fix the parameters that set its size"
+	if len(names) > 1 {
+		finding, advice = "the states %s, so their bands are open; observe them, or %s", "fix the parameters that set their sizes"
 	}
-	p.doubt(Unidentifiable, "the data do not determine the state %s, so its band is open; %s", list(names), advice)
+	if len(lines) > 0 {
+		advice = "add " + list(lines)
+	}
+	p.doubt(Unidentifiable, "the data do not determine "+finding, list(names), advice)
 }
 
 func (p *Posterior) doubtMinimum(outcome *search.Outcome, rough bool) {
@@ -154,20 +157,16 @@ func (p *Posterior) observeLine(c int, noise string) string {
 	return fmt.Sprintf("`observe %s = ... ~ %s`", p.Study.Columns[c].Name, noise)
 }
 
-// doubtOutliers measures residuals by their median absolute deviation, which outliers cannot inflate as they do the fitted level.
+// doubtOutliers measures residuals by a scale that outliers cannot inflate as they do the fitted level.
 func (p *Posterior) doubtOutliers(c int, residuals []Residual) bool {
-	const (
-		fewest     = 8
-		efficiency = 0.37   // of the median absolute deviation, against the standard deviation
-		consistent = 1.4826 // turns it into a standard deviation
-	)
+	const fewest, efficiency = 8, 0.6 // that of the scale against the standard deviation, in the tail that matters
 	noise := p.Study.Columns[c].Noise
 	if len(residuals) < fewest || noise == study.Student {
 		return false
 	}
 	centre := median(residuals, func(r Residual) float64 { return r.Standard })
 	size := func(r Residual) float64 { return math.Abs(r.Standard - centre) }
-	spread, count := consistent*median(residuals, size), float64(len(residuals))
+	spread, count := tauScale(residuals, size), float64(len(residuals))
 	if noise == study.Poisson || noise == study.NegBinomial {
 		spread = max(spread, 1) // counts of zero have no scatter
 	}
@@ -189,6 +188,17 @@ func (p *Posterior) doubtOutliers(c int, residuals []Residual) bool {
 		"empty those cells if they are mistakes, or write %s", p.Study.Columns[c].Name, len(outliers), len(residuals),
 		size(worst)/spread, place, p.observeLine(c, "student(4)"))
 	return true
+}
+
+// tauScale is the root mean square of sizes that are clipped at a multiple of their
+// median (Yohai and Zamar). The median alone is too often small by chance.
+func tauScale(residuals []Residual, size func(Residual) float64) float64 {
+	const clip = 4 // medians, which is 2.7 standard deviations
+	limit, squares := clip*median(residuals, size), 0.0
+	for _, r := range residuals {
+		squares += square(min(size(r), limit))
+	}
+	return math.Sqrt(squares / float64(len(residuals)))
 }
 
 func median(residuals []Residual, of func(Residual) float64) float64 {

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/assim/assim/internal/base/par"
@@ -19,8 +20,8 @@ import (
 // Posterior is a fit with its uncertainty. It never changes, so its methods may run at the same time.
 type Posterior struct {
 	*likelihood.Problem
-	// Fit is what is reported. It differs from the mode of the likelihood if its model error
-	// was not significant, or if the out-of-sample error chose another weight.
+	// Fit is what is reported. It differs from the mode of the likelihood if exact equations do as well,
+	// if the mode is not typical of the posterior, or if the out-of-sample error chose another weight.
 	Fit *likelihood.Fit
 	// Params lists the parameters, with one entry for each experiment if they have a value in each.
 	Params []Param
@@ -42,8 +43,14 @@ type Posterior struct {
 	threshold, inflation float64
 	// shortfall is the factor by which fitting shrinks the residuals.
 	shortfall float64
-	// levels holds draws of the noise levels, as points.
-	levels [][]float64
+	// widening is the part of inflation that allows for model error which is not white.
+	widening float64
+	// flatness is how many times more the data swing than the mode, at most. A state may swing as much more than it seems to.
+	flatness float64
+	// levels lists the unknowns of the noise and of the model error.
+	levels []int
+	// draws stand for the posterior of the levels. If those are well known, the mode is the only one.
+	draws []draw
 	// silent marks the states whose model error no data can see.
 	silent []bool
 }
@@ -59,13 +66,19 @@ type Param struct {
 
 	// confounded marks one that the data see only together with others.
 	confounded bool
+	// end is the fit at the closed end of the interval, if the likelihood is flat at the mode.
+	end *likelihood.Fit
 }
+
+// remote reports whether the curvature says nothing of how the parameter moves the path, while its profile does.
+func (p Param) remote() bool { return p.end != nil }
 
 // New finds the uncertainty of the outcome of a search. If the context ends, the error
 // comes with a Posterior that has the fit, and NaN for the intervals and bands that it lacks.
 func New(ctx context.Context, problem *likelihood.Problem, outcome *search.Outcome, logger *slog.Logger) (*Posterior, error) {
 	p := &Posterior{Problem: problem, mode: outcome.Best, Fit: outcome.Best}
 	p.listParams()
+	p.levels = p.levelIndices()
 	err := p.infer(ctx, outcome, logger)
 	if err != nil {
 		p.Trajectories = nil
@@ -99,23 +112,81 @@ func (p *Posterior) infer(ctx context.Context, outcome *search.Outcome, logger *
 			return err
 		}
 	}
-	if len(p.Inexact) > 0 {
-		logger.Info("scoring the weight of the model")
-		if err := p.weigh(w); err != nil {
-			return err
-		}
-	}
 	logger.Info("finding the bands")
-	p.Trajectories = make([]*Trajectory, len(p.Grids))
-	err := par.For(ctx, p.workers(), len(p.Grids), func(_, e int) (err error) {
-		p.Trajectories[e], err = p.Trajectory(ctx, e, nil)
-		return err
-	})
-	if err != nil {
+	if err := p.findTrajectories(ctx, w); err != nil {
 		return err
 	}
 	p.findRivals(outcome.Others)
 	return p.findDoubts(w, outcome, better != nil)
+}
+
+// findTrajectories finds the bands about the mode, chooses the Fit to report, and puts them about that.
+func (p *Posterior) findTrajectories(ctx context.Context, w *likelihood.Worker) error {
+	if _, err := w.RoughValue(p.mode); err != nil {
+		return err
+	}
+	p.draws, p.flatness = []draw{p.drawAtMode()}, flatness(w)
+	if len(p.Inexact) > 0 {
+		p.dropSilentErrors()
+		if err := p.drawLevels(ctx, w); err != nil {
+			return err
+		}
+		p.widenIntervals()
+	}
+	all := make([]*bands, len(p.Grids))
+	err := par.For(ctx, p.workers(), len(all), func(_, e int) (err error) {
+		all[e], err = p.findBands(ctx, e, nil)
+		return err
+	})
+	if err == nil && len(p.Inexact) > 0 {
+		p.choose(w, all)
+		err = p.weigh(w)
+		for k, param := range p.Params {
+			value := p.Fit.Point[param.Index]
+			p.Params[k].Interval = [2]float64{min(param.Interval[0], value), max(param.Interval[1], value)}
+		}
+	}
+	if err != nil {
+		return err
+	}
+	p.Trajectories = make([]*Trajectory, len(all))
+	return par.For(ctx, p.workers(), len(all), func(_, e int) (err error) {
+		p.Trajectories[e], err = p.trajectory(ctx, all[e], e, nil)
+		return err
+	})
+}
+
+// flatness takes a worker whose paths are observed.
+func flatness(w *likelihood.Worker) float64 {
+	const most = 100 // for a column that the model holds constant
+	means := make([][]float64, len(w.Columns))
+	for _, path := range w.Paths {
+		for v, value := range path.Grid.Values {
+			means[value.Column] = append(means[value.Column], path.Means[v])
+		}
+	}
+	ratio := 1.0
+	for c, column := range w.Columns {
+		if column.Count > 2 && column.Scatter < column.Magnitude {
+			ratio = max(ratio, column.Scatter/stat.PopStdDev(means[c], nil))
+		}
+	}
+	if !(ratio < most) {
+		return most
+	}
+	return ratio
+}
+
+func (p *Posterior) drawAtMode() draw {
+	ridge, _ := p.ridge(p.mode, 1)
+	for _, param := range p.Params {
+		if param.remote() {
+			ridge[param.Index] = math.Inf(1)
+		}
+	}
+	d := draw{p.mode.Point, new(trust.Factor), p.inflation}
+	d.information.Set(p.mode.Model, ridge)
+	return d
 }
 
 func (p *Posterior) workers() int {
@@ -147,8 +218,8 @@ const (
 	priorFall, openGrowth = 100, 10
 )
 
-// factor factors the curvature of a fit, with a multiple of the open prior. It also returns each unknown's size.
-func (p *Posterior) factor(f *trust.Factor, fit *likelihood.Fit, prior float64) (sizes []float64) {
+// ridge returns what to add to the curvature of a fit for a multiple of the open prior, and each unknown's size.
+func (p *Posterior) ridge(fit *likelihood.Fit, prior float64) (ridge, sizes []float64) {
 	gradient, ridge := fit.Model.Totals()
 	sizes = make([]float64, len(ridge))
 	for i, u := range p.unknowns {
@@ -160,8 +231,7 @@ func (p *Posterior) factor(f *trust.Factor, fit *likelihood.Fit, prior float64) 
 			ridge[i] = math.Inf(1)
 		}
 	}
-	f.Set(fit.Model, ridge)
-	return sizes
+	return ridge, sizes
 }
 
 func (p *Posterior) variance(f *trust.Factor, index int) float64 {
@@ -175,8 +245,10 @@ func (p *Posterior) variance(f *trust.Factor, index int) float64 {
 func (p *Posterior) calibrate(w *likelihood.Worker) {
 	p.unknowns = p.Unknowns(p.mode.Objective, p.mode.Scale)
 	var weaker trust.Factor
-	sizes := p.factor(&p.information, p.mode, 1)
-	p.factor(&weaker, p.mode, 1.0/priorFall)
+	ridge, sizes := p.ridge(p.mode, 1)
+	p.information.Set(p.mode.Model, ridge)
+	ridge, _ = p.ridge(p.mode, 1.0/priorFall)
+	weaker.Set(p.mode.Model, ridge)
 	_, diagonal := p.mode.Model.Totals()
 	p.setThreshold(w)
 	for k := range p.Params {
@@ -218,8 +290,8 @@ func (p *Posterior) setThreshold(w *likelihood.Worker) {
 	}
 	if p.mode.Objective == likelihood.Marginal {
 		// Model error that is not white leaves fewer independent values than the likelihood counts.
-		widening := p.redundancy(w)
-		p.threshold, p.inflation = p.threshold*widening, p.inflation*widening
+		p.widening = p.redundancy(w)
+		p.threshold, p.inflation = p.threshold*p.widening, p.inflation*p.widening
 	}
 }
 

@@ -1,6 +1,7 @@
 package posterior
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -23,7 +24,7 @@ func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, 
 		}
 	}
 	workers, lowest := make([]*likelihood.Worker, p.workers()), make([]*likelihood.Fit, 2*len(p.Params))
-	ends := make([]float64, len(lowest))
+	ends, outermost := make([]float64, len(lowest)), make([]*likelihood.Fit, len(lowest))
 	err = par.For(ctx, len(workers), len(ends), func(worker, task int) error {
 		param, sign := p.Params[task/2], float64(2*(task%2)-1)
 		walk := p.newWalk(param, sign)
@@ -37,7 +38,8 @@ func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, 
 				workers[worker] = p.NewWorker(ctx)
 			}
 			walk.worker = workers[worker]
-			ends[task], lowest[task] = walk.findEnd(), walk.lowest
+			ends[task] = walk.findEnd()
+			lowest[task], outermost[task] = walk.lowest, walk.end
 		}
 		return ctx.Err()
 	})
@@ -45,7 +47,12 @@ func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, 
 		return nil, err
 	}
 	for k := range p.Params {
-		p.setInterval(&p.Params[k], ends[2*k], ends[2*k+1])
+		param := &p.Params[k]
+		p.setInterval(param, ends[2*k], ends[2*k+1])
+		param.end = nil
+		if math.IsInf(param.Error, 1) {
+			param.end = cmp.Or(outermost[2*k], outermost[2*k+1])
+		}
 	}
 	// A smaller gain changes no conclusion.
 	const worthwhile = 0.25
@@ -74,7 +81,8 @@ type walk struct {
 	index       int
 	sign        float64
 	size, first float64 // the unit of distance, and Wald's guess of the end
-	lowest      *likelihood.Fit
+	// lowest is the best fit on the way, and end the one nearest to the end of the interval, if that is closed.
+	lowest, end *likelihood.Fit
 }
 
 func (p *Posterior) newWalk(param Param, sign float64) *walk {
@@ -171,6 +179,7 @@ func (w *walk) findEnd() float64 {
 			distance = (inside.distance + distance) / 2
 			continue
 		case math.Abs(next.root-goal) < closeEnough*goal && next.root > inside.root:
+			w.end = next.fit
 			return w.value(secant(inside, next, goal))
 		case next.root < goal:
 			distance = secant(inside, next, goal)
@@ -190,6 +199,7 @@ func (w *walk) findEnd() float64 {
 	}
 	switch {
 	case outside.fit != nil:
+		w.end = outside.fit
 		return w.value(outside.distance)
 	case inside.distance < horizon && inside.root > 0.5*goal:
 		return w.value(inside.distance * goal / inside.root)

@@ -23,7 +23,7 @@ type Trajectory struct {
 	ModelError []float64
 }
 
-// view is the linear model of one experiment about its fit, with nodes at the times that are wanted.
+// view is the linear model of one experiment about a fit, with nodes at the times that are wanted.
 type view struct {
 	*Posterior
 	experiment int
@@ -32,31 +32,37 @@ type view struct {
 	fit        *likelihood.Fit
 	times      []float64
 	nodes      []int // of each time
+
+	// line is the fit without its deviations, and slopes has the entries of the observers' Jacobian along it.
+	line   *Trajectory
+	slopes [][]float64
+	// rest is the smoother's step from the path at the fit's own levels.
+	rest []float64
 }
 
 // newView takes increasing times, none of them before the first node, or nil for those of the rows.
-func (p *Posterior) newView(ctx context.Context, e int, times []float64) (*view, error) {
+func (p *Posterior) newView(ctx context.Context, about *likelihood.Fit, e int, times []float64) (*view, error) {
 	coarse, grid := p.Grids[e], p.Grids[e]
 	if times == nil {
 		times = slices.Compact(slices.Clone(grid.Experiment.Times))
 	} else {
 		grid = shooting.NewGrid(p.Study, grid.Experiment, times)
 	}
-	problem, fit := p.Only(p.Fit, e, grid)
+	problem, fit := p.Only(about, e, grid)
 	v := &view{Posterior: p, experiment: e, worker: problem.NewWorker(ctx), fit: fit, times: times}
 	v.path = v.worker.Paths[0]
 	for _, t := range times {
 		node, _ := slices.BinarySearch(grid.Times, t)
 		v.nodes = append(v.nodes, node)
 	}
-	copy(v.path.X, p.Fit.States[e])
+	copy(v.path.X, about.States[e])
 	if grid != coarse {
 		v.worker.Bind(fit.Point, fit.Scale, 0)
 		v.worker.Flow.Tolerance = fit.Tolerance
 		err := v.worker.Flow.Sweep(ctx, v.path, false, func(node int) {
 			copy(v.path.State(node), v.path.End(node))
 			if old, found := slices.BinarySearch(coarse.Times, grid.Times[node]); found {
-				copy(v.path.State(node), p.Fit.States[e][old*v.path.Dim:])
+				copy(v.path.State(node), about.States[e][old*v.path.Dim:])
 			}
 		})
 		if err != nil {
@@ -64,16 +70,53 @@ func (p *Posterior) newView(ctx context.Context, e int, times []float64) (*view,
 		}
 	}
 	fit.Objective, fit.States = likelihood.Levels, [][]float64{v.path.X}
-	_, err := v.worker.Evaluate(fit)
-	return v, err
+	if _, err := v.worker.Evaluate(fit); err != nil {
+		return nil, err
+	}
+	v.worker.Chain.Smooth()
+	v.trace(len(p.Inexact) > 0 && grid != coarse)
+	return v, nil
+}
+
+// trace sets the line from the smoothed chain. Only between the nodes of the fit is its step
+// taken: at them it is what the iteration left, or what a bound held back.
+func (v *view) trace(between bool) {
+	chain, n, means := &v.worker.Chain, v.path.Dim, &v.worker.Flow.Means
+	for node := range chain.Nodes {
+		v.rest = append(v.rest, chain.Mean(node)[:n]...)
+	}
+	step := make([]float64, len(v.rest))
+	if between {
+		step = v.worker.Step(step[:0], v.path)
+	}
+	t := &Trajectory{Times: v.times, ModelError: v.modelError(step)}
+	for k, node := range v.nodes {
+		t.States = append(t.States, v.path.State(node)...)
+		floats.Add(t.States[k*n:], step[node*n:][:n])
+		means.At(v.at(k, t.States[k*n:]), true)
+		t.Outputs, v.slopes = append(t.Outputs, means.Values...), append(v.slopes, slices.Clone(means.Entries))
+	}
+	v.line = t
+}
+
+// changes returns the weight of each side of a chain that responds: one, and then each parameter's distance from the fit.
+func (v *view) changes(point []float64) []float64 {
+	changes := v.Problem.Params([]float64{1}, point, v.experiment)
+	for k, slot := range v.Slots.Param {
+		changes[1+k] -= v.fit.Point[slot]
+		if v.NoiseOnly[k] {
+			changes[1+k] = 0
+		}
+	}
+	return changes
 }
 
 // smooth leaves the worker's chain smoothed at the levels of a point.
 func (v *view) smooth(levels []float64, use likelihood.Use) error {
 	point := slices.Clone(v.fit.Point)
-	for _, slot := range slices.Concat(v.Slots.Level, v.Slots.Error) {
-		if slot != likelihood.None {
-			point[slot] = levels[slot]
+	for _, index := range v.levels {
+		if block, slot := v.Shape.Place(index); slot < v.Shape.Shared || block == v.experiment {
+			point[slot] = levels[index]
 		}
 	}
 	_, err := v.worker.Reweigh(point, use, nil)
@@ -95,34 +138,22 @@ func (v *view) at(k int, x []float64) *study.Point {
 
 // Trajectory returns the fit with its bands at some times, which may reach beyond the data, or with nil at those of the rows.
 func (p *Posterior) Trajectory(ctx context.Context, e int, times []float64) (*Trajectory, error) {
-	v, err := p.newView(ctx, e, times)
-	if err == nil {
-		err = v.smooth(p.Fit.Point, likelihood.Respond)
-	}
+	b, err := p.findBands(ctx, e, times)
 	if err != nil {
 		return nil, err
 	}
-	n := v.path.Dim
-	centre := v.worker.Step(nil, v.path)
-	// At the nodes of the fit that step is only what its iteration left, or what a bound held back.
-	if len(p.Inexact) == 0 || times == nil {
-		clear(centre)
+	return p.trajectory(ctx, b, e, times)
+}
+
+func (p *Posterior) trajectory(ctx context.Context, b *bands, e int, times []float64) (*Trajectory, error) {
+	if p.Fit == p.mode {
+		return p.surround(*b.mode, b, e), nil
 	}
-	t := &Trajectory{Times: v.times, ModelError: v.modelError(centre)}
-	means := &v.worker.Flow.Means
-	slopes := make([][]float64, len(v.times))
-	for k, node := range v.nodes {
-		t.States = append(t.States, v.path.State(node)...)
-		floats.Add(t.States[k*n:], centre[node*n:][:n])
-		means.At(v.at(k, t.States[k*n:]), true)
-		t.Outputs, slopes[k] = append(t.Outputs, means.Values...), slices.Clone(means.Entries)
-	}
-	b := &bands{view: v, slopes: slopes, states: make([]float64, len(t.States)), outputs: make([]float64, len(t.Outputs))}
-	if err := b.find(); err != nil {
+	v, err := p.newView(ctx, p.Fit, e, times)
+	if err != nil {
 		return nil, err
 	}
-	t.StateDeviations, t.OutputDeviations = b.states, b.outputs
-	return t, nil
+	return p.surround(*v.line, b, e), nil
 }
 
 // modelError returns the mean rate at which the path, after a step, leaves the equations between the times.
@@ -132,7 +163,7 @@ func (v *view) modelError(step []float64) []float64 {
 	for k := 1; k < len(v.times); k++ {
 		for leg := v.nodes[k-1] + 1; leg <= v.nodes[k]; leg++ {
 			for _, i := range v.Inexact {
-				if v.Intensity(v.Fit, i) == 0 {
+				if v.Intensity(v.fit, i) == 0 {
 					continue
 				}
 				end := path.End(leg)[i] + floats.Dot(path.Jacobian(leg)[i*path.Width:][:n], step[(leg-1)*n:][:n])
@@ -164,34 +195,33 @@ func (p *Posterior) bare(e int) *Trajectory {
 }
 
 // Draw returns the states along one trajectory from the posterior of the levels, the parameters and the path,
-// in the model that is linearised about the fit.
+// in the model that is linearised about the mode.
 func (p *Posterior) Draw(ctx context.Context, e int, times []float64, random *rand.Rand) (*Trajectory, error) {
-	v, err := p.newView(ctx, e, times)
+	v, err := p.newView(ctx, p.mode, e, times)
 	if err != nil {
 		return nil, err
 	}
-	levels := p.Fit.Point
-	if len(p.levels) > 0 {
-		levels = p.levels[random.IntN(len(p.levels))]
-	}
-	if err := v.smooth(levels, likelihood.Respond); err != nil {
+	d := p.draws[random.IntN(len(p.draws))]
+	if err := v.smooth(d.point, likelihood.Respond); err != nil {
 		return nil, err
 	}
-	chain, t := &v.worker.Chain, &Trajectory{Times: v.times}
+	chain, n := &v.worker.Chain, v.path.Dim
 	chain.Draw(random)
-	changes := make([]float64, p.Shape.Size())
-	for index := range changes {
-		changes[index] = math.Sqrt(p.inflation) * random.NormFloat64()
+	point := make([]float64, p.Shape.Size())
+	for index := range point {
+		point[index] = math.Sqrt(d.inflation) * random.NormFloat64()
 	}
-	p.information.Colour(changes)
-	weights := p.Problem.Params([]float64{1}, changes, e)
-	for _, node := range v.nodes {
-		for i, x := range v.path.State(node) {
-			x += floats.Dot(weights, chain.Mean(node)[i*chain.Sides:][:chain.Sides])
-			if p.Study.States[i].Positive {
-				x = max(x, 0)
+	d.information.Colour(point)
+	floats.Add(point, d.point)
+	changes, t := v.changes(point), &Trajectory{Times: v.times, States: v.line.States}
+	changes[0] = math.Sqrt(p.pathInflation())
+	for k, node := range v.nodes {
+		for i, state := range p.Study.States {
+			x := &t.States[k*n+i]
+			*x += floats.Dot(changes, chain.Mean(node)[i*chain.Sides:][:chain.Sides]) - changes[0]*v.rest[node*n+i]
+			if state.Positive {
+				*x = max(*x, 0)
 			}
-			t.States = append(t.States, x)
 		}
 	}
 	return t, nil

@@ -18,13 +18,9 @@ type Score struct {
 	residuals []float64
 }
 
-// weigh has the last word on the model error. It sets Fit, the curve, and the draws of the levels.
+// weigh has the last word on the model error. It sets the curve, and may move Fit along it.
 func (p *Posterior) weigh(w *likelihood.Worker) error {
-	p.dropSilentErrors()
-	if exact := p.tryExact(w); exact != nil {
-		p.Fit = exact
-	}
-	if err := p.linearise(w); err != nil {
+	if err := p.linearise(w, p.Fit); err != nil {
 		return err
 	}
 	reference := p.Fit.Point
@@ -49,23 +45,16 @@ func (p *Posterior) weigh(w *likelihood.Worker) error {
 			for _, path := range w.Paths {
 				moved.States = append(moved.States, slices.Clone(path.X))
 			}
-			p.Fit, p.Chosen, exact = moved, *least, false
-			p.levels = [][]float64{moved.Point}
+			p.Fit, p.Chosen = moved, *least
 		}
-	}
-	if exact {
-		clear(p.silent) // equations that are exact wherever the data can tell are taken to be so elsewhere
-	}
-	if p.levels == nil {
-		return p.drawLevels(w)
 	}
 	return nil
 }
 
-// linearise readies a worker to reweigh the paths of Fit.
-func (p *Posterior) linearise(w *likelihood.Worker) error {
-	frozen := p.Fit.As(likelihood.Levels)
-	frozen.Tolerance = p.Fit.Tolerance
+// linearise readies a worker to reweigh the paths of a fit.
+func (p *Posterior) linearise(w *likelihood.Worker, fit *likelihood.Fit) error {
+	frozen := fit.As(likelihood.Levels)
+	frozen.Tolerance = fit.Tolerance
 	_, err := w.Evaluate(frozen)
 	return err
 }
@@ -87,41 +76,14 @@ func (p *Posterior) dropSilentErrors() {
 			}
 		}
 	}
-	p.Fit = p.Fit.As(p.Fit.Objective)
+	p.mode = p.mode.As(p.mode.Objective)
+	p.Fit = p.mode
 	for i, state := range p.Study.States {
 		p.silent[i] = p.silent[i] && !state.Exact && !p.Pooled
 		if p.silent[i] {
-			p.Fit.Point[p.Slots.Error[i]] = 0
+			p.mode.Point[p.Slots.Error[i]] = 0
 		}
 	}
-}
-
-const (
-	// significant is the gain in log-likelihood that chance exceeds one time in twenty, for a variance that is truly zero.
-	significant = 1.35
-	// hopeless is the number of standard errors from zero at which an intensity is plainly significant.
-	hopeless = 2.5
-)
-
-// tryExact returns the fit without model error, if the data do not reject it.
-// Model error that is there by chance makes the trajectory markedly worse.
-func (p *Posterior) tryExact(w *likelihood.Worker) *likelihood.Fit {
-	start, needed := p.Fit.As(likelihood.Marginal), false
-	for _, slot := range p.ErrorSlots() {
-		if square(start.Point[slot]) > square(hopeless)*p.variance(&p.information, slot) {
-			return nil
-		}
-		needed = needed || start.Point[slot] > 0
-		start.Point[slot] = 0
-	}
-	if !needed {
-		return nil
-	}
-	exact, err := w.Descend(start, likelihood.Descent{Tolerance: 1e-4, MaxTrials: 30, Hold: p.ErrorSlots()})
-	if err != nil || !(exact.Value < p.mode.Value+significant) {
-		return nil
-	}
-	return exact
 }
 
 func (p *Posterior) weighted(reference []float64, logit float64) []float64 {

@@ -156,15 +156,20 @@ func eliminate(h []float64, w, i int, ridge float64) {
 
 // Solve multiplies v by the inverse. Fixed unknowns get zero.
 func (f *Factor) Solve(v []float64) {
+	f.Whiten(v)
+	f.Colour(v)
+}
+
+// Whiten is the first half of Solve, of which Colour is the second. It turns a gradient into standard errors.
+func (f *Factor) Whiten(v []float64) {
 	for index := len(v) - 1; index >= 0; index-- {
 		block, slot := f.Place(index)
 		multipliers, reciprocal := f.row(block, slot)
 		for j, m := range multipliers {
 			v[f.Index(block, j)] -= m * v[index]
 		}
-		v[index] *= reciprocal
+		v[index] *= math.Sqrt(reciprocal)
 	}
-	f.substitute(v)
 }
 
 // Colour turns independent standard normal values into ones whose covariance is the inverse.
@@ -207,4 +212,14 @@ func (f *Factor) Variance(block int, v []float64) (variance float64) {
 		variance += v[slot] * v[slot] * reciprocal
 	}
 	return variance
+}
+
+// LogDet returns the logarithm of the determinant over the unknowns that are not fixed.
+func (f *Factor) LogDet() (sum float64) {
+	for index := range f.Size() {
+		if _, reciprocal := f.row(f.Place(index)); reciprocal > 0 {
+			sum -= math.Log(reciprocal)
+		}
+	}
+	return sum
 }
