@@ -132,6 +132,13 @@ func (f *Fit) Uncertainty(ctx context.Context, noiseVariance float64) (*Uncertai
 		Outputs: newSeries(p, p.ColumnNames, deviations(influence.OutputDiagonal(p))),
 		Params:  deviations(influence.Params),
 	}
+	for _, i := range fit.Open {
+		u.States.Values.SetCol(i, slices.Repeat([]float64{math.Inf(1)}, len(p.Times)))
+	}
+	if p.Held != nil {
+		u.Params = slices.Clone(p.Held.Errors)
+		return u, nil
+	}
 	for i, param := range p.Params {
 		if spread := u.Params[i]; param.Positive {
 			// This is the spread of Start times the square of a Gaussian unknown.

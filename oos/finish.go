@@ -20,6 +20,8 @@ type outcome struct {
 	tuned bool
 	// looseGroups lists the groups whose weight ran to a bound.
 	looseGroups []int
+	// warnings holds those about the parameters.
+	warnings []Warning
 }
 
 // finish builds the result. The error is the one that stopped the work, if any.

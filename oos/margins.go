@@ -138,7 +138,7 @@ func (s *trials) extend(ctx context.Context) (forecast *series.Series) {
 	guess.Values = mat.NewDense(len(guess.Times), dynamics.Dim(), values)
 	if wider != m {
 		// If this fails, a warning says that the rows stay empty.
-		s.extended, _ = s.plan.refit(ctx, dynamics, wider.trim(m.whole), &guess, f.weights)
+		s.extended, _ = s.plan.refit(ctx, wider.trim(m.whole), &guess, f.variational)
 	}
 	if s.extended != nil {
 		return nil

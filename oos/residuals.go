@@ -3,6 +3,8 @@ package oos
 import (
 	"math"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/assim/assim/internal/calculus/lag"
 )
 
@@ -81,4 +83,61 @@ func (s *trials) worstResidual() (row, column int, ratio float64) {
 		}
 	}
 	return row, column, ratio
+}
+
+// absorbedCorrelation looks for correlated noise that the best fit has taken for white model error, so that
+// the residuals do not show it. Such noise does not build up as model error would. If the best weight β*
+// is right, the fit at β has 2A/(βΔtσ²) = n - tr H + (tr H - D) β*/β in the mean, for a least action A.
+// It returns the share of that which a firmer fit has, if that is less than chance can explain.
+func (s *trials) absorbedCorrelation() (share float64, odd bool) {
+	const (
+		firmer = 3   // logits below the best
+		slack  = 1.5 // for the scatter of the best weight itself
+		rare   = 0.01
+		gain   = 10 // over 2 log likelihood ratios, the best fit is not better by chance
+	)
+	p := s.plan.problem
+	if p == nil || s.best.Groups != nil {
+		return 1, false
+	}
+	span, fixed := p.Times[len(p.Times)-1]-p.Times[0], float64(p.Dim+len(p.Params))
+	// The tracking error is weighted by W, and the action by R.
+	toR := s.distance(p.R, s.obs.Values, s.best.fit.outputs) / s.best.Tracking
+	misfit := func(at Point) float64 {
+		return toR*at.Tracking*s.count + at.ModelError*span*float64(p.Dim)/(math.Exp(at.Logit)*p.Step)
+	}
+	crossValidated := func(at Point) float64 { return at.Tracking / ((1 - at.Sensitivity) * (1 - at.Sensitivity)) }
+	variance := misfit(s.best.Point) / (s.count - fixed)
+	for _, at := range s.curve {
+		free := at.Sensitivity*s.count - fixed
+		if at.Logit > s.best.Logit-firmer || !(free > 0) || s.count*math.Log(crossValidated(at)/crossValidated(s.best.Point)) < gain {
+			continue
+		}
+		noise, drift := s.count*(1-at.Sensitivity), free*math.Exp(s.best.Logit-at.Logit)
+		share = misfit(at) / variance / (noise + drift)
+		// Satterthwaite's degrees of freedom, for terms h β*/β with Σh² about half of Σh.
+		freedom := (noise + drift) * (noise + drift) / (noise + drift*drift/(2*free) + drift)
+		if (distuv.ChiSquared{K: freedom}).CDF(slack*share*freedom) < rare {
+			return share, true
+		}
+	}
+	return 1, false
+}
+
+// persistentModelError reports whether the best fit's model error keeps its direction from one step
+// to the next. White model error does not, once the fit follows half of each value.
+func (s *trials) persistentModelError() bool {
+	const (
+		white  = 0.6 // above the correlation of the fit to white noise that drives a hidden velocity
+		plenty = 500 // steps for a correlation that is good to 0.05
+	)
+	p := s.plan.problem
+	now, before := make([]float64, p.Dim), make([]float64, p.Dim)
+	product, square := 0.0, 0.0
+	for k := 1; k+1 < len(p.Times); k += 1 + len(p.Times)/plenty {
+		s.best.fit.variational.ModelError(before, (p.Times[k-1]+p.Times[k])/2)
+		s.best.fit.variational.ModelError(now, (p.Times[k]+p.Times[k+1])/2)
+		product, square = product+p.Q.Form(now, before), square+(p.Q.Form(now, now)+p.Q.Form(before, before))/2
+	}
+	return !(product <= white*square)
 }

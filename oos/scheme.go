@@ -8,6 +8,7 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/fit/path"
 	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -42,8 +43,10 @@ type plan struct {
 	// A sweep gives runs of weights to runners of their own, several at a time.
 	run, workers int
 	// refit is nil unless the solver gives bands in empty rows.
-	refit func(ctx context.Context, m model.Model, obs, guess *series.Series, w bvp.Weights) (*bvp.Fit, error)
-	open  func(*sensitivity.Estimator) (runner, error)
+	refit func(ctx context.Context, obs, guess *series.Series, from *bvp.Fit) (*bvp.Fit, error)
+	// openHeld is nil unless the solver has a likelihood.
+	openHeld func(*problem.Problem) (*path.Path, error)
+	open     func(*sensitivity.Estimator) (runner, error)
 }
 
 // runner fits at one weight after another.

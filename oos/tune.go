@@ -31,13 +31,21 @@ func Tune(ctx context.Context, scheme Scheme, obs *series.Series, criterion Crit
 	}
 	defer r.release()
 	t := &tuner{trials: s, runner: r, bounds: s.logitBounds()}
-	end, err := t.tuneLogit(ctx)
-	if err == nil && s.best != nil && len(s.groups) > 0 {
-		end, err = t.tuneGroups(ctx)
+	end, err := t.search(ctx)
+	r.release() // the result takes over the workspace's memory
+	if err == nil {
+		end, err = t.estimateParams(ctx, end)
 	}
 	end.tuned = err == nil
-	r.release() // the result takes over the workspace's memory
 	return s.finish(ctx, end, err)
+}
+
+func (t *tuner) search(ctx context.Context) (outcome, error) {
+	end, err := t.tuneLogit(ctx)
+	if err == nil && t.best != nil && len(t.groups) > 0 {
+		return t.tuneGroups(ctx)
+	}
+	return end, err
 }
 
 // tuner is the trials of one runner.

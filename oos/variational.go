@@ -43,6 +43,7 @@ func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
 		return nil, err
 	}
 	given := opaque.Open(a)
+	given.AllowOpen = true
 	if valid.Nil(v.Solver) {
 		v.Solver = chooseSolver(given, exact)
 	}
@@ -51,16 +52,18 @@ func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
 		return nil, err
 	}
 	traits := opaque.Open(path).Traits()
-	// Further below the pivot, rounding hides the data term. Above, the fit interpolates.
-	const reachBelow, reachAbove = 26, 20
+	const reachAbove = 20 // further above the pivot, the fit interpolates
 	p := &plan{
 		solver: traits.Name, model: v.Model, observe: given.Observer.Eval, problem: given,
-		start: given.Pivot - start.BelowPivot, stride: 2, bounds: [2]float64{given.Pivot - reachBelow, given.Pivot + reachAbove},
+		start: given.Pivot - start.BelowPivot, stride: 2, bounds: [2]float64{given.LowestLogit(), given.Pivot + reachAbove},
 		// A solver keeps two cores busy by itself.
 		run: 8, workers: max(1, par.Workers()/2),
 	}
 	if traits.Bands {
 		p.refit = v.refit
+	}
+	if traits.Likelihood {
+		p.openHeld = v.openHeld
 	}
 	if traits.MatrixFree {
 		// Conjugate gradients take about 1.6 times as long for each unit that the logit falls.
@@ -68,13 +71,17 @@ func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
 	}
 	p.open = func(*sensitivity.Estimator) (runner, error) {
 		path, err := v.open(a)
-		fit := func(ctx context.Context, w bvp.Weights) (*fitted, error) {
-			fit, err := path.Solve(ctx, w)
-			return variationalFit(fit), err
-		}
-		return runner{fit: fit, release: path.Release}, err
+		return pathRunner(path), err
 	}
 	return p, nil
+}
+
+func pathRunner(path *bvp.Path) runner {
+	fit := func(ctx context.Context, w bvp.Weights) (*fitted, error) {
+		fit, err := path.Solve(ctx, w)
+		return variationalFit(fit), err
+	}
+	return runner{fit: fit, release: path.Release}
 }
 
 func variationalFit(fit *bvp.Fit) *fitted {
@@ -118,12 +125,16 @@ func (v Variational) open(a *bvp.Action) (*bvp.Path, error) {
 
 // refit solves the scheme's action for other rows and parameters, from a guess that
 // is all but the answer. It gives up soon, and returns no fit with an error.
-func (v Variational) refit(ctx context.Context, m model.Model, obs, guess *series.Series, w bvp.Weights) (*bvp.Fit, error) {
+func (v Variational) refit(ctx context.Context, obs, guess *series.Series, from *bvp.Fit) (*bvp.Fit, error) {
 	var settings bvp.ActionSettings
 	if v.Settings != nil {
 		settings = *v.Settings
 	}
 	settings.Guess = guess
+	m, held := from.Model(), opaque.Open(from).Problem.Held
+	if held != nil {
+		m = v.Model // a parameter may be held at its bound, where it cannot start
+	}
 	a, err := bvp.NewAction(m, v.Observer, obs, &settings)
 	if err != nil {
 		return nil, err
@@ -131,13 +142,14 @@ func (v Variational) refit(ctx context.Context, m model.Model, obs, guess *serie
 	// A guess that needs more than this is not the answer, and the margins are not worth a search.
 	const fewIterations, refinement = 10, 8
 	limited := opaque.Open(a)
+	limited.Held, limited.AllowOpen = held, true
 	limited.MaxIterations, limited.MaxNodes = fewIterations, refinement*len(guess.Times)
 	path, err := v.open(a)
 	if err != nil {
 		return nil, err
 	}
 	defer path.Release()
-	fit, err := path.Solve(ctx, w)
+	fit, err := path.Solve(ctx, from.Weights())
 	if err != nil {
 		return nil, err
 	}

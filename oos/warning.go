@@ -3,8 +3,10 @@ package oos
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
+	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/model/series"
 )
 
@@ -31,7 +33,7 @@ const (
 	WarnCorrelatedResiduals WarningKind = "correlated-residuals"
 	// WarnNoiseLevel says that the residuals do not have the size of the declared noise.
 	WarnNoiseLevel WarningKind = "noise-level"
-	// WarnUnbalanced says that R does not match the declared noise.
+	// WarnUnbalanced says that R does not match the noise, or Q the sizes of the components.
 	WarnUnbalanced WarningKind = "unbalanced"
 	// WarnInterpolating says that the best fit follows most of each observation.
 	WarnInterpolating WarningKind = "interpolating"
@@ -39,12 +41,14 @@ const (
 	WarnEmptyRows WarningKind = "empty-rows"
 	// WarnEmptyColumn says that a column of the data has no value at all.
 	WarnEmptyColumn WarningKind = "empty-column"
-	// WarnOutlier says that one residual is far larger than the others of its column.
+	// WarnOutlier says that some residuals are far larger than the others of their column.
 	WarnOutlier WarningKind = "outlier"
 	// WarnLocalMinimum says that the trajectory may be a poor local minimum of the action.
 	WarnLocalMinimum WarningKind = "local-minimum"
 	// WarnUnidentifiable says that the data do not determine some parameters or states.
 	WarnUnidentifiable WarningKind = "unidentifiable"
+	// WarnBiased says that Tune could not take the parameters from their likelihood.
+	WarnBiased WarningKind = "biased"
 )
 
 func (s *trials) warnings(r *Result, end outcome, balanced, complete bool) []Warning {
@@ -62,6 +66,7 @@ func (s *trials) warnings(r *Result, end outcome, balanced, complete bool) []War
 	if fit := s.best.fit.variational; fit.Doubt() != "" {
 		warn(WarnLocalMinimum, fit.Doubt())
 	}
+	warnings = slices.Concat(warnings, end.warnings, unidentifiable(opaque.Open(s.best.fit.variational)))
 	if !complete {
 		warn(WarnEmptyRows, "the fit does not reach all the empty rows before or after the data, so its states or bands are NaN there; drop the furthest of them")
 	}
@@ -70,18 +75,21 @@ func (s *trials) warnings(r *Result, end outcome, balanced, complete bool) []War
 	if c, pairs := s.residualCorrelation(); s.white && c > max(0.1, 3/math.Sqrt(pairs)) {
 		warn(WarnCorrelatedResiduals, fmt.Sprintf("the residuals have an autocorrelation of %.2f at one step, but the noise is taken to be white; "+
 			"if it is correlated the best logit is too high, so declare it with noise.AR1; otherwise the fit is missing part of the signal", c))
+	} else if share, odd := s.absorbedCorrelation(); end.tuned && s.white && odd {
+		warn(WarnCorrelatedResiduals, fmt.Sprintf("a firmer fit has only %.2g of the misfit that the model error of the best one would build up, "+
+			"so that looks like noise correlated in time, and the best logit is too high; declare it with noise.AR1, "+
+			"or use Assimilate with ar1 noise; otherwise the model lacks a fast part of the signal", share))
 	}
 	if ratio, odd := s.noiseRatio(); end.tuned && odd {
 		warn(WarnNoiseLevel, fmt.Sprintf("the residuals point to %.3g times the declared noise variance; check the noise and the model, or use GCV", ratio))
 	}
 	if !balanced {
 		warn(WarnUnbalanced, "the declared noise covariance is not proportional to R⁻¹, so the fit is not the best possible and has no error bands; set R to its inverse")
+	} else if end.tuned {
+		warnings = append(warnings, s.proportionWarnings()...)
 	}
-	if row, column, ratio := s.worstResidual(); ratio > 10 {
-		warn(WarnOutlier, fmt.Sprintf("the residual of %s at t = %.12g is %.0f times the usual size; if the value %g is an outlier or a code for a missing one, make it NaN",
-			columnName(s.obs, column), s.obs.Times[row], ratio, s.obs.Values.At(row, column)))
-	}
-	if end.tuned && r.Params != nil && r.Best.Sensitivity > 0.5 {
+	warnings = append(warnings, s.outlierWarning()...)
+	if end.tuned && r.Params != nil && r.Best.Sensitivity > 0.5 && s.persistentModelError() {
 		warn(WarnInterpolating, fmt.Sprintf("the best fit has a sensitivity of %.2f, so the model explains little; the parameters may lie in a poor local minimum, so try other starting values", r.Best.Sensitivity))
 	} else if end.tuned && r.Best.Sensitivity > 0.9 {
 		warn(WarnInterpolating, fmt.Sprintf("the best fit has a sensitivity of %.2f, so it nearly passes through the data; the model error outweighs the noise, or the noise is correlated in time", r.Best.Sensitivity))

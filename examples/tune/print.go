@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strings"
 
@@ -80,7 +81,9 @@ func printJSON(out io.Writer, r *oos.Result, seconds float64) error {
 		Params: map[string]float64{}, ParamErrors: map[string]float64{}, Warnings: []string{}, Failed: []float64{},
 	}
 	for i, p := range r.Params {
-		if s.Params[p.Name] = p.Value; r.Uncertainty != nil {
+		s.Params[p.Name] = p.Value
+		// JSON has no infinity, and a warning names such a parameter.
+		if r.Uncertainty != nil && !math.IsInf(r.Uncertainty.Params[i], 1) {
 			s.ParamErrors[p.Name] = r.Uncertainty.Params[i]
 		}
 	}

@@ -52,7 +52,7 @@ type Discrete struct {
 	Weights problem.Weights
 	// DataWeight is βΔt.
 	DataWeight float64
-	// ModelWeight is Q with the groups' factors.
+	// ModelWeight is Q at the weights.
 	ModelWeight *weight.Matrix
 	Tracking    *Tracking
 	Defect      Defect
@@ -118,9 +118,9 @@ func (d *Discrete) Size() int { return len(d.Mesh.Times)*d.Dim + len(d.Params) }
 // Weigh sets the weights. Points must be evaluated again after it.
 func (d *Discrete) Weigh(w problem.Weights) {
 	if d.Tracking == nil || !slices.Equal(w.Groups, d.Weights.Groups) {
-		_, d.ModelWeight = d.Scaled(w.Groups)
 		d.Tracking = newTracking(d, d.Misfit(w.Groups, d.ChunkSize+1))
 	}
+	d.ModelWeight = d.ModelWeightAt(w)
 	d.Weights = problem.Weights{Logit: w.Logit, Groups: slices.Clone(w.Groups)}
 	d.DataWeight = math.Exp(w.Logit) * d.Step
 }

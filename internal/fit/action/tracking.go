@@ -137,3 +137,14 @@ func (t *Tracking) Read(dst *mat.Dense, change []float64) {
 		t.Observe(dst.RawRowView(k), k, row(change, node, t.d.Dim))
 	}
 }
+
+// Form returns βΔt Σ δᵀRδ for the change δ of the outputs that a change of the unknowns makes.
+func (t *Tracking) Form(change []float64) float64 {
+	sum, output, pull := 0.0, make([]float64, t.d.Outputs), make([]float64, t.d.Outputs)
+	for k, node := range t.d.Mesh.Nodes {
+		t.Observe(output, k, row(change, node, t.d.Dim))
+		t.Weigh(pull, k, output)
+		sum += dense.Dot(pull, output)
+	}
+	return sum
+}

@@ -63,6 +63,9 @@ func (s *assembler) Slot(i, j int) int { return s.plan.Slot(i, j) }
 func (s *assembler) Set(w *action.Worker, at *action.Point, chunk int, share float64) {
 	b, c, seam := s.builders[w.Index], s.d.Chunks[chunk], &s.seams[chunk]
 	b.differentiate(at, c, seam)
+	if s.Volumes != nil {
+		s.Volumes[chunk] = b.logVolume(c)
+	}
 	b.assemble(at, c, seam, share)
 }
 
@@ -106,6 +109,9 @@ type builder struct {
 	adjoint               []float64 // a, for each interval
 	weights               []float64
 	nodeCurvature         []float64
+	// square and byRow, the entries of each row of J, serve logVolume.
+	square []float64
+	byRow  [][]int
 }
 
 func newBuilder(s *assembler, w *worker) *builder {

@@ -88,13 +88,7 @@ func (m *hermiteSimpson) effect(ctx context.Context, at *action.Point, solve fun
 	if err := solve(change); err != nil {
 		return 0, err
 	}
-	sum, output, pull := 0.0, make([]float64, d.Outputs), make([]float64, d.Outputs)
-	for k, node := range d.Mesh.Nodes {
-		d.Tracking.Observe(output, k, row(change, node, d.Dim))
-		d.Tracking.Weigh(pull, k, output)
-		sum += dense.Dot(pull, output)
-	}
-	return sum, nil
+	return d.Tracking.Form(change), nil
 }
 
 // addForce adds to force what a false u on interval k adds to the gradient, by the

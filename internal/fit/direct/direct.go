@@ -7,6 +7,8 @@ import (
 	"errors"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/assim/assim/internal/fit/action"
 	"github.com/assim/assim/internal/fit/newton"
 	"github.com/assim/assim/internal/fit/problem"
@@ -18,7 +20,9 @@ import (
 type Method struct{}
 
 // Traits implements [newton.Method].
-func (Method) Traits() problem.Traits { return problem.Traits{Name: "riccati", Bands: true} }
+func (Method) Traits() problem.Traits {
+	return problem.Traits{Name: "riccati", Bands: true, Likelihood: true}
+}
 
 // Bytes implements [newton.Method].
 func (Method) Bytes(p *problem.Problem, plans *problem.Plans, nodes int) float64 {
@@ -90,25 +94,33 @@ func (e *engine) damp(damping float64) {
 
 // border extends the factorisation by one parameter at a time. Mode p moves
 // parameter p, with everything before it following at least cost, and has unit
-// length in the Hessian's norm.
+// length in the Hessian's norm. A held parameter has no mode until Influence is called.
 func (e *engine) border() error {
-	for p, whole := range e.system.Border {
-		mode, own := e.modes[p], e.states()+p
-		clear(mode)
-		dense.Axpy(-1, whole[:own], mode[:own])
-		e.solve(mode, e.modes[:p])
-		mode[own] = 1
-		pivot := dense.Dot(whole, mode)
+	for p, mode := range e.modes {
+		if e.d.Held != nil {
+			clear(mode)
+			continue
+		}
+		pivot := e.extend(p)
 		if !(pivot > 0) {
-			return &newton.Indefinite{Unknown: own}
+			return &newton.Indefinite{Unknown: e.states() + p}
 		}
-		scale := 1 / math.Sqrt(pivot)
-		for i := range mode {
-			mode[i] *= scale
-		}
+		normalize(mode, pivot)
 	}
 	return nil
 }
+
+// extend sets mode p for a unit move of its parameter, and returns its squared length.
+func (e *engine) extend(p int) float64 {
+	mode, whole, own := e.modes[p], e.system.Border[p], e.states()+p
+	clear(mode)
+	dense.Axpy(-1, whole[:own], mode[:own])
+	e.solve(mode, e.modes[:p])
+	mode[own] = 1
+	return dense.Dot(whole, mode)
+}
+
+func normalize(mode []float64, square float64) { floats.Scale(1/math.Sqrt(square), mode) }
 
 func (e *engine) solve(x []float64, modes [][]float64) {
 	amounts := make([]float64, len(modes))

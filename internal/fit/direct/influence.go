@@ -26,6 +26,10 @@ func (e *engine) Influence(ctx context.Context) (*problem.Influence, error) {
 	if d.Select == nil || d.Tracking.Curvature.Coupled() {
 		result.Leverages, result.Outputs = pages.Floats(len(d.Values)), pages.Floats(len(d.Values))
 	}
+	result.Open = e.system.Open
+	if d.Held != nil {
+		e.borderHeld()
+	}
 	samples := e.sampleOfNode()
 	sides := [2]*blockReader{newBlockReader(e, result), newBlockReader(e, result)}
 	err := e.factor.Inverse(ctx, func(side, node int, block dense.Matrix) { sides[side].read(node, samples[node], block) })
@@ -37,7 +41,7 @@ func (e *engine) Influence(ctx context.Context) (*problem.Influence, error) {
 		for _, mode := range e.modes {
 			result.Params[p] += mode[own] * mode[own]
 		}
-		if !(result.Params[p]*whole[own] <= worstCondition) {
+		if d.Held == nil && !(result.Params[p]*whole[own] <= worstCondition) {
 			return nil, newton.Undetermined(d, own)
 		}
 	}

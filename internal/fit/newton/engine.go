@@ -49,6 +49,12 @@ type Inverter interface {
 	Correlated(ctx context.Context, c lag.Kernel) (*mat.Dense, error)
 }
 
+// Follower is an engine that can hold the parameters of a [problem.Problem].
+type Follower interface {
+	// Follow stores the derivative of the unknowns at the minimum by a held parameter.
+	Follow(dst []float64, param int)
+}
+
 // Indefinite reports a matrix that is not positive definite.
 type Indefinite struct {
 	// Unknown is where it showed, or -1.

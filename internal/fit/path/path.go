@@ -39,6 +39,8 @@ type Path struct {
 	starts *start.Multistart
 	// escaped says that the path has left the minimum of the last fit that it returned.
 	escaped bool
+	// inherited is the doubt about the fit that the path resumed.
+	inherited string
 }
 
 // New returns a path that has solved nothing yet.
@@ -114,7 +116,10 @@ func (p *Path) finish(ctx context.Context) (_ *problem.Fit, err error) {
 	r.unknowns = par.Clone(p.work.Now.Unknowns)
 	p.remember(r.unknowns)
 	fit := p.newFit(r.unknowns)
-	fit.Response, fit.Escaped = r, p.escaped
+	fit.Response, fit.Escaped, fit.Doubt = r, p.escaped, p.inherited
+	if r.influence != nil {
+		fit.Open = r.influence.Open
+	}
 	if p.starts != nil {
 		fit.Doubt = p.starts.Doubt
 	}

@@ -68,6 +68,9 @@ func (r *response) linearize(ctx context.Context) error {
 		return err
 	}
 	_, err = r.own.Engine.Linearize(ctx, r.own.Now, newton.Exact)
+	if inverter, ok := r.own.Engine.(newton.Inverter); ok && err == nil && p.problem.Held != nil {
+		_, err = inverter.Influence(ctx) // from here on, the parameters count in the response
+	}
 	return err
 }
 

@@ -30,6 +30,8 @@ type Traits struct {
 	MatrixFree bool
 	// Bands says that it takes rows without values, and gives error bands there too.
 	Bands bool
+	// Likelihood says that it can hold parameters, and that package laplace can take its determinants.
+	Likelihood bool
 }
 
 // Curve is a trajectory in continuous time.
@@ -55,6 +57,8 @@ type Fit struct {
 	ModelError float64
 	// Doubt, if not empty, says why this may be a poor local minimum.
 	Doubt string
+	// Open lists the components whose first value is arbitrary; see [Unobserved].
+	Open []int
 	// Escaped says that the path has left the local minimum of its earlier fits.
 	Escaped bool
 	// Response is nil for an iterate that has not converged.
@@ -85,6 +89,8 @@ type Influence struct {
 	// times. Times the intensity of the model noise they are variances. States is
 	// nil if the solver does not give them.
 	States, Outputs, Params []float64
+	// Open is that of [Fit]. The diagonal is relative to the first value there.
+	Open []int
 }
 
 // OutputDiagonal returns a copy of Outputs, or what stands for it.

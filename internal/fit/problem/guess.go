@@ -3,6 +3,7 @@ package problem
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -13,6 +14,7 @@ import (
 
 // Prepare completes a problem whose other fields are set and checked.
 func (p *Problem) Prepare() error {
+	p.guard = new(sync.Mutex)
 	means := p.summarise()
 	if p.Guess == nil {
 		p.Guessed = true
@@ -244,9 +246,10 @@ func (p *Problem) sensorPlan() (*deriv.Plan, error) {
 
 // findPivot balances βΔt·R·C² against Q/Δt, in the geometric mean over outputs.
 func (p *Problem) findPivot() error {
-	reach := make([]float64, p.Outputs) // the diagonal of C Q⁻¹ Cᵀ
+	reach := make([]float64, p.Outputs)                                  // the diagonal of C Q⁻¹ Cᵀ
+	plain, least := make([]float64, p.Outputs), slices.Min(p.Q.Diagonal) // that of C Cᵀ
 	for i, component := range p.Select {
-		reach[i] = 1 / p.Q.Diagonal[component]
+		reach[i], plain[i] = 1/p.Q.Diagonal[component], 1
 	}
 	if p.Select == nil {
 		plan, err := p.sensorPlan()
@@ -259,10 +262,11 @@ func (p *Problem) findPivot() error {
 			sensor.Jacobian(slopes, t, row(states, k, p.Dim))
 			for e, at := range plan.Pattern() {
 				reach[at[0]] += slopes[e] * slopes[e] / p.Q.Diagonal[at[1]] / float64(len(times))
+				plain[at[0]] += slopes[e] * slopes[e] / float64(len(times))
 			}
 		}
 	}
-	sum, count := 0.0, 0.0
+	sum, loosest, count := 0.0, 0.0, 0.0
 	for i, v := range reach {
 		if !valid.Finite(v) {
 			return fault.New(fault.ErrNonFinite,
@@ -270,12 +274,13 @@ func (p *Problem) findPivot() error {
 		}
 		if v > 0 {
 			sum += math.Log(p.R.Diagonal[i] * v)
+			loosest += math.Log(p.R.Diagonal[i] * (plain[i] / least))
 			count++
 		}
 	}
 	if count == 0 {
 		return fault.Input("the observer's outputs do not change with the state at the first guess; check it, or give a Guess")
 	}
-	p.Pivot = -sum/count - 2*math.Log(p.Step)
+	p.Pivot, p.slack = -sum/count-2*math.Log(p.Step), max(0, (loosest-sum)/count)
 	return nil
 }

@@ -45,8 +45,10 @@ type Weights struct {
 type Problem struct {
 	Dim, Outputs int
 	// Model returns the dynamics at the given values of Params.
-	Model    func(params []float64) (Dynamics, deriv.Func)
-	Params   []Param
+	Model  func(params []float64) (Dynamics, deriv.Func)
+	Params []Param
+	// Held, if not nil, fixes the parameters; see [Problem.Hold].
+	Held     *Estimate
 	Observer deriv.Func
 	// Select lists the observed components when the observer only picks them.
 	Select []int
@@ -81,6 +83,8 @@ type Problem struct {
 	Logger *slog.Logger
 	// MaxIterations and MaxNodes, if not zero, tighten the solver's own limits.
 	MaxIterations, MaxNodes int
+	// AllowOpen says that the caller will warn of components that nothing observes. Otherwise they are an error.
+	AllowOpen bool
 
 	// The fields below are set by Prepare.
 
@@ -93,14 +97,17 @@ type Problem struct {
 	Pivot float64
 	// Spread is the variance of the data about the column means, weighted by R.
 	Spread float64
+	// slack is the logarithm of the observed entries of Q over the least.
+	slack float64
 
-	guard sync.Mutex
+	// guard is shared with the problems that are made from this one.
+	guard *sync.Mutex
 }
 
 // Exclusive runs calls of the model or the observer, one goroutine at a time
 // unless they allow more.
 func (p *Problem) Exclusive(calls func()) {
-	if !p.Concurrent {
+	if !p.Concurrent && p.guard != nil {
 		p.guard.Lock()
 		defer p.guard.Unlock()
 	}
@@ -109,6 +116,9 @@ func (p *Problem) Exclusive(calls func()) {
 
 // Unknowns returns the parameters' starting values as the solver varies them.
 func (p *Problem) Unknowns() []float64 {
+	if p.Held != nil {
+		return slices.Clone(p.Held.Values)
+	}
 	unknowns := make([]float64, len(p.Params))
 	for i, param := range p.Params {
 		unknowns[i] = param.Start
@@ -123,7 +133,7 @@ func (p *Problem) Unknowns() []float64 {
 func (p *Problem) ParamValues(unknowns []float64) []float64 {
 	values := slices.Clone(unknowns)
 	for i, param := range p.Params {
-		if param.Positive {
+		if p.squared(param) {
 			values[i] *= values[i] * param.Start
 		}
 	}
@@ -132,8 +142,7 @@ func (p *Problem) ParamValues(unknowns []float64) []float64 {
 
 // FieldAt returns the model at the given parameter unknowns.
 func (p *Problem) FieldAt(unknowns []float64) deriv.Func {
-	_, field := p.Model(p.ParamValues(unknowns))
-	return field
+	return p.fieldAround(p.ParamValues(unknowns))
 }
 
 // Check reports weights that the problem cannot take.

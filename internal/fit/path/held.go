@@ -1,0 +1,51 @@
+package path
+
+import (
+	"context"
+	"slices"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/newton"
+	"github.com/assim/assim/internal/fit/problem"
+)
+
+// The methods in this file serve a caller that moves the held parameters of a path's problem.
+// It must end with Adapt before it calls Solve, and must not use a fit of the path meanwhile.
+
+// Resume begins at a fit of another path, with its mesh, weights and parameters.
+func (p *Path) Resume(ctx context.Context, from *problem.Fit) (err error) {
+	r, ok := from.Response.(*response)
+	if !ok {
+		return fault.New(fault.ErrUnsupported, "the fit is not one of the sampled action")
+	}
+	states := r.unknowns[:len(r.mesh.Times)*p.problem.Dim]
+	p.plans, err = p.newPlans(r.mesh.Times, states, from.Params)
+	if err == nil {
+		err = p.rebuild(ctx, r.mesh, r.weights, slices.Concat(states, from.Params))
+	}
+	if err != nil {
+		return err
+	}
+	p.inherited = from.Doubt
+	return p.Settle(ctx, false)
+}
+
+// Workspace returns the present one, which Adapt may replace.
+func (p *Path) Workspace() *newton.Workspace { return p.work }
+
+// Settle minimises from the workspace's evaluated iterate.
+func (p *Path) Settle(ctx context.Context, far bool) error {
+	const fewIterations = 40 // a move that takes more is too long, and a shorter one is cheaper
+	return p.work.Minimize(ctx, p.settings.Tolerance, min(p.settings.MaxIterations, fewIterations), far)
+}
+
+// Adapt suits the mesh and the derivatives to the settled iterate, and makes that the only solution
+// that the path knows.
+func (p *Path) Adapt(ctx context.Context) error {
+	p.known, p.served, p.owner = nil, nil, nil
+	if err := p.polish(ctx); err != nil {
+		return err
+	}
+	p.remember(slices.Clone(p.work.Now.Unknowns))
+	return nil
+}

@@ -1,0 +1,81 @@
+package problem
+
+import (
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/calculus/deriv"
+)
+
+// Estimate holds parameters that were found by another principle than the least action.
+type Estimate struct {
+	Values []float64
+	// Errors holds the standard errors, which are infinite for what the data do not determine.
+	Errors []float64
+	// Redundant marks the parameters that only repeat the effect of others, or have none.
+	Redundant []bool
+}
+
+// Hold returns the problem in which the action is minimised over the states alone. The
+// parameters are then their own unknowns, and still count in a fit's response.
+func (p *Problem) Hold(e *Estimate) *Problem {
+	held := *p
+	held.Held = e
+	return &held
+}
+
+// squared reports whether a parameter is the square of its unknown.
+func (p *Problem) squared(param Param) bool { return param.Positive && p.Held == nil }
+
+// fieldAround returns the model at values that may lie below the bounds, as those of a difference
+// at a bound do. The model never sees them: it is continued by reflection through the bound,
+// which keeps its slope.
+func (p *Problem) fieldAround(values []float64) deriv.Func {
+	bounded, mirrored := slices.Clone(values), slices.Clone(values)
+	for i, param := range p.Params {
+		if param.Positive {
+			bounded[i], mirrored[i] = max(values[i], 0), math.Abs(values[i])
+		}
+	}
+	_, field := p.Model(bounded)
+	if slices.Equal(bounded, mirrored) {
+		return field
+	}
+	_, mirror := p.Model(mirrored)
+	field.Private, field.Given.Adjoint, field.Given.CurvatureProduct = nil, nil, nil
+	field.Eval = reflect(field.Eval, mirror.Eval)
+	field.Given.Jacobian = reflect(field.Given.Jacobian, mirror.Given.Jacobian)
+	field.Given.Curvature = reflectProduct(field.Given.Curvature, mirror.Given.Curvature)
+	field.Given.Tangent = reflectProduct(field.Given.Tangent, mirror.Given.Tangent)
+	return field
+}
+
+type (
+	function = func(dst []float64, t float64, x []float64)
+	product  = func(dst []float64, t float64, x, v []float64)
+)
+
+// reflect returns 2·at - mirror.
+func reflect(at, mirror function) function {
+	if at == nil || mirror == nil {
+		return nil
+	}
+	return func(dst []float64, t float64, x []float64) {
+		other := make([]float64, len(dst))
+		at(dst, t, x)
+		mirror(other, t, x)
+		for i, v := range other {
+			dst[i] += dst[i] - v
+		}
+	}
+}
+
+func reflectProduct(at, mirror product) product {
+	if at == nil || mirror == nil {
+		return nil
+	}
+	return func(dst []float64, t float64, x, v []float64) {
+		along := func(f product) function { return func(dst []float64, t float64, x []float64) { f(dst, t, x, v) } }
+		reflect(along(at), along(mirror))(dst, t, x)
+	}
+}

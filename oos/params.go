@@ -1,0 +1,141 @@
+package oos
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/assim/assim/bvp"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/laplace"
+	"github.com/assim/assim/internal/fit/path"
+	"github.com/assim/assim/internal/fit/problem"
+)
+
+// estimateParams follows a search over joint minima of the action. It moves the parameters to the
+// maximum of their marginal likelihood, and searches again with them held there. Where that cannot be
+// done, the first search stands, and a warning says that its parameters are biased.
+func (t *tuner) estimateParams(ctx context.Context, joint outcome) (outcome, error) {
+	p := t.plan.problem
+	switch {
+	case p == nil || len(p.Params) == 0 || t.best == nil && t.limited():
+		return joint, nil
+	case t.plan.openHeld == nil:
+		return t.biased(joint, "this solver has no likelihood", "use riccati.Solver"), nil
+	case !t.white:
+		return t.biased(joint, "the likelihood needs white noise", "use Assimilate, with ar1 noise"), nil
+	}
+	var from *problem.Fit
+	if t.best != nil {
+		from = opaque.Open(t.best.fit.variational)
+	}
+	found, err := laplace.Estimate(ctx, p, from, t.likelihoodSettings(joint))
+	if err != nil {
+		return t.biased(joint, fmt.Sprintf("the likelihood failed (%v)", err), "try other starting values, or Assimilate"), ctx.Err()
+	}
+
+	curve, failures, best, unfinished, first := t.curve, t.failures, t.best, t.unfinished, *t.plan
+	t.curve, t.failures, t.best, t.unfinished = nil, nil, nil, nil
+	t.plan.problem, t.plan.start = found.Problem, found.Weights.Logit
+	if best != nil {
+		// The fits there are known to converge, and the minimum seldom moves far.
+		t.plan.start = best.Logit
+		copy(t.groups, best.Groups)
+	}
+	t.runner = pathRunner(opaque.Seal[bvp.Path](problem.Path(found.Path)))
+	defer t.runner.release()
+	end, err := t.search(ctx)
+	if t.best == nil {
+		t.curve, t.failures, t.best, t.unfinished, *t.plan = curve, failures, best, unfinished, first
+		return t.biased(joint, "no fit converged at the most likely parameters", "try Assimilate"), err
+	}
+	if !found.Converged {
+		end.warnings = []Warning{{WarnLocalMinimum, "the likelihood was still rising when its search ended, so the parameters " +
+			"may be far off; try other starting values, estimate fewer, or use Assimilate"}}
+	}
+	return end, err
+}
+
+// limited reports whether a fit was refused for its size.
+func (t *tuner) limited() bool {
+	return slices.ContainsFunc(t.failures, func(f Failure) bool { return errors.Is(f.Err, fault.ErrLimit) })
+}
+
+func (t *tuner) likelihoodSettings(joint outcome) laplace.Settings {
+	s := laplace.Settings{Logits: t.bounds, Open: t.plan.openHeld}
+	s.First = problem.Weights{Logit: max(t.bounds[below], min(t.plan.start, t.bounds[above])), Groups: t.groups}
+	if joint.below {
+		// Lower fits are the same or fail, and are the slowest.
+		s.Logits[below] = t.best.Logit
+	}
+	p := t.plan.problem
+	if t.covariance == nil || slices.ContainsFunc(p.Groups, func(g problem.Group) bool { return len(g.Columns) > 0 }) {
+		return s
+	}
+	variance, trusted := commonFactor(p.R, t.covariance)
+	if trusted && t.best != nil {
+		_, odd := t.noiseRatio()
+		trusted = !odd
+	}
+	if trusted {
+		s.Variance = variance
+	}
+	return s
+}
+
+// openHeld opens the scheme's solver on a problem with held parameters.
+func (v Variational) openHeld(held *problem.Problem) (*path.Path, error) {
+	opened, err := v.open(opaque.Seal[bvp.Action](held))
+	if err != nil {
+		return nil, err
+	}
+	sampled, ok := opaque.Open(opened).(*path.Path)
+	if !ok || !sampled.Traits().Likelihood {
+		return nil, fault.New(fault.ErrUnsupported, "the Solver's Open returns paths of different kinds")
+	}
+	return sampled, nil
+}
+
+// biased adds the warning that the parameters are a joint minimum, unless the model is as good as perfect.
+func (t *tuner) biased(end outcome, cause, advice string) outcome {
+	if t.best == nil || t.nearlyPerfect() {
+		return end
+	}
+	var names []string
+	for _, param := range t.plan.problem.Params {
+		names = append(names, param.Name)
+	}
+	end.warnings = append(end.warnings, Warning{WarnBiased, fmt.Sprintf("%s, so the estimates of %s minimise the action; "+
+		"under model error that takes rates and dampings too low, by more than their standard errors; %s",
+		cause, strings.Join(names, ", "), advice)})
+	return end
+}
+
+// unidentifiable warns of the parameters and components that the data leave open.
+func unidentifiable(fit *problem.Fit) (warnings []Warning) {
+	if fit == nil {
+		return nil
+	}
+	var params, components []string
+	for i, param := range fit.Problem.Params {
+		if held := fit.Problem.Held; held != nil && math.IsInf(held.Errors[i], 1) {
+			params = append(params, param.Name)
+		}
+	}
+	for _, i := range fit.Open {
+		components = append(components, fit.Problem.ComponentNames[i])
+	}
+	if params != nil {
+		warnings = append(warnings, Warning{WarnUnidentifiable, fmt.Sprintf("the data do not determine %s: other values fit as well, "+
+			"so the standard errors are infinite; estimate fewer parameters, or observe more", strings.Join(params, ", "))})
+	}
+	if components != nil {
+		warnings = append(warnings, Warning{WarnUnidentifiable, fmt.Sprintf("no observed value depends on %s, so the first value there "+
+			"is arbitrary and the band infinite; the rest of the fit stands; give a Background, or observe more", strings.Join(components, ", "))})
+	}
+	return warnings
+}
