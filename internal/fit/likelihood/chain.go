@@ -135,6 +135,9 @@ func (w *Worker) buildLocation(path *shooting.Path, v int, r *Reading, point []f
 	if use != Step {
 		described.rest = r.Term.Value - normalValue(r.ByLocation/weight, 1/weight)
 	}
+	if use != Step && r.Term.Value > 1e11 {
+		described.rest = math.Inf(1) // rounding would decide that difference
+	}
 	w.addRow(node, -r.ByLocation/weight, 1/weight, r.slope, path.MeanSlope(v), described)
 }
 

@@ -17,6 +17,8 @@ const (
 	Rough Objective = iota
 	// Relaxed is the like sum along a path that may jump at each node, for a price.
 	Relaxed
+	// Matched is that sum with the defects of a difference scheme for jumps, so it needs no integration.
+	Matched
 	// Noise is the density of the data about a fixed path.
 	Noise
 	// Single is that density along a solution, which is found by single shooting.
@@ -30,7 +32,7 @@ const (
 )
 
 func (o Objective) fitsSignal() bool    { return o != Noise && o != Levels }
-func (o Objective) fitsNoise() bool     { return o != Rough && o != Relaxed }
+func (o Objective) fitsNoise() bool     { return o != Rough && o != Relaxed && o != Matched }
 func (o Objective) hasModelError() bool { return o == Marginal || o == Levels }
 
 // Fit is a point with its paths. A descent returns a new one, so fits can be shared.
@@ -41,7 +43,7 @@ type Fit struct {
 	States [][]float64
 	// Scale is the magnitude of each state.
 	Scale []float64
-	// Jump is, for Relaxed, the jump at a node that costs as much as a rough residual of one, in a state's own swings.
+	// Jump is, for Relaxed and Matched, the jump at a node that costs as much as a rough residual of one, in a state's own swings.
 	Jump float64
 	// Tolerance is that of the integrator. Zero lets the objective choose.
 	Tolerance float64
@@ -116,6 +118,9 @@ func (p *Problem) Swings(f *Fit) []float64 {
 		}
 		variance := squares/max(1, count) - square(sum/max(1, count))
 		swings[i] = scale * math.Sqrt(max(variance, square(p.contrast/10)))
+		if f.Objective == Matched && squares == 0 {
+			swings[i] = scale // only its level has been sketched
+		}
 	}
 	return swings
 }

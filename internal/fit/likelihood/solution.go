@@ -146,6 +146,8 @@ const (
 	roughFloor = 1e-5
 	// relaxedFloor takes away the reward for following the data much closer than the nominal noise.
 	relaxedFloor = 0.3
+	// matchedFloor is lower, as a path that may follow the data closely leaves little of a wrong parameter.
+	matchedFloor = 0.03
 )
 
 func (w *Worker) meanSquare() float64 { return w.squares/float64(w.Values) + w.floor }
@@ -176,7 +178,8 @@ func (w *Worker) RoughValue(fit *Fit) (float64, error) {
 }
 
 // Growth returns the most that a change of a first state grows, in scales, by the derivatives last found along Paths.
-func (w *Worker) Growth(fit *Fit) (growth float64) {
+// It takes the legs between two shares of their number.
+func (w *Worker) Growth(fit *Fit, from, to float64) (growth float64) {
 	n := len(fit.Scale)
 	change, next := make([]float64, n), make([]float64, n)
 	for _, path := range w.Paths {
@@ -184,7 +187,8 @@ func (w *Worker) Growth(fit *Fit) (growth float64) {
 			// Unequal shares, so that no symmetry hides a mode.
 			change[i] = scale * math.Sin(float64(i*i+1))
 		}
-		for leg := 1; leg < len(path.Grid.Times) && growth < 1e100; leg++ {
+		legs := float64(len(path.Grid.Times) - 1)
+		for leg := 1 + int(from*legs); leg <= int(to*legs) && growth < 1e100; leg++ {
 			for i, scale := range fit.Scale {
 				next[i] = floats.Dot(path.Jacobian(leg)[i*path.Width:][:n], change)
 				growth = max(growth, math.Abs(next[i])/scale)

@@ -53,6 +53,8 @@ type Descent struct {
 	// Tolerance is the predicted gain at which to stop.
 	Tolerance float64
 	MaxTrials int
+	// MaxSteps, unless zero, ends the descent once the integrator has taken so many steps.
+	MaxSteps int
 	// Hold lists further unknowns that stay fixed.
 	Hold []int
 }
@@ -66,7 +68,13 @@ func (w *Worker) Descend(start *Fit, d Descent) (*Fit, error) {
 	for _, index := range d.Hold {
 		w.unknowns[index].Fixed = true
 	}
-	settings := trust.Settings{Tolerance: d.Tolerance, Noise: min(10*d.Tolerance, d.Tolerance+laplaceNoise), Misfit: float64(w.Values), MaxTrials: d.MaxTrials}
+	settings := trust.Settings{
+		Tolerance: d.Tolerance, Noise: min(10*d.Tolerance, d.Tolerance+laplaceNoise), Misfit: float64(w.Values),
+		MaxTrials: d.MaxTrials, Leap: !start.Objective.fitsNoise(),
+	}
+	if last := w.Flow.Steps() + d.MaxSteps; d.MaxSteps > 0 {
+		settings.Spent = func() bool { return w.Flow.Steps() > last }
+	}
 	if start.Objective == Marginal {
 		settings.Noise = max(settings.Noise, laplaceNoise)
 	}
@@ -129,6 +137,9 @@ func (w *Worker) begin(start *Fit, tolerance float64) trust.Objective {
 	case Relaxed:
 		w.floor = relaxedFloor
 		return relaxed{w}
+	case Matched:
+		w.floor = matchedFloor
+		return newMatched(w)
 	case Multiple:
 		return multiple{w}
 	case Marginal, Levels:

@@ -146,9 +146,13 @@ func (p *Posterior) doubtMinimum(outcome *search.Outcome, rough bool) {
 	switch {
 	case rough || !p.mode.Converged && p.mode.Gap > harmless:
 		p.doubt(LocalMinimum, "the likelihood was still rising when the search ended; give closer guesses, or bounds with `in [LOW, HIGH]`")
+	case outcome.Shortfall > 0:
+		p.doubt(LocalMinimum, "the best fit of %d starts explains little: it misses the data %.2g times as far as an autoregression "+
+			"that knows no equations; give closer guesses or bounds with `in [LOW, HIGH]`, or check the equations",
+			outcome.Starts, outcome.Shortfall)
 	case outcome.Unconfirmed:
-		p.doubt(LocalMinimum, "only one of %d starts led to this fit, so a better one may exist; "+
-			"give closer guesses, or bounds with `in [LOW, HIGH]`", outcome.Starts)
+		p.doubt(LocalMinimum, "only %d of %d starts led to this fit, so a better one may exist; "+
+			"give closer guesses, or bounds with `in [LOW, HIGH]`", outcome.Agreed, outcome.Starts)
 	}
 }
 

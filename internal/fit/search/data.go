@@ -13,6 +13,10 @@ type data struct {
 	values [][][]float64
 	// pairs lists columns that each determine one more state, in that order.
 	pairs []pair
+	// baselines has one for each column.
+	baselines []baseline
+	// positive marks the states that seem never to be negative.
+	positive []bool
 }
 
 // pair is a column, a state, and the entry of the observers' Jacobian that joins them.
@@ -26,6 +30,9 @@ func newData(p *likelihood.Problem) *data {
 			columns[c] = interpolate(g, c)
 		}
 		d.values = append(d.values, columns)
+	}
+	for c := range p.Columns {
+		d.baselines = append(d.baselines, newBaseline(p, c))
 	}
 	n, pattern := len(p.Study.States), p.Study.Means.Pattern()
 	taken := make([]bool, n)

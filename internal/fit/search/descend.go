@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/shooting"
 )
 
 // explorer takes one start at a time down to a minimum. It serves one goroutine.
@@ -12,55 +13,110 @@ type explorer struct {
 	*likelihood.Worker
 	ctx  context.Context
 	data *data
+	// matchers has the workers of matching starts, once they are needed.
+	matchers [2]*likelihood.Worker
+	// allowance limits the steps of the integrator in one descent towards a minimum. Zero is no limit.
+	allowance int
+}
+
+// work estimates the seconds that the explorer has spent.
+func (x *explorer) work() float64 {
+	work := x.Flow.Work()
+	for _, w := range x.matchers {
+		if w != nil {
+			work += w.Flow.Work()
+		}
+	}
+	return work
+}
+
+// usualSteps is what an ordinary solution takes: some steps on each leg, and some hundreds for what happens between samples.
+func (x *explorer) usualSteps() (steps int) {
+	const perLeg, more = 4, 300
+	for _, g := range x.Grids {
+		steps += perLeg*len(g.Times) + more
+	}
+	return steps
+}
+
+// solutionsPerDescent is how many ordinary solutions the steps of an approach may add up to.
+const solutionsPerDescent = 60
+
+// ration limits the steps of a start, whose model may oscillate wildly, until the returned function is called.
+// The limits double every few starts, in case the truth is as wild.
+func (x *explorer) ration(start int) (lift func()) {
+	const wildness = 10 // the most that one solution may exceed the usual steps
+	steps := x.usualSteps() << min(start/16, 4)
+	x.allowance, x.Flow.Budget = solutionsPerDescent*steps, wildness*steps/len(x.Grids)
+	return func() { x.allowance, x.Flow.Budget = 0, shooting.DefaultBudget }
+}
+
+// approach is Descend within the allowance.
+func (x *explorer) approach(start *likelihood.Fit, descent likelihood.Descent) (*likelihood.Fit, error) {
+	descent.MaxSteps = x.allowance
+	return x.Descend(start, descent)
+}
+
+// speed counts the steps that the integrator takes along a fit.
+func (x *explorer) speed(fit *likelihood.Fit) float64 {
+	const tolerance = 1e-7
+	before := x.Flow.Steps()
+	for e, path := range x.Paths {
+		x.Bind(fit.Point, fit.Scale, e)
+		x.Flow.Tolerance = tolerance
+		copy(path.X, fit.States[e])
+		_ = x.Flow.Sweep(x.ctx, path, false, func(int) {}) // the steps up to a failure count
+	}
+	return float64(x.Flow.Steps() - before)
 }
 
 // Each descent stops at a predicted gain in log-likelihood, or after a number of trials.
 var (
 	roughDescent   = likelihood.Descent{Tolerance: 5e-3, MaxTrials: 80}
+	matchedDescent = likelihood.Descent{Tolerance: 0.5, MaxTrials: 20}
 	relaxedDescent = likelihood.Descent{Tolerance: 0.2, MaxTrials: 25}
 	noiseDescent   = likelihood.Descent{Tolerance: 1e-2, MaxTrials: 200}
+	levelsDescent  = likelihood.Descent{Tolerance: 0.1, MaxTrials: 30}
 	looseDescent   = likelihood.Descent{Tolerance: 1e-2, MaxTrials: 60}
 	exactDescent   = likelihood.Descent{Tolerance: 1e-6, MaxTrials: 300}
 	laplaceDescent = likelihood.Descent{Tolerance: 1e-4, MaxTrials: 100}
 )
 
 const (
-	// At the first jump a path follows the data about halfway, and each stage divides the jump by jumpFall.
-	firstJump, jumpFall = 0.1, 5
-	// followingStages is how many stages a path with model error goes through before its likelihood takes over.
-	followingStages = 2
+	// Each stage of a homotopy divides the jump by jumpFall. The true flow takes over at handoverJump.
+	jumpFall, handoverJump = 5, 0.04
 	// maxGrowth is the growth of a perturbation beyond which single shooting loses the digits of an integration.
 	maxGrowth = 1e3
+	// chaoticGrowth, in each half of a path, is more than the shear of an oscillation or one outbreak gives.
+	chaoticGrowth = 50
 )
 
 // shoot descends by single shooting.
 func (x *explorer) shoot(start *likelihood.Fit) (*likelihood.Fit, error) {
-	return x.Descend(start.As(likelihood.Rough), roughDescent)
+	return x.approach(start.As(likelihood.Rough), roughDescent)
 }
 
-// relax lets the weight fall from following the data to obeying the model, for at most some stages.
-func (x *explorer) relax(start *likelihood.Fit, stages int) (*likelihood.Fit, error) {
+// relax descends by penalised multiple shooting. With exact equations it lets the jumps fall until the path no longer bends.
+func (x *explorer) relax(start *likelihood.Fit) (*likelihood.Fit, error) {
+	const slight = 0.1 // of a swing, over an experiment
 	fit := start.As(likelihood.Relaxed)
-	if fit.Jump == 0 {
-		fit.Jump = firstJump * jumpFall
-	}
-	// Below this the path no longer bends within an experiment.
-	leastJump := firstJump * x.Spacing / x.Span
-	for stage := 0; stage < stages && (stage == 0 || fit.Jump > leastJump); stage++ {
-		fit.Jump /= jumpFall
-		next, err := x.Descend(fit, relaxedDescent)
+	for {
+		next, err := x.approach(fit, relaxedDescent)
 		if err != nil {
 			return nil, err
 		}
 		fit = next
 		x.Rescale(fit)
+		if len(x.Inexact) > 0 || fit.Jump < slight*x.Spacing/x.Span*jumpFall {
+			return fit, nil
+		}
+		fit.Jump /= jumpFall
 	}
-	return fit, nil
 }
 
 // tighten turns a relaxed path into a solution of the equations. Its Value is that of Rough.
-func (x *explorer) tighten(relaxed *likelihood.Fit) (*likelihood.Fit, error) {
-	if x.Growth(relaxed) > maxGrowth {
+func (x *explorer) tighten(relaxed *likelihood.Fit, chaotic bool) (*likelihood.Fit, error) {
+	if chaotic {
 		fit, err := x.fitExact(relaxed, likelihood.Multiple, looseDescent)
 		if err == nil {
 			fit.Value, err = x.RoughValue(fit)
@@ -80,36 +136,42 @@ func (x *explorer) fitExact(start *likelihood.Fit, objective likelihood.Objectiv
 	}
 	fit = fit.As(objective)
 	fit.Tolerance = x.Tolerance()
-	return x.Descend(fit, descent)
+	return x.approach(fit, descent)
 }
 
-// fitInexact finds the levels about a path, and then descends on the marginal likelihood.
-func (x *explorer) fitInexact(start *likelihood.Fit) (*likelihood.Fit, error) {
+// fitLevels finds the noise and the model error about a path. Its value is a cheap estimate of the marginal likelihood's.
+func (x *explorer) fitLevels(start *likelihood.Fit) (*likelihood.Fit, error) {
 	noise, err := x.Descend(start.As(likelihood.Noise), noiseDescent)
 	if err != nil {
 		return nil, err
 	}
-	tolerance := x.Tolerance()
 	fit := noise.As(likelihood.Levels)
 	x.Rescale(fit)
+	x.resetErrors(fit)
+	return x.Descend(fit, levelsDescent)
+}
+
+// resetErrors makes the model error about as large as the noise over ten legs.
+func (x *explorer) resetErrors(fit *likelihood.Fit) {
 	for _, slot := range x.ErrorSlots() {
-		// Model error starts out about as large as the noise over ten legs.
 		fit.Point[slot] = x.NegligibleError(fit.Point) * math.Max(1, x.Span/x.Spacing/10)
 	}
-	descend := func(from *likelihood.Fit) (*likelihood.Fit, error) {
-		next := from.As(likelihood.Marginal)
-		next.Tolerance, next.Diffuse = tolerance, nil
-		return x.Descend(next, looseDescent)
+}
+
+// fitMarginal descends on the marginal likelihood from the end of fitLevels.
+func (x *explorer) fitMarginal(levels *likelihood.Fit) (*likelihood.Fit, error) {
+	if _, err := x.RoughValue(levels); err != nil {
+		return nil, err
 	}
-	levels, err := x.Descend(fit, likelihood.Descent{Tolerance: 0.1, MaxTrials: 30})
-	if err == nil {
-		levels, err = descend(levels)
-	}
+	start := levels.As(likelihood.Marginal)
+	start.Tolerance, start.Diffuse = x.Tolerance(), nil
+	fit, err := x.approach(start, looseDescent)
 	if err == nil || x.ctx.Err() != nil {
-		return levels, err
+		return fit, err
 	}
 	// The best levels for one linearisation may ask for a path that is out of its reach.
-	return descend(fit)
+	x.resetErrors(start)
+	return x.approach(start, looseDescent)
 }
 
 // polish descends to full accuracy, and again if the residuals turn out to need a finer integration.

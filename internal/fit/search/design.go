@@ -1,6 +1,7 @@
 package search
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -23,10 +24,23 @@ func isWide(param study.Param) bool {
 	return param.Low > 0 && param.High >= wideRatio*param.Low && !math.IsInf(param.High, 1)
 }
 
-// design returns the point for a start: the most promising of some seeded draws about the guess or the best fit so far.
-func (x *explorer) design(start int, relax bool, guess, best *likelihood.Fit) []float64 {
-	random := rand.New(rand.NewPCG(uint64(start), 1))
-	round := start/2 - 1
+// leap is the factor by which a start moves one parameter that may be off by decades. Matching makes up for a factor of thirty.
+const leap = 1e3
+
+// design returns the point for a start. Every other matching start leaps along one axis, until each has been tried both ways.
+// The others draw about the guess or the best fit so far. A shooting start takes the most promising of some draws.
+func (x *explorer) design(p plan, guess, best *likelihood.Fit) []float64 {
+	random := rand.New(rand.NewPCG(uint64(p.turn), uint64(p.method)))
+	round, movable := p.turn-1, x.movable()
+	if p.method == byMatching {
+		turn := p.turn - guessedStyles
+		if axis := turn / 2; turn%2 == 1 && axis < 2*len(movable) {
+			point := slices.Clone(guess.Point)
+			x.multiply(point, movable[axis%len(movable)], math.Pow(leap, float64(2*(axis/len(movable))-1)))
+			return point
+		}
+		round = turn / 2
+	}
 	centre := guess
 	if best != nil && round%3 == 2 {
 		centre = best
@@ -36,6 +50,9 @@ func (x *explorer) design(start int, relax bool, guess, best *likelihood.Fit) []
 	for range screened {
 		trial := centre.As(likelihood.Rough)
 		x.scatter(random, trial.Point, best, reaches[round%len(reaches)])
+		if p.method == byMatching {
+			return trial.Point // matching is for what a plain solution cannot judge
+		}
 		value, err := x.Evaluate(trial)
 		if chosen == nil || err == nil && value < least {
 			chosen = trial.Point
@@ -43,22 +60,31 @@ func (x *explorer) design(start int, relax bool, guess, best *likelihood.Fit) []
 		if err == nil {
 			least = min(least, value)
 		}
-		// A relaxed descent is for what a plain solution cannot judge, so it takes any point at which the model runs.
-		if err == nil && relax {
-			break
-		}
 	}
 	return chosen
 }
 
-// scatter moves some of the parameters, and at least one.
-func (x *explorer) scatter(random *rand.Rand, point []float64, best *likelihood.Fit, reach float64) {
-	var movable []int
+// movable lists the parameters that the signal depends on.
+func (x *explorer) movable() (params []int) {
 	for k, noise := range x.NoiseOnly {
 		if !noise {
-			movable = append(movable, k)
+			params = append(params, k)
 		}
 	}
+	return params
+}
+
+// multiply scales a parameter within its bounds.
+func (x *explorer) multiply(point []float64, k int, factor float64) {
+	param := x.Study.Params[k]
+	for _, index := range x.Indices(x.Slots.Param[k]) {
+		point[index] = min(max(point[index]*factor, param.Low), param.High)
+	}
+}
+
+// scatter moves some of the parameters, and at least one.
+func (x *explorer) scatter(random *rand.Rand, point []float64, best *likelihood.Fit, reach float64) {
+	movable := x.movable()
 	random.Shuffle(len(movable), func(i, j int) { movable[i], movable[j] = movable[j], movable[i] })
 	share := random.Float64()
 	for order, k := range movable {
@@ -67,6 +93,7 @@ func (x *explorer) scatter(random *rand.Rand, point []float64, best *likelihood.
 		if centre == 0 && best != nil {
 			centre = best.Point[indices[0]]
 		}
+		centre = cmp.Or(centre, x.Study.Params[k].Guess)
 		if order == 0 || point[indices[0]] == 0 || random.Float64() < 2*share {
 			centre = draw(random, x.Study.Params[k], centre, reach)
 		}

@@ -16,8 +16,11 @@ func From(ctx context.Context, p *likelihood.Problem, start *likelihood.Fit) (*l
 	switch {
 	case err != nil:
 	case len(p.Inexact) > 0:
-		fit, err = x.fitInexact(fit)
-	case x.Growth(fit) > maxGrowth:
+		fit, err = x.fitLevels(fit)
+		if err == nil {
+			fit, err = x.fitMarginal(fit)
+		}
+	case x.Growth(fit, 0, 1) > maxGrowth:
 		fit, err = x.fitExact(fit, likelihood.Multiple, looseDescent)
 	default:
 		fit, err = x.fitExact(fit, likelihood.Single, looseDescent)

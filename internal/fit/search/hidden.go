@@ -139,10 +139,11 @@ func (s *sketcher) setLevels() {
 			if pass > 0 {
 				placed = hidden
 			}
-			set(i, scan(s.Study.States[i].Positive, s.samples[0].at.X[i], func(level float64) float64 {
+			set(i, scan(s.isPositive(i, s.style.signs), s.samples[0].at.X[i], func(level float64) float64 {
 				set(i, level)
 				return s.imbalance(paces, placed)
 			}))
+			s.preferZero(i, paces, placed, set)
 		}
 	}
 	for _, path := range s.Paths {
@@ -151,6 +152,21 @@ func (s *sketcher) setLevels() {
 				path.State(node)[i] = s.samples[0].at.X[i]
 			}
 		}
+	}
+}
+
+// preferZero puts a signed state's level at zero, unless the other equations ask for another. One that acts
+// only through a sine, say, is balanced a little better by chance at some huge level.
+func (s *sketcher) preferZero(state int, paces []float64, placed []int, set func(state int, level float64)) {
+	const chance = 1.3
+	if s.isPositive(state, s.style.signs) {
+		return
+	}
+	level, others := s.samples[0].at.X[state], slices.DeleteFunc(slices.Clone(placed), func(i int) bool { return i == state })
+	cost := s.imbalance(paces, others)
+	set(state, 0)
+	if !(s.imbalance(paces, others) <= chance*cost) {
+		set(state, level)
 	}
 }
 
@@ -167,7 +183,9 @@ func (s *sketcher) imbalance(paces []float64, placed []int) (cost float64) {
 			}
 		}
 		for k, i := range placed {
-			drift[k] += field.Values[i] * s.Span / sample.at.X[i] / maxSamples
+			if level := sample.at.X[i]; level != 0 {
+				drift[k] += field.Values[i] * s.Span / level / maxSamples
+			}
 		}
 		means.At(sample.at, false)
 		for c, values := range s.data.values[sample.experiment] {
@@ -195,11 +213,23 @@ func (s *sketcher) setScales() {
 		addSizes(byMeans, means.Entries)
 		addSizes(rates, field.Values)
 	})
+	// A hidden state changes at about the tempo of the followed ones.
+	paces, tempo := s.paces(), 0.1/s.Span
+	for i, pace := range paces {
+		if pace > 0 {
+			tempo = max(tempo, pace/s.scale[i])
+		}
+	}
+	for i, followed := range s.followed {
+		if !followed {
+			paces[i] = tempo * s.scale[i]
+		}
+	}
 	for _, j := range s.hiddenOrder() {
 		felt := math.Inf(1)
 		for k, entry := range field.Pattern {
 			if i := entry[0]; entry[1] == j && i != j && s.scale[i] > 0 {
-				felt = min(felt, s.pace(i)/byField[k])
+				felt = min(felt, math.Hypot(paces[i], rates[i])/byField[k])
 			}
 		}
 		for k, entry := range means.Pattern {
@@ -212,6 +242,7 @@ func (s *sketcher) setScales() {
 		}
 		if s.scale[j] == 0 {
 			s.scale[j] = max(felt, math.Abs(s.samples[0].at.X[j]))
+			paces[j] = tempo * s.scale[j]
 		}
 	}
 	other := slices.Max(s.scale)

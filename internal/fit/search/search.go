@@ -1,24 +1,19 @@
 // Package search finds the best fit of a study from its equations and data alone.
 //
-// It runs starts in pairs until they agree. One of each pair shoots from the first state.
-// The other begins on the data and lets the weight fall towards the model, which removes
-// most local minima. The first pair takes the guesses, and later ones a seeded design about them.
-// The pairs and their order never depend on the number of cores.
+// It runs starts in pairs until they agree. One of each pair shoots from the first state, or tracks the
+// data with a particle filter if the model is chaotic. The other begins on the data and lets the weight
+// fall towards the model, which removes most local minima. The first pair takes the guesses, and later
+// ones a seeded design about them. The pairs and their order never depend on the number of cores.
 package search
 
 import (
 	"cmp"
 	"context"
 	"errors"
-	"math"
-	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/shooting"
 )
 
 // Outcome is what a search found.
@@ -26,16 +21,12 @@ type Outcome struct {
 	Best *likelihood.Fit
 	// Others holds the other minima of the same function, the best first.
 	Others []*likelihood.Fit
-	Starts int
-	// Unconfirmed says that only one start led to Best, and that its residuals do not speak for it.
+	// Of the Starts, Agreed came as low as Best.
+	Starts, Agreed int
+	// Unconfirmed says that those are few, and that the residuals do not speak for Best.
 	Unconfirmed bool
-}
-
-// candidate is where one or more starts ended.
-type candidate struct {
-	// approach is the end of the cheap descents, and fit that of the likelihood's, if it has been run.
-	approach, fit *likelihood.Fit
-	starts        int
+	// Shortfall is, if Best explains little of the data, how many times as far it misses them as an autoregression does. Otherwise it is zero.
+	Shortfall float64
 }
 
 type searcher struct {
@@ -45,8 +36,13 @@ type searcher struct {
 	guess      *likelihood.Fit
 	candidates []*candidate // the best first
 	starts     int
-	failure    error           // that of the earliest start to fail
-	cutShort   *likelihood.Fit // how far a start had come when the context ended
+	// turns and work count the starts of each method, and their estimated seconds.
+	turns [methods]int
+	work  [methods]float64
+	// tooLong says that the solution at the guesses took more steps than a start may.
+	tooLong  bool
+	failure  error           // that of the earliest start to fail
+	cutShort *likelihood.Fit // how far a start had come when the context ended
 }
 
 // Run searches, and calls progress after each pair of starts with the best fit so far.
@@ -55,9 +51,10 @@ func Run(ctx context.Context, p *likelihood.Problem, progress func(starts int, b
 	s := &searcher{Problem: p, ctx: ctx}
 	observed := newData(p)
 	for k := range s.explorers {
-		s.explorers[k] = &explorer{p.NewWorker(ctx), ctx, observed}
+		s.explorers[k] = &explorer{Worker: p.NewWorker(ctx), ctx: ctx, data: observed}
 	}
-	s.guess = s.explorers[0].sketch(p.Guess(), false)
+	observed.positive = s.explorers[0].findPositive()
+	s.guess = s.explorers[0].sketch(p.Guess(), style{signs: true, nudge: true})
 	for ctx.Err() == nil && !s.done() {
 		s.runPair()
 		if len(s.candidates) > 0 {
@@ -79,211 +76,147 @@ func (s *searcher) both(task func(k int, x *explorer)) {
 	par.Do(2, func(k int) { task(k, s.explorers[k]) })
 }
 
-// current is the fit by whose value candidates are ranked.
-func (c *candidate) current() *likelihood.Fit { return cmp.Or(c.fit, c.approach) }
+// method is a way to approach a minimum.
+type method int
+
+const (
+	byShooting method = iota
+	byMatching
+	byTracking
+	methods
+)
+
+// plan describes a start.
+type plan struct {
+	number int
+	method method
+	// turn counts the earlier starts of its method.
+	turn int
+	// patient lifts the limits on the steps.
+	patient bool
+}
+
+// nextPlan chooses the method of a start. The second of a pair matches. The first does too
+// while the dearer methods have had more than their share of the work.
+func (s *searcher) nextPlan() plan {
+	const dearShare, mostTracks = 3, 3
+	p := plan{number: s.starts, method: byMatching}
+	best, judged := s.best()
+	switch {
+	case s.starts == 0:
+		p.method = byShooting
+	case s.starts == 1:
+	case judged.verdict != unexplained && !judged.doubtful && s.agreed() == s.starts&^1 && !best.chaotic:
+		// While every start has agreed, the further ones only look for rivals, by the cheaper method.
+		if s.work[byShooting] < s.work[byMatching] {
+			p.method = byShooting
+		}
+		s.turns[byMatching] = max(s.turns[byMatching], guessedStyles)
+	case s.starts%2 == 1:
+		if s.work[byMatching] > dearShare*s.work[byShooting] && s.starts > 2*leastStarts && s.starts%4 == 1 && judged.verdict == likeNoise {
+			p.method = byShooting
+		}
+	case s.tooLong && judged.verdict == unexplained && (best == nil || s.starts >= 4*leastStarts):
+		p.method, p.patient, s.tooLong = byShooting, true, false
+	case judged.verdict == structured && best.chaotic && best.tracked < mostTracks:
+		p.method = byTracking
+		best.tracked++
+	case judged.shortfall < 1 && best != nil && best.chaotic:
+	case s.work[byShooting] <= dearShare*s.work[byMatching] || s.starts%8 == 2:
+		p.method = byShooting
+	}
+	p.turn = s.turns[p.method]
+	s.turns[p.method]++
+	s.starts++
+	return p
+}
+
+// best returns the best candidate, if there is one, and what speaks for it.
+func (s *searcher) best() (*candidate, assessment) {
+	if len(s.candidates) == 0 {
+		return nil, assessment{}
+	}
+	return s.candidates[0], s.assess(s.candidates[0])
+}
 
 func (s *searcher) runPair() {
 	var (
-		best  *likelihood.Fit
-		found [2]*candidate
-		errs  [2]error
+		found  [2]*candidate
+		errs   [2]error
+		work   [2]float64
+		leader *likelihood.Fit
 	)
-	if len(s.candidates) > 0 {
-		best = s.candidates[0].current()
+	if best, judged := s.best(); judged.verdict != unexplained {
+		leader = best.current()
 	}
-	// While every start has agreed, relaxing adds nothing, and the further ones only look for rivals.
-	easy := s.starts > 0 && s.agreed() == s.starts && s.exact() && best.Objective == likelihood.Rough
-	s.both(func(k int, x *explorer) { found[k], errs[k] = s.runStart(x, s.starts+k, k == 1 && !easy, best) })
-	s.starts += len(found)
-	for k, c := range found {
+	plans := [2]plan{s.nextPlan(), s.nextPlan()}
+	s.both(func(k int, x *explorer) {
+		before := x.work()
+		found[k], errs[k] = x.run(plans[k], s.guess, leader)
+		work[k] = x.work() - before
+	})
+	for k, p := range plans {
+		s.work[p.method] += work[k]
 		if errs[k] != nil {
-			s.failure = cmp.Or(s.failure, errs[k])
-			s.keepIfCutShort(c)
-		} else {
-			s.add(c)
+			s.keepIfCutShort(found[k])
+			found[k] = nil
 		}
 	}
+	s.tooLong = s.tooLong || plans[0].number == 0 && errors.Is(errs[0], fault.ErrLimit)
+	s.failure = cmp.Or(s.failure, errs[0], errs[1])
+	if found[0] == nil || found[1] != nil && found[1].approach.Value < found[0].approach.Value {
+		found[0], found[1] = found[1], found[0]
+	}
+	for _, c := range found {
+		if c != nil {
+			s.admit(c)
+		}
+	}
+	s.descendLeader()
 }
 
-// designBudget limits the steps along a path from a point of the design, where the model may oscillate wildly.
-const designBudget = shooting.DefaultBudget / 10
-
-func (s *searcher) runStart(x *explorer, start int, relax bool, best *likelihood.Fit) (*candidate, error) {
-	fit := s.guess
-	if start >= 2 {
-		x.Flow.Budget = designBudget
-		defer func() { x.Flow.Budget = shooting.DefaultBudget }()
-		fit = x.sketch(x.design(start, relax, s.guess, best), relax)
-	} else if relax {
-		fit = x.sketch(fit.Point, true)
+// run approaches a minimum. The leader is the best fit so far, or nil if none explains the data.
+func (x *explorer) run(p plan, guess, leader *likelihood.Fit) (*candidate, error) {
+	if !p.patient {
+		defer x.ration(p.number)()
 	}
-	var err error
+	var (
+		fit *likelihood.Fit
+		err error
+	)
 	switch {
-	case !relax:
-		fit, err = x.shoot(fit)
-	case s.exact():
-		fit, err = x.relax(fit, math.MaxInt)
-		if err == nil {
-			fit, err = x.tighten(fit)
-		}
+	case p.method == byTracking:
+		fit, err = x.track(leader, p.turn)
+	case p.method == byMatching && p.turn < guessedStyles:
+		fit, err = x.match(guess.Point, styles[p.turn])
+	case p.method == byMatching:
+		fit, err = x.match(x.design(p, guess, leader), styles[p.turn%len(styles)])
+	case p.turn == 0 || p.patient:
+		fit, err = x.shoot(guess)
 	default:
-		fit, err = x.relax(fit, followingStages)
+		fit, err = x.shoot(x.sketch(x.design(p, guess, leader), style{signs: p.turn%3 != 0, nudge: true}))
 	}
-	if err != nil || s.exact() {
-		return &candidate{approach: fit, starts: 1}, err
+	if err == nil && p.method != byShooting {
+		fit, err = x.relax(fit)
 	}
-	for _, earlier := range s.candidates {
-		if earlier.approach.Objective == fit.Objective && distance(s.Problem, earlier.approach.Point, fit.Point) < samePoint {
-			return &candidate{fit, earlier.fit, 1}, nil
-		}
+	if err != nil {
+		return &candidate{approach: fit}, err
 	}
-	c := &candidate{approach: fit, starts: 1}
-	c.fit, err = x.fitInexact(fit)
-	return c, err
-}
-
-const (
-	// sameValue is the difference of log-likelihoods within which two descents have found fits as good as each other.
-	sameValue = 0.15
-	// samePoint is the distance within which they have found the same one.
-	samePoint = 0.02
-)
-
-// add merges a candidate with one at the same point, or else ranks it.
-func (s *searcher) add(c *candidate) {
-	for _, earlier := range s.candidates {
-		a, b := earlier.current(), c.current()
-		if math.Abs(a.Value-b.Value) < sameValue && s.sameValley(a, b) {
-			earlier.starts++
-			return
-		}
+	c, unstable := &candidate{starts: 1}, false
+	if p.method != byShooting {
+		unstable = x.Growth(fit, 0, 1) > maxGrowth
+		c.chaotic = unstable && min(x.Growth(fit, 0, 0.5), x.Growth(fit, 0.5, 1)) > chaoticGrowth
 	}
-	s.candidates = append(s.candidates, c)
-	slices.SortStableFunc(s.candidates, func(a, b *candidate) int { return cmp.Compare(a.current().Value, b.current().Value) })
-}
-
-// sameValley reports whether two points are near each other, or if the curvature at the first sees no hill between them.
-func (s *searcher) sameValley(a, b *likelihood.Fit) bool {
-	if distance(s.Problem, a.Point, b.Point) < samePoint {
-		return true
-	}
-	step, slope := floats.SubTo(make([]float64, len(a.Point)), b.Point, a.Point), make([]float64, len(a.Point))
-	a.Model.Multiply(slope, step)
-	return a.Objective == likelihood.Rough && b.Objective == a.Objective && floats.Dot(step, slope) < 1
-}
-
-// agreed counts the starts that came as low as the best.
-func (s *searcher) agreed() (starts int) {
-	for _, c := range s.candidates {
-		if c.current().Value < s.candidates[0].current().Value+sameValue {
-			starts += c.starts
-		}
-	}
-	return starts
-}
-
-const (
-	// A search takes from leastStarts to mostStarts, and wideStarts more for each parameter whose bounds span decades.
-	leastStarts, mostStarts, wideStarts = 4, 32, 12
-	// workLimit is some seconds, in steps of the integrator times the entries of their derivatives.
-	workLimit = 4e8
-	// stepOverhead is the cost of a step apart from those, in the same unit.
-	stepOverhead = 30
-)
-
-// done reports whether to stop. Two starts that agree suffice if their residuals look like noise, and otherwise it takes more.
-func (s *searcher) done() bool {
-	n := len(s.Study.States)
-	steps := s.explorers[0].Flow.Steps() + s.explorers[1].Flow.Steps()
-	wide := wideStarts * countWide(s.Problem)
 	switch {
-	case s.starts == 0:
-		return false
-	case !hasSignalParams(s.Problem), s.starts >= mostStarts+wide, float64(steps)*float64(stepOverhead+n*(n+len(s.Study.Params))) > workLimit:
-		return true
-	case len(s.candidates) == 0, s.starts < leastStarts+wide:
-		return false
+	case len(x.Inexact) > 0:
+		c.approach, err = x.fitLevels(fit)
+	case p.method == byShooting:
+		c.approach = fit
+	default:
+		c.approach, err = x.tighten(fit, unstable)
 	}
-	switch s.explorers[0].judge(s.candidates[0].current()) {
-	case likeNoise:
-		return s.agreed() >= 2
-	case structured:
-		return s.agreed() >= 3
+	if err != nil {
+		c.approach = fit
 	}
-	return false
-}
-
-// The rough misfit weighs the data otherwise than the likelihood does, so this many
-// candidates within this distance of the best are taken further.
-const finalists, finalistGap = 6, 20
-
-// finish takes the best candidates to the minimum of the likelihood.
-func (s *searcher) finish() (*Outcome, error) {
-	agreed := s.agreed()
-	fits := s.descendFinalists()
-	if len(fits) == 0 && s.ctx.Err() != nil {
-		return s.unfinished(), s.ctx.Err()
-	}
-	if len(fits) == 0 {
-		return nil, s.explain()
-	}
-	slices.SortStableFunc(fits, func(a, b *likelihood.Fit) int { return cmp.Compare(a.Value, b.Value) })
-	// Of minima that fit alike, the user means the one near the guesses.
-	const tie = 0.02
-	chosen := 0
-	for k, fit := range fits {
-		nearer := distance(s.Problem, fit.Point, s.guess.Point) < distance(s.Problem, fits[chosen].Point, s.guess.Point)
-		if fit.Value < fits[0].Value+tie && nearer {
-			chosen = k
-		}
-	}
-	best, err := s.explorers[0].polish(fits[chosen])
-	unconfirmed := agreed < 2 && hasSignalParams(s.Problem) && s.explorers[0].judge(best) != likeNoise
-	return &Outcome{best, slices.Delete(fits, chosen, chosen+1), s.starts, unconfirmed}, err
-}
-
-// Polish descends to full accuracy from a point that has turned out to be better than the best.
-func Polish(ctx context.Context, p *likelihood.Problem, fit *likelihood.Fit) (*likelihood.Fit, error) {
-	return (&explorer{Worker: p.NewWorker(ctx), ctx: ctx}).polish(fit)
-}
-
-func (s *searcher) descendFinalists() (fits []*likelihood.Fit) {
-	for from := 0; from < len(s.candidates); from += 2 {
-		if len(fits) >= finalists || len(fits) > 0 && s.outOfReach(from) {
-			break
-		}
-		var errs [2]error
-		pair := s.candidates[from:min(from+2, len(s.candidates))]
-		s.both(func(k int, x *explorer) {
-			if k >= len(pair) || pair[k].fit != nil || k > 0 && s.outOfReach(from+k) {
-				return
-			}
-			objective := likelihood.Single
-			if pair[k].approach.Objective == likelihood.Multiple {
-				objective = likelihood.Multiple
-			}
-			var fit *likelihood.Fit
-			fit, errs[k] = x.fitExact(pair[k].approach, objective, looseDescent)
-			pair[k].fit = fit
-		})
-		for k, c := range pair {
-			s.failure = cmp.Or(errs[k], s.failure)
-			if c.fit != nil {
-				fits = append(fits, c.fit)
-			}
-		}
-	}
-	return fits
-}
-
-func (s *searcher) outOfReach(rank int) bool {
-	return s.exact() && s.candidates[rank].approach.Value > s.candidates[0].approach.Value+finalistGap
-}
-
-func (s *searcher) explain() error {
-	kind := fault.ErrNoConvergence
-	if errors.Is(s.failure, fault.ErrNonFinite) {
-		kind = fault.ErrNonFinite
-	}
-	return fault.New(kind, "none of %d starts led to a fit; check the equations, the guesses and the bounds. One ended with: %v", s.starts, s.failure)
+	return c, err
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/likelihood"
 	"github.com/assim/assim/internal/fit/shooting"
@@ -15,6 +17,7 @@ import (
 // balance the equations, and then follow their own equations if that explains the data better.
 type sketcher struct {
 	*explorer
+	style style
 	point []float64
 	// scale is zero for a state whose scale is not yet known.
 	scale    []float64
@@ -22,21 +25,31 @@ type sketcher struct {
 	samples  []sample
 }
 
-// sketch returns a fit with paths and scales for the parameters of a point. If asked, it
-// first moves parameters that put the equations out of all proportion to the data.
-func (x *explorer) sketch(point []float64, balance bool) *likelihood.Fit {
+func (x *explorer) newSketcher(point []float64, how style) *sketcher {
 	n := len(x.Study.States)
-	s := &sketcher{explorer: x, point: slices.Clone(point), scale: make([]float64, n), followed: make([]bool, n)}
+	return &sketcher{explorer: x, style: how, point: slices.Clone(point), scale: make([]float64, n), followed: make([]bool, n)}
+}
+
+// followData sets the states that are known, and those that a column determines.
+func (s *sketcher) followData() {
 	s.setKnown()
-	for _, pair := range x.data.pairs {
+	for _, pair := range s.data.pairs {
 		s.followed[pair.state] = s.follow(pair)
 	}
+}
+
+// sketch returns a fit with paths and scales for the parameters of a point.
+func (x *explorer) sketch(point []float64, how style) *likelihood.Fit {
+	s := x.newSketcher(point, how)
+	s.followData()
 	s.setLevels()
-	if balance {
+	if how.balance {
 		s.balance()
 	}
 	s.setScales()
-	s.nudge()
+	if how.nudge {
+		s.nudge()
+	}
 	fit := &likelihood.Fit{Point: s.point, Scale: s.scale}
 	for e, path := range x.Paths {
 		fit.States = append(fit.States, slices.Clone(path.X))
@@ -84,29 +97,29 @@ func pointAt(path *shooting.Path, node int) *study.Point {
 
 // follow solves a column's observer for a state at every node, and reports whether that worked anywhere.
 func (s *sketcher) follow(pair pair) (solved bool) {
-	positive, largest := s.Study.States[pair.state].Positive, 0.0
+	positive, largest := s.isPositive(pair.state, s.style.signs), 0.0
 	for e, path := range s.Paths {
 		values := s.data.values[e][pair.column]
 		if values == nil {
 			continue
 		}
 		s.bind(e)
-		first, last := path.X[pair.state], math.NaN()
+		first := path.X[pair.state]
+		// An observer may have several branches. A start that trusts the equations goes on from node to node.
+		// The others keep to the branch that is nearest zero.
+		anchored, target := !positive && !s.style.nudge, values[0]
+		if anchored {
+			path.X[pair.state], target = 0, stat.Mean(values, nil)
+		}
+		last := s.place(pointAt(path, 0), pair, target)
 		for node, y := range values {
 			at := pointAt(path, node)
-			if node > 0 {
-				at.X[pair.state] = last
+			at.X[pair.state] = last
+			solved = s.invert(at, pair, y, largest) < 0.1 || solved
+			largest = max(largest, math.Abs(at.X[pair.state]))
+			if !anchored {
+				last = at.X[pair.state]
 			}
-			miss := s.invert(at, pair, y)
-			if node == 0 && !(miss < 0.1) {
-				at.X[pair.state] = scan(positive, at.X[pair.state], func(x float64) float64 {
-					at.X[pair.state] = x
-					return s.columnMiss(at, pair.column, y)
-				})
-				miss = s.invert(at, pair, y)
-			}
-			last, solved = at.X[pair.state], solved || miss < 0.1
-			largest = max(largest, math.Abs(last))
 		}
 		if s.Study.States[pair.state].Known {
 			path.X[pair.state] = first
@@ -118,6 +131,18 @@ func (s *sketcher) follow(pair pair) (solved bool) {
 	return solved && s.scale[pair.state] > 0
 }
 
+// place solves an observer for a state, at any order of magnitude.
+func (s *sketcher) place(at *study.Point, pair pair, y float64) float64 {
+	if !(s.invert(at, pair, y, 0) < 0.1) {
+		at.X[pair.state] = scan(s.isPositive(pair.state, s.style.signs), at.X[pair.state], func(x float64) float64 {
+			at.X[pair.state] = x
+			return s.columnMiss(at, pair.column, y)
+		})
+		s.invert(at, pair, y, 0)
+	}
+	return at.X[pair.state]
+}
+
 // columnMiss is the distance of an observer from a value, in the column's scatter.
 func (s *sketcher) columnMiss(at *study.Point, column int, y float64) float64 {
 	s.Flow.Means.At(at, false)
@@ -125,14 +150,16 @@ func (s *sketcher) columnMiss(at *study.Point, column int, y float64) float64 {
 }
 
 // invert runs a damped Newton method on one state, and returns the columnMiss that is left.
-func (s *sketcher) invert(at *study.Point, pair pair, y float64) float64 {
+// A step longer than the size of a signed state must all but hit, or it might land on a far branch of the observer.
+func (s *sketcher) invert(at *study.Point, pair pair, y, size float64) float64 {
 	const steps, enough = 12, 1e-6
-	x, means := &at.X[pair.state], &s.Flow.Means
+	x, means, positive := &at.X[pair.state], &s.Flow.Means, s.isPositive(pair.state, s.style.signs)
 	best, least, step := *x, math.Inf(1), 0.0
 	for range steps {
 		means.At(at, true)
 		miss := y - means.Values[pair.column]
-		if math.Abs(miss) < least {
+		far := !positive && size > 0 && math.Abs(step) > size && math.Abs(miss) > 1e-3*least
+		if math.Abs(miss) < least && !far {
 			best, least, step = *x, math.Abs(miss), miss/means.Entries[pair.entry]
 		} else {
 			step /= 4
@@ -141,7 +168,7 @@ func (s *sketcher) invert(at *study.Point, pair pair, y float64) float64 {
 			break
 		}
 		*x = best + step
-		if s.Study.States[pair.state].Positive && *x <= 0 {
+		if positive && *x <= 0 {
 			*x = best / 2
 		}
 	}
@@ -184,7 +211,7 @@ func (s *sketcher) nudge() {
 
 // pathMiss sweeps a path, and sums how badly it predicts the followed states and the data.
 func (s *sketcher) pathMiss(path *shooting.Path, arrive func(node int)) (miss float64) {
-	const tolerance = 1e-4
+	const tolerance = 1e-3
 	s.Flow.Tolerance = tolerance
 	if s.Flow.Sweep(s.ctx, path, false, arrive) != nil || s.Flow.Observe(path, false) != nil {
 		return math.Inf(1)

@@ -30,6 +30,7 @@ type Flow struct {
 	integrator *ode.Integrator
 	params     []float64
 	scale      []float64
+	work       float64
 	equations
 }
 
@@ -87,6 +88,16 @@ func (f *Flow) Bind(params, scale []float64) {
 // Steps counts the steps of the integrator so far.
 func (f *Flow) Steps() int { return f.integrator.Steps }
 
+// Work estimates the time spent so far in seconds, from counts alone, so that it is the same on any machine.
+func (f *Flow) Work() float64 { return f.work }
+
+// stepCost is the Work of a step that carries the derivatives, and some covariances.
+func (f *Flow) stepCost(sources int) float64 {
+	const overhead, perEntry = 30, 2e-8
+	n := len(f.study.States)
+	return perEntry * float64(overhead+n*len(f.columns)+sources*n*n)
+}
+
 // Shoot fills a path from its first state by the equations alone, with the derivative of each leg if asked.
 func (f *Flow) Shoot(ctx context.Context, p *Path, linearise bool) error {
 	return f.Sweep(ctx, p, linearise, func(node int) { copy(p.State(node), p.End(node)) })
@@ -126,12 +137,15 @@ func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(nod
 	}
 	f.integrator.Reset()
 	f.integrator.Settings.Tolerance = f.Tolerance
-	last := f.integrator.Steps + f.Budget + stepsPerLeg*len(p.Grid.Times)
+	first := f.integrator.Steps
+	defer f.account(first, len(p.Grid.Times), how)
+	last := first + f.Budget + stepsPerLeg*len(p.Grid.Times)
 	for leg := 1; leg < len(p.Grid.Times); leg++ {
 		f.integrator.Settings.MaxSteps = max(1, last-f.integrator.Steps)
 		err := ctx.Err()
 		if err == nil {
-			err = f.cross(p, leg, how)
+			copy(p.End(leg), p.State(leg-1))
+			err = f.cross(p, leg, how, p.End(leg))
 		}
 		if err != nil {
 			return &legError{p.Grid.Times[leg-1], p.Grid.Times[leg], err}
@@ -139,6 +153,26 @@ func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(nod
 		arrive(leg)
 	}
 	return nil
+}
+
+// account adds the work on some legs since a count of steps. What is done with a leg costs about as much as a step.
+func (f *Flow) account(since, legs int, how crossing) {
+	const implicitCost, plainCost = 2.5, 0.4
+	steps := float64(f.integrator.Steps - since)
+	if f.integrator.Stiff() {
+		steps *= implicitCost
+	}
+	if !how.linearise {
+		steps *= plainCost
+	}
+	f.work += (steps + float64(legs)) * f.stepCost(len(how.sources))
+}
+
+// Carry moves any state over one leg of a path, for which Begin has been called.
+func (f *Flow) Carry(p *Path, leg int, x []float64) error {
+	defer f.account(f.integrator.Steps, 0, crossing{})
+	f.integrator.Settings.Tolerance, f.integrator.Settings.MaxSteps = f.Tolerance, stepsPerLeg+f.Budget/len(p.Grid.Times)
+	return f.cross(p, leg, crossing{}, x)
 }
 
 // legError puts off its formatting, as most are those of trial steps and never read.

@@ -36,10 +36,8 @@ func (f *Flow) findBreaks(at *study.Point) {
 	f.breakpoints = slices.CompactFunc(f.breakpoints, func(a, b breakpoint) bool { return a.time == b.time })
 }
 
-// cross sets the end of a leg, and what else is wanted of it, piece by piece between breakpoints.
-func (f *Flow) cross(p *Path, leg int, how crossing) error {
-	x := p.End(leg)
-	copy(x, p.State(leg-1))
+// cross carries x over a leg, and sets what else is wanted of it, piece by piece between breakpoints.
+func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 	from, to := p.Grid.Times[leg-1], p.Grid.Times[leg]
 	piece := ode.Leg{X: x, Sources: how.sources, Pooled: f.Pooled}
 	if how.linearise {

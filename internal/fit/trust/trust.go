@@ -31,6 +31,10 @@ type Settings struct {
 	// Misfit is the size of twice the objective's sum of squares: the number of observed values.
 	Misfit    float64
 	MaxTrials int
+	// Spent, if not nil, reports that the search must end as if the trials had run out.
+	Spent func() bool
+	// Leap lets a search that has come to rest on a plateau try one unknown at another order of magnitude.
+	Leap bool
 }
 
 // Result is the best point found.
@@ -72,17 +76,43 @@ func Minimize(ctx context.Context, objective Objective, shape Shape, unknowns []
 	}
 	bend := corrector{shape: shape, unknowns: unknowns, misfit: settings.Misfit}
 	trial, region := make([]float64, len(start)), region{radius: firstRadius}
+	accept := func(value float64) bool {
+		copy(best.Point, trial)
+		best.Value = value
+		best.Model.Clear()
+		if objective.Accept(best.Model) == nil && sub.centre(best.Point, settings.Misfit) {
+			return true
+		}
+		best.Model.Clear()
+		best.Gap, best.Converged = math.Inf(1), false
+		return false
+	}
+	leaps := 0
+	leap := func() bool {
+		if !settings.Leap || leaps == mostLeaps {
+			return false
+		}
+		value, found := sub.leap(objective, best.Point, trial, best.Value)
+		leaps, region.radius = leaps+1, firstRadius
+		return found && accept(value)
+	}
 	for trials := 0; ctx.Err() == nil; trials++ {
 		length, predicted := sub.solve(region.radius)
 		best.Gap = region.gap(length, predicted)
 		best.Converged = best.Gap <= settings.Tolerance || region.radius < minRadius
-		if best.Converged || trials == settings.MaxTrials {
+		if best.Converged && leap() {
+			continue
+		}
+		if best.Converged || math.IsInf(best.Gap, 1) || trials >= settings.MaxTrials || settings.Spent != nil && settings.Spent() {
 			break
 		}
 		sub.move(trial, best.Point)
 		value, err := objective.Try(trial)
 		if err == nil && !(value < best.Value) && predicted < settings.Noise {
 			best.Converged = true
+			if leap() {
+				continue
+			}
 			break
 		}
 		restore := func() {}
@@ -99,12 +129,7 @@ func Minimize(ctx context.Context, objective Objective, shape Shape, unknowns []
 			region.update(length, 0)
 			continue
 		}
-		copy(best.Point, trial)
-		best.Value = value
-		best.Model.Clear()
-		if objective.Accept(best.Model) != nil || !sub.centre(best.Point, settings.Misfit) {
-			best.Model.Clear()
-			best.Gap = math.Inf(1)
+		if !accept(value) {
 			break
 		}
 		region.update(length, gain)

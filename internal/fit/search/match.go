@@ -1,0 +1,120 @@
+package search
+
+import (
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/fit/likelihood"
+)
+
+// style says how a start makes its first path.
+type style struct {
+	// signs keeps each parameter's sign, and keeps positive the states that the equations do.
+	signs bool
+	// balance first moves parameters that put the equations out of all proportion to the data.
+	balance bool
+	// nudge lets hidden states follow their equations, where they would otherwise stay at their levels.
+	nudge bool
+	// gains frees the parameters that only observers read. Matching gains by a state that shrinks, and such a parameter can hide that.
+	gains bool
+}
+
+// styles has those of successive matching starts, since each is right for most models and none for all.
+var styles = [...]style{
+	{signs: true, balance: true, nudge: true},
+	{signs: true},
+	{nudge: true, gains: true},
+	{signs: true, balance: true},
+	{signs: true, nudge: true},
+}
+
+// guessedStyles is how many of them begin at the guesses.
+const guessedStyles = 2
+
+const (
+	// At the first jump the observed states stay on the data, so the first stage is a regression on their slopes.
+	firstMatchedJump = 1
+	// lastMatchedJump is about the error of the midpoint rule.
+	lastMatchedJump = 0.02
+	// widestTurn is the angle by which an oscillation may turn in a step of that rule, which then errs by 1% in its frequency.
+	widestTurn = 0.35
+)
+
+// gains lists the unknowns that no equation and no first state reads.
+func (x *explorer) gains() (indices []int) {
+	read := slices.Concat(x.Study.Field.Pattern(), x.Study.First.Pattern())
+	for k, slot := range x.Slots.Param {
+		if !slices.ContainsFunc(read, func(entry [2]int) bool { return entry[1] == len(x.Study.States)+k }) {
+			indices = append(indices, x.Indices(slot)...)
+		}
+	}
+	return indices
+}
+
+// matcher returns the worker on a finer grid, and with the signs held if asked.
+func (x *explorer) matcher(signs bool) *likelihood.Worker {
+	k := 0
+	if signs {
+		k = 1
+	}
+	if x.matchers[k] != nil {
+		return x.matchers[k]
+	}
+	s := *x.Study
+	s.Params, s.States = slices.Clone(s.Params), slices.Clone(s.States)
+	for k, param := range s.Params {
+		if signs && param.Guess > 0 {
+			// At zero a parameter would cut the hidden states off from the data, for good.
+			s.Params[k].Low = max(param.Low, 1e-12*param.Guess)
+		} else if signs && param.Guess < 0 {
+			s.Params[k].High = min(param.High, 0)
+		}
+	}
+	for i := range s.States {
+		s.States[i].Positive = x.isPositive(i, signs)
+	}
+	parts := 1.0
+	for _, base := range x.data.baselines {
+		parts = max(parts, math.Ceil(base.roughness/widestTurn))
+	}
+	x.matchers[k] = x.Variant(&s, int(parts)).NewWorker(x.ctx)
+	return x.matchers[k]
+}
+
+// match descends on the defects of a difference scheme, with a weight that falls from the data towards the model.
+func (x *explorer) match(point []float64, how style) (*likelihood.Fit, error) {
+	w := x.matcher(how.signs)
+	fit := w.Adopt(x.sketch(point, how).As(likelihood.Matched), x.Problem)
+	for k, param := range w.Study.Params {
+		for _, index := range w.Indices(w.Slots.Param[k]) {
+			if value := fit.Point[index]; value < param.Low || value > param.High {
+				fit.Point[index] = min(max(-value, param.Low), param.High)
+			}
+		}
+	}
+	descent := matchedDescent
+	if !how.gains {
+		descent.Hold = x.gains()
+	}
+	// A jump is that over a leg of the study's own grid.
+	perPart, repeats := math.Sqrt(w.Spacing/x.Spacing), 0
+	for jump := float64(firstMatchedJump); jump > lastMatchedJump; {
+		fit.Jump = jump * perPart
+		next, err := w.Descend(fit, descent)
+		if err != nil {
+			return nil, err
+		}
+		// The weights were set for the old parameters, so a stage that moved far is run again.
+		const far, mostRepeats = 1.5, 2
+		if distance(x.Problem, fit.Point, next.Point) > far && repeats < mostRepeats {
+			repeats++
+		} else {
+			jump /= jumpFall
+		}
+		fit = next
+		w.Rescale(fit)
+	}
+	fit = x.Adopt(fit, w.Problem)
+	fit.Jump = handoverJump
+	return fit, nil
+}
