@@ -105,7 +105,8 @@ func (b *bench) peer(ctx context.Context, name string, t task, flags ...string) 
 	if b.peers == "" {
 		return timing{Seconds: math.NaN()}, nil
 	}
-	args := []string{filepath.Join(b.peers, "peer.py"), name, t.File, "--dim", strconv.Itoa(t.Dim), "--noise-var", fmt.Sprint(t.Variance)}
+	args := []string{filepath.Join(b.peers, "peer.py"), name, t.File}
+	args = append(args, "--dim", strconv.Itoa(t.Dim), "--noise-var", fmt.Sprint(t.Variance))
 	if b.cpu {
 		args = append(args, "--cpu")
 	}

@@ -92,7 +92,8 @@ func (b *bench) searches(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		b.row(c.name, float64(ours.Fits), ours.Seconds, ours.Megabytes, ours.Seconds/floor, peer.Seconds, peer.Megabytes, peer.Seconds/ours.Seconds)
+		b.row(c.name, float64(ours.Fits), ours.Seconds, ours.Megabytes, ours.Seconds/floor,
+			peer.Seconds, peer.Megabytes, peer.Seconds/ours.Seconds)
 	}
 	return nil
 }
@@ -117,7 +118,8 @@ func (b *bench) growth(ctx context.Context, title string, pairs ...[]size) error
 			if err != nil {
 				return err
 			}
-			b.row(fmt.Sprintf("%s, %d × %d", s.solver, s.dim, s.samples), float64(now.Fits), now.Seconds, now.Megabytes, now.Seconds/before.Seconds, now.Megabytes/before.Megabytes)
+			b.row(fmt.Sprintf("%s, %d × %d", s.solver, s.dim, s.samples), float64(now.Fits), now.Seconds, now.Megabytes,
+				now.Seconds/before.Seconds, now.Megabytes/before.Megabytes)
 			before = now
 		}
 	}
@@ -147,7 +149,8 @@ func (b *bench) boundaryValues(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	b.header("Boundary value problems of Cash and Mazzia, beside SciPy's solve_bvp", "Problem/ε", "ms", "Error", "SciPy, ms", "SciPy's error", "Times faster")
+	b.header("Boundary value problems of Cash and Mazzia, beside SciPy's solve_bvp",
+		"Problem/ε", "ms", "Error", "SciPy, ms", "SciPy's error", "Times faster")
 	var ratios []float64
 	for _, r := range rows {
 		ratios = append(ratios, r.PeerSeconds/r.Seconds)
@@ -164,7 +167,8 @@ func (b *bench) boundaryValues(ctx context.Context) error {
 	if err := cmp.Or(errOurs, errPeer); err != nil {
 		return err
 	}
-	b.header("One collocation fit of the paper's large-noise case, without the sensitivity", "Case", "Seconds", "MB", "SciPy, s", "SciPy, MB", "Times faster")
+	b.header("One collocation fit of the paper's large-noise case, without the sensitivity",
+		"Case", "Seconds", "MB", "SciPy, s", "SciPy, MB", "Times faster")
 	b.row("128 equations, 2049 nodes", ours.Seconds, ours.Megabytes, peer.Seconds, peer.Megabytes, peer.Seconds/ours.Seconds)
 	return nil
 }

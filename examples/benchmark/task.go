@@ -98,7 +98,8 @@ func modelOf(dim int) model.Model {
 }
 
 func (t task) fit(ctx context.Context, obs *series.Series) (timing, error) {
-	scheme := oos.Variational{Model: modelOf(t.Dim), Solver: map[string]bvp.Solver{"riccati": riccati.Solver{}, "krylov": krylov.Solver{}}[t.Solver]}
+	solvers := map[string]bvp.Solver{"riccati": riccati.Solver{}, "krylov": krylov.Solver{}}
+	scheme := oos.Variational{Model: modelOf(t.Dim), Solver: solvers[t.Solver]}
 	if t.FieldOnly {
 		scheme.Model = model.Func{N: t.Dim, F: scheme.Model.Field}
 	}

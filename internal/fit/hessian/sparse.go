@@ -45,8 +45,8 @@ func newSparsePlan(shape Shape) *Plan {
 func (p *Plan) localHessian() sum {
 	code, dim, inputs := p.program, p.Dim, p.Dim+p.Params
 	code.step, code.inverseStep = code.reserve(1), code.reserve(1)
-	code.startJacobian, code.endJacobian, code.midJacobian = code.reserve(len(p.Jacobian)), code.reserve(len(p.Jacobian)), code.reserve(len(p.Jacobian))
-	code.midCurvature = code.reserve(len(p.Curvature))
+	code.startJacobian, code.endJacobian = code.reserve(len(p.Jacobian)), code.reserve(len(p.Jacobian))
+	code.midJacobian, code.midCurvature = code.reserve(len(p.Jacobian)), code.reserve(len(p.Curvature))
 	j0, j1, jm := make(symbolic, dim), make(symbolic, dim), make(symbolic, dim)
 	for e, at := range p.Jacobian {
 		i, j, offset := at[0], at[1], register(e)

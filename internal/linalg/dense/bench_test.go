@@ -16,7 +16,8 @@ func reportPer(b *testing.B, count int, unit string) {
 }
 
 func BenchmarkGemm(b *testing.B) {
-	for _, size := range [][2]int{{3, 3}, {8, 8}, {16, 16}, {37, 37}, {64, 64}, {128, 128}, {256, 256}, {128, 8}, {256, 8}, {256, 32}} {
+	sizes := [][2]int{{3, 3}, {8, 8}, {16, 16}, {37, 37}, {64, 64}, {128, 128}, {256, 256}, {128, 8}, {256, 8}, {256, 32}}
+	for _, size := range sizes {
 		for _, transB := range []bool{false, true} {
 			n, depth := size[0], size[1]
 			b.Run(fmt.Sprintf("n=%d/depth=%d/transB=%v", n, depth, transB), func(b *testing.B) {

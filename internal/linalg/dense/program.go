@@ -21,7 +21,8 @@ type Program struct {
 // NewProgram returns an empty program for dim×dim squares.
 func NewProgram(dim int) *Program {
 	m := machineFor(dim)
-	return &Program{machine: m, dim: dim, tiles: SquareSide(dim) / m.tile, stride: SquareStride(dim), code: []instruction{{op: opEnd}}}
+	tiles := SquareSide(dim) / m.tile
+	return &Program{machine: m, dim: dim, tiles: tiles, stride: SquareStride(dim), code: []instruction{{op: opEnd}}}
 }
 
 // Shape says which entries of a square matter. Nil means all.
@@ -189,7 +190,9 @@ func (p *Program) InvertCholesky(w, s Square) {
 		below := func(from, _ int) int { return top - from*p.tile }
 		p.panels(0, row, below, func(from, to int) { p.emitProduct(Negated, w, s.T(), w, row, from, to, from*p.tile, top) })
 		scale := func(m Square, first, end int) {
-			p.panels(first, end, constantDepth(p.tile), func(from, to int) { p.emitProduct(Set, m, w, m, row, from, to, top, top+p.tile) })
+			p.panels(first, end, constantDepth(p.tile), func(from, to int) {
+				p.emitProduct(Set, m, w, m, row, from, to, top, top+p.tile)
+			})
 		}
 		scale(s, row+1, p.tiles)
 		scale(w, 0, row)

@@ -88,11 +88,12 @@ func AddTriangleProduct(trans bool, alpha float64, n int, l, x, y, ahead []float
 // addProducts adds alpha·a·x, or alpha·aᵀ·x, to y. The columns and the stride of
 // a increase by grow after every four rows.
 func addProducts(trans bool, alpha float64, a *Matrix, grow int, x, y []float64, ahead stream) {
+	mask := tailMask(a.Cols)
 	switch {
 	case simd.UseAVX2() && trans:
-		addColumnProductsAVX(&y[0], alpha, &a.Data[0], a.Rows, a.Cols, a.Stride, grow, &x[0], tailMask(a.Cols), ahead.address, ahead.pace)
+		addColumnProductsAVX(&y[0], alpha, &a.Data[0], a.Rows, a.Cols, a.Stride, grow, &x[0], mask, ahead.address, ahead.pace)
 	case simd.UseAVX2():
-		addRowProductsAVX(&y[0], alpha, &a.Data[0], a.Rows, a.Cols, a.Stride, grow, &x[0], tailMask(a.Cols), ahead.address, ahead.pace)
+		addRowProductsAVX(&y[0], alpha, &a.Data[0], a.Rows, a.Cols, a.Stride, grow, &x[0], mask, ahead.address, ahead.pace)
 	default:
 		start, cols, stride, i := 0, a.Cols, a.Stride, 0
 		for ; i+tile <= a.Rows; i += tile {

@@ -43,7 +43,8 @@ func inverseBlocks(t *testing.T, f *Factor) []*mat.Dense {
 		blocks[k], order[side] = copyOf(block), append(order[side], k)
 	}))
 	slices.Reverse(order[0])
-	if visits := slices.Concat(order[0], order[1]); len(visits) != f.blocks || slices.Contains(blocks, nil) || !slices.IsSorted(visits) {
+	visits := slices.Concat(order[0], order[1])
+	if len(visits) != f.blocks || slices.Contains(blocks, nil) || !slices.IsSorted(visits) {
 		t.Fatalf("the sides visited %v", order)
 	}
 	return blocks

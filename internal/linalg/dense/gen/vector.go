@@ -82,8 +82,8 @@ func dot() {
 	leave()
 }
 
-const matrixVectorSignature = "func(y *float64, alpha float64, a *float64, rows, cols, stride, grow int, x *float64, mask *int64, " +
-	"ahead, pace uintptr)"
+const matrixVectorSignature = "func(y *float64, alpha float64, a *float64, rows, cols, stride, grow int, " +
+	"x *float64, mask *int64, ahead, pace uintptr)"
 
 // rowWalk goes down a matrix four rows at a time, then singly. After each four
 // the rows become longer by grow, which describes a packed triangle.
