@@ -100,14 +100,20 @@ func (v Variational) openHeld(held *problem.Problem) (*path.Path, error) {
 	return sampled, nil
 }
 
-// biased adds the warning that the parameters are a joint minimum, unless the model is as good as perfect.
+// biased adds the warning that the parameters are a joint minimum, unless that does no harm: the
+// model is as good as perfect, or they only add a forcing to it.
 func (t *tuner) biased(end outcome, cause, advice string) outcome {
 	if t.best == nil || t.nearlyPerfect() {
 		return end
 	}
 	var names []string
-	for _, param := range t.plan.problem.Params {
-		names = append(names, param.Name)
+	for i, param := range t.plan.problem.Params {
+		if !opaque.Open(t.best.fit.variational).Additive(i) {
+			names = append(names, param.Name)
+		}
+	}
+	if names == nil {
+		return end
 	}
 	end.warnings = append(end.warnings, Warning{WarnBiased, fmt.Sprintf("%s, so the estimates of %s minimise the action; "+
 		"under model error that takes rates and dampings too low, by more than their standard errors; %s",

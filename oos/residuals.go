@@ -92,8 +92,8 @@ func (s *trials) worstResidual() (row, column int, ratio float64) {
 func (s *trials) absorbedCorrelation() (share float64, odd bool) {
 	const (
 		firmer = 3   // logits below the best
-		slack  = 1.5 // for the scatter of the best weight itself
-		rare   = 0.01
+		slack  = 1.2 // for the scatter of the best weight itself
+		rare   = 0.03
 		gain   = 10 // over 2 log likelihood ratios, the best fit is not better by chance
 	)
 	p := s.plan.problem

@@ -1,8 +1,11 @@
 package problem
 
 import (
+	"cmp"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/calculus/deriv"
 )
@@ -78,4 +81,29 @@ func reflectProduct(at, mirror product) product {
 		along := func(f product) function { return func(dst []float64, t float64, x []float64) { f(dst, t, x, v) } }
 		reflect(along(at), along(mirror))(dst, t, x)
 	}
+}
+
+// Additive reports whether a parameter's effect on the model is the same at any state, as that of a forcing is.
+// It compares the first state with a few others of the fit.
+func (f *Fit) Additive(param int) bool {
+	const step, rounding, few = 0.01, 1e-6, 4
+	p, moved := f.Problem, slices.Clone(f.Params)
+	moved[param] += step * cmp.Or(math.Abs(moved[param]), math.Abs(p.Params[param].Start), 1)
+	additive := true
+	p.Exclusive(func() {
+		_, before := p.Model(f.Params)
+		_, after := p.Model(moved)
+		effect := func(t float64, x []float64) []float64 {
+			base, change := make([]float64, p.Dim), make([]float64, p.Dim)
+			before.Eval(base, t, x)
+			after.Eval(change, t, x)
+			return floats.SubTo(change, change, base)
+		}
+		times, states := thin(p.Times, f.States, p.Dim, few)
+		for k, t := range times {
+			own := effect(t, row(states, k, p.Dim))
+			additive = additive && floats.Distance(own, effect(t, f.States[:p.Dim]), 2) <= rounding*floats.Norm(own, 2)
+		}
+	})
+	return additive
 }
