@@ -137,13 +137,6 @@ func (f *Fit) Uncertainty(ctx context.Context, noiseVariance float64) (*Uncertai
 	}
 	if p.Held != nil {
 		u.Params = slices.Clone(p.Held.Errors)
-		return u, nil
-	}
-	for i, param := range p.Params {
-		if spread := u.Params[i]; param.Positive {
-			// This is the spread of Start times the square of a Gaussian unknown.
-			u.Params[i] = spread * math.Sqrt(4*param.Start*fit.Params[i]+2*param.Start*param.Start*spread*spread)
-		}
 	}
 	return u, nil
 }

@@ -177,9 +177,14 @@ func (d *Discrete) Bind(at *Point) {
 	}
 }
 
-// Evaluate fills the point from its unknowns. The value may be NaN; the only
-// error is the context's.
+// Evaluate fills the point from its unknowns, after it has moved free parameters into their bounds.
+// The value may be NaN; the only error is the context's.
 func (d *Discrete) Evaluate(ctx context.Context, at *Point) error {
+	for i, param := range d.Params {
+		if value := &d.ParamsOf(at.Unknowns)[i]; param.Positive && d.Held == nil {
+			*value = max(*value, 0)
+		}
+	}
 	d.Bind(at)
 	err := d.EachChunk(ctx, func(w *Worker, index int, c Chunk) {
 		d.costs[index] = [2]float64{d.Defect.Cost(w, at, c), d.Tracking.cost(w, at, c)}

@@ -73,7 +73,7 @@ func (e *engine) Linearize(ctx context.Context, at *action.Point, c newton.Curva
 		err = &newton.Indefinite{Unknown: pivot.Block*e.d.Dim + pivot.Component}
 	}
 	if err == nil {
-		err = e.border()
+		err = e.border(e.d.ParamsOf(at.Unknowns))
 	}
 	return s.Gradient, err
 }
@@ -95,13 +95,17 @@ func (e *engine) damp(damping float64) {
 // border extends the factorisation by one parameter at a time. Mode p moves
 // parameter p, with everything before it following at least cost, and has unit
 // length in the Hessian's norm. A held parameter has no mode until Influence is called.
-func (e *engine) border() error {
+func (e *engine) border(params []float64) error {
 	for p, mode := range e.modes {
 		if e.d.Held != nil {
 			clear(mode)
 			continue
 		}
 		pivot := e.extend(p)
+		if !(pivot > 0) && params[p] == 0 && e.d.Params[p].Positive {
+			// A minimum at a bound needs no curvature, and the step along the bound does not depend on it.
+			pivot = e.d.Tracking.Form(mode)
+		}
 		if !(pivot > 0) {
 			return &newton.Indefinite{Unknown: e.states() + p}
 		}

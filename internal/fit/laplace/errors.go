@@ -102,5 +102,19 @@ func (l *likelihood) standardErrors(ctx context.Context, at *solution) ([]float6
 			spreads[i] = math.Hypot(spreads[i], move)
 		}
 	}
+	if l.variance == 0 {
+		// This is the deviation of Student's distribution, for a noise level that is fitted too.
+		floats.Scale(math.Sqrt(l.freedom()/max(l.freedom()-float64(l.effective())-2, 1)), spreads)
+	}
 	return spreads, nil
+}
+
+// effective counts the parameters that are not redundant.
+func (l *likelihood) effective() (count int) {
+	for _, redundant := range l.Held.Redundant {
+		if !redundant {
+			count++
+		}
+	}
+	return count
 }

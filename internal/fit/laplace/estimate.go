@@ -55,7 +55,7 @@ func Estimate(ctx context.Context, p *problem.Problem, joint *problem.Fit, s Set
 }
 
 func climb(ctx context.Context, p *problem.Problem, joint *problem.Fit, s Settings) (r *Result, err error) {
-	estimate := &problem.Estimate{Values: p.ParamValues(p.Unknowns()), Redundant: make([]bool, len(p.Params))}
+	estimate := &problem.Estimate{Values: p.Unknowns(), Redundant: make([]bool, len(p.Params))}
 	r = &Result{Problem: p.Hold(estimate)}
 	if r.Path, err = s.Open(r.Problem); err != nil {
 		return nil, err

@@ -25,7 +25,7 @@ import (
 func settle(t *testing.T, a *bvp.Action, meshTolerance, logit, variance float64) (*likelihood, *solution) {
 	t.Helper()
 	p := opaque.Open(a)
-	held := p.Hold(&problem.Estimate{Values: p.ParamValues(p.Unknowns()), Redundant: make([]bool, len(p.Params))})
+	held := p.Hold(&problem.Estimate{Values: p.Unknowns(), Redundant: make([]bool, len(p.Params))})
 	route, err := path.New(held, defect.HermiteSimpson, direct.Method{}, path.Settings{MeshTolerance: meshTolerance, Tolerance: 1e-12})
 	testcase.Check(t, err)
 	_, err = route.Solve(t.Context(), problem.Weights{Logit: logit})

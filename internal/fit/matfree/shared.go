@@ -65,7 +65,7 @@ func newShared(d *action.Discrete) *shared {
 func narrowEntries(p *problem.Problem, nodes int) (jacobian, curvature int) {
 	const mostPerRow, cachedEntries = 8, 1 << 19
 	var f deriv.Func
-	p.Exclusive(func() { _, f = p.Model(p.ParamValues(p.Unknowns())) })
+	p.Exclusive(func() { _, f = p.Model(p.Unknowns()) })
 	given := f.Given
 	jacobian, curvature = len(given.Sparsity), len(given.CurvatureSparsity)
 	if given.Tangent != nil && given.Adjoint != nil && (jacobian+curvature)*nodes > cachedEntries {

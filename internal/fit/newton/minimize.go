@@ -154,6 +154,9 @@ func (w *Workspace) findDirection(ctx context.Context, far bool, accuracy float6
 			err = w.Engine.Solve(ctx, w.Delta, accuracy)
 		}
 		if err == nil {
+			err = w.bound(ctx, accuracy)
+		}
+		if err == nil {
 			d.decrement = dense.Dot(gradient, w.Delta)
 			if valid.Finite(d.decrement) {
 				return d, nil

@@ -139,7 +139,7 @@ func (p *Path) newFit(unknowns []float64) *problem.Fit {
 	}
 	return &problem.Fit{
 		Problem: p.problem, Weights: w.Weights, States: states, Outputs: outputs,
-		Params: w.ParamValues(w.ParamsOf(unknowns)), Curve: w.Defect.Curve(unknowns), Iterations: w.Iterations,
+		Params: slices.Clone(w.ParamsOf(unknowns)), Curve: w.Defect.Curve(unknowns), Iterations: w.Iterations,
 		ModelError: 2 * w.Now.ModelCost / (w.Times[len(w.Times)-1] - w.Times[0]) / float64(w.Dim),
 	}
 }

@@ -20,20 +20,17 @@ type Estimate struct {
 }
 
 // Hold returns the problem in which the action is minimised over the states alone. The
-// parameters are then their own unknowns, and still count in a fit's response.
+// parameters still count in a fit's response.
 func (p *Problem) Hold(e *Estimate) *Problem {
 	held := *p
 	held.Held = e
 	return &held
 }
 
-// squared reports whether a parameter is the square of its unknown.
-func (p *Problem) squared(param Param) bool { return param.Positive && p.Held == nil }
-
-// fieldAround returns the model at values that may lie below the bounds, as those of a difference
-// at a bound do. The model never sees them: it is continued by reflection through the bound,
-// which keeps its slope.
-func (p *Problem) fieldAround(values []float64) deriv.Func {
+// FieldAt returns the model at values of the parameters. They may lie below the bounds, as those of a
+// difference at a bound do. The model never sees such values: it is continued by reflection through
+// the bound, which keeps its slope.
+func (p *Problem) FieldAt(values []float64) deriv.Func {
 	bounded, mirrored := slices.Clone(values), slices.Clone(values)
 	for i, param := range p.Params {
 		if param.Positive {

@@ -131,7 +131,6 @@ func (p *Problem) paramSizes(times, states, params []float64) []float64 {
 	for j, param := range p.Params {
 		sizes[j] = 1
 		switch {
-		case p.squared(param):
 		case param.Start != 0:
 			sizes[j] = max(math.Abs(params[j]), math.Abs(param.Start))
 		case speed > 0:

@@ -25,8 +25,7 @@ type Dynamics interface {
 type Param struct {
 	Name  string
 	Start float64
-	// Positive makes the parameter Start times the square of its unknown. Unlike a
-	// logarithm, that has a regular minimum when the best value is zero.
+	// Positive bounds the parameter below by zero, which it can reach and leave again.
 	Positive bool
 }
 
@@ -114,7 +113,7 @@ func (p *Problem) Exclusive(calls func()) {
 	calls()
 }
 
-// Unknowns returns the parameters' starting values as the solver varies them.
+// Unknowns returns the parameters' starting values.
 func (p *Problem) Unknowns() []float64 {
 	if p.Held != nil {
 		return slices.Clone(p.Held.Values)
@@ -122,27 +121,8 @@ func (p *Problem) Unknowns() []float64 {
 	unknowns := make([]float64, len(p.Params))
 	for i, param := range p.Params {
 		unknowns[i] = param.Start
-		if param.Positive {
-			unknowns[i] = 1
-		}
 	}
 	return unknowns
-}
-
-// ParamValues turns the solver's unknowns into parameter values.
-func (p *Problem) ParamValues(unknowns []float64) []float64 {
-	values := slices.Clone(unknowns)
-	for i, param := range p.Params {
-		if p.squared(param) {
-			values[i] *= values[i] * param.Start
-		}
-	}
-	return values
-}
-
-// FieldAt returns the model at the given parameter unknowns.
-func (p *Problem) FieldAt(unknowns []float64) deriv.Func {
-	return p.fieldAround(p.ParamValues(unknowns))
 }
 
 // Check reports weights that the problem cannot take.
