@@ -78,18 +78,18 @@ func sumProductsPortable(registers *float64, code []int32) {
 		pairs := code[1+Together:][:2*Together*code[0]]
 		for n, place := range code[1:][:Together] {
 			var s0, s1, s2, s3, s4, s5, s6, s7 float64
-			// The test at the bottom spares registers, as in twoByFour.
+			// Negated sums and a test at the bottom spare registers, as in twoByFour.
 			for at := 2 * n; len(pairs) > 0; {
 				a, b := lane(pairs[at]), lane(pairs[at+1])
-				s0, s1, s2, s3 = s0+a[0]*b[0], s1+a[1]*b[1], s2+a[2]*b[2], s3+a[3]*b[3]
-				s4, s5, s6, s7 = s4+a[4]*b[4], s5+a[5]*b[5], s6+a[6]*b[6], s7+a[7]*b[7]
+				s0, s1, s2, s3 = s0-a[0]*b[0], s1-a[1]*b[1], s2-a[2]*b[2], s3-a[3]*b[3]
+				s4, s5, s6, s7 = s4-a[4]*b[4], s5-a[5]*b[5], s6-a[6]*b[6], s7-a[7]*b[7]
 				at += 2 * Together
 				if at >= len(pairs) {
 					break
 				}
 			}
 			dst := lane(place)
-			dst[0], dst[1], dst[2], dst[3], dst[4], dst[5], dst[6], dst[7] = s0, s1, s2, s3, s4, s5, s6, s7
+			dst[0], dst[1], dst[2], dst[3], dst[4], dst[5], dst[6], dst[7] = -s0, -s1, -s2, -s3, -s4, -s5, -s6, -s7
 		}
 		code = code[1+Together+len(pairs):]
 	}
