@@ -53,6 +53,11 @@ func (w *Worker) Build(e int, path *shooting.Path, point []float64, use Use) err
 	if w.fit.Objective.hasModelError() {
 		w.buildModelError(path, point)
 	}
+	for k := 1; w.fit.Objective == Multiple && w.fit.Jump > 0 && k < c.Nodes; k++ {
+		for i := range path.Dim {
+			c.Noise(k)[i*c.Dim+i] = relaxed{w}.jumpVariance(path.Grid, k, i)
+		}
+	}
 	w.buildMemories(path.Grid, point)
 	w.rows = w.rows[:0]
 	return w.Read(path, point, w.fit.Objective.hasModelError(), func(v int, r *Reading) {

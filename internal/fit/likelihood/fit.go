@@ -44,6 +44,7 @@ type Fit struct {
 	// Scale is the magnitude of each state.
 	Scale []float64
 	// Jump is, for Relaxed and Matched, the jump at a node that costs as much as a rough residual of one, in a state's own swings.
+	// For Multiple it is the slack, and usually zero.
 	Jump float64
 	// Tolerance is that of the integrator. Zero lets the objective choose.
 	Tolerance float64
@@ -53,9 +54,9 @@ type Fit struct {
 
 	// The rest is set by a descent, as in trust.Result.
 
-	Value, Gap float64
-	Converged  bool
-	Model      *trust.Quadratic
+	Value, Gap         float64
+	Converged, Stalled bool
+	Model              *trust.Quadratic
 }
 
 // As returns a copy of the fit, with a point of its own, from which to descend on an objective.
@@ -118,8 +119,8 @@ func (p *Problem) Swings(f *Fit) []float64 {
 		}
 		variance := squares/max(1, count) - square(sum/max(1, count))
 		swings[i] = scale * math.Sqrt(max(variance, square(p.contrast/10)))
-		if f.Objective == Matched && squares == 0 {
-			swings[i] = scale // only its level has been sketched
+		if f.Objective == Matched && variance < square(p.contrast/10) {
+			swings[i] = scale * p.contrast // only its level has been sketched
 		}
 	}
 	return swings

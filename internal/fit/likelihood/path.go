@@ -161,10 +161,12 @@ func (w *Worker) buildInDomain(e int, retreat bool) error {
 }
 
 // multiple is Multiple: with no model error, the most likely path is a solution of the equations.
+// Where stable and unstable directions touch, the iteration may need a slack: a Jump far below the noise, whose price is added.
 type multiple struct{ *Worker }
 
 func (m multiple) Try(point []float64) (float64, error) {
 	m.trial = append(m.trial[:0], point...)
+	jumps := 0.0
 	for e, path := range m.Paths {
 		if err := m.settle(e); err != nil {
 			return 0, err
@@ -173,8 +175,12 @@ func (m multiple) Try(point []float64) (float64, error) {
 		if err := m.Linearise(path, nil); err != nil {
 			return 0, err
 		}
+		if m.fit.Jump > 0 {
+			jumps += relaxed{m.Worker}.jumpSquares(path)
+		}
 	}
-	return m.misfit(nil)
+	value, err := m.misfit(nil)
+	return value + jumps/2, err
 }
 
 func (m multiple) Accept(model *trust.Quadratic) error {

@@ -81,16 +81,20 @@ func (r relaxed) jumpVariance(g *shooting.Grid, leg, state int) float64 {
 	return square(r.fit.Jump*r.swings[state]) * max(shortest, (g.Times[leg]-g.Times[leg-1])/r.Spacing)
 }
 
-func (r relaxed) merit(path *shooting.Path) (float64, error) {
-	if err := r.Linearise(path, nil); err != nil {
-		return 0, err
-	}
-	squares := r.roughSquares(path)
+func (r relaxed) jumpSquares(path *shooting.Path) (squares float64) {
 	for leg := 1; leg < len(path.Grid.Times); leg++ {
 		for i, x := range path.State(leg) {
 			squares += square(x-path.End(leg)[i]) / r.jumpVariance(path.Grid, leg, i)
 		}
 	}
+	return squares
+}
+
+func (r relaxed) merit(path *shooting.Path) (float64, error) {
+	if err := r.Linearise(path, nil); err != nil {
+		return 0, err
+	}
+	squares := r.roughSquares(path) + r.jumpSquares(path)
 	if !(squares <= math.MaxFloat64) {
 		return 0, errPath
 	}

@@ -163,6 +163,16 @@ func (w *Worker) concentrate(model *trust.Quadratic) {
 	w.priors(w.trial, model)
 }
 
+// Hopeless reports whether a fit of Relaxed misses by half the data's variance, or by plainly more than a fit with the value of Rough, if there is one.
+func (p *Problem) Hopeless(relaxed, rough *Fit) bool {
+	const plainly = 1.5
+	most := 0.5 / square(nominalNoise)
+	if rough != nil {
+		most = min(most, plainly*math.Exp(2*rough.Value/float64(p.Values)))
+	}
+	return math.Exp(2*relaxed.Value/float64(p.Values)) > most+relaxedFloor
+}
+
 // RoughValue returns the value of Rough about the paths of any fit, and leaves Paths there.
 func (w *Worker) RoughValue(fit *Fit) (float64, error) {
 	w.trial, w.squares, w.floor = append(w.trial[:0], fit.Point...), 0, roughFloor
@@ -175,6 +185,12 @@ func (w *Worker) RoughValue(fit *Fit) (float64, error) {
 		w.squares += w.roughSquares(path)
 	}
 	return w.concentrated(), nil
+}
+
+// RoughNoise returns the RMS residual about the paths of any fit, in the columns' scatters.
+func (w *Worker) RoughNoise(fit *Fit) (float64, error) {
+	_, err := w.RoughValue(fit)
+	return nominalNoise * math.Sqrt(w.meanSquare()), err
 }
 
 // Growth returns the most that a change of a first state grows, in scales, by the derivatives last found along Paths.

@@ -27,6 +27,21 @@ func (p *Problem) Variant(s *study.Study, parts int) *Problem {
 	return &variant
 }
 
+// Window returns a worker for a share of each experiment's nodes, from its start. It shares the Flow.
+func (w *Worker) Window(share float64) *Worker {
+	window := *w.Problem
+	window.Grids, window.Values = nil, 0
+	for _, g := range w.Grids {
+		head := *g
+		head.Times = g.Times[:int(math.Ceil(share*float64(len(g.Times))))]
+		if end := slices.IndexFunc(g.Values, func(v shooting.Value) bool { return g.Node[v.Row] >= len(head.Times) }); end >= 0 {
+			head.Values = g.Values[:end]
+		}
+		window.Grids, window.Values = append(window.Grids, &head), window.Values+len(head.Values)
+	}
+	return window.newWorker(w.ctx, w.Flow)
+}
+
 // Adopt returns a fit of another variant of the problem on the nodes of this one, joined by straight lines.
 func (p *Problem) Adopt(f *Fit, from *Problem) *Fit {
 	adopted, n := f.As(f.Objective), len(f.Scale)

@@ -39,7 +39,11 @@ type Worker struct {
 
 // NewWorker returns a worker whose work ends with the context.
 func (p *Problem) NewWorker(ctx context.Context) *Worker {
-	w := &Worker{Problem: p, Flow: shooting.NewFlow(p.Study), ctx: ctx}
+	return p.newWorker(ctx, shooting.NewFlow(p.Study))
+}
+
+func (p *Problem) newWorker(ctx context.Context, flow *shooting.Flow) *Worker {
+	w := &Worker{Problem: p, Flow: flow, ctx: ctx}
 	for _, g := range p.Grids {
 		w.Paths = append(w.Paths, shooting.NewPath(g))
 	}
@@ -74,6 +78,8 @@ func (w *Worker) Descend(start *Fit, d Descent) (*Fit, error) {
 	}
 	if last := w.Flow.Steps() + d.MaxSteps; d.MaxSteps > 0 {
 		settings.Spent = func() bool { return w.Flow.Steps() > last }
+		w.Flow.LastStep = last + d.MaxSteps/2 // one trial may hold many solutions
+		defer func() { w.Flow.LastStep = math.MaxInt }()
 	}
 	if start.Objective == Marginal {
 		settings.Noise = max(settings.Noise, laplaceNoise)
@@ -84,6 +90,7 @@ func (w *Worker) Descend(start *Fit, d Descent) (*Fit, error) {
 	}
 	fit := w.fit
 	fit.Point, fit.Value, fit.Gap, fit.Converged, fit.Model = result.Point, result.Value, result.Gap, result.Converged, result.Model
+	fit.Stalled = result.Stalled && fit.Objective == Marginal
 	return fit, err
 }
 

@@ -144,11 +144,14 @@ func (p *Posterior) doubtMinimum(outcome *search.Outcome, rough bool) {
 	// A descent that ran out of trials is harmless if it has less than this left to gain.
 	const harmless = 0.1
 	switch {
+	case p.mode.Stalled:
+		p.doubt(LocalMinimum, "the likelihood has steps, so the search stopped at one and the intervals come from its curvature alone; "+
+			"if an observer or an equation has a corner such as min(x, 10), round it off, or empty the cells at which a sensor saturates")
 	case rough || !p.mode.Converged && p.mode.Gap > harmless:
 		p.doubt(LocalMinimum, "the likelihood was still rising when the search ended; give closer guesses, or bounds with `in [LOW, HIGH]`")
 	case outcome.Shortfall > 0:
-		p.doubt(LocalMinimum, "the best fit of %d starts explains little: it misses the data %.2g times as far as an autoregression "+
-			"that knows no equations; give closer guesses or bounds with `in [LOW, HIGH]`, or check the equations",
+		p.doubt(LocalMinimum, "the best fit of %d starts explains little: its predictions miss by %.2g times as much as those of "+
+			"an autoregression that knows no equations; give closer guesses or bounds, or check the equations",
 			outcome.Starts, outcome.Shortfall)
 	case outcome.Unconfirmed:
 		p.doubt(LocalMinimum, "only %d of %d starts led to this fit, so a better one may exist; "+

@@ -31,7 +31,7 @@ func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, 
 		switch {
 		case param.confounded || walk.size == 0:
 			ends[task] = walk.bound()
-		case param.Index >= p.Shape.Shared && local > maxProfiled:
+		case param.Index >= p.Shape.Shared && local > maxProfiled, p.mode.Stalled:
 			ends[task] = walk.value(normalQuantile * param.Error)
 		default:
 			if workers[worker] == nil {

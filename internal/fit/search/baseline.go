@@ -2,6 +2,7 @@ package search
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
@@ -14,6 +15,8 @@ type baseline struct {
 	// spread is its variance, and variance that of the misses of the best autoregression, which has this order.
 	spread, variance float64
 	order            int
+	// firstOrder is that variance with one term.
+	firstOrder float64
 	// roughness is the RMS change from one value to the next, over the standard deviation.
 	roughness float64
 }
@@ -63,12 +66,14 @@ func newBaseline(p *likelihood.Problem, column int) baseline {
 		}
 	}
 	b := baseline{spread: deviation * deviation, order: order, roughness: math.Sqrt(changes / float64(len(all)))}
-	b.variance = b.spread * max(leastPredictionError(gram, count), finestMiss*finestMiss)
+	errors := predictionErrors(gram, count)
+	b.variance = b.spread * max(slices.Min(errors), finestMiss*finestMiss)
+	b.firstOrder = b.spread * max(errors[min(1, order)], finestMiss*finestMiss)
 	return b
 }
 
-// leastPredictionError regresses the last variable of a Gram matrix on more and more of the others.
-func leastPredictionError(gram *mat.SymDense, count float64) float64 {
+// predictionErrors regresses the last variable of a Gram matrix on more and more of the others.
+func predictionErrors(gram *mat.SymDense, count float64) []float64 {
 	last := gram.SymmetricDim() - 1
 	for i := range last + 1 {
 		gram.SetSym(i, i, gram.At(i, i)+1e-10*count) // values without noise depend on each other exactly
@@ -78,14 +83,14 @@ func leastPredictionError(gram *mat.SymDense, count float64) float64 {
 		upper  mat.TriDense
 	)
 	if !factor.Factorize(gram) {
-		return 1
+		return slices.Repeat([]float64{1}, last)
 	}
 	factor.UTo(&upper)
-	least, squares := math.Inf(1), 0.0
+	errors, squares := make([]float64, last), 0.0
 	for terms := last; terms > 0; terms-- {
 		squares += upper.At(terms, last) * upper.At(terms, last)
 		k := float64(terms)
-		least = min(least, squares/(count-k)*(count+k)/count)
+		errors[terms-1] = squares / (count - k) * (count + k) / count
 	}
-	return least
+	return errors
 }

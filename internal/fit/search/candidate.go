@@ -74,7 +74,7 @@ func (s *searcher) descendLeader() {
 		return
 	}
 	c := s.candidates[first]
-	if s.starts%(3*leastStarts) == 0 || c.starts >= 2 && s.assess(c).verdict != unexplained {
+	if s.starts%(3*leastStarts) == 0 || c.starts >= confirmingStarts || c.starts >= 2 && s.assess(c).verdict != unexplained {
 		s.candidates = slices.Delete(s.candidates, first, first+1)
 		s.descendInexact(c)
 		s.add(c)

@@ -15,6 +15,8 @@ type explorer struct {
 	data *data
 	// matchers has the workers of matching starts, once they are needed.
 	matchers [2]*likelihood.Worker
+	// signed is a worker on the same grids that holds the signs, once it is needed.
+	signed *likelihood.Worker
 	// allowance limits the steps of the integrator in one descent towards a minimum. Zero is no limit.
 	allowance int
 }
@@ -22,7 +24,7 @@ type explorer struct {
 // work estimates the seconds that the explorer has spent.
 func (x *explorer) work() float64 {
 	work := x.Flow.Work()
-	for _, w := range x.matchers {
+	for _, w := range append(x.matchers[:], x.signed) {
 		if w != nil {
 			work += w.Flow.Work()
 		}
@@ -57,22 +59,10 @@ func (x *explorer) approach(start *likelihood.Fit, descent likelihood.Descent) (
 	return x.Descend(start, descent)
 }
 
-// speed counts the steps that the integrator takes along a fit.
-func (x *explorer) speed(fit *likelihood.Fit) float64 {
-	const tolerance = 1e-7
-	before := x.Flow.Steps()
-	for e, path := range x.Paths {
-		x.Bind(fit.Point, fit.Scale, e)
-		x.Flow.Tolerance = tolerance
-		copy(path.X, fit.States[e])
-		_ = x.Flow.Sweep(x.ctx, path, false, func(int) {}) // the steps up to a failure count
-	}
-	return float64(x.Flow.Steps() - before)
-}
-
 // Each descent stops at a predicted gain in log-likelihood, or after a number of trials.
 var (
 	roughDescent   = likelihood.Descent{Tolerance: 5e-3, MaxTrials: 80}
+	windowDescent  = likelihood.Descent{Tolerance: 0.3, MaxTrials: 25}
 	matchedDescent = likelihood.Descent{Tolerance: 0.5, MaxTrials: 20}
 	relaxedDescent = likelihood.Descent{Tolerance: 0.2, MaxTrials: 25}
 	noiseDescent   = likelihood.Descent{Tolerance: 1e-2, MaxTrials: 200}
@@ -96,19 +86,41 @@ func (x *explorer) shoot(start *likelihood.Fit) (*likelihood.Fit, error) {
 	return x.approach(start.As(likelihood.Rough), roughDescent)
 }
 
-// relax descends by penalised multiple shooting. With exact equations it lets the jumps fall until the path no longer bends.
-func (x *explorer) relax(start *likelihood.Fit) (*likelihood.Fit, error) {
-	const slight = 0.1 // of a swing, over an experiment
-	fit := start.As(likelihood.Relaxed)
-	for {
-		next, err := x.approach(fit, relaxedDescent)
+// grow shoots over a window that doubles until it holds all the data. A wrong period has no time to tell in the first one.
+func (x *explorer) grow(start *likelihood.Fit) (*likelihood.Fit, error) {
+	const least, valuesPerUnknown = 1.0 / 16, 3
+	unknowns := len(x.Study.Params) + len(x.Free)*len(x.Grids)
+	fit, descent := start.As(likelihood.Rough), windowDescent
+	descent.MaxSteps = x.allowance / 2
+	for share := max(least, valuesPerUnknown*float64(1+unknowns)/float64(x.Values)); share < 0.7; share *= 2 {
+		window := x.Window(share)
+		if window.Values == 0 {
+			continue
+		}
+		next, err := window.Descend(fit, descent)
 		if err != nil {
 			return nil, err
 		}
-		fit = next
+		fit.Point = next.Point
+	}
+	return x.shoot(fit)
+}
+
+// relax descends by penalised multiple shooting. With exact equations it lets the jumps fall until the path no longer bends,
+// and reports whether it came so far. The value only rises with that, so it gives up once the leader is out of reach.
+func (x *explorer) relax(start, leader *likelihood.Fit) (fit *likelihood.Fit, tight bool, err error) {
+	const slight = 0.1 // of a swing, over an experiment
+	fit = start.As(likelihood.Relaxed)
+	for {
+		if fit, err = x.approach(fit, relaxedDescent); err != nil {
+			return fit, false, err
+		}
 		x.Rescale(fit)
-		if len(x.Inexact) > 0 || fit.Jump < slight*x.Spacing/x.Span*jumpFall {
-			return fit, nil
+		switch {
+		case len(x.Inexact) > 0, x.Hopeless(fit, leader):
+			return fit, false, nil
+		case fit.Jump < slight*x.Spacing/x.Span*jumpFall:
+			return fit, true, nil
 		}
 		fit.Jump /= jumpFall
 	}
@@ -135,9 +147,26 @@ func (x *explorer) fitExact(start *likelihood.Fit, objective likelihood.Objectiv
 		return nil, err
 	}
 	fit = fit.As(objective)
-	fit.Tolerance = x.Tolerance()
-	return x.approach(fit, descent)
+	fit.Tolerance, fit.Jump = x.Tolerance(), 0
+	if objective != likelihood.Multiple {
+		return x.approach(fit, descent)
+	}
+	noise, err := x.RoughNoise(fit)
+	if err != nil {
+		return nil, err
+	}
+	var found *likelihood.Fit
+	for _, slack := range slacks {
+		fit.Jump = slack * noise
+		if found, err = x.approach(fit, descent); found != nil || x.ctx.Err() != nil {
+			break
+		}
+	}
+	return found, err
 }
+
+// slacks lists the jumps that multiple shooting tries until it finds a path, as shares of the noise.
+var slacks = [...]float64{0, 0.005, 0.03}
 
 // fitLevels finds the noise and the model error about a path. Its value is a cheap estimate of the marginal likelihood's.
 func (x *explorer) fitLevels(start *likelihood.Fit) (*likelihood.Fit, error) {
@@ -176,6 +205,9 @@ func (x *explorer) fitMarginal(levels *likelihood.Fit) (*likelihood.Fit, error) 
 
 // polish descends to full accuracy, and again if the residuals turn out to need a finer integration.
 func (x *explorer) polish(fit *likelihood.Fit) (*likelihood.Fit, error) {
+	if fit.Stalled {
+		return fit, x.ctx.Err()
+	}
 	descent := exactDescent
 	if fit.Objective != likelihood.Single {
 		descent = laplaceDescent

@@ -13,6 +13,9 @@ import (
 // reaches lists by how many decades successive starts may move a parameter.
 var reaches = [...]float64{1, 4, 0.5, 2}
 
+// nearReaches has those from the best fit. A cycle too many or a spike on the wrong side of a sample takes only a small move.
+var nearReaches = [...]float64{0.5, 0.03, 2, 0.15}
+
 const (
 	// wideRatio is the ratio of bounds from which the user has said that the order of magnitude is unknown.
 	wideRatio = 1e3
@@ -41,17 +44,17 @@ func (x *explorer) design(p plan, guess, best *likelihood.Fit) []float64 {
 		}
 		round = turn / 2
 	}
-	centre := guess
+	centre, reach := guess, reaches[round%len(reaches)]
 	if best != nil && round%3 == 2 {
-		centre = best
+		centre, reach = best, nearReaches[round/3%len(nearReaches)]
 	}
 	var chosen []float64
 	least := math.Inf(1)
 	for range screened {
 		trial := centre.As(likelihood.Rough)
-		x.scatter(random, trial.Point, best, reaches[round%len(reaches)])
-		if p.method == byMatching {
-			return trial.Point // matching is for what a plain solution cannot judge
+		x.scatter(random, trial.Point, best, reach)
+		if p.method == byMatching || p.grows() {
+			return trial.Point // matching and growing windows are for what a plain solution cannot judge
 		}
 		value, err := x.Evaluate(trial)
 		if chosen == nil || err == nil && value < least {
@@ -114,7 +117,7 @@ func draw(random *rand.Rand, param study.Param, centre, reach float64) float64 {
 	switch {
 	case isWide(param) && (reach > 1 || value < param.Low || value > param.High):
 		return param.Low * math.Pow(param.High/param.Low, u)
-	case finite && !isWide(param) && (reach <= 1 || centre == 0 || value < param.Low || value > param.High):
+	case finite && !isWide(param) && (reach == 1 || centre == 0 || value < param.Low || value > param.High):
 		return param.Low + u*(param.High-param.Low)
 	}
 	return min(max(value, param.Low), param.High)

@@ -42,7 +42,7 @@ func (s *searcher) finish() (*Outcome, error) {
 		return outcome, err
 	}
 	judged := s.explorers[0].assess(best)
-	outcome.Unconfirmed = agreed < confirmingStarts && (agreed < s.starts) && judged.verdict != likeNoise
+	outcome.Unconfirmed = judged.verdict != likeNoise && !s.confirms(agreed, judged)
 	if judged.verdict == unexplained {
 		outcome.Shortfall = judged.shortfall
 	}
@@ -56,12 +56,8 @@ func (s *searcher) fromGuess(fit *likelihood.Fit) float64 {
 // dropAliases removes from sorted fits those that fit no better than a far slower one, unless the
 // guesses are near them. Evenly spaced samples cannot tell a frequency from infinitely many higher ones.
 func (s *searcher) dropAliases(fits []*likelihood.Fit) []*likelihood.Fit {
-	const (
-		// An alias turns by half a cycle or more between samples, where the true solution seldom turns by a quarter.
-		faster = 2
-		// chance is a gain in log-likelihood that is not significant, and near a distance of a factor of two.
-		chance, near = 2, 0.3
-	)
+	// chance is a gain in log-likelihood that is not significant, and near a distance of a factor of two.
+	const chance, near = 2, 0.3
 	if len(fits) < 2 {
 		return fits
 	}
@@ -71,7 +67,7 @@ func (s *searcher) dropAliases(fits []*likelihood.Fit) []*likelihood.Fit {
 	}
 	return slices.DeleteFunc(slices.Clone(fits), func(fit *likelihood.Fit) bool {
 		return s.fromGuess(fit) > near && slices.ContainsFunc(fits, func(slow *likelihood.Fit) bool {
-			return speeds[fit] > faster*speeds[slow] && slow.Value < fit.Value+chance
+			return speeds[fit] > aliasSpeed*max(1, speeds[slow]) && slow.Value < fit.Value+chance
 		})
 	})
 }

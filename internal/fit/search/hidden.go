@@ -46,15 +46,20 @@ func scan(positive bool, present float64, cost func(float64) float64) float64 {
 	return best
 }
 
-// chooseSamples spreads samples over the experiments, by the golden ratio so that no period aliases them.
+// spread returns the kth of a series of places below a count. The golden ratio keeps any period from aliasing them.
+func spread(k, count int) int {
+	_, share := math.Modf(float64(k) * math.Phi)
+	return int(share * float64(count))
+}
+
+// chooseSamples spreads samples over the experiments.
 func (s *sketcher) chooseSamples() {
 	for k := range maxSamples {
 		e := k * len(s.Paths) / maxSamples
 		path := s.Paths[e]
 		times := path.Grid.Times
-		_, share := math.Modf(float64(k) * math.Phi)
 		// A long series is mostly noise from one node to the next.
-		node, reach := int(share*float64(len(times))), 1+len(times)/300
+		node, reach := spread(k, len(times)), 1+len(times)/300
 		before, after := max(0, node-reach), min(len(times)-1, node+reach)
 		slopes := make([]float64, path.Dim)
 		for i := 0; i < path.Dim && times[after] > times[before]; i++ {

@@ -2,8 +2,10 @@ package search
 
 import (
 	"math"
+	"slices"
 
 	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // verdict says how much the residuals of a fit speak for it.
@@ -23,6 +25,8 @@ type assessment struct {
 	shortfall float64
 	// doubtful marks what a poor minimum often shows, and a good one seldom.
 	doubtful bool
+	// patchy says that some value is missed by far more than the others, as where a stretch of the path is wrong.
+	patchy bool
 }
 
 const (
@@ -35,6 +39,8 @@ const (
 	correlationErrors, slightCorrelation = 2, 0.15
 	// slightError is the multiple of a negligible model error up to which the equations count as exact.
 	slightError = 3
+	// The largest square of n normal values exceeds 2 log n + patchMargin one time in two hundred.
+	patchMargin = 7
 	// heavyError is the variance, in squared scales over an experiment, from which model error does much of the work.
 	heavyError = 0.5
 )
@@ -48,61 +54,116 @@ func (s *searcher) assess(c *candidate) assessment {
 }
 
 // assess compares a fit's predictions with those of an autoregression, which knows no equations. The right
-// equations do at least as well. So do wrong ones with model error, unless they are worse than none.
+// equations do at least as well. Useful ones with model error at least beat the autoregression of the first order, which
+// is what model error alone can do.
 func (x *explorer) assess(fit *likelihood.Fit) assessment {
 	misses, err := x.Misses(fit)
 	if err != nil {
 		return assessment{verdict: unexplained, shortfall: math.Inf(1)}
 	}
-	var count, loss, left, correlation float64
+	var count, loss, plainLoss, left, correlation, largest float64
 	for c, base := range x.data.baselines {
-		values, squares, products := x.sumMisses(misses, c, base.order)
-		if values == 0 || squares == 0 {
+		sums := x.sumMisses(misses, c, base.order)
+		largest = max(largest, sums.largest)
+		if sums.count == 0 || sums.squares == 0 {
 			continue
 		}
-		count += values
-		loss += values / 2 * math.Log(squares/values/base.variance)
-		left += squares / base.spread
+		count += sums.count
+		loss += sums.count / 2 * math.Log(sums.squares/sums.count/base.variance)
+		plainLoss += sums.count / 2 * math.Log(sums.squares/sums.count/base.firstOrder)
+		left += sums.squares / base.spread
 		if x.Slots.Memory[c] == likelihood.None {
-			correlation += values * products / squares
+			correlation += sums.count * sums.products / sums.squares
 		}
 	}
-	a := assessment{verdict: likeNoise, shortfall: math.Exp(loss / max(count, 1)), doubtful: x.hasStrayParam(fit)}
+	count = max(count, 1)
+	idle, flipped := x.strayParams(fit)
+	some, heavy := x.modelError(fit)
+	a := assessment{verdict: likeNoise, shortfall: math.Exp(loss / count), patchy: largest > 2*math.Log(count)+patchMargin}
+	a.doubtful = idle || flipped || heavy || x.speed(fit) > aliasSpeed
 	worse := a.shortfall > worseRatio && loss > worseLoss
-	switch {
-	case worse && (len(x.Inexact) > 0 || left > mostUnexplained*count):
+	switch exact := len(x.Inexact) == 0; {
+	case worse && exact && left > mostUnexplained*count, worse && !exact && plainLoss > -worseLoss, idle && heavy && loss > -worseLoss:
 		a.verdict = unexplained
-	case worse, left > mostUnexplained*count, correlation/count > max(slightCorrelation, correlationErrors/math.Sqrt(count)):
+	case worse, some, a.patchy, left > mostUnexplained*count && exact:
 		a.verdict = structured
-	}
-	for _, slot := range x.ErrorSlots() {
-		if fit.Point[slot] > slightError*x.NegligibleError(fit.Point) {
-			a.verdict = min(a.verdict, structured)
-			a.doubtful = a.doubtful || fit.Point[slot]*x.Span > heavyError
-		}
+	case correlation/count > max(slightCorrelation, correlationErrors/math.Sqrt(count)):
+		a.verdict = structured
 	}
 	return a
 }
 
-// hasStrayParam reports whether a parameter has lost the sign of its guess, or has no effect even if it doubles.
-func (x *explorer) hasStrayParam(fit *likelihood.Fit) bool {
-	_, curvature := fit.Model.Totals()
-	for k, param := range x.Study.Params {
-		index := x.Shape.Index(0, x.Slots.Param[k])
-		value := fit.Point[index]
-		size := max(math.Abs(value), math.Abs(param.Guess))
-		idle := fit.Objective != likelihood.Levels && size > 0 && curvature[index]*size*size < 1
-		if !x.NoiseOnly[k] && param.Low < param.High && (idle || value*param.Guess < 0) {
-			return true
+// modelError reports whether a fit has any to speak of, and whether that does much of the work.
+func (x *explorer) modelError(fit *likelihood.Fit) (some, heavy bool) {
+	for _, slot := range x.ErrorSlots() {
+		if fit.Point[slot] > slightError*x.NegligibleError(fit.Point) {
+			some, heavy = true, heavy || fit.Point[slot]*x.Span > heavyError
 		}
 	}
-	return false
+	return some, heavy
 }
 
-// sumMisses counts the misses of a column, after some in each experiment, and sums their squares and their neighbours' products.
-// It weighs each by its variance, over the geometric mean of those.
-func (x *explorer) sumMisses(misses [][]likelihood.Miss, column, skip int) (count, squares, products float64) {
-	logs := 0.0
+// aliasSpeed is the speed of an oscillation that turns by half a cycle from one sample to the next.
+const aliasSpeed = math.Pi / 2
+
+// speedSamples is enough for a median.
+const speedSamples = 48
+
+// speed returns how many times as far as from node to node the liveliest state of a fit typically travels.
+func (x *explorer) speed(fit *likelihood.Fit) (speed float64) {
+	n := len(fit.Scale)
+	travels, changes := make([][]float64, n), make([][]float64, n)
+	for e, path := range x.Paths {
+		x.Bind(fit.Point, fit.Scale, e)
+		copy(path.X, fit.States[e])
+		times := path.Grid.Times
+		for k := range min(len(times)-1, 1+speedSamples/len(x.Paths)) {
+			node := 1 + spread(k, len(times)-1)
+			x.Flow.Field.At(pointAt(path, node), false)
+			for i, rate := range x.Flow.Field.Values {
+				travels[i] = append(travels[i], math.Abs(rate)*(times[node]-times[node-1]))
+				changes[i] = append(changes[i], math.Abs(path.State(node)[i]-path.State(node - 1)[i]))
+			}
+		}
+	}
+	median := func(values []float64) float64 {
+		slices.Sort(values)
+		return values[len(values)/2]
+	}
+	for i, swing := range x.Swings(fit) {
+		// The floor is for a stiff state, whose rate is mostly the error of its value.
+		if len(travels[i]) > 0 {
+			speed = max(speed, median(travels[i])/max(median(changes[i]), swing/4))
+		}
+	}
+	return speed
+}
+
+// strayParams reports whether a parameter has no effect even if it doubles, and whether one has lost the sign of its guess.
+func (x *explorer) strayParams(fit *likelihood.Fit) (idle, flipped bool) {
+	_, curvature := fit.Model.Totals()
+	for k, param := range x.Study.Params {
+		if x.NoiseOnly[k] || param.Low == param.High {
+			continue
+		}
+		index := x.Shape.Index(0, x.Slots.Param[k])
+		size := max(math.Abs(fit.Point[index]), math.Abs(param.Guess))
+		idle = idle || fit.Objective != likelihood.Levels && size > 0 && curvature[index]*size*size < 1
+		flipped = flipped || fit.Point[index]*param.Guess < 0
+	}
+	return idle, flipped
+}
+
+// missSums describes the misses of a column, each weighed by its variance over the geometric mean of those.
+type missSums struct {
+	// These leave out the first values of each experiment, which an autoregression cannot predict. The products are those of neighbours.
+	count, squares, products float64
+	// largest is the largest square of all, over their mean.
+	largest float64
+}
+
+func (x *explorer) sumMisses(misses [][]likelihood.Miss, column, skip int) (sums missSums) {
+	var logs, all, allSquares float64
 	for e, g := range x.Grids {
 		last, seen := 0.0, 0
 		for v, value := range g.Values {
@@ -111,60 +172,22 @@ func (x *explorer) sumMisses(misses [][]likelihood.Miss, column, skip int) (coun
 			}
 			seen++
 			miss := misses[e][v].Size / math.Sqrt(misses[e][v].Variance)
-			if seen > skip && !math.IsNaN(miss) {
-				count, squares, products, last = count+1, squares+miss*miss, products+miss*last, miss
+			if math.IsNaN(miss) {
+				continue
+			}
+			all, allSquares, sums.largest = all+1, allSquares+miss*miss, max(sums.largest, miss*miss)
+			if seen > skip {
+				sums.count, sums.squares, sums.products, last = sums.count+1, sums.squares+miss*miss, sums.products+miss*last, miss
 				logs += math.Log(misses[e][v].Variance)
 			}
 		}
 	}
-	variance := math.Exp(logs / max(count, 1))
-	return count, squares * variance, products * variance
-}
-
-const (
-	// A search takes from leastStarts to mostStarts, and wideStarts more for each parameter whose bounds span decades.
-	leastStarts, mostStarts, wideStarts = 4, 40, 12
-	// desperateStarts replaces mostStarts while nothing explains the data.
-	desperateStarts = 96
-	// conclusiveValues is how many residuals must look like noise for one start to suffice.
-	conclusiveValues = 80
-	// confirmingStarts must agree on a fit whose residuals do not look like noise.
-	confirmingStarts = 3
-	// In estimated seconds, a search is cheap up to cheapWork, and ends at workLimit.
-	cheapWork, workLimit = 0.05, 8
-)
-
-// done reports whether to stop. Two starts that agree suffice if their residuals look like noise, and otherwise it takes more.
-func (s *searcher) done() bool {
-	wide, work := wideStarts*countWide(s.Problem), s.explorers[0].work()+s.explorers[1].work()
-	switch {
-	case s.starts == 0:
-		return false
-	case s.starts >= desperateStarts+wide, work > workLimit:
-		return true
-	case len(s.candidates) == 0:
-		return !hasSignalParams(s.Problem) && s.starts >= leastStarts
-	case !hasSignalParams(s.Problem) && !s.candidates[0].chaotic:
-		return true
+	variance := math.Exp(logs / max(sums.count, 1))
+	sums.squares, sums.products = sums.squares*variance, sums.products*variance
+	if allSquares > 0 && x.Study.Columns[column].Noise != study.Student {
+		sums.largest *= all / allSquares
+	} else {
+		sums.largest = 0
 	}
-	best, judged := s.best()
-	conclusive := judged.verdict == likeNoise && s.Values >= conclusiveValues
-	thorough := min(2*leastStarts+4*len(s.Study.Params), mostStarts/2)
-	switch {
-	case conclusive && !judged.doubtful && wide == 0 && work > cheapWork && (s.exact() || best.fit != nil):
-		return true // further starts would only look for rivals
-	case s.starts < leastStarts+wide/3, s.starts < leastStarts+wide && s.agreed() < 2*confirmingStarts && wide > 0, judged.verdict == unexplained:
-		return false
-	case s.starts >= mostStarts+wide:
-		return true
-	case !s.exact() && best.fit == nil:
-		return false
-	case judged.doubtful && s.starts < thorough:
-		return false
-	case judged.verdict == likeNoise:
-		return s.agreed() >= 2 || conclusive || s.starts >= thorough
-	case judged.shortfall > worseRatio && 2*s.agreed() <= s.starts && s.starts < thorough:
-		return false
-	}
-	return s.agreed() >= confirmingStarts
+	return sums
 }

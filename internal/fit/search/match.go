@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // style says how a start makes its first path.
@@ -51,47 +52,68 @@ func (x *explorer) gains() (indices []int) {
 	return indices
 }
 
-// matcher returns the worker on a finer grid, and with the signs held if asked.
-func (x *explorer) matcher(signs bool) *likelihood.Worker {
-	k := 0
-	if signs {
-		k = 1
-	}
-	if x.matchers[k] != nil {
-		return x.matchers[k]
-	}
+// signedStudy returns the study with bounds that keep the signs of the guesses, and with all states positive that seem so.
+func (x *explorer) signedStudy() *study.Study {
 	s := *x.Study
 	s.Params, s.States = slices.Clone(s.Params), slices.Clone(s.States)
 	for k, param := range s.Params {
-		if signs && param.Guess > 0 {
+		if param.Guess > 0 {
 			// At zero a parameter would cut the hidden states off from the data, for good.
 			s.Params[k].Low = max(param.Low, 1e-12*param.Guess)
-		} else if signs && param.Guess < 0 {
+		} else if param.Guess < 0 {
 			s.Params[k].High = min(param.High, 0)
 		}
 	}
 	for i := range s.States {
-		s.States[i].Positive = x.isPositive(i, signs)
+		s.States[i].Positive = x.isPositive(i, true)
 	}
-	parts := 1.0
-	for _, base := range x.data.baselines {
-		parts = max(parts, math.Ceil(base.roughness/widestTurn))
+	return &s
+}
+
+// holdingSigns returns an explorer of the signed study, if asked.
+func (x *explorer) holdingSigns(signs bool) *explorer {
+	if !signs {
+		return x
 	}
-	x.matchers[k] = x.Variant(&s, int(parts)).NewWorker(x.ctx)
+	if x.signed == nil {
+		variant := *x.Problem
+		variant.Study = x.signedStudy()
+		x.signed = variant.NewWorker(x.ctx)
+	}
+	signed := *x
+	signed.Worker, signed.signed.Flow.Budget = x.signed, x.Flow.Budget
+	return &signed
+}
+
+// matcher returns the worker on a finer grid, and with the signs held if asked.
+func (x *explorer) matcher(signs bool) *likelihood.Worker {
+	k := map[bool]int{true: 1}[signs]
+	if x.matchers[k] == nil {
+		parts := 1.0
+		for _, base := range x.data.baselines {
+			parts = max(parts, math.Ceil(base.roughness/widestTurn))
+		}
+		x.matchers[k] = x.Variant(x.holdingSigns(signs).Study, int(parts)).NewWorker(x.ctx)
+	}
 	return x.matchers[k]
+}
+
+// confine reflects the parameters of a point that are outside their bounds.
+func confine(p *likelihood.Problem, point []float64) {
+	for k, param := range p.Study.Params {
+		for _, index := range p.Indices(p.Slots.Param[k]) {
+			if value := point[index]; value < param.Low || value > param.High {
+				point[index] = min(max(-value, param.Low), param.High)
+			}
+		}
+	}
 }
 
 // match descends on the defects of a difference scheme, with a weight that falls from the data towards the model.
 func (x *explorer) match(point []float64, how style) (*likelihood.Fit, error) {
 	w := x.matcher(how.signs)
 	fit := w.Adopt(x.sketch(point, how).As(likelihood.Matched), x.Problem)
-	for k, param := range w.Study.Params {
-		for _, index := range w.Indices(w.Slots.Param[k]) {
-			if value := fit.Point[index]; value < param.Low || value > param.High {
-				fit.Point[index] = min(max(-value, param.Low), param.High)
-			}
-		}
-	}
+	confine(w.Problem, fit.Point)
 	descent := matchedDescent
 	if !how.gains {
 		descent.Hold = x.gains()

@@ -94,31 +94,34 @@ type plan struct {
 	turn int
 	// patient lifts the limits on the steps.
 	patient bool
+	// thorough says that the residuals of the best fit so far do not look like noise.
+	thorough bool
 }
 
 // nextPlan chooses the method of a start. The second of a pair matches. The first does too
 // while the dearer methods have had more than their share of the work.
 func (s *searcher) nextPlan() plan {
-	const dearShare, mostTracks = 3, 3
+	const dearShare = 3
 	p := plan{number: s.starts, method: byMatching}
 	best, judged := s.best()
+	p.thorough = judged.verdict != likeNoise && s.agreed() < s.starts&^1 || judged.verdict == unexplained
 	switch {
 	case s.starts == 0:
 		p.method = byShooting
 	case s.starts == 1:
-	case judged.verdict != unexplained && !judged.doubtful && s.agreed() == s.starts&^1 && !best.chaotic:
+	case judged.verdict != unexplained && !judged.doubtful && !s.wantsTracking(best, judged) && s.agreed() == s.starts&^1 && !best.chaotic:
 		// While every start has agreed, the further ones only look for rivals, by the cheaper method.
 		if s.work[byShooting] < s.work[byMatching] {
 			p.method = byShooting
 		}
 		s.turns[byMatching] = max(s.turns[byMatching], guessedStyles)
 	case s.starts%2 == 1:
-		if s.work[byMatching] > dearShare*s.work[byShooting] && s.starts > 2*leastStarts && s.starts%4 == 1 && judged.verdict == likeNoise {
+		if s.work[byMatching] > dearShare*s.work[byShooting] && s.starts > 2*leastStarts && s.starts%4 == 1 {
 			p.method = byShooting
 		}
 	case s.tooLong && judged.verdict == unexplained && (best == nil || s.starts >= 4*leastStarts):
 		p.method, p.patient, s.tooLong = byShooting, true, false
-	case judged.verdict == structured && best.chaotic && best.tracked < mostTracks:
+	case s.wantsTracking(best, judged):
 		p.method = byTracking
 		best.tracked++
 	case judged.shortfall < 1 && best != nil && best.chaotic:
@@ -129,6 +132,20 @@ func (s *searcher) nextPlan() plan {
 	s.turns[p.method]++
 	s.starts++
 	return p
+}
+
+// wantsTracking reports whether a filter may find a better path for a candidate's parameters.
+func (s *searcher) wantsTracking(c *candidate, judged assessment) bool {
+	const chaoticTracks = 3
+	switch {
+	case judged.verdict == unexplained:
+		return false
+	case judged.verdict == likeNoise:
+		return c.chaotic && c.tracked == 0 && s.agreed() < 2
+	case c.chaotic:
+		return c.tracked < chaoticTracks && (c.tracked == 0 || s.agreed() < confirmingStarts)
+	}
+	return judged.patchy && c.tracked == 0 && len(s.Free)+len(s.Inexact) > 0
 }
 
 // best returns the best candidate, if there is one, and what speaks for it.
@@ -180,32 +197,19 @@ func (x *explorer) run(p plan, guess, leader *likelihood.Fit) (*candidate, error
 	if !p.patient {
 		defer x.ration(p.number)()
 	}
+	c := &candidate{starts: 1}
 	var (
-		fit *likelihood.Fit
-		err error
+		fit      *likelihood.Fit
+		unstable bool
+		err      error
 	)
-	switch {
-	case p.method == byTracking:
-		fit, err = x.track(leader, p.turn)
-	case p.method == byMatching && p.turn < guessedStyles:
-		fit, err = x.match(guess.Point, styles[p.turn])
-	case p.method == byMatching:
-		fit, err = x.match(x.design(p, guess, leader), styles[p.turn%len(styles)])
-	case p.turn == 0 || p.patient:
-		fit, err = x.shoot(guess)
-	default:
-		fit, err = x.shoot(x.sketch(x.design(p, guess, leader), style{signs: p.turn%3 != 0, nudge: true}))
-	}
-	if err == nil && p.method != byShooting {
-		fit, err = x.relax(fit)
+	if p.method == byShooting {
+		fit, err = x.runShooting(p, guess, leader)
+	} else {
+		fit, unstable, err = x.runHomotopy(p, guess, leader, c)
 	}
 	if err != nil {
 		return &candidate{approach: fit}, err
-	}
-	c, unstable := &candidate{starts: 1}, false
-	if p.method != byShooting {
-		unstable = x.Growth(fit, 0, 1) > maxGrowth
-		c.chaotic = unstable && min(x.Growth(fit, 0, 0.5), x.Growth(fit, 0.5, 1)) > chaoticGrowth
 	}
 	switch {
 	case len(x.Inexact) > 0:
@@ -219,4 +223,48 @@ func (x *explorer) run(p plan, guess, leader *likelihood.Fit) (*candidate, error
 		c.approach = fit
 	}
 	return c, err
+}
+
+func (x *explorer) runShooting(p plan, guess, leader *likelihood.Fit) (*likelihood.Fit, error) {
+	start := guess
+	if p.turn > 0 && !p.patient && (p.turn > 1 || !p.grows()) {
+		start = x.sketch(x.design(p, guess, leader), style{signs: p.turn%4 != 0, nudge: true})
+	}
+	if p.grows() {
+		return x.grow(start)
+	}
+	return x.shoot(start)
+}
+
+// grows reports whether a start shoots over a growing window.
+func (p plan) grows() bool {
+	return p.method == byShooting && p.thorough && p.turn%2 == 1 && !p.patient
+}
+
+// runHomotopy relaxes the path of matching or tracking. It marks the candidate if the path is chaotic,
+// and reports whether that is all but a solution, and too unstable for single shooting.
+func (x *explorer) runHomotopy(p plan, guess, leader *likelihood.Fit, c *candidate) (fit *likelihood.Fit, unstable bool, err error) {
+	how := styles[p.turn%len(styles)]
+	switch {
+	case p.method == byTracking:
+		_, flipped := x.strayParams(leader)
+		how.signs = !flipped
+		fit, err = x.track(leader, p.turn, how.signs)
+	case p.turn < guessedStyles:
+		fit, err = x.match(guess.Point, how)
+	default:
+		fit, err = x.match(x.design(p, guess, leader), how)
+	}
+	if err != nil {
+		return nil, false, err
+	}
+	x = x.holdingSigns(how.signs)
+	confine(x.Problem, fit.Point)
+	fit, tight, err := x.relax(fit, leader)
+	if err != nil {
+		return fit, false, err
+	}
+	unstable = x.Growth(fit, 0, 1) > maxGrowth
+	c.chaotic = unstable && min(x.Growth(fit, 0, 0.5), x.Growth(fit, 0.5, 1)) > chaoticGrowth
+	return fit, unstable && tight, nil
 }

@@ -22,6 +22,7 @@ type tracker struct {
 	// jitter is each state's kick after a leg, and noise each column's deviation in rough residuals.
 	jitter, noise []float64
 	particles     int
+	signs         bool
 }
 
 const (
@@ -36,8 +37,8 @@ const (
 )
 
 // track returns a new path for the parameters of a fit.
-func (x *explorer) track(from *likelihood.Fit, turn int) (*likelihood.Fit, error) {
-	t := &tracker{explorer: x, random: rand.New(rand.NewPCG(uint64(turn), 3))}
+func (x *explorer) track(from *likelihood.Fit, turn int, signs bool) (*likelihood.Fit, error) {
+	t := &tracker{explorer: x, signs: signs, random: rand.New(rand.NewPCG(uint64(turn), 3))}
 	t.particles = min(leastParticles*(1+turn), mostParticles)
 	if _, err := x.RoughValue(from); err != nil {
 		return nil, err
@@ -148,6 +149,9 @@ func (t *tracker) seed(x []float64, e, particle int) {
 		if particle%4 > 0 && (particle%4 > 1 || t.random.IntN(2) == 0) {
 			x[i] = other[i]
 		}
+		if t.isPositive(i, t.signs) {
+			x[i] = math.Abs(x[i])
+		}
 	}
 }
 
@@ -158,7 +162,7 @@ func (t *tracker) kick(x []float64) {
 	}
 	for i, jitter := range t.jitter {
 		moved := x[i] + size*jitter*t.random.NormFloat64()
-		if moved > 0 || !t.isPositive(i, true) {
+		if moved > 0 || !t.isPositive(i, t.signs) {
 			x[i] = moved
 		}
 	}

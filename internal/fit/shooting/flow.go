@@ -18,6 +18,8 @@ type Flow struct {
 	Tolerance float64
 	// Budget limits the steps along one path, beyond a few for each leg.
 	Budget int
+	// LastStep is the count of Steps from which every path fails.
+	LastStep int
 	// Sources are the directions of model error for which Linearise finds covariances,
 	// and Pooled says that they share one.
 	Sources [][]float64
@@ -66,7 +68,7 @@ const (
 // NewFlow returns a flow that is not yet bound.
 func NewFlow(s *study.Study) *Flow {
 	f := &Flow{
-		Tolerance: 1e-6, Budget: DefaultBudget, study: s,
+		Tolerance: 1e-6, Budget: DefaultBudget, LastStep: math.MaxInt, study: s,
 		Field: newFunction(s.Field), Means: newFunction(s.Means), Spreads: newFunction(s.Spreads),
 		first: newFunction(s.First), breaks: newFunction(s.Breaks),
 	}
@@ -139,7 +141,7 @@ func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(nod
 	f.integrator.Settings.Tolerance = f.Tolerance
 	first := f.integrator.Steps
 	defer f.account(first, len(p.Grid.Times), how)
-	last := first + f.Budget + stepsPerLeg*len(p.Grid.Times)
+	last := min(first+f.Budget+stepsPerLeg*len(p.Grid.Times), f.LastStep)
 	for leg := 1; leg < len(p.Grid.Times); leg++ {
 		f.integrator.Settings.MaxSteps = max(1, last-f.integrator.Steps)
 		err := ctx.Err()

@@ -46,6 +46,8 @@ type Result struct {
 	Gap float64
 	// Converged is false if the trials ran out.
 	Converged bool
+	// Stalled says that only very short steps succeeded, while a long one still promises much: the function has steps.
+	Stalled bool
 }
 
 const (
@@ -53,6 +55,8 @@ const (
 	firstRadius, maxRadius = 1.0, 3.0
 	// minRadius is where steps drown in the error of an integration.
 	minRadius = 1e-11
+	// An inexact gradient or a bent valley leaves less than stalledGain, or a larger radius than stalledRadius.
+	stalledRadius, stalledGain = 1e-3, 10
 	// A step is poor or good if it achieves these shares of the predicted decrease.
 	poorGain, goodGain = 0.25, 0.7
 )
@@ -133,6 +137,10 @@ func Minimize(ctx context.Context, objective Objective, shape Shape, unknowns []
 			break
 		}
 		region.update(length, gain)
+	}
+	if best.Converged && region.radius < stalledRadius {
+		_, promised := sub.solve(firstRadius)
+		best.Stalled = promised > stalledGain
 	}
 	return best, ctx.Err()
 }

@@ -1,0 +1,56 @@
+package search
+
+const (
+	// A search takes from leastStarts to mostStarts, and wideStarts more for each parameter whose bounds span decades.
+	leastStarts, mostStarts, wideStarts = 4, 40, 12
+	// desperateStarts replaces mostStarts while nothing explains the data.
+	desperateStarts = 96
+	// conclusiveValues is how many residuals must look like noise for one start to suffice.
+	conclusiveValues = 80
+	// confirmingStarts must agree on a fit whose residuals do not look like noise.
+	confirmingStarts = 3
+	// In estimated seconds, a search is cheap up to cheapWork, thorough from thoroughWork, and ends at workLimit.
+	cheapWork, thoroughWork, workLimit = 0.05, 1.2, 6
+)
+
+// done reports whether to stop. Two starts that agree suffice if their residuals look like noise, and otherwise it takes more.
+func (s *searcher) done() bool {
+	wide, work := wideStarts*countWide(s.Problem), s.explorers[0].work()+s.explorers[1].work()
+	switch {
+	case s.starts == 0:
+		return false
+	case s.starts >= desperateStarts+wide, work > workLimit:
+		return true
+	case len(s.candidates) == 0:
+		return !hasSignalParams(s.Problem) && s.starts >= leastStarts
+	case !hasSignalParams(s.Problem) && !s.candidates[0].chaotic:
+		return true
+	}
+	best, judged := s.best()
+	conclusive := judged.verdict == likeNoise && s.Values >= conclusiveValues
+	thorough := min(2*leastStarts+4*len(s.Study.Params), mostStarts/2)
+	switch {
+	case conclusive && !judged.doubtful && !s.wantsTracking(best, judged) && wide == 0 && work > cheapWork && (s.exact() || best.fit != nil):
+		return true // further starts would only look for rivals
+	case s.starts < leastStarts+wide/3, s.starts < leastStarts+wide && s.agreed() < 2*confirmingStarts && wide > 0, judged.verdict == unexplained:
+		return false
+	case s.starts >= mostStarts+wide:
+		return true
+	case !s.exact() && best.fit == nil:
+		return false
+	case s.wantsTracking(best, judged), judged.doubtful && s.starts < thorough && work < thoroughWork:
+		return false
+	case judged.verdict == likeNoise:
+		return s.agreed() >= 2 || conclusive || s.starts >= thorough
+	}
+	return s.confirms(s.agreed(), judged)
+}
+
+// confirms reports whether enough starts agree on a fit whose residuals do not look like noise.
+// If an autoregression does better, the equations may be at fault, but only if they are a good share of all.
+func (s *searcher) confirms(agreed int, judged assessment) bool {
+	if judged.shortfall > worseRatio && 3*agreed < s.starts {
+		return false
+	}
+	return agreed >= min(confirmingStarts, s.starts)
+}
