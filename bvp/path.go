@@ -8,7 +8,7 @@ import (
 	"github.com/assim/assim/internal/fit/problem"
 )
 
-// Solver minimises actions. Packages riccati, collocation and bvp/krylov have one each.
+// Solver minimises actions. Packages riccati, collocation, bvp/krylov and bvp/shooting have one each.
 type Solver interface {
 	// Open checks that the solver can do the action, and returns a path for it.
 	Open(a *Action) (*Path, error)

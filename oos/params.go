@@ -22,7 +22,11 @@ import (
 func (t *tuner) estimateParams(ctx context.Context, joint outcome) (outcome, error) {
 	p := t.plan.problem
 	switch {
-	case p == nil || len(p.Params) == 0 || t.best == nil && t.limited():
+	case p == nil || len(p.Params) == 0 || t.best == nil && t.limited() || t.plan.marginal && t.white:
+		return joint, nil
+	case t.plan.marginal:
+		joint.warnings = append(joint.warnings, Warning{WarnBiased, "the parameters come from a likelihood that takes the noise " +
+			"to be white, so they may be off by more than their standard errors; use Assimilate, with ar1 noise"})
 		return joint, nil
 	case t.plan.openHeld == nil:
 		return t.biased(joint, "this solver has no likelihood", "use riccati.Solver"), nil

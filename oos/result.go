@@ -57,7 +57,7 @@ type Result struct {
 	// Warnings lists reasons to doubt the result.
 	Warnings []Warning
 
-	// Solver is "riccati", "collocation" or "krylov" for a variational fit, and
+	// Solver is "riccati", "collocation", "krylov" or "shooting" for a variational fit, and
 	// otherwise "nudging" or "func". Method is how the sensitivity was found.
 	Solver string
 	Method Method

@@ -44,6 +44,8 @@ type plan struct {
 	run, workers int
 	// refit is nil unless the solver gives bands in empty rows.
 	refit func(ctx context.Context, obs, guess *series.Series, from *bvp.Fit) (*bvp.Fit, error)
+	// marginal says that the parameters of the fits come from the marginal likelihood.
+	marginal bool
 	// openHeld is nil unless the solver has a likelihood.
 	openHeld func(*problem.Problem) (*path.Path, error)
 	open     func(*sensitivity.Estimator) (runner, error)

@@ -7,12 +7,14 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/bvp/krylov"
+	"github.com/assim/assim/bvp/shooting"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/stiff"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/riccati"
@@ -27,9 +29,9 @@ type Variational struct {
 	Observer model.Observer
 	// Settings holds R, Q, a background, parameters to estimate and groups.
 	Settings *bvp.ActionSettings
-	// Solver is a riccati.Solver, collocation.Solver or krylov.Solver. Nil picks
-	// riccati, or krylov for a large state unless leverages or the exact sensitivity
-	// are asked for. [Result.Solver] says which.
+	// Solver is that of package riccati, collocation, bvp/krylov or bvp/shooting. Nil picks
+	// riccati, or shooting for a stiff model, or krylov for a large state unless leverages
+	// or the exact sensitivity are asked for. [Result.Solver] says which.
 	Solver bvp.Solver
 }
 
@@ -54,7 +56,7 @@ func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
 	traits := opaque.Open(path).Traits()
 	const reachAbove = 20 // further above the pivot, the fit interpolates
 	p := &plan{
-		solver: traits.Name, model: v.Model, observe: given.Observer.Eval, problem: given,
+		solver: traits.Name, model: v.Model, observe: given.Observer.Eval, problem: given, marginal: traits.Marginal,
 		start: given.Pivot - start.BelowPivot, stride: 2, bounds: [2]float64{given.LowestLogit(), given.Pivot + reachAbove},
 		// A solver keeps two cores busy by itself.
 		run: 8, workers: max(1, par.Workers()/2),
@@ -103,10 +105,13 @@ func variationalFit(fit *bvp.Fit) *fitted {
 }
 
 // chooseSolver keeps to the direct solver, which gives more, until a fit would take it
-// a few seconds and the matrix-free one is clearly faster.
+// a few seconds and the matrix-free one is clearly faster, or the model is too stiff for it.
 func chooseSolver(p *problem.Problem, exact bool) bvp.Solver {
 	const smallState, smallWork = 128, 4e9
 	dim := float64(p.Dim)
+	if dim <= smallState/2 && stiff.Needed(p) {
+		return shooting.Solver{}
+	}
 	if exact || dim <= smallState || dim*dim*dim*float64(len(p.Times)) <= smallWork {
 		return riccati.Solver{}
 	}

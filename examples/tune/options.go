@@ -57,7 +57,7 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 	f.Float64Var(&o.phi, "noise-ar1", 0, "correlation of the noise between neighbouring samples")
 	f.StringVar(&o.criterion, "criterion", "", "cp, gcv or loo (default: cp when the variance is known, else gcv)")
 	f.StringVar(&o.scheme, "scheme", "variational", "variational or nudging")
-	f.StringVar(&o.solver, "solver", "auto", "auto, riccati, collocation or krylov")
+	f.StringVar(&o.solver, "solver", "auto", "auto, riccati, collocation, krylov or shooting")
 	f.StringVar(&o.sensitivity, "sensitivity", "", "exact, first-order or probe (default: exact, if the solver has it)")
 	f.Float64Var(&o.logit, "logit", 0, "one fit at this weight instead of a search")
 	f.Func("bounds", "the least and the greatest logit to try, as a `list`", numbers(&o.bounds))

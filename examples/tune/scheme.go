@@ -10,6 +10,7 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/bvp/krylov"
+	"github.com/assim/assim/bvp/shooting"
 	"github.com/assim/assim/collocation"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/oos"
@@ -41,9 +42,10 @@ func (j *job) setVariational(o *options) error {
 		"auto": nil, "riccati": direct,
 		"collocation": collocation.Solver{MaxBytes: o.maxBytes, MaxNodes: o.maxNodes},
 		"krylov":      krylov.Solver{MaxBytes: o.maxBytes, MaxNodes: o.maxNodes},
+		"shooting":    shooting.Solver{MaxBytes: o.maxBytes, MaxNodes: o.maxNodes},
 	}[o.solver]
 	if !ok {
-		return fmt.Errorf("there is no solver %q; -solver is auto, riccati, collocation or krylov", o.solver)
+		return fmt.Errorf("there is no solver %q; -solver is auto, riccati, collocation, krylov or shooting", o.solver)
 	}
 	if solver == nil && direct != (riccati.Solver{}) {
 		return errors.New("-max-bytes and -max-nodes belong to one solver; name it with -solver")

@@ -45,9 +45,6 @@ type Path struct {
 
 // New returns a path that has solved nothing yet.
 func New(p *problem.Problem, newDefect func(*action.Discrete) action.Defect, method newton.Method, s Settings) (*Path, error) {
-	if p == nil {
-		return nil, fault.Input("the action is nil or empty; make one with bvp.NewAction")
-	}
 	s, err := s.Resolve(p)
 	if err == nil {
 		err = s.admit(method, p, nil, len(p.Times))

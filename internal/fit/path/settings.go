@@ -21,6 +21,9 @@ type Settings struct {
 
 // Resolve checks the settings, fills in the zeros, and applies the problem's own limits.
 func (s Settings) Resolve(p *problem.Problem) (Settings, error) {
+	if p == nil {
+		return s, fault.Input("the action is nil or empty; make one with bvp.NewAction")
+	}
 	if !(s.Tolerance >= 0 && s.Tolerance < 1) || !(s.MeshTolerance >= 0 && s.MeshTolerance < 1) {
 		return s, fault.Input("Tolerance is %g and MeshTolerance is %g, but each must be at least 0 and below 1",
 			s.Tolerance, s.MeshTolerance)
@@ -39,22 +42,26 @@ func (s Settings) Resolve(p *problem.Problem) (Settings, error) {
 	return s, nil
 }
 
-// admit refuses a mesh before anything is allocated for it. Plans may be nil.
-func (s Settings) admit(method newton.Method, p *problem.Problem, plans *problem.Plans, nodes int) error {
+// Admit refuses a mesh before anything is allocated for it. The advice is for one that takes too many bytes.
+func (s Settings) Admit(nodes, dim int, bytes float64, advice string) error {
 	if nodes > s.MaxNodes {
 		return fault.New(fault.ErrLimit, "the mesh needs %d nodes, but MaxNodes is %d; "+
 			"raise it or MeshTolerance, or split the series at its longest gaps", nodes, s.MaxNodes)
 	}
+	if bytes > float64(s.MaxBytes) {
+		return fault.New(fault.ErrLimit, "%d nodes of %d components need about %.3g bytes, but MaxBytes is %d; %s",
+			nodes, dim, bytes, s.MaxBytes, advice)
+	}
+	return nil
+}
+
+// admit is Admit for Newton's method. Plans may be nil.
+func (s Settings) admit(method newton.Method, p *problem.Problem, plans *problem.Plans, nodes int) error {
 	// Two points, a step, the remembered solutions and a fit.
 	const vectors = 2*5 + 1 + remembered + 2
-	bytes := method.Bytes(p, plans, nodes) + 8*vectors*float64(nodes)*float64(p.Dim)
-	if bytes <= float64(s.MaxBytes) {
-		return nil
-	}
 	advice := "raise it, or use krylov.Solver"
 	if method.Traits().MatrixFree {
 		advice = "raise it, or split the series"
 	}
-	return fault.New(fault.ErrLimit, "%d nodes of %d components need about %.3g bytes, but MaxBytes is %d; %s",
-		nodes, p.Dim, bytes, s.MaxBytes, advice)
+	return s.Admit(nodes, p.Dim, method.Bytes(p, plans, nodes)+8*vectors*float64(nodes)*float64(p.Dim), advice)
 }

@@ -32,6 +32,8 @@ type Traits struct {
 	Bands bool
 	// Likelihood says that it can hold parameters, and that package laplace can take its determinants.
 	Likelihood bool
+	// Marginal says that the parameters of each fit maximise the marginal likelihood already.
+	Marginal bool
 }
 
 // Curve is a trajectory in continuous time.

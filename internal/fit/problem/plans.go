@@ -148,20 +148,39 @@ func (p *Problem) paramSizes(times, states, params []float64) []float64 {
 	return sizes
 }
 
-// fastestRate estimates the spectral radius of the Jacobian by power iteration, in the mean
-// along the guess. Unlike a norm, it does not depend on the units of the components.
-func fastestRate(p *Problem, plans *Plans) float64 {
-	const settle, count = 8, 12 // powers dropped and averaged; a complex pair makes single ones swing
+// fastestRate is the spectral radius of the Jacobian, in the mean along the guess.
+func fastestRate(p *Problem, plans *Plans) (rate float64) {
 	times, states := thin(p.Times, p.Guess, p.Dim, 16)
-	field, sum := plans.Field.NewEvaluator(), 0.0
+	p.Exclusive(func() { rate = p.spectralRadius(plans.Field.NewEvaluator().Tangent, plans.scale, times, states) })
+	return rate
+}
+
+// FastestRateAt is that mean over the given points, from differences of the field alone. The caller must be Exclusive.
+func (p *Problem) FastestRateAt(times, states []float64) float64 {
+	const relativeStep = 1e-7
+	field, scale := p.FieldAt(p.Unknowns()).Eval, TypicalSizes(p.Guess, p.Dim)
+	here, moved := make([]float64, p.Dim), make([]float64, p.Dim)
+	tangent := func(dst []float64, t float64, x, v []float64) {
+		step := relativeStep / floats.Norm(floats.DivTo(moved, v[:p.Dim], scale), math.Inf(1))
+		field(here, t, x)
+		field(dst, t, floats.AddScaledTo(moved, x, step, v[:p.Dim]))
+		floats.Scale(1/step, floats.SubTo(dst, dst, here))
+	}
+	return p.spectralRadius(tangent, scale, times, states)
+}
+
+// spectralRadius takes the mean over points by power iteration. Unlike a norm, it does not depend on the units of the components.
+func (p *Problem) spectralRadius(tangent func(dst []float64, t float64, x, v []float64), scale, times, states []float64) float64 {
+	const settle, count = 8, 12 // powers dropped and averaged; a complex pair makes single ones swing
+	sum := 0.0
 	v, next := make([]float64, p.Dim+len(p.Params)), make([]float64, p.Dim)
 	for k, t := range times {
-		for i, size := range plans.scale {
+		for i, size := range scale {
 			v[i] = size * math.Cos(float64(i*i+k))
 		}
 		growth := 0.0
 		for power := 0; power < settle+count && valid.Finite(growth); power++ {
-			p.Exclusive(func() { field.Tangent(next, t, row(states, k, p.Dim), v) })
+			tangent(next, t, row(states, k, p.Dim), v)
 			norm := floats.Norm(next, 2)
 			if power >= settle || norm == 0 {
 				growth += math.Log(norm)
