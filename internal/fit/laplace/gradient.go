@@ -142,13 +142,25 @@ func (l *likelihood) differentiate(ctx context.Context, at *solution, near *metr
 			return err
 		}
 		slope, curvature := (values[1]-values[0])/(2*step), (values[0]-2*at.value+values[1])/(step*step)
-		// Where the likelihood levels off, as the model becomes perfect, steps should be a few units.
-		const longestStep, flat = 2, 1e-3
-		m.lower.Set(j, j, math.Sqrt(max(curvature, math.Abs(slope)/longestStep, flat)))
+		m.lower.Set(j, j, math.Sqrt(weightCurvature(slope, curvature)))
 		slopes[j] = slope / m.lower.At(j, j)
 	}
 	at.metric, at.gradient = m, times(m.lower, slopes)
 	return nil
+}
+
+// weightCurvature returns the curvature for a step in a weight. As an equation becomes exact, -log p
+// levels off exponentially, so that Newton's method would creep by one unit a step.
+func weightCurvature(slope, curvature float64) float64 {
+	const (
+		exponential = 1.3 // the ratio of curvature to slope is then 1, and near a minimum at least 2
+		longestStep = 3
+		flat        = 1e-3
+	)
+	if curvature < exponential*math.Abs(slope) {
+		curvature = math.Abs(slope) / longestStep
+	}
+	return max(curvature, flat)
 }
 
 // followWeight sets tangent j, for a weight, from the change of the gradient that this weight makes.

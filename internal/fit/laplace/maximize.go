@@ -41,7 +41,12 @@ func (o *objective) Accept(model *trust.Quadratic) error {
 			return err
 		}
 	}
-	if now != before {
+	// Over a long move of a weight, the change of the gradient is mostly that of the metric.
+	const shortMove = 0.75
+	params := len(o.Params)
+	if floats.Distance(now.point[params:], before.point[params:], math.Inf(1)) > shortMove {
+		o.forget()
+	} else if now != before {
 		move := floats.SubTo(make([]float64, len(now.point)), now.point, before.point)
 		change := floats.SubTo(make([]float64, len(now.point)), now.gradient, before.gradient)
 		o.learn(times(now.metric.lower.T(), move), now.metric.slopes(change))
@@ -58,6 +63,14 @@ func (o *objective) Checkpoint() (restore func()) {
 	return func() {
 		o.best = best
 		copy(o.curvature.RawSymmetric().Data, curvature)
+	}
+}
+
+// forget goes back to the metric alone.
+func (o *objective) forget() {
+	o.curvature.Zero()
+	for i := range o.curvature.SymmetricDim() {
+		o.curvature.SetSym(i, i, 1)
 	}
 }
 
@@ -100,9 +113,7 @@ func (l *likelihood) unknowns(s Settings) []trust.Unknown {
 func (l *likelihood) maximize(ctx context.Context, from *solution, s Settings) (best *solution, converged bool, err error) {
 	size := len(from.point)
 	o := &objective{likelihood: l, ctx: ctx, best: from, tried: from, curvature: mat.NewSymDense(size, nil)}
-	for i := range size {
-		o.curvature.SetSym(i, i, 1)
-	}
+	o.forget()
 	// The tolerance is a fortieth of a standard error, and the noise a fifth.
 	limits := trust.Settings{Tolerance: 3e-4, Noise: 0.02, Misfit: float64(l.Count), MaxTrials: 60 + 5*size}
 	result, err := trust.Minimize(ctx, o, trust.Shape{Shared: size, Blocks: 1}, l.unknowns(s), from.point, limits)

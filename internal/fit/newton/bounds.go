@@ -2,6 +2,7 @@ package newton
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -9,88 +10,103 @@ import (
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
-// room returns how far a step may lower each positive parameter, or -1 for any other. A model is often
-// degenerate at zero, so a parameter gets there only from nearby, and else falls by at most a factor.
-func (w *Workspace) room() []float64 {
-	const nearby, fall = 0.02, 0.9 // of the start and of the value, so two steps lead from one to the other
-	room := slices.Clone(w.ParamsOf(w.Now.Unknowns))
-	for i, param := range w.Params {
-		switch {
-		case !param.Positive || w.Held != nil:
-			room[i] = -1
-		case room[i] > nearby*param.Start:
-			room[i] *= fall
+// limits returns the least and the most that a step may take from each parameter. A positive one changes by at
+// most a factor, which keeps the first steps from a poor guess in reason. It goes to zero, where a
+// model is often degenerate, only from nearby.
+func (w *Workspace) limits() (least, most []float64) {
+	const factor, nearby = 4, 0.02 // so three steps lead from the start to nearby
+	for i, value := range w.ParamsOf(w.Now.Unknowns) {
+		low, high := math.Inf(-1), math.Inf(1)
+		if start := w.Params[i].Start; w.Params[i].Positive {
+			low, high = 0, factor*max(value, start)
+			if value > nearby*start {
+				low = value / factor
+			}
 		}
+		least, most = append(least, value-high), append(most, value-low)
 	}
-	return room
+	return least, most
 }
 
-// bound turns w.Delta into the least of the quadratic model within the bounds, by an active set method.
-// Each bound that it meets costs one more solve, for the response to its Lagrange multiplier.
+// constraint holds one entry of the step at a limit.
+type constraint struct {
+	param int
+	// sign is 1 at the most, and -1 at the least.
+	sign, limit float64
+	// response is the Hessian's inverse times the parameter's unit vector, and force its Lagrange multiplier.
+	response []float64
+	force    float64
+}
+
+// bound turns w.Delta into the least of the quadratic model within the limits, by an active set method.
+// Each limit that it meets costs one more solve.
 func (w *Workspace) bound(ctx context.Context, accuracy float64) error {
-	room, falls := w.room(), w.ParamsOf(w.Delta)
-	free, responses := slices.Clone(falls), make([][]float64, len(room))
-	var active []int
-	var multipliers mat.VecDense
-	// The method can cycle, though seldom. What is then left over is cut off.
-	for range 3 * len(room) {
-		worst := -1
-		for i, most := range room {
-			if most >= 0 && falls[i] > most && !slices.Contains(active, i) {
-				worst = i
-			}
-		}
-		loose := slices.IndexFunc(multipliers.RawVector().Data, func(m float64) bool { return m < 0 })
-		switch {
-		case loose >= 0:
+	if w.Held != nil {
+		return nil
+	}
+	least, most := w.limits()
+	free := w.ParamsOf(w.Delta)
+	step := slices.Clone(free)
+	var active []constraint
+	// The method can cycle, though seldom. What then lies below zero is cut off.
+	for range 3 * len(step) {
+		loose := slices.IndexFunc(active, func(c constraint) bool { return c.sign*c.force < 0 })
+		if loose >= 0 {
 			active = slices.Delete(active, loose, loose+1)
-		case worst >= 0:
-			active = append(active, worst)
-		default:
-			w.retreat(active, multipliers.RawVector().Data, responses, free, room)
-			return nil
-		}
-		if worst >= 0 && responses[worst] == nil {
-			responses[worst] = make([]float64, len(w.Delta))
-			w.ParamsOf(responses[worst])[worst] = 1
-			if err := w.Engine.Solve(ctx, responses[worst], accuracy); err != nil {
+		} else {
+			c, violated := firstViolation(step, least, most)
+			if !violated {
+				break
+			}
+			c.response = make([]float64, len(w.Delta))
+			w.ParamsOf(c.response)[c.param] = 1
+			if err := w.Engine.Solve(ctx, c.response, accuracy); err != nil {
 				return err
 			}
+			active = append(active, c)
 		}
-		multipliers = w.multipliers(active, responses, free, room)
-		copy(falls, free)
-		for a, i := range active {
-			dense.Axpy(-multipliers.AtVec(a), w.ParamsOf(responses[i]), falls)
+		w.setForces(active, free)
+		copy(step, free)
+		for _, c := range active {
+			dense.Axpy(-c.force, w.ParamsOf(c.response), step)
+		}
+		for _, c := range active {
+			step[c.param] = c.limit // exactly, so that zero is reached
 		}
 	}
-	w.retreat(active, multipliers.RawVector().Data, responses, free, room)
+	for _, c := range active {
+		dense.Axpy(-c.force, c.response, w.Delta)
+	}
+	copy(free, step)
 	return nil
 }
 
-// multipliers returns the forces that hold the active parameters at the end of their room.
-func (w *Workspace) multipliers(active []int, responses [][]float64, free, room []float64) (forces mat.VecDense) {
-	if len(active) == 0 {
-		return forces
-	}
-	coupling, excess := mat.NewDense(len(active), len(active), nil), mat.NewVecDense(len(active), nil)
-	for a, i := range active {
-		excess.SetVec(a, free[i]-room[i])
-		for b, j := range active {
-			coupling.Set(a, b, w.ParamsOf(responses[j])[i])
+func firstViolation(step, least, most []float64) (c constraint, violated bool) {
+	for i, v := range step {
+		switch {
+		case v > most[i]:
+			return constraint{param: i, sign: 1, limit: most[i]}, true
+		case v < least[i]:
+			return constraint{param: i, sign: -1, limit: least[i]}, true
 		}
 	}
-	_ = forces.SolveVec(coupling, excess) // a block of a positive definite inverse; the error only remarks on its scaling
-	return forces
+	return c, false
 }
 
-// retreat takes the responses to the multipliers from the free step.
-func (w *Workspace) retreat(active []int, multipliers []float64, responses [][]float64, free, room []float64) {
-	falls := w.ParamsOf(w.Delta)
-	copy(falls, free)
-	for a, i := range active {
-		dense.Axpy(-multipliers[a], responses[i], w.Delta)
+// setForces finds the multipliers that take the free step to the active limits.
+func (w *Workspace) setForces(active []constraint, free []float64) {
+	if len(active) == 0 {
+		return
 	}
-	for _, i := range active {
-		falls[i] = room[i]
+	coupling, forces := mat.NewDense(len(active), len(active), nil), mat.NewVecDense(len(active), nil)
+	for a, c := range active {
+		forces.SetVec(a, free[c.param]-c.limit)
+		for b, other := range active {
+			coupling.Set(a, b, w.ParamsOf(other.response)[c.param])
+		}
+	}
+	_ = forces.SolveVec(coupling, forces) // a block of a positive definite inverse; the error only remarks on its scaling
+	for a := range active {
+		active[a].force = forces.AtVec(a)
 	}
 }
