@@ -105,7 +105,7 @@ func (p *Plan) adoptParams(s Settings) error {
 // SetParams moves the plan and its evaluators to other values of the unknown
 // parameters. Nothing else may use them meanwhile.
 func (p *Plan) SetParams(values []float64) {
-	if p.inputs > p.f.In {
+	if p.inputs > p.f.In && !slices.Equal(values, p.current.params) {
 		p.current = p.current.family.at(values)
 		p.layout.bind(p.current)
 	}

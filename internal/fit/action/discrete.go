@@ -56,6 +56,9 @@ type Discrete struct {
 	ModelWeight *weight.Matrix
 	Tracking    *Tracking
 	Defect      Defect
+	// Open lists the components that nothing observes. The action ties the first value of each to the
+	// guess. That costs nothing at the minimum, and changes nothing for the others.
+	Open []int
 
 	costs [][2]float64 // of each chunk: model, data
 }
@@ -98,6 +101,7 @@ func NewDiscrete(p *problem.Problem, plans *problem.Plans, mesh *problem.Mesh, n
 	// the work of one node.
 	size := dense.Lanes * min(max(128/p.Dim, 2), 32)
 	d := &Discrete{Problem: p, Plans: plans, Mesh: mesh, Chunks: cutChunks(mesh, size), ChunkSize: size}
+	d.Open = problem.Unobserved(p, plans)
 	d.costs = make([][2]float64, len(d.Chunks))
 	// Waking a second core costs about as much as this many unknowns.
 	const worthSharing = 2000
@@ -198,19 +202,31 @@ func (d *Discrete) Evaluate(ctx context.Context, at *Point) error {
 		offset := d.backgroundOffset(at)
 		at.Value += d.DataWeight / 2 * d.Background.Form(offset, offset)
 	}
+	for _, i := range d.Open {
+		offset := at.Unknowns[i] - d.Guess[i]
+		at.Value += d.Anchor(i) / 2 * offset * offset
+	}
 	return err
+}
+
+// Anchor is the weight that ties an open component to the guess, as an interval ties it to the next node.
+func (d *Discrete) Anchor(component int) float64 {
+	return d.ModelWeight.Diagonal[component] / d.Mesh.Steps[0]
 }
 
 func (d *Discrete) backgroundOffset(at *Point) []float64 {
 	return floats.SubTo(make([]float64, d.Dim), at.Unknowns[:d.Dim], d.BackgroundMean)
 }
 
-// AddBackgroundGradient adds the background term's part of the gradient.
+// AddBackgroundGradient adds the part of the gradient that the background and the anchors give.
 func (d *Discrete) AddBackgroundGradient(gradient []float64, at *Point) {
 	if d.Background != nil {
 		pull := make([]float64, d.Dim)
 		d.Background.Apply(pull, d.backgroundOffset(at))
 		dense.Axpy(d.DataWeight, pull, gradient[:d.Dim])
+	}
+	for _, i := range d.Open {
+		gradient[i] += d.Anchor(i) * (at.Unknowns[i] - d.Guess[i])
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/assim/assim/internal/base/pages"
-	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/tridiag"
 )
@@ -18,9 +17,6 @@ type System struct {
 	Border [][]float64
 	// DiagonalSlots gives the place of each entry (i, i) in a diagonal block.
 	DiagonalSlots []int
-	// Open lists the components that nothing observes. The matrix ties each to its first value, which
-	// changes nothing for the others.
-	Open []int
 	// Volumes, if the caller makes it, receives Σ log|det ∂(hu)/∂x1| over the intervals of each chunk.
 	Volumes []float64
 
@@ -42,7 +38,7 @@ type Assembler interface {
 // NewSystem allocates the system for a mesh.
 func NewSystem(d *Discrete) *System {
 	nodes := len(d.Mesh.Times)
-	s := &System{d: d, Gradient: pages.Floats(d.Size()), data: newDataHessian(d), Open: problem.Unobserved(d.Problem, d.Plans)}
+	s := &System{d: d, Gradient: pages.Floats(d.Size()), data: newDataHessian(d)}
 	s.Matrix.Blocks, s.Matrix.Dim = nodes, d.Dim
 	s.model = d.Defect.NewAssembler(s, s.data.entries())
 	diagonal, link := len(s.Matrix.DiagonalPattern), len(s.Matrix.LinkPattern)
@@ -75,8 +71,8 @@ func (s *System) Assemble(ctx context.Context, at *Point, share float64) error {
 	s.model.Join()
 	d.AddBackgroundGradient(s.Gradient, at)
 	s.data.addBackground(s.Matrix.Diagonal, s.DiagonalSlots)
-	for _, i := range s.Open {
-		s.Matrix.Diagonal[s.DiagonalSlots[i]] += d.ModelWeight.Diagonal[i] / d.Mesh.Steps[0]
+	for _, i := range d.Open {
+		s.Matrix.Diagonal[s.DiagonalSlots[i]] += d.Anchor(i)
 	}
 	return nil
 }

@@ -26,7 +26,6 @@ func (e *engine) Influence(ctx context.Context) (*problem.Influence, error) {
 	if d.Select == nil || d.Tracking.Curvature.Coupled() {
 		result.Leverages, result.Outputs = pages.Floats(len(d.Values)), pages.Floats(len(d.Values))
 	}
-	result.Open = e.system.Open
 	if d.Held != nil {
 		e.borderHeld()
 	}
@@ -107,6 +106,9 @@ func (r *blockReader) read(node, k int, block dense.Matrix) {
 	diagonal := r.system.Matrix.Diagonal[node*len(r.system.Matrix.DiagonalPattern):]
 	for i, slot := range r.system.DiagonalSlots {
 		if product := diagonal[slot] * block.Data[i*block.Stride+i]; !(product <= r.condition) {
+			if slices.Contains(r.d.Open, i) {
+				continue // its band is infinite anyway
+			}
 			r.condition, r.unknown = min(product, math.MaxFloat64), node*dim+i
 			if math.IsNaN(product) {
 				r.condition = math.Inf(1)

@@ -78,7 +78,7 @@ func (l *likelihood) freedom() float64 {
 	if l.Background != nil {
 		return float64(l.Count)
 	}
-	return float64(l.Count - l.Dim + len(l.system.Open))
+	return float64(l.Count - l.Dim + len(l.Open))
 }
 
 // intensity returns s for a least action at the present weights.
@@ -121,6 +121,9 @@ func (l *likelihood) volume(ctx context.Context, at *action.Point) (float64, err
 	}
 	if l.Background != nil {
 		volume -= float64(l.Dim) / 2 * math.Log(l.DataWeight)
+	}
+	for _, i := range l.Open {
+		volume -= math.Log(l.Anchor(i)) / 2
 	}
 	if !valid.Finite(volume + at.Value) {
 		return 0, errNotFinite

@@ -141,6 +141,9 @@ func (e *engine) takeGradient(ctx context.Context, at *action.Point) error {
 		dense.Axpy(1, row(e.multiplierSeams, index, dim), row(multipliers, c.End, dim))
 	}
 	clear(e.diagonal[e.states():])
+	for _, i := range e.d.Open {
+		e.diagonal[i] += e.d.Anchor(i)
+	}
 	e.d.AddBackgroundGradient(e.gradient, at)
 	return nil
 }

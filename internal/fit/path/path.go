@@ -114,9 +114,6 @@ func (p *Path) finish(ctx context.Context) (_ *problem.Fit, err error) {
 	p.remember(r.unknowns)
 	fit := p.newFit(r.unknowns)
 	fit.Response, fit.Escaped, fit.Doubt = r, p.escaped, p.inherited
-	if r.influence != nil {
-		fit.Open = r.influence.Open
-	}
 	if p.starts != nil {
 		fit.Doubt = p.starts.Doubt
 	}
@@ -135,7 +132,7 @@ func (p *Path) newFit(unknowns []float64) *problem.Fit {
 		outputs = par.Clone(w.Now.Fitted)
 	}
 	return &problem.Fit{
-		Problem: p.problem, Weights: w.Weights, States: states, Outputs: outputs,
+		Problem: p.problem, Open: w.Open, Weights: w.Weights, States: states, Outputs: outputs,
 		Params: slices.Clone(w.ParamsOf(unknowns)), Curve: w.Defect.Curve(unknowns), Iterations: w.Iterations,
 		ModelError: 2 * w.Now.ModelCost / (w.Times[len(w.Times)-1] - w.Times[0]) / float64(w.Dim),
 	}

@@ -91,8 +91,6 @@ type Influence struct {
 	// times. Times the intensity of the model noise they are variances. States is
 	// nil if the solver does not give them.
 	States, Outputs, Params []float64
-	// Open is that of [Fit]. The diagonal is relative to the first value there.
-	Open []int
 }
 
 // OutputDiagonal returns a copy of Outputs, or what stands for it.

@@ -31,14 +31,18 @@ func (p *Problem) Hold(e *Estimate) *Problem {
 // difference at a bound do. The model never sees such values: it is continued by reflection through
 // the bound, which keeps its slope.
 func (p *Problem) FieldAt(values []float64) deriv.Func {
-	bounded, mirrored := slices.Clone(values), slices.Clone(values)
+	bounded, mirrored := values, []float64(nil)
 	for i, param := range p.Params {
-		if param.Positive {
-			bounded[i], mirrored[i] = max(values[i], 0), math.Abs(values[i])
+		if !param.Positive || !(values[i] < 0) {
+			continue
 		}
+		if mirrored == nil {
+			bounded, mirrored = slices.Clone(values), slices.Clone(values)
+		}
+		bounded[i], mirrored[i] = 0, -values[i]
 	}
 	_, field := p.Model(bounded)
-	if slices.Equal(bounded, mirrored) {
+	if mirrored == nil {
 		return field
 	}
 	_, mirror := p.Model(mirrored)

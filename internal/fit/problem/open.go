@@ -4,9 +4,9 @@ import "math"
 
 // Unobserved lists the components that no observed value depends on, directly or through
 // the equations. Their level is open, unless there is a background. It lists none
-// unless the problem allows them.
+// unless the problem allows them, and the plans have patterns.
 func Unobserved(p *Problem, plans *Plans) []int {
-	if !p.AllowOpen || p.Background != nil {
+	if !p.AllowOpen || p.Background != nil || plans.productsOnly && plans.Field.HasProducts() {
 		return nil
 	}
 	var waiting []int

@@ -16,12 +16,14 @@ type Plans struct {
 	// Sensor is nil when the observer only selects components.
 	Sensor *deriv.Plan
 	scale  []float64
+	// productsOnly says that the field has no patterns if it has products.
+	productsOnly bool
 }
 
 // NewPlans prepares derivatives for use near the given states, one for each time,
 // and parameter unknowns. It checks those that the user wrote.
 func NewPlans(p *Problem, times, states, params []float64, productsOnly bool) (plans *Plans, err error) {
-	plans = &Plans{scale: TypicalSizes(states, p.Dim)}
+	plans = &Plans{scale: TypicalSizes(states, p.Dim), productsOnly: productsOnly}
 	times, states = thin(times, states, p.Dim, 8)
 	p.Exclusive(func() {
 		settings := deriv.Settings{Times: times, States: states, Scale: plans.scale, ProductsOnly: productsOnly}

@@ -76,6 +76,9 @@ func compare(t *testing.T, f *Factor, m *Matrix, tolerance float64) {
 	right := randomVector(newRandom(), m.Blocks*d)
 	must(t, cholesky.SolveVecTo(&want, mat.NewVecDense(len(right), right)))
 	use := func() {
+		if got, want := f.LogDet(), cholesky.LogDet(); !(math.Abs(got-want) <= tolerance*max(1, math.Abs(want))) {
+			t.Fatalf("the log-determinant is %.15g, want %.15g", got, want)
+		}
 		for k, block := range inverseBlocks(t, f) {
 			near(t, fmt.Sprint("block ", k), block, part(k, k), tolerance)
 			near(t, "the transpose", block.T(), block, 0)
