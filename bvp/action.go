@@ -33,10 +33,11 @@ type ActionSettings struct {
 	// Background adds what is known of the first state. The default is nothing.
 	Background *Background
 	// Estimate names the parameters of a [model.Parametric] that are found with the
-	// trajectory. The model's values are their first guess.
+	// trajectory. The model's values are their first guess. A solver minimises the action
+	// over them, which takes rates too low under model error; oos.Tune corrects that.
 	Estimate []string
-	// Positive names those of Estimate that must not go below zero. Each
-	// must start above it.
+	// Positive names those of Estimate that are bounded below by zero. Each must start
+	// above it, and may end on it. The model is never given a negative value for them.
 	Positive []string
 	// Groups lists parts of Q and R that have a weight of their own; see [Weights].
 	Groups []Group

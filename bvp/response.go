@@ -106,7 +106,8 @@ type Uncertainty struct {
 // Uncertainty returns the posterior spread in the Gaussian approximation at the fit.
 // It takes the noise to be white with covariance noiseVariance·R⁻¹, and the model
 // error to be white with intensity βΔt·noiseVariance·Q⁻¹, for which the fit's weight
-// is the best.
+// is the best. The parameters of a fit from oos.Tune keep the standard errors of their
+// likelihood, whatever the variance. A bound does not narrow a standard error.
 func (f *Fit) Uncertainty(ctx context.Context, noiseVariance float64) (*Uncertainty, error) {
 	if !(noiseVariance >= 0) || valid.NotFinite(noiseVariance) {
 		return nil, fault.Input("the noise variance is %g, but must be finite and not negative", noiseVariance)

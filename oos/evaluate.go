@@ -18,6 +18,9 @@ func Evaluate(ctx context.Context, scheme Scheme, obs *series.Series, criterion 
 
 // Sweep fits and scores the observations at each of the logits, which may come in
 // any order. Weights that fail are listed in the result; it is an error only if all do.
+//
+// Estimated parameters minimise the action at each weight, which biases them under model
+// error. [Tune] takes them from their likelihood.
 func Sweep(ctx context.Context, scheme Scheme, obs *series.Series, criterion Criterion, logits []float64, settings *Settings) (*Result, error) {
 	if len(logits) == 0 || slices.ContainsFunc(logits, valid.NotFinite) {
 		return nil, fault.Input("the logits are %v, but must be one or more finite numbers", logits)
@@ -49,5 +52,6 @@ func Sweep(ctx context.Context, scheme Scheme, obs *series.Series, criterion Cri
 		end.below = !slices.ContainsFunc(s.curve, func(p Point) bool { return p.Logit < s.best.Logit })
 		end.above = !slices.ContainsFunc(s.curve, func(p Point) bool { return p.Logit > s.best.Logit })
 	}
+	end = s.biased(end, "the weights are given", "use Tune")
 	return s.finish(ctx, end, err)
 }

@@ -106,13 +106,13 @@ func (v Variational) openHeld(held *problem.Problem) (*path.Path, error) {
 
 // biased adds the warning that the parameters are a joint minimum, unless that does no harm: the
 // model is as good as perfect, or they only add a forcing to it.
-func (t *tuner) biased(end outcome, cause, advice string) outcome {
-	if t.best == nil || t.nearlyPerfect() {
+func (s *trials) biased(end outcome, cause, advice string) outcome {
+	if s.best == nil || s.plan.problem == nil || s.plan.marginal || s.nearlyPerfect() {
 		return end
 	}
 	var names []string
-	for i, param := range t.plan.problem.Params {
-		if !opaque.Open(t.best.fit.variational).Additive(i) {
+	for i, param := range s.plan.problem.Params {
+		if !opaque.Open(s.best.fit.variational).Additive(i) {
 			names = append(names, param.Name)
 		}
 	}

@@ -84,6 +84,20 @@ func TestParametersWithoutALikelihoodAreCalledBiased(t *testing.T) {
 				t.Errorf("%s by %T: got the warnings %v", name, solver, r.Warnings)
 			}
 		}
+		if r := evaluate(t, estimating(m, []int{0}, name), relaxing(200), oos.GCV{}, 4, nil); warned(r, oos.WarnBiased) != (name == "rate") {
+			t.Errorf("%s at a given weight: got the warnings %v", name, r.Warnings)
+		}
+	}
+}
+
+func TestAChainOfSinksChangesNoScore(t *testing.T) {
+	chain := model.Func{N: 3, F: func(dst []float64, _ float64, x []float64) { dst[0], dst[1], dst[2] = -x[0], x[0]-x[1]/2, x[1]/2 }}
+	for _, solver := range []bvp.Solver{riccati.Solver{}, krylov.Solver{}} {
+		want := evaluate(t, oos.Variational{Model: decay, Solver: solver}, relaxing(100), oos.GCV{}, 3, nil)
+		got := evaluate(t, oos.Variational{Model: chain, Observer: model.Select{0}, Solver: solver}, relaxing(100), oos.GCV{}, 3, nil)
+		if !within(got.Best.OutOfSample, want.Best.OutOfSample, 1.002) || len(got.Warnings) != 1 || !warnsOf(got, "x1, x2") {
+			t.Errorf("%T: got %+v and the warnings %v, want %+v", solver, got.Best, got.Warnings, want.Best)
+		}
 	}
 }
 

@@ -66,7 +66,7 @@ type Result struct {
 
 	// States and Outputs hold the trajectory at the sample times. A [Func] has no States.
 	States, Outputs *series.Series
-	// Params holds the estimated parameters.
+	// Params holds the estimated parameters. Those of Tune are the most likely ones.
 	Params []model.Param
 	// Fit is the variational fit, which can be read at any time and run on as a
 	// forecast. It is nil for the other schemes.
@@ -79,6 +79,7 @@ type Result struct {
 	// Uncertainty holds the error bands and the parameters' standard errors. It takes
 	// the noise that Cp declares, or else NoiseVariance. It is nil unless the solver
 	// is riccati and the noise is white with a covariance proportional to R⁻¹.
+	// What the data do not determine has an infinite deviation.
 	Uncertainty *bvp.Uncertainty
 
 	// NoiseVariance is Σ rᵀRr/(n - tr H). Near the best weight, it estimates σ² for

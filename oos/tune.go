@@ -19,6 +19,11 @@ import (
 // Each starts from the nearest earlier one. The weights of groups are then tuned
 // with the logit, by Powell's method.
 //
+// Estimated parameters then move to the maximum of their marginal likelihood, in which the
+// trajectory is integrated out and the weights are unknown too. The search is run again with
+// them held there, and the result holds that one. Where the likelihood cannot be had, they
+// minimise the action, and [WarnBiased] says so.
+//
 // Weights that fail are listed in the result; it is an error only if all do.
 func Tune(ctx context.Context, scheme Scheme, obs *series.Series, criterion Criterion, settings *Settings) (*Result, error) {
 	s, err := newTrials(scheme, obs, criterion, settings)

@@ -47,7 +47,7 @@ const (
 	WarnLocalMinimum WarningKind = "local-minimum"
 	// WarnUnidentifiable says that the data do not determine some parameters or states.
 	WarnUnidentifiable WarningKind = "unidentifiable"
-	// WarnBiased says that Tune could not take the parameters from their likelihood.
+	// WarnBiased says that the parameters do not come from their likelihood, though there is model error.
 	WarnBiased WarningKind = "biased"
 )
 

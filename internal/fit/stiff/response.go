@@ -50,7 +50,7 @@ func (r *response) setInfluence() error {
 	in := &problem.Influence{
 		Leverages: make([]float64, len(r.path.outputs)), Outputs: make([]float64, len(r.path.outputs)), States: r.mesh.AtSamples(r.spread, n),
 	}
-	r.influence, in.Open = in, r.open
+	r.influence = in
 	r.chain.Covariances(func(node int, root []float64) {
 		if sample, found := slices.BinarySearch(r.mesh.Nodes, node); found {
 			seen := product(r.path.slope(sample, outputs), mat.NewDense(n, n, root))
