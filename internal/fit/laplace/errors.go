@@ -118,3 +118,36 @@ func (l *likelihood) effective() (count int) {
 	}
 	return count
 }
+
+// widen raises standard errors to what the 95% profile interval needs at a few logits, from a given one
+// down. A short series often has its maximum at a perfect model though the out-of-sample error prefers
+// some model error, and the Hessian there says nothing of how plausible that is.
+func (l *likelihood) widen(ctx context.Context, spreads []float64, best *solution, logit float64) {
+	const (
+		quantile = 1.96
+		steps    = 3 // of one unit; the widest interval is at the highest plausible logit, or just below
+	)
+	params := len(l.Params)
+	for step := range steps {
+		point := slices.Clone(best.point)
+		point[params] = logit - float64(step) - l.origin.Logit
+		if point[params] < best.point[params]+1 {
+			return
+		}
+		at, err := l.solve(ctx, point, &solution{point: best.point, unknowns: best.unknowns, action: best.action})
+		if err != nil || l.differentiate(ctx, at, nil) != nil {
+			return
+		}
+		slopes := at.metric.slopes(at.gradient)[:params]
+		room := quantile*quantile - 2*(at.value-best.value) + floats.Dot(slopes, slopes)
+		shifts, variances := make([]float64, params), make([]float64, params)
+		for j, slope := range slopes {
+			for i, move := range at.metric.direction(j)[:params] {
+				shifts[i], variances[i] = shifts[i]+slope*move, variances[i]+move*move
+			}
+		}
+		for i := 0; room > 0 && i < params; i++ {
+			spreads[i] = max(spreads[i], (math.Abs(shifts[i])+math.Sqrt(room*variances[i]))/quantile)
+		}
+	}
+}

@@ -77,17 +77,19 @@ func climb(ctx context.Context, p *problem.Problem, joint *problem.Fit, s Settin
 // refine maximises on one mesh after another, until the mesh suits the maximum.
 func (r *Result) refine(ctx context.Context, s Settings) error {
 	const mostMeshes = 4 // a finer mesh moves the maximum little, so two are usual
+	first := r.Path.Workspace().Weights.Logit
 	for round := 1; ; round++ {
 		l := newLikelihood(r.Path, s.Variance)
 		best, open, err := r.ascend(ctx, l, s, round == 1)
-		if err == nil {
-			err = r.rest(ctx, l, best)
-		}
 		if err != nil {
 			return err
 		}
-		if r.Path.Workspace() == l.Workspace || round == mostMeshes {
-			return r.conclude(ctx, l, best, open)
+		changed, err := r.rest(ctx, l, best)
+		if err != nil {
+			return err
+		}
+		if !changed || round == mostMeshes {
+			return r.conclude(ctx, l, best, open, first)
 		}
 	}
 }
@@ -112,16 +114,21 @@ func (r *Result) ascend(ctx context.Context, l *likelihood, s Settings, first bo
 	return best, open, err
 }
 
-// rest leaves the path at a solution, on a mesh that suits it.
-func (r *Result) rest(ctx context.Context, l *likelihood, at *solution) error {
+// rest leaves the path at a solution, on a mesh that suits it. It reports whether the mesh or the
+// trajectory has changed for that.
+func (r *Result) rest(ctx context.Context, l *likelihood, at *solution) (changed bool, err error) {
 	if _, err := l.solve(ctx, at.point, at); err != nil {
-		return err
+		return false, err
 	}
-	return r.Path.Adapt(ctx)
+	escaped, err := r.Path.Reconsider(ctx)
+	if err == nil {
+		err = r.Path.Adapt(ctx)
+	}
+	return escaped || r.Path.Workspace() != l.Workspace, err
 }
 
-// conclude fills in the estimate.
-func (r *Result) conclude(ctx context.Context, l *likelihood, best *solution, open []bool) (err error) {
+// conclude fills in the estimate. The search began at the logit first.
+func (r *Result) conclude(ctx context.Context, l *likelihood, best *solution, open []bool, first float64) (err error) {
 	estimate := r.Problem.Held
 	estimate.Values, r.Weights, r.Value = slices.Clone(best.point[:len(l.Params)]), l.weightsAt(best.point), best.value
 	if r.Path.Workspace() != l.Workspace {
@@ -133,10 +140,13 @@ func (r *Result) conclude(ctx context.Context, l *likelihood, best *solution, op
 	if err == nil {
 		estimate.Errors, err = l.standardErrors(ctx, best)
 	}
+	if err == nil {
+		l.widen(ctx, estimate.Errors, best, first)
+	}
 	for i := range estimate.Errors {
 		if open[i] {
 			estimate.Errors[i] = math.Inf(1)
 		}
 	}
-	return err
+	return cmp.Or(err, ctx.Err())
 }

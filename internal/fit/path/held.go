@@ -26,8 +26,25 @@ func (p *Path) Resume(ctx context.Context, from *problem.Fit) (err error) {
 	if err != nil {
 		return err
 	}
-	p.inherited = from.Doubt
+	p.inherited, p.doubter = from.Doubt, r.path.starts
 	return p.Settle(ctx, false)
+}
+
+// Reconsider tries other starts, once, if the fit that the path resumed was in doubt. Wrong parameters
+// may have been the cause. It reports whether the settled iterate has moved to a lower minimum.
+func (p *Path) Reconsider(ctx context.Context) (escaped bool, err error) {
+	starts := p.doubter
+	p.doubter = nil
+	if p.inherited == "" || starts == nil {
+		return false, nil
+	}
+	starts.Doubt = p.inherited
+	escaped, err = starts.Recheck(ctx, p.work)
+	if err != nil {
+		return false, err
+	}
+	p.inherited = starts.Doubt
+	return escaped, p.Settle(ctx, false)
 }
 
 // Workspace returns the present one, which Adapt may replace.

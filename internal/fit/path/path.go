@@ -39,8 +39,9 @@ type Path struct {
 	starts *start.Multistart
 	// escaped says that the path has left the minimum of the last fit that it returned.
 	escaped bool
-	// inherited is the doubt about the fit that the path resumed.
+	// inherited is the doubt about the fit that the path resumed, and doubter the search that raised it.
 	inherited string
+	doubter   *start.Multistart
 }
 
 // New returns a path that has solved nothing yet.
