@@ -74,14 +74,14 @@ func (l *line) outwards(side int) []sample {
 
 // level reports whether two scores differ by less than a hundredth of what one more
 // degree of freedom in the fit would cost. Where the model alone sets the fit, a whole
-// one is allowed, as a change of the mesh can do as much.
+// one is allowed, as a change of the mesh can do as much, or an eighth of those that the fit has.
 func (l *line) level(a, b sample) bool {
 	if a.Point == nil || b.Point == nil {
 		return false
 	}
 	freedoms := 0.01
-	if l.hopeless != nil && a.Sensitivity < 0.5 && l.still(a, b) {
-		freedoms = 1
+	if l.modelAlone(a, b) {
+		freedoms = max(1, a.Sensitivity*l.count/8)
 	}
 	return math.Abs(a.score()-b.score()) <= 2*freedoms*min(a.score(), b.score())/l.count
 }
@@ -89,6 +89,15 @@ func (l *line) level(a, b sample) bool {
 // still reports whether the fit's degrees of freedom have stopped changing.
 func (l *line) still(a, b sample) bool {
 	return math.Abs(a.Sensitivity-b.Sensitivity)*l.count < 0.1*math.Abs(a.x-b.x)
+}
+
+// modelAlone reports whether the logit is so low that the model sets the fit. While it smooths, the degrees of
+// freedom fall by a fifth or more with each unit. A large chaotic model sheds its last few far more slowly, in the dearest fits.
+func (l *line) modelAlone(a, b sample) bool {
+	const slowFall, smooth, many = 0.07, 0.1, 8
+	most, fall := max(a.Sensitivity, b.Sensitivity), math.Abs(a.Sensitivity-b.Sensitivity)
+	slow := most < smooth && most*l.count > many && fall < slowFall*most*math.Abs(a.x-b.x)
+	return l.hopeless != nil && a.Sensitivity < 0.5 && (slow || l.still(a, b))
 }
 
 // minimize needs one sample that has not failed. It reports the sides on which the
@@ -150,14 +159,13 @@ func (l *line) saturated(edge, inner sample, side int) bool {
 	if edge.x == inner.x || inner.Point == nil {
 		return false
 	}
-	still := l.level(edge, inner) && l.still(edge, inner)
 	switch {
 	case l.hopeless == nil:
 		return l.level(edge, inner)
 	case side == above:
-		return edge.Sensitivity > 0.999 || still && edge.Sensitivity > 0.5
+		return edge.Sensitivity > 0.999 || edge.Sensitivity > 0.5 && l.level(edge, inner) && l.still(edge, inner)
 	}
-	return still && edge.Sensitivity < 0.5
+	return l.level(edge, inner) && l.modelAlone(edge, inner)
 }
 
 // promising reports whether a side that has risen may still hide a lower minimum.
@@ -203,7 +211,7 @@ func (l *line) narrow() (x float64, ok bool) {
 func (l *line) approach(best, left, right sample) (x float64, ok bool) {
 	for _, other := range []sample{left, right} {
 		narrowest := l.stride / 3
-		if other.Point != nil && math.Abs(best.Sensitivity-other.Sensitivity)*l.count < 1 {
+		if other.Point != nil && (math.Abs(best.Sensitivity-other.Sensitivity)*l.count < 1 || l.modelAlone(best, other)) {
 			continue
 		}
 		if other.Point != nil && (best.x == l.bounds[below] || best.x == l.bounds[above]) {

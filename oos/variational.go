@@ -147,7 +147,7 @@ func (v Variational) refit(ctx context.Context, obs, guess *series.Series, from 
 	// A guess that needs more than this is not the answer, and the margins are not worth a search.
 	const fewIterations, refinement = 10, 8
 	limited := opaque.Open(a)
-	limited.Held, limited.AllowOpen = held, true
+	limited.Held, limited.AllowOpen, limited.OneStart = held, true, true
 	limited.MaxIterations, limited.MaxNodes = fewIterations, refinement*len(guess.Times)
 	path, err := v.open(a)
 	if err != nil {

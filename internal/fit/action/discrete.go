@@ -60,7 +60,8 @@ type Discrete struct {
 	// guess. That costs nothing at the minimum, and changes nothing for the others.
 	Open []int
 
-	costs [][2]float64 // of each chunk: model, data
+	costs     [][2]float64 // of each chunk: model, data
+	newDefect func(*Discrete) Defect
 }
 
 // Chunk is a run of intervals that one worker handles, with the samples at all
@@ -100,7 +101,7 @@ func NewDiscrete(p *problem.Problem, plans *problem.Plans, mesh *problem.Mesh, n
 	// A chunk's arrays should fit in the second-level cache, and a chunk repeats
 	// the work of one node.
 	size := dense.Lanes * min(max(128/p.Dim, 2), 32)
-	d := &Discrete{Problem: p, Plans: plans, Mesh: mesh, Chunks: cutChunks(mesh, size), ChunkSize: size}
+	d := &Discrete{Problem: p, Plans: plans, Mesh: mesh, Chunks: cutChunks(mesh, size), ChunkSize: size, newDefect: newDefect}
 	d.Open = problem.Unobserved(p, plans)
 	d.costs = make([][2]float64, len(d.Chunks))
 	// Waking a second core costs about as much as this many unknowns.
@@ -114,6 +115,16 @@ func NewDiscrete(p *problem.Problem, plans *problem.Plans, mesh *problem.Mesh, n
 	}
 	d.Defect = newDefect(d)
 	return d
+}
+
+// Window returns the action of the samples from first to last, with the parameters held. Weigh must follow.
+func (d *Discrete) Window(first, last int, params []float64) *Discrete {
+	p := d.Hold(&problem.Estimate{Values: params})
+	p.Times, p.Values, p.Guess = p.Times[first:last+1], p.Values[first*p.Outputs:(last+1)*p.Outputs], p.Guess[first*p.Dim:]
+	if first > 0 {
+		p.Background = nil
+	}
+	return NewDiscrete(p, d.Plans, d.Mesh.Window(first, last), d.newDefect)
 }
 
 // Size is the number of unknowns.

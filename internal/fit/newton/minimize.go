@@ -33,6 +33,8 @@ type Workspace struct {
 	Now, Trial *action.Point
 	Delta      []float64
 	Iterations int
+
+	method Method
 }
 
 // NewWorkspace weighs d and returns a workspace for it, with an iterate of zeros.
@@ -40,7 +42,17 @@ func NewWorkspace(d *action.Discrete, method Method, w problem.Weights) *Workspa
 	d.Weigh(w)
 	return &Workspace{
 		Discrete: d, Engine: method.NewEngine(d), Now: d.NewPoint(), Trial: d.NewPoint(), Delta: pages.Floats(d.Size()),
+		method: method,
 	}
+}
+
+// Window returns the workspace of the samples from first to last, with a copy of the iterate. It holds the parameters.
+func (w *Workspace) Window(first, last int) *Workspace {
+	params := slices.Clone(w.ParamsOf(w.Now.Unknowns))
+	window := NewWorkspace(w.Discrete.Window(first, last, params), w.method, w.Weights)
+	copy(window.Now.Unknowns, w.Now.Unknowns[w.Mesh.Nodes[first]*w.Dim:])
+	copy(window.ParamsOf(window.Now.Unknowns), params)
+	return window
 }
 
 // Begin evaluates the iterate, after its unknowns or the weights have been set.

@@ -35,7 +35,7 @@ type Path struct {
 	known history
 	// served lists weights at which the mesh was found fine enough.
 	served []problem.Weights
-	// starts is nil if the action has one minimum, or the user chose among them.
+	// starts is nil if the action has one minimum, or no other is wanted.
 	starts *start.Multistart
 	// escaped says that the path has left the minimum of the last fit that it returned.
 	escaped bool
@@ -173,8 +173,8 @@ func (p *Path) coldStart(ctx context.Context, target problem.Weights) (arrived b
 	}
 	mesh = mesh.Split(pieces)
 	first, tolerance := target, p.settings.Tolerance
-	if given.Guessed && !p.plans.Affine() {
-		first.Logit = given.Pivot - start.BelowPivot
+	if !given.OneStart && !p.plans.Affine() {
+		first.Logit = start.FirstLogit(given, target.Logit)
 		if len(given.Params) > 0 || !problem.Pinned(given, p.plans) {
 			p.starts = cmp.Or(p.starts, start.New(given))
 		}

@@ -17,17 +17,31 @@ func (p *Problem) Prepare() error {
 	p.guard = new(sync.Mutex)
 	means := p.summarise()
 	if p.Guess == nil {
-		p.Guessed = true
-		filled := slices.Clone(p.Values)
-		FillGaps(filled, p.Times, means)
-		if p.Select != nil {
-			p.guessSelected(filled, means)
-		} else if err := p.guessByInversion(filled, means); err != nil {
+		if err := p.guessFromData(means); err != nil {
 			return err
 		}
-		p.enterDomain()
 	}
 	return p.findPivot()
+}
+
+// FromData returns the problem as it would be without the user's guess. The caller must be Exclusive.
+func (p *Problem) FromData() (*Problem, error) {
+	cold := *p
+	cold.Count, cold.Spread = 0, 0
+	return &cold, cold.guessFromData(cold.summarise())
+}
+
+func (p *Problem) guessFromData(means []float64) error {
+	p.Guessed = true
+	filled := slices.Clone(p.Values)
+	FillGaps(filled, p.Times, means)
+	if p.Select != nil {
+		p.guessSelected(filled, means)
+	} else if err := p.guessByInversion(filled, means); err != nil {
+		return err
+	}
+	p.enterDomain()
+	return nil
 }
 
 // enterDomain bridges the states of the guess at which the model is not finite, as

@@ -65,6 +65,16 @@ func (m *Mesh) Split(pieces []int) *Mesh {
 	return fine
 }
 
+// Window returns the part of the mesh from one sample to another.
+func (m *Mesh) Window(first, last int) *Mesh {
+	from, to := m.Nodes[first], m.Nodes[last]
+	window := &Mesh{Times: m.Times[from : to+1], Steps: m.Steps[from:to]}
+	for _, node := range m.Nodes[first : last+1] {
+		window.Nodes = append(window.Nodes, node-from)
+	}
+	return window
+}
+
 // AtSamples picks the states at the sample times from those at the nodes.
 func (m *Mesh) AtSamples(states []float64, dim int) []float64 {
 	picked := make([]float64, 0, len(m.Nodes)*dim)

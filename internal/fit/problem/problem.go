@@ -82,6 +82,8 @@ type Problem struct {
 	Logger *slog.Logger
 	// MaxIterations and MaxNodes, if not zero, tighten the solver's own limits.
 	MaxIterations, MaxNodes int
+	// OneStart says that the guess is all but the answer, so that no other start is tried.
+	OneStart bool
 	// AllowOpen says that the caller will warn of components that nothing observes. Otherwise they are an error.
 	AllowOpen bool
 

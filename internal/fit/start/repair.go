@@ -61,6 +61,17 @@ func perturb(ctx context.Context, w *newton.Workspace, a Attempt) error {
 	return anneal(ctx, w)
 }
 
+// fromData is the Start of a problem that has no guess of the user's.
+func fromData(ctx context.Context, w *newton.Workspace, _ Attempt) (err error) {
+	var cold *problem.Problem
+	w.Exclusive(func() { cold, err = w.FromData() })
+	if err != nil {
+		return err
+	}
+	copy(w.Now.Unknowns, cold.GuessOn(w.Mesh))
+	return anneal(ctx, w)
+}
+
 // anneal takes a few steps from the present unknowns at a higher logit, and leaves
 // them unevaluated. Coming down from there, Lorenz '96 with every second component
 // hidden takes a quarter as many wrong turns. The only error is the context's.

@@ -81,9 +81,9 @@ func TestEachStartLeavesATrap(t *testing.T) {
 		trap
 		start, rival Start
 	}{
-		"ensembleFilter": {lorenz63(9), ensembleFilter, failing},
-		"synchronize":    {halfHidden(75), synchronize, perturb},
-		"perturb":        {halfHidden(84), perturb, synchronize},
+		"ensembleSmoother": {lorenz63(9), ensembleSmoother, failing},
+		"synchronize":      {halfHidden(75), synchronize, perturb},
+		"perturb":          {halfHidden(84), perturb, synchronize},
 	} {
 		cold, right := c.open(t)
 		w := cold()
@@ -141,7 +141,7 @@ func TestLaterStartsRaiseAndClearTheDoubt(t *testing.T) {
 	for _, c := range []struct {
 		start   Start
 		escapes bool
-	}{{failing, false}, {ensembleFilter, true}} {
+	}{{failing, false}, {ensembleSmoother, true}} {
 		w.Weigh(problem.Weights{Logit: w.Weights.Logit - 1.6})
 		testcase.Check(t, w.Begin(t.Context()))
 		m.Starts = []Start{c.start}

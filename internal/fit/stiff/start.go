@@ -13,13 +13,13 @@ import (
 	"github.com/assim/assim/internal/fit/search"
 )
 
-// coldStart returns the first minimum. Unless any start will do or the user gave one, it tries dearer
+// coldStart returns the first minimum. Unless any start will do, it tries the user's guess and then dearer
 // and dearer starts until one explains the data: noise can put them on the wrong side of a stiff model's fronts.
 func (p *Path) coldStart(ctx context.Context, target problem.Weights) (*workspace, error) {
 	given := p.problem
 	p.study = newStudy(given)
 	guess := &solution{mesh: problem.NewMesh(given.Times, nil), states: given.Guess, params: given.Unknowns()}
-	if p.affine || !given.Guessed {
+	if p.affine || given.OneStart {
 		return p.minimize(ctx, guess, target)
 	}
 	starts := []func() (*solution, error){
@@ -27,6 +27,12 @@ func (p *Path) coldStart(ctx context.Context, target problem.Weights) (*workspac
 		func() (*solution, error) { return p.synchronise(ctx, guess, target) },
 		func() (*solution, error) { return p.search(ctx, guess, true) },
 		func() (*solution, error) { return p.search(ctx, guess, false) },
+	}
+	if own := *guess; !given.Guessed {
+		starts = slices.Insert(starts, 0, func() (*solution, error) { return &own, nil })
+		if cold, err := given.FromData(); err == nil {
+			guess.states = cold.Guess
+		}
 	}
 	var best *workspace
 	var failure error
