@@ -27,7 +27,7 @@ type StudySettings struct {
 //
 // If the context ends, the error may come with the best fit so far. What was not yet found, such as the intervals, is NaN.
 func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Result, error) {
-	checked, err := study.compile()
+	d, err := study.check()
 	if err != nil {
 		return nil, err
 	}
@@ -35,7 +35,11 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 	if settings != nil && settings.Logger != nil {
 		logger = settings.Logger
 	}
-	problem := likelihood.New(checked)
+	checked := d.checked // a copy, so that the result does not keep the caller's data alive
+	problem := likelihood.New(&checked)
+	if result, err := assimilateLarge(ctx, d, problem, logger); result != nil || err != nil {
+		return result, err
+	}
 	outcome, err := search.Run(ctx, problem, func(starts int, best *likelihood.Fit) {
 		logger.Info("searching", "starts", starts, "cost", best.Value)
 	})

@@ -106,7 +106,11 @@ func (in *Inference) Correlation(a, b int) (float64, error) {
 			return 0, err
 		}
 	}
-	return in.posterior.Correlation(a, b), nil
+	p, err := in.posterior.Linear(context.Background())
+	if err != nil {
+		return 0, err
+	}
+	return p.Correlation(a, b), nil
 }
 
 // Profile returns increasing values of a parameter, to a little beyond its interval, and how far the negative
@@ -115,7 +119,11 @@ func (in *Inference) Profile(ctx context.Context, param int) (values, rises []fl
 	if err := in.checkParam(param); err != nil {
 		return nil, nil, err
 	}
-	values, rises, err = in.posterior.Profile(ctx, param)
+	p, err := in.posterior.Linear(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	values, rises, err = p.Profile(ctx, param)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -128,7 +136,11 @@ func (in *Inference) At(ctx context.Context, experiment int, times []float64) (*
 	if err := in.checkTimes(experiment, times); err != nil {
 		return nil, err
 	}
-	found, err := in.posterior.Trajectory(ctx, experiment, ownTimes(times))
+	p, err := in.posterior.Linear(ctx)
+	if err != nil {
+		return nil, err
+	}
+	found, err := p.Trajectory(ctx, experiment, ownTimes(times))
 	if err != nil {
 		return nil, err
 	}
@@ -145,7 +157,11 @@ func (in *Inference) Draw(ctx context.Context, experiment int, times []float64, 
 	if valid.Nil(source) {
 		return nil, fault.Input("a draw needs a source of random numbers, such as rand.NewPCG(1, 2)")
 	}
-	drawn, err := in.posterior.Draw(ctx, experiment, ownTimes(times), rand.New(source))
+	p, err := in.posterior.Linear(ctx)
+	if err != nil {
+		return nil, err
+	}
+	drawn, err := p.Draw(ctx, experiment, ownTimes(times), rand.New(source))
 	if err != nil {
 		return nil, err
 	}

@@ -48,6 +48,8 @@ type plan struct {
 	marginal bool
 	// openHeld is nil unless the solver has a likelihood.
 	openHeld func(*problem.Problem) (*path.Path, error)
+	// openPath is nil unless the fit is variational.
+	openPath func() (*bvp.Path, error)
 	open     func(*sensitivity.Estimator) (runner, error)
 }
 

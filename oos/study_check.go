@@ -36,6 +36,15 @@ type door struct {
 
 // compile checks everything in s that can be checked without a fit. The result shares no data with s.
 func (s Study) compile() (*study.Study, error) {
+	d, err := s.check()
+	if err != nil {
+		return nil, err
+	}
+	checked := d.checked
+	return &checked, nil
+}
+
+func (s Study) check() (*door, error) {
 	d := &door{Study: s}
 	steps := []func() error{
 		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkStates, d.chooseColumns, d.checkNoises,
@@ -47,8 +56,7 @@ func (s Study) compile() (*study.Study, error) {
 			return nil, err
 		}
 	}
-	checked := d.checked
-	return &checked, nil
+	return d, nil
 }
 
 func (d *door) checkData() error {

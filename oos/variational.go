@@ -71,8 +71,9 @@ func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
 		// Conjugate gradients take about 1.6 times as long for each unit that the logit falls.
 		p.stride, p.cautious, p.bounds[below] = 1.5, true, given.Pivot-14
 	}
+	p.openPath = func() (*bvp.Path, error) { return v.open(a) }
 	p.open = func(*sensitivity.Estimator) (runner, error) {
-		path, err := v.open(a)
+		path, err := p.openPath()
 		return pathRunner(path), err
 	}
 	return p, nil

@@ -32,6 +32,8 @@ type Defect interface {
 	// Pieces says how to cut each interval so that the mesh's error falls below the
 	// tolerance, or returns nil if it is there already. Solve applies the Hessian's inverse.
 	Pieces(ctx context.Context, at *Point, tolerance float64, solve func(x []float64) error) ([]int, error)
+	// AddForce adds what a false u on each interval adds to the gradient at an evaluated point.
+	AddForce(force []float64, at *Point, u []float64)
 	// Split returns the unknowns on the mesh that [problem.Mesh.Split] makes.
 	Split(unknowns []float64, pieces []int) []float64
 	// Curve returns the trajectory through the unknowns. It keeps them, but not the Discrete.

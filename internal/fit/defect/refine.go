@@ -91,6 +91,15 @@ func (m *hermiteSimpson) effect(ctx context.Context, at *action.Point, solve fun
 	return d.Tracking.Form(change), nil
 }
 
+// AddForce implements [action.Defect].
+func (m *hermiteSimpson) AddForce(force []float64, at *action.Point, u []float64) {
+	m.Exclusive(func() {
+		for k := range m.Mesh.Steps {
+			m.workers[0].addForce(force, at, k, row(u, k, m.Dim))
+		}
+	})
+}
+
 // addForce adds to force what a false u on interval k adds to the gradient, by the
 // formulas at [builder]. It overwrites the scratch space.
 func (w *worker) addForce(force []float64, at *action.Point, k int, u []float64) {

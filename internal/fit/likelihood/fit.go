@@ -43,6 +43,8 @@ type Fit struct {
 	States [][]float64
 	// Scale is the magnitude of each state.
 	Scale []float64
+	// Shares, unless nil, replaces Scale as the size of each state's part in a pooled model error.
+	Shares []float64
 	// Jump is, for Relaxed and Matched, the jump at a node that costs as much as a rough residual of one, in a state's own swings.
 	// For Multiple it is the slack, and usually zero.
 	Jump float64
@@ -131,7 +133,14 @@ func (p *Problem) Intensity(f *Fit, state int) float64 {
 	if p.Slots.Error[state] == None {
 		return 0
 	}
-	return f.Point[p.Slots.Error[state]] * square(f.Scale[state])
+	return f.Point[p.Slots.Error[state]] * square(f.share(state))
+}
+
+func (f *Fit) share(state int) float64 {
+	if f.Shares != nil {
+		return f.Shares[state]
+	}
+	return f.Scale[state]
 }
 
 // NegligibleError is the value of an Error slot at which model error, over a whole

@@ -32,6 +32,8 @@ type Problem struct {
 	// Pooled says that the states' model errors share one unknown.
 	Pooled bool
 
+	// heldLevels says that no objective moves the noise or the model error.
+	heldLevels bool
 	// contrast is the least ratio of a column's scatter to its magnitude.
 	contrast float64
 	// memories lists the columns whose noise is autoregressive.
@@ -51,8 +53,8 @@ type Slots struct {
 // None marks what has no slot.
 const None = -1
 
-// maxSources is the most states that each get an intensity of their own. Their cost grows as the fourth power.
-const maxSources = 12
+// MaxSources is the most states that each get an intensity of their own. Their cost grows as the fourth power.
+const MaxSources = 12
 
 // New lays out a study.
 func New(s *study.Study) *Problem {
@@ -86,7 +88,7 @@ func (p *Problem) classify() {
 			p.Free = append(p.Free, i)
 		}
 	}
-	p.Pooled = len(p.Inexact) > maxSources
+	p.Pooled = len(p.Inexact) > MaxSources
 	p.NoiseOnly = make([]bool, len(s.Params))
 	mark := func(noise bool, functions ...study.Function) {
 		for _, f := range functions {
@@ -203,7 +205,7 @@ func (p *Problem) Unknowns(objective Objective, scale []float64) []trust.Unknown
 		}
 	}
 	infinity := math.Inf(1)
-	signal, noise := objective.fitsSignal(), objective.fitsNoise()
+	signal, noise := objective.fitsSignal(), objective.fitsNoise() && !p.heldLevels
 	for k, param := range p.Study.Params {
 		u := trust.Unknown{Low: param.Low, High: param.High, Typical: math.Abs(param.Guess)}
 		u.Fixed = p.NoiseOnly[k] && !noise || !p.NoiseOnly[k] && !signal || param.Low == param.High
@@ -218,7 +220,8 @@ func (p *Problem) Unknowns(objective Objective, scale []float64) []trust.Unknown
 		set(p.Slots.Memory[c], trust.Unknown{Low: -maxMemory, High: maxMemory, Typical: 0.5, Fixed: !noise})
 	}
 	for i, state := range p.Study.States {
-		set(p.Slots.Error[i], trust.Unknown{Kind: trust.Variance, High: infinity, Typical: 1 / p.Spacing, Fixed: !objective.hasModelError()})
+		fixed := !noise || !objective.hasModelError()
+		set(p.Slots.Error[i], trust.Unknown{Kind: trust.Variance, High: infinity, Typical: 1 / p.Spacing, Fixed: fixed})
 		first := trust.Unknown{Low: -infinity, High: infinity, Typical: scale[i], Fixed: objective != Rough && objective != Single}
 		if state.Positive {
 			first.Kind, first.Low = trust.Geometric, 0

@@ -27,6 +27,29 @@ func (p *Problem) Variant(s *study.Study, parts int) *Problem {
 	return &variant
 }
 
+// Given returns the problem of one experiment in which every state has model error and all levels are
+// held, and its fit at the values that another method has found.
+func (p *Problem) Given(params, variances, intensities, states []float64) (*Problem, *Fit) {
+	held := *p
+	held.Pooled, held.heldLevels, held.Inexact = true, true, p.Free
+	held.assignSlots()
+	fit := &Fit{Objective: Marginal, Point: held.Guess(), States: [][]float64{states}, Scale: slices.Repeat([]float64{1}, len(intensities))}
+	held.Rescale(fit)
+	fit.Point[held.Slots.Error[0]] = 1
+	for _, intensity := range intensities {
+		fit.Shares = append(fit.Shares, math.Sqrt(intensity))
+	}
+	for k, slot := range held.Slots.Param {
+		fit.Point[slot] = params[k]
+	}
+	for c, slot := range held.Slots.Level {
+		if slot != None {
+			fit.Point[slot] = variances[c]
+		}
+	}
+	return &held, fit
+}
+
 // Window returns a worker for a share of each experiment's nodes, from its start. It shares the Flow.
 func (w *Worker) Window(share float64) *Worker {
 	window := *w.Problem

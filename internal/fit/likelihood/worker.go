@@ -135,7 +135,7 @@ func (w *Worker) begin(start *Fit, tolerance float64) trust.Objective {
 	if fit.Objective.hasModelError() {
 		for _, i := range w.Inexact {
 			source := make([]float64, len(fit.Scale))
-			source[i] = fit.Scale[i]
+			source[i] = fit.share(i)
 			w.Flow.Sources = append(w.Flow.Sources, source)
 		}
 	}

@@ -42,7 +42,7 @@ func (p *Posterior) findDoubts(w *likelihood.Worker, outcome *search.Outcome, ro
 	p.doubtParams()
 	p.doubtStates()
 	p.doubtMinimum(outcome, rough)
-	residuals, err := p.Residuals(w)
+	residuals, err := p.residuals(w)
 	if err != nil {
 		return err
 	}
@@ -50,15 +50,18 @@ func (p *Posterior) findDoubts(w *likelihood.Worker, outcome *search.Outcome, ro
 	if len(p.Inexact) > 0 {
 		innovations = p.innovations(w)
 	}
-	for c, column := range p.Columns {
-		// Data without noise leave only the error of the integration.
-		visible := func(r Residual) bool { return math.Abs(r.Plain) > 1e-5*column.Scatter }
-		if slices.ContainsFunc(residuals[c], visible) && !p.doubtOutliers(c, residuals[c]) {
+	for c := range p.Columns {
+		if p.visible(c, residuals[c]) && !p.doubtOutliers(c, residuals[c]) {
 			p.doubtWhiteness(c, innovations[c])
 			p.doubtLevel(c, innovations[c])
 		}
 	}
 	return nil
+}
+
+// visible reports whether a column has noise. Data without it leave only the error of the integration.
+func (p *Posterior) visible(c int, residuals []Residual) bool {
+	return slices.ContainsFunc(residuals, func(r Residual) bool { return math.Abs(r.Plain) > 1e-5*p.Columns[c].Scatter })
 }
 
 // list joins some names for a message.

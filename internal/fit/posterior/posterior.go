@@ -53,6 +53,8 @@ type Posterior struct {
 	draws []draw
 	// silent marks the states whose model error no data can see.
 	silent []bool
+	// adopted is nil unless the fit is that of the sampled action.
+	adopted *adopted
 }
 
 // Param is one estimated value.

@@ -1,6 +1,7 @@
 package posterior
 
 import (
+	"context"
 	"math"
 
 	"github.com/assim/assim/internal/fit/likelihood"
@@ -16,7 +17,14 @@ type Residual struct {
 }
 
 // Residuals returns those of each column.
-func (p *Posterior) Residuals(w *likelihood.Worker) ([][]Residual, error) {
+func (p *Posterior) Residuals() ([][]Residual, error) {
+	if p.adopted != nil {
+		return p.adoptedResiduals(), nil
+	}
+	return p.residuals(p.NewWorker(context.Background()))
+}
+
+func (p *Posterior) residuals(w *likelihood.Worker) ([][]Residual, error) {
 	if _, err := w.RoughValue(p.Fit); err != nil {
 		return nil, err
 	}

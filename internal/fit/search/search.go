@@ -45,9 +45,7 @@ type searcher struct {
 	cutShort *likelihood.Fit // how far a start had come when the context ended
 }
 
-// Run searches, and calls progress after each pair of starts with the best fit so far.
-// If the context ends, the error comes with the best fit so far, if there is one.
-func Run(ctx context.Context, p *likelihood.Problem, progress func(starts int, best *likelihood.Fit)) (*Outcome, error) {
+func newSearcher(ctx context.Context, p *likelihood.Problem) *searcher {
 	s := &searcher{Problem: p, ctx: ctx}
 	observed := newData(p)
 	for k := range s.explorers {
@@ -55,6 +53,18 @@ func Run(ctx context.Context, p *likelihood.Problem, progress func(starts int, b
 	}
 	observed.positive = s.explorers[0].findPositive()
 	s.guess = s.explorers[0].sketch(p.Guess(), style{signs: true, nudge: true})
+	return s
+}
+
+// Sketch returns the first path of a search, with a scale for each state.
+func Sketch(ctx context.Context, p *likelihood.Problem) *likelihood.Fit {
+	return newSearcher(ctx, p).guess
+}
+
+// Run searches, and calls progress after each pair of starts with the best fit so far.
+// If the context ends, the error comes with the best fit so far, if there is one.
+func Run(ctx context.Context, p *likelihood.Problem, progress func(starts int, best *likelihood.Fit)) (*Outcome, error) {
+	s := newSearcher(ctx, p)
 	for ctx.Err() == nil && !s.done() {
 		s.runPair()
 		if len(s.candidates) > 0 {

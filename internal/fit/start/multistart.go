@@ -55,7 +55,7 @@ type Multistart struct {
 	// Doubt, if not empty, says why the last starts leave the minimum in doubt.
 	Doubt string
 	runs  uint64
-	// lowest is the least logit at which the starts were tried.
+	// lowest is the least logit, from the pivot, at which the starts were tried.
 	lowest float64
 	// sparse says that the model is chaotic and its samples far apart.
 	sparse bool
@@ -85,7 +85,7 @@ func (m *Multistart) Descend(ctx context.Context, w *newton.Workspace, tolerance
 	if first != nil && !errors.Is(first, fault.ErrNoConvergence) && !errors.Is(first, fault.ErrSingular) {
 		return first
 	}
-	m.lowest, m.Doubt = w.Weights.Logit, ""
+	m.lowest, m.Doubt = w.Weights.Logit-w.Pivot, ""
 	if w.Weights.Logit < w.Pivot-lowestBelowPivot {
 		m.Doubt = m.doubt(w.Problem, findBursts(w), []int{0}, 0)
 		return w.Minimize(ctx, tolerance, maxIterations, false)
@@ -111,7 +111,7 @@ func (m *Multistart) Descend(ctx context.Context, w *newton.Workspace, tolerance
 func (m *Multistart) Revisit(ctx context.Context, w *newton.Workspace) (tried, escaped bool, err error) {
 	const newGround = 1.5 // the fit then smooths over twice the time
 	// Between sparse samples, a firmer model only finds turns that make up for its errors.
-	if logit := w.Weights.Logit; m.sparse || logit > m.lowest-newGround || logit < w.Pivot-lowestBelowPivot {
+	if logit := w.Weights.Logit - w.Pivot; m.sparse || logit > m.lowest-newGround || logit < -lowestBelowPivot {
 		return false, false, nil
 	}
 	return m.explore(ctx, w, false)
@@ -126,7 +126,7 @@ func (m *Multistart) explore(ctx context.Context, w *newton.Workspace, cold bool
 		bursts := findBursts(w)
 		if run == mostRuns || idle >= m.patience(w.Dim, bursts, slices.Max(disagreements) > 0, cold, escaped) {
 			if run > 0 {
-				m.lowest, m.Doubt = w.Weights.Logit, m.doubt(w.Problem, bursts, disagreements, idle)
+				m.lowest, m.Doubt = w.Weights.Logit-w.Pivot, m.doubt(w.Problem, bursts, disagreements, idle)
 			}
 			return run > 0, escaped, nil
 		}
