@@ -77,6 +77,7 @@ func (l *large) newStage() (*stage, error) {
 		return nil, err
 	}
 	s.plan.problem.Guessed = true // the sketch is no user's guess
+	s.plan.cautious = true        // the likelihood has placed the start, so there is no need to look past a rise
 	opened, err := s.plan.openPath()
 	if err != nil {
 		return nil, err

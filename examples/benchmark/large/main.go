@@ -1,5 +1,5 @@
 // Large fits twins of Lorenz '96 with oos.Tune, which is told the noise, and with oos.Assimilate, which is not.
-// It prints the table of large states in docs/starts.md.
+// It prints the table of large states in docs/method.md.
 package main
 
 import (
