@@ -3,7 +3,6 @@ package oos
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"math"
 	"slices"
@@ -11,7 +10,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/fit/likelihood"
 	"github.com/assim/assim/internal/fit/newton"
@@ -35,9 +33,6 @@ type large struct {
 	// stated is as from statedVariances. R is the inverse of variances, and Q that of intensities.
 	stated, variances, intensities []float64
 }
-
-// errUnsuited hands a study back to multiple shooting.
-var errUnsuited = fault.New(fault.ErrUnsupported, "the sampled action does not suit the study")
 
 func newLarge(ctx context.Context, d *door, p *likelihood.Problem, logger *slog.Logger) *large {
 	const firstNoise = 0.2 // of a column's scatter; only the proportions matter at first
@@ -178,22 +173,4 @@ func (l *large) advance(ctx context.Context, s *stage, fit *problem.Fit) (next *
 	last := p.Pivot + fit.Weights.Logit - fit.Problem.Pivot
 	next.plan.start = min(max(-math.Log(p.Step), last-longestStep, p.Pivot-deepest), last+longestStep)
 	return next, moved, next.path.Continue(ctx, fit, problem.Weights{Logit: next.plan.start})
-}
-
-// assimilateLarge returns no result and no error if multiple shooting should take the study.
-func assimilateLarge(ctx context.Context, d *door, p *likelihood.Problem, logger *slog.Logger) (*Result, error) {
-	if !d.suitsAction() {
-		return nil, nil
-	}
-	result, err := newLarge(ctx, d, p, logger).run(ctx)
-	const beyondShooting = 128 // states
-	if result == nil && ctx.Err() == nil && (len(d.states) <= beyondShooting || errors.Is(err, errUnsuited)) {
-		return nil, nil
-	}
-	return result, err
-}
-
-// suitsAction reports whether a study is plain, and too large for multiple shooting to be quick.
-func (d *door) suitsAction() bool {
-	return len(d.states) > likelihood.MaxSources && d.plain()
 }

@@ -48,6 +48,9 @@ type Attempt struct {
 // smallState is the most components for which the filter, which takes time D³ a sample, is cheap.
 const smallState = 32
 
+// fewComponents is the most for which the plain filter finds the signal between sparse samples.
+const fewComponents = 3
+
 // Multistart is the search of one path.
 type Multistart struct {
 	// Starts take turns.
@@ -90,7 +93,7 @@ func (m *Multistart) Descend(ctx context.Context, w *newton.Workspace, tolerance
 		m.Doubt = m.doubt(w.Problem, findBursts(w), []int{0}, 0)
 		return w.Minimize(ctx, tolerance, maxIterations, false)
 	}
-	if m.sparse = isSparse(w); m.sparse {
+	if m.sparse = w.Dim > fewComponents && isSparse(w); m.sparse {
 		m.Starts = append([]Start{ensembleSmoother}, slices.Repeat([]Start{smoothStretches}, mostIdle)...)
 	}
 	tried := !w.Guessed
