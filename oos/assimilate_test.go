@@ -132,3 +132,14 @@ func TestInferenceRefusesBadArguments(t *testing.T) {
 		}
 	}
 }
+
+func TestAsManyUnknownsAsValuesLeaveEverythingOpen(t *testing.T) {
+	result := assimilateText(t, "x' = -k*x\nestimate k = 2\nexact all", "t,x\n0,1\n1,0.5\n")
+	in := result.Inference
+	if k := result.Params[0].Value; math.Abs(k-math.Ln2) > 1e-5 || in.Intervals[0] != [2]float64{math.Inf(-1), math.Inf(1)} {
+		t.Errorf("got %g in %g, want log 2 and an open interval", k, in.Intervals[0])
+	}
+	if sd := in.Experiments[0].StatesSD.Values.At(1, 0); !math.IsInf(sd, 1) || result.Warnings[0].Kind != oos.WarnUnidentifiable {
+		t.Errorf("got a deviation of %g and the warnings %v", sd, result.Warnings)
+	}
+}

@@ -162,7 +162,7 @@ func (l *large) advance(ctx context.Context, s *stage, fit *problem.Fit) (next *
 	if slices.Min(l.stated) > 0 {
 		moved[0] = 0
 	}
-	l.scales = problem.TypicalSizes(fit.States, len(l.states))
+	l.scales = fit.Problem.TypicalSizes(fit.States)
 	moved[1] = components.Update(l.intensities, l.scales, variance.ErrorInformation)
 	if next, err = l.newStage(); err != nil {
 		return nil, moved, err

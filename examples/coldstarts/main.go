@@ -1,5 +1,5 @@
 // Coldstarts measures how often oos.Assimilate, from poor guesses, comes out as well as
-// a descent from the truth. docs/starts.md describes the cases and has the scores.
+// a descent from the truth. docs/method.md describes the cases and has the scores.
 package main
 
 import (
@@ -46,9 +46,11 @@ type draw struct {
 
 // named returns the models of a name or a group.
 func named(name string) (models []*textbook.Model, err error) {
-	for k, m := range textbook.Models {
-		if name == "" || name == m.Name || name == "later" && m.Later || name == "earlier" && !m.Later {
-			models = append(models, &textbook.Models[k])
+	for group, members := range [][]textbook.Model{textbook.Earlier, textbook.Later} {
+		for k, m := range members {
+			if name == "" || name == m.Name || name == []string{"earlier", "later"}[group] {
+				models = append(models, &members[k])
+			}
 		}
 	}
 	if len(models) == 0 {

@@ -33,12 +33,12 @@ func (p *Problem) Given(params, variances, intensities, states []float64) (*Prob
 	held := *p
 	held.Pooled, held.heldLevels, held.Inexact = true, true, p.Free
 	held.assignSlots()
-	fit := &Fit{Objective: Marginal, Point: held.Guess(), States: [][]float64{states}, Scale: slices.Repeat([]float64{1}, len(intensities))}
+	fit := &Fit{Objective: Marginal, Point: held.Guess(), States: [][]float64{states}, Tolerance: max(tightest, loosest*p.contrast)}
+	for _, intensity := range intensities {
+		fit.Shares, fit.Scale = append(fit.Shares, math.Sqrt(intensity)), append(fit.Scale, math.Sqrt(intensity*p.Spacing))
+	}
 	held.Rescale(fit)
 	fit.Point[held.Slots.Error[0]] = 1
-	for _, intensity := range intensities {
-		fit.Shares = append(fit.Shares, math.Sqrt(intensity))
-	}
 	for k, slot := range held.Slots.Param {
 		fit.Point[slot] = params[k]
 	}

@@ -292,7 +292,7 @@ func (p *Path) polish(ctx context.Context) error {
 func (p *Path) adapt(ctx context.Context) (changed bool, err error) {
 	w := p.work
 	unknowns, weights := w.Now.Unknowns, w.Weights
-	if states := unknowns[:len(p.mesh.Times)*w.Dim]; !p.plans.Suits(states) {
+	if states := unknowns[:len(p.mesh.Times)*w.Dim]; !p.plans.Suits(p.problem, states) {
 		plans, err := p.newPlans(p.mesh.Times, states, w.ParamsOf(unknowns))
 		if err != nil {
 			return false, err

@@ -149,7 +149,7 @@ func (p *Posterior) surround(line Trajectory, b *bands, e int) *Trajectory {
 				if t <= rows[len(rows)-1] {
 					open = deviations[k] > openBand*scale
 				}
-				if open {
+				if open || p.saturated {
 					deviations[k] = math.Inf(1)
 				}
 			}

@@ -39,6 +39,11 @@ func (p *Posterior) doubt(kind Kind, format string, args ...any) {
 }
 
 func (p *Posterior) findDoubts(w *likelihood.Worker, outcome *search.Outcome, rough bool) error {
+	if p.saturated {
+		p.doubt(Unidentifiable, "the unknowns can fit all %d values, which so say nothing of the noise, and every interval and band is open; "+
+			"add data, or state the noise, as in %s", p.Values, p.observeLine(0, "normal(SD)"))
+		return nil
+	}
 	p.doubtParams()
 	p.doubtStates()
 	p.doubtMinimum(outcome, rough)

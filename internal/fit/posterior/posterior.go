@@ -51,6 +51,8 @@ type Posterior struct {
 	levels []int
 	// draws stand for the posterior of the levels. If those are well known, the mode is the only one.
 	draws []draw
+	// saturated says that the unknowns can fit every value, so that the data say nothing of an unknown noise level.
+	saturated bool
 	// silent marks the states whose model error no data can see.
 	silent []bool
 	// adopted is nil unless the fit is that of the sampled action.
@@ -258,8 +260,8 @@ func (p *Posterior) calibrate(w *likelihood.Worker) {
 		variance := p.variance(&p.information, param.Index)
 		open := p.variance(&weaker, param.Index) > openGrowth*variance || variance == 0 && !p.unknowns[param.Index].Fixed
 		param.Error = math.Sqrt(p.inflation * variance)
-		param.confounded = open && diagonal[param.Index]*square(sizes[param.Index]) > 1
-		if open {
+		param.confounded = p.saturated || open && diagonal[param.Index]*square(sizes[param.Index]) > 1
+		if open || p.saturated {
 			param.Error = math.Inf(1)
 		}
 	}
@@ -284,6 +286,7 @@ func (p *Posterior) setThreshold(w *likelihood.Worker) {
 		}
 	}
 	if unknownLevel {
+		p.saturated = values-fitted < 1
 		freedom := max(values-fitted, 1)
 		values = max(values, freedom)
 		t := distuv.StudentsT{Sigma: 1, Nu: freedom}.Quantile(0.975)

@@ -255,7 +255,7 @@ func (p *Problem) constantGuess(filled, means []float64) []float64 {
 
 func (p *Problem) sensorPlan() (*deriv.Plan, error) {
 	times, states := thin(p.Times, p.Guess, p.Dim, 8)
-	return deriv.NewPlan(p.Observer, deriv.Settings{Times: times, States: states, Scale: TypicalSizes(p.Guess, p.Dim)})
+	return deriv.NewPlan(p.Observer, deriv.Settings{Times: times, States: states, Scale: p.TypicalSizes(p.Guess)})
 }
 
 // findPivot balances βΔt·R·C² against Q/Δt, in the geometric mean over outputs.

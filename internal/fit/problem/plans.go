@@ -23,7 +23,7 @@ type Plans struct {
 // NewPlans prepares derivatives for use near the given states, one for each time,
 // and parameter unknowns. It checks those that the user wrote.
 func NewPlans(p *Problem, times, states, params []float64, productsOnly bool) (plans *Plans, err error) {
-	plans = &Plans{scale: TypicalSizes(states, p.Dim), productsOnly: productsOnly}
+	plans = &Plans{scale: p.TypicalSizes(states), productsOnly: productsOnly}
 	times, states = thin(times, states, p.Dim, 8)
 	p.Exclusive(func() {
 		settings := deriv.Settings{Times: times, States: states, Scale: plans.scale, ProductsOnly: productsOnly}
@@ -52,12 +52,12 @@ func (p *Plans) Affine() bool {
 }
 
 // Suits reports whether the steps of the differences still fit the states.
-func (p *Plans) Suits(states []float64) bool {
+func (p *Plans) Suits(given *Problem, states []float64) bool {
 	if p.Field.Exact() && (p.Sensor == nil || p.Sensor.Exact()) {
 		return true
 	}
 	const drift = 8 // a step that is off by this factor loses under two digits
-	for i, size := range TypicalSizes(states, len(p.scale)) {
+	for i, size := range given.TypicalSizes(states) {
 		if size > drift*p.scale[i] || drift*size < p.scale[i] {
 			return false
 		}
@@ -95,7 +95,8 @@ func thin(times, states []float64, dim, count int) (fewTimes, fewStates []float6
 
 // TypicalSizes returns each component's spread. One that is nearly constant takes
 // a share of its size, and one that is zero takes the others'.
-func TypicalSizes(states []float64, dim int) []float64 {
+func (p *Problem) TypicalSizes(states []float64) []float64 {
+	dim := p.Dim
 	rows := len(states) / dim
 	stride := 1 + rows/512
 	low, high := slices.Clone(states[:dim]), slices.Clone(states[:dim])
@@ -115,8 +116,15 @@ func TypicalSizes(states []float64, dim int) []float64 {
 	if largest == 0 {
 		largest = 1
 	}
+	// A small component is no rounding error if Q says that its unit is small too.
+	const rounding = 1e-13
+	weighted := make([]float64, dim)
 	for i, size := range sizes {
-		if size <= 1e-13*largest {
+		weighted[i] = size * math.Sqrt(p.Q.Diagonal[i])
+	}
+	heaviest := floats.Max(weighted)
+	for i, size := range sizes {
+		if size <= rounding*largest && weighted[i] <= rounding*heaviest {
 			sizes[i] = largest
 		}
 	}
@@ -160,7 +168,7 @@ func fastestRate(p *Problem, plans *Plans) (rate float64) {
 // FastestRateAt is that mean over the given points, from differences of the field alone. The caller must be Exclusive.
 func (p *Problem) FastestRateAt(times, states []float64) float64 {
 	const relativeStep = 1e-7
-	field, scale := p.FieldAt(p.Unknowns()).Eval, TypicalSizes(p.Guess, p.Dim)
+	field, scale := p.FieldAt(p.Unknowns()).Eval, p.TypicalSizes(p.Guess)
 	here, moved := make([]float64, p.Dim), make([]float64, p.Dim)
 	tangent := func(dst []float64, t float64, x, v []float64) {
 		step := relativeStep / floats.Norm(floats.DivTo(moved, v[:p.Dim], scale), math.Inf(1))

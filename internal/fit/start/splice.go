@@ -6,7 +6,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/fit/action"
-	"github.com/assim/assim/internal/fit/problem"
 )
 
 // modelCosts stores h uᵀQu/2 for each interval, summed over the components from first
@@ -83,5 +82,5 @@ func countDisagreements(counts []int, d *action.Discrete, best, other *action.Po
 
 // spreads returns the spread of each component along a point's trajectory.
 func spreads(d *action.Discrete, at *action.Point) []float64 {
-	return problem.TypicalSizes(at.Unknowns[:len(d.Mesh.Times)*d.Dim], d.Dim)
+	return d.TypicalSizes(at.Unknowns[:len(d.Mesh.Times)*d.Dim])
 }
