@@ -1,6 +1,7 @@
 package search
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -137,6 +138,12 @@ func (s *sketcher) setLevels() {
 			sample.at.X[i] = level
 		}
 	}
+	var resting []int // velocities that are known to start at zero
+	for _, i := range s.hiddenOrder() {
+		if s.Study.States[i].Known && s.samples[0].at.X[i] == 0 && !s.isPositive(i, true) {
+			resting, s.felt[i] = append(resting, i), s.feltSize(i, paces)
+		}
+	}
 	// A second pass lets each level answer those that were chosen after it.
 	for pass := range min(2, len(hidden)) {
 		for k, i := range hidden {
@@ -144,11 +151,13 @@ func (s *sketcher) setLevels() {
 			if pass > 0 {
 				placed = hidden
 			}
+			placed = slices.Concat(placed, resting)
 			set(i, scan(s.isPositive(i, s.style.signs), s.samples[0].at.X[i], func(level float64) float64 {
 				set(i, level)
 				return s.imbalance(paces, placed)
 			}))
 			s.preferZero(i, paces, placed, set)
+			s.felt[i] = s.feltSize(i, paces)
 		}
 	}
 	for _, path := range s.Paths {
@@ -175,6 +184,23 @@ func (s *sketcher) preferZero(state int, paces []float64, placed []int, set func
 	}
 }
 
+// feltSize returns the least change of a hidden state that moves a followed one at its pace, or zero if none does.
+// A velocity has no level, but must not drift beyond this size, which gives the level of what drives it.
+func (s *sketcher) feltSize(state int, paces []float64) (size float64) {
+	field := &s.Flow.Field
+	slopes := make([]float64, len(field.Pattern))
+	s.eachSample(func(sample sample) {
+		field.At(sample.at, true)
+		addSizes(slopes, field.Entries)
+	})
+	for k, entry := range field.Pattern {
+		if felt := paces[entry[0]] / slopes[k]; entry[1] == state && felt > 0 && valid.Finite(felt) && (size == 0 || felt < size) {
+			size = felt
+		}
+	}
+	return size
+}
+
 // imbalance sums how far the samples are from the data, from the slopes of the followed
 // states, and from letting the placed hidden states stay at their levels on average.
 func (s *sketcher) imbalance(paces []float64, placed []int) (cost float64) {
@@ -188,8 +214,8 @@ func (s *sketcher) imbalance(paces []float64, placed []int) (cost float64) {
 			}
 		}
 		for k, i := range placed {
-			if level := sample.at.X[i]; level != 0 {
-				drift[k] += field.Values[i] * s.Span / level / maxSamples
+			if size := cmp.Or(sample.at.X[i], s.felt[i]); size != 0 {
+				drift[k] += field.Values[i] * s.Span / size / maxSamples
 			}
 		}
 		means.At(sample.at, false)

@@ -80,7 +80,7 @@ func (x *explorer) assess(fit *likelihood.Fit) assessment {
 	idle, flipped := x.strayParams(fit)
 	some, heavy := x.modelError(fit)
 	a := assessment{verdict: likeNoise, shortfall: math.Exp(loss / count), patchy: largest > 2*math.Log(count)+patchMargin}
-	a.doubtful = idle || flipped || heavy || x.speed(fit) > aliasSpeed
+	a.doubtful = idle || flipped || x.vanished(fit) || heavy || x.speed(fit) > aliasSpeed
 	worse := a.shortfall > worseRatio && loss > worseLoss
 	switch exact := len(x.Inexact) == 0; {
 	case worse && exact && left > mostUnexplained*count, worse && !exact && plainLoss > -worseLoss, idle && heavy && loss > -worseLoss:
@@ -152,6 +152,14 @@ func (x *explorer) strayParams(fit *likelihood.Fit) (idle, flipped bool) {
 		flipped = flipped || fit.Point[index]*param.Guess < 0
 	}
 	return idle, flipped
+}
+
+// vanished reports whether a parameter has all but gone to zero, which takes a part out of the model.
+func (x *explorer) vanished(fit *likelihood.Fit) bool {
+	const gone = 1e-6 // of the guess, which may be off by four decades
+	return slices.ContainsFunc(x.movable(), func(k int) bool {
+		return math.Abs(fit.Point[x.Shape.Index(0, x.Slots.Param[k])]) < gone*math.Abs(x.Study.Params[k].Guess)
+	})
 }
 
 // missSums describes the misses of a column, each weighed by its variance over the geometric mean of those.

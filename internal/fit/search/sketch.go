@@ -23,11 +23,13 @@ type sketcher struct {
 	scale    []float64
 	followed []bool
 	samples  []sample
+	// felt has the size at which each hidden state matters to the data, once its level is set.
+	felt []float64
 }
 
 func (x *explorer) newSketcher(point []float64, how style) *sketcher {
 	n := len(x.Study.States)
-	return &sketcher{explorer: x, style: how, point: slices.Clone(point), scale: make([]float64, n), followed: make([]bool, n)}
+	return &sketcher{explorer: x, style: how, point: slices.Clone(point), scale: make([]float64, n), followed: make([]bool, n), felt: make([]float64, n)}
 }
 
 // followData sets the states that are known, and those that a column determines.
@@ -115,7 +117,12 @@ func (s *sketcher) follow(pair pair) (solved bool) {
 		for node, y := range values {
 			at := pointAt(path, node)
 			at.X[pair.state] = last
-			solved = s.invert(at, pair, y, largest) < 0.1 || solved
+			miss := s.invert(at, pair, y, largest)
+			if positive && miss > 0.5 { // it has sunk to where the observer is flat
+				at.X[pair.state] = s.place(at, pair, y)
+				miss = s.columnMiss(at, pair.column, y)
+			}
+			solved = miss < 0.1 || solved
 			largest = max(largest, math.Abs(at.X[pair.state]))
 			if !anchored {
 				last = at.X[pair.state]
