@@ -47,9 +47,9 @@ func (s *searcher) done() bool {
 }
 
 // confirms reports whether enough starts agree on a fit whose residuals do not look like noise.
-// If an autoregression does better, the equations may be at fault, but only if they are a good share of all.
+// If an autoregression does better, the equations may be at fault, but only if half of all starts agree.
 func (s *searcher) confirms(agreed int, judged assessment) bool {
-	if judged.shortfall > worseRatio && 3*agreed < s.starts {
+	if judged.shortfall > worseRatio && 2*agreed < s.starts {
 		return false
 	}
 	return agreed >= min(confirmingStarts, s.starts)
