@@ -1,0 +1,38 @@
+package main
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestHardStartsComeOutAsWellAsFromTheTruth(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
+	for need, name := range map[string]string{
+		"a level from the drift of a hidden velocity": "low-orbit/8",
+		"the same where that is known at first":       "low-orbit/6",
+		"a way off the flat place of an observer":     "cannonball/2",
+		"doubt of a parameter that vanishes":          "coupled-springs/5",
+		"doubt of a minimum that few starts agree on": "oregonator/5",
+	} {
+		var out strings.Builder
+		if counts, err := run(t.Context(), &out, options{only: name, search: true}); err != nil || counts[same] != 1 || counts[falseAlarm] > 0 {
+			t.Errorf("%s needs %s: %v\n%s", name, need, err, &out)
+		}
+	}
+}
+
+func TestEachModelCanBeDrawn(t *testing.T) {
+	models, err := named("")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var out strings.Builder
+	if _, err := run(t.Context(), &out, options{cases: uint64(len(models)), show: true}); err != nil {
+		t.Fatal(err)
+	}
+	if got := strings.Count(out.String(), "\ntime,"); got != len(models) || got < 30 {
+		t.Errorf("%d tables of %d models", got, len(models))
+	}
+}
