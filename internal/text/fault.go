@@ -37,14 +37,14 @@ func Suggest(name string, known []string, otherwise string) string {
 	if len(wanted) > longestName {
 		return otherwise
 	}
-	// One slip in three characters is allowed, but a single letter is not a slip for another.
+	// One slip in three characters is allowed, but nothing is a slip for a name that it replaces whole.
 	nearest, least := "", min((len(wanted)+3)/3+1, len(wanted))
 	for _, candidate := range known {
 		other := folded(candidate)
 		if candidate == name || len(other) >= len(wanted)+least {
 			continue
 		}
-		if d := editDistance(wanted, other); d < least {
+		if d := editDistance(wanted, other); d < min(least, len(other)) {
 			nearest, least = candidate, d
 		}
 	}

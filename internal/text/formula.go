@@ -18,6 +18,12 @@ type Formula struct {
 	terms []term
 }
 
+// compares reports whether the last operation is a comparison.
+func (f *Formula) compares() bool {
+	last := f.terms[len(f.terms)-1]
+	return last.kind >= operationTerm && (last.op == expr.Less || last.op == expr.LessEqual)
+}
+
 // term is a number, a name, or an operation on the one or two values before it.
 type term struct {
 	kind   termKind

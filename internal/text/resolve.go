@@ -14,7 +14,9 @@ func (r *reader) resolve() error {
 	if len(r.study.Equations) == 0 {
 		return fault.Input("the text has no equation; write one for each state, such as x' = -k*x")
 	}
-	steps := []func() error{r.sortDefinitions, r.checkChains, r.evaluateNumbers, r.checkFormulas, r.checkStates, r.checkBounds}
+	steps := []func() error{
+		r.checkIdle, r.checkOrder, r.sortDefinitions, r.checkChains, r.evaluateNumbers, r.checkFormulas, r.checkStates, r.checkBounds,
+	}
 	for _, step := range steps {
 		if err := step(); err != nil {
 			return err
@@ -141,15 +143,28 @@ func (r *reader) evaluateNumbers() error {
 
 // checkFormulas finds names that are not defined, also in shorthands that nothing uses.
 func (r *reader) checkFormulas() error {
+	_, err := r.scope().BuildAll(r.formulas())
+	return err
+}
+
+// formulas returns all but those of fixed numbers.
+func (r *reader) formulas() []Definition {
 	all := slices.Concat(r.study.Equations, r.definitions, r.study.First)
-	for _, o := range r.study.Observations {
+	for _, o := range r.observations {
 		all = append(all, Definition{o.Column, o.Value})
 		if o.SD != nil {
 			all = append(all, Definition{o.Column, o.SD})
 		}
 	}
-	_, err := r.scope().BuildAll(all)
-	return err
+	return all
+}
+
+func (r *reader) stateSet() map[string]bool {
+	isState := map[string]bool{}
+	for _, state := range r.study.States() {
+		isState[state] = true
+	}
+	return isState
 }
 
 // checkStates checks the statements that name states.
@@ -165,9 +180,11 @@ func (r *reader) checkStates() error {
 				show(first.Name.Text), *start.dst, show(s.First[0].Name.Text), s.Start, s.First[0].Name.At.Line)
 		}
 	}
-	isState := map[string]bool{}
-	for _, state := range s.States() {
-		isState[state] = true
+	isState := r.stateSet()
+	for _, name := range s.Positive {
+		if slices.ContainsFunc(s.Estimates, func(e Estimate) bool { return e.Name.Text == name.Text && name.Text != "all" }) {
+			return name.At.Fault("%s is a parameter, and positive is for states; write in [0, inf] after its guess", show(name.Text))
+		}
 	}
 	for _, name := range named {
 		if !isState[name.Text] {

@@ -75,6 +75,8 @@ func (r *reader) statement() {
 	name := Name{first.text, first.at}
 	parse := statements[first.text]
 	switch {
+	case first.is("/") && (r.token.is("/") || r.token.is("*")):
+		r.fail(first.at, "a comment begins with #")
 	case first.kind == symbol && strings.Contains("+-*/^~", first.text):
 		r.fail(first.at, "a line cannot begin with %v; to go on from the line before, end that line with it", first)
 	case first.kind != word:
@@ -158,6 +160,9 @@ const quoteHint = `, with a name that has spaces or signs in "double quotes"`
 
 // end requires the statement to be complete.
 func (r *reader) end(form string) {
+	if r.token.is(",") && r.previous.kind == numeral && isDigit(r.peek(0)) {
+		r.unexpected() // a decimal comma
+	}
 	if !r.token.endsStatement() {
 		r.fail(r.token.at, "%v cannot follow %v; write %s", r.token, r.previous, form)
 	}
@@ -188,9 +193,14 @@ func (r *reader) estimate() {
 	const form = "estimate p = GUESS, then any of: in [LOW, HIGH], each, ~ normal(MEAN, SD), in that order"
 	e := &Estimate{Name: r.name(form), Low: math.Inf(-1), High: math.Inf(1)}
 	r.estimates = append(r.estimates, e)
+	if r.token.is("(") {
+		r.fail(e.Name.At, "a start is estimated through a parameter; write %s(0) = %[1]s0 and estimate %[1]s0 = GUESS", e.Name.Text)
+	}
 	r.declare(e.Name)
 	r.expect("=", form)
-	r.number(&e.Guess, valid.Finite, "a guess must be finite")
+	if guess := r.number(&e.Guess, valid.Finite, "a guess must be finite").formula; guess != nil && guess.compares() {
+		r.fail(guess.At, "%s is a comparison, which is 1 or 0; write bounds as in [0, inf]", show(guess.Source))
+	}
 	if r.accept("in") || r.accept("∈") {
 		const want = "a bound must be a number, inf or -inf"
 		const bounds = "in [LOW, HIGH], with square brackets even for inf"
@@ -256,6 +266,9 @@ func (r *reader) observe() {
 	r.observations = append(r.observations, o)
 	r.once(observing(o.Column.Text), o.Column.At)
 	r.expect("=", form+quoteHint)
+	if r.token.kind == quoted {
+		r.fail(r.token.at, "the column comes first; write observe %v = %s", r.token, o.Column.Text)
+	}
 	o.Value = r.formula()
 	if r.accept("~") {
 		r.noise(o)

@@ -169,6 +169,17 @@ func TestFaultsGiveThePlaceAndTheRemedy(t *testing.T) {
 		"step §0":                             "positive",
 		"time a\n§step 1":                     "already given on line 3",
 		"x(0) = 1\ny' = 1\ny(§1) = 1":         "one time",
+		"§// a remark":                        "begins with #",
+		"estimate k = 0§,5":                   "decimal point",
+		"estimate k = §0.5 > 0":               "in [0, inf]",
+		"estimate §x(0) = 1":                  "x(0) = x0 and estimate x0",
+		"estimate k = 1\npositive §k":         "in [0, inf]",
+		`observe x = §"flow rate"`:            `observe "flow rate" = x`,
+		"observe x = §flow":                   "observe flow = x",
+		"§step = 0.5\nobserve x = x":          "step without =",
+		"§time = day\nobserve x = x":          "time without =",
+		"§x0 = 2\nobserve x = x":              "x(0) = x0",
+		"y' = §out":                           "not defined; define it",
 	} {
 		before, _, _ := strings.Cut(line, "§")
 		lines := strings.Split(before, "\n")
@@ -176,6 +187,14 @@ func TestFaultsGiveThePlaceAndTheRemedy(t *testing.T) {
 		_, err := Parse("x' = -rate*x\r\nrate = 1\r\n" + strings.Replace(line, "§", "", 1))
 		if !errors.Is(err, fault.ErrInput) || !strings.Contains(err.Error(), place) || !strings.Contains(err.Error(), says) {
 			t.Errorf("%s: got %v, want %s%s", line, err, place, says)
+		}
+	}
+}
+
+func TestNamesThatOnlyLookLikeSlips(t *testing.T) {
+	for _, lines := range []string{"step = 2\ny' = step", "x0 = 2\nestimate k = x0", "x0 = 2\nx(0) = 1", "spare = 1", "observe x = t"} {
+		if _, err := Parse("x' = -x\nobserve level = x\n" + lines); err != nil {
+			t.Errorf("%q: %v", lines, err)
 		}
 	}
 }
