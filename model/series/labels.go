@@ -4,8 +4,6 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf8"
-
-	"golang.org/x/text/width"
 )
 
 // labelsOf returns the text of column j in each row, or nil for none.
@@ -100,6 +98,6 @@ func (t *tableReader) checkKeys(sources []source) error {
 // looseSpelling gives one spelling to labels that differ only in letter case, the
 // width of their letters, their spacing or a stop at the end.
 func looseSpelling(label string) string {
-	words := strings.Fields(fold(width.Fold.String(label)))
+	words := strings.Fields(fold(label))
 	return strings.TrimRight(strings.Join(words, " "), ".,;: ")
 }

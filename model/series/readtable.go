@@ -33,7 +33,8 @@ type TableSettings struct {
 //
 // Dates and times of day become the time since the earliest of the row's experiment,
 // so that each experiment starts at 0. So does each with a Step. Times written as
-// numbers are kept.
+// numbers are kept, but with a TimeUnit other than the day, those that look like a
+// spreadsheet's count of days need the TimeFormat [Numbers].
 //
 // A file that is faulty, or that can be read in two ways, gives a [*ParseError].
 func ReadTable(r io.Reader, settings *TableSettings) (*Table, error) {
@@ -197,6 +198,9 @@ func (t *tableReader) setTimes(table *Table, cells []string, rows int) error {
 	}
 	column := t.timeCells(t.time, cells)
 	column.experiments = t.runs(rows, t.experiment)
+	if t.asked.TimeUnit != 0 && t.asked.TimeUnit != Day && looksLikeDayCount(cells[0]) {
+		column.saysDates = true // to keep such numbers would leave the times in days
+	}
 	axis, err := column.read()
 	if err != nil {
 		return err
@@ -206,6 +210,12 @@ func (t *tableReader) setTimes(table *Table, cells []string, rows int) error {
 		return column.checkMidnight(axis, t.runs(rows, t.experiment, t.key))
 	}
 	return nil
+}
+
+// looksLikeDayCount reports whether a cell could be a spreadsheet's number for a date of 1970 to 2050.
+func looksLikeDayCount(cell string) bool {
+	const first, last = "25569", "55153"
+	return leadingDigits(cell) == len(first) && first <= cell && cell <= last
 }
 
 // runs gives the rows that agree in the given columns one number, below that of the rows.

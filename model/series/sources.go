@@ -5,6 +5,9 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+	"golang.org/x/text/width"
+
 	"github.com/assim/assim/internal/base/fault"
 )
 
@@ -110,8 +113,12 @@ func (t *tableReader) catalogue() catalogue {
 	return c
 }
 
-// fold gives one spelling to names that differ in letter case only.
-func fold(name string) string { return strings.ToLower(strings.ToUpper(name)) }
+// fold gives one spelling to names that differ only in letter case, or in what a screen hardly shows:
+// the kind and number of spaces, the width of letters, and how an accent is stored.
+func fold(name string) string {
+	name = strings.Join(strings.Fields(norm.NFC.String(width.Fold.String(name))), " ")
+	return strings.ToLower(strings.ToUpper(name))
+}
 
 // match returns the sources that a name can mean: those spelt like it, or else in
 // another letter case, or else the column with that number.

@@ -63,6 +63,8 @@ var tables = []struct{ text, ask, want string }{
 	{"Time,Conc,id\n5,1,7\n", "conc conc 2 id Time experiment=ID", "[5] [conc conc 2 id Time] [1 1 1 7 5] [7]"},
 	{"t,S,x\n0,1,2\n", "+optional s S T X y", "[0] [S X] [1 2] []"},
 	{"date,x\n2024-01-03,1\n2024-01-01,2\n", "date x", "[2 0] [date x] [2 1 0 2] []"},
+	{"t,De\u0301bit,ｐＨ\n0,1,2\n", "Débit pH", "[0] [Débit pH] [1 2] []"},
+	{"t,x\n12,1\n45306,2\n", "+hours", "[12 45306] [x] [1 2] []"},
 	// Other columns
 	{"t,x,note\n0,1,a;5\n1,2,<3;4\n2,3\n,,the end\n", "x", "[0 1 2] [x] [1 2 3] []"},
 	{"code,t,x\nfoo,0,1\n2,1,2\n3,2,3\n4,3,4\n", "x", "[0 1 2 3] [x] [1 2 3 4] []"},
@@ -113,6 +115,7 @@ var tableRefusals = []struct {
 	line          int
 	setting, says string
 }{
+	{"Timestamp,x\n45306.25,1\n45306.5,2\n", "+hours x", 2, "TimeFormat", "count of days"},
 	{"t,conc\n0,<0.1\n1,2\n", "conc", 2, "Missing", `"<0.1" in "conc" is a limit`},
 	{"t,k,v\n0,a,1\n1,a,BLQ\n", "long=k,v", 3, "Missing", `"BLQ"`},
 	{"t,dose,conc (mg/L)\n0,1,2\n", "cnoc", 1, "Columns", `nearest is "conc (mg/L)"`},
@@ -261,6 +264,14 @@ func TestFilesOfTheStudies(t *testing.T) {
 		if found, err := series.ReadTable(strings.NewReader(string(data)), s); err != nil || summary(found) != summary(table) {
 			t.Errorf("%s without the name of its times: got %v and %v", path, found.Times, err)
 		}
+	}
+}
+
+func TestSpacesInNamesNeedNotMatch(t *testing.T) {
+	s := &series.TableSettings{CSVSettings: series.CSVSettings{Columns: []string{"flow rate", "in\u00a0let"}}}
+	table, err := series.ReadTable(strings.NewReader("t,in  let,flow\u00a0rate\n0,1,2\n"), s)
+	if err != nil || !slices.Equal(table.Values.RawRowView(0), []float64{2, 1}) {
+		t.Errorf("got %v and %v", table, err)
 	}
 }
 
