@@ -2,6 +2,7 @@ package oosplot
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"strconv"
@@ -20,7 +21,8 @@ import (
 //
 // The fit and its 95% band are found between the data too, which takes about as long as the bands of the result
 // did. Where the data leave a value open, the whole height is shaded. A fit that was cut short has straight lines and no
-// band. Times that crowd towards zero, as in stiff kinetics, get a logarithmic axis.
+// band, and one too large for [oos.Inference.At] has straight lines. Times that crowd towards zero, as in stiff kinetics,
+// get a logarithmic axis.
 func Experiment(ctx context.Context, result *oos.Result, experiment int) (outputs, states, modelErrors []*plot.Plot, err error) {
 	v, err := newView(ctx, result, experiment)
 	if err != nil {
@@ -75,7 +77,10 @@ func newView(ctx context.Context, result *oos.Result, experiment int) (*view, er
 	times := subdivided(coarse.Start, coarse.States.Times)
 	cutShort := math.IsNaN(coarse.StatesSD.Values.At(0, 0))
 	if len(times) > len(coarse.States.Times) && !cutShort {
-		if v.fine, err = in.At(ctx, experiment, times); err != nil {
+		switch fine, err := in.At(ctx, experiment, times); {
+		case err == nil:
+			v.fine = fine
+		case !errors.Is(err, fault.ErrLimit):
 			return nil, err
 		}
 	}

@@ -12,12 +12,16 @@ import (
 
 // SaveGrid is [Save] for plots of one kind, such as one for each component. It sets
 // them in rows of up to four, with their axes aligned. They share one legend, which
-// is the longest of theirs. The plots are not changed.
+// is the longest of theirs. If they come in equal runs with one vertical label, such
+// as the experiments of each component, each run begins a row. The plots are not changed.
 func SaveGrid(path string, plots ...*plot.Plot) error {
 	if err := checkPlots(path, plots); err != nil {
 		return err
 	}
-	tiles, panel := gridFor(len(plots))
+	run := runLength(plots)
+	tiles, panel := gridFor(len(plots), run)
+	places := (run + tiles.Cols - 1) / tiles.Cols * tiles.Cols // of a run
+	tiles.Rows = len(plots) / run * places / tiles.Cols
 	legend := slices.MaxFunc(plots, func(a, b *plot.Plot) int { return int(legendSize(a).Y - legendSize(b).Y) })
 	tiles.PadRight += legendSize(legend).X + margin
 	rows := make([][]*plot.Plot, tiles.Rows)
@@ -29,7 +33,8 @@ func SaveGrid(path string, plots ...*plot.Plot) error {
 		for i, p := range plots {
 			small := fittedTo(panel, p)
 			small.Legend = plot.NewLegend()
-			rows[i/tiles.Cols][i%tiles.Cols] = small
+			place := i/run*places + i%run
+			rows[place/tiles.Cols][place%tiles.Cols] = small
 		}
 		fillBox(&page, plots[0].BackgroundColor, page.Rectangle)
 		for i, row := range plot.Align(rows, tiles, page) {
@@ -45,14 +50,31 @@ func SaveGrid(path string, plots ...*plot.Plot) error {
 	})
 }
 
-// gridFor returns the rows and columns for n plots, and the size of each.
-func gridFor(n int) (draw.Tiles, vg.Point) {
+// runLength returns how many plots in turn share a vertical label, if that is several and the same throughout, or else all.
+func runLength(plots []*plot.Plot) int {
+	run := slices.IndexFunc(plots, func(p *plot.Plot) bool { return p.Y.Label.Text != plots[0].Y.Label.Text })
+	if run < 2 || len(plots)%run != 0 {
+		return len(plots)
+	}
+	for i, p := range plots {
+		if p.Y.Label.Text != plots[i-i%run].Y.Label.Text {
+			return len(plots)
+		}
+	}
+	return run
+}
+
+// gridFor returns the columns for n plots in runs, and the size of each.
+func gridFor(n, run int) (draw.Tiles, vg.Point) {
 	// Four panels are as wide as a screen.
 	const mostColumns = 4
 	columns := min(int(math.Sqrt(float64(n))), mostColumns)
+	if run < n {
+		rows := (run + mostColumns - 1) / mostColumns
+		columns = (run + rows - 1) / rows
+	}
 	tiles := draw.Tiles{
-		Rows: (n + columns - 1) / columns, Cols: columns,
-		PadTop: margin, PadBottom: margin, PadLeft: margin, PadRight: margin, PadX: margin, PadY: margin,
+		Cols: columns, PadTop: margin, PadBottom: margin, PadLeft: margin, PadRight: margin, PadX: margin, PadY: margin,
 	}
 	if columns == 1 {
 		return tiles, vg.Point{X: 7 * vg.Inch, Y: 3 * vg.Inch}

@@ -1,6 +1,7 @@
 package oosplot
 
 import (
+	"bytes"
 	"encoding/xml"
 	"errors"
 	"fmt"
@@ -95,6 +96,46 @@ func flatCurve() *oos.Result {
 	}
 	r.Best = r.Curve[3]
 	return r
+}
+
+// A search leaves points that crowd about the best, and few others.
+func TestDipIsJudgedBeyondItsNearestPoints(t *testing.T) {
+	logits := []float64{0, 5.9, 6, 6.1, 10}
+	var rises []float64
+	for _, logit := range logits {
+		rises = append(rises, (logit-6)*(logit-6))
+	}
+	if depth := dipDepth(logits, rises, 6); math.Abs(depth-9) > 1e-12 {
+		t.Errorf("a parabola rises by %g at a distance of 3", depth)
+	}
+}
+
+func TestEachComponentBeginsARow(t *testing.T) {
+	// Ten plots fill four rows of three either way, but the second run of five begins in the third row.
+	for labels, want := range map[string]bool{"aaaaabbbbb": false, "abcdefghij": true, "aaaaabbbbc": true} {
+		var plots []*plot.Plot
+		for _, label := range labels {
+			p := New("x", string(label))
+			p.BackgroundColor = vermilion
+			setRange(&p.X, 0, 1)
+			setRange(&p.Y, 0, 1)
+			plots = append(plots, p)
+		}
+		plots[0].BackgroundColor = color.White // that of the page
+		path := filepath.Join(t.TempDir(), "grid.png")
+		if err := SaveGrid(path, plots...); err != nil {
+			t.Fatal(err)
+		}
+		file, _ := os.ReadFile(path)
+		page, _, err := image.Decode(bytes.NewReader(file))
+		if err != nil {
+			t.Fatal(err)
+		}
+		size := page.Bounds().Size()
+		if _, _, b, _ := page.At(size.X*5/6, size.Y*3/8).RGBA(); (b < 0x8000) != want {
+			t.Errorf("%s: a plot at the end of the second row is %v", labels, !want)
+		}
+	}
 }
 
 func TestTradeOffShowsAFlatMinimum(t *testing.T) {

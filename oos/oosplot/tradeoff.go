@@ -215,11 +215,13 @@ func dipDepth(logits, rises []float64, best float64) float64 {
 	const near = 3 // a factor of 20 in the weight
 	var left, right float64
 	for i, logit := range logits {
-		if logit < best && (logit >= best-near || i+1 == len(logits) || logits[i+1] >= best) {
-			left = max(left, rises[i])
+		// A search leaves few points, and those near the best may all be very near. So a far one counts too, as on a parabola.
+		rise := rises[i] * min(1, near*near/((logit-best)*(logit-best)))
+		if logit < best && (i+1 == len(logits) || logits[i+1] > best-near) {
+			left = max(left, rise)
 		}
-		if logit > best && (logit <= best+near || i == 0 || logits[i-1] <= best) {
-			right = max(right, rises[i])
+		if logit > best && (i == 0 || logits[i-1] < best+near) {
+			right = max(right, rise)
 		}
 	}
 	if left == 0 || right == 0 {
