@@ -124,6 +124,15 @@ func TestLineMatchesLeastSquares(t *testing.T) {
 	}
 }
 
+func TestDatesSayTheirUnit(t *testing.T) {
+	const dated = "date,x\n2024-01-15,1.1\n2024-01-16,2.9\n2024-01-17,5.0\n2024-01-18,7.1\n2024-01-19,8.9\n"
+	for line, want := range map[string]string{"": "days since 2024-01-15.", "unit week": "weeks since 2024-01-15."} {
+		if text := output(t, lineStudy+line, dated); !strings.HasPrefix(text, "Time is in "+want) {
+			t.Errorf("with %q: %s", line, text)
+		}
+	}
+}
+
 func TestOpenEndsAreNull(t *testing.T) {
 	const study = "x' = a + b\nestimate a = 1 in [0, inf]\nestimate b = 1\nexact all"
 	s := decode(t, output(t, study, lineTable, "-json"))

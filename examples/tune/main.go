@@ -41,15 +41,16 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
+	folder := resultFolder(o)
+	if o.out != "" {
+		// The last run's results go first, so that no failure leaves them to be taken for this one's.
+		if err := folder.Prepare(); err != nil {
+			return err
+		}
+	}
 	j, err := newJob(ctx, o)
 	if err != nil {
 		return err
-	}
-	if o.out != "" {
-		// Better to fail now than after the search.
-		if err := os.MkdirAll(o.out, 0o755); err != nil {
-			return err
-		}
 	}
 	if scheme, ok := j.scheme.(oos.Variational); ok && o.verbose {
 		scheme.Settings.Logger = slog.New(slog.NewTextHandler(stderr, nil))
@@ -63,16 +64,19 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	} else {
 		result, err = oos.Tune(ctx, j.scheme, j.obs, j.criterion, &j.settings)
 	}
+	seconds := time.Since(start).Seconds()
+	if errors.Is(err, context.Canceled) && result != nil && len(result.Curve) > 0 && !o.json {
+		return errors.Join(fmt.Errorf("the table has only the weights so far: %w", err), printTable(stdout, j, result, seconds))
+	}
 	if err != nil {
 		return err
 	}
-	seconds := time.Since(start).Seconds()
 
 	for _, w := range result.Warnings {
 		_, _ = fmt.Fprintln(stderr, "warning:", w)
 	}
 	if o.out != "" {
-		if err := save(ctx, o, j, result); err != nil {
+		if err := folder.Save(func(dir string) error { return save(ctx, dir, o, j, result) }); err != nil {
 			return err
 		}
 	}

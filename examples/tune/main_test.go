@@ -2,7 +2,9 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -13,6 +15,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/assim/assim/examples/internal/results"
 	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -36,7 +39,7 @@ func summarise(t *testing.T, flags string, more ...string) (s summary) {
 
 func store(t *testing.T, s *series.Series) string {
 	path := filepath.Join(t.TempDir(), "data.csv")
-	testcase.Check(t, create(path, func(w io.Writer) error { return series.WriteCSV(w, s) }))
+	testcase.Check(t, results.Create(path, func(w io.Writer) error { return series.WriteCSV(w, s) }))
 	return path
 }
 
@@ -82,6 +85,30 @@ func TestFilesAndTable(t *testing.T) {
 		if info, err := os.Stat(filepath.Join(folder, name)); err != nil || info.Size() == 0 {
 			t.Errorf("%s: %v", name, err)
 		}
+	}
+
+	// A run that fails removes those results, but not the one that it reads.
+	err = run(t.Context(), []string{"-model", "absent", "-data", filepath.Join(folder, "outputs.csv"), "-out", folder}, io.Discard, io.Discard)
+	if left, _ := os.ReadDir(folder); err == nil || len(left) != 1 || left[0].Name() != "outputs.csv" {
+		t.Errorf("a run that ends with %v leaves %v", err, left)
+	}
+}
+
+// interrupter cancels a run when it shows progress.
+type interrupter func()
+
+func (cancel interrupter) Write(line []byte) (int, error) {
+	cancel()
+	return len(line), nil
+}
+
+func TestInterruptPrintsTheWeightsSoFar(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	var out bytes.Buffer
+	err := run(ctx, strings.Fields(lorenz63), &out, interrupter(cancel))
+	if !errors.Is(err, context.Canceled) || !strings.Contains(out.String(), "out-of-sample\n    4.210 ") {
+		t.Errorf("got %v and %s", err, &out)
 	}
 }
 

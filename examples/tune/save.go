@@ -14,18 +14,33 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/plot"
 
+	"github.com/assim/assim/examples/internal/results"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 	"github.com/assim/assim/oos/oosplot"
 )
 
-// save writes the tables and the figures to the -out folder.
-func save(ctx context.Context, o *options, j *job, r *oos.Result) error {
+// resultFolder returns the -out folder.
+func resultFolder(o *options) results.Folder {
+	folder := results.Folder{Dir: o.out, Program: "tune", Names: []string{
+		"states.csv", "outputs.csv", "states-sd.csv", "outputs-sd.csv", "leverages.csv", "curve.csv", "forecast.csv",
+		"states.png", "outputs.png", "curve.png",
+	}}
+	for _, path := range []string{o.data, o.input, o.equations} {
+		if info, err := os.Stat(path); err == nil {
+			folder.Inputs = append(folder.Inputs, info)
+		}
+	}
+	return folder
+}
+
+// save writes the tables and the figures to a directory.
+func save(ctx context.Context, dir string, o *options, j *job, r *oos.Result) error {
 	tables := map[string]*series.Series{"states.csv": r.States, "outputs.csv": r.Outputs, "leverages.csv": r.Leverages}
 	if r.Uncertainty != nil {
 		tables["states-sd.csv"], tables["outputs-sd.csv"] = r.Uncertainty.States, r.Uncertainty.Outputs
 	}
-	err := create(filepath.Join(o.out, "curve.csv"), func(w io.Writer) error { return writeCurve(w, r, j.settings.Truth != nil) })
+	err := results.Create(filepath.Join(dir, "curve.csv"), func(w io.Writer) error { return writeCurve(w, r, j.settings.Truth != nil) })
 	if o.forecast > 0 && err == nil {
 		const mostRows = 100_000
 		last, rows := j.obs.Times[len(j.obs.Times)-1], min(math.Ceil(o.forecast/j.obs.Step()), mostRows)
@@ -33,18 +48,10 @@ func save(ctx context.Context, o *options, j *job, r *oos.Result) error {
 	}
 	for name, table := range tables {
 		if table != nil {
-			err = errors.Join(err, create(filepath.Join(o.out, name), func(w io.Writer) error { return series.WriteCSV(w, table) }))
+			err = errors.Join(err, results.Create(filepath.Join(dir, name), func(w io.Writer) error { return series.WriteCSV(w, table) }))
 		}
 	}
-	return errors.Join(err, saveFigures(o.out, j, r))
-}
-
-func create(path string, write func(io.Writer) error) error {
-	file, err := os.Create(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(write(file), file.Close())
+	return errors.Join(err, saveFigures(dir, j, r))
 }
 
 func writeCurve(w io.Writer, r *oos.Result, truth bool) error {

@@ -2,10 +2,12 @@ package studyreport
 
 import (
 	"encoding/json"
+	"errors"
 	"io"
 	"math"
 	"time"
 
+	"github.com/assim/assim"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/oos"
 )
@@ -102,8 +104,13 @@ func (r Report) correlations() (map[string]numbers, error) {
 	for a, first := range r.Params {
 		matrix[first.Name] = numbers{}
 		for b, second := range r.Params[:a+1] {
-			correlation, err := r.Inference.Correlation(a, b)
-			if err != nil {
+			correlation, err := 1.0, error(nil)
+			if len(r.Params) > 1 { // which spares a large state its linear model
+				correlation, err = r.Inference.Correlation(a, b)
+			}
+			if errors.Is(err, assim.ErrLimit) {
+				return map[string]numbers{}, nil
+			} else if err != nil {
 				return nil, err
 			}
 			matrix[first.Name][second.Name], matrix[second.Name][first.Name] = number(correlation), number(correlation)

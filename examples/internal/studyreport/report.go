@@ -2,6 +2,7 @@
 package studyreport
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
@@ -9,8 +10,10 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"time"
 	"unicode"
 
+	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 )
 
@@ -50,6 +53,10 @@ func (r Report) WriteText(w io.Writer) error {
 		row("INCOMPLETE")
 		row()
 	}
+	if in.Data.TimeUnit != 0 {
+		row(timeScale(in.Data))
+		row()
+	}
 	if len(r.Params) > 0 {
 		row("parameter", "estimate", "95% interval")
 		for k, p := range r.Params {
@@ -87,6 +94,21 @@ func (r Report) WriteText(w io.Writer) error {
 	}
 	_, err := io.WriteString(w, text.String())
 	return err
+}
+
+var unitNames = map[time.Duration]string{
+	time.Second: "seconds", time.Minute: "minutes", time.Hour: "hours", series.Day: "days", 7 * series.Day: "weeks", series.Year: "years",
+}
+
+// timeScale says what dates or times of day have become, since every rate depends on it.
+func timeScale(data *series.Table) string {
+	since := "the first row of each experiment"
+	if !data.Origin.IsZero() {
+		since = strings.TrimSuffix(data.Origin.Format(time.DateTime), " 00:00:00")
+	} else if data.Experiments == nil {
+		since = "the first row"
+	}
+	return fmt.Sprintf("Time is in %s since %s.", cmp.Or(unitNames[data.TimeUnit], "units of "+data.TimeUnit.String()), since)
 }
 
 // strays reports whether a state has model error.
