@@ -1,5 +1,5 @@
-// Package assim finds the trajectory behind noisy observations of an imperfect
-// ODE model, and sets the weight between data and model from the data.
+// Package assim finds the trajectory and the parameters behind noisy observations of
+// an imperfect ODE model, and sets the weight between data and model from the data.
 //
 // It follows Bröcker and Szendro, "Sensitivity and out-of-sample error in
 // continuous time data assimilation" (arXiv 1108.5756):
@@ -9,8 +9,10 @@
 // where S is the sensitivity of the fit to the observations and ρ0 the
 // covariance of their noise. The best weight minimises the left side.
 //
-// Start at [github.com/assim/assim/oos.Tune]. Observations come from
-// package model/series, dynamics from model and the noise from noise. Package
+// Start at [github.com/assim/assim/oos.Assimilate], which needs only equations
+// and data, or at [github.com/assim/assim/oos.Tune], which finds the weight for
+// a scheme of your choice. Observations come from package model/series and dynamics
+// from model. The program examples/fit fits a study that is written as text. Package
 // collocation solves any two-point boundary value problem and stands on its own.
 //
 // This package holds only the kinds of error that the others return.

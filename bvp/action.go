@@ -28,7 +28,8 @@ type ActionSettings struct {
 	// the identity. If the columns differ in noise, use the inverse of its covariance.
 	R mat.Symmetric
 	// Q weighs the model error, with a row for each component. The default is the
-	// identity. A large entry, such as 1e6, makes that equation nearly exact.
+	// identity. If the components differ in size, use 1/size². An entry 1e6 times
+	// the usual makes that equation nearly exact. oos.Assimilate finds R and Q itself.
 	Q mat.Symmetric
 	// Background adds what is known of the first state. The default is nothing.
 	Background *Background
@@ -42,8 +43,8 @@ type ActionSettings struct {
 	// Groups lists parts of Q and R that have a weight of their own; see [Weights].
 	Groups []Group
 	// Guess is a first trajectory, with a column for each component. It is
-	// interpolated linearly between its times and across NaN. The default is to
-	// start from the data.
+	// interpolated linearly between its times and across NaN. It is one more start beside
+	// that from the data: the lowest minimum is kept, and the checks for a poor one still run.
 	Guess *series.Series
 	// Logger, if not nil, gets a record at the level Info for each Newton iteration on the sampled
 	// action: logit, iteration, cost, decrement, step, exact (false for Gauss-Newton), damping and nodes.

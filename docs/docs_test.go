@@ -1,36 +1,25 @@
-// Package docs holds the manual, and a test that its code compiles.
+// Package docs holds the manual, and the tests that run its code.
 package docs
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"go/ast"
-	"go/importer"
 	"go/parser"
 	"go/token"
-	"go/types"
-	"io"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/assim/assim/internal/fixture/testcase"
+	"github.com/assim/assim/oos"
 )
-
-const module = "github.com/assim/assim"
-
-// A fragment may use these packages and variables without declaring them.
-var packages = []string{
-	"context", "errors", "fmt", "log", "math", "math/rand/v2", "os", "gonum.org/v1/gonum/floats", "gonum.org/v1/gonum/mat",
-	module, module + "/bvp", module + "/bvp/krylov", module + "/collocation", module + "/model", module + "/model/series",
-	module + "/noise", module + "/nudging", module + "/oos", module + "/oos/oosplot", module + "/riccati", module + "/sensitivity",
-}
-
-const variables = `var (
-	ctx context.Context; err error; file *os.File; obs *series.Series; system model.Model
-	scheme oos.Scheme; criterion oos.Criterion; result *oos.Result
-)`
 
 // pages returns the text of the README and of each page of the manual.
 func pages(t *testing.T) map[string]string {
@@ -40,49 +29,99 @@ func pages(t *testing.T) map[string]string {
 		text, readErr := os.ReadFile(path)
 		texts[path], err = strings.ReplaceAll(string(text), "\r\n", "\n"), errors.Join(err, readErr)
 	}
-	if err != nil {
-		t.Fatal(err)
-	}
+	testcase.Check(t, err)
 	return texts
 }
 
-func compiledPackages(t *testing.T, files *token.FileSet) types.Importer {
-	listing, err := exec.Command("go", append([]string{"list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Export}}"}, packages...)...).Output()
-	if err != nil {
-		t.Fatal(err)
+func blocks(page, language string) (found []string) {
+	for _, match := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllStringSubmatch(page, -1) {
+		found = append(found, match[1])
 	}
-	exports := map[string]string{}
-	for line := range strings.Lines(string(listing)) {
-		path, export, _ := strings.Cut(strings.TrimSpace(line), " ")
-		exports[path] = export
-	}
-	return importer.ForCompiler(files, "gc", func(path string) (io.ReadCloser, error) { return os.Open(exports[path]) })
+	return found
 }
 
-func TestCodeCompiles(t *testing.T) {
-	files, blocks := token.NewFileSet(), 0
-	compiled := compiledPackages(t, files)
-	for path, text := range pages(t) {
-		for _, match := range regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(text, -1) {
-			source := match[1]
-			if blocks++; !strings.HasPrefix(source, "package ") {
-				source = fmt.Sprintf("package main\nimport (\"%s\")\n%s\nfunc _() {\n%s}", strings.Join(packages, `"; "`), variables, source)
+// fixture returns code that declares what the fragments of a page use beyond the variables of testdata/prelude.go.txt.
+func fixture(path, page string) string {
+	switch path {
+	case "../README.md":
+		return `file := must(os.Open("../examples/fit/outbreak.csv"))`
+	case "study.md":
+		return fmt.Sprintf("text, table := strings.NewReader(%q), strings.NewReader(%q)", blocks(page, "study")[0], blocks(page, "csv")[0])
+	}
+	return ""
+}
+
+// declared returns the variables that a fragment leaves behind.
+func declared(t *testing.T, fragment string) (names []string) {
+	file, err := parser.ParseFile(token.NewFileSet(), "", "package p\nfunc _() {\n"+fragment+"}", 0)
+	if err != nil {
+		t.Fatalf("%v in\n%s", err, fragment)
+	}
+	for _, statement := range file.Decls[0].(*ast.FuncDecl).Body.List {
+		if assign, ok := statement.(*ast.AssignStmt); ok && assign.Tok == token.DEFINE {
+			for _, name := range assign.Lhs {
+				names = append(names, name.(*ast.Ident).Name)
 			}
-			parsed, err := parser.ParseFile(files, path, source, 0)
-			if err != nil {
-				t.Errorf("%v in\n%s", err, match[1])
-				continue
-			}
-			config := types.Config{Importer: compiled, Error: func(err error) {
-				if !strings.Contains(err.Error(), " and not used") {
-					t.Errorf("%v in\n%s", err, match[1])
-				}
-			}}
-			_, _ = config.Check("main", files, []*ast.File{parsed}, nil)
 		}
 	}
-	if blocks == 0 {
-		t.Error("found no code")
+	return slices.DeleteFunc(names, func(name string) bool { return name == "_" })
+}
+
+// Each fragment must run without an error, and print what its comment "// Output:" says. It sees the variables of those above it.
+func TestCodeRuns(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it builds a program")
+	}
+	const end = "<end of fragment>\n"
+	prelude, err := os.ReadFile("testdata/prelude.go.txt")
+	testcase.Check(t, err)
+	source, texts := string(prelude)+"\nfunc main() {\n", pages(t)
+	var fragments []string
+	for _, path := range slices.Sorted(maps.Keys(texts)) {
+		own := blocks(texts[path], "go")
+		source += "{\n" + fixture(path, texts[path]) + "\n"
+		for _, fragment := range own {
+			source += fmt.Sprintf("{\n%suse(%s)\nmust(0, err)\nfmt.Print(%q)\n", fragment, strings.Join(declared(t, fragment), ", "), end)
+		}
+		source, fragments = source+strings.Repeat("}\n", len(own)+1), append(fragments, own...)
+	}
+
+	// The overlay puts the program inside the module without writing there.
+	dir := t.TempDir()
+	program, overlay := filepath.Join(dir, "main.go"), filepath.Join(dir, "overlay.json")
+	places, err := json.Marshal(map[string]any{"Replace": map[string]string{"testdata/main.go": program}})
+	testcase.Check(t, errors.Join(err, os.WriteFile(program, []byte(source+"}\n"), 0o666), os.WriteFile(overlay, places, 0o666)))
+	out, err := exec.Command("go", "run", "-overlay", overlay, "testdata/main.go").CombinedOutput()
+	printed := strings.Split(string(out), end)
+	if err != nil || len(printed) != len(fragments)+1 || len(fragments) == 0 {
+		t.Fatalf("%v after %d of %d fragments: %s", err, len(printed)-1, len(fragments), printed[len(printed)-1])
+	}
+	for k, fragment := range fragments {
+		if _, want, found := strings.Cut(fragment, "// Output: "); found && printed[k] != want {
+			t.Errorf("got %q from\n%s", printed[k], fragment)
+		}
+	}
+}
+
+// The README's study is run with its command, in examples/fit.
+func TestStudyFindsItsTruth(t *testing.T) {
+	page := pages(t)["study.md"]
+	texts, tables := blocks(page, "study"), blocks(page, "csv")
+	if len(texts) != 1 || len(tables) != 1 {
+		t.Fatalf("there are %d studies and %d tables, but only one truth", len(texts), len(tables))
+	}
+	study, err := oos.ReadStudy(strings.NewReader(texts[0]), strings.NewReader(tables[0]))
+	testcase.Check(t, err)
+	result, err := oos.Assimilate(t.Context(), study, nil)
+	testcase.Check(t, err)
+	truth := map[string]float64{"ka[A]": 1.3, "ka[B]": 0.7, "ke": 0.15, "lag": 0.3, "V": 30}
+	if len(result.Params) != len(truth) || len(result.Warnings) > 0 {
+		t.Errorf("got %v with the warnings %v", result.Params, result.Warnings)
+	}
+	for k, p := range result.Params {
+		if ends := result.Inference.Intervals[k]; !(ends[0] < truth[p.Name] && truth[p.Name] < ends[1] && ends[1] < 3*ends[0]) {
+			t.Errorf("%s is in %v, and truly %g", p.Name, ends, truth[p.Name])
+		}
 	}
 }
 
@@ -92,6 +131,25 @@ func TestLinksLeadToFiles(t *testing.T) {
 			if _, err := os.Stat(filepath.Join(filepath.Dir(path), match[1])); err != nil {
 				t.Errorf("%s: %v", path, err)
 			}
+		}
+	}
+}
+
+func TestLayoutNamesEveryInternalPackage(t *testing.T) {
+	page := pages(t)["layout.md"]
+	dirs, err := filepath.Glob("../internal/*/*")
+	if err != nil || len(dirs) == 0 {
+		t.Fatal("found no packages:", err)
+	}
+	for _, dir := range dirs {
+		if filepath.Ext(dir) == "" && !strings.Contains(page, "`"+filepath.Base(dir)+"`") {
+			t.Errorf("it lacks %s", dir)
+		}
+	}
+	for _, match := range regexp.MustCompile("`(\\w+/\\w+\\.go)`").FindAllStringSubmatch(page, -1) {
+		inFit, _ := filepath.Glob("../internal/fit/" + match[1])
+		if _, err := os.Stat("../" + match[1]); err != nil && inFit == nil {
+			t.Errorf("there is no %s", match[1])
 		}
 	}
 }

@@ -1,4 +1,14 @@
-// Package oos sets the weight between data and model by the out-of-sample error.
+// Package oos fits models to data, and sets the weight between the two by the
+// out-of-sample error. It has two ways in. Each returns a [Result]; read its Warnings.
+//
+// # From equations and data alone
+//
+// [Assimilate] fits a [Study]: a model, what is unknown in it, and how it was measured.
+// [ReadStudy] makes one from text and a table. The parameters, the states and the levels of
+// the noise and the model error all come from the data, in any units. The result's
+// [Inference] has intervals, bands, forecasts, profiles and draws.
+//
+// # The weight of a given scheme
 //
 // A [Scheme] fits a trajectory to observations at a weight, logit = ln(α/(1-α)). A
 // [Criterion] estimates the error that the fit would make on fresh measurements
@@ -13,8 +23,10 @@
 // both have their minimum at one weight. [GCV] and [LeaveOneOut] need no Σ.
 //
 // [Tune] searches for the best weight, [Sweep] scores a list of weights and
-// [Evaluate] scores one. Each returns a [Result]; read its Warnings.
+// [Evaluate] scores one. They take the proportions of the errors as given, in R and Q.
 //
-// The criterion scores the observed outputs, not the hidden components, and the
-// solvers find a local minimum of the action.
+// # Limits
+//
+// The criterion scores the observed outputs, not the hidden components. A fit is the
+// best of several starts, and may still be a local minimum.
 package oos

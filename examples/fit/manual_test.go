@@ -3,12 +3,15 @@ package main
 import (
 	"bytes"
 	"errors"
+	"io"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"runtime"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/assim/assim/internal/fixture/testcase"
@@ -23,6 +26,36 @@ func TestMain(m *testing.M) {
 		return
 	}
 	m.Run()
+}
+
+// The README shows the embedded study, a command that fits it, and what that prints.
+func TestCommandOfTheReadme(t *testing.T) {
+	t.Chdir("../..")
+	page, err := os.ReadFile("README.md")
+	testcase.Check(t, err)
+	plain := strings.NewReplacer("\r\n", "\n").Replace
+	shown := regexp.MustCompile("(?s)```study\n(.*?)```.*?\\$ go run ./examples/fit (.*?)\n(.*?)```").FindStringSubmatch(plain(string(page)))
+	if shown == nil || !strings.HasSuffix(plain(string(outbreakStudy)), "\n"+shown[1]) {
+		t.Fatalf("the README shows %q", shown)
+	}
+	var out strings.Builder
+	dir := t.TempDir()
+	testcase.Check(t, run(t.Context(), append(strings.Fields(shown[2]), "-out", dir), nil, &out, io.Discard))
+	_, err = os.Stat(filepath.Join(dir, "outputs.png"))
+	testcase.Check(t, err)
+
+	got, want := strings.Fields(out.String()), strings.Fields(shown[3])
+	if len(got) != len(want) {
+		t.Fatalf("it prints %s", &out)
+	}
+	for k := range len(want) - 2 { // the last two are the time
+		a, errA := strconv.ParseFloat(strings.Trim(got[k], "[],"), 64)
+		b, errB := strconv.ParseFloat(strings.Trim(want[k], "[],"), 64)
+		// The last of four digits may round the other way on another processor.
+		if got[k] != want[k] && (errA != nil || errB != nil || math.Abs(a/b-1) > 1e-3) {
+			t.Errorf("it prints %s for %s", got[k], want[k])
+		}
+	}
 }
 
 // The manual's scripts run on the embedded study, whose beta is 0.6, and print it with its interval.
