@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -49,4 +50,33 @@ func Example() {
 	size := must(png.DecodeConfig(file))
 	fmt.Println(size.Width, "by", size.Height)
 	// Output: 960 by 900
+}
+
+// The fit of a study, its hidden state, its residuals and a profile go on one page.
+func ExampleExperiment() {
+	const text = "height' = speed \n speed' = -g \n estimate g = 1 \n exact all"
+	const table = "t,height\n0,20.1\n0.4,19.1\n0.8,16.9\n1.2,12.8\n1.6,7.5\n2,0.4\n"
+	ctx := context.Background()
+	study := must(oos.ReadStudy(strings.NewReader(text), strings.NewReader(table)))
+	result := must(oos.Assimilate(ctx, study, nil))
+
+	outputs, states, _, err := oosplot.Experiment(ctx, result, 0)
+	if err != nil {
+		log.Fatal(err)
+	}
+	panels := append(outputs, states[1], must(oosplot.Residuals(result, 0)), must(oosplot.Profile(ctx, result, 0)))
+
+	dir := must(os.MkdirTemp("", "oosplot"))
+	defer func() { _ = os.RemoveAll(dir) }()
+	if err := oosplot.Save(filepath.Join(dir, "fall.svg"), panels...); err != nil {
+		log.Fatal(err)
+	}
+	for _, p := range panels {
+		fmt.Println(p.Y.Label.Text, "against", p.X.Label.Text)
+	}
+	// Output:
+	// height against time
+	// speed against time
+	// standardised residual against time
+	// rise of −ln likelihood against g
 }
