@@ -5,6 +5,7 @@ package text
 import (
 	"io"
 	"math"
+	"strings"
 
 	"github.com/assim/assim/internal/base/fault"
 )
@@ -113,6 +114,9 @@ func Read(r io.Reader) (string, error) {
 func Parse(source string) (*Study, error) {
 	if len(source) > MaxBytes {
 		return nil, errTooLong
+	}
+	if strings.HasPrefix(source, `{\rtf`) || strings.HasPrefix(source, "PK\x03\x04") {
+		return nil, Pos{1, 1}.Fault("this is a document or a workbook; save the study as plain text")
 	}
 	r := &reader{parser: newParser(decode(source)), declared: map[string]Pos{}, stated: map[string]Pos{}}
 	for r.skipLineEnds(); r.token.kind != endOfText; r.skipLineEnds() {

@@ -199,6 +199,14 @@ func TestNamesThatOnlyLookLikeSlips(t *testing.T) {
 	}
 }
 
+func TestDocumentsAreNamed(t *testing.T) {
+	for _, source := range []string{`{\rtf1\ansi x' = 1}`, "PK\x03\x04\x14\x00"} {
+		if _, err := Parse(source); !errors.Is(err, fault.ErrInput) || !strings.Contains(err.Error(), "plain text") {
+			t.Errorf("%q: got %v", source, err)
+		}
+	}
+}
+
 type endless struct{}
 
 func (endless) Read(p []byte) (int, error) { return len(p), nil }
