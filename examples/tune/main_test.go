@@ -62,7 +62,8 @@ func TestSolversAndSensitivities(t *testing.T) {
 func TestJSONKeys(t *testing.T) {
 	var out bytes.Buffer
 	testcase.Check(t, run(t.Context(), strings.Fields(lorenz63+"-json"), &out, io.Discard))
-	for _, key := range []string{`"best":{"logit":`, `"tracking":`, `"sensitivity":`, `"oos":`, `"curve":[{`, `"at_bound":false`, `"params":{}`, `"warnings":[]`, `"seconds":`} {
+	for _, key := range []string{`"best":{"logit":`, `"tracking":`, `"sensitivity":`, `"oos":`, `"curve":[{`,
+		`"at_bound":false`, `"params":{}`, `"warnings":[]`, `"seconds":`} {
 		if !strings.Contains(out.String(), key) {
 			t.Errorf("%s lacks %s", &out, key)
 		}
@@ -129,7 +130,8 @@ func TestParameters(t *testing.T) {
 	offset := summarise(t, gaps+"-param F=6 -offset all -logit 4")
 	forced := summarise(t, gaps+"-estimate F -logit 4 -input", store(t, input))
 	forcing := want.Params["F"]
-	if math.Abs(forcing-8) > 4*want.ParamErrors["F"] || math.Abs(offset.Params["offset"]+6-forcing) > 1e-4 || math.Abs(forced.Params["F"]+2-forcing) > 1e-4 {
+	if math.Abs(forcing-8) > 4*want.ParamErrors["F"] || math.Abs(offset.Params["offset"]+6-forcing) > 1e-4 ||
+		math.Abs(forced.Params["F"]+2-forcing) > 1e-4 {
 		t.Errorf("got %v ± %v, %v and %v", want.Params, want.ParamErrors, offset.Params, forced.Params)
 	}
 }
@@ -137,8 +139,10 @@ func TestParameters(t *testing.T) {
 func TestNonlinearObserverBackgroundAndGroups(t *testing.T) {
 	logs := model.ObserverFunc{N: 2, H: func(dst []float64, _ float64, x []float64) { dst[0], dst[1] = math.Log(x[0]), math.Log(x[0]+x[1]) }}
 	truth := model.LotkaVolterra{A: 0.6, B: 0.025, C: 0.8, D: 0.025}
-	_, obs := testcase.Twin{Model: truth, Observer: logs, Start: []float64{30, 8}, Samples: 80, Step: 0.4, Diffusion: 0.5, Noise: noise.White{Variance: 0.001}}.Run(t)
-	s := summarise(t, "-model lotka-volterra -observe log(hare),log(hare+lynx) -estimate a -criterion loo -q 1,2 -group lynx -background 30,8 -background-weight 1e-4 -data", store(t, obs))
+	_, obs := testcase.Twin{Model: truth, Observer: logs, Start: []float64{30, 8}, Samples: 80, Step: 0.4, Diffusion: 0.5,
+		Noise: noise.White{Variance: 0.001}}.Run(t)
+	s := summarise(t,
+		"-model lotka-volterra -observe log(hare),log(hare+lynx) -estimate a -criterion loo -q 1,2 -group lynx -background 30,8 -background-weight 1e-4 -data", store(t, obs))
 	if math.Abs(s.Params["a"]-0.6) > 0.02 || math.Abs(s.NoiseVariance/0.001-1) > 0.4 || len(s.Best.Groups) != 1 {
 		t.Errorf("got %+v with %v and the variance %g", s.Best, s.Params, s.NoiseVariance)
 	}
@@ -146,10 +150,12 @@ func TestNonlinearObserverBackgroundAndGroups(t *testing.T) {
 
 func TestMeasuredSeries(t *testing.T) {
 	// The noise in the weekly record is a few tenths of a part per million.
-	if s := summarise(t, "-model seasonal -data", testcase.MeasuredPath(t, "co2.csv")); s.NoiseVariance < 0.02 || s.NoiseVariance > 0.2 || s.AtBound {
+	if s := summarise(t, "-model seasonal -data", testcase.MeasuredPath(t, "co2.csv")); s.NoiseVariance < 0.02 ||
+		s.NoiseVariance > 0.2 || s.AtBound {
 		t.Errorf("CO2: got %+v", s)
 	}
-	if s := summarise(t, "-model lotka-volterra -estimate all -data", testcase.MeasuredPath(t, "hudson-bay-lynx-hare.csv")); math.Abs(s.Params["a"]/0.55-1) > 0.25 {
+	if s := summarise(t, "-model lotka-volterra -estimate all -data", testcase.MeasuredPath(t,
+		"hudson-bay-lynx-hare.csv")); math.Abs(s.Params["a"]/0.55-1) > 0.25 {
 		t.Errorf("lynx and hare: got %v", s.Params)
 	}
 }

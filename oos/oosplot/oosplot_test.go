@@ -192,7 +192,8 @@ func TestLineFollowsTheFitBetweenSamples(t *testing.T) {
 	spring := model.Func{N: 2, F: func(dst []float64, _ float64, x []float64) {
 		dst[0], dst[1] = math.Pi/2*x[1], -math.Pi/2*x[0]
 	}}
-	r, err := oos.Evaluate(t.Context(), oos.Variational{Model: spring, Observer: tripled{}}, obs, oos.Cp{Noise: noise.White{Variance: 0.09}}, -8, nil)
+	r, err := oos.Evaluate(t.Context(), oos.Variational{Model: spring, Observer: tripled{}}, obs,
+		oos.Cp{Noise: noise.White{Variance: 0.09}}, -8, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

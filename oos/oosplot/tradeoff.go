@@ -27,10 +27,14 @@ type score struct {
 }
 
 var (
-	trackingScore     = score{"tracking error", func(p oos.Point) float64 { return p.Tracking }, green, 1, draw.GlyphStyle{Shape: draw.PyramidGlyph{}, Radius: 2.5}}
-	sensitivityScore  = score{"sensitivity term", func(p oos.Point) float64 { return p.OutOfSample - p.Tracking }, purple, 1, draw.GlyphStyle{Shape: draw.BoxGlyph{}, Radius: 2.2}}
-	outOfSampleScore  = score{"out-of-sample error", func(p oos.Point) float64 { return p.OutOfSample }, blue, 2, draw.GlyphStyle{Shape: draw.CircleGlyph{}, Radius: 2.5}}
-	assimilationScore = score{"assimilation error", func(p oos.Point) float64 { return p.Assimilation }, vermilion, 1, draw.GlyphStyle{Shape: draw.RingGlyph{}, Radius: 4}}
+	trackingScore = score{"tracking error", func(p oos.Point) float64 { return p.Tracking },
+		green, 1, draw.GlyphStyle{Shape: draw.PyramidGlyph{}, Radius: 2.5}}
+	sensitivityScore = score{"sensitivity term", func(p oos.Point) float64 { return p.OutOfSample - p.Tracking },
+		purple, 1, draw.GlyphStyle{Shape: draw.BoxGlyph{}, Radius: 2.2}}
+	outOfSampleScore = score{"out-of-sample error", func(p oos.Point) float64 { return p.OutOfSample },
+		blue, 2, draw.GlyphStyle{Shape: draw.CircleGlyph{}, Radius: 2.5}}
+	assimilationScore = score{"assimilation error", func(p oos.Point) float64 { return p.Assimilation },
+		vermilion, 1, draw.GlyphStyle{Shape: draw.RingGlyph{}, Radius: 4}}
 )
 
 // TradeOff draws the scores of a Sweep or Tune against the logit, and marks the
