@@ -141,8 +141,8 @@ func TestNonlinearObserverBackgroundAndGroups(t *testing.T) {
 	truth := model.LotkaVolterra{A: 0.6, B: 0.025, C: 0.8, D: 0.025}
 	_, obs := testcase.Twin{Model: truth, Observer: logs, Start: []float64{30, 8}, Samples: 80, Step: 0.4, Diffusion: 0.5,
 		Noise: noise.White{Variance: 0.001}}.Run(t)
-	s := summarise(t,
-		"-model lotka-volterra -observe log(hare),log(hare+lynx) -estimate a -criterion loo -q 1,2 -group lynx -background 30,8 -background-weight 1e-4 -data", store(t, obs))
+	s := summarise(t, "-model lotka-volterra -observe log(hare),log(hare+lynx) -estimate a -criterion loo "+
+		"-q 1,2 -group lynx -background 30,8 -background-weight 1e-4 -data", store(t, obs))
 	if math.Abs(s.Params["a"]-0.6) > 0.02 || math.Abs(s.NoiseVariance/0.001-1) > 0.4 || len(s.Best.Groups) != 1 {
 		t.Errorf("got %+v with %v and the variance %g", s.Best, s.Params, s.NoiseVariance)
 	}
@@ -154,8 +154,8 @@ func TestMeasuredSeries(t *testing.T) {
 		s.NoiseVariance > 0.2 || s.AtBound {
 		t.Errorf("CO2: got %+v", s)
 	}
-	if s := summarise(t, "-model lotka-volterra -estimate all -data", testcase.MeasuredPath(t,
-		"hudson-bay-lynx-hare.csv")); math.Abs(s.Params["a"]/0.55-1) > 0.25 {
+	pelts := testcase.MeasuredPath(t, "hudson-bay-lynx-hare.csv")
+	if s := summarise(t, "-model lotka-volterra -estimate all -data", pelts); math.Abs(s.Params["a"]/0.55-1) > 0.25 {
 		t.Errorf("lynx and hare: got %v", s.Params)
 	}
 }
