@@ -27,10 +27,14 @@ type score struct {
 }
 
 var (
-	trackingScore     = score{"tracking error", func(p oos.Point) float64 { return p.Tracking }, green, 1, draw.GlyphStyle{Shape: draw.PyramidGlyph{}, Radius: 2.5}}
-	sensitivityScore  = score{"sensitivity term", func(p oos.Point) float64 { return p.OutOfSample - p.Tracking }, purple, 1, draw.GlyphStyle{Shape: draw.BoxGlyph{}, Radius: 2.2}}
-	outOfSampleScore  = score{"out-of-sample error", func(p oos.Point) float64 { return p.OutOfSample }, blue, 2, draw.GlyphStyle{Shape: draw.CircleGlyph{}, Radius: 2.5}}
-	assimilationScore = score{"assimilation error", func(p oos.Point) float64 { return p.Assimilation }, vermilion, 1, draw.GlyphStyle{Shape: draw.RingGlyph{}, Radius: 4}}
+	trackingScore = score{"tracking error", func(p oos.Point) float64 { return p.Tracking },
+		green, 1, draw.GlyphStyle{Shape: draw.PyramidGlyph{}, Radius: 2.5}}
+	sensitivityScore = score{"sensitivity term", func(p oos.Point) float64 { return p.OutOfSample - p.Tracking },
+		purple, 1, draw.GlyphStyle{Shape: draw.BoxGlyph{}, Radius: 2.2}}
+	outOfSampleScore = score{"out-of-sample error", func(p oos.Point) float64 { return p.OutOfSample },
+		blue, 2, draw.GlyphStyle{Shape: draw.CircleGlyph{}, Radius: 2.5}}
+	assimilationScore = score{"assimilation error", func(p oos.Point) float64 { return p.Assimilation },
+		vermilion, 1, draw.GlyphStyle{Shape: draw.RingGlyph{}, Radius: 4}}
 )
 
 // TradeOff draws the scores of a Sweep or Tune against the logit, and marks the
@@ -215,11 +219,13 @@ func dipDepth(logits, rises []float64, best float64) float64 {
 	const near = 3 // a factor of 20 in the weight
 	var left, right float64
 	for i, logit := range logits {
-		if logit < best && (logit >= best-near || i+1 == len(logits) || logits[i+1] >= best) {
-			left = max(left, rises[i])
+		// A search leaves few points, and those near the best may all be very near. So a far one counts too, as on a parabola.
+		rise := rises[i] * min(1, near*near/((logit-best)*(logit-best)))
+		if logit < best && (i+1 == len(logits) || logits[i+1] > best-near) {
+			left = max(left, rise)
 		}
-		if logit > best && (logit <= best+near || i == 0 || logits[i-1] <= best) {
-			right = max(right, rises[i])
+		if logit > best && (i == 0 || logits[i-1] < best+near) {
+			right = max(right, rise)
 		}
 	}
 	if left == 0 || right == 0 {
