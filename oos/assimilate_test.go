@@ -123,7 +123,7 @@ func TestInferenceRefusesBadArguments(t *testing.T) {
 	_, errs[2] = in.At(t.Context(), 0, []float64{2, 1})
 	_, errs[3] = in.At(t.Context(), 0, []float64{math.NaN()})
 	_, errs[4] = in.Draw(t.Context(), 0, nil, nil)
-	_, errs[5] = in.Correlation(0, -1)
+	_, errs[5] = in.Correlation(t.Context(), 0, -1)
 	_, _, errs[6] = in.Profile(t.Context(), 1)
 	_, errs[7] = none.At(t.Context(), 0, nil)
 	for k, err := range errs {
@@ -141,5 +141,23 @@ func TestAsManyUnknownsAsValuesLeaveEverythingOpen(t *testing.T) {
 	}
 	if sd := in.Experiments[0].StatesSD.Values.At(1, 0); !math.IsInf(sd, 1) || result.Warnings[0].Kind != oos.WarnUnidentifiable {
 		t.Errorf("got a deviation of %g and the warnings %v", sd, result.Warnings)
+	}
+}
+
+func TestGuessOnAPole(t *testing.T) {
+	result := assimilateText(t, "x' = -x/tau\nestimate tau = 0 in [0, inf]\nexact x", "t,x\n0,8\n100,4\n200,2\n300,1\n")
+	if got, want := result.Params[0].Value, 100/math.Ln2; !(math.Abs(got/want-1) < 1e-5) {
+		t.Errorf("got %g, want %g", got, want)
+	}
+}
+
+func TestRunsThatAreNotToldApartAreRefused(t *testing.T) {
+	const text, table = "x' = -x\nx(0) = dose\ninput dose\ntime t", "t,dose,x\n1,1,0.4\n1,2,0.7\n1,3,1.1\n2,3,0.4\n"
+	study, err := oos.ReadStudy(strings.NewReader(text), strings.NewReader(table))
+	if err == nil {
+		_, err = oos.Assimilate(t.Context(), study, nil)
+	}
+	if !errors.Is(err, assim.ErrInput) || !strings.Contains(err.Error(), "write experiment COLUMN") {
+		t.Errorf("got the error %v", err)
 	}
 }

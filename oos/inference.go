@@ -100,13 +100,13 @@ func (in *Inference) checkTimes(experiment int, times []float64) error {
 }
 
 // Correlation returns that of two parameters, from the curvature of the likelihood.
-func (in *Inference) Correlation(a, b int) (float64, error) {
+func (in *Inference) Correlation(ctx context.Context, a, b int) (float64, error) {
 	for _, param := range []int{a, b} {
 		if err := in.checkParam(param); err != nil {
 			return 0, err
 		}
 	}
-	p, err := in.posterior.Linear(context.Background())
+	p, err := in.posterior.Linear(ctx)
 	if err != nil {
 		return 0, err
 	}

@@ -77,8 +77,8 @@ type Result struct {
 	// the sensitivity exact.
 	Leverages *series.Series
 	// Uncertainty holds the error bands and the parameters' standard errors. It takes
-	// the noise that Cp declares, or else NoiseVariance. It is nil unless the solver
-	// is riccati and the noise is white with a covariance proportional to R⁻¹.
+	// the noise that Cp declares, or else NoiseVariance. From Tune it is nil unless the solver
+	// is riccati or shooting, and the noise is white with a covariance proportional to R⁻¹.
 	// What the data do not determine has an infinite deviation.
 	Uncertainty *bvp.Uncertainty
 

@@ -49,7 +49,7 @@ func (s Study) check() (*door, error) {
 	steps := []func() error{
 		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkStates, d.chooseColumns, d.checkNoises,
 		d.splitRows, d.checkValues, d.openScope, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst,
-		d.checkUse, d.checkGiven, d.checkFirstStates,
+		d.checkUse, d.checkDrivers, d.checkGiven, d.checkFirstStates,
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {

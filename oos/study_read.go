@@ -127,7 +127,8 @@ func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
 	}
 	observesState := func(name string) bool { return listed[name] && !slices.Contains(inputs, name) }
 	if settings.Optional && !slices.ContainsFunc(table.Names, observesState) {
-		return nil, fault.Input("no column of the table is named as a state (%s); write observe COLUMN = %s in the study",
+		return nil, fault.Input("no column of the table is named as a state (%s); write observe COLUMN = %s in the study, "+
+			"or long KEY, VALUE if a column holds those names",
 			text.List(source.States()), source.States()[0])
 	}
 	return table, nil

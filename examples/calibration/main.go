@@ -44,8 +44,8 @@ func run(ctx context.Context, out io.Writer, o options) ([]summary, error) {
 	}
 	const row = "%-19s\t%7s\t%5s\t%9s\t%5s\t%6s\t%5s\t%6s\t%6s\t%7s\n"
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, row, "model", "samples", "bias", "intervals", "width", "bands", "error", "warned", "failed", "seconds")
-	fmt.Fprintf(table, row, "target", "", "<0.5", "90-98", "<1.3", "90-98", "<1.15", "<5", "0", "")
+	_, _ = fmt.Fprintf(table, row, "model", "samples", "bias", "intervals", "width", "bands", "error", "warned", "failed", "seconds")
+	_, _ = fmt.Fprintf(table, row, "target", "", "<0.5", "90-98", "<1.3", "90-98", "<1.15", "<5", "0", "")
 	var summaries []summary
 	for _, m := range models {
 		if !chosen.MatchString(m.name) {
@@ -53,7 +53,7 @@ func run(ctx context.Context, out io.Writer, o options) ([]summary, error) {
 		}
 		s := summarise(m, measureAll(ctx, out, m, o))
 		summaries = append(summaries, s)
-		fmt.Fprintf(table, row, s.cells()...)
+		_, _ = fmt.Fprintf(table, row, s.cells()...)
 		if err := table.Flush(); err != nil {
 			return nil, err
 		}
@@ -73,9 +73,9 @@ func measureAll(ctx context.Context, out io.Writer, m model, o options) (outcome
 		found, err := measure(ctx, m, seed)
 		outcomes = append(outcomes, found)
 		if err != nil {
-			fmt.Fprintf(out, "%s, seed %d: %v\n", m.name, seed, err)
+			_, _ = fmt.Fprintf(out, "%s, seed %d: %v\n", m.name, seed, err)
 		} else if o.verbose {
-			fmt.Fprintf(out, "%s, seed %d: %v\n", m.name, seed, found)
+			_, _ = fmt.Fprintf(out, "%s, seed %d: %v\n", m.name, seed, found)
 		}
 	}
 	return outcomes

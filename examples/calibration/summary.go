@@ -81,7 +81,7 @@ func (s summary) cells() []any {
 
 func (s summary) printDetails(out io.Writer) {
 	for k, name := range s.params {
-		fmt.Fprintf(out, "  %s: bias %.2f, intervals %.1f, width %.2f\n", name, s.bias[k], s.intervals[k], s.width[k])
+		_, _ = fmt.Fprintf(out, "  %s: bias %.2f, intervals %.1f, width %.2f\n", name, s.bias[k], s.intervals[k], s.width[k])
 	}
-	fmt.Fprintf(out, "  states: bands %.1f, error %.2f\n", s.bands, s.errors)
+	_, _ = fmt.Fprintf(out, "  states: bands %.1f, error %.2f\n", s.bands, s.errors)
 }

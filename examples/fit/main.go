@@ -76,7 +76,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		err = errors.Join(err, folder.Save(ctx, report, progress))
 	}
 	if o.json {
-		return errors.Join(err, report.WriteJSON(stdout))
+		return errors.Join(err, report.WriteJSON(ctx, stdout))
 	}
 	return errors.Join(err, report.WriteText(stdout))
 }

@@ -46,7 +46,7 @@ func OpenFolder(dir string, inputs []fs.FileInfo) (*Folder, error) {
 // logged and left out. So are those that remain when the context ends, whose error is then returned.
 func (f *Folder) Save(ctx context.Context, r Report, logger *slog.Logger) error {
 	err := f.files.Save(func(dir string) error {
-		if err := r.saveTables(dir); err != nil || r.Incomplete {
+		if err := r.saveTables(ctx, dir); err != nil || r.Incomplete {
 			return err
 		}
 		return r.saveFigures(ctx, dir, logger)
@@ -54,8 +54,8 @@ func (f *Folder) Save(ctx context.Context, r Report, logger *slog.Logger) error 
 	return cmp.Or(err, ctx.Err())
 }
 
-func (r Report) saveTables(dir string) error {
-	err := results.Create(filepath.Join(dir, summaryFile), r.WriteJSON)
+func (r Report) saveTables(ctx context.Context, dir string) error {
+	err := results.Create(filepath.Join(dir, summaryFile), func(w io.Writer) error { return r.WriteJSON(ctx, w) })
 	if r.Incomplete {
 		err = errors.Join(err, os.WriteFile(filepath.Join(dir, marker), []byte(incomplete.Message+"\n"), 0o666))
 	}

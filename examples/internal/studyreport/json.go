@@ -1,6 +1,7 @@
 package studyreport
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -63,7 +64,7 @@ type alternative struct {
 }
 
 // WriteJSON writes the object that docs/study.md describes. Its lists and maps may be empty, but are never null.
-func (r Report) WriteJSON(w io.Writer) error {
+func (r Report) WriteJSON(ctx context.Context, w io.Writer) error {
 	in := r.Inference
 	s := summary{
 		Params: valuesOf(r.Params), Intervals: map[string][2]number{}, ParamErrors: numbers{},
@@ -86,7 +87,7 @@ func (r Report) WriteJSON(w io.Writer) error {
 		s.Alternatives = append(s.Alternatives, alternative{valuesOf(other.Params), number(other.NLL)})
 	}
 	var err error
-	if s.Correlations, err = r.correlations(); err != nil {
+	if s.Correlations, err = r.correlations(ctx); err != nil {
 		return err
 	}
 	encoder := json.NewEncoder(w)
@@ -94,7 +95,7 @@ func (r Report) WriteJSON(w io.Writer) error {
 	return encoder.Encode(s)
 }
 
-func (r Report) correlations() (map[string]numbers, error) {
+func (r Report) correlations(ctx context.Context) (map[string]numbers, error) {
 	// Their number grows with the square of the parameters', and those may grow with the experiments.
 	const mostParams = 64
 	matrix := map[string]numbers{}
@@ -106,9 +107,9 @@ func (r Report) correlations() (map[string]numbers, error) {
 		for b, second := range r.Params[:a+1] {
 			correlation, err := 1.0, error(nil)
 			if len(r.Params) > 1 { // which spares a large state its linear model
-				correlation, err = r.Inference.Correlation(a, b)
+				correlation, err = r.Inference.Correlation(ctx, a, b)
 			}
-			if errors.Is(err, assim.ErrLimit) {
+			if errors.Is(err, assim.ErrLimit) || err != nil && ctx.Err() != nil {
 				return map[string]numbers{}, nil
 			} else if err != nil {
 				return nil, err

@@ -176,7 +176,7 @@ func (m multiple) Try(point []float64) (float64, error) {
 			return 0, err
 		}
 		if m.fit.Jump > 0 {
-			jumps += relaxed{m.Worker}.jumpSquares(path)
+			jumps += relaxed(m).jumpSquares(path)
 		}
 	}
 	value, err := m.misfit(nil)

@@ -97,6 +97,9 @@ func (x *explorer) scatter(random *rand.Rand, point []float64, best *likelihood.
 			centre = best.Point[indices[0]]
 		}
 		centre = cmp.Or(centre, x.Study.Params[k].Guess)
+		if centre == 0 && math.IsInf(x.Study.Params[k].High, 1) {
+			centre = 1 // nothing tells its size, and zero may be a pole
+		}
 		if order == 0 || point[indices[0]] == 0 || random.Float64() < 2*share {
 			centre = draw(random, x.Study.Params[k], centre, reach)
 		}
