@@ -18,8 +18,8 @@ const (
 
 // choose sets Fit to the first of these whose path is nearly as good as the posterior mean: exact equations, the mode,
 // and the median of the levels. The last serves a short series, whose mode may lie at one end of a flat ridge.
-func (p *Posterior) choose(w *likelihood.Worker, all []*bands) {
-	if exact := p.fitExact(w); exact != nil {
+func (p *Posterior) choose(w *likelihood.Worker, exact *likelihood.Fit, all []*bands) {
+	if exact != nil {
 		clear(p.silent) // equations that may be exact wherever the data can tell are taken to be so elsewhere
 		if p.regret(exact, all) < tolerableExact {
 			p.Fit = exact

@@ -174,15 +174,19 @@ func (p *Posterior) levelIndices() []int {
 	return slices.DeleteFunc(indices, func(index int) bool { return index == likelihood.None })
 }
 
-// mixtureTail is the share of the draws that an interval may leave out on each side. Their prior rules out exact equations,
-// so with 2.5% the intervals of those would be twice as wide as they need to be. The value is from examples/calibration.
-const mixtureTail = 0.08
+// An interval leaves out usualTail of the draws on each side. Their prior rules out exact equations, whose intervals
+// would so be twice as wide as they need to be. Where the data allow those it leaves out exactTail, from examples/calibration.
+const usualTail, exactTail = 0.025, 0.08
 
 // widenIntervals stretches each interval over the bulk of the draws, and raises the standard error to theirs.
 // A profile puts model error at its most likely size, which is too small when it is barely seen.
-func (p *Posterior) widenIntervals() {
+func (p *Posterior) widenIntervals(mayBeExact bool) {
 	if len(p.draws) == 1 {
 		return
+	}
+	tail := usualTail
+	if mayBeExact {
+		tail = exactTail
 	}
 	mixture := make([]distuv.Normal, len(p.draws))
 	for k := range p.Params {
@@ -198,8 +202,8 @@ func (p *Posterior) widenIntervals() {
 		}
 		// The curvature gives the draws no skew, so they get that of the steps which a profile takes.
 		size, u := p.newWalk(*param, 1).size, p.unknowns[param.Index]
-		param.Interval[0] = min(param.Interval[0], u.Move(value, size, quantile(mixture, mixtureTail, squares)))
-		param.Interval[1] = max(param.Interval[1], u.Move(value, size, quantile(mixture, 1-mixtureTail, squares)))
+		param.Interval[0] = min(param.Interval[0], u.Move(value, size, quantile(mixture, tail, squares)))
+		param.Interval[1] = max(param.Interval[1], u.Move(value, size, quantile(mixture, 1-tail, squares)))
 		param.Error = max(param.Error, math.Sqrt(squares))
 	}
 }

@@ -130,12 +130,14 @@ func (p *Posterior) findTrajectories(ctx context.Context, w *likelihood.Worker) 
 		return err
 	}
 	p.draws, p.flatness = []draw{p.drawAtMode()}, flatness(w)
+	var exact *likelihood.Fit
 	if len(p.Inexact) > 0 {
 		p.dropSilentErrors()
 		if err := p.drawLevels(ctx, w); err != nil {
 			return err
 		}
-		p.widenIntervals()
+		exact = p.fitExact(w)
+		p.widenIntervals(exact != nil)
 	}
 	all := make([]*bands, len(p.Grids))
 	err := par.For(ctx, p.workers(), len(all), func(_, e int) (err error) {
@@ -143,7 +145,7 @@ func (p *Posterior) findTrajectories(ctx context.Context, w *likelihood.Worker) 
 		return err
 	})
 	if err == nil && len(p.Inexact) > 0 {
-		p.choose(w, all)
+		p.choose(w, exact, all)
 		err = p.weigh(w)
 		for k, param := range p.Params {
 			value := p.Fit.Point[param.Index]
