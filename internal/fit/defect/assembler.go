@@ -171,10 +171,17 @@ func (b *builder) addAdjoint(states, params, jacobians, w []float64) {
 			}
 			continue
 		}
-		shift := at[1] - at[0]
-		for i, j := at[0], e; i < len(w); i, j = i+dim, j+entries {
-			states[i+shift] += jacobians[j] * w[i]
-		}
+		addStridedProducts(states[at[1]:], w[at[0]:], dim, jacobians[e:], entries)
+	}
+}
+
+// addStridedProducts adds a[k·stride]·b[k·strideB] to sum[k·stride], to the end of a. It is
+// apart from its caller so that the loop keeps its variables in registers.
+//
+//go:noinline
+func addStridedProducts(sum, a []float64, stride int, b []float64, strideB int) {
+	for i, j := uint(0), uint(0); i < uint(len(a)); i, j = i+uint(stride), j+uint(strideB) {
+		sum[i] += a[i] * b[j]
 	}
 }
 
