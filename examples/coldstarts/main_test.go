@@ -15,6 +15,8 @@ func TestHardStartsComeOutAsWellAsFromTheTruth(t *testing.T) {
 		"a way off the flat place of an observer":     "cannonball/2",
 		"doubt of a parameter that vanishes":          "coupled-springs/5",
 		"doubt of a minimum that few starts agree on": "oregonator/5",
+		"doubt of a path that presses against zero":   "brusselator/11",
+		"more starts where all agree on a plateau":    "glucose-insulin/108",
 	} {
 		var out strings.Builder
 		if counts, err := run(t.Context(), &out, options{only: name, search: true}); err != nil || counts[same] != 1 || counts[falseAlarm] > 0 {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/fit/shooting"
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/fit/trust"
 )
 
@@ -81,6 +82,35 @@ func (w *Worker) Step(dst []float64, path *shooting.Path) []float64 {
 		}
 	}
 	return dst
+}
+
+// deepUndershoot is a share of a state's swing. Model error alone takes a state that rests at zero less far below it.
+const deepUndershoot = 0.25
+
+// Pressed returns a positive state that the smoother would take far below zero, or -1. The bound then holds the
+// path away from the linear model's, so the likelihood of the fit is too high.
+func (w *Worker) Pressed(fit *Fit) (state int, err error) {
+	state = -1
+	bounded := slices.ContainsFunc(w.Study.States, func(s study.State) bool { return s.Positive })
+	if !bounded || !fit.Objective.hasModelError() {
+		return state, nil
+	}
+	if _, err := w.Evaluate(fit.As(Levels)); err != nil {
+		return state, err
+	}
+	swings, deepest := w.Swings(fit), deepUndershoot
+	_, err = w.Reweigh(fit.Point, Step, func(e int) {
+		w.Chain.Smooth()
+		for node := range w.Chain.Nodes {
+			for i, x := range w.Paths[e].State(node) {
+				depth := -(x + w.Chain.Mean(node)[i*w.Chain.Sides]) / swings[i]
+				if w.Study.States[i].Positive && depth > deepest {
+					state, deepest = i, depth
+				}
+			}
+		}
+	})
+	return state, err
 }
 
 // inSwings returns the mean product of two changes to a path, and the largest entry of the first.

@@ -47,6 +47,9 @@ func (p *Posterior) findDoubts(w *likelihood.Worker, outcome *search.Outcome, ro
 	p.doubtParams()
 	p.doubtStates()
 	p.doubtMinimum(outcome, rough)
+	if err := p.doubtBounds(w); err != nil {
+		return err
+	}
 	residuals, err := p.residuals(w)
 	if err != nil {
 		return err
@@ -161,10 +164,23 @@ func (p *Posterior) doubtMinimum(outcome *search.Outcome, rough bool) {
 		p.doubt(LocalMinimum, "the best fit of %d starts explains little: its predictions miss by %.2g times as much as those of "+
 			"an autoregression that knows no equations; give closer guesses or bounds, or check the equations",
 			outcome.Starts, outcome.Shortfall)
+	case outcome.Plateau:
+		p.doubt(LocalMinimum, "some parameters have no effect on this fit, which misses the data by more than an autoregression does, "+
+			"so a better one may lie far from it; give closer guesses or bounds, or check the equations")
 	case outcome.Unconfirmed:
 		p.doubt(LocalMinimum, "only %d of %d starts led to this fit, so a better one may exist; "+
 			"give closer guesses, or bounds with `in [LOW, HIGH]`", outcome.Agreed, outcome.Starts)
 	}
+}
+
+func (p *Posterior) doubtBounds(w *likelihood.Worker) error {
+	state, err := w.Pressed(p.mode)
+	if state >= 0 {
+		p.doubt(LocalMinimum, "the fit presses %[1]s far against zero, where its likelihood and its band do not hold; "+
+			"give its first value, as in `%[1]s(%.12[2]g) = VALUE`, or closer guesses, or take it out of `positive`",
+			p.Study.States[state].Name, p.Grids[0].Times[0])
+	}
+	return err
 }
 
 // observeLine names the line of a column with another noise.

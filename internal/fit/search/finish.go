@@ -43,6 +43,7 @@ func (s *searcher) finish() (*Outcome, error) {
 	}
 	judged := s.explorers[0].assess(best)
 	outcome.Unconfirmed = judged.verdict != likeNoise && !s.confirms(agreed, judged)
+	outcome.Plateau = judged.plateau
 	if judged.verdict == unexplained {
 		outcome.Shortfall = judged.shortfall
 	}

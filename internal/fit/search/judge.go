@@ -27,6 +27,9 @@ type assessment struct {
 	doubtful bool
 	// patchy says that some value is missed by far more than the others, as where a stretch of the path is wrong.
 	patchy bool
+	// plateau says that exact equations do worse than an autoregression while a parameter has no effect. Starts agree there
+	// whether or not a better fit exists.
+	plateau bool
 }
 
 const (
@@ -81,7 +84,11 @@ func (x *explorer) assess(fit *likelihood.Fit) assessment {
 	some, heavy := x.modelError(fit)
 	a := assessment{verdict: likeNoise, shortfall: math.Exp(loss / count), patchy: largest > 2*math.Log(count)+patchMargin}
 	a.doubtful = idle || flipped || x.vanished(fit) || heavy || x.speed(fit) > aliasSpeed
+	if pressed, err := x.Pressed(fit); pressed >= 0 || err != nil {
+		a.doubtful, a.patchy = true, true
+	}
 	worse := a.shortfall > worseRatio && loss > worseLoss
+	a.plateau = worse && idle && len(x.Inexact) == 0
 	switch exact := len(x.Inexact) == 0; {
 	case worse && exact && left > mostUnexplained*count, worse && !exact && plainLoss > -worseLoss, idle && heavy && loss > -worseLoss:
 		a.verdict = unexplained

@@ -25,6 +25,8 @@ type Outcome struct {
 	Starts, Agreed int
 	// Unconfirmed says that those are few, and that the residuals do not speak for Best.
 	Unconfirmed bool
+	// Plateau says that Best misses much of the signal, and that a parameter has no effect on it.
+	Plateau bool
 	// Shortfall is, if Best explains little of the data, how many times as far it misses them as an autoregression does. Otherwise it is zero.
 	Shortfall float64
 }

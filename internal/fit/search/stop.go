@@ -32,7 +32,9 @@ func (s *searcher) done() bool {
 	switch {
 	case conclusive && !judged.doubtful && !s.wantsTracking(best, judged) && wide == 0 && work > cheapWork && (s.exact() || best.fit != nil):
 		return true // further starts would only look for rivals
-	case s.starts < leastStarts+wide/3, s.starts < leastStarts+wide && s.agreed() < 2*confirmingStarts && wide > 0, judged.verdict == unexplained:
+	case s.starts < leastStarts+wide/3, s.starts < leastStarts+wide && s.agreed() < 2*confirmingStarts && wide > 0:
+		return false
+	case judged.verdict == unexplained, judged.plateau && work < thoroughWork:
 		return false
 	case s.starts >= mostStarts+wide:
 		return true
