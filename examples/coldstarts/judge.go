@@ -118,7 +118,7 @@ func runSearch(ctx context.Context, c *textbook.Case, problem *likelihood.Proble
 		return report{}, err
 	}
 	r := report{Answer: c.AnswerOf(problem, outcome.Best)}
-	if outcome.Unconfirmed || outcome.Plateau || outcome.Shortfall > 0 {
+	if outcome.Unconfirmed || outcome.Plateau || outcome.Lost || outcome.Shortfall > 0 {
 		r.doubts = []string{"unconfirmed"}
 	}
 	return r, nil

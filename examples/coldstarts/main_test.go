@@ -17,9 +17,25 @@ func TestHardStartsComeOutAsWellAsFromTheTruth(t *testing.T) {
 		"doubt of a minimum that few starts agree on": "oregonator/5",
 		"doubt of a path that presses against zero":   "brusselator/11",
 		"more starts where all agree on a plateau":    "glucose-insulin/108",
+		"more starts where a weak fit has rivals":     "oregonator/214",
 	} {
 		var out strings.Builder
 		if counts, err := run(t.Context(), &out, options{only: name, search: true}); err != nil || counts[same] != 1 || counts[falseAlarm] > 0 {
+			t.Errorf("%s needs %s: %v\n%s", name, need, err, &out)
+		}
+	}
+}
+
+func TestFailedSearchesAreNotSilent(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
+	for need, name := range map[string]string{
+		"doubt of a weak fit that few starts reach": "brusselator/301",
+		"doubt where a far better start was lost":   "oregonator/311",
+	} {
+		var out strings.Builder
+		if counts, err := run(t.Context(), &out, options{only: name, search: true}); err != nil || counts[same]+counts[flagged] != 1 {
 			t.Errorf("%s needs %s: %v\n%s", name, need, err, &out)
 		}
 	}

@@ -164,6 +164,9 @@ func (p *Posterior) doubtMinimum(outcome *search.Outcome, rough bool) {
 		p.doubt(LocalMinimum, "the best fit of %d starts explains little: its predictions miss by %.2g times as much as those of "+
 			"an autoregression that knows no equations; give closer guesses or bounds, or check the equations",
 			outcome.Starts, outcome.Shortfall)
+	case outcome.Lost:
+		p.doubt(LocalMinimum, "another start followed the data far better, but no most likely path with model error was found from it; "+
+			"try `exact all`, or give closer guesses")
 	case outcome.Plateau:
 		p.doubt(LocalMinimum, "some parameters have no effect on this fit, which misses the data by more than an autoregression does, "+
 			"so a better one may lie far from it; give closer guesses or bounds, or check the equations")

@@ -35,7 +35,7 @@ func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, 
 			ends[task] = walk.value(normalQuantile * param.Error)
 		default:
 			if workers[worker] == nil {
-				workers[worker] = p.NewWorker(ctx)
+				workers[worker] = p.newProfiler(ctx)
 			}
 			walk.worker = workers[worker]
 			ends[task] = walk.findEnd()
@@ -62,6 +62,16 @@ func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, 
 		}
 	}
 	return better, nil
+}
+
+// newProfiler returns a worker that gives up a solution far dearer than the mode's. A profile may stray to a pole of the equations.
+func (p *Posterior) newProfiler(ctx context.Context) *likelihood.Worker {
+	const dearer, least = 30, 3000 // times the mode's steps, and steps
+	w := p.NewWorker(ctx)
+	if _, err := w.Evaluate(p.mode); err == nil {
+		w.Flow.Budget = min(w.Flow.Budget, least+dearer*w.Flow.Steps())
+	}
+	return w
 }
 
 func (p *Posterior) setInterval(param *Param, low, high float64) {
@@ -238,7 +248,7 @@ var curveDescent = likelihood.Descent{Tolerance: 2e-3, MaxTrials: 30}
 // The rises are scaled so that they are 1.92 at the ends of the interval.
 func (p *Posterior) Profile(ctx context.Context, k int) (values, rises []float64, err error) {
 	const stations, beyond = 10, 1.4
-	param, worker := p.Params[k], p.NewWorker(ctx)
+	param, worker := p.Params[k], p.newProfiler(ctx)
 	values, rises = []float64{p.mode.Point[param.Index]}, []float64{0}
 	for side, sign := range []float64{-1, 1} {
 		slices.Reverse(values)

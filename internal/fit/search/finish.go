@@ -44,6 +44,9 @@ func (s *searcher) finish() (*Outcome, error) {
 	judged := s.explorers[0].assess(best)
 	outcome.Unconfirmed = judged.verdict != likeNoise && !s.confirms(agreed, judged)
 	outcome.Plateau = judged.plateau
+	outcome.Lost = slices.ContainsFunc(s.candidates, func(c *candidate) bool {
+		return c.failed && c.fit == nil && c.approach.Value+approachGap < best.Value && s.explorers[0].assess(c.approach).shortfall < clearGain
+	})
 	if judged.verdict == unexplained {
 		outcome.Shortfall = judged.shortfall
 	}

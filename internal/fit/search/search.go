@@ -27,6 +27,8 @@ type Outcome struct {
 	Unconfirmed bool
 	// Plateau says that Best misses much of the signal, and that a parameter has no effect on it.
 	Plateau bool
+	// Lost says that a start came to a far better path, from which the descent on the likelihood failed.
+	Lost bool
 	// Shortfall is, if Best explains little of the data, how many times as far it misses them as an autoregression does. Otherwise it is zero.
 	Shortfall float64
 }
