@@ -39,8 +39,9 @@ func newLarge(ctx context.Context, d *door, p *likelihood.Problem, logger *slog.
 	l := &large{door: d, problem: p, logger: logger, stated: d.statedVariances()}
 	l.scheme, l.obs = d.scheme()
 	for c, column := range p.Columns {
+		level := firstNoise * column.Scatter
 		l.scatters = append(l.scatters, column.Scatter)
-		l.variances = append(l.variances, cmp.Or(l.stated[c], math.Pow(firstNoise*column.Scatter, 2)))
+		l.variances = append(l.variances, cmp.Or(l.stated[c], level*level))
 	}
 	l.scales = l.sketch(ctx)
 	for _, scale := range l.scales {
@@ -126,7 +127,7 @@ func (l *large) findLevels(ctx context.Context) (*stage, error) {
 		}
 		l.logger.Info("finding the noise levels", "round", round)
 		saved := [2][]float64{slices.Clone(l.variances), slices.Clone(l.intensities)}
-		next, moved, err := l.advance(ctx, s, fit)
+		next, moved, err := l.advance(ctx, fit)
 		if err != nil {
 			l.variances, l.intensities = saved[0], saved[1]
 			return s, ctx.Err()
@@ -141,7 +142,7 @@ func (l *large) findLevels(ctx context.Context) (*stage, error) {
 
 // advance updates the levels from a fit, and returns a stage that goes on from it. It says how far the noise's and
 // the model error's proportions have moved.
-func (l *large) advance(ctx context.Context, s *stage, fit *problem.Fit) (next *stage, moved [2]float64, err error) {
+func (l *large) advance(ctx context.Context, fit *problem.Fit) (next *stage, moved [2]float64, err error) {
 	var columns, components variance.Sums
 	err = path.Inspect(ctx, fit, func(w *newton.Workspace) (err error) {
 		columns, components, err = variance.Split(ctx, w)
@@ -157,7 +158,8 @@ func (l *large) advance(ctx context.Context, s *stage, fit *problem.Fit) (next *
 	moved[0] = columns.Update(l.variances, l.scatters, variance.NoiseInformation)
 	for c, stated := range l.stated {
 		const leastNoise = 1e-7 // of the scatter, about what a mesh can resolve
-		l.variances[c] = cmp.Or(stated, max(l.variances[c], math.Pow(leastNoise*l.scatters[c], 2)))
+		least := leastNoise * l.scatters[c]
+		l.variances[c] = cmp.Or(stated, max(l.variances[c], least*least))
 	}
 	if slices.Min(l.stated) > 0 {
 		moved[0] = 0
