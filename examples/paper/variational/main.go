@@ -46,8 +46,6 @@ type outcome struct {
 	drift float64
 	// fresh is the out-of-sample error at best by its definition.
 	fresh float64
-	// hidden is the RMS error of the variables that are not observed.
-	hidden float64
 }
 
 func main() { report.Main(run) }
@@ -103,8 +101,7 @@ func (s scenario) run(ctx context.Context, r *report.Report) (o outcome, err err
 	r.Printf("E_oos - A_A off ρ0, logit 3 to 12\t%.2f%%\t-", 100*o.drift)
 	r.Printf("A_T, sensitivity, A_A at logit 4\t%.4g, %.4g, %.4g\t-", at4.Tracking, at4.Sensitivity, at4.Assimilation)
 	if s.twin.EverySecond {
-		o.hidden = hiddenError(e, tuned)
-		r.Printf("RMS error of the hidden variables\t%.3g\t-", o.hidden)
+		r.Printf("RMS error of the hidden variables\t%.3g\t-", hiddenError(e, tuned))
 	}
 	r.Printf("")
 
@@ -139,6 +136,7 @@ func errorOnFreshData(e *twin.Experiment, result *oos.Result, seed uint64) (floa
 	return sum / float64(draws*rows*columns), nil
 }
 
+// hiddenError is the RMS error of the variables that are not observed.
 func hiddenError(e *twin.Experiment, result *oos.Result) float64 {
 	var fit, truth []float64
 	for j := 1; j < e.Model.N; j += 2 {

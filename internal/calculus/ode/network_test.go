@@ -41,8 +41,10 @@ func randomNetwork(random *rand.Rand, n int) System {
 					continue
 				}
 				rate := r.rate * float64(place/2*2-1)
-				dst[i] += rate * a * b
-				entries[i*width+n+k] += rate * a * b
+				// The conversion forbids fusing, so a reaction that changes nothing cancels exactly.
+				flux := float64(rate * a * b)
+				dst[i] += flux
+				entries[i*width+n+k] += flux
 				entries[i*width+r.from[0]] += rate * b
 				if r.from[1] >= 0 {
 					entries[i*width+r.from[1]] += rate * a
