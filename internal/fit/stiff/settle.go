@@ -37,13 +37,18 @@ func (w *workspace) descend() error {
 
 // inspect sets what the mesh's check and the fit need of a minimum.
 func (w *workspace) inspect() {
-	w.spread = make([]float64, len(w.path.X))
+	w.spread, w.costates = w.variances(), w.findCostates()
+}
+
+// variances returns those of the smoothed states, by nodes.
+func (w *workspace) variances() []float64 {
+	variances := make([]float64, len(w.path.X))
 	w.chain.Covariances(func(node int, root []float64) {
 		for i := range w.dim {
-			w.spread[node*w.dim+i] = floats.Dot(row(root, i, w.dim), row(root, i, w.dim))
+			variances[node*w.dim+i] = floats.Dot(row(root, i, w.dim), row(root, i, w.dim))
 		}
 	})
-	w.costates = w.findCostates()
+	return variances
 }
 
 // settle finds the path for the present parameters by the iterated Kalman smoother, which is Gauss-Newton. It leaves
@@ -89,12 +94,23 @@ func (w *workspace) settled(step []float64, length float64, stalled bool) bool {
 	share, least := 10*math.Sqrt(w.settings.Tolerance), w.flow.Tolerance/10
 	if stalled {
 		share, least = max(share, w.settings.MeshTolerance), integratorSlack*w.flow.Tolerance
+		length = w.lengthBesideSpread(step)
 	}
 	moved, pulls := w.observe(step), make([]float64, len(w.path.outputs))
 	for k := range w.problem.Times {
 		w.misfit.Curvature().Apply(row(pulls, k, w.problem.Outputs), k, row(moved, k, w.problem.Outputs), 1)
 	}
 	return length <= least || length <= share && floats.Dot(moved, pulls) <= square(share)*w.squares()
+}
+
+// lengthBesideSpread judges each entry of a step by its standard error, where that exceeds its size.
+// An entry that the data hardly tell, such as where a fast component began, magnifies the integrator's noise.
+func (w *workspace) lengthBesideSpread(step []float64) (length float64) {
+	noise := w.noiseLevel()
+	for e, variance := range w.variances() {
+		length = max(length, math.Abs(step[e])/max(w.size(w.path.X, e), math.Sqrt(noise*variance)))
+	}
+	return length
 }
 
 // squares is twice the action that the filtered chain promises, over βΔt.
