@@ -27,6 +27,22 @@ func TestQuickModelsMeetTheirTargets(t *testing.T) {
 	}
 }
 
+// Their true equations predict about as well as an autoregression, which must not count against a fit.
+func TestSystemsDrivenByModelErrorDoNotWarn(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
+	summaries, err := run(t.Context(), io.Discard, options{runs: 8, models: `^(relaxation|pendulum)\+q$`})
+	if err != nil || len(summaries) != 2 {
+		t.Fatalf("%d models, %v", len(summaries), err)
+	}
+	for _, s := range summaries {
+		if s.failed > 0 || s.warned > 0 {
+			t.Errorf("%q", s.cells())
+		}
+	}
+}
+
 func TestBadOptionsAreRefused(t *testing.T) {
 	for _, o := range []options{{runs: 1}, {runs: 5, models: "("}, {runs: 5, models: "none such"}} {
 		if _, err := run(t.Context(), io.Discard, o); err == nil {

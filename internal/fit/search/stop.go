@@ -9,8 +9,6 @@ const (
 	conclusiveValues = 80
 	// confirmingStarts must agree on a fit whose residuals do not look like noise.
 	confirmingStarts = 3
-	// clearGain is the share of an autoregression's misses below which a fit has plainly found the signal.
-	clearGain = 0.8
 	// In estimated seconds, a search is cheap up to cheapWork, thorough from thoroughWork, and ends at workLimit.
 	cheapWork, thoroughWork, workLimit = 0.05, 1.2, 6
 )
@@ -46,7 +44,7 @@ func (s *searcher) done() bool {
 		return false
 	case judged.verdict == likeNoise:
 		return s.agreed() >= 2 || conclusive || s.starts >= thorough
-	case judged.shortfall > clearGain && 3*s.agreed() < 2*s.starts && work < thoroughWork:
+	case judged.weak && 3*s.agreed() < 2*s.starts && work < thoroughWork:
 		return false // there are several minima, and little speaks for this one
 	}
 	return s.confirms(s.agreed(), judged)
@@ -54,9 +52,9 @@ func (s *searcher) done() bool {
 
 // confirms reports whether enough starts agree on a fit whose residuals do not look like noise.
 // If an autoregression does better, the equations may be at fault, but only if half of all starts agree.
-// If it does about as well, a third must.
+// For a weak fit, a third must.
 func (s *searcher) confirms(agreed int, judged assessment) bool {
-	if judged.shortfall > worseRatio && 2*agreed < s.starts || judged.shortfall > clearGain && 3*agreed < s.starts {
+	if judged.shortfall > worseRatio && 2*agreed < s.starts || judged.weak && 3*agreed < s.starts {
 		return false
 	}
 	return agreed >= min(confirmingStarts, s.starts)
