@@ -35,6 +35,9 @@ var scenarios = []scenario{
 	{"large-half", "large noise, half observed", twin.Settings{EverySecond: true}, "-", "2.016", "16"},
 }
 
+// The small version has this many slow variables and samples.
+const smallSlow, smallSamples = 10, 769
+
 var logits = []float64{2, 2.5, 3, 3.5, 3.75, 4, 4.25, 4.5, 5, 5.5, 6, 7, 8, 10, 12}
 
 // outcome is what one scenario shows.
@@ -55,7 +58,7 @@ func run(ctx context.Context, r *report.Report) ([]outcome, error) {
 	for _, s := range scenarios {
 		s.twin.Seed, s.twin.Euler = r.Seed, !r.Small
 		if r.Small {
-			s.twin.Slow, s.twin.Samples = 10, 769
+			s.twin.Slow, s.twin.Samples = smallSlow, smallSamples
 		}
 		o, err := s.run(ctx, r)
 		if err != nil {

@@ -28,10 +28,13 @@ func TestSmallCases(t *testing.T) {
 // varies by a factor of two, so this takes the mean of several.
 func TestHiddenVariables(t *testing.T) {
 	const seeds = 6
-	for _, s := range scenarios[2:] {
+	for _, s := range scenarios {
+		if !s.twin.EverySecond {
+			continue
+		}
 		mean := 0.0
 		for seed := range uint64(seeds) {
-			s.twin.Seed, s.twin.Slow, s.twin.Samples = seed+1, 10, 769
+			s.twin.Seed, s.twin.Slow, s.twin.Samples = seed+1, smallSlow, smallSamples
 			e, err := twin.New(t.Context(), &s.twin)
 			if err != nil {
 				t.Fatal(err)

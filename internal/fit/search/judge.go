@@ -41,8 +41,9 @@ const (
 	// and if that costs this much log-likelihood, which chance and the uncertainty of a first state do not.
 	worseRatio, worseLoss = 1.15, 8
 	// clearGain is the share of an autoregression's misses below which a fit has plainly found the signal.
-	// Where model error drives a system, the right equations may only draw level with one, which is a share up to level.
-	clearGain, level = 0.8, 1.05
+	clearGain = 0.8
+	// parity is the share up to which a fit matches the autoregression. Under model error the right equations may do no better.
+	parity = 1.05
 	// Residuals look like noise if their correlation is within this many standard errors, or below slightCorrelation.
 	correlationErrors, slightCorrelation = 2, 0.15
 	// slightError is the multiple of a negligible model error up to which the equations count as exact.
@@ -88,7 +89,7 @@ func (x *explorer) assess(fit *likelihood.Fit) assessment {
 	idle, flipped := x.strayParams(fit)
 	some, heavy := x.modelError(fit)
 	a := assessment{verdict: likeNoise, shortfall: math.Exp(loss / count), patchy: largest > 2*math.Log(count)+patchMargin}
-	a.weak = a.shortfall > level || a.shortfall > clearGain && !some
+	a.weak = a.shortfall > parity || a.shortfall > clearGain && !some
 	a.doubtful = idle || flipped || x.vanished(fit) || heavy || x.speed(fit) > aliasSpeed
 	if pressed, err := x.Pressed(fit); pressed >= 0 || err != nil {
 		a.doubtful, a.patchy = true, true
