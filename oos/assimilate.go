@@ -40,6 +40,7 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 	if result, err := assimilateLarge(ctx, d, problem, logger); result != nil || err != nil {
 		return result, err
 	}
+	checked.States = checked.StatesInDomain() // only now, as the sampled action cannot hold a bound
 	outcome, err := search.Run(ctx, problem, func(starts int, best *likelihood.Fit) {
 		logger.Info("searching", "starts", starts, "cost", best.Value)
 	})

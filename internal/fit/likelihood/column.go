@@ -110,11 +110,16 @@ func (c *Column) roughScale(v float64) (scaled, slope float64) {
 	return math.Asinh(v / c.knee), 1 / math.Hypot(v, c.knee)
 }
 
-// Rough returns a residual that is defined for any mean and needs no noise level, and its slope by the mean.
-// It is in units of a tenth of the column's scatter.
-func (c *Column) Rough(y, mean float64) (residual, slope float64) {
+// Standard returns a residual in the column's scatter that is defined for any mean, and its slope by the mean.
+func (c *Column) Standard(y, mean float64) (residual, slope float64) {
 	fitted, slope := c.roughScale(mean)
 	observed, _ := c.roughScale(y)
-	miss := (fitted - observed) / (roughKnee * c.roughScatter)
-	return math.Asinh(miss) * (roughKnee / nominalNoise), slope / (nominalNoise * c.roughScatter * math.Sqrt(1+miss*miss))
+	return (fitted - observed) / c.roughScatter, slope / c.roughScatter
+}
+
+// Rough is Standard in units of the nominal noise, and tamed beyond the knee. It needs no noise level.
+func (c *Column) Rough(y, mean float64) (residual, slope float64) {
+	miss, slope := c.Standard(y, mean)
+	miss /= roughKnee
+	return math.Asinh(miss) * (roughKnee / nominalNoise), slope / (nominalNoise * math.Sqrt(1+miss*miss))
 }

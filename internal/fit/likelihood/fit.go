@@ -71,41 +71,6 @@ func (f *Fit) As(objective Objective) *Fit {
 	return &next
 }
 
-// Rescale sets the scales from the paths, and the first states too. The intensities of model error stay what they are.
-// The fit must have a point of its own.
-func (p *Problem) Rescale(f *Fit) {
-	old := f.Scale
-	f.Scale, f.Diffuse = slices.Clone(old), nil
-	rescale(f.Scale, f.States)
-	for _, i := range p.Inexact {
-		if !p.Pooled {
-			f.Point[p.Slots.Error[i]] *= square(old[i] / f.Scale[i])
-		}
-	}
-	for _, i := range p.Free {
-		for e, index := range p.Indices(p.Slots.First[i]) {
-			f.Point[index] = f.States[e][i]
-		}
-	}
-}
-
-// maxCollapse limits the fall of a scale at one time, so that a state that has all but vanished can come back.
-const maxCollapse = 1e-6
-
-func rescale(scale []float64, states [][]float64) {
-	for i := range scale {
-		largest := 0.0
-		for _, path := range states {
-			for k := i; k < len(path); k += len(scale) {
-				largest = max(largest, math.Abs(path[k]))
-			}
-		}
-		if largest > 0 {
-			scale[i] = max(largest, maxCollapse*scale[i])
-		}
-	}
-}
-
 // Swings returns how much each state varies: its standard deviation, but no
 // smaller a share of its scale than a tenth of what the data show.
 func (p *Problem) Swings(f *Fit) []float64 {

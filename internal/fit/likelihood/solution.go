@@ -56,7 +56,8 @@ func (s solution) Accept(model *trust.Quadratic) error {
 		_, err := s.misfit(model)
 		return err
 	}
-	rescale(s.fit.Scale, s.fit.States)
+	s.fit.Point = s.accepted
+	copy(s.fit.Scale, s.scalesOf(s.fit))
 	s.Flow.Tolerance = min(s.Flow.Tolerance, s.roughTolerance(s.meanSquare()))
 	for e, path := range s.Paths {
 		for v, value := range path.Grid.Values {

@@ -37,7 +37,7 @@ func (p *Problem) Given(params, variances, intensities, states []float64) (*Prob
 	for _, intensity := range intensities {
 		fit.Shares, fit.Scale = append(fit.Shares, math.Sqrt(intensity)), append(fit.Scale, math.Sqrt(intensity*p.Spacing))
 	}
-	held.Rescale(fit)
+	held.setScales(fit, magnitudes(fit))
 	fit.Point[held.Slots.Error[0]] = 1
 	for k, slot := range held.Slots.Param {
 		fit.Point[slot] = params[k]

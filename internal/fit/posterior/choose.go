@@ -60,7 +60,7 @@ var heldDescent = likelihood.Descent{Tolerance: 1e-4, MaxTrials: 30}
 // errorIsPlain reports whether some model error is so far from zero that no test is needed.
 func (p *Posterior) errorIsPlain() bool {
 	return slices.ContainsFunc(p.ErrorSlots(), func(slot int) bool {
-		return p.mode.Point[slot] > hopeless*math.Sqrt(p.variance(&p.information, slot))
+		return p.mode.Point[slot] > hopeless*math.Sqrt(p.information.Marginal(slot))
 	})
 }
 

@@ -180,7 +180,8 @@ func (p *Posterior) doubtBounds(w *likelihood.Worker) error {
 	state, err := w.Pressed(p.mode)
 	if state >= 0 {
 		p.doubt(LocalMinimum, "the fit presses %[1]s far against zero, where its likelihood and its band do not hold; "+
-			"give its first value, as in `%[1]s(%.12[2]g) = VALUE`, or closer guesses, or take it out of `positive`",
+			"give its first value, as in `%[1]s(%.12[2]g) = VALUE`, "+
+			"or closer guesses, or take it out of `positive` if it is there",
 			p.Study.States[state].Name, p.Grids[0].Times[0])
 	}
 	return err

@@ -73,7 +73,7 @@ func (p *Posterior) uncertainLevels(w *likelihood.Worker) (levels []level, start
 	start, uncertain := slices.Clone(p.mode.Point), false
 	_, curvature := p.mode.Model.Totals()
 	add := func(l level, unit float64) {
-		relative := math.Sqrt(p.variance(&p.information, l.index)) / unit
+		relative := math.Sqrt(p.information.Marginal(l.index)) / unit
 		if !(relative > 0) {
 			relative = math.Inf(1) // it presses on its bound
 		}
@@ -196,7 +196,7 @@ func (p *Posterior) widenIntervals(mayBeExact bool) {
 		}
 		value, squares := p.mode.Point[param.Index], 0.0
 		for m, d := range p.draws {
-			variance := d.inflation * p.variance(d.information, param.Index)
+			variance := d.inflation * d.information.Marginal(param.Index)
 			mixture[m] = distuv.Normal{Mu: d.point[param.Index] - value, Sigma: math.Sqrt(variance)}
 			squares += (square(mixture[m].Mu) + variance) / float64(len(mixture))
 		}

@@ -240,13 +240,6 @@ func (p *Posterior) ridge(fit *likelihood.Fit, prior float64) (ridge, sizes []fl
 	return ridge, sizes
 }
 
-func (p *Posterior) variance(f *trust.Factor, index int) float64 {
-	block, slot := p.Shape.Place(index)
-	unit := make([]float64, p.Shape.Width())
-	unit[slot] = 1
-	return f.Variance(block, unit)
-}
-
 // calibrate finds the standard errors at the mode, which of them are open, and the threshold of the intervals.
 func (p *Posterior) calibrate(w *likelihood.Worker) {
 	p.unknowns = p.Unknowns(p.mode.Objective, p.mode.Scale)
@@ -259,8 +252,8 @@ func (p *Posterior) calibrate(w *likelihood.Worker) {
 	p.setThreshold(w)
 	for k := range p.Params {
 		param := &p.Params[k]
-		variance := p.variance(&p.information, param.Index)
-		open := p.variance(&weaker, param.Index) > openGrowth*variance || variance == 0 && !p.unknowns[param.Index].Fixed
+		variance := p.information.Marginal(param.Index)
+		open := weaker.Marginal(param.Index) > openGrowth*variance || variance == 0 && !p.unknowns[param.Index].Fixed
 		param.Error = math.Sqrt(p.inflation * variance)
 		param.confounded = p.saturated || open && diagonal[param.Index]*square(sizes[param.Index]) > 1
 		if open || p.saturated {
@@ -317,7 +310,7 @@ func (p *Posterior) Correlation(a, b int) float64 {
 	if column[b] == 0 {
 		return 0
 	}
-	return min(max(column[b]/math.Sqrt(column[a])/math.Sqrt(p.variance(&p.information, b)), -1), 1)
+	return min(max(column[b]/math.Sqrt(column[a])/math.Sqrt(p.information.Marginal(b)), -1), 1)
 }
 
 // rivalGap is how much worse than the best another minimum may be, beyond the threshold, and still be reported.

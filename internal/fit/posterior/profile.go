@@ -96,7 +96,7 @@ type walk struct {
 }
 
 func (p *Posterior) newWalk(param Param, sign float64) *walk {
-	u, variance := p.unknowns[param.Index], p.variance(&p.information, param.Index)
+	u, variance := p.unknowns[param.Index], p.information.Marginal(param.Index)
 	w := &walk{Posterior: p, index: param.Index, sign: sign, first: math.Sqrt(2 * p.threshold * variance)}
 	if !u.Fixed {
 		w.size = u.Size(p.mode.Point[param.Index], 1/variance, float64(p.Values))
@@ -211,7 +211,8 @@ func (w *walk) findEnd() float64 {
 	case outside.fit != nil:
 		w.end = outside.fit
 		return w.value(outside.distance)
-	case inside.distance < horizon && inside.root > 0.5*goal:
+	case inside.distance < horizon && inside.root > 0.5*goal*min(1, inside.distance/w.first):
+		// The model fails further out. A profile that has risen as expected so far does not leave the end open.
 		return w.value(inside.distance * goal / inside.root)
 	case inside.distance == 0 && horizon > 0:
 		return w.value(w.first)

@@ -21,6 +21,14 @@ type baseline struct {
 	roughness float64
 }
 
+// missed is the deviation of the autoregression's misses, as a share of the column's.
+func (b baseline) missed() float64 {
+	if math.IsInf(b.spread, 1) {
+		return finestMiss // a constant column
+	}
+	return math.Sqrt(b.variance / b.spread)
+}
+
 const (
 	// An autoregression has at most maxOrder terms, and at least valuesPerTerm values for each.
 	maxOrder, valuesPerTerm = 6, 8

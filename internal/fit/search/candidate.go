@@ -18,6 +18,8 @@ type candidate struct {
 	starts        int
 	// chaotic says that single shooting cannot follow its path.
 	chaotic bool
+	// filtered says that the Kalman filter came to it first.
+	filtered bool
 	// failed says that the descent on the likelihood did, or ended far above the approach, whose value is then an artefact.
 	failed bool
 	// tracked counts the filters that have run with its parameters.

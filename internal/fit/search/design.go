@@ -53,7 +53,7 @@ func (x *explorer) design(p plan, guess, best *likelihood.Fit) []float64 {
 	for range screened {
 		trial := centre.As(likelihood.Rough)
 		x.scatter(random, trial.Point, best, reach)
-		if p.method == byMatching || p.grows() {
+		if p.method != byShooting || p.grows() {
 			return trial.Point // matching and growing windows are for what a plain solution cannot judge
 		}
 		value, err := x.Evaluate(trial)

@@ -16,6 +16,7 @@ const finalists = 6
 // finish takes the best candidates to the minimum of the likelihood.
 func (s *searcher) finish() (*Outcome, error) {
 	agreed := s.agreed()
+	_, searched := s.best()
 	fits := s.descendFinalists()
 	if len(fits) == 0 && s.ctx.Err() != nil {
 		return s.unfinished(), s.ctx.Err()
@@ -38,11 +39,12 @@ func (s *searcher) finish() (*Outcome, error) {
 	}
 	best, err := s.explorers[0].polish(fits[chosen])
 	outcome := &Outcome{Best: best, Others: slices.Delete(fits, chosen, chosen+1), Starts: s.starts, Agreed: agreed}
-	if err != nil || !hasSignalParams(s.Problem) && !s.candidates[0].chaotic {
+	if err != nil {
 		return outcome, err
 	}
 	judged := s.explorers[0].assess(best)
-	outcome.Unconfirmed = judged.verdict != likeNoise && !s.confirms(agreed, judged)
+	// The search stops early on residuals like noise, so a verdict that the last descent has tipped is no ground for doubt.
+	outcome.Unconfirmed = judged.verdict != likeNoise && searched.verdict != likeNoise && !s.confirms(agreed, judged)
 	outcome.Plateau = judged.plateau
 	outcome.Lost = slices.ContainsFunc(s.candidates, func(c *candidate) bool {
 		return c.failed && c.fit == nil && c.approach.Value+approachGap < best.Value && s.explorers[0].assess(c.approach).shortfall < clearGain

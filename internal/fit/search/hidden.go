@@ -3,9 +3,11 @@ package search
 import (
 	"cmp"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/fit/likelihood"
 	"github.com/assim/assim/internal/fit/study"
 )
 
@@ -47,12 +49,6 @@ func scan(positive bool, present float64, cost func(float64) float64) float64 {
 	return best
 }
 
-// spread returns the kth of a series of places below a count. The golden ratio keeps any period from aliasing them.
-func spread(k, count int) int {
-	_, share := math.Modf(float64(k) * math.Phi)
-	return int(share * float64(count))
-}
-
 // chooseSamples spreads samples over the experiments.
 func (s *sketcher) chooseSamples() {
 	for k := range maxSamples {
@@ -60,7 +56,7 @@ func (s *sketcher) chooseSamples() {
 		path := s.Paths[e]
 		times := path.Grid.Times
 		// A long series is mostly noise from one node to the next.
-		node, reach := spread(k, len(times)), 1+len(times)/300
+		node, reach := likelihood.Spread(k, len(times)), 1+len(times)/300
 		before, after := max(0, node-reach), min(len(times)-1, node+reach)
 		slopes := make([]float64, path.Dim)
 		for i := 0; i < path.Dim && times[after] > times[before]; i++ {
@@ -132,6 +128,9 @@ func (s *sketcher) hiddenOrder() (order []int) {
 func (s *sketcher) setLevels() {
 	s.chooseSamples()
 	hidden := slices.DeleteFunc(s.hiddenOrder(), func(i int) bool { return s.Study.States[i].Known })
+	if s.style.order > 0 {
+		rand.New(rand.NewPCG(uint64(s.style.order), 4)).Shuffle(len(hidden), func(i, j int) { hidden[i], hidden[j] = hidden[j], hidden[i] })
+	}
 	paces := s.paces()
 	set := func(i int, level float64) {
 		for _, sample := range s.samples {
@@ -156,7 +155,7 @@ func (s *sketcher) setLevels() {
 				set(i, level)
 				return s.imbalance(paces, placed)
 			}))
-			s.preferZero(i, paces, placed, set)
+			s.preferSmall(i, paces, placed, set)
 			s.felt[i] = s.feltSize(i, paces)
 		}
 	}
@@ -169,19 +168,32 @@ func (s *sketcher) setLevels() {
 	}
 }
 
-// preferZero puts a signed state's level at zero, unless the other equations ask for another. One that acts
-// only through a sine, say, is balanced a little better by chance at some huge level.
-func (s *sketcher) preferZero(state int, paces []float64, placed []int, set func(state int, level float64)) {
-	const chance = 1.3
-	if s.isPositive(state, s.style.signs) {
+// preferSmall puts a state's level at zero, or within reach of it, unless the other equations ask for another. One that
+// acts only through a sine, say, is balanced a little better by chance at some huge level, which no scan could resolve.
+func (s *sketcher) preferSmall(state int, paces []float64, placed []int, set func(state int, level float64)) {
+	const chance, resolved, reach = 1.3, 100, 10 // a ratio of costs, and two multiples of the felt size
+	level, others := s.samples[0].at.X[state], slices.DeleteFunc(slices.Clone(placed), func(i int) bool { return i == state })
+	felt, positive := s.feltSize(state, paces), s.isPositive(state, s.style.signs)
+	cost := func(level float64) float64 {
+		set(state, level)
+		return s.imbalance(paces, others)
+	}
+	enough := chance * cost(level)
+	if !positive && cost(0) <= enough {
 		return
 	}
-	level, others := s.samples[0].at.X[state], slices.DeleteFunc(slices.Clone(placed), func(i int) bool { return i == state })
-	cost := s.imbalance(paces, others)
-	set(state, 0)
-	if !(s.imbalance(paces, others) <= chance*cost) {
-		set(state, level)
+	if felt > 0 && math.Abs(level) > resolved*felt {
+		small := scan(positive, felt, func(level float64) float64 {
+			if math.Abs(level) > reach*felt {
+				return math.Inf(1)
+			}
+			return cost(level)
+		})
+		if cost(small) <= enough {
+			return
+		}
 	}
+	set(state, level)
 }
 
 // feltSize returns the least change of a hidden state that moves a followed one at its pace, or zero if none does.

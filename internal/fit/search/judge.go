@@ -132,7 +132,7 @@ func (x *explorer) speed(fit *likelihood.Fit) (speed float64) {
 		copy(path.X, fit.States[e])
 		times := path.Grid.Times
 		for k := range min(len(times)-1, 1+speedSamples/len(x.Paths)) {
-			node := 1 + spread(k, len(times)-1)
+			node := 1 + likelihood.Spread(k, len(times)-1)
 			x.Flow.Field.At(pointAt(path, node), false)
 			for i, rate := range x.Flow.Field.Values {
 				travels[i] = append(travels[i], math.Abs(rate)*(times[node]-times[node-1]))

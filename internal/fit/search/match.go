@@ -18,6 +18,8 @@ type style struct {
 	nudge bool
 	// gains frees the parameters that only observers read. Matching gains by a state that shrinks, and such a parameter can hide that.
 	gains bool
+	// order, unless zero, seeds the order in which hidden states get their levels. An early one can leave a later one no room.
+	order int
 }
 
 // styles has those of successive matching starts, since each is right for most models and none for all.

@@ -75,6 +75,7 @@ func Run(ctx context.Context, p *likelihood.Problem, progress func(starts int, b
 			progress(s.starts, s.candidates[0].current())
 		}
 	}
+	s.crossRidges()
 	return s.finish()
 }
 
@@ -97,6 +98,7 @@ const (
 	byShooting method = iota
 	byMatching
 	byTracking
+	byFiltering
 	methods
 )
 
@@ -135,6 +137,8 @@ func (s *searcher) nextPlan() plan {
 		}
 	case s.tooLong && judged.verdict == unexplained && (best == nil || s.starts >= 4*leastStarts):
 		p.method, p.patient, s.tooLong = byShooting, true, false
+	case s.wantsFiltering(best, judged):
+		p.method = byFiltering
 	case s.wantsTracking(best, judged):
 		p.method = byTracking
 		best.tracked++
@@ -146,6 +150,15 @@ func (s *searcher) nextPlan() plan {
 	s.turns[p.method]++
 	s.starts++
 	return p
+}
+
+// wantsFiltering reports whether it is the turn of the Kalman filter. It has one start in eight while
+// no fit is good, and every other one where it found the best fit, which the others may never confirm.
+func (s *searcher) wantsFiltering(best *candidate, judged assessment) bool {
+	if judged.verdict != unexplained && best.filtered {
+		return true
+	}
+	return (judged.verdict == unexplained || judged.shortfall > worseRatio) && s.starts > 8*s.turns[byFiltering]
 }
 
 // wantsTracking reports whether a filter may find a better path for a candidate's parameters.
@@ -211,15 +224,18 @@ func (x *explorer) run(p plan, guess, leader *likelihood.Fit) (*candidate, error
 	if !p.patient {
 		defer x.ration(p.number)()
 	}
-	c := &candidate{starts: 1}
+	c := &candidate{starts: 1, filtered: p.method == byFiltering}
 	var (
 		fit      *likelihood.Fit
 		unstable bool
 		err      error
 	)
-	if p.method == byShooting {
+	switch {
+	case p.method == byShooting:
 		fit, err = x.runShooting(p, guess, leader)
-	} else {
+	case p.method == byFiltering && len(x.Inexact) > 0:
+		fit, err = x.runFiltering(p, guess, leader)
+	default:
 		fit, unstable, err = x.runHomotopy(p, guess, leader, c)
 	}
 	if err != nil {
@@ -242,12 +258,19 @@ func (x *explorer) run(p plan, guess, leader *likelihood.Fit) (*candidate, error
 func (x *explorer) runShooting(p plan, guess, leader *likelihood.Fit) (*likelihood.Fit, error) {
 	start := guess
 	if p.turn > 0 && !p.patient && (p.turn > 1 || !p.grows()) {
-		start = x.sketch(x.design(p, guess, leader), style{signs: p.turn%4 != 0, nudge: true})
+		start = x.sketch(x.design(p, guess, leader), style{signs: p.turn%4 != 0, nudge: true, order: p.turn / 2})
 	}
 	if p.grows() {
 		return x.grow(start)
 	}
 	return x.shoot(start)
+}
+
+func (x *explorer) runFiltering(p plan, guess, leader *likelihood.Fit) (*likelihood.Fit, error) {
+	if p.turn == 0 {
+		return x.filterBest(guess)
+	}
+	return x.filterBest(x.sketch(x.design(p, guess, leader), style{signs: p.turn%2 == 0, order: p.turn}))
 }
 
 // grows reports whether a start shoots over a growing window.
@@ -259,11 +282,15 @@ func (p plan) grows() bool {
 // and reports whether that is all but a solution, and too unstable for single shooting.
 func (x *explorer) runHomotopy(p plan, guess, leader *likelihood.Fit, c *candidate) (fit *likelihood.Fit, unstable bool, err error) {
 	how := styles[p.turn%len(styles)]
+	how.order = p.turn / 2
 	switch {
 	case p.method == byTracking:
 		_, flipped := x.strayParams(leader)
 		how.signs = !flipped
 		fit, err = x.track(leader, p.turn, how.signs)
+	case p.method == byFiltering:
+		how.signs = false
+		fit, err = x.runFiltering(p, guess, leader)
 	case p.turn < guessedStyles:
 		fit, err = x.match(guess.Point, how)
 	default:

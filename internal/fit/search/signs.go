@@ -19,7 +19,9 @@ func (x *explorer) findPositive() []bool {
 	s.followData()
 	positive := make([]bool, len(s.scale))
 	for i := range positive {
-		positive[i] = s.mostlyPositive(i)
+		// A state whose rate reads nothing is a drifting coefficient, an offset or a velocity as often as an amount.
+		reads := slices.ContainsFunc(s.Flow.Field.Pattern, func(entry [2]int) bool { return entry[0] == i })
+		positive[i] = s.Study.States[i].Positive || reads && s.mostlyPositive(i)
 	}
 	s.bind(0)
 	path, field, random := s.Paths[0], &s.Flow.Field, rand.New(rand.NewPCG(0, 2))

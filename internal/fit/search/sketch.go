@@ -93,8 +93,7 @@ func (s *sketcher) setKnown() {
 }
 
 func pointAt(path *shooting.Path, node int) *study.Point {
-	t := path.Grid.Times[node]
-	return &study.Point{T: t, Side: t, X: path.State(node), Inputs: path.Grid.NodeInputs(node)}
+	return path.Grid.PointAt(node, path.State(node))
 }
 
 // follow solves a column's observer for a state at every node, and reports whether that worked anywhere.
@@ -209,8 +208,10 @@ func (s *sketcher) nudge() {
 			largest[k%path.Dim] = max(largest[k%path.Dim], math.Abs(x))
 		}
 	}
+	// A state that only rests at the least level of a scan keeps the scale at which it would matter.
+	const resting = 1e-9
 	for i, size := range largest {
-		if size > 0 && !s.followed[i] {
+		if size > resting*s.scale[i] && !s.followed[i] {
 			s.scale[i] = size
 		}
 	}

@@ -13,17 +13,20 @@ const (
 	cheapWork, thoroughWork, workLimit = 0.05, 1.2, 6
 )
 
+// spent estimates the seconds of the search so far.
+func (s *searcher) spent() float64 { return s.explorers[0].work() + s.explorers[1].work() }
+
 // done reports whether to stop. Two starts that agree suffice if their residuals look like noise, and otherwise it takes more.
 func (s *searcher) done() bool {
-	wide, work := wideStarts*countWide(s.Problem), s.explorers[0].work()+s.explorers[1].work()
+	wide, work := wideStarts*countWide(s.Problem), s.spent()
 	switch {
 	case s.starts == 0:
 		return false
 	case s.starts >= desperateStarts+wide, work > workLimit:
 		return true
 	case len(s.candidates) == 0:
-		return !hasSignalParams(s.Problem) && s.starts >= leastStarts
-	case !hasSignalParams(s.Problem) && !s.candidates[0].chaotic:
+		return !hasSignalParams(s.Problem) && s.starts >= 3*leastStarts
+	case s.determined():
 		return true
 	}
 	best, judged := s.best()
@@ -50,12 +53,18 @@ func (s *searcher) done() bool {
 	return s.confirms(s.agreed(), judged)
 }
 
+// determined reports whether the first pair of starts has left no choice: there are no parameters, and both came to one good path.
+func (s *searcher) determined() bool {
+	best, judged := s.best()
+	return !hasSignalParams(s.Problem) && !best.chaotic && judged.verdict != unexplained && !judged.weak && s.agreed() == s.starts
+}
+
 // confirms reports whether enough starts agree on a fit whose residuals do not look like noise.
 // If an autoregression does better, the equations may be at fault, but only if half of all starts agree.
-// For a weak fit, a third must.
+// For a weak fit, a third must. A long series may leave time for so few starts that two are half of them.
 func (s *searcher) confirms(agreed int, judged assessment) bool {
 	if judged.shortfall > worseRatio && 2*agreed < s.starts || judged.weak && 3*agreed < s.starts {
 		return false
 	}
-	return agreed >= min(confirmingStarts, s.starts)
+	return agreed >= min(confirmingStarts, s.starts) || agreed >= 2 && s.starts <= leastStarts && s.spent() > workLimit
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/study"
 )
 
 // tracker is a bootstrap particle filter (Gordon, Salmond and Smith), whose best particle's ancestors make a path.
@@ -173,8 +172,7 @@ func (t *tracker) weigh(e int, x []float64, first, count int) float64 {
 	const freedom = 7
 	g, means, weight := t.Grids[e], &t.Flow.Means, 1.0
 	for _, value := range g.Values[first:][:count] {
-		time := g.Experiment.Times[value.Row]
-		means.At(&study.Point{T: time, Side: time, X: x, Inputs: g.RowInputs(value.Row)}, false)
+		means.At(g.PointOfRow(value.Row, x), false)
 		residual, _ := t.Columns[value.Column].Rough(value.Y, means.Values[value.Column])
 		z := residual / t.noise[value.Column]
 		weight *= math.Pow(1+z*z/freedom, -(freedom+1)/2)

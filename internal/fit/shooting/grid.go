@@ -90,6 +90,17 @@ func (g *Grid) RowInputs(row int) []float64 {
 // NodeInputs returns the inputs just after a node.
 func (g *Grid) NodeInputs(node int) []float64 { return block(g.leaving, node, len(g.Study.Inputs)) }
 
+// PointAt returns the point of a state just after a node.
+func (g *Grid) PointAt(node int, x []float64) *study.Point {
+	return &study.Point{T: g.Times[node], Side: g.Times[node], X: x, Inputs: g.NodeInputs(node)}
+}
+
+// PointOfRow returns the point at which a row observes a state.
+func (g *Grid) PointOfRow(row int, x []float64) *study.Point {
+	t := g.Experiment.Times[row]
+	return &study.Point{T: t, Side: t, X: x, Inputs: g.RowInputs(row)}
+}
+
 // Span is the time from the first node to the last.
 func (g *Grid) Span() float64 { return g.Times[len(g.Times)-1] - g.Times[0] }
 

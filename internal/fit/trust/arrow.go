@@ -214,6 +214,14 @@ func (f *Factor) Variance(block int, v []float64) (variance float64) {
 	return variance
 }
 
+// Marginal returns the variance of one unknown: its entry on the diagonal of the inverse.
+func (f *Factor) Marginal(index int) float64 {
+	block, slot := f.Place(index)
+	unit := make([]float64, f.Width())
+	unit[slot] = 1
+	return f.Variance(block, unit)
+}
+
 // LogDet returns the logarithm of the determinant over the unknowns that are not fixed.
 func (f *Factor) LogDet() (sum float64) {
 	for index := range f.Size() {
