@@ -160,6 +160,9 @@ func (p *Posterior) doubtMinimum(outcome *search.Outcome, rough bool) {
 			"if an observer or an equation has a corner such as min(x, 10), round it off, or empty the cells at which a sensor saturates")
 	case rough || !p.mode.Converged && p.mode.Gap > harmless:
 		p.doubt(LocalMinimum, "the likelihood was still rising when the search ended; give closer guesses, or bounds with `in [LOW, HIGH]`")
+	case slices.ContainsFunc(p.Params, func(param Param) bool { return param.jagged }):
+		p.doubt(LocalMinimum, "the likelihood is jagged about this fit, so a better one may exist and some intervals come from its "+
+			"curvature alone; give the first values of hidden states, or bounds with `in [LOW, HIGH]`")
 	case outcome.Shortfall > 0:
 		p.doubt(LocalMinimum, "the best fit of %d starts explains little: its predictions miss by %.2g times as much as those of "+
 			"an autoregression that knows no equations; give closer guesses or bounds, or check the equations",

@@ -49,6 +49,9 @@ type Posterior struct {
 	flatness float64
 	// levels lists the unknowns of the noise and of the model error.
 	levels []int
+	// gauges has one parameter for each direction in which parameters trade against first states.
+	// Profiles hold them, which loses no fit, or they would drift with the priors on those states.
+	gauges []int
 	// draws stand for the posterior of the levels. If those are well known, the mode is the only one.
 	draws []draw
 	// saturated says that the unknowns can fit every value, so that the data say nothing of an unknown noise level.
@@ -70,6 +73,8 @@ type Param struct {
 
 	// confounded marks one that the data see only together with others.
 	confounded bool
+	// jagged marks one whose profile could not be followed, so that its interval is Wald's.
+	jagged bool
 	// end is the fit at the closed end of the interval, if the likelihood is flat at the mode.
 	end *likelihood.Fit
 }
@@ -103,6 +108,7 @@ func (p *Posterior) infer(ctx context.Context, outcome *search.Outcome, logger *
 			return err
 		}
 		p.Fit = p.mode
+		p.listParams()
 		p.calibrate(w)
 		logger.Info("profiling the likelihood", "parameters", len(p.Params))
 		var err error
@@ -204,6 +210,7 @@ func (p *Posterior) workers() int {
 
 func (p *Posterior) listParams() {
 	nan := math.NaN()
+	p.Params = nil
 	for k, param := range p.Study.Params {
 		for e, index := range p.Indices(p.Slots.Param[k]) {
 			name := param.Name
@@ -211,53 +218,6 @@ func (p *Posterior) listParams() {
 				name += "[" + label + "]"
 			}
 			p.Params = append(p.Params, Param{Param: k, Index: index, Name: name, Error: nan, Interval: [2]float64{nan, nan}})
-		}
-	}
-}
-
-const (
-	// openPrior is a prior with a deviation of a hundred sizes. It keeps the variance finite where the data leave it open.
-	openPrior = 1e-4
-	// roundingPrior is the share of a curvature that errors in the derivatives can lend to a flat direction.
-	roundingPrior = 1e-10
-	// A variance is the prior's, if a prior that is priorFall times weaker makes it openGrowth times larger.
-	priorFall, openGrowth = 100, 10
-)
-
-// ridge returns what to add to the curvature of a fit for a multiple of the open prior, and each unknown's size.
-func (p *Posterior) ridge(fit *likelihood.Fit, prior float64) (ridge, sizes []float64) {
-	gradient, ridge := fit.Model.Totals()
-	sizes = make([]float64, len(ridge))
-	for i, u := range p.unknowns {
-		value := fit.Point[i]
-		sizes[i] = u.Size(value, ridge[i], float64(p.Values))
-		ridge[i] = prior * max(openPrior/(sizes[i]*sizes[i]), roundingPrior*ridge[i])
-		// A level that presses on its bound is as good as known, while the profile decides on a parameter.
-		if u.Fixed || u.Kind == trust.Variance && value <= u.Low && gradient[i] > 0 {
-			ridge[i] = math.Inf(1)
-		}
-	}
-	return ridge, sizes
-}
-
-// calibrate finds the standard errors at the mode, which of them are open, and the threshold of the intervals.
-func (p *Posterior) calibrate(w *likelihood.Worker) {
-	p.unknowns = p.Unknowns(p.mode.Objective, p.mode.Scale)
-	var weaker trust.Factor
-	ridge, sizes := p.ridge(p.mode, 1)
-	p.information.Set(p.mode.Model, ridge)
-	ridge, _ = p.ridge(p.mode, 1.0/priorFall)
-	weaker.Set(p.mode.Model, ridge)
-	_, diagonal := p.mode.Model.Totals()
-	p.setThreshold(w)
-	for k := range p.Params {
-		param := &p.Params[k]
-		variance := p.information.Marginal(param.Index)
-		open := weaker.Marginal(param.Index) > openGrowth*variance || variance == 0 && !p.unknowns[param.Index].Fixed
-		param.Error = math.Sqrt(p.inflation * variance)
-		param.confounded = p.saturated || open && diagonal[param.Index]*square(sizes[param.Index]) > 1
-		if open || p.saturated {
-			param.Error = math.Inf(1)
 		}
 	}
 }

@@ -25,6 +25,7 @@ func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, 
 	}
 	workers, lowest := make([]*likelihood.Worker, p.workers()), make([]*likelihood.Fit, 2*len(p.Params))
 	ends, outermost := make([]float64, len(lowest)), make([]*likelihood.Fit, len(lowest))
+	jagged := make([]bool, len(lowest))
 	err = par.For(ctx, len(workers), len(ends), func(worker, task int) error {
 		param, sign := p.Params[task/2], float64(2*(task%2)-1)
 		walk := p.newWalk(param, sign)
@@ -39,7 +40,7 @@ func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, 
 			}
 			walk.worker = workers[worker]
 			ends[task] = walk.findEnd()
-			lowest[task], outermost[task] = walk.lowest, walk.end
+			lowest[task], outermost[task], jagged[task] = walk.lowest, walk.end, walk.jagged
 		}
 		return ctx.Err()
 	})
@@ -49,7 +50,7 @@ func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, 
 	for k := range p.Params {
 		param := &p.Params[k]
 		p.setInterval(param, ends[2*k], ends[2*k+1])
-		param.end = nil
+		param.jagged = jagged[2*k] || jagged[2*k+1]
 		if math.IsInf(param.Error, 1) {
 			param.end = cmp.Or(outermost[2*k], outermost[2*k+1])
 		}
@@ -93,6 +94,8 @@ type walk struct {
 	size, first float64 // the unit of distance, and Wald's guess of the end
 	// lowest is the best fit on the way, and end the one nearest to the end of the interval, if that is closed.
 	lowest, end *likelihood.Fit
+	// jagged says that the profile could not be followed.
+	jagged bool
 }
 
 func (p *Posterior) newWalk(param Param, sign float64) *walk {
@@ -128,14 +131,18 @@ type station struct {
 var profileDescent = likelihood.Descent{Tolerance: 0.25, MaxTrials: 30}
 
 func (w *walk) valley(from *likelihood.Fit) *trust.Valley {
-	return trust.NewValley(from.Model, w.unknowns, from.Point, w.index, float64(w.Values))
+	unknowns := slices.Clone(w.unknowns)
+	for _, index := range w.gauges {
+		unknowns[index].Fixed = true
+	}
+	return trust.NewValley(from.Model, unknowns, from.Point, w.index, float64(w.Values))
 }
 
 // visit fits the other unknowns at a distance. They start along the valley of a known station.
 func (w *walk) visit(from station, distance float64, descent likelihood.Descent) (station, error) {
 	start := from.fit.As(from.fit.Objective)
 	start.Point, _ = w.valley(from.fit).At(w.value(distance))
-	descent.Hold = []int{w.index}
+	descent.Hold = append([]int{w.index}, w.gauges...)
 	fit, err := w.worker.Descend(start, descent)
 	if err != nil {
 		return station{}, err
@@ -152,6 +159,8 @@ const (
 	maxStations = 14
 	// closeEnough is the relative miss of the root from which one more interpolation finds the end.
 	closeEnough = 0.15
+	// leastShare is less of Wald's distance than any smooth profile takes to rise.
+	leastShare = 1e-2
 	// A parameter is open if it can grow by so many sizes, which for a geometric one is a factor of some thousands.
 	geometricHorizon, linearHorizon = 9, 1e3
 )
@@ -208,6 +217,10 @@ func (w *walk) findEnd() float64 {
 		}
 	}
 	switch {
+	case outside.distance < leastShare*min(w.first, w.size):
+		// Even so near the mode, no descent came back down to it. That says nothing of the parameter.
+		w.jagged = true
+		return w.value(w.first)
 	case outside.fit != nil:
 		w.end = outside.fit
 		return w.value(outside.distance)

@@ -29,17 +29,23 @@ type restricted struct {
 func (p *Posterior) newRestricted(w *likelihood.Worker) (*restricted, error) {
 	r := &restricted{Posterior: p, worker: w, model: trust.NewQuadratic(p.Shape)}
 	ridge, _ := p.ridge(p.mode, 1)
-	r.ridge = slices.Repeat([]float64{math.Inf(1)}, len(ridge))
-	for _, param := range p.Params {
-		if !p.NoiseOnly[param.Param] && !param.remote() {
-			r.ridge[param.Index] = ridge[param.Index]
-		}
-	}
+	r.ridge = p.onlyParams(ridge)
 	if _, err := r.regress(p.mode.Point); err != nil {
 		return nil, err
 	}
 	r.bias, r.belief = r.step, 1/(1+floats.Dot(r.step, r.step))
 	return r, nil
+}
+
+// onlyParams returns a ridge that holds all but the parameters of the signal fixed.
+func (p *Posterior) onlyParams(ridge []float64) []float64 {
+	held := slices.Repeat([]float64{math.Inf(1)}, len(ridge))
+	for _, param := range p.Params {
+		if !p.NoiseOnly[param.Param] && !param.remote() {
+			held[param.Index] = ridge[param.Index]
+		}
+	}
+	return held
 }
 
 // regress sets the factor and the step, and returns the objective.

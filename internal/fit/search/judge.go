@@ -90,7 +90,10 @@ func (x *explorer) assess(fit *likelihood.Fit) assessment {
 	some, heavy := x.modelError(fit)
 	a := assessment{verdict: likeNoise, shortfall: math.Exp(loss / count), patchy: largest > 2*math.Log(count)+patchMargin}
 	a.weak = a.shortfall > parity || a.shortfall > clearGain && !some
-	a.doubtful = idle || flipped || x.vanished(fit) || heavy || x.speed(fit) > aliasSpeed
+	correlated := correlation/count > max(slightCorrelation, correlationErrors/math.Sqrt(count))
+	// Model error can draw level with the autoregression from any parameters, but seldom leaves its misses like noise.
+	patched := some && a.shortfall > clearGain && (correlated || a.patchy)
+	a.doubtful = idle || flipped || patched || x.vanished(fit) || heavy || x.speed(fit) > aliasSpeed
 	if pressed, err := x.Pressed(fit); pressed >= 0 || err != nil {
 		a.doubtful, a.patchy = true, true
 	}
@@ -99,9 +102,7 @@ func (x *explorer) assess(fit *likelihood.Fit) assessment {
 	switch exact := len(x.Inexact) == 0; {
 	case worse && exact && left > mostUnexplained*count, worse && !exact && plainLoss > -worseLoss, idle && heavy && loss > -worseLoss:
 		a.verdict = unexplained
-	case worse, some, a.patchy, left > mostUnexplained*count && exact:
-		a.verdict = structured
-	case correlation/count > max(slightCorrelation, correlationErrors/math.Sqrt(count)):
+	case worse, some && a.shortfall > clearGain, a.patchy, correlated, left > mostUnexplained*count && exact:
 		a.verdict = structured
 	}
 	return a

@@ -137,11 +137,11 @@ func (s *searcher) nextPlan() plan {
 		}
 	case s.tooLong && judged.verdict == unexplained && (best == nil || s.starts >= 4*leastStarts):
 		p.method, p.patient, s.tooLong = byShooting, true, false
-	case s.wantsFiltering(best, judged):
-		p.method = byFiltering
 	case s.wantsTracking(best, judged):
 		p.method = byTracking
 		best.tracked++
+	case s.wantsFiltering(best, judged):
+		p.method = byFiltering
 	case judged.shortfall < 1 && best != nil && best.chaotic:
 	case s.work[byShooting] <= dearShare*s.work[byMatching] || s.starts%8 == 2:
 		p.method = byShooting

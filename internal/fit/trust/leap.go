@@ -22,7 +22,8 @@ func (s *subproblem) leap(objective Objective, point, trial []float64, value flo
 	gain := func(i int) float64 { return s.gradient[i] * s.gradient[i] / s.diagonal[i] / 2 }
 	var promising []int
 	for i, u := range s.unknowns {
-		if !u.Fixed && u.Kind != Variance && gain(i) > leapGain && math.Abs(s.gradient[i]) > leastLeap*s.size[i]*s.diagonal[i] {
+		step := math.Abs(s.gradient[i] / s.diagonal[i]) // infinite if rounding has left no curvature
+		if !u.Fixed && u.Kind != Variance && gain(i) > leapGain && step > leastLeap*s.size[i] && !math.IsInf(step, 1) {
 			promising = append(promising, i)
 		}
 	}
