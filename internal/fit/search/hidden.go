@@ -18,35 +18,27 @@ type sample struct {
 	slopes           []float64
 }
 
-const (
-	// maxSamples is enough for an order of magnitude.
-	maxSamples = 16
-	// decades is the reach of a scan on either side of one.
-	decades = 18
-)
+// maxSamples is enough for an order of magnitude.
+const maxSamples = 16
 
-// scan returns the value, of any magnitude, with the least cost. The present one wins a tie.
-func scan(positive bool, present float64, cost func(float64) float64) float64 {
-	best, least := present, math.Inf(1)
-	try := func(x float64) {
-		const tie = 1e-9
-		if c := cost(x); c < least*(1-tie) {
-			best, least = x, c
+// strayLevels moves each hidden state whose start is free by about its size, so that starts with like parameters differ.
+func (s *sketcher) strayLevels(random *rand.Rand) {
+	for _, path := range s.Paths {
+		for _, i := range s.Free {
+			level, normal := path.X[i], random.NormFloat64()
+			if s.followed[i] {
+				continue
+			}
+			if s.isPositive(i, s.style.signs) {
+				level *= math.Pow(10, normal)
+			} else {
+				level += s.scale[i] * normal
+			}
+			for k := i; k < len(path.X); k += path.Dim {
+				path.X[k] = level
+			}
 		}
 	}
-	try(present)
-	for power := -decades; power <= decades; power++ {
-		try(math.Pow10(power))
-		if !positive {
-			try(-math.Pow10(power))
-		}
-	}
-	for factor := math.Sqrt(10); factor > 1.02; factor = math.Sqrt(factor) {
-		centre := best
-		try(centre * factor)
-		try(centre / factor)
-	}
-	return best
 }
 
 // chooseSamples spreads samples over the experiments.
@@ -151,10 +143,11 @@ func (s *sketcher) setLevels() {
 				placed = hidden
 			}
 			placed = slices.Concat(placed, resting)
-			set(i, scan(s.isPositive(i, s.style.signs), s.samples[0].at.X[i], func(level float64) float64 {
+			cost := func(level float64) float64 {
 				set(i, level)
 				return s.imbalance(paces, placed)
-			}))
+			}
+			set(i, leavePlateau(scan(s.isPositive(i, s.style.signs), s.samples[0].at.X[i], cost), cost))
 			s.preferSmall(i, paces, placed, set)
 			s.felt[i] = s.feltSize(i, paces)
 		}
@@ -178,7 +171,8 @@ func (s *sketcher) preferSmall(state int, paces []float64, placed []int, set fun
 		set(state, level)
 		return s.imbalance(paces, others)
 	}
-	enough := chance * cost(level)
+	const blur = 1.001 // well within the resolution of a scan
+	enough := chance * max(cost(level), cost(level*blur), cost(level/blur))
 	if !positive && cost(0) <= enough {
 		return
 	}

@@ -258,7 +258,7 @@ func (x *explorer) run(p plan, guess, leader *likelihood.Fit) (*candidate, error
 func (x *explorer) runShooting(p plan, guess, leader *likelihood.Fit) (*likelihood.Fit, error) {
 	start := guess
 	if p.turn > 0 && !p.patient && (p.turn > 1 || !p.grows()) {
-		start = x.sketch(x.design(p, guess, leader), style{signs: p.turn%4 != 0, nudge: true, order: p.turn / 2})
+		start = x.sketch(x.design(p, guess, leader), style{signs: p.turn%4 != 0, nudge: true, order: p.turn})
 	}
 	if p.grows() {
 		return x.grow(start)
@@ -282,7 +282,7 @@ func (p plan) grows() bool {
 // and reports whether that is all but a solution, and too unstable for single shooting.
 func (x *explorer) runHomotopy(p plan, guess, leader *likelihood.Fit, c *candidate) (fit *likelihood.Fit, unstable bool, err error) {
 	how := styles[p.turn%len(styles)]
-	how.order = p.turn / 2
+	how.order = max(0, p.turn+1-guessedStyles)
 	switch {
 	case p.method == byTracking:
 		_, flipped := x.strayParams(leader)

@@ -2,6 +2,7 @@ package search
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
@@ -49,6 +50,9 @@ func (x *explorer) sketch(point []float64, how style) *likelihood.Fit {
 		s.balance()
 	}
 	s.setScales()
+	if how.order > 0 && !hasSignalParams(x.Problem) {
+		s.strayLevels(rand.New(rand.NewPCG(uint64(how.order), 5)))
+	}
 	if how.nudge {
 		s.nudge()
 	}
