@@ -10,14 +10,15 @@ func TestHardStartsComeOutAsWellAsFromTheTruth(t *testing.T) {
 		t.Skip("takes seconds")
 	}
 	for need, name := range map[string]string{
-		"a level from the drift of a hidden velocity": "low-orbit/8",
-		"the same where that is known at first":       "low-orbit/6",
-		"a way off the flat place of an observer":     "cannonball/2",
-		"doubt of a parameter that vanishes":          "coupled-springs/5",
-		"doubt of a minimum that few starts agree on": "oregonator/5",
-		"doubt of a path that presses against zero":   "brusselator/11",
-		"more starts where all agree on a plateau":    "glucose-insulin/108",
-		"more starts where a weak fit has rivals":     "oregonator/214",
+		"a level from the drift of a hidden velocity":  "low-orbit/8",
+		"the same where that is known at first":        "low-orbit/6",
+		"a way off the flat place of an observer":      "cannonball/2",
+		"doubt of a parameter that vanishes":           "coupled-springs/5",
+		"doubt of a minimum that few starts agree on":  "oregonator/5",
+		"doubt of a path that presses against zero":    "brusselator/11",
+		"more starts where all agree on a plateau":     "glucose-insulin/108",
+		"more starts where a weak fit has rivals":      "oregonator/214",
+		"more starts where model error hides a misfit": "oregonator/404",
 	} {
 		var out strings.Builder
 		if counts, err := run(t.Context(), &out, options{only: name, search: true}); err != nil || counts[same] != 1 || counts[falseAlarm] > 0 {

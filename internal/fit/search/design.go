@@ -48,6 +48,9 @@ func (x *explorer) design(p plan, guess, best *likelihood.Fit) []float64 {
 	if best != nil && round%3 == 2 {
 		centre, reach = best, nearReaches[round/3%len(nearReaches)]
 	}
+	if p.near {
+		reach = min(reach, 1)
+	}
 	var chosen []float64
 	least := math.Inf(1)
 	for range screened {

@@ -69,26 +69,33 @@ func (x *explorer) cross(from *likelihood.Fit, sign float64) *likelihood.Fit {
 		start = from.As(likelihood.Relaxed)
 		start.Jump = handoverJump
 	}
-	x.Rescale(start)
-	start, err := x.approach(start, x.stationDescent())
-	if err != nil {
-		return nil
+	if start.Model == nil {
+		x.Rescale(start)
+		var err error
+		if start, err = x.approach(start, x.stationDescent()); err != nil {
+			return nil
+		}
 	}
 	w := walker{explorer: x, unknowns: x.Unknowns(start.Objective, start.Scale), sign: sign}
-	if w.index = x.leastCertain(start, w.unknowns); w.index == likelihood.None {
+	var spread float64
+	if w.index, spread = x.leastCertain(start, w.unknowns); w.index == likelihood.None {
 		return nil
 	}
-	last, steepest := w.survey(start), 0.0
-	for distance := firstStride; distance < farthestStation; distance += min(distance, longestStride) {
+	// A ridge within two standard errors would lie inside the interval.
+	last, steepest, first := w.survey(start), 0.0, min(max(2*spread, firstStride), longestStride)
+	for distance := first; distance < farthestStation; distance += min(distance, longestStride) {
 		next, found := w.advance(last, start.Point[w.index]*math.Exp(sign*distance))
 		if !found {
 			return nil
 		}
-		lower := distance > firstStride && next.Value < last.Value-last.Gap-leastFall
+		lower := distance > first && next.Value < last.Value-last.Gap-leastFall
 		// A stride from the top of a ridge may clear the whole basin, and land on its far wall.
 		overshot := last.slope < steepest/4 && next.slope > last.slope+leastFall
 		if next.slope < -leastFall || lower || overshot {
 			return next.Fit
+		}
+		if last.slope < steepest/2 && next.slope < last.slope/2 && distance > 2*longestStride {
+			return nil // the parameter fades out of the model
 		}
 		last, steepest = next, max(steepest, next.slope)
 	}
@@ -125,8 +132,8 @@ func (w walker) advance(last station, value float64) (next station, found bool) 
 	return station{}, false
 }
 
-// leastCertain returns the shared parameter with the largest relative error, of those whose sign the data determine.
-func (x *explorer) leastCertain(fit *likelihood.Fit, unknowns []trust.Unknown) (index int) {
+// leastCertain returns the shared parameter with the largest relative error, and that error, of those whose sign the data determine.
+func (x *explorer) leastCertain(fit *likelihood.Fit, unknowns []trust.Unknown) (index int, largest float64) {
 	const vague = 10 // sizes: a prior that keeps a flat direction from spoiling the others
 	_, ridge := fit.Model.Totals()
 	for i, u := range unknowns {
@@ -138,14 +145,14 @@ func (x *explorer) leastCertain(fit *likelihood.Fit, unknowns []trust.Unknown) (
 	}
 	var factor trust.Factor
 	factor.Set(fit.Model, ridge)
-	index, largest := likelihood.None, 0.0
+	index = likelihood.None
 	for _, slot := range x.Slots.Param {
 		relative := math.Sqrt(factor.Marginal(slot)) / math.Abs(fit.Point[slot])
 		if slot < x.Shape.Shared && relative > largest && relative < 1 {
 			index, largest = slot, relative
 		}
 	}
-	return index
+	return index, largest
 }
 
 // release descends from a station with nothing held. It returns the approach of a candidate, or nil.

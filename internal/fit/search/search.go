@@ -44,7 +44,9 @@ type searcher struct {
 	turns [methods]int
 	work  [methods]float64
 	// tooLong says that the solution at the guesses took more steps than a start may.
-	tooLong  bool
+	tooLong bool
+	// tooStiff says that a particle filter did, as on a relaxation oscillator. No other is tried.
+	tooStiff bool
 	failure  error           // that of the earliest start to fail
 	cutShort *likelihood.Fit // how far a start had come when the context ended
 }
@@ -110,6 +112,8 @@ type plan struct {
 	turn int
 	// patient lifts the limits on the steps.
 	patient bool
+	// near keeps the parameters within a decade. Further out, a start is many times as dear.
+	near bool
 	// thorough says that the residuals of the best fit so far do not look like noise.
 	thorough bool
 }
@@ -126,7 +130,8 @@ func (s *searcher) nextPlan() plan {
 		p.method = byShooting
 	case s.starts == 1:
 	case judged.verdict != unexplained && !judged.doubtful && !s.wantsTracking(best, judged) && s.agreed() == s.starts&^1 && !best.chaotic:
-		// While every start has agreed, the further ones only look for rivals, by the cheaper method.
+		// While every start has agreed, the further ones only look for rivals nearby, by the cheaper method.
+		p.near = !judged.plateau && countWide(s.Problem) == 0 && s.starts < leastStarts
 		if s.work[byShooting] < s.work[byMatching] {
 			p.method = byShooting
 		}
@@ -165,7 +170,7 @@ func (s *searcher) wantsFiltering(best *candidate, judged assessment) bool {
 func (s *searcher) wantsTracking(c *candidate, judged assessment) bool {
 	const chaoticTracks = 3
 	switch {
-	case judged.verdict == unexplained:
+	case judged.verdict == unexplained, s.tooStiff:
 		return false
 	case judged.verdict == likeNoise:
 		return c.chaotic && c.tracked == 0 && s.agreed() < 2
@@ -207,6 +212,7 @@ func (s *searcher) runPair() {
 		}
 	}
 	s.tooLong = s.tooLong || plans[0].number == 0 && errors.Is(errs[0], fault.ErrLimit)
+	s.tooStiff = s.tooStiff || plans[0].method == byTracking && errors.Is(errs[0], fault.ErrLimit)
 	s.failure = cmp.Or(s.failure, errs[0], errs[1])
 	if found[0] == nil || found[1] != nil && found[1].approach.Value < found[0].approach.Value {
 		found[0], found[1] = found[1], found[0]

@@ -35,6 +35,8 @@ func (s *searcher) done() bool {
 	switch {
 	case conclusive && !judged.doubtful && !s.wantsTracking(best, judged) && wide == 0 && work > cheapWork && (s.exact() || best.fit != nil):
 		return true // further starts would only look for rivals
+	case judged.verdict == likeNoise && !judged.doubtful && !judged.weak && !best.chaotic && wide == 0 && s.agreed() == s.starts:
+		return true // crossRidges finds more rivals than they would
 	case s.starts < leastStarts+wide/3, s.starts < leastStarts+wide && s.agreed() < 2*confirmingStarts && wide > 0:
 		return false
 	case judged.verdict == unexplained, judged.plateau && work < thoroughWork:

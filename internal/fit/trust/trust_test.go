@@ -107,3 +107,28 @@ func TestMinimizeFindsKnownMinima(t *testing.T) {
 		}
 	}
 }
+
+// curveless has a gradient, and has lost its curvature to rounding.
+type curveless struct{ squares }
+
+func (*curveless) Accept(model *Quadratic) error {
+	model.Add(0, 1, 0, []float64{1})
+	return nil
+}
+
+func TestLeapWithoutCurvatureEnds(t *testing.T) {
+	const mostTrials = 100
+	objective := &curveless{}
+	objective.residuals = func([]float64) []float64 {
+		if objective.trials > mostTrials {
+			t.Fatal("the search does not end")
+		}
+		return []float64{1}
+	}
+	settings := Settings{Tolerance: 1e-3, Misfit: 1, MaxTrials: 10, Leap: true}
+	unknowns := []Unknown{{Low: math.Inf(-1), High: math.Inf(1), Typical: 1}}
+	got, err := Minimize(t.Context(), objective, Shape{Shared: 1, Blocks: 1}, unknowns, []float64{2}, settings)
+	if err != nil || got.Point[0] != 2 {
+		t.Errorf("got %+v and %v, want the start", got, err)
+	}
+}
