@@ -30,6 +30,8 @@ type large struct {
 	obs     *series.Series
 	// scatters has the size of each column, and scales that of each state.
 	scatters, scales []float64
+	// telling has the size at which each state matters to the data, or is nil if there was no sketch.
+	telling []float64
 	// stated is as from statedVariances. R is the inverse of variances, and Q that of intensities.
 	stated, variances, intensities []float64
 }
@@ -164,7 +166,7 @@ func (l *large) advance(ctx context.Context, fit *problem.Fit) (next *stage, mov
 	if slices.Min(l.stated) > 0 {
 		moved[0] = 0
 	}
-	l.scales = fit.Problem.TypicalSizes(fit.States)
+	l.scales = l.noSmaller(fit.Problem.TypicalSizes(fit.States))
 	moved[1] = components.Update(l.intensities, l.scales, variance.ErrorInformation)
 	if next, err = l.newStage(); err != nil {
 		return nil, moved, err

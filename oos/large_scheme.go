@@ -121,9 +121,10 @@ func (l *large) sketch(ctx context.Context) (scales []float64) {
 	n, rows := len(l.states), len(l.obs.Times)
 	picked, _ := l.scheme.Observer.(model.Select)
 	if len(picked) < n && float64(n*n)*float64(rows) < mostEntries {
-		fit := search.Sketch(ctx, l.problem)
+		fit, telling := search.Sketch(ctx, l.problem)
 		l.scheme.Settings.Guess = &series.Series{Times: l.obs.Times, Values: mat.NewDense(rows, n, fit.States[0])}
-		return l.problem.Swings(fit)
+		l.telling = telling
+		return l.noSmaller(l.problem.Swings(fit))
 	}
 	logs := 0.0
 	for _, scatter := range l.scatters {
@@ -132,6 +133,17 @@ func (l *large) sketch(ctx context.Context) (scales []float64) {
 	scales = slices.Repeat([]float64{math.Exp(logs)}, n)
 	for c, i := range picked {
 		scales[i] = l.scatters[c]
+	}
+	return scales
+}
+
+// noSmaller raises scales to the sizes at which their states matter. A hidden state that
+// begins as a constant would otherwise get no model error, and so remain one.
+func (l *large) noSmaller(scales []float64) []float64 {
+	for i, size := range l.telling {
+		if valid.Finite(size) {
+			scales[i] = max(scales[i], size)
+		}
 	}
 	return scales
 }

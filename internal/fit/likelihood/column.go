@@ -53,6 +53,9 @@ func (p *Problem) describeColumns() {
 	}
 }
 
+// Scatter returns that of a column.
+func (p *Problem) Scatter(column int) float64 { return p.Columns[column].Scatter }
+
 func describe(column study.Column, values []float64) Column {
 	c := Column{Count: len(values), exact: density.For(column, sharpCorner), rounded: density.For(column, roundCorner)}
 	if len(values) == 0 {

@@ -36,7 +36,7 @@ func (w *Worker) scalesOf(f *Fit) []float64 {
 			continue
 		}
 		if telling == nil {
-			telling = w.Telling(f, func(c int) float64 { return w.Columns[c].Scatter }, w.Span)
+			telling = w.Telling(f, w.Scatter, w.Span)
 		}
 		if valid.Finite(telling[i]) {
 			scale[i] = max(scale[i], min(f.Scale[i], telling[i]))

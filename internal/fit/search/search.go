@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
@@ -62,9 +63,11 @@ func newSearcher(ctx context.Context, p *likelihood.Problem) *searcher {
 	return s
 }
 
-// Sketch returns the first path of a search, with a scale for each state.
-func Sketch(ctx context.Context, p *likelihood.Problem) *likelihood.Fit {
-	return newSearcher(ctx, p).guess
+// Sketch returns the first path of a search, with a scale for each state, and the size at which each soon matters.
+func Sketch(ctx context.Context, p *likelihood.Problem) (fit *likelihood.Fit, telling []float64) {
+	s := newSearcher(ctx, p)
+	// Model error of that size in a hidden state then competes with that of the states which it drives.
+	return s.guess, s.explorers[0].Telling(s.guess, p.Scatter, math.Sqrt(p.Span*p.Spacing))
 }
 
 // Run searches, and calls progress after each pair of starts with the best fit so far.
