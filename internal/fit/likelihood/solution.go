@@ -56,7 +56,7 @@ func (s solution) Accept(model *trust.Quadratic) error {
 		_, err := s.misfit(model)
 		return err
 	}
-	s.fit.Point = s.accepted
+	s.fit.Point = s.accepted // for the slopes that bound the scales
 	copy(s.fit.Scale, s.scalesOf(s.fit))
 	s.Flow.Tolerance = min(s.Flow.Tolerance, s.roughTolerance(s.meanSquare()))
 	for e, path := range s.Paths {

@@ -39,7 +39,7 @@ func (s *searcher) finish() (*Outcome, error) {
 	}
 	best, err := s.explorers[0].polish(fits[chosen])
 	outcome := &Outcome{Best: best, Others: slices.Delete(fits, chosen, chosen+1), Starts: s.starts, Agreed: agreed}
-	if err != nil {
+	if err != nil || s.fixed() {
 		return outcome, err
 	}
 	judged := s.explorers[0].assess(best)

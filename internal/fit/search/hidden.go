@@ -121,7 +121,8 @@ func (s *sketcher) setLevels() {
 	s.chooseSamples()
 	hidden := slices.DeleteFunc(s.hiddenOrder(), func(i int) bool { return s.Study.States[i].Known })
 	if s.style.order > 0 {
-		rand.New(rand.NewPCG(uint64(s.style.order), 4)).Shuffle(len(hidden), func(i, j int) { hidden[i], hidden[j] = hidden[j], hidden[i] })
+		random := rand.New(rand.NewPCG(uint64(s.style.order), 4))
+		random.Shuffle(len(hidden), func(i, j int) { hidden[i], hidden[j] = hidden[j], hidden[i] })
 	}
 	paces := s.paces()
 	set := func(i int, level float64) {
@@ -164,14 +165,16 @@ func (s *sketcher) setLevels() {
 // preferSmall puts a state's level at zero, or within reach of it, unless the other equations ask for another. One that
 // acts only through a sine, say, is balanced a little better by chance at some huge level, which no scan could resolve.
 func (s *sketcher) preferSmall(state int, paces []float64, placed []int, set func(state int, level float64)) {
-	const chance, resolved, reach = 1.3, 100, 10 // a ratio of costs, and two multiples of the felt size
+	const (
+		chance, blur    = 1.3, 1.001 // a ratio of costs, and one of levels that is well within a scan's resolution
+		resolved, reach = 100, 10    // multiples of the felt size
+	)
 	level, others := s.samples[0].at.X[state], slices.DeleteFunc(slices.Clone(placed), func(i int) bool { return i == state })
 	felt, positive := s.feltSize(state, paces), s.isPositive(state, s.style.signs)
 	cost := func(level float64) float64 {
 		set(state, level)
 		return s.imbalance(paces, others)
 	}
-	const blur = 1.001 // well within the resolution of a scan
 	enough := chance * max(cost(level), cost(level*blur), cost(level/blur))
 	if !positive && cost(0) <= enough {
 		return

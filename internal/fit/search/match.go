@@ -19,6 +19,7 @@ type style struct {
 	// gains frees the parameters that only observers read. Matching gains by a state that shrinks, and such a parameter can hide that.
 	gains bool
 	// order, unless zero, seeds the order in which hidden states get their levels. An early one can leave a later one no room.
+	// Where no parameter can vary from start to start, it scatters those levels too.
 	order int
 }
 

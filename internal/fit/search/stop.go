@@ -32,11 +32,11 @@ func (s *searcher) done() bool {
 	best, judged := s.best()
 	conclusive := judged.verdict == likeNoise && s.Values >= conclusiveValues
 	thorough := min(2*leastStarts+4*len(s.Study.Params), mostStarts/2)
+	unanimous := judged.verdict == likeNoise && !judged.weak && !best.chaotic && s.agreed() == s.starts
+	settled := !judged.doubtful && !s.wantsTracking(best, judged) && wide == 0 && (s.exact() || best.fit != nil)
 	switch {
-	case conclusive && !judged.doubtful && !s.wantsTracking(best, judged) && wide == 0 && work > cheapWork && (s.exact() || best.fit != nil):
-		return true // further starts would only look for rivals
-	case judged.verdict == likeNoise && !judged.doubtful && !judged.weak && !best.chaotic && wide == 0 && s.agreed() == s.starts:
-		return true // crossRidges finds more rivals than they would
+	case settled && (unanimous || conclusive && work > cheapWork):
+		return true // further starts would only look for rivals, of which crossRidges finds more
 	case s.starts < leastStarts+wide/3, s.starts < leastStarts+wide && s.agreed() < 2*confirmingStarts && wide > 0:
 		return false
 	case judged.verdict == unexplained, judged.plateau && work < thoroughWork:
@@ -55,11 +55,18 @@ func (s *searcher) done() bool {
 	return s.confirms(s.agreed(), judged)
 }
 
-// determined reports whether the first pair of starts has left no choice: there are no parameters, and both came to one good path.
+// determined reports whether a study without parameters leaves no choice: it has one solution, or all starts came to one good path.
 func (s *searcher) determined() bool {
+	if hasSignalParams(s.Problem) {
+		return false
+	}
 	best, judged := s.best()
-	return !hasSignalParams(s.Problem) && !best.chaotic && judged.verdict != unexplained && !judged.weak && s.agreed() == s.starts
+	good := !best.chaotic && judged.verdict != unexplained && !judged.weak
+	return s.fixed() || good && s.agreed() == s.starts
 }
+
+// fixed reports whether the study leaves nothing of the path unknown.
+func (s *searcher) fixed() bool { return !hasSignalParams(s.Problem) && s.exact() && len(s.Free) == 0 }
 
 // confirms reports whether enough starts agree on a fit whose residuals do not look like noise.
 // If an autoregression does better, the equations may be at fault, but only if half of all starts agree.
