@@ -141,6 +141,19 @@ func TestGainOfAHiddenStateIsUnidentifiable(t *testing.T) {
 	}
 }
 
+// A rate that is too fast for the samples has no effect, whatever the first state. Its interval keeps its lower end.
+func TestRateBeyondTheSamplesIsOpenOnOneSide(t *testing.T) {
+	c := textTwin{
+		equations: "x' = k*(1 + sin(t) - x)", truth: "k = 1e4", study: "estimate k = 100 in [0, inf]",
+		observers: []string{"x"}, first: []float64{1}, samples: 30, step: 0.5, noise: 0.05,
+	}
+	for seed := range uint64(3) {
+		if result, _ := c.fit(t, seed); !(result.Inference.Intervals[0][0] > 3) {
+			t.Errorf("seed %d: got the interval %v", seed, result.Inference.Intervals[0])
+		}
+	}
+}
+
 // By Torricelli's law, the root of the level falls in a straight line until the tank is empty.
 func TestTankMayRunEmptyWithoutBeingCalledPositive(t *testing.T) {
 	random, table := rand.New(rand.NewPCG(3, 9)), "t,h"

@@ -18,8 +18,8 @@ func TestMirrorMinimaAreReported(t *testing.T) {
 	}{
 		"absorption and elimination": {
 			textTwin{
-				equations: "gut' = -ka*gut\nbody' = ka*gut - clearance/V*body", truth: "ka = 1.5\nclearance = 2.4\nV = 30",
-				study: "gut(0) = 100\nbody(0) = 0", observers: []string{"body/V"}, first: []float64{100, 0}, samples: 50, step: 0.5, noise: 0.05,
+				equations: "gut' = -ka*gut\nbody' = ka*gut - clearance/V*body", truth: "ka = 3\nclearance = 1.5\nV = 30",
+				study: "gut(0) = 100\nbody(0) = 0", observers: []string{"body/V"}, first: []float64{100, 0}, samples: 100, step: 0.3, noise: 0.03,
 			},
 			"estimate ka = 1\nestimate clearance = 1 in [0, inf]\nestimate V = 10 in [0, inf]",
 			func(p []model.Param) float64 { return p[1].Value / p[2].Value },

@@ -167,11 +167,16 @@ func (w *Worker) concentrate(model *trust.Quadratic) {
 // Hopeless reports whether a fit of Relaxed misses by half the data's variance, or by plainly more than a fit with the value of Rough, if there is one.
 func (p *Problem) Hopeless(relaxed, rough *Fit) bool {
 	const plainly = 1.5
-	most := 0.5 / square(nominalNoise)
+	most := 0.5
 	if rough != nil {
-		most = min(most, plainly*math.Exp(2*rough.Value/float64(p.Values)))
+		most = min(most, plainly*p.Unexplained(rough))
 	}
-	return math.Exp(2*relaxed.Value/float64(p.Values)) > most+relaxedFloor
+	return p.Unexplained(relaxed) > most+relaxedFloor*square(nominalNoise)
+}
+
+// Unexplained returns about the share of the data's variance that a fit of Rough or Relaxed misses.
+func (p *Problem) Unexplained(fit *Fit) float64 {
+	return square(nominalNoise) * math.Exp(2*fit.Value/float64(p.Values))
 }
 
 // RoughValue returns the value of Rough about the paths of any fit, and leaves Paths there.

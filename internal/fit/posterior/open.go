@@ -95,12 +95,12 @@ type regression struct {
 	factor trust.Factor
 }
 
-// newRegression gives the priors on the first states and on the parameters a multiple of their variance. It is nil if the model fails.
+// newRegression gives the priors on the first states a multiple of their variance. It is nil if the model fails.
 func (p *Posterior) newRegression(w *likelihood.Worker, multiple float64) *regression {
 	fit := p.mode.As(likelihood.Marginal)
 	fit.Shares, fit.Scale = p.mode.Scale, slices.Clone(p.mode.Scale)
 	floats.Scale(math.Sqrt(multiple), fit.Scale)
-	ridge, _ := p.ridge(p.mode, 1/multiple)
+	ridge, _ := p.ridge(p.mode, 1.0/priorFall) // the parameters' own, too weak to hide the others
 	r := &regression{model: trust.NewQuadratic(p.Shape), ridge: p.onlyParams(ridge)}
 	if p.linearise(w, fit) != nil {
 		return nil

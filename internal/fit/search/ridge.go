@@ -18,6 +18,8 @@ const (
 	farthestStation = 4.6
 	// A station may leave a gain in log-likelihood of stationGain for each value, which is a tenth of its squares.
 	stationGain, stationTrials = 0.05, 4
+	// highestRidge is a share of the data's variance. The ridge between rates that are sixty times apart loses over half.
+	highestRidge = 0.8
 	// leastFall tells a slope, in log-likelihood over a unit distance, from a plateau.
 	leastFall = 1
 )
@@ -94,9 +96,6 @@ func (x *explorer) cross(from *likelihood.Fit, sign float64) *likelihood.Fit {
 		if next.slope < -leastFall || lower || overshot {
 			return next.Fit
 		}
-		if last.slope < steepest/2 && next.slope < last.slope/2 && distance > 2*longestStride {
-			return nil // the parameter fades out of the model
-		}
 		last, steepest = next, max(steepest, next.slope)
 	}
 	return nil
@@ -125,7 +124,7 @@ func (w walker) advance(last station, value float64) (next station, found bool) 
 	stayed.Point[w.index] = value
 	for _, start := range []*likelihood.Fit{predicted, stayed} {
 		fit, err := w.approach(start, w.stationDescent(w.index))
-		if err == nil && !w.Hopeless(fit, nil) {
+		if err == nil && w.Unexplained(fit) < highestRidge {
 			return w.survey(fit), true
 		}
 	}
