@@ -60,8 +60,8 @@ func (p *Posterior) calibrate(w *likelihood.Worker) {
 	}
 }
 
-// tradedForStates marks the Params that only the prior on a first state holds, as a gain does that multiplies a hidden
-// state of unknown size. Marginal has integrated over that prior, so its own curvature cannot tell. It also sets the gauges.
+// tradedForStates marks the Params that act only together with a first state, as a gain does that multiplies a hidden
+// state of unknown size. Marginal has integrated over that state, so its own curvature cannot tell. It also sets the gauges.
 func (p *Posterior) tradedForStates(w *likelihood.Worker) []bool {
 	traded := make([]bool, len(p.Params))
 	p.gauges = nil
@@ -75,11 +75,17 @@ func (p *Posterior) tradedForStates(w *likelihood.Worker) []bool {
 	grows := func(param Param) bool {
 		return wider.factor.Marginal(param.Index) > openGrowth*usual.factor.Marginal(param.Index)
 	}
-	for k, param := range p.Params {
-		traded[k] = grows(param)
+	if !slices.ContainsFunc(p.Params, grows) {
+		return traded
 	}
-	for _, param := range p.Params {
-		if param.Index < p.Shape.Shared && grows(param) {
+	// One that is open even with the first states known has no effect, and is left to its profile.
+	const known = 1e-6
+	pinned := p.newRegression(w, known)
+	for k, param := range p.Params {
+		traded[k] = pinned != nil && grows(param) && priorFall*pinned.factor.Marginal(param.Index) < usual.factor.Marginal(param.Index)
+	}
+	for k, param := range p.Params {
+		if traded[k] && param.Index < p.Shape.Shared && grows(param) {
 			p.gauges = append(p.gauges, param.Index)
 			usual.hold(param.Index)
 			wider.hold(param.Index)
@@ -95,12 +101,13 @@ type regression struct {
 	factor trust.Factor
 }
 
-// newRegression gives the priors on the first states a multiple of their variance. It is nil if the model fails.
+// newRegression gives the priors on the first states a multiple of their variance, and those
+// on the parameters too if that widens them. It is nil if the model fails.
 func (p *Posterior) newRegression(w *likelihood.Worker, multiple float64) *regression {
 	fit := p.mode.As(likelihood.Marginal)
 	fit.Shares, fit.Scale = p.mode.Scale, slices.Clone(p.mode.Scale)
 	floats.Scale(math.Sqrt(multiple), fit.Scale)
-	ridge, _ := p.ridge(p.mode, 1.0/priorFall) // the parameters' own, too weak to hide the others
+	ridge, _ := p.ridge(p.mode, 1/max(multiple, 1))
 	r := &regression{model: trust.NewQuadratic(p.Shape), ridge: p.onlyParams(ridge)}
 	if p.linearise(w, fit) != nil {
 		return nil

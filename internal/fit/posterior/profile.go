@@ -186,6 +186,7 @@ func (w *walk) findEnd() float64 {
 	goal, horizon := math.Sqrt(2*w.threshold), w.horizon()
 	inside, outside := station{fit: w.mode}, station{distance: math.Inf(1)}
 	distance := w.firstDistance(goal, horizon)
+	advances := 0 // of the inner station, since the outer one was set
 	for count := 0; count < maxStations && inside.distance < horizon; count++ {
 		nearest := inside
 		if outside.distance-distance < distance-inside.distance {
@@ -205,12 +206,15 @@ func (w *walk) findEnd() float64 {
 			if !(distance > next.distance) {
 				distance = math.Inf(1)
 			}
-			inside = next
+			inside, advances = next, advances+1
 		default:
-			outside = next
+			outside, advances = next, 0
 		}
 		if outside.fit != nil {
 			margin := (outside.distance - inside.distance) / 8
+			if advances > 1 {
+				margin *= 4 // bisect, as the secant creeps along a plateau that ends in a wall
+			}
 			distance = min(max(secant(inside, outside, goal), inside.distance+margin), outside.distance-margin)
 		} else {
 			distance = min(distance, 3*inside.distance, horizon)
