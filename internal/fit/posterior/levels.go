@@ -201,11 +201,22 @@ func (p *Posterior) widenIntervals(mayBeExact bool) {
 			squares += (square(mixture[m].Mu) + variance) / float64(len(mixture))
 		}
 		// The curvature gives the draws no skew, so they get that of the steps which a profile takes.
-		size, u := p.newWalk(*param, 1).size, p.unknowns[param.Index]
-		param.Interval[0] = min(param.Interval[0], u.Move(value, size, quantile(mixture, tail, squares)))
-		param.Interval[1] = max(param.Interval[1], u.Move(value, size, quantile(mixture, 1-tail, squares)))
+		w := p.newWalk(*param, 1)
+		param.Interval[0] = min(param.Interval[0], w.stretch(param.Interval[0], quantile(mixture, tail, squares)))
+		param.Interval[1] = max(param.Interval[1], w.stretch(param.Interval[1], quantile(mixture, 1-tail, squares)))
 		param.Error = max(param.Error, math.Sqrt(squares))
 	}
+}
+
+// stretch returns the value after a step towards an end. Where the profile meets a wall
+// far short of Wald's distance, the step comes from a curvature that does not hold, and shrinks as much.
+func (w *walk) stretch(end, step float64) float64 {
+	const wall = 0.5
+	u := w.unknowns[w.index]
+	if share := w.distanceTo(end) / w.first; share < wall && end != u.Low && end != u.High {
+		step *= share
+	}
+	return u.Move(w.mode.Point[w.index], w.size, step)
 }
 
 // quantile bisects. By Chebyshev's inequality, the mean square of the mixture bounds where it lies.

@@ -198,7 +198,7 @@ func (w *walk) findEnd() float64 {
 			// The model fails there, or the step was too long for its path.
 			distance = (inside.distance + distance) / 2
 			continue
-		case math.Abs(next.root-goal) < closeEnough*goal && next.root > inside.root:
+		case w.interpolates(inside, next, goal):
 			w.end = next.fit
 			return w.value(secant(inside, next, goal))
 		case next.root < goal:
@@ -235,6 +235,13 @@ func (w *walk) findEnd() float64 {
 		return w.value(w.first)
 	}
 	return w.bound()
+}
+
+// interpolates reports whether a station is so near the goal that the secant finds the end. That must
+// also be a short way in the parameter, which it is not where the stations have crossed decades of a plateau.
+func (w *walk) interpolates(inside, next station, goal float64) bool {
+	near := math.Abs(next.root-goal) < closeEnough*goal && next.root > inside.root
+	return near && math.Abs(secant(inside, next, goal)-next.distance) < w.size/2
 }
 
 // firstDistance is Wald's, shortened where the bounds of other unknowns steepen the valley.
@@ -293,11 +300,17 @@ func (w *walk) reach(end, multiple float64) float64 {
 	if w.size == 0 {
 		return 0
 	}
+	distance := w.distanceTo(end)
+	if math.IsInf(distance, 1) {
+		return openReach * w.size
+	}
+	return min(multiple*distance, w.horizon())
+}
+
+// distanceTo is the inverse of value, on either side.
+func (w *walk) distanceTo(end float64) float64 {
 	limited := w.unknowns[w.index]
 	limited.Low, limited.High = end, end
 	distance, _ := limited.Room(w.mode.Point[w.index], w.size)
-	if math.IsInf(distance, 0) {
-		return openReach * w.size
-	}
-	return min(multiple*math.Abs(distance), w.horizon())
+	return math.Abs(distance)
 }
