@@ -167,3 +167,24 @@ func TestTankMayRunEmptyWithoutBeingCalledPositive(t *testing.T) {
 		t.Errorf("got the interval %v, want %v, about 0.06", got, want)
 	}
 }
+
+// Fourteen states go to the sampled action. A velocity that stayed at its first, constant guess would miss by its whole spread.
+func TestHiddenVelocitiesOfALargeStudyVary(t *testing.T) {
+	c := textTwin{samples: 150, step: 1, noise: 1}
+	for k := range 7 {
+		c.equations += fmt.Sprintf("x%[1]d' = v%[1]d\nv%[1]d' = 0\n", k)
+		c.observers = append(c.observers, fmt.Sprint("x", k))
+		c.first, c.intensities = append(c.first, 0, float64(k)-2.5), append(c.intensities, 0, 0.01)
+	}
+	result, truth := c.fit(t, 5)
+	var misses, spreads float64
+	for i := 1; i < len(c.first); i += 2 {
+		mean := (truth[c.samples-1][i-1] - truth[0][i-1]) / float64(c.samples-1)
+		for row, x := range truth {
+			misses, spreads = math.Hypot(misses, result.States.Values.At(row, i)-x[i]), math.Hypot(spreads, x[i]-mean)
+		}
+	}
+	if result.Solver == "shooting" || !(misses < 0.5*spreads) {
+		t.Errorf("by %s, the velocities miss by %.2f of their spread", result.Solver, misses/spreads)
+	}
+}
