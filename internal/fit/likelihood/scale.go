@@ -76,7 +76,8 @@ func (w *Worker) Telling(f *Fit, size func(column int) float64, time float64) []
 			telling[j] = min(telling[j], size(c)/byMeans[k])
 		}
 	}
-	for reached := []float64(nil); !slices.Equal(reached, telling); {
+	// Compare, unlike Equal, takes a NaN from an overflow to equal itself, so the loop ends.
+	for reached := []float64(nil); slices.Compare(reached, telling) != 0; {
 		reached = slices.Clone(telling)
 		for k, entry := range field.Pattern {
 			if i, j := entry[0], entry[1]; j < n && math.IsInf(reached[j], 1) {
