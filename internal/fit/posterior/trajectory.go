@@ -186,7 +186,7 @@ func (p *Posterior) bare(e int) *Trajectory {
 			continue
 		}
 		x := p.Fit.States[e][g.Node[row]*n:][:n]
-		w.Flow.Means.At(&study.Point{T: time, Side: time, X: x, Inputs: g.RowInputs(row)}, false)
+		w.Flow.Means.At(g.PointOfRow(row, x), false)
 		t.Times, t.States, t.Outputs = append(t.Times, time), append(t.States, x...), append(t.Outputs, w.Flow.Means.Values...)
 	}
 	unknown := func(like []float64) []float64 { return slices.Repeat([]float64{math.NaN()}, len(like)) }

@@ -110,10 +110,7 @@ func (f *filter) predict(node int) {
 // update takes in the values of a node, and again about the new state while that moves by more than a kick.
 func (f *filter) update(node int) {
 	const mostPasses = 6
-	g, x, count := f.path.Grid, f.path.State(node), 0
-	for count < len(f.values) && g.Node[f.values[count].Row] == node {
-		count++
-	}
+	x, count := f.path.State(node), f.path.Grid.CountAt(node, f.values)
 	predicted, prior, misfit := slices.Clone(x), mat.DenseCopyOf(f.covariance), f.misfit
 	for pass, moved := 0, true; moved && pass < mostPasses; pass++ {
 		next := slices.Clone(predicted)

@@ -43,7 +43,7 @@ func (s *searcher) nextPlan() plan {
 	case s.starts == 1:
 	case judged.verdict != unexplained && !judged.doubtful && !s.wantsTracking(best, judged) && s.agreed() == s.starts&^1 && !best.chaotic:
 		// While every start has agreed, the further ones only look for rivals nearby, by the cheaper method.
-		p.near = !judged.plateau && countWide(s.Problem) == 0 && s.starts < leastStarts
+		p.near = countWide(s.Problem) == 0 && s.starts < leastStarts
 		if s.work[byShooting] < s.work[byMatching] {
 			p.method = byShooting
 		}
@@ -78,7 +78,7 @@ func (s *searcher) wantsFiltering(best *candidate, judged assessment) bool {
 	return (judged.verdict == unexplained || judged.shortfall > worseRatio) && s.starts > 8*s.turns[byFiltering]
 }
 
-// wantsTracking reports whether a filter may find a better path for a candidate's parameters.
+// wantsTracking reports whether a particle filter may find a better path for a candidate's parameters.
 func (s *searcher) wantsTracking(c *candidate, judged assessment) bool {
 	const chaoticTracks = 3
 	switch {

@@ -103,10 +103,7 @@ func (t *tracker) filter(e int) ([]float64, error) {
 		if node > 0 {
 			t.resample(ancestors, weights)
 		}
-		count := 0
-		for count < len(values) && path.Grid.Node[values[count].Row] == node {
-			count++
-		}
+		count := path.Grid.CountAt(node, values)
 		var failure error
 		for k, ancestor := range ancestors {
 			x := state(node, k)

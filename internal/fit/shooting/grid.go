@@ -101,6 +101,14 @@ func (g *Grid) PointOfRow(row int, x []float64) *study.Point {
 	return &study.Point{T: t, Side: t, X: x, Inputs: g.RowInputs(row)}
 }
 
+// CountAt returns how many of some Values, from the first on, are observed at a node.
+func (g *Grid) CountAt(node int, values []Value) (count int) {
+	for count < len(values) && g.Node[values[count].Row] == node {
+		count++
+	}
+	return count
+}
+
 // Span is the time from the first node to the last.
 func (g *Grid) Span() float64 { return g.Times[len(g.Times)-1] - g.Times[0] }
 
