@@ -12,7 +12,7 @@ import (
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/deriv"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/linalg/weight"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"

@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/hamilton"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/hamilton"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
 // Hamiltonian returns the conditions for a minimum of the action with interpolated

@@ -5,7 +5,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
 // Solver minimises actions. Packages riccati, collocation, bvp/krylov and bvp/shooting have one each.

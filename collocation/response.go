@@ -7,8 +7,8 @@ import (
 
 	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/internal/calculus/lobatto"
-	"github.com/assim/assim/internal/fit/hamilton"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/hamilton"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
 // response implements [problem.Response]. It borrows the path's Jacobian, and factors

@@ -14,11 +14,11 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/calculus/lobatto"
-	"github.com/assim/assim/internal/fit/defect"
-	"github.com/assim/assim/internal/fit/direct"
-	"github.com/assim/assim/internal/fit/hamilton"
-	"github.com/assim/assim/internal/fit/path"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/defect"
+	"github.com/assim/assim/internal/fit/engine/action/direct"
+	"github.com/assim/assim/internal/fit/engine/action/hamilton"
+	"github.com/assim/assim/internal/fit/engine/action/path"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
 // Solver minimises the action with spline-interpolated observations, by solving the

@@ -5,7 +5,7 @@ import (
 
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/calculus/deriv"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 

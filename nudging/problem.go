@@ -11,7 +11,7 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/base/valid"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"

@@ -6,9 +6,10 @@ import (
 	"math"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/posterior"
-	"github.com/assim/assim/internal/fit/search"
+	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/start/search"
 )
 
 // StudySettings adjust [Assimilate]. Nil or zero means the default.
@@ -36,14 +37,14 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 		logger = settings.Logger
 	}
 	checked := d.checked // a copy, so that the result does not keep the caller's data alive
-	problem := likelihood.New(&checked)
+	problem := engine.NewLayout(&checked)
 	if result, err := assimilateLarge(ctx, d, problem, logger); result != nil || err != nil {
 		return result, err
 	}
 	checked.States = checked.StatesInDomain() // only now, as the sampled action cannot hold a bound
-	outcome, err := search.Run(ctx, problem, func(starts int, best *likelihood.Fit) {
+	outcome, err := search.Run(ctx, problem, start.Settings{Progress: func(starts int, best *engine.Fit) {
 		logger.Info("searching", "starts", starts, "cost", best.Value)
-	})
+	}})
 	if outcome == nil {
 		return nil, err
 	}

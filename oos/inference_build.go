@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -57,7 +57,7 @@ func (in *Inference) setResiduals(p *posterior.Posterior) {
 		if level > 0 && !slices.ContainsFunc(residuals, func(r posterior.Residual) bool { return r.Level != level }) {
 			in.Noise[name] = level
 		}
-		if slot := p.Slots.Memory[c]; slot != likelihood.None {
+		if slot := p.Slots.Memory[c]; slot != engine.None {
 			in.Memory[name] = p.Fit.Point[slot]
 		}
 	}
@@ -87,7 +87,7 @@ func newTrajectory(p *posterior.Posterior, experiment int, t *posterior.Trajecto
 	}
 }
 
-func paramsAt(p *posterior.Posterior, fit *likelihood.Fit) (params []model.Param) {
+func paramsAt(p *posterior.Posterior, fit *engine.Fit) (params []model.Param) {
 	for _, param := range p.Params {
 		params = append(params, model.Param{Name: param.Name, Value: fit.Point[param.Index]})
 	}

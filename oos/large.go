@@ -11,11 +11,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/newton"
-	"github.com/assim/assim/internal/fit/path"
-	"github.com/assim/assim/internal/fit/problem"
-	"github.com/assim/assim/internal/fit/variance"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/action/newton"
+	"github.com/assim/assim/internal/fit/engine/action/path"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
+	"github.com/assim/assim/internal/fit/engine/action/variance"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/noise"
 )
@@ -24,7 +24,7 @@ import (
 // The likelihood sets the proportions of R and Q, and the search of Tune then sets the weight.
 type large struct {
 	*door
-	problem *likelihood.Problem
+	problem *engine.Layout
 	logger  *slog.Logger
 	scheme  Variational
 	obs     *series.Series
@@ -36,7 +36,7 @@ type large struct {
 	stated, variances, intensities []float64
 }
 
-func newLarge(ctx context.Context, d *door, p *likelihood.Problem, logger *slog.Logger) *large {
+func newLarge(ctx context.Context, d *door, p *engine.Layout, logger *slog.Logger) *large {
 	const firstNoise = 0.2 // of a column's scatter; only the proportions matter at first
 	l := &large{door: d, problem: p, logger: logger, stated: d.statedVariances()}
 	l.scheme, l.obs = d.scheme()

@@ -11,9 +11,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/laplace"
+	"github.com/assim/assim/internal/fit/engine/action/laplace"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fit/posterior"
-	"github.com/assim/assim/internal/fit/problem"
 	"github.com/assim/assim/model/series"
 )
 

@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
-	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/model"
 )
 
@@ -21,7 +21,7 @@ const fewStates, beyondShooting = 4, 128
 var errUnsuited = fault.New(fault.ErrUnsupported, "the sampled action does not suit the study")
 
 // assimilateLarge returns no result and no error if multiple shooting should take the study.
-func assimilateLarge(ctx context.Context, d *door, p *likelihood.Problem, logger *slog.Logger) (*Result, error) {
+func assimilateLarge(ctx context.Context, d *door, p *engine.Layout, logger *slog.Logger) (*Result, error) {
 	if len(d.states) <= fewStates || !d.plain() {
 		return nil, nil
 	}
@@ -43,11 +43,11 @@ func (l *large) suits(ctx context.Context) bool {
 		sparse = 0.15 // and that in each sample at which the starts of multiple shooting begin to fail
 	)
 	n := len(l.states)
-	if n > beyondShooting || n > likelihood.MaxSources && !l.checked.States[0].Exact {
+	if n > beyondShooting || n > engine.MaxSources && !l.checked.States[0].Exact {
 		return true
 	}
 	growth, samples := l.growth(ctx)
-	return growth > chaos && (n > likelihood.MaxSources || growth > sparse*float64(samples))
+	return growth > chaos && (n > engine.MaxSources || growth > sparse*float64(samples))
 }
 
 // growth returns the logarithm of the factor by which a small change grows in a free run from the first guess, beyond

@@ -11,7 +11,7 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/valid"
-	"github.com/assim/assim/internal/fit/search"
+	"github.com/assim/assim/internal/fit/start/search"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"

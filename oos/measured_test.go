@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/bvp"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"

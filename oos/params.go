@@ -11,9 +11,9 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/laplace"
-	"github.com/assim/assim/internal/fit/path"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/laplace"
+	"github.com/assim/assim/internal/fit/engine/action/path"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
 // estimateParams follows a search over joint minima of the action. It moves the parameters to the

@@ -11,7 +11,7 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
 // FirstOrderSettings shape [FirstOrder]. Nil or zero means the default.

@@ -9,7 +9,7 @@ import (
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/deriv"
 	"github.com/assim/assim/internal/calculus/spline"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/weight"
 )

@@ -7,7 +7,7 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/model"
 )

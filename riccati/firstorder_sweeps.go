@@ -9,7 +9,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 

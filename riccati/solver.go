@@ -3,10 +3,10 @@ package riccati
 import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/defect"
-	"github.com/assim/assim/internal/fit/direct"
-	"github.com/assim/assim/internal/fit/path"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/defect"
+	"github.com/assim/assim/internal/fit/engine/action/direct"
+	"github.com/assim/assim/internal/fit/engine/action/path"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
 // Solver is the sequential solver for the action. The zero value is ready for use.

@@ -6,10 +6,10 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/defect"
-	"github.com/assim/assim/internal/fit/matfree"
-	"github.com/assim/assim/internal/fit/path"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/defect"
+	"github.com/assim/assim/internal/fit/engine/action/matfree"
+	"github.com/assim/assim/internal/fit/engine/action/path"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
 // Solver is the matrix-free solver for the action. The zero value is ready for use.

@@ -18,8 +18,8 @@ package shooting
 import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/path"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/path"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fit/stiff"
 )
 

@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/estimate"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/oos"
 )
@@ -71,10 +73,10 @@ func measure(ctx context.Context, m model, seed uint64) (*outcome, error) {
 }
 
 // fitTold holds every level at its true value, and finds the parameters and the path again from the true parameters.
-func fitTold(ctx context.Context, m model, p *posterior.Posterior) (*likelihood.Fit, error) {
-	fit, descent := p.Fit.As(p.Fit.Objective), likelihood.Descent{Tolerance: 1e-2, MaxTrials: 50}
+func fitTold(ctx context.Context, m model, p *posterior.Posterior) (*engine.Fit, error) {
+	fit, descent := p.Fit.As(p.Fit.Objective), estimate.Descent{Tolerance: 1e-2, MaxTrials: 50}
 	hold := func(index int, value float64) {
-		if index != likelihood.None {
+		if index != engine.None {
 			fit.Point[index], descent.Hold = value, append(descent.Hold, index)
 		}
 	}
@@ -95,5 +97,5 @@ func fitTold(ctx context.Context, m model, p *posterior.Posterior) (*likelihood.
 			hold(param.Index, m.params[param.Name])
 		}
 	}
-	return p.NewWorker(ctx).Descend(fit, descent)
+	return estimate.Descend(ctx, shooting.NewWorker(ctx, p.Layout), fit, descent)
 }

@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/search"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/start/search"
 	"github.com/assim/assim/internal/fixture/textbook"
 	"github.com/assim/assim/oos"
 )
@@ -112,8 +113,8 @@ func assimilate(ctx context.Context, c *textbook.Case) (report, error) {
 	return r, nil
 }
 
-func runSearch(ctx context.Context, c *textbook.Case, problem *likelihood.Problem) (report, error) {
-	outcome, err := search.Run(ctx, problem, func(int, *likelihood.Fit) {})
+func runSearch(ctx context.Context, c *textbook.Case, problem *engine.Layout) (report, error) {
+	outcome, err := search.Run(ctx, problem, start.Settings{})
 	if err != nil {
 		return report{}, err
 	}

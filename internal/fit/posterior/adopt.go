@@ -7,8 +7,9 @@ import (
 	"sync"
 
 	"github.com/assim/assim/internal/base/fault"
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/trust"
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 )
 
 // Summary is what the sampled action has found of a study with one experiment, normal noise and a node at each row.
@@ -29,10 +30,10 @@ type Summary struct {
 
 // Adopt returns the posterior of a summary, with Wald's intervals and the levels taken as known. It builds no
 // linear model, which takes the cube of the state's size, before one of Trajectory, Draw, Profile or Correlation needs it.
-func Adopt(problem *likelihood.Problem, s Summary) *Posterior {
+func Adopt(problem *engine.Layout, s Summary) *Posterior {
 	problem, fit := problem.Given(s.Params, s.Variances, s.Intensities, s.Trajectory.States)
 	p := &Posterior{
-		Problem: problem, Fit: fit, mode: fit, Curve: s.Curve, Chosen: s.Chosen, Trajectories: []*Trajectory{s.Trajectory},
+		Layout: problem, Fit: fit, mode: fit, Curve: s.Curve, Chosen: s.Chosen, Trajectories: []*Trajectory{s.Trajectory},
 		adopted: &adopted{Summary: s}, shortfall: math.Sqrt(1 - s.Chosen.Sensitivity),
 	}
 	p.listParams()
@@ -82,9 +83,9 @@ func (p *Posterior) Linear(ctx context.Context) (*Posterior, error) {
 		return nil, fault.New(fault.ErrLimit, "with %d states the fit has no bands, draws or profiles; "+
 			"add empty rows to the data for the fit at other times", n)
 	}
-	linear := &Posterior{Problem: p.Problem, mode: p.mode.As(likelihood.Marginal), Params: slices.Clone(p.Params)}
+	linear := &Posterior{Layout: p.Layout, mode: p.mode.As(engine.Marginal), Params: slices.Clone(p.Params)}
 	linear.Fit, linear.mode.Model = linear.mode, trust.NewQuadratic(p.Shape)
-	w := p.NewWorker(ctx)
+	w := shooting.NewWorker(ctx, p.Layout)
 	err := linear.linearise(w, linear.mode)
 	if err == nil {
 		linear.mode.Value, err = w.Regress(linear.mode.Point, linear.mode.Model)

@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 )
 
 // moments has the posterior mean of some values' distance from those of the mode, and the mean of its square.
@@ -34,7 +34,7 @@ func (p *Posterior) findBands(ctx context.Context, e int, times []float64) (*ban
 	}
 	b := &bands{v.line, newMoments(len(v.line.States)), newMoments(len(v.line.Outputs))}
 	for _, d := range p.draws {
-		if err := v.smooth(d.point, likelihood.Respond); err != nil {
+		if err := v.smooth(d.point, shooting.Respond); err != nil {
 			return nil, err
 		}
 		b.addMeans(v, d, 1/float64(len(p.draws)))

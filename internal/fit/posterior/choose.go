@@ -1,10 +1,13 @@
 package posterior
 
 import (
+	"context"
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/estimate"
 )
 
 const (
@@ -18,7 +21,7 @@ const (
 
 // choose sets Fit to the first of these whose path is nearly as good as the posterior mean: exact equations, the mode,
 // and the median of the levels. The last serves a short series, whose mode may lie at one end of a flat ridge.
-func (p *Posterior) choose(w *likelihood.Worker, exact *likelihood.Fit, all []*bands) {
+func (p *Posterior) choose(w *shooting.Worker, exact *engine.Fit, all []*bands) {
 	if exact != nil {
 		clear(p.silent) // equations that may be exact wherever the data can tell are taken to be so elsewhere
 		if p.regret(exact, all) < tolerableExact {
@@ -36,7 +39,7 @@ func (p *Posterior) choose(w *likelihood.Worker, exact *likelihood.Fit, all []*b
 }
 
 // regret returns the share by which the expected squared error of a fit's path exceeds that of the posterior mean.
-func (p *Posterior) regret(fit *likelihood.Fit, all []*bands) (regret float64) {
+func (p *Posterior) regret(fit *engine.Fit, all []*bands) (regret float64) {
 	n := len(p.Study.States)
 	for i := range n {
 		var squares, least float64
@@ -55,7 +58,7 @@ func (p *Posterior) regret(fit *likelihood.Fit, all []*bands) (regret float64) {
 	return regret
 }
 
-var heldDescent = likelihood.Descent{Tolerance: 1e-4, MaxTrials: 30}
+var heldDescent = estimate.Descent{Tolerance: 1e-4, MaxTrials: 30}
 
 // errorIsPlain reports whether some model error is so far from zero that no test is needed.
 func (p *Posterior) errorIsPlain() bool {
@@ -65,11 +68,11 @@ func (p *Posterior) errorIsPlain() bool {
 }
 
 // fitExact returns the fit without model error, or nil if the data reject it.
-func (p *Posterior) fitExact(w *likelihood.Worker) *likelihood.Fit {
+func (p *Posterior) fitExact(w *shooting.Worker) *engine.Fit {
 	if p.errorIsPlain() {
 		return nil
 	}
-	start, descent := p.mode.As(likelihood.Marginal), heldDescent
+	start, descent := p.mode.As(engine.Marginal), heldDescent
 	descent.Hold = p.ErrorSlots()
 	for _, slot := range descent.Hold {
 		start.Point[slot] = 0
@@ -77,7 +80,7 @@ func (p *Posterior) fitExact(w *likelihood.Worker) *likelihood.Fit {
 	if slices.Equal(start.Point, p.mode.Point) {
 		return p.mode
 	}
-	exact, err := w.Descend(start, descent)
+	exact, err := estimate.Descend(context.Background(), w, start, descent)
 	if err != nil || !(exact.Value < p.mode.Value+significant) {
 		return nil
 	}
@@ -85,8 +88,8 @@ func (p *Posterior) fitExact(w *likelihood.Worker) *likelihood.Fit {
 }
 
 // fitMedian returns the fit with each level at the median of its draws, or nil if there is none.
-func (p *Posterior) fitMedian(w *likelihood.Worker) *likelihood.Fit {
-	start, descent := p.mode.As(likelihood.Marginal), heldDescent
+func (p *Posterior) fitMedian(w *shooting.Worker) *engine.Fit {
+	start, descent := p.mode.As(engine.Marginal), heldDescent
 	descent.Hold = p.levels
 	values := make([]float64, len(p.draws))
 	for _, index := range descent.Hold {
@@ -96,7 +99,7 @@ func (p *Posterior) fitMedian(w *likelihood.Worker) *likelihood.Fit {
 		slices.Sort(values)
 		start.Point[index] = values[len(values)/2]
 	}
-	central, err := w.Descend(start, descent)
+	central, err := estimate.Descend(context.Background(), w, start, descent)
 	if err != nil {
 		return nil
 	}

@@ -8,8 +8,9 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/search"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fit/study"
 )
 
@@ -38,7 +39,7 @@ func (p *Posterior) doubt(kind Kind, format string, args ...any) {
 	p.Doubts = append(p.Doubts, Doubt{kind, fmt.Sprintf(format, args...)})
 }
 
-func (p *Posterior) findDoubts(w *likelihood.Worker, outcome *search.Outcome, rough bool) error {
+func (p *Posterior) findDoubts(w *shooting.Worker, outcome *start.Outcome, rough bool) error {
 	if p.saturated {
 		p.doubt(Unidentifiable, "the unknowns can fit all %d values, which so say nothing of the noise, and every interval and band is open; "+
 			"add data, or state the noise, as in %s", p.Values, p.observeLine(0, "normal(SD)"))
@@ -141,7 +142,7 @@ func (p *Posterior) doubtStates() {
 	p.doubt(Unidentifiable, "the data do not determine "+finding, list(names), advice)
 }
 
-func (p *Posterior) doubtMinimum(outcome *search.Outcome, rough bool) {
+func (p *Posterior) doubtMinimum(outcome *start.Outcome, rough bool) {
 	for _, rival := range p.Rivals[:min(len(p.Rivals), 3)] {
 		var values []string
 		for _, param := range p.Params {
@@ -179,7 +180,7 @@ func (p *Posterior) doubtMinimum(outcome *search.Outcome, rough bool) {
 	}
 }
 
-func (p *Posterior) doubtBounds(w *likelihood.Worker) error {
+func (p *Posterior) doubtBounds(w *shooting.Worker) error {
 	state, err := w.Pressed(p.mode)
 	if state >= 0 {
 		p.doubt(LocalMinimum, "the fit presses %[1]s far against zero, where its likelihood and its band do not hold; "+
@@ -271,7 +272,7 @@ func (p *Posterior) doubtLevel(c int, innovations []Residual) {
 	estimated := slices.ContainsFunc(p.Study.Spreads.Pattern(), func(entry [2]int) bool {
 		return entry[0] == c && entry[1] >= len(p.Study.States)
 	})
-	if p.Slots.Level[c] != likelihood.None || estimated || column.Noise == study.Student || len(innovations) == 0 {
+	if p.Slots.Level[c] != engine.None || estimated || column.Noise == study.Student || len(innovations) == 0 {
 		return
 	}
 	squares := 0.0

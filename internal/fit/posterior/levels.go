@@ -8,8 +8,9 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/trust"
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 )
 
 // Bands at the best levels alone are far too narrow on a short series, or where model error is barely seen. So they
@@ -58,7 +59,7 @@ func (l level) step(value, normal float64) (next, logPrior float64) {
 }
 
 // legVariance returns the mean variance that a source of model error gives a state in one leg, at unit intensity.
-func legVariance(w *likelihood.Worker, source, state int) float64 {
+func legVariance(w *shooting.Worker, source, state int) float64 {
 	var sum, legs float64
 	for _, path := range w.Paths {
 		for leg := 1; leg < len(path.Grid.Times); leg++ {
@@ -69,7 +70,7 @@ func legVariance(w *likelihood.Worker, source, state int) float64 {
 }
 
 // uncertainLevels returns the levels to draw, and a point at which none of them is zero.
-func (p *Posterior) uncertainLevels(w *likelihood.Worker) (levels []level, start []float64) {
+func (p *Posterior) uncertainLevels(w *shooting.Worker) (levels []level, start []float64) {
 	start, uncertain := slices.Clone(p.mode.Point), false
 	_, curvature := p.mode.Model.Totals()
 	add := func(l level, unit float64) {
@@ -84,14 +85,14 @@ func (p *Posterior) uncertainLevels(w *likelihood.Worker) (levels []level, start
 		}
 	}
 	for c, column := range p.Columns {
-		if slot := p.Slots.Level[c]; slot != likelihood.None && column.Count > 1 {
+		if slot := p.Slots.Level[c]; slot != engine.None && column.Count > 1 {
 			l := level{index: slot, high: 4 * max(p.unknowns[slot].Typical, start[slot])}
 			if !p.HasLevelPrior(c) {
 				l.power = 0.5
 			}
 			add(l, start[slot])
 		}
-		if slot := p.Slots.Memory[c]; slot != likelihood.None {
+		if slot := p.Slots.Memory[c]; slot != engine.None {
 			add(level{index: slot, high: p.unknowns[slot].High, correlation: true}, (1-square(start[slot]))/2)
 		}
 	}
@@ -121,7 +122,7 @@ func (p *Posterior) uncertainLevels(w *likelihood.Worker) (levels []level, start
 }
 
 // drawLevels replaces the draws, if some level is uncertain.
-func (p *Posterior) drawLevels(ctx context.Context, w *likelihood.Worker) error {
+func (p *Posterior) drawLevels(ctx context.Context, w *shooting.Worker) error {
 	if err := p.linearise(w, p.mode); err != nil {
 		return err
 	}
@@ -171,7 +172,7 @@ func (p *Posterior) levelIndices() []int {
 			indices = append(indices, param.Index)
 		}
 	}
-	return slices.DeleteFunc(indices, func(index int) bool { return index == likelihood.None })
+	return slices.DeleteFunc(indices, func(index int) bool { return index == engine.None })
 }
 
 // An interval leaves out usualTail of the draws on each side. Their prior rules out exact equations, whose intervals

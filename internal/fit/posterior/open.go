@@ -6,8 +6,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/trust"
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 )
 
 // What the data leave open is told by its variance, which then follows that of a vague prior.
@@ -22,7 +23,7 @@ const (
 )
 
 // ridge returns what to add to the curvature of a fit for a multiple of the open prior, and each unknown's size.
-func (p *Posterior) ridge(fit *likelihood.Fit, prior float64) (ridge, sizes []float64) {
+func (p *Posterior) ridge(fit *engine.Fit, prior float64) (ridge, sizes []float64) {
 	gradient, ridge := fit.Model.Totals()
 	sizes = make([]float64, len(ridge))
 	for i, u := range p.unknowns {
@@ -38,7 +39,7 @@ func (p *Posterior) ridge(fit *likelihood.Fit, prior float64) (ridge, sizes []fl
 }
 
 // calibrate finds the standard errors at the mode, which of them are open, and the threshold of the intervals.
-func (p *Posterior) calibrate(w *likelihood.Worker) {
+func (p *Posterior) calibrate(w *shooting.Worker) {
 	p.unknowns = p.Unknowns(p.mode.Objective, p.mode.Scale)
 	var weaker trust.Factor
 	ridge, sizes := p.ridge(p.mode, 1)
@@ -62,10 +63,10 @@ func (p *Posterior) calibrate(w *likelihood.Worker) {
 
 // tradedForStates marks the Params that act only together with a first state, as a gain does that multiplies a hidden
 // state of unknown size. Marginal has integrated over that state, so its own curvature cannot tell. It also sets the gauges.
-func (p *Posterior) tradedForStates(w *likelihood.Worker) []bool {
+func (p *Posterior) tradedForStates(w *shooting.Worker) []bool {
 	traded := make([]bool, len(p.Params))
 	p.gauges = nil
-	if p.mode.Objective != likelihood.Marginal || len(p.Free) == 0 || len(p.Params) == 0 {
+	if p.mode.Objective != engine.Marginal || len(p.Free) == 0 || len(p.Params) == 0 {
 		return traded
 	}
 	usual, wider := p.newRegression(w, 1), p.newRegression(w, priorFall)
@@ -103,8 +104,8 @@ type regression struct {
 
 // newRegression gives the priors on the first states a multiple of their variance, and those
 // on the parameters too if that widens them. It is nil if the model fails.
-func (p *Posterior) newRegression(w *likelihood.Worker, multiple float64) *regression {
-	fit := p.mode.As(likelihood.Marginal)
+func (p *Posterior) newRegression(w *shooting.Worker, multiple float64) *regression {
+	fit := p.mode.As(engine.Marginal)
 	fit.Shares, fit.Scale = p.mode.Scale, slices.Clone(p.mode.Scale)
 	floats.Scale(math.Sqrt(multiple), fit.Scale)
 	ridge, _ := p.ridge(p.mode, 1/max(multiple, 1))

@@ -12,29 +12,31 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/assim/assim/internal/base/par"
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/search"
-	"github.com/assim/assim/internal/fit/trust"
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/start/search"
 )
 
 // Posterior is a fit with its uncertainty. It never changes, so its methods may run at the same time.
 type Posterior struct {
-	*likelihood.Problem
+	*engine.Layout
 	// Fit is what is reported. It differs from the mode of the likelihood if exact equations do as well,
 	// if the mode is not typical of the posterior, or if the out-of-sample error chose another weight.
-	Fit *likelihood.Fit
+	Fit *engine.Fit
 	// Params lists the parameters, with one entry for each experiment if they have a value in each.
 	Params []Param
 	// Curve has the out-of-sample error of several weights, and Chosen is that of Fit. The curve is empty if all equations are exact.
 	Curve  []Score
 	Chosen Score
 	// Rivals are other minima that fit nearly as well.
-	Rivals []*likelihood.Fit
+	Rivals []*engine.Fit
 	// Trajectories has each experiment at its own times.
 	Trajectories []*Trajectory
 	Doubts       []Doubt
 
-	mode     *likelihood.Fit
+	mode     *engine.Fit
 	unknowns []trust.Unknown
 	// information factors the curvature at the mode.
 	information trust.Factor
@@ -76,7 +78,7 @@ type Param struct {
 	// jagged marks one whose profile could not be followed, so that its interval is Wald's.
 	jagged bool
 	// end is the fit at the closed end of the interval, if the likelihood is flat at the mode.
-	end *likelihood.Fit
+	end *engine.Fit
 }
 
 // remote reports whether the curvature says nothing of how the parameter moves the path, while its profile does.
@@ -84,8 +86,8 @@ func (p Param) remote() bool { return p.end != nil }
 
 // New finds the uncertainty of the outcome of a search. If the context ends, the error
 // comes with a Posterior that has the fit, and NaN for the intervals and bands that it lacks.
-func New(ctx context.Context, problem *likelihood.Problem, outcome *search.Outcome, logger *slog.Logger) (*Posterior, error) {
-	p := &Posterior{Problem: problem, mode: outcome.Best, Fit: outcome.Best}
+func New(ctx context.Context, problem *engine.Layout, outcome *start.Outcome, logger *slog.Logger) (*Posterior, error) {
+	p := &Posterior{Layout: problem, mode: outcome.Best, Fit: outcome.Best}
 	p.listParams()
 	p.levels = p.levelIndices()
 	err := p.infer(ctx, outcome, logger)
@@ -98,11 +100,11 @@ func New(ctx context.Context, problem *likelihood.Problem, outcome *search.Outco
 	return p, err
 }
 
-func (p *Posterior) infer(ctx context.Context, outcome *search.Outcome, logger *slog.Logger) error {
+func (p *Posterior) infer(ctx context.Context, outcome *start.Outcome, logger *slog.Logger) error {
 	// A profile may come upon a better minimum. More than a few of those mean a rough likelihood, which is reported.
 	const restarts = 3
-	w := p.NewWorker(ctx)
-	var better *likelihood.Fit
+	w := shooting.NewWorker(ctx, p.Layout)
+	var better *engine.Fit
 	for round := range restarts {
 		if err := ctx.Err(); err != nil {
 			return err
@@ -118,7 +120,7 @@ func (p *Posterior) infer(ctx context.Context, outcome *search.Outcome, logger *
 		if better == nil || round == restarts-1 {
 			break
 		}
-		if p.mode, err = search.Polish(ctx, p.Problem, better); err != nil {
+		if p.mode, err = search.Polish(ctx, p.Layout, better); err != nil {
 			return err
 		}
 	}
@@ -131,12 +133,12 @@ func (p *Posterior) infer(ctx context.Context, outcome *search.Outcome, logger *
 }
 
 // findTrajectories finds the bands about the mode, chooses the Fit to report, and puts them about that.
-func (p *Posterior) findTrajectories(ctx context.Context, w *likelihood.Worker) error {
+func (p *Posterior) findTrajectories(ctx context.Context, w *shooting.Worker) error {
 	if _, err := w.RoughValue(p.mode); err != nil {
 		return err
 	}
 	p.draws, p.flatness = []draw{p.drawAtMode()}, flatness(w)
-	var exact *likelihood.Fit
+	var exact *engine.Fit
 	if len(p.Inexact) > 0 {
 		p.dropSilentErrors()
 		if err := p.drawLevels(ctx, w); err != nil {
@@ -169,7 +171,7 @@ func (p *Posterior) findTrajectories(ctx context.Context, w *likelihood.Worker) 
 }
 
 // flatness takes a worker whose paths are observed.
-func flatness(w *likelihood.Worker) float64 {
+func flatness(w *shooting.Worker) float64 {
 	const most = 100 // for a column that the model holds constant
 	means := make([][]float64, len(w.Columns))
 	for _, path := range w.Paths {
@@ -226,13 +228,13 @@ func (p *Posterior) listParams() {
 const normalQuantile = 1.959963984540054
 
 // setThreshold allows for unknown levels as Student's t does, so that the intervals of a linear regression are exact.
-func (p *Posterior) setThreshold(w *likelihood.Worker) {
+func (p *Posterior) setThreshold(w *shooting.Worker) {
 	p.threshold, p.inflation, p.shortfall = square(normalQuantile)/2, 1, 1
 	values, fitted := float64(p.Values), float64(len(p.Free)*len(p.Grids))
-	if p.mode.Objective == likelihood.Marginal {
+	if p.mode.Objective == engine.Marginal {
 		values, fitted = values-fitted, 0
 	}
-	unknownLevel := slices.Max(p.Slots.Level) != likelihood.None
+	unknownLevel := slices.Max(p.Slots.Level) != engine.None
 	for _, param := range p.Params {
 		if p.NoiseOnly[param.Param] {
 			unknownLevel = true
@@ -248,7 +250,7 @@ func (p *Posterior) setThreshold(w *likelihood.Worker) {
 		p.threshold, p.shortfall = values/2*math.Log1p(t*t/freedom), math.Sqrt(freedom/values)
 		p.inflation = square(t / normalQuantile / p.shortfall)
 	}
-	if p.mode.Objective == likelihood.Marginal {
+	if p.mode.Objective == engine.Marginal {
 		// Model error that is not white leaves fewer independent values than the likelihood counts.
 		p.widening = p.redundancy(w)
 		p.threshold, p.inflation = p.threshold*p.widening, p.inflation*p.widening
@@ -277,8 +279,8 @@ func (p *Posterior) Correlation(a, b int) float64 {
 const rivalGap = 1
 
 // findRivals keeps the minima that fit nearly as well, and have a parameter well outside its interval.
-func (p *Posterior) findRivals(others []*likelihood.Fit) {
-	differs := func(a, b *likelihood.Fit) bool {
+func (p *Posterior) findRivals(others []*engine.Fit) {
+	differs := func(a, b *engine.Fit) bool {
 		return slices.ContainsFunc(p.Params, func(param Param) bool {
 			centre := p.mode.Point[param.Index]
 			reach := centre - param.Interval[0]
@@ -289,7 +291,7 @@ func (p *Posterior) findRivals(others []*likelihood.Fit) {
 		})
 	}
 	for _, other := range others {
-		known := func(rival *likelihood.Fit) bool { return !differs(other, rival) }
+		known := func(rival *engine.Fit) bool { return !differs(other, rival) }
 		if other.Value < p.mode.Value+p.threshold+rivalGap && differs(other, p.mode) && !slices.ContainsFunc(p.Rivals, known) {
 			p.Rivals = append(p.Rivals, other)
 		}

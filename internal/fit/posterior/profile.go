@@ -7,8 +7,10 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/base/par"
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/trust"
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/estimate"
 )
 
 // maxProfiled is the most values of single experiments that are profiled. Each profile fits all
@@ -16,15 +18,15 @@ import (
 const maxProfiled = 36
 
 // findIntervals sets the intervals. It returns a fit that is better than the mode, if a profile came upon one.
-func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, err error) {
+func (p *Posterior) findIntervals(ctx context.Context) (better *engine.Fit, err error) {
 	local := 0
 	for _, param := range p.Params {
 		if param.Index >= p.Shape.Shared {
 			local++
 		}
 	}
-	workers, lowest := make([]*likelihood.Worker, p.workers()), make([]*likelihood.Fit, 2*len(p.Params))
-	ends, outermost := make([]float64, len(lowest)), make([]*likelihood.Fit, len(lowest))
+	workers, lowest := make([]*shooting.Worker, p.workers()), make([]*engine.Fit, 2*len(p.Params))
+	ends, outermost := make([]float64, len(lowest)), make([]*engine.Fit, len(lowest))
 	jagged := make([]bool, len(lowest))
 	err = par.For(ctx, len(workers), len(ends), func(worker, task int) error {
 		param, sign := p.Params[task/2], float64(2*(task%2)-1)
@@ -66,9 +68,9 @@ func (p *Posterior) findIntervals(ctx context.Context) (better *likelihood.Fit, 
 }
 
 // newProfiler returns a worker that gives up a solution far dearer than the mode's. A profile may stray to a pole of the equations.
-func (p *Posterior) newProfiler(ctx context.Context) *likelihood.Worker {
+func (p *Posterior) newProfiler(ctx context.Context) *shooting.Worker {
 	const dearer, least = 30, 3000 // times the mode's steps, and steps
-	w := p.NewWorker(ctx)
+	w := shooting.NewWorker(ctx, p.Layout)
 	if _, err := w.Evaluate(p.mode); err == nil {
 		w.Flow.Budget = min(w.Flow.Budget, least+dearer*w.Flow.Steps())
 	}
@@ -88,12 +90,12 @@ func (p *Posterior) setInterval(param *Param, low, high float64) {
 // Its distances are steps of the parameter's own Move, which is a logarithm far above zero.
 type walk struct {
 	*Posterior
-	worker      *likelihood.Worker
+	worker      *shooting.Worker
 	index       int
 	sign        float64
 	size, first float64 // the unit of distance, and Wald's guess of the end
 	// lowest is the best fit on the way, and end the one nearest to the end of the interval, if that is closed.
-	lowest, end *likelihood.Fit
+	lowest, end *engine.Fit
 	// jagged says that the profile could not be followed.
 	jagged bool
 }
@@ -124,13 +126,13 @@ func (w *walk) value(distance float64) float64 {
 // station is a point of a profile. Its root is √(2·rise), which is linear in the distance where the profile is quadratic.
 type station struct {
 	distance, root float64
-	fit            *likelihood.Fit
+	fit            *engine.Fit
 }
 
 // profileDescent is loose, because the gain that is still predicted is taken off.
-var profileDescent = likelihood.Descent{Tolerance: 0.25, MaxTrials: 30}
+var profileDescent = estimate.Descent{Tolerance: 0.25, MaxTrials: 30}
 
-func (w *walk) valley(from *likelihood.Fit) *trust.Valley {
+func (w *walk) valley(from *engine.Fit) *trust.Valley {
 	unknowns := slices.Clone(w.unknowns)
 	for _, index := range w.gauges {
 		unknowns[index].Fixed = true
@@ -139,11 +141,11 @@ func (w *walk) valley(from *likelihood.Fit) *trust.Valley {
 }
 
 // visit fits the other unknowns at a distance. They start along the valley of a known station.
-func (w *walk) visit(from station, distance float64, descent likelihood.Descent) (station, error) {
+func (w *walk) visit(from station, distance float64, descent estimate.Descent) (station, error) {
 	start := from.fit.As(from.fit.Objective)
 	start.Point, _ = w.valley(from.fit).At(w.value(distance))
 	descent.Hold = append([]int{w.index}, w.gauges...)
-	fit, err := w.worker.Descend(start, descent)
+	fit, err := estimate.Descend(context.Background(), w.worker, start, descent)
 	if err != nil {
 		return station{}, err
 	}
@@ -266,7 +268,7 @@ func secant(a, b station, root float64) float64 {
 }
 
 // curveDescent is tight, since what a loose one leaves adds up from station to station and shows as ripples.
-var curveDescent = likelihood.Descent{Tolerance: 2e-3, MaxTrials: 30}
+var curveDescent = estimate.Descent{Tolerance: 2e-3, MaxTrials: 30}
 
 // Profile returns increasing values of one of the Params, out to a little beyond its
 // interval, and how far the negative log-likelihood rises at each when all else is fitted.

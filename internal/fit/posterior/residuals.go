@@ -4,7 +4,8 @@ import (
 	"context"
 	"math"
 
-	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 )
 
 // Residual is one observed value beside the fit.
@@ -21,16 +22,16 @@ func (p *Posterior) Residuals() ([][]Residual, error) {
 	if p.adopted != nil {
 		return p.adoptedResiduals(), nil
 	}
-	return p.residuals(p.NewWorker(context.Background()))
+	return p.residuals(shooting.NewWorker(context.Background(), p.Layout))
 }
 
-func (p *Posterior) residuals(w *likelihood.Worker) ([][]Residual, error) {
+func (p *Posterior) residuals(w *shooting.Worker) ([][]Residual, error) {
 	if _, err := w.RoughValue(p.Fit); err != nil {
 		return nil, err
 	}
 	residuals := make([][]Residual, len(p.Columns))
 	for e, path := range w.Paths {
-		err := p.Read(path, p.Fit.Point, len(p.Inexact) > 0, func(v int, r *likelihood.Reading) {
+		err := p.Read(path, p.Fit.Point, len(p.Inexact) > 0, func(v int, r *engine.Reading) {
 			residual := Residual{e, r.Row, r.Y - path.Means[v], p.Residual(r), p.Level(path, p.Fit.Point, v)}
 			residuals[r.Column] = append(residuals[r.Column], residual)
 		})
@@ -42,14 +43,14 @@ func (p *Posterior) residuals(w *likelihood.Worker) ([][]Residual, error) {
 }
 
 // innovations returns, for each column, what the past of its experiment failed to predict at the mode.
-func (p *Posterior) innovations(w *likelihood.Worker) [][]Residual {
-	frozen := p.mode.As(likelihood.Levels)
+func (p *Posterior) innovations(w *shooting.Worker) [][]Residual {
+	frozen := p.mode.As(engine.Levels)
 	frozen.Tolerance = p.mode.Tolerance
 	innovations := make([][]Residual, len(p.Columns))
 	if _, err := w.Evaluate(frozen); err != nil {
 		return innovations // the bands report it
 	}
-	_, _ = w.Reweigh(frozen.Point, likelihood.Laplace, func(e int) {
+	_, _ = w.Reweigh(frozen.Point, shooting.Laplace, func(e int) {
 		w.Innovations(e, func(v int, innovation float64) {
 			value := p.Grids[e].Values[v]
 			innovations[value.Column] = append(innovations[value.Column], Residual{Experiment: e, Row: value.Row, Standard: innovation})
@@ -78,7 +79,7 @@ func lagOne(residuals []Residual) (correlation, errors float64) {
 }
 
 // redundancy returns how many values are worth one independent value, as for an autoregression.
-func (p *Posterior) redundancy(w *likelihood.Worker) float64 {
+func (p *Posterior) redundancy(w *shooting.Worker) float64 {
 	const significant = 2.5 // standard errors
 	redundancy := 0.0
 	for c, innovations := range p.innovations(w) {

@@ -6,15 +6,15 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/trust"
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 )
 
 // restricted gives the likelihood of the levels alone, along the linearisation of the mode. It integrates
 // over the parameters, as restricted maximum likelihood does, since they absorb the slow part of model error.
 type restricted struct {
 	*Posterior
-	worker *likelihood.Worker
+	worker *shooting.Worker
 	model  *trust.Quadratic
 	factor trust.Factor
 	// ridge holds all but the parameters fixed.
@@ -26,7 +26,7 @@ type restricted struct {
 }
 
 // newRestricted takes a worker that is linearised along the mode.
-func (p *Posterior) newRestricted(w *likelihood.Worker) (*restricted, error) {
+func (p *Posterior) newRestricted(w *shooting.Worker) (*restricted, error) {
 	r := &restricted{Posterior: p, worker: w, model: trust.NewQuadratic(p.Shape)}
 	ridge, _ := p.ridge(p.mode, 1)
 	r.ridge = p.onlyParams(ridge)

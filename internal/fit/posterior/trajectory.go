@@ -8,8 +8,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/shooting"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/study"
 )
 
@@ -27,9 +28,9 @@ type Trajectory struct {
 type view struct {
 	*Posterior
 	experiment int
-	worker     *likelihood.Worker
-	path       *shooting.Path
-	fit        *likelihood.Fit
+	worker     *shooting.Worker
+	path       *flow.Path
+	fit        *engine.Fit
 	times      []float64
 	nodes      []int // of each time
 
@@ -41,15 +42,15 @@ type view struct {
 }
 
 // newView takes increasing times, none of them before the first node, or nil for those of the rows.
-func (p *Posterior) newView(ctx context.Context, about *likelihood.Fit, e int, times []float64) (*view, error) {
+func (p *Posterior) newView(ctx context.Context, about *engine.Fit, e int, times []float64) (*view, error) {
 	coarse, grid := p.Grids[e], p.Grids[e]
 	if times == nil {
 		times = slices.Compact(slices.Clone(grid.Experiment.Times))
 	} else {
-		grid = shooting.NewGrid(p.Study, grid.Experiment, times)
+		grid = flow.NewGrid(p.Study, grid.Experiment, times)
 	}
 	problem, fit := p.Only(about, e, grid)
-	v := &view{Posterior: p, experiment: e, worker: problem.NewWorker(ctx), fit: fit, times: times}
+	v := &view{Posterior: p, experiment: e, worker: shooting.NewWorker(ctx, problem), fit: fit, times: times}
 	v.path = v.worker.Paths[0]
 	for _, t := range times {
 		node, _ := slices.BinarySearch(grid.Times, t)
@@ -69,7 +70,7 @@ func (p *Posterior) newView(ctx context.Context, about *likelihood.Fit, e int, t
 			return nil, err
 		}
 	}
-	fit.Objective, fit.States = likelihood.Levels, [][]float64{v.path.X}
+	fit.Objective, fit.States = engine.Levels, [][]float64{v.path.X}
 	if _, err := v.worker.Evaluate(fit); err != nil {
 		return nil, err
 	}
@@ -101,7 +102,7 @@ func (v *view) trace(between bool) {
 
 // changes returns the weight of each side of a chain that responds: one, and then each parameter's distance from the fit.
 func (v *view) changes(point []float64) []float64 {
-	changes := v.Problem.Params([]float64{1}, point, v.experiment)
+	changes := v.Layout.Params([]float64{1}, point, v.experiment)
 	for k, slot := range v.Slots.Param {
 		changes[1+k] -= v.fit.Point[slot]
 		if v.NoiseOnly[k] {
@@ -112,7 +113,7 @@ func (v *view) changes(point []float64) []float64 {
 }
 
 // smooth leaves the worker's chain smoothed at the levels of a point.
-func (v *view) smooth(levels []float64, use likelihood.Use) error {
+func (v *view) smooth(levels []float64, use shooting.Use) error {
 	point := slices.Clone(v.fit.Point)
 	for _, index := range v.levels {
 		if block, slot := v.Shape.Place(index); slot < v.Shape.Shared || block == v.experiment {
@@ -178,7 +179,7 @@ func (v *view) modelError(step []float64) []float64 {
 func (p *Posterior) bare(e int) *Trajectory {
 	g, n := p.Grids[e], len(p.Study.States)
 	problem, fit := p.Only(p.Fit, e, g)
-	w := problem.NewWorker(context.Background())
+	w := shooting.NewWorker(context.Background(), problem)
 	w.Bind(fit.Point, fit.Scale, 0)
 	t := &Trajectory{}
 	for row, time := range g.Experiment.Times {
@@ -202,7 +203,7 @@ func (p *Posterior) Draw(ctx context.Context, e int, times []float64, random *ra
 		return nil, err
 	}
 	d := p.draws[random.IntN(len(p.draws))]
-	if err := v.smooth(d.point, likelihood.Respond); err != nil {
+	if err := v.smooth(d.point, shooting.Respond); err != nil {
 		return nil, err
 	}
 	chain, n := &v.worker.Chain, v.path.Dim

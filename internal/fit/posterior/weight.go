@@ -6,7 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/fit/likelihood"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 )
 
 // Score is the out-of-sample error at one weight, as a mean deviance.
@@ -19,7 +20,7 @@ type Score struct {
 }
 
 // weigh has the last word on the model error. It sets the curve, and may move Fit along it.
-func (p *Posterior) weigh(w *likelihood.Worker) error {
+func (p *Posterior) weigh(w *shooting.Worker) error {
 	if err := p.linearise(w, p.Fit); err != nil {
 		return err
 	}
@@ -37,7 +38,7 @@ func (p *Posterior) weigh(w *likelihood.Worker) error {
 		return err
 	}
 	if least := p.clearlyLower(); least != nil {
-		moved := p.Fit.As(likelihood.Marginal)
+		moved := p.Fit.As(engine.Marginal)
 		moved.Point = p.weighted(reference, least.Logit)
 		value, err := w.Evaluate(moved)
 		if err == nil {
@@ -52,8 +53,8 @@ func (p *Posterior) weigh(w *likelihood.Worker) error {
 }
 
 // linearise readies a worker to reweigh the paths of a fit.
-func (p *Posterior) linearise(w *likelihood.Worker, fit *likelihood.Fit) error {
-	frozen := fit.As(likelihood.Levels)
+func (p *Posterior) linearise(w *shooting.Worker, fit *engine.Fit) error {
+	frozen := fit.As(engine.Levels)
 	frozen.Tolerance = fit.Tolerance
 	_, err := w.Evaluate(frozen)
 	return err
@@ -101,7 +102,7 @@ const (
 	exactLogit = -6
 )
 
-func (p *Posterior) scoreCurve(w *likelihood.Worker, reference []float64, exact bool) error {
+func (p *Posterior) scoreCurve(w *shooting.Worker, reference []float64, exact bool) error {
 	first, chosen := -curveReach, 0
 	if exact {
 		first, chosen = exactLogit, exactLogit
@@ -123,16 +124,16 @@ func (p *Posterior) scoreCurve(w *likelihood.Worker, reference []float64, exact 
 }
 
 // score finds tracking error + 2·sensitivity along the worker's linearisation, with the noise as it was estimated.
-func (p *Posterior) score(w *likelihood.Worker, point []float64) (score Score, err error) {
+func (p *Posterior) score(w *shooting.Worker, point []float64) (score Score, err error) {
 	var readErr error
-	_, err = w.Reweigh(point, likelihood.Laplace, func(e int) {
+	_, err = w.Reweigh(point, shooting.Laplace, func(e int) {
 		path := w.Paths[e]
 		w.Chain.Smooth()
 		step, means := w.Step(nil, path), slices.Clone(path.Means)
 		for v, value := range path.Grid.Values {
 			path.Means[v] += floats.Dot(path.MeanSlope(v)[:path.Dim], step[path.Grid.Node[value.Row]*path.Dim:][:path.Dim])
 		}
-		if err := p.Read(path, point, true, func(_ int, r *likelihood.Reading) {
+		if err := p.Read(path, point, true, func(_ int, r *engine.Reading) {
 			score.residuals = append(score.residuals, p.Residual(r))
 		}); err != nil {
 			readErr = err

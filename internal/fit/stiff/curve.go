@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/fit/problem"
-	"github.com/assim/assim/internal/fit/shooting"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
+	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/study"
 )
 
@@ -21,7 +21,7 @@ type curve struct {
 	times, states, costates []float64
 
 	guard sync.Mutex
-	flow  *shooting.Flow
+	flow  *flow.Flow
 }
 
 // curve takes over the workspace's flow and path.
@@ -54,14 +54,14 @@ func (c *curve) At(state, modelError []float64, t float64) {
 }
 
 // cross integrates from x, as the one leg of a path.
-func (c *curve) cross(ctx context.Context, from, to float64, x []float64) (*shooting.Path, error) {
-	p := shooting.NewPath(&shooting.Grid{Study: c.study, Times: []float64{from, to}})
+func (c *curve) cross(ctx context.Context, from, to float64, x []float64) (*flow.Path, error) {
+	p := flow.NewPath(&flow.Grid{Study: c.study, Times: []float64{from, to}})
 	copy(p.X, x)
 	return p, c.flow.Linearise(ctx, p, nil)
 }
 
 // arrival returns the end of a path's one leg under the model error that a costate there implies.
-func arrival(p *shooting.Path, costate *mat.Dense) []float64 {
+func arrival(p *flow.Path, costate *mat.Dense) []float64 {
 	x := product(covariance(p, 1), costate).RawMatrix().Data
 	floats.Add(x, p.End(1))
 	return x

@@ -3,8 +3,8 @@ package stiff
 import (
 	"context"
 
-	"github.com/assim/assim/internal/fit/problem"
-	"github.com/assim/assim/internal/fit/shooting"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
+	"github.com/assim/assim/internal/fit/flow"
 )
 
 // tooFast is the product of the fastest rate and Δt above which the direct solver's first mesh,
@@ -26,14 +26,14 @@ func Needed(p *problem.Problem) (stiff bool) {
 			return
 		}
 		s := newStudy(p)
-		flow := shooting.NewFlow(s)
+		carrier := flow.New(s)
 		const accuracy, budget = 1e-4, 5000 // a few cycles of a relaxation oscillator
-		flow.Tolerance, flow.Budget = accuracy, budget
-		flow.Bind(params, append(magnitudes(p, p.Guess), paramSizes(p, params)...))
+		carrier.Tolerance, carrier.Budget = accuracy, budget
+		carrier.Bind(params, append(magnitudes(p, p.Guess), paramSizes(p, params)...))
 		for k, t := range times {
-			later := shooting.NewPath(&shooting.Grid{Study: s, Times: []float64{t, min(t+p.Step, p.Times[len(p.Times)-1])}})
+			later := flow.NewPath(&flow.Grid{Study: s, Times: []float64{t, min(t+p.Step, p.Times[len(p.Times)-1])}})
 			copy(later.X, row(states, k, p.Dim))
-			if flow.Shoot(context.Background(), later, false) == nil {
+			if carrier.Shoot(context.Background(), later, false) == nil {
 				times[k] = later.Grid.Times[1]
 				copy(row(states, k, p.Dim), later.State(1))
 			}

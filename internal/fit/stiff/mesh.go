@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
 // A leg is linearised along the free flow from its first node. Where model error takes the path far from that, it is halved.

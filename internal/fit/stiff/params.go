@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
-	"github.com/assim/assim/internal/fit/trust"
+	"github.com/assim/assim/internal/calculus/trust"
 )
 
 // estimate is the likelihood at one value of the parameters.

@@ -19,8 +19,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
-	"github.com/assim/assim/internal/fit/path"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/path"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/linalg/weight"
 )

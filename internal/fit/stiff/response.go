@@ -11,7 +11,7 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/lag"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
 // response implements [problem.Response]. With h the observer's derivative and G the sweep's inverse,

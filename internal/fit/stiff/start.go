@@ -8,9 +8,10 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/assim/assim/internal/fit/likelihood"
-	"github.com/assim/assim/internal/fit/problem"
-	"github.com/assim/assim/internal/fit/search"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
+	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/start/search"
 )
 
 // coldStart returns the first minimum. Unless any start will do, it tries the user's guess and then dearer
@@ -128,8 +129,8 @@ func (p *Path) search(ctx context.Context, guess *solution, exact bool) (*soluti
 	for i := range s.States {
 		s.States[i].Exact = exact
 	}
-	layout := likelihood.New(s)
-	outcome, err := search.Run(ctx, layout, func(int, *likelihood.Fit) {})
+	layout := engine.NewLayout(s)
+	outcome, err := search.Run(ctx, layout, start.Settings{})
 	if err != nil {
 		return nil, err
 	}

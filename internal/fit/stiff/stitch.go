@@ -8,8 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/assim/assim/internal/fit/problem"
-	"github.com/assim/assim/internal/fit/shooting"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
+	"github.com/assim/assim/internal/fit/flow"
 )
 
 // apart reports whether two states have a front between them.
@@ -105,7 +105,7 @@ func (w *workspace) bypass(leg int) ([]float64, error) {
 		return nil, nil
 	}
 	times := floats.Span(make([]float64, 4*parts+1), w.mesh.Times[leg-1], w.mesh.Times[leg]+w.mesh.Steps[leg-1])
-	scan := shooting.NewPath(&shooting.Grid{Study: w.study, Times: times})
+	scan := flow.NewPath(&flow.Grid{Study: w.study, Times: times})
 	copy(scan.X, w.path.State(leg-1))
 	if err := w.flow.Shoot(w.ctx, scan, false); err != nil {
 		return nil, err

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/calculus/deriv"
-	"github.com/assim/assim/internal/fit/problem"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/model"
 )

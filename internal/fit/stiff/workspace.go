@@ -9,9 +9,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/assim/assim/internal/fit/engine/action/problem"
+	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/misfit"
-	"github.com/assim/assim/internal/fit/problem"
-	"github.com/assim/assim/internal/fit/shooting"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/linalg/kalman"
 )
@@ -28,7 +28,7 @@ type workspace struct {
 	intensity *mat.SymDense
 	misfit    misfit.Misfit
 	readings  []reading
-	flow      *shooting.Flow
+	flow      *flow.Flow
 	chain     kalman.Chain
 
 	path   *linearisation
@@ -45,7 +45,7 @@ type workspace struct {
 
 // linearisation is a path, with the outputs at each sample and their derivatives by the state.
 type linearisation struct {
-	*shooting.Path
+	*flow.Path
 	outputs, slopes []float64
 }
 
@@ -82,14 +82,14 @@ func (p *Path) newWorkspace(ctx context.Context, from *solution, weights problem
 // dataWeight is βΔt.
 func (w *workspace) dataWeight() float64 { return math.Exp(w.weights.Logit) * w.problem.Step }
 
-func newFlow(s *study.Study, intensity *mat.SymDense) *shooting.Flow {
-	flow := shooting.NewFlow(s)
-	flow.Pooled = true
+func newFlow(s *study.Study, intensity *mat.SymDense) *flow.Flow {
+	carrier := flow.New(s)
+	carrier.Pooled = true
 	eliminate(mat.DenseCopyOf(intensity), func(shares []float64, pivot float64) {
 		floats.Scale(math.Sqrt(pivot), shares)
-		flow.Sources = append(flow.Sources, shares)
+		carrier.Sources = append(carrier.Sources, shares)
 	})
-	return flow
+	return carrier
 }
 
 // eliminate writes a semidefinite matrix, which it destroys, as a sum of terms pivot·shares·sharesᵀ.
@@ -155,12 +155,12 @@ func (w *workspace) solution() *solution {
 
 func (w *workspace) newLinearisation() *linearisation {
 	values := len(w.problem.Values)
-	path := shooting.NewPath(&shooting.Grid{Study: w.study, Times: w.mesh.Times})
+	path := flow.NewPath(&flow.Grid{Study: w.study, Times: w.mesh.Times})
 	return &linearisation{path, make([]float64, values), make([]float64, values*w.dim)}
 }
 
 // linearise integrates the legs and reads the observer. With a path to follow, it repeats the steps of that.
-func (w *workspace) linearise(l *linearisation, follow *shooting.Path) error {
+func (w *workspace) linearise(l *linearisation, follow *flow.Path) error {
 	if err := w.flow.Linearise(w.ctx, l.Path, follow); err != nil {
 		return err
 	}
@@ -177,7 +177,7 @@ func (w *workspace) linearise(l *linearisation, follow *shooting.Path) error {
 
 // differencing returns the relative step for differences of a linearisation, and the path whose steps the integrator
 // should repeat. That makes them smooth down to rounding, unless a front or a breakpoint moves against the steps.
-func (w *workspace) differencing() (relativeStep float64, follow *shooting.Path) {
+func (w *workspace) differencing() (relativeStep float64, follow *flow.Path) {
 	for leg := 1; leg < len(w.mesh.Times); leg++ {
 		if len(w.problem.Breaks) > 0 || w.apart(leg, w.path.State(leg-1), w.path.End(leg)) {
 			return math.Sqrt(w.flow.Tolerance) / 3, nil // balances the integrator's error against the difference's
@@ -192,12 +192,12 @@ func (l *linearisation) slope(sample, outputs int) *mat.Dense {
 }
 
 // transition returns a leg's Φ.
-func transition(p *shooting.Path, leg int) mat.Matrix {
+func transition(p *flow.Path, leg int) mat.Matrix {
 	return mat.NewDense(p.Dim, p.Width, p.Jacobian(leg)).Slice(0, p.Dim, 0, p.Dim)
 }
 
 // covariance returns a leg's C.
-func covariance(p *shooting.Path, leg int) *mat.Dense {
+func covariance(p *flow.Path, leg int) *mat.Dense {
 	return mat.NewDense(p.Dim, p.Dim, p.Covariance(leg, 0))
 }
 

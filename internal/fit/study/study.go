@@ -18,6 +18,9 @@ type Study struct {
 	Means Function
 	// Spreads has an output for each column: its noise level if that is Given, or else 0.
 	Spreads Function
+	// Diffusion has an output for each state: the g of dx = f dt + g dW if that is Diffused, or else 0.
+	// It is nil if no state is.
+	Diffusion Function
 	// First has an output for each state: its value at the start if that is Known, or else 0.
 	// It reads no state.
 	First Function
@@ -38,6 +41,10 @@ type Study struct {
 type State struct {
 	Name                   string
 	Known, Exact, Positive bool
+	// Diffused says that its model error is an output of Diffusion, and has no unknown intensity.
+	Diffused bool
+	// Family, unless empty, names the states that share one unknown intensity.
+	Family string
 }
 
 // Param is an unknown parameter. Its guess lies within its bounds, which may be infinite.
@@ -61,6 +68,8 @@ type Input struct {
 	Name string
 	// Held keeps a value until the next row, where the default is a straight line.
 	Held bool
+	// Smooth joins the values by a curve instead.
+	Smooth bool
 }
 
 // Noise is a family of densities for a column.
@@ -84,6 +93,8 @@ type Column struct {
 	Freedom float64
 	// Given says that the level is an output of Spreads. Otherwise it is unknown.
 	Given bool
+	// Family, unless empty, names the columns that share one unknown level.
+	Family string
 }
 
 // Experiment is one run of the system. It has at least one observed value.

@@ -1,0 +1,80 @@
+package path
+
+import (
+	"context"
+	"slices"
+
+	"github.com/assim/assim/internal/fit/engine/action/newton"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
+)
+
+// The methods in this file serve a caller that moves the held parameters of a path's problem.
+// It must end with Adapt before it calls Solve, and must not use a fit of the path meanwhile.
+
+// Resume begins at a fit of another path, with its mesh, weights and parameters.
+func (p *Path) Resume(ctx context.Context, from *problem.Fit) error {
+	return p.resume(ctx, from, from.Weights)
+}
+
+func (p *Path) resume(ctx context.Context, from *problem.Fit, w problem.Weights) (err error) {
+	r, ok := from.Response.(*response)
+	if !ok {
+		return errForeign
+	}
+	states := r.unknowns[:len(r.mesh.Times)*p.problem.Dim]
+	p.plans, err = p.newPlans(r.mesh.Times, states, from.Params)
+	if err == nil {
+		err = p.rebuild(ctx, r.mesh, w, slices.Concat(states, from.Params))
+	}
+	if err != nil {
+		return err
+	}
+	p.inherited, p.doubter = from.Doubt, r.path.starts
+	return p.Settle(ctx, false)
+}
+
+// Continue takes over from a path whose problem has another R and Q, with its restarts. Solve may follow at once.
+func (p *Path) Continue(ctx context.Context, from *problem.Fit, w problem.Weights) error {
+	if err := p.resume(ctx, from, w); err != nil {
+		return err
+	}
+	p.starts, p.doubter = p.doubter, nil
+	return p.Adapt(ctx)
+}
+
+// Reconsider tries other starts, once, if the fit that the path resumed was in doubt. Wrong parameters
+// may have been the cause. It reports whether the settled iterate has moved to a lower minimum.
+func (p *Path) Reconsider(ctx context.Context) (escaped bool, err error) {
+	starts := p.doubter
+	p.doubter = nil
+	if p.inherited == "" || starts == nil {
+		return false, nil
+	}
+	starts.Doubt = p.inherited
+	escaped, err = starts.Recheck(ctx, p.work)
+	if err != nil {
+		return false, err
+	}
+	p.inherited = starts.Doubt
+	return escaped, p.Settle(ctx, false)
+}
+
+// Workspace returns the present one, which Adapt may replace.
+func (p *Path) Workspace() *newton.Workspace { return p.work }
+
+// Settle minimises from the workspace's evaluated iterate.
+func (p *Path) Settle(ctx context.Context, far bool) error {
+	const fewIterations = 40 // a move that takes more is too long, and a shorter one is cheaper
+	return p.work.Minimize(ctx, p.settings.Tolerance, min(p.settings.MaxIterations, fewIterations), far)
+}
+
+// Adapt suits the mesh and the derivatives to the settled iterate, and makes that the only solution
+// that the path knows.
+func (p *Path) Adapt(ctx context.Context) error {
+	p.known, p.served, p.owner = nil, nil, nil
+	if err := p.polish(ctx); err != nil {
+		return err
+	}
+	p.remember(slices.Clone(p.work.Now.Unknowns))
+	return nil
+}

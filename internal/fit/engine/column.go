@@ -1,0 +1,134 @@
+package engine
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/assim/assim/internal/fit/density"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// Column holds the sizes of an observed quantity. All are positive.
+type Column struct {
+	// Magnitude is the root mean square of the values, and Scatter their standard deviation.
+	Magnitude, Scatter float64
+	Count              int
+
+	// knee is, for lognormal noise, the value below which the rough misfit turns from ratios to differences.
+	knee float64
+	// roughScatter and LocationScatter are Scatter on the scales of the rough misfit and of the density.
+	roughScatter, LocationScatter float64
+	levelUnit, leastLevel         float64
+	// exact and rounded are the densities for a solution of the equations, and for a path that may stray below zero.
+	exact, rounded density.Family
+}
+
+const (
+	// NominalNoise is the share of a column's scatter that the rough misfit takes for its noise.
+	NominalNoise = 0.1
+	// roughKnee is the miss, in scatters, beyond which the rough misfit grows only as a logarithm.
+	// Gauss-Newton steps then tame a solution that explodes.
+	roughKnee = 3
+	// LeastNoise is the least level relative to a column's magnitude: about what an integration can resolve.
+	LeastNoise = 1e-9
+	// leastDispersion is as good as Poisson's noise, and leaves the gamma functions eight digits.
+	leastDispersion = 1e-3
+	// The corners of a count's mean at zero: too sharp to change a fit, and well below one count.
+	sharpCorner, roundCorner = 1e-7, 0.05
+)
+
+func (l *Layout) describeColumns() {
+	values := make([][]float64, len(l.Study.Columns))
+	for _, g := range l.Grids {
+		for _, v := range g.Values {
+			values[v.Column] = append(values[v.Column], v.Y)
+		}
+	}
+	l.Contrast = 1
+	for c, column := range l.Study.Columns {
+		l.Columns = append(l.Columns, describe(column, values[c]))
+		l.Contrast = min(l.Contrast, l.Columns[c].Scatter/l.Columns[c].Magnitude)
+	}
+}
+
+// Scatter returns that of a column.
+func (l *Layout) Scatter(column int) float64 { return l.Columns[column].Scatter }
+
+func describe(column study.Column, values []float64) Column {
+	c := Column{Count: len(values), exact: density.For(column, sharpCorner), rounded: density.For(column, roundCorner)}
+	if len(values) == 0 {
+		values = []float64{1}
+	}
+	if column.Noise == study.Student {
+		values = winsorised(values)
+	}
+	if column.Noise == study.LogNormal {
+		c.knee = slices.Min(values)
+	}
+	sizes := func(transform func(float64) (float64, float64)) (magnitude, scatter float64) {
+		transformed := make([]float64, len(values))
+		for k, v := range values {
+			transformed[k], _ = transform(v)
+		}
+		mean, scatter := stat.PopMeanStdDev(transformed, nil)
+		magnitude = math.Hypot(mean, scatter)
+		if magnitude == 0 {
+			magnitude = 1
+		}
+		if !(scatter > LeastNoise*magnitude) {
+			scatter = magnitude // a constant column
+		}
+		return magnitude, scatter
+	}
+	c.Magnitude, c.Scatter = sizes(density.Normal{}.Location)
+	_, c.roughScatter = sizes(c.roughScale)
+	_, c.LocationScatter = sizes(c.exact.Location)
+	switch column.Noise {
+	case study.LogNormal:
+		c.levelUnit, c.leastLevel = c.LocationScatter, LeastNoise
+	case study.NegBinomial:
+		c.levelUnit, c.leastLevel = 1, leastDispersion
+	default:
+		c.levelUnit, c.leastLevel = c.Scatter, LeastNoise*c.Magnitude
+	}
+	return c
+}
+
+// winsorised pulls in the tenth of the values at either end, so that outliers do not set a column's size.
+func winsorised(values []float64) []float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	low, high := sorted[len(sorted)/10], sorted[len(sorted)-1-len(sorted)/10]
+	for k := 0; low < high && k < len(sorted); k++ {
+		sorted[k] = min(max(sorted[k], low), high)
+	}
+	return sorted
+}
+
+func (c *Column) roughScale(v float64) (scaled, slope float64) {
+	if c.knee == 0 {
+		return v, 1
+	}
+	return math.Asinh(v / c.knee), 1 / math.Hypot(v, c.knee)
+}
+
+// Standard returns a residual in the column's scatter that is defined for any mean, and its slope by the mean.
+func (c *Column) Standard(y, mean float64) (residual, slope float64) {
+	fitted, slope := c.roughScale(mean)
+	observed, _ := c.roughScale(y)
+	return (fitted - observed) / c.roughScatter, slope / c.roughScatter
+}
+
+// Rough is Standard in units of the nominal noise, and tamed beyond the knee. It needs no noise level.
+func (c *Column) Rough(y, mean float64) (residual, slope float64) {
+	miss, slope := c.Standard(y, mean)
+	miss /= roughKnee
+	return math.Asinh(miss) * (roughKnee / NominalNoise), slope / (NominalNoise * math.Sqrt(1+miss*miss))
+}
+
+// Location returns a value on the scale on which the column's noise is about even.
+func (c *Column) Location(value float64) float64 {
+	location, _ := c.rounded.Location(value)
+	return location
+}

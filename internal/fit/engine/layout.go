@@ -1,0 +1,229 @@
+package engine
+
+import (
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// Layout lays out the unknowns of a study. It never changes.
+type Layout struct {
+	Study   *study.Study
+	Grids   []*flow.Grid
+	Columns []Column
+	Shape   trust.Shape
+	Slots   Slots
+	// Values counts the observed values.
+	Values int
+	// Span is the mean length of an experiment, and Spacing that of a leg.
+	Span, Spacing float64
+	// NoiseOnly says of each parameter that nothing but noise levels depend on it.
+	NoiseOnly []bool
+	// Inexact lists the states with model error, and Free those whose first value is unknown.
+	Inexact, Free []int
+	// Pooled says that the states' model errors share one unknown.
+	Pooled bool
+
+	// heldLevels says that no objective moves the noise or the model error.
+	heldLevels bool
+	// Contrast is the least ratio of a column's scatter to its magnitude.
+	Contrast float64
+	// Memories lists the columns whose noise is autoregressive.
+	Memories []int
+}
+
+// Slots gives the place of each unknown in a block of the Shape, or None.
+type Slots struct {
+	// Param has each parameter, and First each free first state.
+	Param, First []int
+	// Level has the square of each column's unknown level, and Memory its correlation between rows.
+	Level, Memory []int
+	// Error has the intensity of each state's model error, over the square of its scale.
+	Error []int
+}
+
+// None marks what has no slot.
+const None = -1
+
+// MaxSources is the most states that each get an intensity of their own. Their cost grows as the fourth power.
+const MaxSources = 12
+
+// NewLayout lays out a study.
+func NewLayout(s *study.Study) *Layout {
+	l := &Layout{Study: s}
+	legs := 0
+	for e := range s.Experiments {
+		g := flow.NewGrid(s, &s.Experiments[e], nil)
+		l.Grids = append(l.Grids, g)
+		l.Values += len(g.Values)
+		l.Span += g.Span()
+		legs += len(g.Times) - 1
+	}
+	if l.Span == 0 {
+		l.Span = 1 // nothing is integrated
+	}
+	l.Spacing = l.Span / float64(max(1, legs))
+	l.Span /= float64(len(l.Grids))
+	l.classify()
+	l.describeColumns()
+	l.assignSlots()
+	return l
+}
+
+func (l *Layout) classify() {
+	s := l.Study
+	for i, state := range s.States {
+		if !state.Exact {
+			l.Inexact = append(l.Inexact, i)
+		}
+		if !state.Known {
+			l.Free = append(l.Free, i)
+		}
+	}
+	l.Pooled = len(l.Inexact) > MaxSources
+	l.NoiseOnly = make([]bool, len(s.Params))
+	mark := func(noise bool, functions ...study.Function) {
+		for _, f := range functions {
+			for _, entry := range f.Pattern() {
+				if k := entry[1] - len(s.States); k >= 0 {
+					l.NoiseOnly[k] = noise
+				}
+			}
+		}
+	}
+	mark(true, s.Spreads)
+	mark(false, s.Field, s.Means, s.First, s.Breaks)
+}
+
+func (l *Layout) assignSlots() {
+	s, next := l.Study, 0
+	none := func(n int) []int { return slices.Repeat([]int{None}, n) }
+	take := func(slot *int) { *slot, next = next, next+1 }
+	n, columns := len(s.States), len(s.Columns)
+	slots := Slots{Param: none(len(s.Params)), First: none(n), Level: none(columns), Memory: none(columns), Error: none(n)}
+	for k, param := range s.Params {
+		if !param.Each {
+			take(&slots.Param[k])
+		}
+	}
+	for c, column := range s.Columns {
+		if !column.Given && column.Noise != study.Poisson {
+			take(&slots.Level[c])
+		}
+		if column.Noise == study.AR1 {
+			take(&slots.Memory[c])
+			l.Memories = append(l.Memories, c)
+		}
+	}
+	for k, i := range l.Inexact {
+		if l.Pooled && k > 0 {
+			next--
+		}
+		take(&slots.Error[i])
+	}
+	shared := next
+	for k, param := range s.Params {
+		if param.Each {
+			take(&slots.Param[k])
+		}
+	}
+	for _, i := range l.Free {
+		take(&slots.First[i])
+	}
+	l.Slots, l.Shape = slots, trust.Shape{Shared: shared, Local: next - shared, Blocks: len(l.Grids)}
+}
+
+// Indices returns the unknowns that are in a slot: one if it is shared, and else one for each experiment.
+func (l *Layout) Indices(slot int) []int {
+	switch {
+	case slot == None:
+		return nil
+	case slot < l.Shape.Shared:
+		return []int{slot}
+	}
+	indices := make([]int, l.Shape.Blocks)
+	for e := range indices {
+		indices[e] = l.Shape.Index(e, slot)
+	}
+	return indices
+}
+
+// ErrorSlots returns the slot of each source of model error.
+func (l *Layout) ErrorSlots() []int {
+	var slots []int
+	for _, i := range l.Inexact {
+		slots = append(slots, l.Slots.Error[i])
+	}
+	return slices.Compact(slots)
+}
+
+// Params appends the parameters of an experiment.
+func (l *Layout) Params(dst, point []float64, experiment int) []float64 {
+	for _, slot := range l.Slots.Param {
+		dst = append(dst, point[l.Shape.Index(experiment, slot)])
+	}
+	return dst
+}
+
+// Guess returns a point with the study's guesses, noise of a tenth of each column's scatter, and no model error.
+func (l *Layout) Guess() []float64 {
+	point := make([]float64, l.Shape.Size())
+	for k, param := range l.Study.Params {
+		for _, index := range l.Indices(l.Slots.Param[k]) {
+			point[index] = param.Guess
+			if l.NoiseOnly[k] && param.Guess == 0 && param.Low == 0 {
+				// No density has a level of zero. Any other will do, as the levels are settled first.
+				point[index] = min(NominalNoise*l.Columns[0].levelUnit, param.High)
+			}
+		}
+	}
+	for c, slot := range l.Slots.Level {
+		if slot != None {
+			point[slot] = square(NominalNoise * l.Columns[c].levelUnit)
+		}
+	}
+	return point
+}
+
+// maxMemory keeps an autoregression stationary.
+const maxMemory = 0.9995
+
+// Unknowns describes every unknown, and marks as fixed those that the objective leaves alone.
+func (l *Layout) Unknowns(objective Objective, scale []float64) []trust.Unknown {
+	unknowns := make([]trust.Unknown, l.Shape.Size())
+	set := func(slot int, u trust.Unknown) {
+		for _, index := range l.Indices(slot) {
+			unknowns[index] = u
+		}
+	}
+	infinity := math.Inf(1)
+	signal, noise := objective.fitsSignal(), objective.FitsNoise() && !l.heldLevels
+	for k, param := range l.Study.Params {
+		u := trust.Unknown{Low: param.Low, High: param.High, Typical: math.Abs(param.Guess)}
+		u.Fixed = l.NoiseOnly[k] && !noise || !l.NoiseOnly[k] && !signal || param.Low == param.High
+		if param.Low >= 0 {
+			u.Kind = trust.Geometric
+		}
+		set(l.Slots.Param[k], u)
+	}
+	for c, column := range l.Columns {
+		least := square(column.leastLevel)
+		set(l.Slots.Level[c], trust.Unknown{Kind: trust.Variance, Low: least, High: infinity, Typical: square(column.levelUnit), Fixed: !noise})
+		set(l.Slots.Memory[c], trust.Unknown{Low: -maxMemory, High: maxMemory, Typical: 0.5, Fixed: !noise})
+	}
+	for i, state := range l.Study.States {
+		fixed := !noise || !objective.HasModelError()
+		set(l.Slots.Error[i], trust.Unknown{Kind: trust.Variance, High: infinity, Typical: 1 / l.Spacing, Fixed: fixed})
+		first := trust.Unknown{Low: -infinity, High: infinity, Typical: scale[i], Fixed: objective != Rough && objective != Single}
+		if state.Positive {
+			first.Kind, first.Low = trust.Geometric, 0
+		}
+		set(l.Slots.First[i], first)
+	}
+	return unknowns
+}
+
+func square(x float64) float64 { return x * x }

@@ -1,0 +1,83 @@
+package engine
+
+import (
+	"math"
+
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// Priors returns the negative logarithm of the parameters' priors, and adds its derivatives to a model unless that is nil.
+func (l *Layout) Priors(point []float64, model *trust.Quadratic) (value float64) {
+	for k, param := range l.Study.Params {
+		prior, slot := param.Prior, l.Slots.Param[k]
+		if prior.SD == 0 {
+			continue
+		}
+		for e, index := range l.Indices(slot) {
+			z, slope := (point[index]-prior.Centre)/prior.SD, 1/prior.SD
+			if prior.Log {
+				// The density is that of the logarithm, so that its mode is the median.
+				z, slope = math.Log(point[index]/prior.Centre)/prior.SD, slope/point[index]
+			}
+			value += z * z / 2
+			addDiagonal(model, e, slot, z*slope, slope*slope)
+		}
+	}
+	return value
+}
+
+func addDiagonal(model *trust.Quadratic, block, slot int, slope, curvature float64) {
+	if model != nil {
+		gradient, matrix := model.Block(block)
+		gradient[slot] += slope
+		matrix[slot*len(gradient)+slot] += curvature
+	}
+}
+
+// LevelPrior is flat in each unknown standard deviation, as a density of its logarithm. That is the weakest
+// prior that keeps the noise of a short series from vanishing into model error (Chung and others, 2013).
+func (l *Layout) LevelPrior(point []float64, model *trust.Quadratic) (value float64) {
+	for c, slot := range l.Slots.Level {
+		if !l.HasLevelPrior(c) {
+			continue
+		}
+		// It levels off at the column's scatter, so that a few values cannot send the level the other way.
+		variance, unit := point[slot], square(l.Columns[c].levelUnit)
+		value += math.Log1p(unit/variance) / 2
+		addDiagonal(model, 0, slot, -unit/(variance*(variance+unit))/2, (1/square(variance)-1/square(variance+unit))/2)
+	}
+	return value
+}
+
+// HasLevelPrior reports whether Marginal has a prior for the level of a column. A dispersion of zero leaves Poisson's noise.
+func (l *Layout) HasLevelPrior(c int) bool {
+	return l.Slots.Level[c] != None && l.Columns[c].Count > 1 && l.Study.Columns[c].Noise != study.NegBinomial
+}
+
+func (l *Layout) DiffuseValue(e, v int) float64 {
+	return NormalValue(0, square(l.Columns[l.Grids[e].Values[v].Column].LocationScatter))
+}
+
+// NLL returns the negative log-likelihood of a fit without its priors. With model error it is conditional on the diffuse values.
+func (l *Layout) NLL(f *Fit) float64 {
+	value := f.Value - l.Priors(f.Point, nil)
+	if !f.Objective.HasModelError() {
+		return value
+	}
+	for e, diffuse := range f.Diffuse {
+		for v := range diffuse {
+			if diffuse[v] {
+				value -= l.DiffuseValue(e, v)
+			}
+		}
+	}
+	return value - l.LevelPrior(f.Point, nil)
+}
+
+var log2Pi = math.Log(2 * math.Pi)
+
+// NormalValue is the negative logarithm of a normal density.
+func NormalValue(miss, variance float64) float64 {
+	return (miss*miss/variance + math.Log(variance) + log2Pi) / 2
+}

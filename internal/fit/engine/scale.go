@@ -1,0 +1,68 @@
+package engine
+
+import (
+	"math"
+	"slices"
+)
+
+// Swings returns how much each state varies: its standard deviation, but no
+// smaller a share of its scale than a tenth of what the data show.
+func (l *Layout) Swings(f *Fit) []float64 {
+	n := len(f.Scale)
+	swings := make([]float64, n)
+	for i, scale := range f.Scale {
+		var count, sum, squares float64
+		for _, path := range f.States {
+			for k := i; k < len(path); k += n {
+				v := (path[k] - f.States[0][i]) / scale
+				count, sum, squares = count+1, sum+v, squares+v*v
+			}
+		}
+		variance := squares/max(1, count) - square(sum/max(1, count))
+		swings[i] = scale * math.Sqrt(max(variance, square(l.Contrast/10)))
+		if f.Objective == Matched && variance < square(l.Contrast/10) {
+			swings[i] = scale * l.Contrast // only its level has been sketched
+		}
+	}
+	return swings
+}
+
+func (l *Layout) SetScales(f *Fit, scale []float64) {
+	for _, i := range l.Inexact {
+		if !l.Pooled {
+			f.Point[l.Slots.Error[i]] *= square(f.Scale[i] / scale[i])
+		}
+	}
+	f.Scale, f.Diffuse = scale, nil
+	for _, i := range l.Free {
+		for e, index := range l.Indices(l.Slots.First[i]) {
+			f.Point[index] = f.States[e][i]
+		}
+	}
+}
+
+// maxCollapse limits the fall of a scale at one time, so that a state that has all but vanished can come back.
+const maxCollapse = 1e-6
+
+// Magnitudes returns the largest size of each state along the paths, or its present scale if that is zero.
+func Magnitudes(f *Fit) []float64 {
+	scale := slices.Clone(f.Scale)
+	for i := range scale {
+		largest := 0.0
+		for _, path := range f.States {
+			for k := i; k < len(path); k += len(scale) {
+				largest = max(largest, math.Abs(path[k]))
+			}
+		}
+		if largest > 0 {
+			scale[i] = max(largest, maxCollapse*scale[i])
+		}
+	}
+	return scale
+}
+
+// Spread returns the kth of a series of places below a count. The golden ratio keeps any period from aliasing them.
+func Spread(k, count int) int {
+	_, share := math.Modf(float64(k) * math.Phi)
+	return int(share * float64(count))
+}

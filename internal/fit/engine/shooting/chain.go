@@ -1,0 +1,178 @@
+package shooting
+
+import (
+	"math"
+
+	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/flow"
+)
+
+// row describes an observation of the Chain, which stands for a density to second order.
+type row struct {
+	value    int     // its index in the grid
+	location float64 // along the path
+	// rest is the density's value less that of the normal density which stands for it.
+	rest float64
+	// sharpness is that of the density.
+	sharpness float64
+	// level marks the second observation of a value whose noise level depends on the state.
+	level bool
+}
+
+// Use says what a Chain is built for.
+type Use int
+
+// The uses.
+const (
+	// Step leads towards the most likely path.
+	Step Use = iota
+	// Laplace integrates over the paths.
+	Laplace
+	// Respond is Laplace with a further side for the response to each parameter.
+	Respond
+)
+
+// firstSpread is the deviation, in scales, of the prior on a free first state. It is too wide to
+// move a state that the data see, and keeps one that they barely see within reach of its linearisation.
+const firstSpread = 30
+
+// Build sets the Chain to the model of changes to a linearised path, at a point. Its state
+// is followed by the standardised noise of each autoregressive column.
+func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
+	c, sides := &w.Chain, 1
+	if use == Respond {
+		sides += len(w.Study.Params)
+	}
+	levelRows := w.stateInLevels()
+	c.Resize(path.Dim+len(w.Memories), len(path.Grid.Times), len(path.Grid.Values)*(1+levelRows), sides)
+	w.buildLinks(path)
+	for _, i := range w.Free {
+		c.Offset(0)[i*sides] = point[w.Shape.Index(e, w.Slots.First[i])] - path.X[i]
+		c.Noise(0)[i*c.Dim+i] = square(firstSpread * w.fit.Scale[i])
+	}
+	if w.fit.Objective.HasModelError() {
+		w.buildModelError(path, point)
+	}
+	for k := 1; w.fit.Objective == engine.Multiple && w.fit.Jump > 0 && k < c.Nodes; k++ {
+		for i := range path.Dim {
+			c.Noise(k)[i*c.Dim+i] = relaxed{w}.jumpVariance(path.Grid, k, i)
+		}
+	}
+	w.buildMemories(path.Grid, point)
+	w.rows = w.rows[:0]
+	return w.Read(path, point, w.fit.Objective.HasModelError(), func(v int, r *engine.Reading) {
+		w.buildLocation(path, v, r, point, use)
+		if levelRows > 0 {
+			w.buildLevel(path, v, r)
+		}
+	})
+}
+
+// stateInLevels is 1 if some noise level depends on the state, and else 0.
+func (w *Worker) stateInLevels() int {
+	for _, entry := range w.Flow.Spreads.Pattern {
+		if entry[1] < len(w.Study.States) {
+			return 1
+		}
+	}
+	return 0
+}
+
+// buildLinks sets the transitions, and the offsets: the defect of each leg, and its derivatives by the parameters.
+func (w *Worker) buildLinks(path *flow.Path) {
+	c, n := &w.Chain, path.Dim
+	for k := range c.Nodes {
+		transition, offset, jacobian := c.Transition(k), c.Offset(k), path.Jacobian(k)
+		for i, end := range path.End(k) {
+			slopes := jacobian[i*path.Width:][:path.Width]
+			copy(transition[i*c.Dim:], slopes[:n])
+			offset[i*c.Sides] = end - path.X[k*n+i]
+			copy(offset[i*c.Sides+1:(i+1)*c.Sides], slopes[n:])
+		}
+	}
+}
+
+func (w *Worker) buildModelError(path *flow.Path, point []float64) {
+	c, n := &w.Chain, path.Dim
+	for source, slot := range w.ErrorSlots() {
+		for k := 1; point[slot] > 0 && k < c.Nodes; k++ {
+			noise, unit := c.Noise(k), path.Covariance(k, source)
+			for i := range n {
+				addScaled(noise[i*c.Dim:][:i+1], point[slot], unit[i*n:])
+			}
+		}
+	}
+}
+
+// buildMemories moves each autoregression on at each node that has a row.
+func (w *Worker) buildMemories(g *flow.Grid, point []float64) {
+	c := &w.Chain
+	for m, column := range w.Memories {
+		entry, memory := (len(w.Study.States)+m)*(c.Dim+1), point[w.Slots.Memory[column]]
+		for k := range c.Nodes {
+			c.Transition(k)[entry] = 1
+		}
+		for _, k := range g.Node {
+			c.Transition(k)[entry], c.Noise(k)[entry] = memory, 1-memory*memory
+		}
+		c.Transition(g.Node[0])[entry], c.Noise(g.Node[0])[entry] = 0, 1
+	}
+}
+
+func (w *Worker) buildLocation(path *flow.Path, v int, r *engine.Reading, point []float64, use Use) {
+	node := path.Grid.Node[r.Row]
+	if w.Slots.Memory[r.Column] != engine.None {
+		slope := w.addRow(node, r.Y-path.Means[v], 0, 1, path.MeanSlope(v), row{value: v, location: path.Means[v]})
+		for m, column := range w.Memories {
+			if column == r.Column {
+				slope[path.Dim+m] = w.Level(path, point, v)
+			}
+		}
+		return
+	}
+	weight := r.LocationWeight
+	if use == Step {
+		weight = r.StepWeight
+	}
+	described := row{value: v, location: r.Location, sharpness: r.Sharpness}
+	if use != Step {
+		described.rest = r.Term.Value - engine.NormalValue(r.ByLocation/weight, 1/weight)
+	}
+	if use != Step && r.Term.Value > 1e11 {
+		described.rest = math.Inf(1) // rounding would decide that difference
+	}
+	w.addRow(node, -r.ByLocation/weight, 1/weight, r.Slope, path.MeanSlope(v), described)
+}
+
+func (w *Worker) buildLevel(path *flow.Path, v int, r *engine.Reading) {
+	miss, variance, factor := -r.ByLevel/r.LevelWeight, 1/r.LevelWeight, 1.0
+	if !w.Study.Columns[r.Column].Given || !valid.Finite(variance) {
+		miss, variance, factor = 0, 1, 0
+	}
+	w.addRow(path.Grid.Node[r.Row], miss, variance, factor, path.SpreadSlope(v), row{value: v, rest: -engine.NormalValue(miss, variance), level: true})
+}
+
+// addRow adds the observation of a multiple of a quantity with the given derivatives, and returns its slope.
+func (w *Worker) addRow(node int, miss, variance, factor float64, derivatives []float64, described row) []float64 {
+	c, index, n := &w.Chain, len(w.rows), len(w.Study.States)
+	w.rows = append(w.rows, described)
+	c.Node[index], c.Variance[index] = node, variance
+	slope, data := c.Slope(index), c.Data(index)
+	addScaled(slope[:n], factor, derivatives)
+	data[0] = miss
+	addScaled(data[1:], -factor, derivatives[n:])
+	return slope
+}
+
+// respond copies the response of an experiment from the smoothed Chain.
+func (w *Worker) respond(e int) {
+	w.clearResponse(e)
+	c, columns := &w.Chain, w.responseColumns()
+	for k := range c.Nodes {
+		mean, response := c.Mean(k), w.Response(e, k)
+		for i := range w.Study.States {
+			copy(response[i*columns:], mean[i*c.Sides+1:(i+1)*c.Sides])
+		}
+	}
+}

@@ -1,0 +1,184 @@
+package shooting
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/flow"
+)
+
+// marginal is Marginal and Levels: the prediction error decomposition of the Chain.
+type marginal struct {
+	*Worker
+	linearised bool // Levels has its linearisation
+}
+
+func (m *marginal) Try(point []float64) (float64, error) {
+	m.trial = append(m.trial[:0], point...)
+	value := m.Priors(point, nil) + m.LevelPrior(point, nil)
+	choose := m.fit.Diffuse == nil
+	for e, path := range m.Paths {
+		err := m.ready(e)
+		if err == nil {
+			err = m.Build(e, path, point, Laplace)
+		}
+		if err != nil {
+			return 0, err
+		}
+		m.Chain.Filter()
+		if choose {
+			m.fit.Diffuse = append(m.fit.Diffuse, m.chooseDiffuse(path))
+		}
+		value += m.Integral(e)
+	}
+	m.linearised = true
+	if !valid.Finite(value) {
+		return 0, errPath
+	}
+	return value, nil
+}
+
+func (m *marginal) ready(e int) error {
+	if m.fit.Objective == engine.Marginal {
+		return m.settle(e)
+	}
+	m.Bind(m.trial, m.fit.Scale, e)
+	if m.linearised {
+		return m.Flow.Observe(m.Paths[e], true)
+	}
+	copy(m.Paths[e].X, m.fit.States[e])
+	return m.linearise(m.Paths[e], nil)
+}
+
+// Integral returns the negative log-likelihood of an experiment from its filtered Chain.
+// A diffuse value counts as one drawn from its column's scatter, so that fits which choose differently can be compared.
+func (w *Worker) Integral(e int) (value float64) {
+	for index, r := range w.rows {
+		value += r.rest
+		if r.sharpness != 0 {
+			// By quadrature, the share of it that Laplace's method misses is about the cube of the filter's gain.
+			gain := 1 - w.Chain.Variance[index]/w.Chain.Predicted[index]
+			value += r.sharpness * gain * gain * gain
+		}
+		if w.isDiffuse(e, r) {
+			value += w.DiffuseValue(e, r.value)
+		} else {
+			value += engine.NormalValue(w.Chain.Innovation(index)[0], w.Chain.Predicted[index])
+		}
+	}
+	return value
+}
+
+func (w *Worker) isDiffuse(e int, r row) bool {
+	return !r.level && w.fit.Diffuse != nil && w.fit.Diffuse[e][r.value]
+}
+
+// diffuseRatio is how many times its column's variance a prediction's must be, for the prior on the first state to rule it.
+const diffuseRatio = 4
+
+// chooseDiffuse marks the values whose predictions say nothing of the parameters. The likelihood is conditional
+// on them: otherwise it would reward parameters that hide the first state. They are those ruled by
+// the prior, at most one for each free first state, and those that merely repeat a known first state.
+func (w *Worker) chooseDiffuse(path *flow.Path) []bool {
+	c, diffuse := &w.Chain, make([]bool, len(path.Grid.Values))
+	ratios := make([]float64, len(diffuse))
+	var vague []int
+	for index, r := range w.rows {
+		if r.level {
+			continue
+		}
+		column := w.Columns[path.Grid.Values[r.value].Column]
+		ratios[r.value] = (c.Predicted[index] - c.Variance[index]) / square(column.LocationScatter)
+		if ratios[r.value] > diffuseRatio {
+			vague = append(vague, r.value)
+		}
+		certain := c.Node[index] == 0 && ratios[r.value] == 0
+		diffuse[r.value] = certain && math.Abs(c.Innovation(index)[0]) <= engine.LeastNoise*column.LocationScatter
+	}
+	slices.SortStableFunc(vague, func(a, b int) int { return cmp.Compare(ratios[b], ratios[a]) })
+	for _, v := range vague[:min(len(vague), len(w.Free))] {
+		diffuse[v] = true
+	}
+	return diffuse
+}
+
+// Reweigh returns the objective of Levels at another point, along the linearisation last tried.
+// It calls visit, unless that is nil, while the Chain holds each experiment, filtered.
+func (w *Worker) Reweigh(point []float64, use Use, visit func(experiment int)) (float64, error) {
+	if err := w.ctx.Err(); err != nil {
+		return 0, err
+	}
+	value := w.Priors(point, nil) + w.LevelPrior(point, nil)
+	for e, path := range w.Paths {
+		if slices.Contains(w.NoiseOnly, true) {
+			w.Bind(point, w.fit.Scale, e)
+			if err := w.Flow.Observe(path, true); err != nil {
+				return 0, err
+			}
+		}
+		if err := w.Build(e, path, point, use); err != nil {
+			return 0, err
+		}
+		w.Chain.Filter()
+		value += w.Integral(e)
+		if visit != nil {
+			visit(e)
+		}
+	}
+	return value, nil
+}
+
+// Freedom returns the trace of the fit's sensitivity to the values of a filtered Chain, which it spoils.
+// That is their number, less the derivative of the log-determinant by a common factor on their noise.
+func (w *Worker) Freedom() (trace float64) {
+	const step = 1e-6
+	c := &w.Chain
+	before := slices.Clone(c.Predicted)
+	for index, r := range w.rows {
+		if !r.level {
+			trace++
+			c.Variance[index] *= 1 + step
+			floats.Scale(math.Sqrt(1+step), c.Slope(index)[len(w.Study.States):])
+		}
+	}
+	c.Filter()
+	for index, variance := range before {
+		trace -= (c.Predicted[index]/variance - 1) / step
+	}
+	return trace
+}
+
+// Innovations calls visit with the standardised innovation of each value of a filtered Chain that is not diffuse.
+func (w *Worker) Innovations(e int, visit func(value int, innovation float64)) {
+	for index, r := range w.rows {
+		if !r.level && !w.isDiffuse(e, r) {
+			visit(r.value, w.Chain.Innovation(index)[0]/math.Sqrt(w.Chain.Predicted[index]))
+		}
+	}
+}
+
+// Regress is Reweigh, and sets a model to the gradient and the curvature by the parameters, as those of a
+// regression on their effects along the linearisation. That leaves out how they move the log-determinant.
+func (w *Worker) Regress(point []float64, model *trust.Quadratic) (float64, error) {
+	model.Clear()
+	w.Priors(point, model)
+	clear(w.location)
+	return w.Reweigh(point, Respond, func(e int) {
+		for index, r := range w.rows {
+			if w.isDiffuse(e, r) {
+				continue
+			}
+			innovation, weight := w.Chain.Innovation(index), 1/w.Chain.Predicted[index]
+			for k, slot := range w.Slots.Param {
+				w.location[slot] = innovation[1+k]
+			}
+			model.Add(e, innovation[0]*weight, weight, w.location)
+		}
+	})
+}

@@ -1,0 +1,229 @@
+package shooting
+
+import (
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+const (
+	// maxSettling is several times the passes that a path needs where its linearisation holds.
+	maxSettling = 40
+	// cornerAccuracy is accepted, as a root mean square in swings, of a path that cycles about a corner of the model.
+	cornerAccuracy = 3e-3
+	// patience is how many passes may fail to halve the step before that is taken for such a cycle.
+	patience = 4
+	// maxHalvings limits the retreat from a step that leaves the model's domain.
+	maxHalvings = 6
+	// A positive state keeps at least this share of its value in a step, so that it nears zero but stays inside.
+	keptShare = 0.05
+	// leastRelaxation bounds the damping of a path's steps.
+	leastRelaxation = 0.15
+)
+
+var errPath = fault.New(fault.ErrNoConvergence, "the most likely path was not found")
+
+// predict sets a path to the accepted one, moved along its response by a share of the change in the parameters.
+func (w *Worker) predict(e int, share float64) {
+	path := w.Paths[e]
+	copy(path.X, w.fit.States[e])
+	if len(w.accepted) == 0 || share == 0 {
+		return
+	}
+	w.estimate = slices.Grow(w.estimate[:0], len(path.X))[:len(path.X)]
+	clear(w.estimate)
+	columns := w.responseColumns()
+	for k, slot := range w.Slots.Param {
+		index := w.Shape.Index(e, slot)
+		change := w.trial[index] - w.accepted[index]
+		for i := 0; change != 0 && i < len(w.estimate); i++ {
+			w.estimate[i] += change * w.responses[e][i*columns+k]
+		}
+	}
+	w.move(path.X, w.fit.States[e], w.estimate, share)
+}
+
+// move sets x to a start plus a share of a step, or less, so that no state moves by more than its scale or falls below zero.
+func (w *Worker) move(x, start, step []float64, share float64) {
+	n := len(w.fit.Scale)
+	for i, state := range w.Study.States {
+		for k := i; k < len(x); k += n {
+			if !state.Positive || step[k] > 0 {
+				share = min(share, max(w.fit.Scale[i], math.Abs(start[k]))/math.Abs(step[k]))
+			}
+		}
+	}
+	for i, state := range w.Study.States {
+		for k := i; k < len(x); k += n {
+			moved := start[k] + share*step[k]
+			if state.Positive {
+				moved = max(moved, keptShare*start[k])
+			}
+			x[k] = moved
+		}
+	}
+}
+
+// Step appends the first side of the smoothed Chain to dst: the change to a path, short of taking a positive state below zero.
+func (w *Worker) Step(dst []float64, path *flow.Path) []float64 {
+	c := &w.Chain
+	for k := range c.Nodes {
+		mean := c.Mean(k)
+		for i, x := range path.State(k) {
+			change := mean[i*c.Sides]
+			if w.Study.States[i].Positive {
+				change = max(change, -x)
+			}
+			dst = append(dst, change)
+		}
+	}
+	return dst
+}
+
+// deepUndershoot is a share of a state's swing. Model error alone takes a state that rests at zero less far below it.
+const deepUndershoot = 0.25
+
+// Pressed returns a positive state that the smoother would take far below zero, or -1. The bound then holds the
+// path away from the linear model's, so the likelihood of the fit is too high.
+func (w *Worker) Pressed(fit *engine.Fit) (state int, err error) {
+	state = -1
+	bounded := slices.ContainsFunc(w.Study.States, func(s study.State) bool { return s.Positive })
+	if !bounded || !fit.Objective.HasModelError() {
+		return state, nil
+	}
+	if _, err := w.Evaluate(fit.As(engine.Levels)); err != nil {
+		return state, err
+	}
+	swings, deepest := w.Swings(fit), deepUndershoot
+	_, err = w.Reweigh(fit.Point, Step, func(e int) {
+		w.Chain.Smooth()
+		for node := range w.Chain.Nodes {
+			for i, x := range w.Paths[e].State(node) {
+				depth := -(x + w.Chain.Mean(node)[i*w.Chain.Sides]) / swings[i]
+				if w.Study.States[i].Positive && depth > deepest {
+					state, deepest = i, depth
+				}
+			}
+		}
+	})
+	return state, err
+}
+
+// inSwings returns the mean product of two changes to a path, and the largest entry of the first.
+func (w *Worker) inSwings(a, b []float64) (product, largest float64) {
+	for i, swing := range w.swings {
+		inverse := 1 / swing
+		for k := i; k < len(a); k += len(w.swings) {
+			product += a[k] * inverse * b[k] * inverse
+			largest = max(largest, math.Abs(a[k])*inverse)
+		}
+	}
+	return product / float64(len(a)), largest
+}
+
+// linearise linearises the flow and the observers along a path.
+func (w *Worker) linearise(path, follow *flow.Path) error {
+	if err := w.Flow.Linearise(w.ctx, path, follow); err != nil {
+		return err
+	}
+	return w.Flow.Observe(path, true)
+}
+
+// settle finds the most likely path at the trial point by the iterated Kalman smoother. It leaves
+// the path linearised, and the last step, which it did not take, in the Chain.
+//
+// The covariances move with the path and may be singular, so there is no merit function. Steps are
+// damped by Aitken's estimate of the iteration's slowest rate instead (Irons and Tuck).
+func (w *Worker) settle(e int) error {
+	path := w.Paths[e]
+	w.Bind(w.trial, w.fit.Scale, e)
+	w.predict(e, 1)
+	w.previous = append(w.previous[:0], w.fit.States[e]...)
+	var step, last []float64
+	relaxation, least, stalled := 1.0, math.Inf(1), 0
+	for pass := range maxSettling {
+		if err := w.buildInDomain(e, pass > 0 || len(w.accepted) > 0); err != nil {
+			return err
+		}
+		w.Chain.Filter()
+		w.Chain.Smooth()
+		step, last = w.Step(last[:0], path), step
+		squares, largest := w.inSwings(step, step)
+		stalled++
+		if squares < least/4 {
+			least, stalled = squares, 0
+		}
+		switch {
+		case math.IsNaN(squares) || stalled > 4*patience:
+			return errPath
+		case largest <= w.accuracy, stalled >= patience && squares <= square(cornerAccuracy):
+			return nil
+		case pass > 0:
+			before, _ := w.inSwings(last, last)
+			across, _ := w.inSwings(last, step)
+			relaxation = min(max(relaxation*(before-across)/(before-2*across+squares), leastRelaxation), 1)
+		}
+		copy(w.previous, path.X)
+		w.move(path.X, w.previous, step, relaxation)
+	}
+	return errPath
+}
+
+// buildInDomain builds the Chain for a step. If the path has left the model's domain, it may retreat towards the previous one.
+func (w *Worker) buildInDomain(e int, retreat bool) error {
+	path := w.Paths[e]
+	for halvings := 0; ; halvings++ {
+		err := w.linearise(path, nil)
+		if err == nil {
+			err = w.Build(e, path, w.trial, Step)
+		}
+		if err == nil || !retreat || halvings == maxHalvings || w.ctx.Err() != nil {
+			return err
+		}
+		for k, x := range w.previous {
+			path.X[k] = x + (path.X[k]-x)/3
+		}
+	}
+}
+
+// multiple is Multiple: with no model error, the most likely path is a solution of the equations.
+// Where stable and unstable directions touch, the iteration may need a slack: a Jump far below the noise, whose price is added.
+type multiple struct{ *Worker }
+
+func (m multiple) Try(point []float64) (float64, error) {
+	m.trial = append(m.trial[:0], point...)
+	jumps := 0.0
+	for e, path := range m.Paths {
+		if err := m.settle(e); err != nil {
+			return 0, err
+		}
+		m.move(path.X, path.X, m.Step(m.estimate[:0], path), 1)
+		if err := m.linearise(path, nil); err != nil {
+			return 0, err
+		}
+		if m.fit.Jump > 0 {
+			jumps += relaxed(m).jumpSquares(path)
+		}
+	}
+	value, err := m.misfit(nil)
+	return value + jumps/2, err
+}
+
+func (m multiple) Accept(model *trust.Quadratic) error {
+	m.keep()
+	for e, path := range m.Paths {
+		if err := m.Build(e, path, m.trial, Respond); err != nil {
+			return err
+		}
+		m.Chain.Filter()
+		m.Chain.Smooth()
+		m.respond(e)
+	}
+	_, err := m.misfit(model)
+	return err
+}

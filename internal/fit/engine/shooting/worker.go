@@ -1,0 +1,192 @@
+// Package shooting is the engine that carries the state from node to node by an integrator (multiple shooting).
+//
+// With exact equations the objective is the density of the data along one solution. With
+// model error the path is integrated out by Laplace's method, which is a Kalman filter on
+// the model linearised along the most likely path. Plain sums of squares lead up to those.
+package shooting
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/linalg/kalman"
+)
+
+// Worker evaluates the objectives of a problem. It serves one goroutine.
+type Worker struct {
+	*engine.Layout
+	Flow *flow.Flow
+	// Paths has each experiment's path at the point last tried, and Chain the last linear model built on one.
+	Paths []*flow.Path
+	Chain kalman.Chain
+
+	ctx      context.Context
+	fit      *engine.Fit // what the descent started from, with a Scale and States of its own
+	unknowns []trust.Unknown
+	swings   []float64
+	accuracy float64 // of a path, in swings
+
+	trial, accepted []float64
+	// responses has, for each experiment and node, the derivative of the accepted state by the parameters and then the free first states.
+	responses [][]float64
+	rows      []row
+	probes    []*flow.Path
+
+	params, sizes      []float64
+	location, level    []float64 // derivatives by slots
+	previous, estimate []float64 // paths
+	squares, floor     float64   // the sum of the last rough residuals' squares, and what is added to its mean
+}
+
+// NewWorker returns a worker whose work ends with the context.
+func NewWorker(ctx context.Context, l *engine.Layout) *Worker {
+	return newWorker(ctx, l, flow.New(l.Study))
+}
+
+func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worker {
+	w := &Worker{Layout: l, Flow: carrier, ctx: ctx}
+	for _, g := range l.Grids {
+		w.Paths = append(w.Paths, flow.NewPath(g))
+	}
+	w.responses, w.probes = make([][]float64, len(l.Grids)), make([]*flow.Path, len(l.Grids))
+	w.location, w.level = make([]float64, l.Shape.Width()), make([]float64, l.Shape.Width())
+	return w
+}
+
+// Begin implements [engine.Engine].
+func (w *Worker) Begin(start *engine.Fit, effort engine.Effort) engine.Surface {
+	surface := engine.Surface{Objective: w.begin(start, effort.Tolerance), Layout: w.Layout}
+	surface.Unknowns = w.unknowns
+	surface.End = func() *engine.Fit {
+		w.Flow.LastStep = math.MaxInt
+		return w.fit
+	}
+	if last := w.Flow.Steps() + effort.MaxSteps; effort.MaxSteps > 0 {
+		surface.Spent = func() bool { return w.Flow.Steps() > last }
+		w.Flow.LastStep = last + effort.MaxSteps/2 // one trial may hold many solutions
+	}
+	return surface
+}
+
+// Work implements [engine.Engine].
+func (w *Worker) Work() float64 { return w.Flow.Work() }
+
+// Evaluate returns a fit's objective, and leaves Paths there. With Rough it finds no derivatives.
+func (w *Worker) Evaluate(fit *engine.Fit) (float64, error) {
+	objective := w.begin(fit, 0)
+	if fit.Objective == engine.Rough {
+		return solution{w}.value(fit.Point, false)
+	}
+	return objective.Try(fit.Point)
+}
+
+const (
+	// An integration errs by about this share of the noise, within the range that is worth asking for.
+	errorShare, tightest, loosest = 1e-4, 1e-11, 1e-6
+	// The search for a start lets it err by these shares of the residuals, or of a relaxed path's jumps.
+	roughShare, jumpShare = 1e-3, 1e-2
+	// A path is settled to this share of the descent's tolerance, in swings, within a range.
+	pathShare, finestPath, coarsestPath = 0.1, 1e-5, 3e-3
+)
+
+func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
+	fit := *start
+	fit.Scale, fit.States = slices.Clone(start.Scale), make([][]float64, len(w.Paths))
+	for e, path := range w.Paths {
+		fit.States[e] = make([]float64, len(path.X))
+		if start.States != nil {
+			copy(fit.States[e], start.States[e])
+		}
+	}
+	if !fit.Objective.FitsNoise() {
+		fit.Tolerance = w.roughTolerance(1)
+	}
+	if fit.Objective == engine.Relaxed {
+		fit.Tolerance = max(jumpShare*fit.Jump*w.Contrast, fit.Tolerance/10)
+	}
+	fit.Tolerance = cmp.Or(fit.Tolerance, loosest*w.Contrast)
+	w.fit, w.accepted = &fit, w.accepted[:0]
+	w.unknowns, w.swings = w.Unknowns(fit.Objective, fit.Scale), w.Swings(&fit)
+	w.accuracy = min(max(pathShare*tolerance, finestPath), coarsestPath)
+	w.Flow.Tolerance, w.Flow.Sources, w.Flow.Pooled = fit.Tolerance, nil, w.Pooled
+	if fit.Objective.HasModelError() {
+		for _, i := range w.Inexact {
+			source := make([]float64, len(fit.Scale))
+			source[i] = fit.Share(i)
+			w.Flow.Sources = append(w.Flow.Sources, source)
+		}
+	}
+	w.floor = roughFloor
+	switch fit.Objective {
+	case engine.Relaxed:
+		w.floor = relaxedFloor
+		return relaxed{w}
+	case engine.Matched:
+		w.floor = matchedFloor
+		return newMatched(w)
+	case engine.Multiple:
+		return multiple{w}
+	case engine.Marginal, engine.Levels:
+		return &marginal{Worker: w}
+	}
+	return solution{w}
+}
+
+// roughTolerance is the accuracy of integration for a mean square of rough residuals.
+func (w *Worker) roughTolerance(meanSquare float64) float64 {
+	return max(tightest, roughShare*w.Contrast*min(1, engine.NominalNoise*math.Sqrt(meanSquare)))
+}
+
+// Tolerance returns the accuracy of integration that the residuals along the paths last tried call for.
+func (w *Worker) Tolerance() float64 {
+	squares := make([]float64, len(w.Columns))
+	for _, path := range w.Paths {
+		for v, value := range path.Grid.Values {
+			squares[value.Column] += square((path.Means[v] - value.Y) / w.Columns[value.Column].Magnitude)
+		}
+	}
+	tolerance := loosest
+	for c, column := range w.Columns {
+		if column.Count > 0 {
+			tolerance = min(tolerance, errorShare*math.Sqrt(squares[c]/float64(column.Count)))
+		}
+	}
+	return max(tolerance, tightest)
+}
+
+// Bind readies the Flow for an experiment at a point, with the scales of a fit.
+func (w *Worker) Bind(point, scale []float64, experiment int) {
+	w.params = w.Params(w.params[:0], point, experiment)
+	w.sizes = append(w.sizes[:0], scale...)
+	for k, value := range w.params {
+		// The guess gives a size to a parameter that passes through zero.
+		size := math.Abs(value) + 1e-3*math.Abs(w.Study.Params[k].Guess)
+		w.sizes = append(w.sizes, cmp.Or(size, 1))
+	}
+	w.Flow.Bind(w.params, w.sizes)
+}
+
+// keep makes the point last tried the accepted one.
+func (w *Worker) keep() {
+	w.accepted = append(w.accepted[:0], w.trial...)
+	for e, path := range w.Paths {
+		copy(w.fit.States[e], path.X)
+	}
+}
+
+// Checkpoint implements trust.Objective. It leaves the responses, which only predict paths.
+func (w *Worker) Checkpoint() (restore func()) {
+	accepted, scale, states := slices.Clone(w.accepted), slices.Clone(w.fit.Scale), slices.Concat(w.fit.States...)
+	return func() {
+		copy(w.accepted, accepted)
+		copy(w.fit.Scale, scale)
+		for _, path := range w.fit.States {
+			states = states[copy(path, states):]
+		}
+	}
+}

@@ -1,0 +1,84 @@
+package engine
+
+import (
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// Only returns the problem and the fit of one experiment, on another grid of it. The fit has no States.
+func (l *Layout) Only(f *Fit, experiment int, grid *flow.Grid) (*Layout, *Fit) {
+	problem, fit := *l, *f
+	problem.Grids, problem.Shape.Blocks = []*flow.Grid{grid}, 1
+	fit.Point, fit.States, fit.Model = make([]float64, l.Shape.Width()), nil, nil
+	for slot := range fit.Point {
+		fit.Point[slot] = f.Point[l.Shape.Index(experiment, slot)]
+	}
+	if f.Diffuse != nil {
+		fit.Diffuse = f.Diffuse[experiment : experiment+1]
+	}
+	return &problem, &fit
+}
+
+// Variant returns the problem for a study that differs only in its bounds and its positive states,
+// with each leg cut into at least some parts, and into more if it is longer than most.
+func (l *Layout) Variant(s *study.Study, parts int) *Layout {
+	variant := *l
+	variant.Study, variant.Grids, variant.Spacing = s, nil, l.Spacing/float64(parts)
+	for _, g := range l.Grids {
+		var extra []float64
+		for leg := 1; leg < len(g.Times); leg++ {
+			start, length := g.Times[leg-1], g.Times[leg]-g.Times[leg-1]
+			count := max(float64(parts), math.Round(length/variant.Spacing))
+			for k := 1.0; k < count; k++ {
+				extra = append(extra, start+length*k/count)
+			}
+		}
+		variant.Grids = append(variant.Grids, flow.NewGrid(s, g.Experiment, extra))
+	}
+	return &variant
+}
+
+// Given returns the problem of one experiment in which every state has model error and all levels are
+// held, and its fit at the values that another method has found.
+func (l *Layout) Given(params, variances, intensities, states []float64) (*Layout, *Fit) {
+	held := *l
+	held.Pooled, held.heldLevels, held.Inexact = true, true, l.Free
+	held.assignSlots()
+	fit := &Fit{Objective: Marginal, Point: held.Guess(), States: [][]float64{states}, Tolerance: max(1e-11, 1e-6*l.Contrast)}
+	for _, intensity := range intensities {
+		fit.Shares, fit.Scale = append(fit.Shares, math.Sqrt(intensity)), append(fit.Scale, math.Sqrt(intensity*l.Spacing))
+	}
+	held.SetScales(fit, Magnitudes(fit))
+	fit.Point[held.Slots.Error[0]] = 1
+	for k, slot := range held.Slots.Param {
+		fit.Point[slot] = params[k]
+	}
+	for c, slot := range held.Slots.Level {
+		if slot != None {
+			fit.Point[slot] = variances[c]
+		}
+	}
+	return &held, fit
+}
+
+// Adopt returns a fit of another variant of the problem on the nodes of this one, joined by straight lines.
+func (l *Layout) Adopt(f *Fit, from *Layout) *Fit {
+	adopted, n := f.As(f.Objective), len(f.Scale)
+	adopted.States = make([][]float64, len(l.Grids))
+	for e, g := range l.Grids {
+		times := from.Grids[e].Times
+		for _, t := range g.Times {
+			node, exact := slices.BinarySearch(times, t)
+			for i, x := range f.States[e][node*n:][:n] {
+				if !exact {
+					x += (f.States[e][(node-1)*n+i] - x) * (times[node] - t) / (times[node] - times[node-1])
+				}
+				adopted.States[e] = append(adopted.States[e], x)
+			}
+		}
+	}
+	return adopted
+}

@@ -1,0 +1,119 @@
+package flow
+
+import (
+	"slices"
+
+	"github.com/assim/assim/internal/calculus/ode"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// equations presents the field to the integrator, on one smooth piece of a leg in its own time.
+type equations struct {
+	// columns lists the states, and the parameters that the flow depends on, by their place in a Path's derivatives.
+	columns  []int
+	positive []int
+	anyGiven bool
+
+	meanRows, spreadRows []int
+
+	at            study.Point
+	origin        float64   // the time at which the piece starts
+	inputs, rates []float64 // the inputs then, and their slopes
+	current       []float64
+	clipped       []float64
+
+	breakpoints []breakpoint
+	tangent     []float64 // the derivative of the leg so far, by columns
+	before      []float64 // the field before a breakpoint
+}
+
+func (f *Flow) system() ode.System {
+	s := f.study
+	n := len(s.States)
+	for i, state := range s.States {
+		f.columns = append(f.columns, i)
+		if state.Positive {
+			f.positive = append(f.positive, i)
+		}
+	}
+	for _, entry := range slices.Concat(f.Field.Pattern, f.breaks.Pattern) {
+		f.columns = append(f.columns, entry[1])
+	}
+	slices.Sort(f.columns)
+	f.columns = slices.Compact(f.columns)
+	pattern := slices.Clone(f.Field.Pattern)
+	for k := range pattern {
+		pattern[k][1], _ = slices.BinarySearch(f.columns, pattern[k][1])
+	}
+	f.anyGiven = slices.ContainsFunc(s.Columns, func(c study.Column) bool { return c.Given })
+	f.meanRows, f.spreadRows = f.Means.rowStarts(), f.Spreads.rowStarts()
+	f.inputs, f.rates, f.current = make([]float64, len(s.Inputs)), make([]float64, len(s.Inputs)), make([]float64, len(s.Inputs))
+	f.clipped, f.before, f.tangent = make([]float64, n), make([]float64, n), make([]float64, n*len(f.columns))
+	return ode.System{
+		Dim: n, Params: len(f.columns) - n, Pattern: pattern, Field: f.field, Jacobian: f.jacobian,
+		Switches: s.Field.Switches(), Nudge: f.nudge,
+	}
+}
+
+// nudge binds the field with one of its parameters moved by a share of its size, so that the integrator can follow a threshold.
+func (f *Flow) nudge(param int, share float64) (by float64) {
+	n := len(f.study.States)
+	column := f.columns[n+param]
+	value := f.params[column-n]
+	f.params[column-n] += share * f.scale[column]
+	f.Field.Bind(f.params, f.scale)
+	by, f.params[column-n] = f.params[column-n]-value, value
+	return by
+}
+
+// locate sets the point, and reports whether a positive state is at or below zero. It then counts as zero.
+func (f *Flow) locate(s float64, x []float64) (floored bool) {
+	f.at.T, f.at.X, f.at.Inputs = f.origin+s, x, f.current
+	for i, value := range f.inputs {
+		f.current[i] = value + s*f.rates[i]
+	}
+	for _, i := range f.positive {
+		if x[i] > 0 {
+			continue
+		}
+		if !floored {
+			copy(f.clipped, x)
+		}
+		f.clipped[i], f.at.X, floored = 0, f.clipped, true
+	}
+	return floored
+}
+
+func (f *Flow) field(dst []float64, s float64, x []float64) {
+	floored := f.locate(s, x)
+	f.Field.Eval(dst, &f.at)
+	if floored {
+		f.holdAtZero(dst, x)
+	}
+}
+
+func (f *Flow) jacobian(dst, entries []float64, s float64, x []float64) {
+	floored := f.locate(s, x)
+	f.Field.Jacobian(dst, entries, &f.at)
+	if !floored {
+		return
+	}
+	states := f.study.States
+	for k, entry := range f.Field.Pattern {
+		i, j := entry[0], entry[1]
+		held := states[i].Positive && x[i] <= 0 && dst[i] < 0
+		if held || j < len(x) && states[j].Positive && x[j] < 0 {
+			entries[k] = 0
+		}
+	}
+	f.holdAtZero(dst, x)
+}
+
+// holdAtZero stops the fall of positive states that have reached zero.
+func (f *Flow) holdAtZero(rates, x []float64) {
+	for _, i := range f.positive {
+		if x[i] <= 0 && rates[i] < 0 {
+			rates[i] = 0
+		}
+	}
+}

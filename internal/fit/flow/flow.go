@@ -1,0 +1,261 @@
+package flow
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/calculus/ode"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// Flow integrates and observes the paths of a study. It serves one goroutine.
+type Flow struct {
+	// Tolerance is the relative accuracy of a step.
+	Tolerance float64
+	// Budget limits the steps along one path, beyond a few for each leg.
+	Budget int
+	// LastStep is the count of Steps from which every path fails.
+	LastStep int
+	// Sources are the directions of model error for which Linearise finds covariances,
+	// and Pooled says that they share one.
+	Sources [][]float64
+	Pooled  bool
+
+	Field, Means, Spreads Function
+	first, breaks         Function
+
+	study      *study.Study
+	integrator *ode.Integrator
+	params     []float64
+	scale      []float64
+	work       float64
+	equations
+}
+
+// Function is a function of a study with room for its results.
+type Function struct {
+	study.Evaluator
+	Pattern         [][2]int
+	Values, Entries []float64
+}
+
+func newFunction(f study.Function) Function {
+	return Function{f.Evaluator(), f.Pattern(), make([]float64, f.Outputs()), make([]float64, len(f.Pattern()))}
+}
+
+// At sets the values at a point, and the entries of the Jacobian if asked.
+func (f *Function) At(at *study.Point, linearise bool) {
+	if linearise {
+		f.Jacobian(f.Values, f.Entries, at)
+	} else {
+		f.Eval(f.Values, at)
+	}
+}
+
+const (
+	// DefaultBudget is some tenths of a second, or a thousand cycles of an oscillator.
+	DefaultBudget = 300_000
+	// stepsPerLeg is added to the budget, as each leg takes steps of its own.
+	stepsPerLeg = 30
+	// floorShare is the share of its scale below which a state's error counts as absolute.
+	floorShare = 1e-3
+)
+
+// New returns a flow that is not yet bound.
+func New(s *study.Study) *Flow {
+	f := &Flow{
+		Tolerance: 1e-6, Budget: DefaultBudget, LastStep: math.MaxInt, study: s,
+		Field: newFunction(s.Field), Means: newFunction(s.Means), Spreads: newFunction(s.Spreads),
+		first: newFunction(s.First), breaks: newFunction(s.Breaks),
+	}
+	f.integrator = ode.New(f.system())
+	return f
+}
+
+// Bind sets the parameters, and the typical size of each state and then each parameter.
+func (f *Flow) Bind(params, scale []float64) {
+	f.params, f.scale = append(f.params[:0], params...), append(f.scale[:0], scale...)
+	for _, function := range []*Function{&f.Field, &f.Means, &f.Spreads, &f.first, &f.breaks} {
+		function.Bind(params, scale)
+	}
+	for i := range f.study.States {
+		f.integrator.Settings.Floor[i] = floorShare * scale[i]
+	}
+}
+
+// Steps counts the steps of the integrator so far.
+func (f *Flow) Steps() int { return f.integrator.Steps }
+
+// Work estimates the time spent so far in seconds, from counts alone, so that it is the same on any machine.
+func (f *Flow) Work() float64 { return f.work }
+
+// stepCost is the Work of a step that carries the derivatives, and some covariances.
+func (f *Flow) stepCost(sources int) float64 {
+	const overhead, perEntry = 30, 2e-8
+	n := len(f.study.States)
+	return perEntry * float64(overhead+n*len(f.columns)+sources*n*n)
+}
+
+// Shoot fills a path from its first state by the equations alone, with the derivative of each leg if asked.
+func (f *Flow) Shoot(ctx context.Context, p *Path, linearise bool) error {
+	return f.Sweep(ctx, p, linearise, func(node int) { copy(p.State(node), p.End(node)) })
+}
+
+// Sweep crosses the legs in order. After each it calls arrive, which may set the state at that node.
+func (f *Flow) Sweep(ctx context.Context, p *Path, linearise bool, arrive func(node int)) error {
+	return f.sweep(ctx, p, crossing{linearise: linearise}, arrive)
+}
+
+// Linearise finds the end, the derivative and the covariances of each leg from its own node.
+// With a path to follow, it repeats the steps of that, so that differences of the two are smooth.
+func (f *Flow) Linearise(ctx context.Context, p, follow *Path) error {
+	p.sources = len(f.Sources)
+	if f.Pooled {
+		p.sources = min(1, p.sources)
+	}
+	size := len(p.Grid.Times) * p.sources * p.Dim * p.Dim
+	p.covariances = slices.Grow(p.covariances[:0], size)[:size]
+	clear(p.covariances)
+	how := crossing{linearise: true, sources: f.Sources}
+	switch {
+	case follow != nil:
+		how.plans, how.replay = follow.plans, true
+	case p.plans == nil:
+		p.plans = make([][]ode.Plan, len(p.Grid.Times))
+		fallthrough
+	default:
+		how.plans = p.plans
+	}
+	return f.sweep(ctx, p, how, func(int) {})
+}
+
+func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(node int)) error {
+	if err := f.Begin(p); err != nil {
+		return err
+	}
+	f.integrator.Reset()
+	f.integrator.Settings.Tolerance = f.Tolerance
+	first := f.integrator.Steps
+	defer f.account(first, len(p.Grid.Times), how)
+	last := min(first+f.Budget+stepsPerLeg*len(p.Grid.Times), f.LastStep)
+	for leg := 1; leg < len(p.Grid.Times); leg++ {
+		f.integrator.Settings.MaxSteps = max(1, last-f.integrator.Steps)
+		err := ctx.Err()
+		if err == nil {
+			copy(p.End(leg), p.State(leg-1))
+			err = f.cross(p, leg, how, p.End(leg))
+		}
+		if err != nil {
+			return &legError{p.Grid.Times[leg-1], p.Grid.Times[leg], err}
+		}
+		arrive(leg)
+	}
+	return nil
+}
+
+// account adds the work on some legs since a count of steps. What is done with a leg costs about as much as a step.
+func (f *Flow) account(since, legs int, how crossing) {
+	const implicitCost, plainCost = 2.5, 0.4
+	steps := float64(f.integrator.Steps - since)
+	if f.integrator.Stiff() {
+		steps *= implicitCost
+	}
+	if !how.linearise {
+		steps *= plainCost
+	}
+	f.work += (steps + float64(legs)) * f.stepCost(len(how.sources))
+}
+
+// Carry moves any state over one leg of a path, for which Begin has been called.
+func (f *Flow) Carry(p *Path, leg int, x []float64) error {
+	defer f.account(f.integrator.Steps, 0, crossing{})
+	f.integrator.Settings.Tolerance, f.integrator.Settings.MaxSteps = f.Tolerance, stepsPerLeg+f.Budget/len(p.Grid.Times)
+	return f.cross(p, leg, crossing{}, x)
+}
+
+// legError puts off its formatting, as most are those of trial steps and never read.
+type legError struct {
+	from, to float64
+	cause    error
+}
+
+func (e *legError) Error() string {
+	return fmt.Sprintf("%v between t = %.12g and %.12g", e.cause, e.from, e.to)
+}
+
+func (e *legError) Unwrap() error { return e.cause }
+
+var (
+	errFirst    = fault.New(fault.ErrNonFinite, "a first state is not finite, or is negative though it is declared positive")
+	errObserver = fault.New(fault.ErrNonFinite, "an observer or a noise level is not finite")
+)
+
+// Begin sets the known first states of a path, and finds its breakpoints.
+func (f *Flow) Begin(p *Path) error {
+	at := study.Point{T: p.Grid.Times[0], Side: p.Grid.Times[0], X: p.State(0), Inputs: p.Grid.NodeInputs(0)}
+	f.first.At(&at, true)
+	for i, state := range f.study.States {
+		if !state.Known {
+			continue
+		}
+		at.X[i] = f.first.Values[i]
+		if !valid.Finite(at.X[i]) || state.Positive && at.X[i] < 0 {
+			return errFirst
+		}
+	}
+	copy(p.End(0), at.X)
+	for k, entry := range f.first.Pattern {
+		p.Jacobian(0)[entry[0]*p.Width+entry[1]] = f.first.Entries[k]
+	}
+	f.findBreaks(&at)
+	return nil
+}
+
+// Observe sets the means and the given levels of the observed values, with their derivatives if asked.
+func (f *Flow) Observe(p *Path, linearise bool) error {
+	g, row := p.Grid, -1
+	at := &f.at
+	for v, value := range g.Values {
+		if value.Row != row {
+			row = value.Row
+			t := g.Experiment.Times[row]
+			*at = study.Point{T: t, Side: t, X: p.State(g.Node[row]), Inputs: g.RowInputs(row)}
+			f.Means.At(at, linearise)
+			if f.anyGiven {
+				f.Spreads.At(at, linearise)
+			}
+		}
+		p.Means[v], p.Spreads[v] = f.Means.Values[value.Column], f.Spreads.Values[value.Column]
+		if !valid.Finite(p.Means[v]) || math.IsNaN(p.Spreads[v]) {
+			return errObserver
+		}
+		if linearise {
+			f.Means.scatter(p.MeanSlope(v), f.meanRows[value.Column], f.meanRows[value.Column+1])
+			f.Spreads.scatter(p.SpreadSlope(v), f.spreadRows[value.Column], f.spreadRows[value.Column+1])
+		}
+	}
+	return nil
+}
+
+// scatter copies a range of entries, which lie in one row, to their columns.
+func (f *Function) scatter(row []float64, from, to int) {
+	for k := from; k < to; k++ {
+		row[f.Pattern[k][1]] = f.Entries[k]
+	}
+}
+
+// rowStarts returns where each row of a function's pattern begins, and where the last one ends.
+func (f *Function) rowStarts() []int {
+	starts := make([]int, len(f.Values)+1)
+	for _, entry := range f.Pattern {
+		starts[entry[0]+1]++
+	}
+	for i := range f.Values {
+		starts[i+1] += starts[i]
+	}
+	return starts
+}

@@ -1,0 +1,115 @@
+// Package flow carries the states of a study from node to node by an adaptive
+// integrator, and linearises that flow and the observers along a path (Bock's multiple shooting).
+package flow
+
+import (
+	"math"
+	"slices"
+	"sort"
+
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// Grid is one experiment on its nodes. Leg k ends at node k. It never changes.
+type Grid struct {
+	Study      *study.Study
+	Experiment *study.Experiment
+	// Times has the time of each node. They repeat only where a noise has a memory of rows.
+	Times []float64
+	// Node has the node of each row.
+	Node []int
+	// Values lists what was observed, by rows.
+	Values []Value
+
+	// leaving and arriving have the inputs just after and just before each node.
+	leaving, arriving []float64
+}
+
+// Value is one observed number.
+type Value struct {
+	Row, Column int
+	Y           float64
+}
+
+// NewGrid puts a node at the start, at each row's time, and at each of the extra times, none of which is earlier.
+func NewGrid(s *study.Study, e *study.Experiment, extra []float64) *Grid {
+	g := &Grid{Study: s, Experiment: e}
+	g.Times = slices.Concat(e.Times, extra)
+	if !math.IsNaN(s.Start) {
+		g.Times = append(g.Times, s.Start)
+	}
+	slices.Sort(g.Times)
+	g.Times = slices.Compact(g.Times)
+	memory := slices.ContainsFunc(s.Columns, func(c study.Column) bool { return c.Noise == study.AR1 })
+	for row := 1; memory && row < len(e.Times); row++ {
+		if e.Times[row] == e.Times[row-1] {
+			g.Times = append(g.Times, e.Times[row])
+		}
+	}
+	slices.Sort(g.Times)
+	node := 0
+	for row, t := range e.Times {
+		for g.Times[node] < t || memory && row > 0 && node == g.Node[row-1] {
+			node++
+		}
+		g.Node = append(g.Node, node)
+		for column, y := range e.Values[row*len(s.Columns):][:len(s.Columns)] {
+			if !math.IsNaN(y) {
+				g.Values = append(g.Values, Value{row, column, y})
+			}
+		}
+	}
+	for _, t := range g.Times {
+		first := sort.SearchFloat64s(e.Times, t)
+		next := sort.Search(len(e.Times), func(row int) bool { return e.Times[row] > t })
+		g.arriving = g.appendInputs(g.arriving, first, t)
+		g.leaving = g.appendInputs(g.leaving, next, t)
+	}
+	return g
+}
+
+// appendInputs appends the inputs at a time between a row and the one before it.
+func (g *Grid) appendInputs(dst []float64, row int, t float64) []float64 {
+	times := g.Experiment.Times
+	before, after := max(row-1, 0), min(row, len(times)-1)
+	for i, input := range g.Study.Inputs {
+		value := g.RowInputs(before)[i]
+		if !input.Held && before != after {
+			value += (g.RowInputs(after)[i] - value) * (t - times[before]) / (times[after] - times[before])
+		}
+		dst = append(dst, value)
+	}
+	return dst
+}
+
+// RowInputs returns the inputs of a row.
+func (g *Grid) RowInputs(row int) []float64 {
+	return block(g.Experiment.Inputs, row, len(g.Study.Inputs))
+}
+
+// NodeInputs returns the inputs just after a node.
+func (g *Grid) NodeInputs(node int) []float64 { return block(g.leaving, node, len(g.Study.Inputs)) }
+
+// PointAt returns the point of a state just after a node.
+func (g *Grid) PointAt(node int, x []float64) *study.Point {
+	return &study.Point{T: g.Times[node], Side: g.Times[node], X: x, Inputs: g.NodeInputs(node)}
+}
+
+// PointOfRow returns the point at which a row observes a state.
+func (g *Grid) PointOfRow(row int, x []float64) *study.Point {
+	t := g.Experiment.Times[row]
+	return &study.Point{T: t, Side: t, X: x, Inputs: g.RowInputs(row)}
+}
+
+// CountAt returns how many of some Values, from the first on, are observed at a node.
+func (g *Grid) CountAt(node int, values []Value) (count int) {
+	for count < len(values) && g.Node[values[count].Row] == node {
+		count++
+	}
+	return count
+}
+
+// Span is the time from the first node to the last.
+func (g *Grid) Span() float64 { return g.Times[len(g.Times)-1] - g.Times[0] }
+
+func block(values []float64, index, size int) []float64 { return values[index*size:][:size:size] }

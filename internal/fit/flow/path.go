@@ -1,0 +1,59 @@
+package flow
+
+import "github.com/assim/assim/internal/calculus/ode"
+
+// Path is the state at each node of a grid, with what a Flow has found along it.
+// Each derivative is by the states and then the parameters, which makes Width columns.
+type Path struct {
+	Grid       *Grid
+	Dim, Width int
+	// X holds the states, by nodes.
+	X []float64
+	// Means and Spreads have, for each observed value, its mean and its given noise level.
+	Means, Spreads []float64
+
+	ends, jacobians, covariances []float64
+	sources                      int
+	meanSlopes, spreadSlopes     []float64
+	plans                        [][]ode.Plan // for each smooth piece of each leg
+}
+
+// NewPath returns a path of zeros.
+func NewPath(g *Grid) *Path {
+	n, nodes, values := len(g.Study.States), len(g.Times), len(g.Values)
+	width := n + len(g.Study.Params)
+	p := &Path{
+		Grid: g, Dim: n, Width: width, X: make([]float64, nodes*n), ends: make([]float64, nodes*n),
+		Means: make([]float64, values), Spreads: make([]float64, values),
+		jacobians: make([]float64, nodes*n*width), meanSlopes: make([]float64, values*width),
+	}
+	if len(g.Study.Spreads.Pattern()) > 0 {
+		p.spreadSlopes = make([]float64, values*width)
+	}
+	return p
+}
+
+// State returns the state at a node.
+func (p *Path) State(node int) []float64 { return block(p.X, node, p.Dim) }
+
+// End returns the state at the end of a leg. That of leg 0 is the first state.
+func (p *Path) End(leg int) []float64 { return block(p.ends, leg, p.Dim) }
+
+// Jacobian returns the Dim×Width derivative of the end of a leg. That of leg 0 has the known first states' alone.
+func (p *Path) Jacobian(leg int) []float64 { return block(p.jacobians, leg, p.Dim*p.Width) }
+
+// Covariance returns the Dim×Dim covariance that a source of model error builds up over a leg at unit intensity.
+func (p *Path) Covariance(leg, source int) []float64 {
+	return block(p.covariances, leg*p.sources+source, p.Dim*p.Dim)
+}
+
+// MeanSlope returns the derivative of a value's mean.
+func (p *Path) MeanSlope(value int) []float64 { return block(p.meanSlopes, value, p.Width) }
+
+// SpreadSlope returns the derivative of a value's given level, or nil if no level has one.
+func (p *Path) SpreadSlope(value int) []float64 {
+	if p.spreadSlopes == nil {
+		return nil
+	}
+	return block(p.spreadSlopes, value, p.Width)
+}
