@@ -39,6 +39,10 @@ type Study struct {
 	// Exact names the states whose equations have no model error, and Positive those
 	// that never go below zero. The name "all" stands for every state.
 	Exact, Positive []string
+	// Diffusion has, by name, the states whose model error is stated: dx = f dt + g dW in Itô's
+	// sense, with the formula as g. Each other state that is not exact has an unknown intensity.
+	// The name "all" in Exact leaves these states out.
+	Diffusion map[string]Formula
 
 	// source is the text that the study was read from, for the places of faults.
 	source *text.Study
@@ -101,6 +105,8 @@ type Input struct {
 	Column string
 	// Held keeps each value until the next row. The default joins them by straight lines.
 	Held bool
+	// Smooth joins them by a cubic spline, which follows a well-sampled signal closely.
+	Smooth bool
 }
 
 // Formula is a number that depends on the time, the states, the inputs and the

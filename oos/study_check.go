@@ -7,6 +7,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/calculus/expr"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/text"
 	"github.com/assim/assim/model"
@@ -30,6 +31,8 @@ type door struct {
 	// equations is nil unless the model is from model.Parse.
 	equations *text.Study
 	scope     *text.Scope
+	// diffusions has the expressions among the outputs of Diffusion.
+	diffusions []expr.Node
 	// opaque says that some formula is Go code, which may use any estimate.
 	opaque bool
 }
@@ -48,7 +51,7 @@ func (s Study) check() (*door, error) {
 	d := &door{Study: s}
 	steps := []func() error{
 		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkStates, d.chooseColumns, d.checkNoises,
-		d.splitRows, d.checkValues, d.openScope, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst,
+		d.splitRows, d.checkValues, d.openScope, d.buildDiffusion, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst,
 		d.checkUse, d.checkDrivers, d.checkGiven, d.checkFirstStates,
 	}
 	for _, step := range steps {
@@ -175,6 +178,9 @@ func (d *door) checkInputs() error {
 		if err := d.checkName("input", input.Name, taken); err != nil {
 			return err
 		}
+		if input.Held && input.Smooth {
+			return fault.Input("the input %q is both Held and Smooth; set Held if it moves in steps, or else Smooth", input.Name)
+		}
 		if input.Column == "" {
 			input.Column = input.Name
 		}
@@ -183,16 +189,16 @@ func (d *door) checkInputs() error {
 			return err
 		}
 		d.inputColumns = append(d.inputColumns, j)
-		d.checked.Inputs = append(d.checked.Inputs, study.Input{Name: input.Name, Held: input.Held})
+		d.checked.Inputs = append(d.checked.Inputs, study.Input{Name: input.Name, Held: input.Held, Smooth: input.Smooth})
 	}
 	return nil
 }
 
 func (d *door) checkStates() error {
-	known := slices.Sorted(maps.Keys(d.Initial))
+	known, diffused := slices.Sorted(maps.Keys(d.Initial)), slices.Sorted(maps.Keys(d.Diffusion))
 	exact, positive, isState := setOf(d.Exact), setOf(d.Positive), setOf(d.states)
 	listed := slices.DeleteFunc(slices.Concat(d.Exact, d.Positive), func(name string) bool { return name == "all" })
-	for _, name := range slices.Concat(known, listed) {
+	for _, name := range slices.Concat(known, diffused, listed) {
 		if !isState[name] {
 			return fault.Input("%q is not a state of the model; %s",
 				name, text.Suggest(name, d.states, "name one of "+text.List(d.states)))
@@ -203,10 +209,19 @@ func (d *door) checkStates() error {
 			return fault.Input("the start of %q has no formula; give its Text or Func, or leave it out of Initial", name)
 		}
 	}
+	for _, name := range diffused {
+		switch formula := d.Diffusion[name]; {
+		case !formula.given():
+			return fault.Input("the diffusion of %q has no formula; give its Text or Func, or leave it out of Diffusion", name)
+		case exact[name]:
+			return formula.place().Fault("%q is exact, and so has no model error, but it has a diffusion; remove one of the two", name)
+		}
+	}
 	// A state that is named "all" stands only for itself.
 	has := func(set map[string]bool, name string) bool { return set[name] || set["all"] && !isState["all"] }
 	for _, name := range d.states {
-		state := study.State{Name: name, Known: d.Initial[name].given(), Exact: has(exact, name), Positive: has(positive, name)}
+		state := study.State{Name: name, Known: d.Initial[name].given(), Diffused: d.Diffusion[name].given()}
+		state.Exact, state.Positive = has(exact, name) && !state.Diffused, has(positive, name)
 		d.checked.States = append(d.checked.States, state)
 	}
 	d.checked.Start = d.Start

@@ -1,6 +1,7 @@
 package oos
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -105,22 +106,52 @@ func (d *door) buildField() error {
 	if err != nil {
 		return err
 	}
-	// The shortest run of equations that holds a fault ends with the faulty one.
-	faulty := sort.Search(len(rates), func(i int) bool { return d.scope.Graph.Undefined(rates[:i+1]) })
-	if faulty < len(rates) {
-		if err := d.checkGiven(); err != nil {
-			return err
-		}
-		state := d.equations.Equations[faulty].Name
-		return state.At.Fault("the equation of %q divides by 0, or has a part that is not finite; "+
-			"change it, or the constants that it uses",
-			state.Text)
+	if i := firstUndefined(d.scope.Graph, rates); i >= 0 {
+		state := d.equations.Equations[i].Name
+		return cmp.Or(d.checkGiven(), state.At.Fault("the equation of %q "+undefinedPart, state.Text))
 	}
 	if d.checked.Field, err = d.function(outputs{nodes: rates}, true); err != nil {
 		return err
 	}
-	d.checked.Breaks, err = d.function(outputs{nodes: d.scope.Graph.Breaks(rates)}, false)
+	d.checked.Breaks, err = d.function(outputs{nodes: d.scope.Graph.Breaks(slices.Concat(rates, d.diffusions))}, false)
 	return err
+}
+
+// buildDiffusion compiles the stated model errors. A state whose diffusion is the number 0 is exact.
+func (d *door) buildDiffusion() (err error) {
+	g, diffusion, stated := d.scope.Graph, newOutputs(len(d.states)), false
+	for i, name := range d.states {
+		state, formula := &d.checked.States[i], d.Diffusion[name]
+		if !state.Diffused {
+			continue
+		}
+		if err := d.set(diffusion, i, formula, fmt.Sprintf("the diffusion of %q", name)); err != nil {
+			return err
+		}
+		if value, fixed := g.Value(diffusion.nodes[i]); fixed && value == 0 && formula.Func == nil {
+			state.Diffused, state.Exact = false, true
+		}
+		stated = stated || state.Diffused
+	}
+	if !stated {
+		return nil
+	}
+	if i := firstUndefined(g, diffusion.nodes); i >= 0 {
+		return cmp.Or(d.checkGiven(), d.Diffusion[d.states[i]].place().Fault("the diffusion of %q "+undefinedPart, d.states[i]))
+	}
+	d.diffusions = diffusion.nodes
+	d.checked.Diffusion, err = d.function(diffusion, true)
+	return err
+}
+
+const undefinedPart = "divides by 0, or has a part that is not finite; change it, or the constants that it uses"
+
+// firstUndefined returns the place of the first node that divides by 0 or holds a number that is not finite, or else -1.
+func firstUndefined(g *expr.Graph, nodes []expr.Node) int {
+	if !g.Undefined(nodes) {
+		return -1
+	}
+	return sort.Search(len(nodes), func(i int) bool { return g.Undefined(nodes[:i+1]) })
 }
 
 func (d *door) buildMeans() (err error) {

@@ -54,12 +54,9 @@ func statedBy(m model.Model) Study {
 		s.Observe = append(s.Observe, Observation{o.Column.Text, formulaOf(o.Value), Noise(o.Noise), formulaOf(o.SD), o.Freedom})
 	}
 	for _, input := range source.Inputs {
-		s.Inputs = append(s.Inputs, Input{input.Name.Text, input.Column.Text, input.Held})
+		s.Inputs = append(s.Inputs, Input{input.Name.Text, input.Column.Text, input.Held, input.Smooth})
 	}
-	s.Initial = make(map[string]Formula, len(source.First))
-	for _, first := range source.First {
-		s.Initial[first.Name.Text] = formulaOf(first.Value)
-	}
+	s.Initial, s.Diffusion = formulasByName(source.First), formulasByName(source.Diffusions)
 	for _, name := range source.Exact {
 		s.Exact = append(s.Exact, name.Text)
 	}
@@ -67,6 +64,14 @@ func statedBy(m model.Model) Study {
 		s.Positive = append(s.Positive, name.Text)
 	}
 	return s
+}
+
+func formulasByName(definitions []text.Definition) map[string]Formula {
+	formulas := make(map[string]Formula, len(definitions))
+	for _, d := range definitions {
+		formulas[d.Name.Text] = formulaOf(d.Value)
+	}
+	return formulas
 }
 
 func formulaOf(f *text.Formula) Formula {

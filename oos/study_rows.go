@@ -49,6 +49,9 @@ func (d *door) splitRows() error {
 				"start at or before that, or drop the earlier rows", d.Start, inExperiment(label), e.Times[0])
 		}
 		for j, input := range d.checked.Inputs {
+			if input.Smooth {
+				bridgeBySpline(e.Times, e.Inputs[j:], len(d.inputColumns))
+			}
 			if !bridge(e.Times, e.Inputs[j:], len(d.inputColumns), input.Held) {
 				return d.source.Declared(input.Name).Fault("the input %q has no value%s; give it at least one",
 					input.Name, inExperiment(label))
@@ -76,38 +79,12 @@ func inExperiment(label string) string {
 	return fmt.Sprintf(" in experiment %q", label)
 }
 
-// bridge fills the gaps in a column whose values lie stride apart, and reports whether it has any value.
-func bridge(times, column []float64, stride int, held bool) bool {
-	last := -1
-	for next := range times {
-		after := column[next*stride]
-		if math.IsNaN(after) {
-			continue
-		}
-		for k := last + 1; k < next; k++ {
-			switch {
-			case last < 0 || times[k] == times[next]:
-				column[k*stride] = after
-			case held:
-				column[k*stride] = column[last*stride]
-			default:
-				before, part := column[last*stride], (times[k]-times[last])/(times[next]-times[last])
-				column[k*stride] = before + part*(after-before)
-			}
-		}
-		last = next
-	}
-	for k := last + 1; last >= 0 && k < len(times); k++ {
-		column[k*stride] = column[last*stride]
-	}
-	return last >= 0
-}
-
 // checkDrivers refuses an input of the equations that has more values at one time than the two of a jump.
 func (d *door) checkDrivers() error {
 	stride := len(d.inputColumns)
 	for j, input := range d.checked.Inputs {
-		if !d.checked.Field.ReadsInput(j) && !d.checked.First.ReadsInput(j) {
+		diffuses := d.checked.Diffusion != nil && d.checked.Diffusion.ReadsInput(j)
+		if !d.checked.Field.ReadsInput(j) && !d.checked.First.ReadsInput(j) && !diffuses {
 			continue
 		}
 		for _, e := range d.checked.Experiments {

@@ -149,7 +149,7 @@ func (r *reader) checkFormulas() error {
 
 // formulas returns all but those of fixed numbers.
 func (r *reader) formulas() []Definition {
-	all := slices.Concat(r.study.Equations, r.definitions, r.study.First)
+	all := slices.Concat(r.study.Equations, r.definitions, r.study.First, r.study.Diffusions)
 	for _, o := range r.observations {
 		all = append(all, Definition{o.Column, o.Value})
 		if o.SD != nil {
@@ -179,6 +179,9 @@ func (r *reader) checkStates() error {
 				"give the known states one time, and observe later values",
 				show(first.Name.Text), *start.dst, show(s.First[0].Name.Text), s.Start, s.First[0].Name.At.Line)
 		}
+	}
+	for _, diffusion := range s.Diffusions {
+		named = append(named, diffusion.Name)
 	}
 	isState := r.stateSet()
 	for _, name := range s.Positive {

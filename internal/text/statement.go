@@ -67,6 +67,11 @@ var statements = map[string]func(*reader){
 	"header":     (*reader).header,
 }
 
+// unreserved has the statements whose keyword is also a usual name, such as that of a constant which nothing uses.
+var unreserved = map[string]func(*reader){
+	"diffusion": (*reader).diffusion,
+}
+
 const statementForms = "write x' = ..., name = ..., x(0) = ..., or begin with a word such as estimate or observe"
 
 // statement parses one. A keyword is a name like any other where it is being defined.
@@ -74,6 +79,9 @@ func (r *reader) statement() {
 	first := r.take()
 	name := Name{first.text, first.at}
 	parse := statements[first.text]
+	if parse == nil && !r.token.is("(") {
+		parse = unreserved[first.text]
+	}
 	switch {
 	case first.is("/") && (r.token.is("/") || r.token.is("*")):
 		r.fail(first.at, "a comment begins with #")
@@ -96,8 +104,8 @@ func (r *reader) statement() {
 		r.fail(first.at, "%v begins no statement; if this is the table, give the study first. Otherwise %s",
 			first, statementForms)
 	default:
-		r.fail(first.at, "%v begins no statement; %s",
-			first, Suggest(first.text, slices.Sorted(maps.Keys(statements)), statementForms))
+		keywords := slices.Concat(slices.Sorted(maps.Keys(statements)), slices.Sorted(maps.Keys(unreserved)))
+		r.fail(first.at, "%v begins no statement; %s", first, Suggest(first.text, keywords, statementForms))
 	}
 	if !r.token.endsStatement() {
 		r.unexpected()
@@ -187,6 +195,14 @@ func (r *reader) firstState(state Name) {
 	r.close(opener, ")")
 	r.expect("=", state.Text+"(0) = ...")
 	r.study.First = append(r.study.First, Definition{state, r.formula()})
+}
+
+func (r *reader) diffusion() {
+	const form = "diffusion STATE = EXPR"
+	state := r.name(form)
+	r.once("the diffusion of "+strconv.Quote(state.Text), state.At)
+	r.expect("=", form)
+	r.study.Diffusions = append(r.study.Diffusions, Definition{state, r.formula()})
 }
 
 func (r *reader) estimate() {
@@ -301,7 +317,7 @@ func (r *reader) noise(o *Observation) {
 }
 
 func (r *reader) input() {
-	const form = "input COLUMN or input name = COLUMN, then optionally held"
+	const form = "input COLUMN or input name = COLUMN, then optionally held or smooth"
 	first := r.token
 	column := r.column(form)
 	input := Input{Name: column, Column: column}
@@ -313,6 +329,10 @@ func (r *reader) input() {
 	}
 	r.declare(input.Name)
 	input.Held = r.accept("held")
+	input.Smooth = !input.Held && r.accept("smooth")
+	if input.Held && r.token.is("smooth") || input.Smooth && r.token.is("held") {
+		r.fail(r.token.at, "an input cannot be both held and smooth; write held if it moves in steps, or else smooth")
+	}
 	r.study.Inputs = append(r.study.Inputs, input)
 	r.end(form + quoteHint)
 }

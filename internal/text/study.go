@@ -65,7 +65,7 @@ type Observation struct {
 // Input is a measured driver.
 type Input struct {
 	Name, Column Name
-	Held         bool
+	Held, Smooth bool
 }
 
 // Study is a parsed text. Its formulas use only names that it defines, and no shorthand depends on itself.
@@ -79,6 +79,9 @@ type Study struct {
 	// First has the states that are known at Start.
 	First []Definition
 	Start float64
+
+	// Diffusions has the states whose model error is stated.
+	Diffusions []Definition
 
 	Observations    []Observation
 	Exact, Positive []Name
