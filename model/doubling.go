@@ -52,13 +52,13 @@ func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to flo
 	// Counting from the start of the interval keeps steps exact at large times.
 	for done := 0.0; done < span; {
 		if s.useStiff {
-			done = s.advanceStiffly(x, from, to, done)
+			done = s.advanceStiffly(ctx, x, from, to, done)
 			continue
 		}
 		t := from + done
 		s.model.Field(s.start, t, x)
 		s.steps++
-		if s.steps%stiffPeriod == 0 && s.isStiff(x, t) && s.handOver(ctx, x, from, &done) {
+		if s.steps%stiffPeriod == 0 && s.isStiff(x, t) && s.handOver(x, from, &done) {
 			continue
 		}
 		for rejected := false; ; rejected = true {
@@ -82,7 +82,7 @@ func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to flo
 				break
 			}
 			if h <= shortest {
-				if !s.restarted && s.handOver(ctx, x, from, &done) {
+				if !s.restarted && s.handOver(x, from, &done) {
 					break
 				}
 				return fault.New(fault.ErrNonFinite, "the solution cannot be followed past t = %.12g, where %s is %.6g "+

@@ -70,13 +70,12 @@ type stiffStepper struct {
 	*ode.Integrator
 	system  ode.System
 	entries []float64
-	ctx     context.Context
 	// The field is read at origin + s, but strictly within the interval, at whose ends it may jump.
 	origin, first, last float64
 }
 
 // newStiffStepper returns nil if the model's Jacobian is not to be had near x.
-func newStiffStepper(ctx context.Context, m Model, x []float64, t float64) *stiffStepper {
+func newStiffStepper(m Model, x []float64, t float64) *stiffStepper {
 	f := fieldOf(m)
 	plan, err := verifiedPlan(f, x, t)
 	if err != nil {
@@ -86,14 +85,8 @@ func newStiffStepper(ctx context.Context, m Model, x []float64, t float64) *stif
 	if err != nil {
 		return nil
 	}
-	s, evaluator := &stiffStepper{ctx: ctx}, plan.NewEvaluator()
-	field := func(dst []float64, since float64, x []float64) {
-		if s.ctx.Err() != nil {
-			dst[0] = math.NaN() // ends the leg at once
-			return
-		}
-		m.Field(dst, s.time(since), x)
-	}
+	s, evaluator := &stiffStepper{}, plan.NewEvaluator()
+	field := func(dst []float64, since float64, x []float64) { m.Field(dst, s.time(since), x) }
 	jacobian := func(dst, entries []float64, since float64, x []float64) {
 		field(dst, since, x)
 		if finite(dst[0]) {
@@ -119,9 +112,9 @@ func (s *stiffStepper) time(since float64) float64 { return min(max(s.origin+sin
 
 // handOver takes up the stiff method, if it can. The first time in an interval it goes back to the
 // start, since explicit steps near the rounding of a long interval are allowed large errors.
-func (s *doublingStepper) handOver(ctx context.Context, x []float64, from float64, done *float64) bool {
+func (s *doublingStepper) handOver(x []float64, from float64, done *float64) bool {
 	if s.stiff == nil {
-		s.stiff = newStiffStepper(ctx, s.model, s.first, from)
+		s.stiff = newStiffStepper(s.model, s.first, from)
 	}
 	s.useStiff = s.stiff != nil
 	if s.useStiff && !s.restarted {
@@ -133,15 +126,15 @@ func (s *doublingStepper) handOver(ctx context.Context, x []float64, from float6
 
 // advanceStiffly carries x on from the time from+done, and returns how much of the interval is
 // then done. After a failure the explicit steps take over, and either pass the place or name it.
-func (s *doublingStepper) advanceStiffly(x []float64, from, to, done float64) float64 {
+func (s *doublingStepper) advanceStiffly(ctx context.Context, x []float64, from, to, done float64) float64 {
 	in := s.stiff
 	in.origin, in.first, in.last = from+done, math.Nextafter(from, to), math.Nextafter(to, from)
 	s.setFloors(x, to-from-done)
-	err := in.Advance(&ode.Leg{Length: to - from - done, X: x})
+	err := in.Advance(&ode.Leg{Context: ctx, Length: to - from - done, X: x})
 	if err == nil {
 		return to - from
 	}
-	s.useStiff = errors.Is(err, fault.ErrLimit) && in.Stiff()
+	s.useStiff = errors.Is(err, fault.ErrLimit) && in.Stiff() && done+in.Reached > done
 	return done + in.Reached
 }
 

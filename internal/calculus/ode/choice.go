@@ -53,7 +53,7 @@ func (in *Integrator) chooseMethod(leg *Leg, from float64) {
 	}
 	// The least that the stiff method would spend on a leg, in explicit steps.
 	least := hysteresis * cost
-	if len(leg.Sources) > 0 {
+	if leg.noisy() {
 		least *= gradedSteps
 	}
 	if float64(c.waited>>c.backoff) < 3*cost || (1-from)*leg.Length < least*in.size {
@@ -66,7 +66,7 @@ func (in *Integrator) chooseMethod(leg *Leg, from float64) {
 	in.measureRate(from * leg.Length)
 	product := c.rate * in.size
 	// Model error keeps a fast mode alive, which only a step as long as its lifetime can pass over.
-	excited := len(leg.Sources) > 0 && c.rate*(1-from)*leg.Length > maxLookahead
+	excited := leg.noisy() && c.rate*(1-from)*leg.Length > maxLookahead
 	if product < suspectProduct && !excited {
 		return
 	}

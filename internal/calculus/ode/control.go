@@ -53,7 +53,7 @@ func (st step) stiff() bool { return st.rule == stiffRule }
 
 // begin readies the first step, and reports whether the start is in the domain.
 func (in *Integrator) begin(leg *Leg) bool {
-	in.linearising = leg.Columns > 0 || len(leg.Sources) > 0
+	in.linearising = leg.Columns > 0 || leg.noisy()
 	in.radau.lastSize, in.tangent.width = 0, in.dim
 	in.leaveSurfaces(0)
 	copy(in.start.x, leg.X)
@@ -91,6 +91,9 @@ func (in *Integrator) adapt(leg *Leg, from, suspect float64, plan *Plan) error {
 		if budget%overflowPeriod == 1 && in.linearising && !in.tangent.finite(leg) {
 			in.Reset()
 			return errOverflow
+		}
+		if err := leg.interrupted(); err != nil {
+			return err
 		}
 		in.Steps++
 		in.chooseMethod(leg, from)
@@ -156,7 +159,7 @@ func (in *Integrator) jumpAhead(leg *Leg, from, to, suspect float64) bool {
 // nextStop returns the fraction of the leg at which the next step ends.
 func (in *Integrator) nextStop(leg *Leg, from, shortest float64) float64 {
 	size, left := in.size, (1-from)*leg.Length
-	if in.choice.stiff && len(leg.Sources) > 0 {
+	if in.choice.stiff && leg.noisy() {
 		size = min(size, gradedSize(left, in.choice.rate))
 	}
 	if stretch*size >= left {
@@ -179,6 +182,9 @@ func (in *Integrator) try(leg *Leg, st step) float64 {
 	}
 	if !in.linearising || !finite(ratio) || ratio > 1 && st.h > 2*resolution*st.s {
 		return ratio
+	}
+	if leg.Diffused {
+		ratio = larger(ratio, in.diffusion.errorRatio(leg, st))
 	}
 	if !in.tangent.linearise(st, true) {
 		return math.Inf(1)
@@ -238,6 +244,9 @@ func sizeFactor(ratio float64, stiff bool) float64 {
 func (in *Integrator) replay(leg *Leg) error {
 	from := 0.0
 	for _, planned := range leg.Plan.steps {
+		if err := leg.interrupted(); err != nil {
+			return err
+		}
 		in.Steps++
 		st := newStep(leg, from, planned.end, planned.rule)
 		watched := planned.watched || in.system.Switches && st.rule != crossingRule

@@ -33,17 +33,21 @@ func (t *tangent) carryCovariance(leg *Leg, st step) {
 		}
 	}
 	for k := range leg.blocks() {
-		c, sources := leg.C[k*n*n:][:n*n], leg.Sources
-		if !leg.Pooled {
-			sources = sources[k : k+1]
-		}
+		c := leg.C[k*n*n:][:n*n]
 		if slices.ContainsFunc(c, func(v float64) bool { return v != 0 }) {
 			product(t.half, t.matrix, t.width, c, n, n)
 			transpose(t.half, n)
 			product(c, t.matrix, t.width, t.half, n, n)
 		}
-		for _, b := range sources {
-			t.addSquares(c, t.sourceTerms(b, st))
+		switch {
+		case k == leg.sourceBlocks():
+			t.in.diffusion.add(c, st)
+		case leg.Pooled:
+			for _, b := range leg.Sources {
+				t.addSquares(c, t.sourceTerms(b, st))
+			}
+		default:
+			t.addSquares(c, t.sourceTerms(leg.Sources[k], st))
 		}
 		for i := range n {
 			for j := range i {

@@ -39,7 +39,7 @@ func (t *tangent) lookahead(negligible float64, more func(total, size float64) b
 // that counts, or every leg would have to resolve the decay of each fast mode of Φ.
 func (t *tangent) lasting(leg *Leg, st step, negligible float64) float64 {
 	return t.lookahead(negligible, func(total, size float64) bool {
-		credited := total <= maxLookahead || len(leg.Sources) > 0 && total*size < hiddenDamping
+		credited := total <= maxLookahead || leg.noisy() && total*size < hiddenDamping
 		return credited && total <= st.left/st.h+0.5
 	})
 }

@@ -19,6 +19,7 @@
 // Each step adds to the covariance a sum of outer products with
 // positive weights, so that it stays positive semidefinite and keeps its small entries: it is
 // exact for noise that is integrated up to three times.
+// A diffusion that varies is sampled at the nodes of that sum, and the error of its quadrature is controlled too.
 // In the burst of a relaxation oscillator, Φ is made exact along the flow.
 // A [Plan] lets the steps be repeated, so that results can be differenced.
 //
@@ -34,6 +35,7 @@
 package ode
 
 import (
+	"context"
 	"math"
 
 	"github.com/assim/assim/internal/base/fault"
@@ -56,6 +58,8 @@ type System struct {
 	// for the calls that follow, and returns the change. A share of zero puts it back.
 	// Without it, S takes the thresholds not to depend on the parameters.
 	Nudge func(param int, share float64) (by float64)
+	// Diffusion gives the g of dx = f dt + diag(g) dW. Only a Diffused leg calls it.
+	Diffusion func(dst []float64, s float64, x []float64)
 }
 
 // Settings adjusts an Integrator. It may be changed between legs.
@@ -76,8 +80,10 @@ const defaultMaxSteps = 100_000
 // Leg is one stretch of integration. X, S and C are carried in place.
 // After an error, S and C hold nothing of use.
 type Leg struct {
-	Length float64
-	X      []float64
+	// Context, unless nil, is heard at every step.
+	Context context.Context
+	Length  float64
+	X       []float64
 	// Columns is the width of S. Zero means no derivatives.
 	Columns int
 	// S is Dim×Columns by rows. It obeys S' = f_x S, with f_p added to the last
@@ -88,6 +94,8 @@ type Leg struct {
 	Sources [][]float64
 	// Pooled sums all sources into one covariance.
 	Pooled bool
+	// Diffused adds a last block to C, in which b bᵀ is diag(g²) along the solution.
+	Diffused bool
 	// C has a symmetric Dim×Dim block for each source, or one if Pooled:
 	// C ← Φ C Φᵀ + ∫ Φ(end,s) b bᵀ Φ(end,s)ᵀ ds.
 	C []float64
@@ -117,6 +125,7 @@ type plannedStep struct {
 var (
 	errNonFinite = fault.New(fault.ErrNonFinite, "the solution blows up or leaves the domain of the equations")
 	errOverflow  = fault.New(fault.ErrNonFinite, "the solution is so unstable that its derivatives overflow")
+	errDiffusion = fault.New(fault.ErrNonFinite, "a diffusion is not finite along the solution")
 	errMaxSteps  = fault.New(fault.ErrLimit, "too many steps; the solution oscillates or switches very fast")
 	errSticks    = fault.New(fault.ErrLimit, "the solution sticks at too many thresholds; write one as a steep tanh")
 	errSettings  = fault.Input("the integrator needs a tolerance between 0 and 1, and a positive floor for each state")
@@ -137,6 +146,7 @@ type Integrator struct {
 	radau     radau
 	tangent   tangent
 	threshold threshold
+	diffusion noise
 	surfaces  []*surface
 	sliding   int // the number of surfaces that hold the state
 	choice    choice
@@ -159,7 +169,7 @@ func New(system System) *Integrator {
 	}
 	in.start, in.end = in.newPoint(), in.newPoint()
 	in.explicit.init(in)
-	in.radau.in, in.tangent.in, in.threshold.in = in, in, in
+	in.radau.in, in.tangent.in, in.threshold.in, in.diffusion.in = in, in, in, in
 	return in
 }
 
@@ -184,6 +194,9 @@ func (in *Integrator) Advance(leg *Leg) error {
 	}
 	if !in.begin(leg) {
 		return errNonFinite
+	}
+	if leg.Diffused && !in.diffusion.begin() {
+		return errDiffusion
 	}
 	var err error
 	if leg.Replay {
@@ -218,6 +231,8 @@ func (in *Integrator) validate(leg *Leg) error {
 		return errLeg
 	case leg.Columns < 0, len(leg.S) < n*leg.Columns, len(leg.C) < n*n*leg.blocks():
 		return errLeg
+	case leg.Diffused && in.system.Diffusion == nil:
+		return errLeg
 	case leg.Forced && leg.Columns > 0 && leg.Columns < in.params:
 		return errLeg
 	case leg.Replay && leg.Length > 0 && !leg.Plan.complete():
@@ -228,6 +243,25 @@ func (in *Integrator) validate(leg *Leg) error {
 
 // blocks is the number of covariances in C.
 func (leg *Leg) blocks() int {
+	if leg.Diffused {
+		return leg.sourceBlocks() + 1
+	}
+	return leg.sourceBlocks()
+}
+
+// noisy reports whether the leg has model error.
+func (leg *Leg) noisy() bool { return len(leg.Sources) > 0 || leg.Diffused }
+
+// interrupted returns the error of the leg's context.
+func (leg *Leg) interrupted() error {
+	if leg.Context == nil {
+		return nil
+	}
+	return leg.Context.Err()
+}
+
+// sourceBlocks is the number of covariances in C that belong to the Sources.
+func (leg *Leg) sourceBlocks() int {
 	if leg.Pooled {
 		return min(1, len(leg.Sources))
 	}

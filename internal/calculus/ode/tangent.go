@@ -163,7 +163,7 @@ func (in *Integrator) derivativeTolerance(stiff bool, slack float64) float64 {
 // errorRatio returns the larger of the given ratio and that of the derivatives.
 func (t *tangent) errorRatio(leg *Leg, st step, ratio float64) float64 {
 	in, slack := t.in, float64(derivativeSlack)
-	if len(leg.Sources) > 0 {
+	if leg.noisy() {
 		slack = covarianceSlack
 		t.resetProbe() // model error excites every mode anew
 	}
@@ -235,7 +235,7 @@ func (t *tangent) carry(leg *Leg, st step) {
 		t.probe, t.vector = t.vector, t.probe
 	}
 	copy(leg.S, t.carried)
-	if len(leg.Sources) > 0 {
+	if leg.noisy() {
 		t.carryCovariance(leg, st)
 	}
 }

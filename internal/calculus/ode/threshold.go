@@ -5,6 +5,11 @@ import "math"
 const (
 	// searchLevels halvings of a stretch tell a jump in f from a smooth bend.
 	searchLevels = 12
+	// maxEarlier bounds the searches for an earlier jump than the one found.
+	// Only a field that is not a function of its arguments has a jump in every stretch.
+	maxEarlier = 64
+	// maxBisections takes any stretch down to rounding.
+	maxBisections = 64
 	// On halving, a second difference falls to a quarter if f is smooth, to about
 	// half at a corner, and not at all at a jump. A few falls end the search.
 	fallen, maxFalls = 0.8, 3
@@ -79,7 +84,7 @@ func (c *threshold) find(leg *Leg, s, reach float64) bool {
 	if !found {
 		return false
 	}
-	for {
+	for range maxEarlier {
 		earlierLo, earlierHi, found := c.bracket(r, lo)
 		if !found {
 			break
@@ -150,7 +155,7 @@ func (c *threshold) passed(r ray, tau float64) bool {
 
 // bisect narrows the times on either side of the jump to rounding.
 func (c *threshold) bisect(r ray, lo, hi float64) (float64, float64) {
-	for hi-lo > 0x1p-52*larger(c.reach, math.Abs(hi)+math.Abs(lo)) {
+	for k := 0; k < maxBisections && hi-lo > 0x1p-52*larger(c.reach, math.Abs(hi)+math.Abs(lo)); k++ {
 		if middle := (lo + hi) / 2; c.passed(r, middle) {
 			hi = middle
 		} else {
@@ -164,7 +169,7 @@ func (c *threshold) bisect(r ray, lo, hi float64) (float64, float64) {
 // zero if it starts on it, to rounding, or only grazes it.
 func (c *threshold) delay(r ray, longest float64) float64 {
 	const growth = 32
-	least := 0x1p-46 * larger(c.reach, r.s)
+	least := larger(0x1p-46*larger(c.reach, r.s), math.SmallestNonzeroFloat64)
 	for width := least; width < longest; width *= growth {
 		if c.passed(r, -width) || !c.passed(r, width) {
 			continue

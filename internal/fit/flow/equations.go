@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/calculus/ode"
+	"github.com/assim/assim/internal/calculus/spline"
 	"github.com/assim/assim/internal/fit/study"
 )
 
@@ -16,11 +17,11 @@ type equations struct {
 
 	meanRows, spreadRows []int
 
-	at            study.Point
-	origin        float64   // the time at which the piece starts
-	inputs, rates []float64 // the inputs then, and their slopes
-	current       []float64
-	clipped       []float64
+	at      study.Point
+	origin  float64        // the time at which the piece starts
+	inputs  []spline.Cubic // in the time since then
+	current []float64
+	clipped []float64
 
 	breakpoints []breakpoint
 	tangent     []float64 // the derivative of the leg so far, by columns
@@ -47,11 +48,11 @@ func (f *Flow) system() ode.System {
 	}
 	f.anyGiven = slices.ContainsFunc(s.Columns, func(c study.Column) bool { return c.Given })
 	f.meanRows, f.spreadRows = f.Means.rowStarts(), f.Spreads.rowStarts()
-	f.inputs, f.rates, f.current = make([]float64, len(s.Inputs)), make([]float64, len(s.Inputs)), make([]float64, len(s.Inputs))
+	f.inputs, f.current = make([]spline.Cubic, len(s.Inputs)), make([]float64, len(s.Inputs))
 	f.clipped, f.before, f.tangent = make([]float64, n), make([]float64, n), make([]float64, n*len(f.columns))
 	return ode.System{
 		Dim: n, Params: len(f.columns) - n, Pattern: pattern, Field: f.field, Jacobian: f.jacobian,
-		Switches: s.Field.Switches(), Nudge: f.nudge,
+		Switches: s.Field.Switches(), Nudge: f.nudge, Diffusion: f.diffuse,
 	}
 }
 
@@ -69,8 +70,8 @@ func (f *Flow) nudge(param int, share float64) (by float64) {
 // locate sets the point, and reports whether a positive state is at or below zero. It then counts as zero.
 func (f *Flow) locate(s float64, x []float64) (floored bool) {
 	f.at.T, f.at.X, f.at.Inputs = f.origin+s, x, f.current
-	for i, value := range f.inputs {
-		f.current[i] = value + s*f.rates[i]
+	for i := range f.inputs {
+		f.current[i] = f.inputs[i].At(s)
 	}
 	for _, i := range f.positive {
 		if x[i] > 0 {
@@ -107,6 +108,11 @@ func (f *Flow) jacobian(dst, entries []float64, s float64, x []float64) {
 		}
 	}
 	f.holdAtZero(dst, x)
+}
+
+func (f *Flow) diffuse(dst []float64, s float64, x []float64) {
+	f.locate(s, x)
+	f.diffusion.Eval(dst, &f.at)
 }
 
 // holdAtZero stops the fall of positive states that have reached zero.

@@ -27,6 +27,7 @@ type Flow struct {
 
 	Field, Means, Spreads Function
 	first, breaks         Function
+	diffusion             study.Evaluator // nil if no state is diffused
 
 	study      *study.Study
 	integrator *ode.Integrator
@@ -72,6 +73,9 @@ func New(s *study.Study) *Flow {
 		Field: newFunction(s.Field), Means: newFunction(s.Means), Spreads: newFunction(s.Spreads),
 		first: newFunction(s.First), breaks: newFunction(s.Breaks),
 	}
+	if s.Diffusion != nil {
+		f.diffusion = s.Diffusion.Evaluator()
+	}
 	f.integrator = ode.New(f.system())
 	return f
 }
@@ -81,6 +85,9 @@ func (f *Flow) Bind(params, scale []float64) {
 	f.params, f.scale = append(f.params[:0], params...), append(f.scale[:0], scale...)
 	for _, function := range []*Function{&f.Field, &f.Means, &f.Spreads, &f.first, &f.breaks} {
 		function.Bind(params, scale)
+	}
+	if f.diffusion != nil {
+		f.diffusion.Bind(params, scale)
 	}
 	for i := range f.study.States {
 		f.integrator.Settings.Floor[i] = floorShare * scale[i]
@@ -110,17 +117,21 @@ func (f *Flow) Sweep(ctx context.Context, p *Path, linearise bool, arrive func(n
 	return f.sweep(ctx, p, crossing{linearise: linearise}, arrive)
 }
 
-// Linearise finds the end, the derivative and the covariances of each leg from its own node.
+// Linearise finds the end, the derivative and the covariances of each leg from its own node:
+// those of the Sources, and that of the study's diffusion if it has one.
 // With a path to follow, it repeats the steps of that, so that differences of the two are smooth.
 func (f *Flow) Linearise(ctx context.Context, p, follow *Path) error {
-	p.sources = len(f.Sources)
+	p.blocks, p.diffused = len(f.Sources), f.diffusion != nil
 	if f.Pooled {
-		p.sources = min(1, p.sources)
+		p.blocks = min(1, p.blocks)
 	}
-	size := len(p.Grid.Times) * p.sources * p.Dim * p.Dim
+	if p.diffused {
+		p.blocks++
+	}
+	size := len(p.Grid.Times) * p.blocks * p.Dim * p.Dim
 	p.covariances = slices.Grow(p.covariances[:0], size)[:size]
 	clear(p.covariances)
-	how := crossing{linearise: true, sources: f.Sources}
+	how := crossing{linearise: true, sources: f.Sources, diffused: p.diffused}
 	switch {
 	case follow != nil:
 		how.plans, how.replay = follow.plans, true
@@ -137,6 +148,7 @@ func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(nod
 	if err := f.Begin(p); err != nil {
 		return err
 	}
+	how.ctx = ctx
 	f.integrator.Reset()
 	f.integrator.Settings.Tolerance = f.Tolerance
 	first := f.integrator.Steps
@@ -167,7 +179,11 @@ func (f *Flow) account(since, legs int, how crossing) {
 	if !how.linearise {
 		steps *= plainCost
 	}
-	f.work += (steps + float64(legs)) * f.stepCost(len(how.sources))
+	sources := len(how.sources)
+	if how.diffused {
+		sources += len(f.study.States)
+	}
+	f.work += (steps + float64(legs)) * f.stepCost(sources)
 }
 
 // Carry moves any state over one leg of a path, for which Begin has been called.

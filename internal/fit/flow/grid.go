@@ -5,8 +5,8 @@ package flow
 import (
 	"math"
 	"slices"
-	"sort"
 
+	"github.com/assim/assim/internal/calculus/spline"
 	"github.com/assim/assim/internal/fit/study"
 )
 
@@ -21,8 +21,9 @@ type Grid struct {
 	// Values lists what was observed, by rows.
 	Values []Value
 
-	// leaving and arriving have the inputs just after and just before each node.
-	leaving, arriving []float64
+	// leaving has the inputs just after each node, and curves has them from there to the next node.
+	leaving []float64
+	curves  []spline.Cubic
 }
 
 // Value is one observed number.
@@ -59,27 +60,8 @@ func NewGrid(s *study.Study, e *study.Experiment, extra []float64) *Grid {
 			}
 		}
 	}
-	for _, t := range g.Times {
-		first := sort.SearchFloat64s(e.Times, t)
-		next := sort.Search(len(e.Times), func(row int) bool { return e.Times[row] > t })
-		g.arriving = g.appendInputs(g.arriving, first, t)
-		g.leaving = g.appendInputs(g.leaving, next, t)
-	}
+	g.joinInputs()
 	return g
-}
-
-// appendInputs appends the inputs at a time between a row and the one before it.
-func (g *Grid) appendInputs(dst []float64, row int, t float64) []float64 {
-	times := g.Experiment.Times
-	before, after := max(row-1, 0), min(row, len(times)-1)
-	for i, input := range g.Study.Inputs {
-		value := g.RowInputs(before)[i]
-		if !input.Held && before != after {
-			value += (g.RowInputs(after)[i] - value) * (t - times[before]) / (times[after] - times[before])
-		}
-		dst = append(dst, value)
-	}
-	return dst
 }
 
 // RowInputs returns the inputs of a row.
@@ -112,4 +94,4 @@ func (g *Grid) CountAt(node int, values []Value) (count int) {
 // Span is the time from the first node to the last.
 func (g *Grid) Span() float64 { return g.Times[len(g.Times)-1] - g.Times[0] }
 
-func block(values []float64, index, size int) []float64 { return values[index*size:][:size:size] }
+func block[T any](values []T, index, size int) []T { return values[index*size:][:size:size] }

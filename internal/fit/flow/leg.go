@@ -2,6 +2,7 @@ package flow
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"sort"
 
@@ -12,7 +13,9 @@ import (
 
 // crossing says what is wanted of the legs.
 type crossing struct {
+	ctx       context.Context // may be nil
 	linearise bool
+	diffused  bool
 	sources   [][]float64
 	plans     [][]ode.Plan // where to record the steps, or to read them for a replay
 	replay    bool
@@ -39,7 +42,7 @@ func (f *Flow) findBreaks(at *study.Point) {
 // cross carries x over a leg, and sets what else is wanted of it, piece by piece between breakpoints.
 func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 	from, to := p.Grid.Times[leg-1], p.Grid.Times[leg]
-	piece := ode.Leg{X: x, Sources: how.sources, Pooled: f.Pooled}
+	piece := ode.Leg{X: x, Sources: how.sources, Pooled: f.Pooled, Diffused: how.diffused, Context: how.ctx}
 	if how.linearise {
 		piece.Columns, piece.S, piece.Forced = len(f.columns), f.tangent, true
 		clear(f.tangent)
@@ -47,8 +50,8 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 			f.tangent[i*piece.Columns+i] = 1
 		}
 	}
-	if len(how.sources) > 0 {
-		piece.C = block(p.covariances, leg, p.sources*p.Dim*p.Dim)
+	if len(how.sources) > 0 || how.diffused {
+		piece.C = block(p.covariances, leg, p.blocks*p.Dim*p.Dim)
 	}
 	breaks := f.breaksIn(from, to)
 	plans := how.plansFor(leg, len(breaks)+1)
@@ -104,13 +107,8 @@ func (how crossing) plansFor(leg, pieces int) []ode.Plan {
 // enter readies the field for a piece of a leg.
 func (f *Flow) enter(g *Grid, leg int, start, end float64) {
 	f.origin, f.at.Side = start, start+(end-start)/2
-	from, length := g.Times[leg-1], g.Times[leg]-g.Times[leg-1]
-	for i, value := range g.NodeInputs(leg - 1) {
-		f.rates[i] = 0
-		if length > 0 {
-			f.rates[i] = (g.arriving[leg*len(f.inputs)+i] - value) / length
-		}
-		f.inputs[i] = value + f.rates[i]*(start-from)
+	for i, curve := range g.curvesAfter(leg - 1) {
+		f.inputs[i] = curve.Shift(start - g.Times[leg-1])
 	}
 }
 

@@ -13,7 +13,8 @@ type Path struct {
 	Means, Spreads []float64
 
 	ends, jacobians, covariances []float64
-	sources                      int
+	blocks                       int  // the covariances of a leg
+	diffused                     bool // the last of them is the diffusion's
 	meanSlopes, spreadSlopes     []float64
 	plans                        [][]ode.Plan // for each smooth piece of each leg
 }
@@ -44,7 +45,16 @@ func (p *Path) Jacobian(leg int) []float64 { return block(p.jacobians, leg, p.Di
 
 // Covariance returns the Dim×Dim covariance that a source of model error builds up over a leg at unit intensity.
 func (p *Path) Covariance(leg, source int) []float64 {
-	return block(p.covariances, leg*p.sources+source, p.Dim*p.Dim)
+	return block(p.covariances, leg*p.blocks+source, p.Dim*p.Dim)
+}
+
+// Diffusion returns the Dim×Dim covariance ∫ Φ diag(g²) Φᵀ dt that the study's diffusion g builds up
+// along the solution over a leg. It is nil if the study has none.
+func (p *Path) Diffusion(leg int) []float64 {
+	if !p.diffused {
+		return nil
+	}
+	return p.Covariance(leg, p.blocks-1)
 }
 
 // MeanSlope returns the derivative of a value's mean.

@@ -104,7 +104,7 @@ type differencer struct {
 	// neighbours has the routine a step to either side in each of its parameters. The first Jacobian after Bind fills it.
 	neighbours []neighbours
 
-	entries, above, below, up, down []float64
+	entries, above, below, up, down, argument []float64
 }
 
 type neighbours struct {
@@ -157,14 +157,20 @@ func (e *differencer) time(at *Point) float64 {
 	return at.T + max(-nudge, min(nudge, gap))
 }
 
+// copyOf returns the state for one call of the user's code, which then does no harm if it writes to it.
+func (e *differencer) copyOf(x []float64) []float64 {
+	e.argument = append(e.argument[:0], x...)
+	return e.argument
+}
+
 func (e *differencer) Eval(dst []float64, at *Point) {
-	e.call.Eval(dst[:e.f.Outputs()], e.time(at), at.X, at.Inputs)
+	e.call.Eval(dst[:e.f.Outputs()], e.time(at), e.copyOf(at.X), at.Inputs)
 }
 
 func (e *differencer) Jacobian(dst, entries []float64, at *Point) {
 	t, split := e.time(at), len(e.f.Sparsity)
 	e.Eval(dst, at)
-	if e.call.Slopes == nil || !e.call.Slopes(e.entries[:split], t, at.X, at.Inputs) {
+	if e.call.Slopes == nil || !e.call.Slopes(e.entries[:split], t, e.copyOf(at.X), at.Inputs) {
 		e.byStates(dst, t, at)
 	}
 	e.byParams(e.entries[split:], dst, t, at)
@@ -187,8 +193,8 @@ func (e *differencer) byStates(here []float64, t float64, at *Point) {
 			}
 			e.down[j], e.up[j] = around(at.X[j], e.scale[j], low, math.Inf(1))
 		}
-		e.call.Eval(e.above, t, e.up, at.Inputs)
-		e.call.Eval(e.below, t, e.down, at.Inputs)
+		e.call.Eval(e.above, t, e.copyOf(e.up), at.Inputs)
+		e.call.Eval(e.below, t, e.copyOf(e.down), at.Inputs)
 		for _, j := range group {
 			x := at.X[j]
 			for _, place := range e.f.columns[j] {
@@ -226,5 +232,5 @@ func (e *differencer) evalNeighbour(dst []float64, neighbour Call, t float64, at
 			return
 		}
 	}
-	neighbour.Eval(dst, t, at.X, at.Inputs)
+	neighbour.Eval(dst, t, e.copyOf(at.X), at.Inputs)
 }
