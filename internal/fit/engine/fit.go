@@ -70,14 +70,29 @@ func (f *Fit) As(objective Objective) *Fit {
 	return &next
 }
 
-// Intensity returns the q of a state's model error.
+// Intensity returns the q of a state's model error, or zero if that is not an unknown.
 func (l *Layout) Intensity(f *Fit, state int) float64 {
 	if l.Slots.Error[state] == None {
 		return 0
 	}
-	return f.Point[l.Slots.Error[state]] * square(f.Share(state))
+	return f.Point[l.Slots.Error[state]] * square(l.Amplitude(f, state))
 }
 
+// Amplitude returns the root of a state's intensity when its Error slot is one.
+// That is its Share, or the root mean square of those of its family.
+func (l *Layout) Amplitude(f *Fit, state int) float64 {
+	kin := l.kin[state]
+	if len(kin) < 2 {
+		return f.Share(state)
+	}
+	squares := 0.0
+	for _, i := range kin {
+		squares += square(f.Share(i))
+	}
+	return math.Sqrt(squares / float64(len(kin)))
+}
+
+// Share returns the size of a state's part in the model error.
 func (f *Fit) Share(state int) float64 {
 	if f.Shares != nil {
 		return f.Shares[state]

@@ -20,12 +20,23 @@ type Layout struct {
 	Values int
 	// Span is the mean length of an experiment, and Spacing that of a leg.
 	Span, Spacing float64
-	// NoiseOnly says of each parameter that nothing but noise levels depend on it.
+	// NoiseOnly says of each parameter that nothing but noise levels and the study's Diffusion depend on it.
 	NoiseOnly []bool
+	// InDiffusion says of each parameter that the study's Diffusion reads it.
+	InDiffusion []bool
 	// Inexact lists the states with model error, and Free those whose first value is unknown.
 	Inexact, Free []int
-	// Pooled says that the states' model errors share one unknown.
+	// Sources lists, for each unknown intensity of model error, the states that it drives.
+	Sources [][]int
+	// Pooled says that some state with model error has no Error slot of its own: it shares one, or has none.
 	Pooled bool
+	// Levels lists, for each unknown noise level, the columns that have it.
+	Levels [][]int
+
+	// kin has, for each state, those with the same intensity in absolute units.
+	kin [][]int
+	// inSpreads says of each parameter that a given noise level reads it.
+	inSpreads []bool
 
 	// heldLevels says that no objective moves the noise or the model error.
 	heldLevels bool
@@ -39,16 +50,16 @@ type Layout struct {
 type Slots struct {
 	// Param has each parameter, and First each free first state.
 	Param, First []int
-	// Level has the square of each column's unknown level, and Memory its correlation between rows.
+	// Level has the square of each column's unknown level, which a family shares, and Memory its correlation between rows.
 	Level, Memory []int
-	// Error has the intensity of each state's model error, over the square of its scale.
+	// Error has the intensity of each state's model error, over the square of its Amplitude. A diffused state has none.
 	Error []int
 }
 
 // None marks what has no slot.
 const None = -1
 
-// MaxSources is the most states that each get an intensity of their own. Their cost grows as the fourth power.
+// MaxSources is the most unknown intensities. Each costs a covariance, which takes the cube of the state's size.
 const MaxSources = 12
 
 // NewLayout lays out a study.
@@ -69,6 +80,8 @@ func NewLayout(s *study.Study) *Layout {
 	l.Span /= float64(len(l.Grids))
 	l.classify()
 	l.describeColumns()
+	l.groupSources()
+	l.groupLevels()
 	l.assignSlots()
 	return l
 }
@@ -76,26 +89,33 @@ func NewLayout(s *study.Study) *Layout {
 func (l *Layout) classify() {
 	s := l.Study
 	for i, state := range s.States {
-		if !state.Exact {
+		if !state.Exact || state.Diffused {
 			l.Inexact = append(l.Inexact, i)
 		}
 		if !state.Known {
 			l.Free = append(l.Free, i)
 		}
 	}
-	l.Pooled = len(l.Inexact) > MaxSources
-	l.NoiseOnly = make([]bool, len(s.Params))
-	mark := func(noise bool, functions ...study.Function) {
-		for _, f := range functions {
-			for _, entry := range f.Pattern() {
-				if k := entry[1] - len(s.States); k >= 0 {
-					l.NoiseOnly[k] = noise
-				}
+	l.InDiffusion, l.inSpreads = l.paramsOf(s.Diffusion), l.paramsOf(s.Spreads)
+	for k, inSignal := range l.paramsOf(s.Field, s.Means, s.First, s.Breaks) {
+		l.NoiseOnly = append(l.NoiseOnly, !inSignal && (l.inSpreads[k] || l.InDiffusion[k]))
+	}
+}
+
+// paramsOf says of each parameter whether one of the functions reads it. They may be nil.
+func (l *Layout) paramsOf(functions ...study.Function) []bool {
+	read := make([]bool, len(l.Study.Params))
+	for _, f := range functions {
+		if f == nil {
+			continue
+		}
+		for _, entry := range f.Pattern() {
+			if k := entry[1] - len(l.Study.States); k >= 0 {
+				read[k] = true
 			}
 		}
 	}
-	mark(true, s.Spreads)
-	mark(false, s.Field, s.Means, s.First, s.Breaks)
+	return read
 }
 
 func (l *Layout) assignSlots() {
@@ -109,20 +129,26 @@ func (l *Layout) assignSlots() {
 			take(&slots.Param[k])
 		}
 	}
+	share := func(dst, members []int) {
+		for _, member := range members {
+			dst[member] = next
+		}
+		next++
+	}
+	levels := l.Levels
+	l.Memories = nil
 	for c, column := range s.Columns {
-		if !column.Given && column.Noise != study.Poisson {
-			take(&slots.Level[c])
+		if len(levels) > 0 && levels[0][0] == c {
+			share(slots.Level, levels[0])
+			levels = levels[1:]
 		}
 		if column.Noise == study.AR1 {
 			take(&slots.Memory[c])
 			l.Memories = append(l.Memories, c)
 		}
 	}
-	for k, i := range l.Inexact {
-		if l.Pooled && k > 0 {
-			next--
-		}
-		take(&slots.Error[i])
+	for _, states := range l.Sources {
+		share(slots.Error, states)
 	}
 	shared := next
 	for k, param := range s.Params {
@@ -151,13 +177,13 @@ func (l *Layout) Indices(slot int) []int {
 	return indices
 }
 
-// ErrorSlots returns the slot of each source of model error.
+// ErrorSlots returns the slot of each of the Sources.
 func (l *Layout) ErrorSlots() []int {
 	var slots []int
-	for _, i := range l.Inexact {
-		slots = append(slots, l.Slots.Error[i])
+	for _, states := range l.Sources {
+		slots = append(slots, l.Slots.Error[states[0]])
 	}
-	return slices.Compact(slots)
+	return slots
 }
 
 // Params appends the parameters of an experiment.
@@ -203,7 +229,11 @@ func (l *Layout) Unknowns(objective Objective, scale []float64) []trust.Unknown 
 	signal, noise := objective.fitsSignal(), objective.FitsNoise() && !l.heldLevels
 	for k, param := range l.Study.Params {
 		u := trust.Unknown{Low: param.Low, High: param.High, Typical: math.Abs(param.Guess)}
-		u.Fixed = l.NoiseOnly[k] && !noise || !l.NoiseOnly[k] && !signal || param.Low == param.High
+		moves := signal
+		if l.NoiseOnly[k] {
+			moves = noise && (l.inSpreads[k] || objective.HasModelError())
+		}
+		u.Fixed = !moves || param.Low == param.High
 		if param.Low >= 0 {
 			u.Kind = trust.Geometric
 		}

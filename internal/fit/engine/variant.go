@@ -46,6 +46,7 @@ func (l *Layout) Variant(s *study.Study, parts int) *Layout {
 func (l *Layout) Given(params, variances, intensities, states []float64) (*Layout, *Fit) {
 	held := *l
 	held.Pooled, held.heldLevels, held.Inexact = true, true, l.Free
+	held.Sources = [][]int{l.Free}
 	held.assignSlots()
 	fit := &Fit{Objective: Marginal, Point: held.Guess(), States: [][]float64{states}, Tolerance: max(1e-11, 1e-6*l.Contrast)}
 	for _, intensity := range intensities {

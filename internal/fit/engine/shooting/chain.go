@@ -93,18 +93,6 @@ func (w *Worker) buildLinks(path *flow.Path) {
 	}
 }
 
-func (w *Worker) buildModelError(path *flow.Path, point []float64) {
-	c, n := &w.Chain, path.Dim
-	for source, slot := range w.ErrorSlots() {
-		for k := 1; point[slot] > 0 && k < c.Nodes; k++ {
-			noise, unit := c.Noise(k), path.Covariance(k, source)
-			for i := range n {
-				addScaled(noise[i*c.Dim:][:i+1], point[slot], unit[i*n:])
-			}
-		}
-	}
-}
-
 // buildMemories moves each autoregression on at each node that has a row.
 func (w *Worker) buildMemories(g *flow.Grid, point []float64) {
 	c := &w.Chain

@@ -46,14 +46,39 @@ func (m *marginal) Try(point []float64) (float64, error) {
 
 func (m *marginal) ready(e int) error {
 	if m.fit.Objective == engine.Marginal {
+		m.linearisedAt[e] = m.Params(m.linearisedAt[e][:0], m.trial, e)
 		return m.settle(e)
 	}
-	m.Bind(m.trial, m.fit.Scale, e)
 	if m.linearised {
-		return m.Flow.Observe(m.Paths[e], true)
+		return m.relevel(e, m.trial)
 	}
+	m.Bind(m.trial, m.fit.Scale, e)
 	copy(m.Paths[e].X, m.fit.States[e])
-	return m.linearise(m.Paths[e], nil)
+	return m.relinearise(e)
+}
+
+// relinearise linearises an experiment's path at the parameters that are bound, and notes them.
+func (w *Worker) relinearise(e int) error {
+	w.linearisedAt[e] = w.linearisedAt[e][:0]
+	if err := w.linearise(w.Paths[e], nil); err != nil {
+		return err
+	}
+	w.linearisedAt[e] = append(w.linearisedAt[e], w.params...)
+	return nil
+}
+
+// relevel brings a linearised path up to date at a point that differs in the levels alone.
+func (w *Worker) relevel(e int, point []float64) error {
+	if !slices.Contains(w.NoiseOnly, true) {
+		return nil
+	}
+	w.Bind(point, w.fit.Scale, e)
+	for k, value := range w.params {
+		if w.InDiffusion[k] && (len(w.linearisedAt[e]) == 0 || value != w.linearisedAt[e][k]) {
+			return w.relinearise(e)
+		}
+	}
+	return w.Flow.Observe(w.Paths[e], true)
 }
 
 // Integral returns the negative log-likelihood of an experiment from its filtered Chain.
@@ -116,11 +141,8 @@ func (w *Worker) Reweigh(point []float64, use Use, visit func(experiment int)) (
 	}
 	value := w.Priors(point, nil) + w.LevelPrior(point, nil)
 	for e, path := range w.Paths {
-		if slices.Contains(w.NoiseOnly, true) {
-			w.Bind(point, w.fit.Scale, e)
-			if err := w.Flow.Observe(path, true); err != nil {
-				return 0, err
-			}
+		if err := w.relevel(e, point); err != nil {
+			return 0, err
 		}
 		if err := w.Build(e, path, point, use); err != nil {
 			return 0, err

@@ -143,7 +143,7 @@ func (m *marginal) shift(dst *predictions, e, slot int, step float64, follow boo
 	defer func() { m.trial[index] = value }()
 	var err error
 	switch k := slices.Index(m.Slots.Param, slot); {
-	case k >= 0 && m.NoiseOnly[k]:
+	case k >= 0 && m.NoiseOnly[k] && !m.InDiffusion[k]:
 		m.Bind(m.trial, m.fit.Scale, e)
 		err = m.Flow.Observe(path, true)
 		defer m.restore(e)

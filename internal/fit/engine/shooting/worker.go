@@ -36,6 +36,10 @@ type Worker struct {
 	responses [][]float64
 	rows      []row
 	probes    []*flow.Path
+	// linearisedAt has, for each experiment, the parameters with which its path's covariances were found.
+	linearisedAt [][]float64
+	// intensities has the slot that multiplies each of a path's covariances.
+	intensities []int
 
 	params, sizes      []float64
 	location, level    []float64 // derivatives by slots
@@ -54,6 +58,7 @@ func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worke
 		w.Paths = append(w.Paths, flow.NewPath(g))
 	}
 	w.responses, w.probes = make([][]float64, len(l.Grids)), make([]*flow.Path, len(l.Grids))
+	w.linearisedAt = make([][]float64, len(l.Grids))
 	w.location, w.level = make([]float64, l.Shape.Width()), make([]float64, l.Shape.Width())
 	return w
 }
@@ -113,14 +118,8 @@ func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
 	w.fit, w.accepted = &fit, w.accepted[:0]
 	w.unknowns, w.swings = w.Unknowns(fit.Objective, fit.Scale), w.Swings(&fit)
 	w.accuracy = min(max(pathShare*tolerance, finestPath), coarsestPath)
-	w.Flow.Tolerance, w.Flow.Sources, w.Flow.Pooled = fit.Tolerance, nil, w.Pooled
-	if fit.Objective.HasModelError() {
-		for _, i := range w.Inexact {
-			source := make([]float64, len(fit.Scale))
-			source[i] = fit.Share(i)
-			w.Flow.Sources = append(w.Flow.Sources, source)
-		}
-	}
+	w.Flow.Tolerance = fit.Tolerance
+	w.setSources()
 	w.floor = roughFloor
 	switch fit.Objective {
 	case engine.Relaxed:
