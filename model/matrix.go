@@ -9,16 +9,8 @@ import (
 	"github.com/assim/assim/internal/base/valid"
 )
 
-// absent reports whether there is no matrix, also behind a transpose.
-func absent(a mat.Matrix) bool {
-	if t, ok := a.(mat.Untransposer); ok && !valid.Nil(a) {
-		a = t.Untranspose()
-	}
-	return valid.Nil(a)
-}
-
 func rowsOf(a mat.Matrix) int {
-	if absent(a) {
+	if valid.Nil(a) {
 		return 0
 	}
 	rows, _ := a.Dims()
@@ -94,7 +86,7 @@ func eachNonZero(a mat.Matrix, visit func(i, j int, v float64)) {
 
 func nonZeros(a mat.Matrix) (entries [][2]int, values []float64) {
 	entries = [][2]int{}
-	if !absent(a) {
+	if !valid.Nil(a) {
 		eachNonZero(a, func(i, j int, v float64) {
 			entries, values = append(entries, [2]int{i, j}), append(values, v)
 		})

@@ -1,6 +1,8 @@
 package oos
 
 import (
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/text"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -46,7 +48,11 @@ type Study struct {
 
 	// source is the text that the study was read from, for the places of faults.
 	source *text.Study
+	compiler
 }
+
+// compiler is set by ReadStudy. It lets this module's fixtures reach the form that the fit reads, while users cannot.
+type compiler = opaque.Box[func(Study) (*study.Study, error)]
 
 // Unknown is a parameter to estimate.
 type Unknown struct {

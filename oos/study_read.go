@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/text"
 	"github.com/assim/assim/model"
@@ -45,7 +46,7 @@ type textual interface{ Source() *text.Study }
 // statedBy returns the study that the text of m states, without its data.
 func statedBy(m model.Model) Study {
 	source := m.(textual).Source()
-	s := Study{Model: m, Start: source.Start, source: source}
+	s := Study{Model: m, Start: source.Start, source: source, compiler: *opaque.Seal[compiler](Study.compile)}
 	for _, e := range source.Estimates {
 		prior := Prior{Centre: e.Centre, SD: e.SD, Log: e.Log}
 		s.Estimate = append(s.Estimate, Unknown{e.Name.Text, e.Guess, [2]float64{e.Low, e.High}, e.Each, prior})

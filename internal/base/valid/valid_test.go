@@ -5,6 +5,8 @@ import (
 	"math"
 	"testing"
 	"time"
+
+	"gonum.org/v1/gonum/mat"
 )
 
 // The product is inexact, so fused with a subtraction of itself it would not give zero.
@@ -26,5 +28,21 @@ func TestNil(t *testing.T) {
 		if Nil(value) != want {
 			t.Errorf("Nil(%T) is %v", value, !want)
 		}
+	}
+}
+
+func TestNilBehindTransposes(t *testing.T) {
+	var dense *mat.Dense
+	absent := []mat.Matrix{
+		dense.T(), mat.Transpose{}, &mat.Transpose{Matrix: dense.T()}, (*mat.Transpose)(nil),
+		(*mat.VecDense)(nil).TVec(), (*mat.TriDense)(nil).TTri(), (*mat.BandDense)(nil).TBand(),
+	}
+	for _, m := range absent {
+		if !Nil(m) {
+			t.Errorf("%#v counts as a matrix", m)
+		}
+	}
+	if Nil(mat.NewDense(1, 2, nil).T()) {
+		t.Error("the transpose of a matrix counts as nil")
 	}
 }
