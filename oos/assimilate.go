@@ -4,9 +4,13 @@ import (
 	"context"
 	"log/slog"
 	"math"
+	"time"
 
 	"github.com/assim/assim/bvp"
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fit/start/search"
@@ -14,58 +18,102 @@ import (
 
 // StudySettings adjust [Assimilate]. Nil or zero means the default.
 type StudySettings struct {
-	// Logger, if not nil, gets a record at the level Info as each stage begins or ends.
+	// Logger, if not nil, gets a record at the level Info as each stage begins, and once a second while it lasts.
 	Logger *slog.Logger
+	// Time, unless zero, is the most that the fit may take. It then ends with the best fit so far, and no error.
+	// A search that is not settled goes on until then. Without it, counted work ends each stage, so every run gives the same.
+	Time time.Duration
+	// Starts is the least number of starts, and Seed chooses the random ones.
+	Starts int
+	Seed   uint64
+	// Quick gives Wald's intervals, from the curvature alone, and follows no profiles.
+	Quick bool
+	// Fixed estimates no parameter, and gives the likelihood and the trajectory at the guesses.
+	// What has no guess is still found: unknown noise levels, model error and first states.
+	Fixed bool
 }
+
+func (s *StudySettings) validate() error {
+	switch {
+	case s.Time < 0:
+		return fault.Input("the Time is %v; give a positive one, or zero for no limit", s.Time)
+	case s.Starts < 0:
+		return fault.Input("Starts is %d; give a positive number, or zero to let the search choose", s.Starts)
+	}
+	return nil
+}
+
+// deadline returns when a share of the Time has passed since a beginning, or the zero time if there is no limit.
+func (s *StudySettings) deadline(began time.Time, share float64) time.Time {
+	if s.Time == 0 {
+		return time.Time{}
+	}
+	return began.Add(time.Duration(share * float64(s.Time)))
+}
+
+// The search and then the profiles end at these shares of the Time, which leaves some for the bands.
+const searchShare, profileShare = 0.85, 0.95
 
 // Assimilate fits a study from its equations and data alone. It finds the trajectory, the
 // parameters and every noise level by their likelihood, and then lets the out-of-sample
 // error have the last word on the weight of the model. Nothing depends on units.
 //
 // The result has States, Outputs and Uncertainty for the first experiment, and Params, Best,
-// Curve and Warnings. Its Inference has the rest. The scores are mean deviances, and a logit
-// is the logarithm of a factor on the model error.
+// Curve and Warnings. Its Solver names the engine, and its Inference has the rest. The scores
+// are mean deviances, and a logit is the logarithm of a factor on the model error.
 //
 // If the context ends, the error may come with the best fit so far. What was not yet found, such as the intervals, is NaN.
 func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Result, error) {
+	began := time.Now()
+	if settings == nil {
+		settings = &StudySettings{}
+	}
+	if err := settings.validate(); err != nil {
+		return nil, err
+	}
 	d, err := study.check()
 	if err != nil {
 		return nil, err
 	}
-	logger := slog.New(slog.DiscardHandler)
-	if settings != nil && settings.Logger != nil {
-		logger = settings.Logger
-	}
+	progress := newProgress(settings.Logger)
+	defer progress.stop()
 	checked := d.checked // a copy, so that the result does not keep the caller's data alive
-	problem := engine.NewLayout(&checked)
-	if result, err := assimilateLarge(ctx, d, problem, logger); result != nil || err != nil {
+	layout := engine.NewLayout(&checked)
+	if result, err := assimilateLarge(ctx, d, layout, progress.logger); result != nil || err != nil {
 		return result, err
 	}
-	checked.States = checked.StatesInDomain() // only now, as the sampled action cannot hold a bound
-	outcome, err := search.Run(ctx, problem, start.Settings{Progress: func(starts int, best *engine.Fit) {
-		logger.Info("searching", "starts", starts, "cost", best.Value)
-	}})
+	checked.States = checked.StatesInDomain()
+
+	// The choice of the engine, and the search with its proposers.
+	method := engine.Method(shooting.Method{})
+	progress.begin("searching")
+	outcome, err := search.Run(ctx, layout, start.Settings{
+		Deadline: settings.deadline(began, searchShare), Starts: settings.Starts, Seed: settings.Seed, Progress: progress.searched,
+	})
 	if outcome == nil {
 		return nil, err
 	}
-	found, err := posterior.New(ctx, problem, outcome, logger)
-	return newStudyResult(found, err == nil), err
-}
 
-var warningKinds = map[posterior.Kind]WarningKind{
-	posterior.Unidentifiable: WarnUnidentifiable,
-	posterior.LocalMinimum:   WarnLocalMinimum,
-	posterior.Outlier:        WarnOutlier,
-	posterior.Correlated:     WarnCorrelatedResiduals,
-	posterior.NoiseLevel:     WarnNoiseLevel,
+	found, err := posterior.New(ctx, method, layout, outcome, posterior.Settings{
+		Quick: settings.Quick, Fixed: settings.Fixed, Deadline: settings.deadline(began, profileShare),
+		Fallback: shooting.Method{}, Stage: progress.begin,
+	})
+	var warnings []diagnose.Warning
+	if err == nil {
+		warnings, err = diagnose.Study(found, outcome)
+	}
+	result := newStudyResult(found, err == nil)
+	result.Solver, result.Warnings = method.Name(), publicWarnings(warnings)
+	result.Inference.Starts, result.Inference.Stop = outcome.Ends, string(outcome.Reason)
+	return result, err
 }
 
 func newStudyResult(p *posterior.Posterior, complete bool) *Result {
 	inference := newInference(p, complete)
 	first := inference.Experiments[0]
 	result := &Result{
-		Solver: "shooting", Method: Exact, Inference: inference,
-		States: first.States, Outputs: first.Outputs, Params: paramsAt(p, p.Fit),
+		Method: Exact, Inference: inference,
+		States: first.States, Outputs: first.Outputs, Params: paramsAt(p, p.Mode),
 		Uncertainty: &bvp.Uncertainty{States: first.StatesSD, Outputs: first.OutputsSD},
 		Best:        scorePoint(p.Chosen),
 	}
@@ -76,9 +124,6 @@ func newStudyResult(p *posterior.Posterior, complete bool) *Result {
 		if !math.IsNaN(score.OutOfSample) {
 			result.Curve = append(result.Curve, scorePoint(score))
 		}
-	}
-	for _, doubt := range p.Doubts {
-		result.Warnings = append(result.Warnings, Warning{warningKinds[doubt.Kind], doubt.Message})
 	}
 	return result
 }

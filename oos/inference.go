@@ -19,8 +19,8 @@ import (
 // counted as in Result.Params, where one with a value in each experiment is named like "ka[3]".
 // Its methods may be called from several goroutines if the model may.
 type Inference struct {
-	// Intervals has the 95% interval of each parameter, from the profile likelihood.
-	// An end that the data leave open is the bound, which may be infinite.
+	// Intervals has the 95% interval of each parameter: the values at which its [Inference.Profile] is below 1.92.
+	// An end at which the profile never comes so high is the bound, which may be infinite.
 	Intervals [][2]float64
 	// Noise has, by name, the level of each column that has only one: the standard deviation, the
 	// scale of Student's noise, or the d of a negative binomial's variance, mean + (d·mean)².
@@ -39,6 +39,9 @@ type Inference struct {
 	Data, Residuals *series.Table
 	// Alternatives lists other minima that fit nearly as well.
 	Alternatives []Alternative
+	// Starts has the NLL at which each start of the search ended, sorted. Stop says in words why the search ended.
+	Starts []float64
+	Stop   string
 
 	// posterior is nil if the fit was cut short.
 	posterior *posterior.Posterior
@@ -106,11 +109,7 @@ func (in *Inference) Correlation(ctx context.Context, a, b int) (float64, error)
 			return 0, err
 		}
 	}
-	p, err := in.posterior.Linear(ctx)
-	if err != nil {
-		return 0, err
-	}
-	return p.Correlation(a, b), nil
+	return in.posterior.Correlation(a, b), ctx.Err()
 }
 
 // Profile returns increasing values of a parameter, to a little beyond its interval, and how far the negative
@@ -119,11 +118,7 @@ func (in *Inference) Profile(ctx context.Context, param int) (values, rises []fl
 	if err := in.checkParam(param); err != nil {
 		return nil, nil, err
 	}
-	p, err := in.posterior.Linear(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	values, rises, err = p.Profile(ctx, param)
+	values, rises, err = in.posterior.Profile(ctx, param)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -136,11 +131,7 @@ func (in *Inference) At(ctx context.Context, experiment int, times []float64) (*
 	if err := in.checkTimes(experiment, times); err != nil {
 		return nil, err
 	}
-	p, err := in.posterior.Linear(ctx)
-	if err != nil {
-		return nil, err
-	}
-	found, err := p.Trajectory(ctx, experiment, ownTimes(times))
+	found, err := in.posterior.Trajectory(ctx, experiment, ownTimes(times))
 	if err != nil {
 		return nil, err
 	}
@@ -157,11 +148,7 @@ func (in *Inference) Draw(ctx context.Context, experiment int, times []float64, 
 	if valid.Nil(source) {
 		return nil, fault.Input("a draw needs a source of random numbers, such as rand.NewPCG(1, 2)")
 	}
-	p, err := in.posterior.Linear(ctx)
-	if err != nil {
-		return nil, err
-	}
-	drawn, err := p.Draw(ctx, experiment, ownTimes(times), rand.New(source))
+	drawn, err := in.posterior.Draw(ctx, experiment, ownTimes(times), rand.New(source))
 	if err != nil {
 		return nil, err
 	}

@@ -14,7 +14,7 @@ import (
 )
 
 func newInference(p *posterior.Posterior, complete bool) *Inference {
-	in := &Inference{NLL: p.Likelihood(), Noise: map[string]float64{}, Memory: map[string]float64{}, ModelNoise: map[string]float64{}}
+	in := &Inference{NLL: p.NLL(p.Mode), Noise: map[string]float64{}, Memory: map[string]float64{}, ModelNoise: map[string]float64{}}
 	if complete {
 		in.posterior, in.lent = p, *opaque.Seal[lent](p)
 	}
@@ -22,7 +22,7 @@ func newInference(p *posterior.Posterior, complete bool) *Inference {
 		in.Intervals = append(in.Intervals, param.Interval)
 	}
 	for i, state := range p.Study.States {
-		in.ModelNoise[state.Name] = p.ModelNoise(i)
+		in.ModelNoise[state.Name] = p.Intensity(p.Mode, i)
 	}
 	for e, trajectory := range p.Trajectories {
 		in.Experiments = append(in.Experiments, newTrajectory(p, e, trajectory))
@@ -40,7 +40,7 @@ func (in *Inference) setResiduals(p *posterior.Posterior) {
 	in.Data, firstRows = newDataTable(p)
 	in.Residuals, _ = newDataTable(p)
 	in.Residuals.Values.Apply(func(_, _ int, _ float64) float64 { return math.NaN() }, in.Residuals.Values)
-	columns, err := p.Residuals()
+	columns, err := p.Residuals(p.Fit)
 	if err != nil {
 		in.RSS = math.NaN()
 	}
@@ -54,7 +54,7 @@ func (in *Inference) setResiduals(p *posterior.Posterior) {
 			continue
 		}
 		level := residuals[0].Level
-		if level > 0 && !slices.ContainsFunc(residuals, func(r posterior.Residual) bool { return r.Level != level }) {
+		if level > 0 && !slices.ContainsFunc(residuals, func(r engine.Residual) bool { return r.Level != level }) {
 			in.Noise[name] = level
 		}
 		if slot := p.Slots.Memory[c]; slot != engine.None {

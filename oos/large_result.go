@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action/laplace"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fit/posterior"
@@ -56,7 +57,7 @@ func (l *large) result(ctx context.Context, t *tuner, tuned *Result, end outcome
 func (l *large) trajectory(tuned *Result) *posterior.Trajectory {
 	values := func(s *series.Series) []float64 { return s.Values.RawMatrix().Data }
 	unknown := func(like []float64) []float64 { return slices.Repeat([]float64{math.NaN()}, len(like)) }
-	t := &posterior.Trajectory{Times: l.obs.Times, States: values(tuned.States), Outputs: values(tuned.Outputs)}
+	t := &posterior.Trajectory{Line: engine.Line{Times: l.obs.Times, States: values(tuned.States), Outputs: values(tuned.Outputs)}}
 	t.ModelError = meanModelErrors(opaque.Open(tuned.Fit).Curve, t.Times, len(l.states))
 	if u := tuned.Uncertainty; u != nil {
 		t.StateDeviations, t.OutputDeviations = values(u.States), values(u.Outputs)

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/model/series"
 )
 
@@ -49,7 +50,20 @@ const (
 	WarnUnidentifiable WarningKind = "unidentifiable"
 	// WarnBiased says that the parameters do not come from their likelihood, though there is model error.
 	WarnBiased WarningKind = "biased"
+	// WarnRepeatedRows says that some rows of a study's table look like copies of others.
+	WarnRepeatedRows WarningKind = "repeated-rows"
+	// WarnInput says that straight lines between the rows do not suit an input.
+	WarnInput WarningKind = "input"
+	// WarnApproximate says that some intervals are Wald's, because their profiles would have taken too long.
+	WarnApproximate WarningKind = "approximate"
 )
+
+func publicWarnings(warnings []diagnose.Warning) (public []Warning) {
+	for _, w := range warnings {
+		public = append(public, Warning{WarningKind(w.Kind), w.Message()})
+	}
+	return public
+}
 
 func (s *trials) warnings(r *Result, end outcome, balanced, complete bool) []Warning {
 	var warnings []Warning

@@ -74,7 +74,7 @@ func measure(ctx context.Context, m model, seed uint64) (*outcome, error) {
 
 // fitTold holds every level at its true value, and finds the parameters and the path again from the true parameters.
 func fitTold(ctx context.Context, m model, p *posterior.Posterior) (*engine.Fit, error) {
-	fit, descent := p.Fit.As(p.Fit.Objective), estimate.Descent{Tolerance: 1e-2, MaxTrials: 50}
+	fit, descent := p.Mode.As(p.Mode.Objective), estimate.Descent{Tolerance: 1e-2, MaxTrials: 50}
 	hold := func(index int, value float64) {
 		if index != engine.None {
 			fit.Point[index], descent.Hold = value, append(descent.Hold, index)

@@ -1,6 +1,6 @@
 // Fit estimates the parameters, states and noise levels of a study from its table.
 //
-//	fit [-json] [-out DIR] STUDY DATA
+//	fit [flags] STUDY DATA
 //
 // docs/study.md describes the text of a study, and what the program prints and writes.
 // Either file may be -, for standard input. With neither, it fits a simulated outbreak.
@@ -65,7 +65,8 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	context.AfterFunc(ctx, stop) // a second interrupt ends the program at once
 	progress, start := studyreport.Progress(stderr), time.Now()
 	progress.Info("fitting", "rows", len(study.Table.Times), "states", study.Model.Dim())
-	result, err := oos.Assimilate(ctx, study, &oos.StudySettings{Logger: progress})
+	o.settings.Logger = progress
+	result, err := oos.Assimilate(ctx, study, &o.settings)
 	// After an interrupt there is an error, and the best fit so far if there was one.
 	if result == nil || err != nil && ctx.Err() == nil {
 		return err

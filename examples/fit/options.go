@@ -10,11 +10,13 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/assim/assim/oos"
 )
 
 const standardInput = "-"
 
-const usage = `usage: fit [-json] [-out DIR] STUDY DATA
+const usage = `usage: fit [flags] STUDY DATA
 
 STUDY has the equations, the unknowns and what was measured, and DATA is a table with
 a column of times. Either may be -, for standard input. With neither, fit shows a
@@ -25,6 +27,8 @@ simulated study and fits it. docs/study.md describes both files.
 type options struct {
 	json bool
 	out  string
+	// settings holds the budget.
+	settings oos.StudySettings
 	// files has the study and the table, or is empty.
 	files []string
 }
@@ -36,6 +40,11 @@ func parseOptions(args []string, stdout io.Writer) (options, error) {
 	flags.SetOutput(io.Discard)
 	flags.BoolVar(&o.json, "json", false, "print one JSON object in place of the tables")
 	flags.StringVar(&o.out, "out", "", "write CSV files and figures to this `directory`")
+	flags.DurationVar(&o.settings.Time, "time", 0, "use up to this `duration`, such as 30s, and end with the best fit so far")
+	flags.IntVar(&o.settings.Starts, "starts", 0, "run at least this `number` of starts")
+	flags.Uint64Var(&o.settings.Seed, "seed", 0, "choose other random starts by this `number`")
+	flags.BoolVar(&o.settings.Quick, "quick", false, "give Wald's intervals, and follow no profiles")
+	flags.BoolVar(&o.settings.Fixed, "fixed", false, "estimate nothing: give the likelihood and the trajectory at the guesses")
 	for len(args) > 0 {
 		err := flags.Parse(args)
 		if errors.Is(err, flag.ErrHelp) {
@@ -45,7 +54,7 @@ func parseOptions(args []string, stdout io.Writer) (options, error) {
 			return o, err
 		}
 		if err != nil {
-			return o, fmt.Errorf("%w; the flags are -json and -out DIR", err)
+			return o, fmt.Errorf("%w; the flags are -json, -out DIR, -time 30s, -starts N, -seed N, -quick and -fixed", err)
 		}
 		if args = flags.Args(); len(args) > 0 {
 			o.files, args = append(o.files, args[0]), args[1:]
@@ -61,6 +70,8 @@ func (o options) check() error {
 	switch {
 	case strings.HasPrefix(o.out, "-"):
 		return fmt.Errorf("-out needs the name of a directory, but is followed by %s", o.out)
+	case o.settings.Time < 0 || o.settings.Starts < 0:
+		return errors.New("-time and -starts may not be negative")
 	case len(o.files) == 0:
 		return nil
 	case len(o.files) != 2:

@@ -3,12 +3,10 @@ package studyreport
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"io"
 	"math"
 	"time"
 
-	"github.com/assim/assim"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/oos"
 )
@@ -41,6 +39,9 @@ type summary struct {
 	Correlations map[string]numbers   `json:"correlations"`
 	Alternatives []alternative        `json:"alternatives"`
 	Memory       numbers              `json:"memory"`
+	Engine       string               `json:"engine"`
+	Starts       []number             `json:"starts"`
+	Stop         string               `json:"stop"`
 	Origin       time.Time            `json:"time_origin,omitzero"`
 	TimeUnit     number               `json:"time_unit,omitzero"`
 }
@@ -71,11 +72,15 @@ func (r Report) WriteJSON(ctx context.Context, w io.Writer) error {
 		Noise: numbersOf(in.Noise), ModelNoise: numbersOf(in.ModelNoise), Memory: numbersOf(in.Memory),
 		RSS: number(in.RSS), NLL: number(in.NLL), Seconds: number(r.Seconds), Complete: !r.Incomplete,
 		Best: pointOf(r.Best), Curve: []point{}, Warnings: []warning{}, Alternatives: []alternative{},
+		Engine: r.Solver, Starts: []number{}, Stop: in.Stop,
 		Origin: in.Data.Origin, TimeUnit: number(in.Data.TimeUnit.Seconds()),
 	}
 	for k, p := range r.Params {
 		s.Intervals[p.Name] = [2]number{number(in.Intervals[k][0]), number(in.Intervals[k][1])}
 		s.ParamErrors[p.Name] = number(r.Uncertainty.Params[k])
+	}
+	for _, nll := range in.Starts {
+		s.Starts = append(s.Starts, number(nll))
 	}
 	for _, p := range r.Curve {
 		s.Curve = append(s.Curve, pointOf(p))
@@ -105,13 +110,8 @@ func (r Report) correlations(ctx context.Context) (map[string]numbers, error) {
 	for a, first := range r.Params {
 		matrix[first.Name] = numbers{}
 		for b, second := range r.Params[:a+1] {
-			correlation, err := 1.0, error(nil)
-			if len(r.Params) > 1 { // which spares a large state its linear model
-				correlation, err = r.Inference.Correlation(ctx, a, b)
-			}
-			if errors.Is(err, assim.ErrLimit) || err != nil && ctx.Err() != nil {
-				return map[string]numbers{}, nil
-			} else if err != nil {
+			correlation, err := r.Inference.Correlation(context.WithoutCancel(ctx), a, b)
+			if err != nil {
 				return nil, err
 			}
 			matrix[first.Name][second.Name], matrix[second.Name][first.Name] = number(correlation), number(correlation)

@@ -85,6 +85,9 @@ func (r Report) WriteText(w io.Writer) error {
 		row()
 	}
 	row(fmt.Sprintf("negative log-likelihood %.7g, sum of squares %.7g, %.2f s", in.NLL, in.RSS, r.Seconds))
+	if in.Stop != "" {
+		row(fmt.Sprintf("engine %s, %d starts: %s", r.Solver, len(in.Starts), in.Stop))
+	}
 	for _, warning := range r.warnings() {
 		row()
 		row(fmt.Sprintf("warning (%s): %s", warning.Kind, warning.Message))

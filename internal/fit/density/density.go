@@ -87,6 +87,10 @@ type student struct {
 
 func newStudent(freedom float64) student {
 	peak := math.Exp(logGamma((freedom+1)/2)-logGamma(freedom/2)) / math.Sqrt(freedom*math.Pi)
+	if freedom > 1e4 {
+		// The gamma functions are then too large for their difference, which Stirling's series gives.
+		peak = math.Exp(-1/(4*freedom) - halfLog2Pi)
+	}
 	return student{freedom: freedom, peak: peak, sharpness: math.Log(peak) + halfLog2Pi - math.Log((freedom+1)/(freedom+3))/2}
 }
 
@@ -96,7 +100,7 @@ func (s student) Term(y, location, level float64) Term {
 	return Term{
 		Value:      (nu+1)/2*math.Log1p(z*z/nu) + math.Log(level/s.peak),
 		ByLocation: reweighted * z / level, ByLevel: (1 - reweighted*z*z) / level,
-		LocationWeight: weight * (nu + 1) / (nu + 3), LevelWeight: weight * 2 * nu / (nu + 3),
+		LocationWeight: weight * (1 - 2/(nu+3)), LevelWeight: weight * 2 / (1 + 3/nu),
 		// Iteratively reweighted least squares never overshoots.
 		StepWeight: weight * reweighted,
 		Sharpness:  s.sharpness,

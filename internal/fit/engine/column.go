@@ -15,6 +15,16 @@ type Column struct {
 	// Magnitude is the root mean square of the values, and Scatter their standard deviation.
 	Magnitude, Scatter float64
 	Count              int
+	// Resolution is the place of the values' last digit, or zero if all values are zero.
+	Resolution float64
+	// Floor is the least noise level that the fit may give the column.
+	Floor      float64
+	FloorCause FloorCause
+	Repeats    Repeats
+	// rounding is the level of the noise that rounding alone makes.
+	rounding float64
+	// readsParam says that the stated level depends on a parameter.
+	readsParam bool
 
 	// knee is, for lognormal noise, the value below which the rough misfit turns from ratios to differences.
 	knee float64
@@ -51,6 +61,12 @@ func (l *Layout) describeColumns() {
 		l.Columns = append(l.Columns, describe(column, values[c]))
 		l.Contrast = min(l.Contrast, l.Columns[c].Scatter/l.Columns[c].Magnitude)
 	}
+	for _, entry := range l.Study.Spreads.Pattern() {
+		if entry[1] >= len(l.Study.States) {
+			l.Columns[entry[0]].readsParam = true
+		}
+	}
+	l.setFloors()
 }
 
 // Scatter returns that of a column.
@@ -58,6 +74,8 @@ func (l *Layout) Scatter(column int) float64 { return l.Columns[column].Scatter 
 
 func describe(column study.Column, values []float64) Column {
 	c := Column{Count: len(values), exact: density.For(column, sharpCorner), rounded: density.For(column, roundCorner)}
+	c.Resolution = resolution(values)
+	c.rounding = c.Resolution / math.Sqrt(12)
 	if len(values) == 0 {
 		values = []float64{1}
 	}
@@ -66,6 +84,7 @@ func describe(column study.Column, values []float64) Column {
 	}
 	if column.Noise == study.LogNormal {
 		c.knee = slices.Min(values)
+		c.rounding /= slices.Max(values)
 	}
 	sizes := func(transform func(float64) (float64, float64)) (magnitude, scatter float64) {
 		transformed := make([]float64, len(values))
@@ -93,6 +112,7 @@ func describe(column study.Column, values []float64) Column {
 	default:
 		c.levelUnit, c.leastLevel = c.Scatter, LeastNoise*c.Magnitude
 	}
+	c.Floor = c.leastLevel
 	return c
 }
 

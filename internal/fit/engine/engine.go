@@ -55,7 +55,7 @@ type Surface struct {
 }
 
 // Gaussian is the posterior of the paths, for given parameters, in the model that is linearised about a fit.
-// Its methods take a point that differs from the fit's in the levels alone.
+// Its methods, and those of its views, read only the levels of a point.
 type Gaussian interface {
 	// Score returns what the out-of-sample error needs of the most likely paths at a point.
 	Score(point []float64) (Score, error)
@@ -70,6 +70,8 @@ type Reweigher interface {
 	// Regress returns the objective at a point. It sets a model to the gradient and the curvature by the
 	// parameters, as those of a regression on their effects along the linearisation.
 	Regress(point []float64, model *trust.Quadratic) (float64, error)
+	// LegVariance returns the mean variance that a state's model error gives it in one leg, if its slot is one.
+	LegVariance(state int) (float64, error)
 }
 
 // Score describes the most likely paths at one point.

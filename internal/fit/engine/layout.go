@@ -208,7 +208,7 @@ func (l *Layout) Guess() []float64 {
 	}
 	for c, slot := range l.Slots.Level {
 		if slot != None {
-			point[slot] = square(NominalNoise * l.Columns[c].levelUnit)
+			point[slot] = square(max(NominalNoise*l.Columns[c].levelUnit, l.Columns[c].Floor))
 		}
 	}
 	return point
@@ -240,7 +240,7 @@ func (l *Layout) Unknowns(objective Objective, scale []float64) []trust.Unknown 
 		set(l.Slots.Param[k], u)
 	}
 	for c, column := range l.Columns {
-		least := square(column.leastLevel)
+		least := square(column.Floor)
 		set(l.Slots.Level[c], trust.Unknown{Kind: trust.Variance, Low: least, High: infinity, Typical: square(column.levelUnit), Fixed: !noise})
 		set(l.Slots.Memory[c], trust.Unknown{Low: -maxMemory, High: maxMemory, Typical: 0.5, Fixed: !noise})
 	}

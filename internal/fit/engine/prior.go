@@ -44,10 +44,21 @@ func (l *Layout) LevelPrior(point []float64, model *trust.Quadratic) (value floa
 		}
 		// It levels off at the column's scatter, so that a few values cannot send the level the other way.
 		variance, unit := point[slot], square(l.Columns[c].levelUnit)
-		value += math.Log1p(unit/variance) / 2
-		addDiagonal(model, 0, slot, -unit/(variance*(variance+unit))/2, (1/square(variance)-1/square(variance+unit))/2)
+		power := l.Columns[c].priorPower() / 2
+		value += power * math.Log1p(unit/variance)
+		addDiagonal(model, 0, slot, -power*unit/(variance*(variance+unit)), power*(1/square(variance)-1/square(variance+unit)))
 	}
 	return value
+}
+
+// priorPower is one, and one more for each value that only copies the one before it.
+// A copy is predicted the better the less noise there is, so it would draw the level to zero.
+// Where some repeated values differ, they keep the level up, and the ties are taken to be chance.
+func (c *Column) priorPower() float64 {
+	if c.Repeats.Ties == c.Repeats.Pairs {
+		return float64(1 + c.Repeats.Ties)
+	}
+	return 1
 }
 
 // HasLevelPrior reports whether Marginal has a prior for the level of a column. A dispersion of zero leaves Poisson's noise.
@@ -55,6 +66,7 @@ func (l *Layout) HasLevelPrior(c int) bool {
 	return l.Slots.Level[c] != None && l.Columns[c].Count > 1 && l.Study.Columns[c].Noise != study.NegBinomial
 }
 
+// DiffuseValue is what a value counts for if it only places a first state: as much as one drawn from its column's scatter.
 func (l *Layout) DiffuseValue(e, v int) float64 {
 	return NormalValue(0, square(l.Columns[l.Grids[e].Values[v].Column].LocationScatter))
 }

@@ -37,6 +37,10 @@ func (l *Layout) Read(path *flow.Path, point []float64, modelError bool, visit f
 			latest[value.Column] = v + 1
 		}
 		r.Term = family.Term(value.Y, r.Location, r.Level)
+		if l.Slots.Level[value.Column] == None {
+			_, slope := l.Columns[value.Column].floored(path.Spreads[v])
+			r.ByLevel, r.LevelWeight = slope*r.ByLevel, slope*slope*r.LevelWeight
+		}
 		if !valid.Finite(r.Term.Value) || !valid.Finite(r.ByLevel) {
 			return l.densityError(path, v, r.Level)
 		}
@@ -61,10 +65,12 @@ func (c *Column) family(modelError bool) density.Family {
 
 // Level returns the noise level of an observed value.
 func (l *Layout) Level(path *flow.Path, point []float64, value int) float64 {
-	if slot := l.Slots.Level[path.Grid.Values[value].Column]; slot != None {
+	column := path.Grid.Values[value].Column
+	if slot := l.Slots.Level[column]; slot != None {
 		return math.Sqrt(point[slot])
 	}
-	return path.Spreads[value]
+	level, _ := l.Columns[column].floored(path.Spreads[value])
+	return level
 }
 
 // outsideDensity puts off its formatting, as most are those of trial steps and never read.

@@ -6,11 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
-	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
-	"github.com/assim/assim/internal/fit/engine/shooting"
 )
 
 // Bands at the best levels alone are far too narrow on a short series, or where model error is barely seen. So they
@@ -23,21 +19,14 @@ const (
 	wellKnown = 0.25
 	// samplingWork is the number of entries of filtered covariances that the draws may cost: some hundredths of a second.
 	samplingWork = 1e6
-	// A step is best at 2.4 standard errors (Gelman, Roberts and Gilks), and the prior's tail takes none above longestStride.
-	strideErrors, longestStride = 2.4, 4
+	// The fewest useful draws may cost this many times as much. Beyond that the levels count as known.
+	mostSampling = 1000
+	// A step is best at 2.4 standard errors (Gelman, Roberts and Gilks), and the prior's tail takes none above longestJump.
+	strideErrors, longestJump = 2.4, 4
 	// The prior of the overall intensity q is flat in q^errorPower, a little nearer to zero than one that is flat in
 	// its root. The sources share that power as in Dirichlet's density, down to the least that the steps can explore.
 	errorPower, leastPower = 0.4, 0.125
 )
-
-// draw is one value of the levels, with the normal density of the parameters that goes with it.
-type draw struct {
-	// point has the levels, and the mean of the parameters.
-	point       []float64
-	information *trust.Factor
-	// inflation is the factor on the parameters' covariance.
-	inflation float64
-}
 
 // level is an unknown of the noise or of the model error.
 type level struct {
@@ -58,29 +47,19 @@ func (l level) step(value, normal float64) (next, logPrior float64) {
 	return value * math.Exp(l.stride*normal), l.power * l.stride * normal
 }
 
-// legVariance returns the mean variance that a source of model error gives a state in one leg, at unit intensity.
-func legVariance(w *shooting.Worker, source, state int) float64 {
-	var sum, legs float64
-	for _, path := range w.Paths {
-		for leg := 1; leg < len(path.Grid.Times); leg++ {
-			sum, legs = sum+path.Covariance(leg, source)[state*(path.Dim+1)], legs+1
-		}
-	}
-	return sum / legs
-}
-
 // uncertainLevels returns the levels to draw, and a point at which none of them is zero.
-func (p *Posterior) uncertainLevels(w *shooting.Worker) (levels []level, start []float64) {
-	start, uncertain := slices.Clone(p.mode.Point), false
-	_, curvature := p.mode.Model.Totals()
+func (p *Posterior) uncertainLevels(mode engine.Reweigher) (levels []level, start []float64, err error) {
+	start, uncertain := slices.Clone(p.Mode.Point), false
+	_, curvature := p.Mode.Model.Totals()
 	add := func(l level, unit float64) {
 		relative := math.Sqrt(p.information.Marginal(l.index)) / unit
 		if !(relative > 0) {
 			relative = math.Inf(1) // it presses on its bound
 		}
 		uncertain = uncertain || relative > wellKnown
-		l.stride, l.low = min(strideErrors*relative, longestStride), p.unknowns[l.index].Low
-		if relative > wellKnown/3 {
+		l.stride, l.low = min(strideErrors*relative, longestJump), p.unknowns[l.index].Low
+		listed := slices.ContainsFunc(levels, func(other level) bool { return other.index == l.index })
+		if relative > wellKnown/3 && !listed {
 			levels = append(levels, l)
 		}
 	}
@@ -101,36 +80,39 @@ func (p *Posterior) uncertainLevels(w *shooting.Worker) (levels []level, start [
 			add(level{index: param.Index, power: 1, high: min(u.High, 10*max(u.Typical, start[param.Index]))}, start[param.Index]/2)
 		}
 	}
-	swings, sources := p.Swings(p.mode), 0.0
+	swings, sources := p.Swings(p.Mode), 0.0
 	for _, slot := range p.ErrorSlots() {
 		if curvature[slot] > 0 {
 			sources++
 		}
 	}
-	for k, i := range p.Inexact {
-		if slot := p.Slots.Error[i]; !p.silent[i] && (k == 0 || !p.Pooled) && curvature[slot] > 0 {
-			// The prior ends where model error alone moves a state by twice its swing in one leg.
-			high := 4 * max(square(p.flatness*swings[i])/legVariance(w, k, i), start[slot])
-			add(level{index: slot, power: max(errorPower/sources, leastPower), high: high}, start[slot])
-			start[slot] = max(start[slot], min(1/math.Sqrt(curvature[slot]), high)/4)
+	for _, slot := range p.ErrorSlots() {
+		i := slices.Index(p.Slots.Error, slot)
+		if p.Silent[i] || curvature[slot] == 0 {
+			continue
 		}
+		variance, err := mode.LegVariance(i)
+		if err != nil {
+			return nil, nil, err
+		}
+		// The prior ends where model error alone moves a state by twice its spread in one leg.
+		high := 4 * max(square(p.flatness*swings[i])/variance, start[slot])
+		add(level{index: slot, power: max(errorPower/sources, leastPower), high: high}, start[slot])
+		start[slot] = max(start[slot], min(1/math.Sqrt(curvature[slot]), high)/4)
 	}
 	if !uncertain {
-		return nil, nil
+		return nil, nil, nil
 	}
-	return levels, start
+	return levels, start, nil
 }
 
 // drawLevels replaces the draws, if some level is uncertain.
-func (p *Posterior) drawLevels(ctx context.Context, w *shooting.Worker) error {
-	if err := p.linearise(w, p.mode); err != nil {
+func (p *Posterior) drawLevels(ctx context.Context, mode engine.Reweigher) error {
+	levels, point, err := p.uncertainLevels(mode)
+	if len(levels) == 0 {
 		return err
 	}
-	levels, point := p.uncertainLevels(w)
-	if len(levels) == 0 {
-		return nil
-	}
-	r, err := p.newRestricted(w)
+	r, err := p.newRestricted(mode)
 	if err != nil {
 		return err
 	}
@@ -140,6 +122,9 @@ func (p *Posterior) drawLevels(ctx context.Context, w *shooting.Worker) error {
 	}
 	n, random := len(p.Study.States), rand.New(rand.NewPCG(1, 2))
 	passes := int(samplingWork / float64(p.Values*(4+n*n)*len(levels)))
+	if p.late() || float64(p.Values*(4+n*n)*len(levels)*keptDraws/2) > mostSampling*samplingWork {
+		return nil
+	}
 	passes = min(max(passes, keptDraws/2), 4*keptDraws)
 	spacing := (passes + keptDraws - 1) / keptDraws
 	p.draws = nil
@@ -162,75 +147,4 @@ func (p *Posterior) drawLevels(ctx context.Context, w *shooting.Worker) error {
 		}
 	}
 	return ctx.Err()
-}
-
-// levelIndices lists the unknowns that describe the noise or the model error.
-func (p *Posterior) levelIndices() []int {
-	indices := slices.Concat(p.Slots.Level, p.Slots.Memory, p.ErrorSlots())
-	for _, param := range p.Params {
-		if p.NoiseOnly[param.Param] {
-			indices = append(indices, param.Index)
-		}
-	}
-	return slices.DeleteFunc(indices, func(index int) bool { return index == engine.None })
-}
-
-// An interval leaves out usualTail of the draws on each side. Their prior rules out exact equations, whose intervals
-// would so be twice as wide as they need to be. Where the data allow those it leaves out exactTail, from examples/calibration.
-const usualTail, exactTail = 0.025, 0.08
-
-// widenIntervals stretches each interval over the bulk of the draws, and raises the standard error to theirs.
-// A profile puts model error at its most likely size, which is too small when it is barely seen.
-func (p *Posterior) widenIntervals(mayBeExact bool) {
-	if len(p.draws) == 1 {
-		return
-	}
-	tail := usualTail
-	if mayBeExact {
-		tail = exactTail
-	}
-	mixture := make([]distuv.Normal, len(p.draws))
-	for k := range p.Params {
-		param := &p.Params[k]
-		if p.NoiseOnly[param.Param] || math.IsInf(param.Error, 1) || param.Error == 0 {
-			continue
-		}
-		value, squares := p.mode.Point[param.Index], 0.0
-		for m, d := range p.draws {
-			variance := d.inflation * d.information.Marginal(param.Index)
-			mixture[m] = distuv.Normal{Mu: d.point[param.Index] - value, Sigma: math.Sqrt(variance)}
-			squares += (square(mixture[m].Mu) + variance) / float64(len(mixture))
-		}
-		// The curvature gives the draws no skew, so they get that of the steps which a profile takes.
-		w := p.newWalk(*param, 1)
-		param.Interval[0] = min(param.Interval[0], w.stretch(param.Interval[0], quantile(mixture, tail, squares)))
-		param.Interval[1] = max(param.Interval[1], w.stretch(param.Interval[1], quantile(mixture, 1-tail, squares)))
-		param.Error = max(param.Error, math.Sqrt(squares))
-	}
-}
-
-// stretch returns the value after a step towards an end. Where the profile meets a wall
-// far short of Wald's distance, the step comes from a curvature that does not hold, and shrinks as much.
-func (w *walk) stretch(end, step float64) float64 {
-	const wall = 0.5
-	u := w.unknowns[w.index]
-	if share := w.distanceTo(end) / w.first; share < wall && end != u.Low && end != u.High {
-		step *= share
-	}
-	return u.Move(w.mode.Point[w.index], w.size, step)
-}
-
-// quantile bisects. By Chebyshev's inequality, the mean square of the mixture bounds where it lies.
-func quantile(mixture []distuv.Normal, share, meanSquare float64) float64 {
-	const halvings = 16
-	x, step := 0.0, math.Sqrt(meanSquare/min(share, 1-share))
-	for range halvings {
-		below := 0.0
-		for _, normal := range mixture {
-			below += normal.CDF(x) / float64(len(mixture))
-		}
-		step /= 2
-		x += math.Copysign(step, share-below)
-	}
-	return x
 }

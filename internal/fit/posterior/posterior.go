@@ -1,67 +1,74 @@
-// Package posterior says how well a fit is known: intervals, bands, draws, the out-of-sample
-// error of other weights, and reasons for doubt.
+// Package posterior says how well a fit is known: intervals, bands, draws, and the out-of-sample error of other weights.
+// It works on any engine.
 package posterior
 
 import (
 	"context"
-	"log/slog"
 	"math"
 	"slices"
-
-	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
+	"time"
 
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
-	"github.com/assim/assim/internal/fit/engine/shooting"
 	"github.com/assim/assim/internal/fit/start"
-	"github.com/assim/assim/internal/fit/start/search"
+	"github.com/assim/assim/internal/fit/study"
 )
+
+// Settings adjust New.
+type Settings struct {
+	// Quick gives Wald's intervals, and no profiles.
+	Quick bool
+	// Fixed says that the parameters were not estimated, so they have no intervals.
+	Fixed bool
+	// Deadline, unless zero, ends the profiles. The intervals that are left are Wald's.
+	Deadline time.Time
+	// Fallback is the engine for what the fit's own cannot do, such as a forecast.
+	Fallback engine.Method
+	// Stage is told the name of each stage as it begins.
+	Stage func(name string)
+}
 
 // Posterior is a fit with its uncertainty. It never changes, so its methods may run at the same time.
 type Posterior struct {
 	*engine.Layout
-	// Fit is what is reported. It differs from the mode of the likelihood if exact equations do as well,
-	// if the mode is not typical of the posterior, or if the out-of-sample error chose another weight.
+	// Mode has the most likely parameters and levels.
+	Mode *engine.Fit
+	// Fit has the paths that are reported. It is the Mode, unless the out-of-sample error chose another weight.
 	Fit *engine.Fit
 	// Params lists the parameters, with one entry for each experiment if they have a value in each.
 	Params []Param
-	// Curve has the out-of-sample error of several weights, and Chosen is that of Fit. The curve is empty if all equations are exact.
+	// Curve has the out-of-sample error of several weights, and Chosen is that of Fit.
+	// The curve is empty if the study allows no model error.
 	Curve  []Score
 	Chosen Score
 	// Rivals are other minima that fit nearly as well.
 	Rivals []*engine.Fit
 	// Trajectories has each experiment at its own times.
 	Trajectories []*Trajectory
-	Doubts       []Doubt
+	// Innovations has, for each column, what the other values failed to predict. It is nil with exact equations.
+	Innovations [][]engine.Residual
+	// Freedom counts the values, and what the fit has taken from them.
+	Freedom Freedom
+	// Silent marks the states whose model error no data can see.
+	Silent []bool
+	// StatesExact says that the study itself states some equations to be exact.
+	StatesExact bool
+	// StillRising says that the profiles kept finding better fits.
+	StillRising bool
 
-	mode     *engine.Fit
+	method   engine.Method
+	settings Settings
 	unknowns []trust.Unknown
 	// information factors the curvature at the mode.
 	information trust.Factor
-	// threshold is the rise of the objective at the end of a 95% interval, and
-	// inflation the factor on a variance that makes 1.96 deviations reach as far.
-	threshold, inflation float64
-	// shortfall is the factor by which fitting shrinks the residuals.
-	shortfall float64
-	// widening is the part of inflation that allows for model error which is not white.
-	widening float64
-	// flatness is how many times more the data swing than the mode, at most. A state may swing as much more than it seems to.
+	// flatness is the most that a column's data vary, as a multiple of what its fit does.
 	flatness float64
-	// levels lists the unknowns of the noise and of the model error.
-	levels []int
 	// gauges has one parameter for each direction in which parameters trade against first states.
-	// Profiles hold them, which loses no fit, or they would drift with the priors on those states.
+	// Profiles hold them, or they would drift with the priors on those states.
 	gauges []int
 	// draws stand for the posterior of the levels. If those are well known, the mode is the only one.
 	draws []draw
-	// saturated says that the unknowns can fit every value, so that the data say nothing of an unknown noise level.
-	saturated bool
-	// silent marks the states whose model error no data can see.
-	silent []bool
-	// adopted is nil unless the fit is that of the sampled action.
-	adopted *adopted
 }
 
 // Param is one estimated value.
@@ -72,137 +79,56 @@ type Param struct {
 	// Error is the standard error, which is infinite if the data leave the value open.
 	Error    float64
 	Interval [2]float64
+	// Confounded marks one that the data see only together with others.
+	Confounded bool
+	// Unprofiled says why an end of the interval is Wald's, though a profile was wanted.
+	Unprofiled Obstacle
 
-	// confounded marks one that the data see only together with others.
-	confounded bool
-	// jagged marks one whose profile could not be followed, so that its interval is Wald's.
-	jagged bool
+	// quantile is the half-width of Wald's interval in standard errors.
+	// threshold is the rise of the profile at the ends of the interval.
+	quantile, threshold float64
 	// end is the fit at the closed end of the interval, if the likelihood is flat at the mode.
 	end *engine.Fit
 }
 
-// remote reports whether the curvature says nothing of how the parameter moves the path, while its profile does.
+// remote reports whether only the profile, and not the curvature, tells how the parameter moves the path.
 func (p Param) remote() bool { return p.end != nil }
 
-// New finds the uncertainty of the outcome of a search. If the context ends, the error
+// New finds the uncertainty of the outcome of a search on a layout. If the context ends, the error
 // comes with a Posterior that has the fit, and NaN for the intervals and bands that it lacks.
-func New(ctx context.Context, problem *engine.Layout, outcome *start.Outcome, logger *slog.Logger) (*Posterior, error) {
-	p := &Posterior{Layout: problem, mode: outcome.Best, Fit: outcome.Best}
+func New(ctx context.Context, method engine.Method, l *engine.Layout, outcome *start.Outcome, s Settings) (*Posterior, error) {
+	if s.Stage == nil {
+		s.Stage = func(string) {}
+	}
+	p := &Posterior{Layout: l, Mode: outcome.Best, Fit: outcome.Best, method: method, settings: s}
+	p.StatesExact = slices.ContainsFunc(l.Study.States, func(s study.State) bool { return s.Exact })
 	p.listParams()
-	p.levels = p.levelIndices()
-	err := p.infer(ctx, outcome, logger)
+	err := p.infer(ctx, outcome)
 	if err != nil {
 		p.Trajectories = nil
-		for e := range p.Grids {
-			p.Trajectories = append(p.Trajectories, p.bare(e))
+		for _, line := range p.Lines(p.Fit) {
+			p.Trajectories = append(p.Trajectories, withoutBands(line))
 		}
 	}
 	return p, err
 }
 
-func (p *Posterior) infer(ctx context.Context, outcome *start.Outcome, logger *slog.Logger) error {
-	// A profile may come upon a better minimum. More than a few of those mean a rough likelihood, which is reported.
-	const restarts = 3
-	w := shooting.NewWorker(ctx, p.Layout)
-	var better *engine.Fit
-	for round := range restarts {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		p.Fit = p.mode
-		p.listParams()
-		p.calibrate(w)
-		logger.Info("profiling the likelihood", "parameters", len(p.Params))
-		var err error
-		if better, err = p.findIntervals(ctx); err != nil {
-			return err
-		}
-		if better == nil || round == restarts-1 {
-			break
-		}
-		if p.mode, err = search.Polish(ctx, p.Layout, better); err != nil {
-			return err
-		}
+func (p *Posterior) infer(ctx context.Context, outcome *start.Outcome) error {
+	if err := ctx.Err(); err != nil {
+		return err
 	}
-	logger.Info("finding the bands")
-	if err := p.findTrajectories(ctx, w); err != nil {
+	e := p.method.New(ctx, p.Layout)
+	// The profiles of a fit that explains little would be dear, and would tell nothing.
+	poor := outcome.Shortfall > 0 || p.Mode.Stalled
+	if err := p.findIntervals(ctx, e, !p.settings.Quick && !poor); err != nil {
 		return err
 	}
 	p.findRivals(outcome.Others)
-	return p.findDoubts(w, outcome, better != nil)
+	p.settings.Stage("finding the bands")
+	return p.findTrajectories(ctx, e)
 }
 
-// findTrajectories finds the bands about the mode, chooses the Fit to report, and puts them about that.
-func (p *Posterior) findTrajectories(ctx context.Context, w *shooting.Worker) error {
-	if _, err := w.RoughValue(p.mode); err != nil {
-		return err
-	}
-	p.draws, p.flatness = []draw{p.drawAtMode()}, flatness(w)
-	var exact *engine.Fit
-	if len(p.Inexact) > 0 {
-		p.dropSilentErrors()
-		if err := p.drawLevels(ctx, w); err != nil {
-			return err
-		}
-		exact = p.fitExact(w)
-		p.widenIntervals(exact != nil)
-	}
-	all := make([]*bands, len(p.Grids))
-	err := par.For(ctx, p.workers(), len(all), func(_, e int) (err error) {
-		all[e], err = p.findBands(ctx, e, nil)
-		return err
-	})
-	if err == nil && len(p.Inexact) > 0 {
-		p.choose(w, exact, all)
-		err = p.weigh(w)
-		for k, param := range p.Params {
-			value := p.Fit.Point[param.Index]
-			p.Params[k].Interval = [2]float64{min(param.Interval[0], value), max(param.Interval[1], value)}
-		}
-	}
-	if err != nil {
-		return err
-	}
-	p.Trajectories = make([]*Trajectory, len(all))
-	return par.For(ctx, p.workers(), len(all), func(_, e int) (err error) {
-		p.Trajectories[e], err = p.trajectory(ctx, all[e], e, nil)
-		return err
-	})
-}
-
-// flatness takes a worker whose paths are observed.
-func flatness(w *shooting.Worker) float64 {
-	const most = 100 // for a column that the model holds constant
-	means := make([][]float64, len(w.Columns))
-	for _, path := range w.Paths {
-		for v, value := range path.Grid.Values {
-			means[value.Column] = append(means[value.Column], path.Means[v])
-		}
-	}
-	ratio := 1.0
-	for c, column := range w.Columns {
-		if column.Count > 2 && column.Scatter < column.Magnitude {
-			ratio = max(ratio, column.Scatter/stat.PopStdDev(means[c], nil))
-		}
-	}
-	if !(ratio < most) {
-		return most
-	}
-	return ratio
-}
-
-func (p *Posterior) drawAtMode() draw {
-	ridge, _ := p.ridge(p.mode, 1)
-	for _, param := range p.Params {
-		if param.remote() {
-			ridge[param.Index] = math.Inf(1)
-		}
-	}
-	d := draw{p.mode.Point, new(trust.Factor), p.inflation}
-	d.information.Set(p.mode.Model, ridge)
-	return d
-}
-
+// workers is how many goroutines may evaluate the study at once.
 func (p *Posterior) workers() int {
 	if !p.Study.Concurrent {
 		return 1
@@ -224,46 +150,10 @@ func (p *Posterior) listParams() {
 	}
 }
 
-// normalQuantile bounds a 95% interval.
-const normalQuantile = 1.959963984540054
-
-// setThreshold allows for unknown levels as Student's t does, so that the intervals of a linear regression are exact.
-func (p *Posterior) setThreshold(w *shooting.Worker) {
-	p.threshold, p.inflation, p.shortfall = square(normalQuantile)/2, 1, 1
-	values, fitted := float64(p.Values), float64(len(p.Free)*len(p.Grids))
-	if p.mode.Objective == engine.Marginal {
-		values, fitted = values-fitted, 0
-	}
-	unknownLevel := slices.Max(p.Slots.Level) != engine.None
-	for _, param := range p.Params {
-		if p.NoiseOnly[param.Param] {
-			unknownLevel = true
-		} else if !p.unknowns[param.Index].Fixed {
-			fitted++
-		}
-	}
-	if unknownLevel {
-		p.saturated = values-fitted < 1
-		freedom := max(values-fitted, 1)
-		values = max(values, freedom)
-		t := distuv.StudentsT{Sigma: 1, Nu: freedom}.Quantile(0.975)
-		p.threshold, p.shortfall = values/2*math.Log1p(t*t/freedom), math.Sqrt(freedom/values)
-		p.inflation = square(t / normalQuantile / p.shortfall)
-	}
-	if p.mode.Objective == engine.Marginal {
-		// Model error that is not white leaves fewer independent values than the likelihood counts.
-		p.widening = p.redundancy(w)
-		p.threshold, p.inflation = p.threshold*p.widening, p.inflation*p.widening
-	}
-}
-
 // Correlation returns that of two of the Params, by the curvature at the mode.
 func (p *Posterior) Correlation(a, b int) float64 {
 	if a == b {
 		return 1
-	}
-	if p.unknowns == nil {
-		return math.NaN()
 	}
 	a, b = p.Params[a].Index, p.Params[b].Index
 	column := make([]float64, p.Shape.Size())
@@ -275,24 +165,27 @@ func (p *Posterior) Correlation(a, b int) float64 {
 	return min(max(column[b]/math.Sqrt(column[a])/math.Sqrt(p.information.Marginal(b)), -1), 1)
 }
 
-// rivalGap is how much worse than the best another minimum may be, beyond the threshold, and still be reported.
-const rivalGap = 1
-
 // findRivals keeps the minima that fit nearly as well, and have a parameter well outside its interval.
 func (p *Posterior) findRivals(others []*engine.Fit) {
+	const (
+		margin  = 1   // how much worse than the threshold a rival may be
+		outside = 1.5 // times the distance to the end of the interval
+	)
 	differs := func(a, b *engine.Fit) bool {
 		return slices.ContainsFunc(p.Params, func(param Param) bool {
-			centre := p.mode.Point[param.Index]
+			centre := p.Mode.Point[param.Index]
 			reach := centre - param.Interval[0]
 			if a.Point[param.Index] > centre {
 				reach = param.Interval[1] - centre
 			}
-			return !param.confounded && math.Abs(a.Point[param.Index]-b.Point[param.Index]) > 1.5*reach && reach > 0
+			return !param.Confounded && reach > 0 && math.Abs(a.Point[param.Index]-b.Point[param.Index]) > outside*reach
 		})
 	}
+	_, _, threshold := p.Freedom.student(1)
 	for _, other := range others {
 		known := func(rival *engine.Fit) bool { return !differs(other, rival) }
-		if other.Value < p.mode.Value+p.threshold+rivalGap && differs(other, p.mode) && !slices.ContainsFunc(p.Rivals, known) {
+		nearlyAsGood := other.Value < p.Mode.Value+threshold+margin
+		if nearlyAsGood && differs(other, p.Mode) && !slices.ContainsFunc(p.Rivals, known) {
 			p.Rivals = append(p.Rivals, other)
 		}
 	}

@@ -7,16 +7,16 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/calculus/trust"
-	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/engine"
 )
 
 // restricted gives the likelihood of the levels alone, along the linearisation of the mode. It integrates
 // over the parameters, as restricted maximum likelihood does, since they absorb the slow part of model error.
 type restricted struct {
 	*Posterior
-	worker *shooting.Worker
-	model  *trust.Quadratic
-	factor trust.Factor
+	gaussian engine.Reweigher
+	model    *trust.Quadratic
+	factor   trust.Factor
 	// ridge holds all but the parameters fixed.
 	ridge []float64
 	// Where model error drives the path, the regression has the bias of the joint minimum. That is its step
@@ -25,12 +25,11 @@ type restricted struct {
 	belief     float64
 }
 
-// newRestricted takes a worker that is linearised along the mode.
-func (p *Posterior) newRestricted(w *shooting.Worker) (*restricted, error) {
-	r := &restricted{Posterior: p, worker: w, model: trust.NewQuadratic(p.Shape)}
-	ridge, _ := p.ridge(p.mode, 1)
+func (p *Posterior) newRestricted(mode engine.Reweigher) (*restricted, error) {
+	r := &restricted{Posterior: p, gaussian: mode, model: trust.NewQuadratic(p.Shape)}
+	ridge, _ := p.ridge(1)
 	r.ridge = p.onlyParams(ridge)
-	if _, err := r.regress(p.mode.Point); err != nil {
+	if _, err := r.regress(p.Mode.Point); err != nil {
 		return nil, err
 	}
 	r.bias, r.belief = r.step, 1/(1+floats.Dot(r.step, r.step))
@@ -50,7 +49,7 @@ func (p *Posterior) onlyParams(ridge []float64) []float64 {
 
 // regress sets the factor and the step, and returns the objective.
 func (r *restricted) regress(point []float64) (float64, error) {
-	value, err := r.worker.Regress(point, r.model)
+	value, err := r.gaussian.Regress(point, r.model)
 	if err != nil {
 		return 0, err
 	}
@@ -74,7 +73,7 @@ func (r *restricted) value(point []float64) float64 {
 // draw takes a point whose value is finite.
 func (r *restricted) draw(point []float64) draw {
 	r.value(point)
-	d := draw{slices.Clone(point), new(trust.Factor), r.widening}
+	d := draw{slices.Clone(point), new(trust.Factor), r.Freedom.Redundancy}
 	r.factor.Colour(r.step)
 	floats.AddScaled(d.point, r.belief, r.step)
 	d.information.Set(r.model, r.ridge)

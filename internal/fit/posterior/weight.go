@@ -1,13 +1,15 @@
 package posterior
 
 import (
+	"cmp"
+	"context"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/fit/engine"
-	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/estimate"
 )
 
 // Score is the out-of-sample error at one weight, as a mean deviance.
@@ -19,82 +21,6 @@ type Score struct {
 	residuals []float64
 }
 
-// weigh has the last word on the model error. It sets the curve, and may move Fit along it.
-func (p *Posterior) weigh(w *shooting.Worker) error {
-	if err := p.linearise(w, p.Fit); err != nil {
-		return err
-	}
-	reference := p.Fit.Point
-	exact := !slices.ContainsFunc(p.ErrorSlots(), func(slot int) bool { return reference[slot] > 0 })
-	if exact {
-		reference = slices.Clone(reference)
-		for _, i := range p.Inexact {
-			if !p.silent[i] {
-				reference[p.Slots.Error[i]] = p.NegligibleError(reference)
-			}
-		}
-	}
-	if err := p.scoreCurve(w, reference, exact); err != nil {
-		return err
-	}
-	if least := p.clearlyLower(); least != nil {
-		moved := p.Fit.As(engine.Marginal)
-		moved.Point = p.weighted(reference, least.Logit)
-		value, err := w.Evaluate(moved)
-		if err == nil {
-			moved.Value, moved.States = value, nil
-			for _, path := range w.Paths {
-				moved.States = append(moved.States, slices.Clone(path.X))
-			}
-			p.Fit, p.Chosen = moved, *least
-		}
-	}
-	return nil
-}
-
-// linearise readies a worker to reweigh the paths of a fit.
-func (p *Posterior) linearise(w *shooting.Worker, fit *engine.Fit) error {
-	frozen := fit.As(engine.Levels)
-	frozen.Tolerance = fit.Tolerance
-	_, err := w.Evaluate(frozen)
-	return err
-}
-
-// dropSilentErrors puts at zero the model error of states on which no column depends.
-func (p *Posterior) dropSilentErrors() {
-	n := len(p.Study.States)
-	p.silent = slices.Repeat([]bool{true}, n)
-	for _, entry := range slices.Concat(p.Study.Means.Pattern(), p.Study.Spreads.Pattern()) {
-		if entry[1] < n && p.Columns[entry[0]].Count > 0 {
-			p.silent[entry[1]] = false
-		}
-	}
-	for changed := true; changed; {
-		changed = false
-		for _, entry := range p.Study.Field.Pattern() {
-			if entry[1] < n && !p.silent[entry[0]] && p.silent[entry[1]] {
-				p.silent[entry[1]], changed = false, true
-			}
-		}
-	}
-	p.mode = p.mode.As(p.mode.Objective)
-	p.Fit = p.mode
-	for i, state := range p.Study.States {
-		p.silent[i] = p.silent[i] && !state.Exact && !p.Pooled
-		if p.silent[i] {
-			p.mode.Point[p.Slots.Error[i]] = 0
-		}
-	}
-}
-
-func (p *Posterior) weighted(reference []float64, logit float64) []float64 {
-	point := slices.Clone(reference)
-	for _, slot := range p.ErrorSlots() {
-		point[slot] *= math.Exp(logit)
-	}
-	return point
-}
-
 const (
 	// The curve reaches this far to either side of the likelihood's weight.
 	curveReach = 8
@@ -102,73 +28,119 @@ const (
 	exactLogit = -6
 )
 
-func (p *Posterior) scoreCurve(w *shooting.Worker, reference []float64, exact bool) error {
-	first, chosen := -curveReach, 0
-	if exact {
-		first, chosen = exactLogit, exactLogit
+// weigh gives the out-of-sample error the last word on the paths. It sets the curve, and may move Fit along it.
+// The likelihood takes model error to be white, which it seldom is.
+func (p *Posterior) weigh(ctx context.Context, e engine.Engine, mode engine.Gaussian) error {
+	c := p.newCurve(p.Layout, p.Mode.Point)
+	if err := c.trace(ctx, mode); err != nil {
+		return err
 	}
-	for logit := first; logit <= first+2*curveReach; logit++ {
-		score, err := p.score(w, p.weighted(reference, float64(logit)))
-		if err != nil && logit == chosen {
-			return err
-		}
-		score.Logit = float64(logit)
-		if logit == chosen {
-			p.Chosen = score
-		}
-		if err == nil {
-			p.Curve = append(p.Curve, score)
-		}
+	p.Curve, p.Chosen = c.scores, c.chosen
+	least := c.clearlyLower()
+	if least == nil {
+		return nil
 	}
-	return nil
+	moved := p.Mode.As(engine.Marginal)
+	moved.Point = c.weighted(least.Logit)
+	// A descent of no trials only finds the paths.
+	if moved, err := estimate.Descend(ctx, e, moved, estimate.Descent{Tolerance: 1e-3}); err == nil {
+		p.Fit, p.Chosen = moved, *least
+	}
+	return ctx.Err()
 }
 
-// score finds tracking error + 2·sensitivity along the worker's linearisation, with the noise as it was estimated.
-func (p *Posterior) score(w *shooting.Worker, point []float64) (score Score, err error) {
-	var readErr error
-	_, err = w.Reweigh(point, shooting.Laplace, func(e int) {
-		path := w.Paths[e]
-		w.Chain.Smooth()
-		step, means := w.Step(nil, path), slices.Clone(path.Means)
-		for v, value := range path.Grid.Values {
-			path.Means[v] += floats.Dot(path.MeanSlope(v)[:path.Dim], step[path.Grid.Node[value.Row]*path.Dim:][:path.Dim])
-		}
-		if err := p.Read(path, point, true, func(_ int, r *engine.Reading) {
-			score.residuals = append(score.residuals, p.Residual(r))
-		}); err != nil {
-			readErr = err
-		}
-		copy(path.Means, means)
-		score.Sensitivity += w.Freedom()
-	})
-	if err == nil {
-		err = readErr
-	}
-	values := float64(p.Values)
+// curve is the out-of-sample error against a factor on the intensities of a point.
+type curve struct {
+	*engine.Layout
+	reference []float64
+	// params is the number of parameters that follow the data.
+	params int
+	scores []Score
+	// chosen is the score of the point itself.
+	chosen Score
+}
+
+func (p *Posterior) newCurve(l *engine.Layout, point []float64) *curve {
+	c := &curve{Layout: l, reference: point}
 	for _, param := range p.Params {
-		if !p.NoiseOnly[param.Param] {
-			// A parameter can only follow what the path has left.
-			score.Sensitivity += 1 - score.Sensitivity/values
+		if !p.NoiseOnly[param.Param] && !p.unknowns[param.Index].Fixed {
+			c.params++
 		}
 	}
-	score.Sensitivity /= values
-	score.Tracking = floats.Dot(score.residuals, score.residuals) / values
-	score.OutOfSample = score.Tracking + 2*score.Sensitivity
-	return score, err
+	if !slices.ContainsFunc(l.ErrorSlots(), func(slot int) bool { return point[slot] > 0 }) {
+		c.reference, c.chosen.Logit = slices.Clone(point), exactLogit
+		for i, slot := range l.Slots.Error {
+			if slot != engine.None && !p.Silent[i] {
+				c.reference[slot] = l.NegligibleError(point)
+			}
+		}
+	}
+	return c
 }
 
-// clearlyLower returns the least score of the curve, if it is below the chosen one by more than its sampling error.
-// The noise enters the difference of two scores through twice its product with the difference of the fits.
-func (p *Posterior) clearlyLower() *Score {
-	least := &p.Chosen
-	for k := range p.Curve {
-		if p.Curve[k].OutOfSample < least.OutOfSample {
-			least = &p.Curve[k]
+func (c *curve) weighted(logit float64) []float64 {
+	point := slices.Clone(c.reference)
+	for _, slot := range c.ErrorSlots() {
+		point[slot] *= math.Exp(logit)
+	}
+	return point
+}
+
+// trace scores the chosen weight, and goes outwards from it. Where each score takes a fit, it stops once they rise.
+func (c *curve) trace(ctx context.Context, g engine.Gaussian) (err error) {
+	if c.chosen, err = c.score(g, c.chosen.Logit); err != nil {
+		return err
+	}
+	c.scores = []Score{c.chosen}
+	_, cheap := g.(engine.Reweigher)
+	lowest := min(c.chosen.Logit, -curveReach)
+	if c.chosen.Logit == exactLogit {
+		lowest = exactLogit
+	}
+	for _, step := range []float64{-1, 1} {
+		last := c.chosen
+		for logit := last.Logit + step; logit >= lowest && logit <= lowest+2*curveReach && ctx.Err() == nil; logit += step {
+			next, err := c.score(g, logit)
+			if err == nil {
+				c.scores = append(c.scores, next)
+			}
+			if !cheap && (err != nil || next.OutOfSample > last.OutOfSample-1/float64(c.Values)) {
+				break
+			}
+			last = next
 		}
 	}
-	// Fits that hardly differ differ in their sensitivity by chance too, by about one value's worth.
-	sampling := 2 * math.Hypot(1, floats.Distance(least.residuals, p.Chosen.residuals, 2)) / float64(p.Values)
-	if least.OutOfSample < p.Chosen.OutOfSample-sampling {
+	slices.SortFunc(c.scores, func(a, b Score) int { return cmp.Compare(a.Logit, b.Logit) })
+	return ctx.Err()
+}
+
+// score finds tracking error + 2·sensitivity, with the noise as it was estimated.
+func (c *curve) score(g engine.Gaussian, logit float64) (Score, error) {
+	found, err := g.Score(c.weighted(logit))
+	if err != nil {
+		return Score{}, err
+	}
+	values := float64(c.Values)
+	// A parameter can only follow what the path and the other parameters have left.
+	left := (1 - found.Freedom/values) * math.Pow(1-1/values, float64(c.params))
+	s := Score{Logit: logit, Sensitivity: 1 - left, residuals: found.Residuals}
+	s.Tracking = floats.Dot(s.residuals, s.residuals) / values
+	s.OutOfSample = s.Tracking + 2*s.Sensitivity
+	return s, nil
+}
+
+// clearlyLower returns the least score, if it is below the chosen one by more than its sampling error.
+// The noise enters the difference of two scores through twice its product with the difference of the fits.
+func (c *curve) clearlyLower() *Score {
+	least := &c.chosen
+	for k := range c.scores {
+		if c.scores[k].OutOfSample < least.OutOfSample {
+			least = &c.scores[k]
+		}
+	}
+	// Fits that hardly differ also differ in their sensitivity by chance, by about one value's worth.
+	sampling := 2 * math.Hypot(1, floats.Distance(least.residuals, c.chosen.residuals, 2)) / float64(c.Values)
+	if least.OutOfSample < c.chosen.OutOfSample-sampling {
 		return least
 	}
 	return nil
