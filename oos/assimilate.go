@@ -86,7 +86,6 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 
 	// The choice of the engine, and the search with its proposers.
 	method := engine.Method(shooting.Method{})
-	progress.begin("searching")
 	outcome, err := search.Run(ctx, layout, start.Settings{
 		Deadline: settings.deadline(began, searchShare), Starts: settings.Starts, Seed: settings.Seed, Progress: progress.searched,
 	})

@@ -26,7 +26,7 @@ func newProgress(logger *slog.Logger) *progress {
 	if logger == nil {
 		return &progress{logger: slog.New(slog.DiscardHandler)}
 	}
-	p := &progress{logger: logger, stage: "preparing"}
+	p := &progress{logger: logger, stage: "searching"}
 	p.guard.Lock()
 	defer p.guard.Unlock()
 	p.timer = time.AfterFunc(progressInterval, func() { p.log("", nil) })

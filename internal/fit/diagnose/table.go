@@ -151,7 +151,7 @@ func interpolate(times, values []float64, row int, offsets ...int) (value float6
 func (s inputShape) looksHeld() bool { return s.steps > 0 && 3*s.steps >= 2*s.changes }
 
 // isSmooth reports whether a cubic predicts the input clearly better than a line does. For noise it predicts worse.
-func (s inputShape) isSmooth() bool { return s.cubic < s.line/2 }
+func (s inputShape) isSmooth() bool { return s.cubic < 0.8*s.line }
 
 // lineError returns the mean error of straight lines between the rows, as a share of the input's spread.
 // A line over two intervals misses by h²u″/2 in the middle, and one over a single interval by h²u″/12 in the mean.

@@ -151,10 +151,10 @@ func resolution(values []float64) (finest float64) {
 }
 
 // floored returns a stated level that stays above its column's floor, and the slope of that by the stated one.
-// The corner is rounded, so that a descent can leave it.
-func (c *Column) floored(level float64) (floored, slope float64) {
-	const farAbove = 100
-	if !(level > 0) || level > farAbove*c.Floor {
+// The corner is rounded. A value that its mean misses by far needs no floor, and there a descent from too low a guess finds a slope.
+func (c *Column) floored(level, y, mean float64) (floored, slope float64) {
+	const farAbove, farMiss = 100, 10 // floors
+	if !(level > 0) || level > farAbove*c.Floor || math.Abs(c.Location(y)-c.Location(mean)) > farMiss*c.Floor {
 		return level, 1
 	}
 	ratio := level / c.Floor

@@ -38,7 +38,7 @@ func (l *Layout) Read(path *flow.Path, point []float64, modelError bool, visit f
 		}
 		r.Term = family.Term(value.Y, r.Location, r.Level)
 		if l.Slots.Level[value.Column] == None {
-			_, slope := l.Columns[value.Column].floored(path.Spreads[v])
+			_, slope := l.Columns[value.Column].floored(path.Spreads[v], value.Y, path.Means[v])
 			r.ByLevel, r.LevelWeight = slope*r.ByLevel, slope*slope*r.LevelWeight
 		}
 		if !valid.Finite(r.Term.Value) || !valid.Finite(r.ByLevel) {
@@ -69,7 +69,7 @@ func (l *Layout) Level(path *flow.Path, point []float64, value int) float64 {
 	if slot := l.Slots.Level[column]; slot != None {
 		return math.Sqrt(point[slot])
 	}
-	level, _ := l.Columns[column].floored(path.Spreads[value])
+	level, _ := l.Columns[column].floored(path.Spreads[value], path.Grid.Values[value].Y, path.Means[value])
 	return level
 }
 

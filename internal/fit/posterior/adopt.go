@@ -31,7 +31,7 @@ func Adopt(l *engine.Layout, s Summary) *Posterior {
 	for k := range p.Params {
 		param := &p.Params[k]
 		param.Error = s.Errors[k]
-		_, param.quantile, param.threshold = p.Freedom.student(1)
+		param.law = p.Freedom.law(1)
 		if param.Error > 0 {
 			curvature[param.Index*(l.Shape.Width()+1)] = 1 / square(param.Error)
 		}

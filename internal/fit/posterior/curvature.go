@@ -75,16 +75,15 @@ func (p *Posterior) findErrors(e engine.Engine) error {
 
 	_, diagonal := p.Mode.Model.Totals()
 	traded, shares := p.tradedForStates(e), p.dataShares(priors)
-	var inflation float64
 	for k := range p.Params {
 		param := &p.Params[k]
 		if k > 0 && shares[k] == shares[k-1] {
-			param.quantile, param.threshold = p.Params[k-1].quantile, p.Params[k-1].threshold
+			param.law = p.Params[k-1].law
 		} else {
-			inflation, param.quantile, param.threshold = p.Freedom.student(shares[k])
+			param.law = p.Freedom.law(shares[k])
 		}
 		variance := p.information.Marginal(param.Index)
-		param.Error = math.Sqrt(inflation * variance)
+		param.Error = math.Sqrt(param.law.inflation * variance)
 		if priors[param.Index] > 0 && !p.Freedom.Saturated() {
 			continue // a proper prior leaves nothing open
 		}

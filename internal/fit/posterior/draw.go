@@ -29,8 +29,8 @@ func (p *Posterior) drawAtMode() draw {
 			ridge[param.Index] = math.Inf(1)
 		}
 	}
-	inflation, quantile, _ := p.Freedom.student(1)
-	d := draw{p.Mode.Point, new(trust.Factor), inflation * square(quantile/normalQuantile)}
+	law := p.Freedom.law(1)
+	d := draw{p.Mode.Point, new(trust.Factor), law.inflation * square(law.quantile/normalQuantile)}
 	d.information.Set(p.Mode.Model, ridge)
 	return d
 }

@@ -33,21 +33,46 @@ func (f Freedom) Shrinkage() float64 {
 	return math.Sqrt(min(1, max(f.Left, 1)/f.Values))
 }
 
-// student allows for unknown levels as Student's t does, so that the intervals of a linear regression are exact.
-// It takes the share of an estimate's variance that comes from the data and not from priors, which need no allowance
-// (Welch and Satterthwaite). It returns the factor on the curvature's variance, the 97.5% quantile of the estimate in
-// standard errors, and the rise of the profile there.
-func (f Freedom) student(share float64) (inflation, quantile, threshold float64) {
+// law is the sampling distribution of an estimate. It allows for unknown levels as Student's t does,
+// so that the intervals of a linear regression are exact.
+type law struct {
+	// inflation is the factor on the curvature's variance, and quantile the half-width of the interval in standard errors.
+	inflation, quantile float64
+	// values is the effective number that tell the level, or zero if it is known.
+	values, redundancy float64
+}
+
+// law takes the share of an estimate's variance that comes from the data.
+// What comes from priors needs no allowance (Welch and Satterthwaite).
+func (f Freedom) law(share float64) law {
 	const negligible = 1e-3
-	redundancy := 1 + share*(f.Redundancy-1)
-	if f.Values == 0 || share < negligible {
-		return redundancy, normalQuantile, redundancy * square(normalQuantile) / 2
+	l := law{quantile: normalQuantile, redundancy: 1 + share*(f.Redundancy-1)}
+	l.inflation = l.redundancy
+	if f.Values > 0 && share > negligible {
+		l.inflation *= 1 + share*(1/square(f.Shrinkage())-1)
+		l.quantile = distuv.StudentsT{Sigma: 1, Nu: max(f.Left, 1) / square(share)}.Quantile(0.975)
+		l.values = max(f.Values, 1) / square(share)
 	}
-	inflation = 1 + share*(1/square(f.Shrinkage())-1)
-	quantile = distuv.StudentsT{Sigma: 1, Nu: max(f.Left, 1) / square(share)}.Quantile(0.975)
-	values := max(f.Values, 1) / square(share)
-	threshold = values / 2 * math.Log1p(inflation*square(quantile)/values)
-	return redundancy * inflation, quantile, redundancy * threshold
+	return l
+}
+
+// threshold is the rise of the profile at the ends of the interval.
+func (l law) threshold() float64 {
+	squares := l.inflation / l.redundancy * square(l.quantile)
+	if l.values > 0 {
+		squares = l.values * math.Log1p(squares/l.values)
+	}
+	return l.redundancy * squares / 2
+}
+
+// root returns the distance, in standard errors, at which the profile of a linear regression has a rise.
+func (l law) root(rise float64) float64 {
+	const longest = 30 // as a logarithm, which keeps a wall finite
+	squares := 2 * max(rise, 0) / l.redundancy
+	if l.values > 0 {
+		squares = l.values * math.Expm1(min(squares/l.values, longest))
+	}
+	return math.Sqrt(squares * l.redundancy / l.inflation)
 }
 
 // countFreedom takes the curvature that priors give to each unknown, the vague ones included.

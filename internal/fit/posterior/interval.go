@@ -78,7 +78,7 @@ func (p *Posterior) late() bool {
 func (p *Posterior) setWaldIntervals() {
 	for k := range p.Params {
 		param := &p.Params[k]
-		u, value, reach := p.unknowns[param.Index], p.Mode.Point[param.Index], param.quantile*param.Error
+		u, value, reach := p.unknowns[param.Index], p.Mode.Point[param.Index], param.law.quantile*param.Error
 		param.Interval = [2]float64{max(value-reach, u.Low), min(value+reach, u.High)}
 	}
 }

@@ -84,9 +84,7 @@ type Param struct {
 	// Unprofiled says why an end of the interval is Wald's, though a profile was wanted.
 	Unprofiled Obstacle
 
-	// quantile is the half-width of Wald's interval in standard errors.
-	// threshold is the rise of the profile at the ends of the interval.
-	quantile, threshold float64
+	law law
 	// end is the fit at the closed end of the interval, if the likelihood is flat at the mode.
 	end *engine.Fit
 }
@@ -181,7 +179,7 @@ func (p *Posterior) findRivals(others []*engine.Fit) {
 			return !param.Confounded && reach > 0 && math.Abs(a.Point[param.Index]-b.Point[param.Index]) > outside*reach
 		})
 	}
-	_, _, threshold := p.Freedom.student(1)
+	threshold := p.Freedom.law(1).threshold()
 	for _, other := range others {
 		known := func(rival *engine.Fit) bool { return !differs(other, rival) }
 		nearlyAsGood := other.Value < p.Mode.Value+threshold+margin

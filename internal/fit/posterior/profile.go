@@ -18,6 +18,7 @@ type walk struct {
 	param, index, side int
 	// size is the unit of distance, and zero if the parameter cannot move.
 	size float64
+	law  law
 	// goal is the root at the end of the interval, and wald the distance at which the curvature puts it.
 	goal, wald float64
 	// lowest is the best fit on the way.
@@ -25,11 +26,11 @@ type walk struct {
 }
 
 func (p *Posterior) newWalk(param, side int) *walk {
-	index := p.Params[param].Index
-	w := &walk{Posterior: p, param: param, index: index, side: side, goal: math.Sqrt(2 * p.Params[param].threshold), lowest: p.Mode}
+	index, law := p.Params[param].Index, p.Params[param].law
+	w := &walk{Posterior: p, param: param, index: index, side: side, law: law, goal: law.quantile, lowest: p.Mode}
 	if u, variance := p.unknowns[index], p.information.Marginal(index); !u.Fixed && variance > 0 {
 		w.size = u.Size(p.Mode.Point[index], 1/variance, float64(p.Values))
-		w.wald = w.goal * math.Sqrt(variance)
+		w.wald = w.goal * math.Sqrt(law.inflation*variance)
 	}
 	return w
 }
@@ -64,10 +65,10 @@ func (w *walk) horizon() float64 {
 	return linearHorizon * w.size
 }
 
-// station is a point of a profile. Its root is √(2·rise), which is linear in the distance where the profile is quadratic.
+// station is a point of a profile. Its root is its rise in standard errors, which is about linear in the distance.
 type station struct {
-	distance, root float64
-	fit            *engine.Fit
+	distance, rise, root float64
+	fit                  *engine.Fit
 }
 
 func (w *walk) valley(from *engine.Fit) *trust.Valley {
@@ -93,7 +94,8 @@ func (w *walk) visit(ctx context.Context, e engine.Engine, from station, distanc
 	}
 	// A loose descent will do, since the gain that it still predicts is taken off.
 	least := func(f *engine.Fit) float64 { return f.Value - min(f.Gap, d.Tolerance) }
-	return station{distance, math.Sqrt(2 * max(least(fit)-least(w.Mode), 0)), fit}, nil
+	rise := max(least(fit)-least(w.Mode), 0)
+	return station{distance, rise, w.law.root(rise), fit}, nil
 }
 
 // maxSteps ends a descent that has strayed to a pole of the equations.
@@ -197,15 +199,15 @@ func (w *walk) crossesNear(inside, next station) bool {
 	if !near || math.Abs(w.secant(inside, next)-next.distance) >= w.size/2 {
 		return false
 	}
-	// The secant holds only if the profile is about as steep at the station. One that levels off may never cross.
-	const probe, slack = 0.02, 1.5
+	// The tangent must agree with the secant. A profile that levels off may never cross.
+	const probe, accuracy = 0.02, 0.03 // shares of the distance
 	valley, step := w.valley(next.fit), probe*next.distance
 	_, before := valley.At(w.value(next.distance - step))
 	_, here := valley.At(w.value(next.distance))
-	local := (here - before) / step / next.root
-	mean := (next.root - inside.root) / (next.distance - inside.distance)
+	slope := (next.root - w.law.root(next.rise+before-here)) / step
+	tangent := next.distance + (w.goal-next.root)/slope
 	onThreshold := next.root >= w.goal && next.root < (1+probe)*w.goal
-	return onThreshold || local > mean/slack && local < mean*slack
+	return onThreshold || math.Abs(tangent-w.secant(inside, next)) < accuracy*next.distance
 }
 
 // firstDistance is Wald's, shortened where the bounds of other unknowns steepen the valley.
@@ -214,7 +216,7 @@ func (w *walk) firstDistance(horizon float64) float64 {
 	valley, distance := w.valley(w.Mode), min(w.wald, w.size, horizon)
 	for range rounds {
 		_, rise := valley.At(w.value(distance))
-		ratio := w.goal / math.Sqrt(2*rise)
+		ratio := w.goal * math.Sqrt(w.law.inflation/(2*rise))
 		if !(ratio < 1-closeEnough/3) {
 			break
 		}
@@ -257,7 +259,7 @@ func (p *Posterior) Profile(ctx context.Context, k int) (values, rises []float64
 				break
 			}
 			values = append(values, last.fit.Point[w.index])
-			rises = append(rises, square(last.root/w.goal*normalQuantile)/2)
+			rises = append(rises, last.rise/w.law.threshold()*square(normalQuantile)/2)
 		}
 	}
 	return values, rises, ctx.Err()
