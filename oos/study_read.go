@@ -93,7 +93,7 @@ func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
 	settings := series.TableSettings{
 		CSVSettings: series.CSVSettings{
 			TimeColumn: layout.Time, Step: layout.Step,
-			TimeFormat: series.TimeFormat(layout.Dates), TimeUnit: timeUnits[layout.Unit],
+			TimeFormat: series.TimeFormat(layout.Dates), TimeUnit: timeUnits[layout.Unit], Clock: series.ClockFormat(layout.Clock),
 			Separator: layout.Separator, Decimal: layout.Decimal, Encoding: layout.Encoding, Missing: layout.Missing,
 			HeaderLine: layout.Header,
 		},
@@ -146,6 +146,7 @@ var tableStatements = map[string]string{
 	"TimeColumn": "time COLUMN, or step NUMBER if there is none",
 	"Step":       "step NUMBER, or time COLUMN",
 	"TimeFormat": "dates ymd, dates dmy, dates mdy or dates number",
+	"Clock":      "clock mm:ss or clock hh:mm",
 	"TimeUnit":   "unit second, minute, hour, day, week or year",
 	"Separator":  `separator ";", another character, tab or space`,
 	"Decimal":    `decimal "." or decimal ","`,

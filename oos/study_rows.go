@@ -79,33 +79,6 @@ func inExperiment(label string) string {
 	return fmt.Sprintf(" in experiment %q", label)
 }
 
-// checkDrivers refuses an input of the equations that has more values at one time than the two of a jump.
-func (d *door) checkDrivers() error {
-	stride := len(d.inputColumns)
-	for j, input := range d.checked.Inputs {
-		diffuses := d.checked.Diffusion != nil && d.checked.Diffusion.ReadsInput(j)
-		if !d.checked.Field.ReadsInput(j) && !d.checked.First.ReadsInput(j) && !diffuses {
-			continue
-		}
-		for _, e := range d.checked.Experiments {
-			changes := 0
-			for k := 1; k < len(e.Times); k++ {
-				switch {
-				case e.Times[k] != e.Times[k-1]:
-					changes = 0
-				case e.Inputs[k*stride+j] != e.Inputs[(k-1)*stride+j]:
-					changes++
-				}
-				if changes > 1 {
-					return d.source.Declared(input.Name).Fault("the input %q has several values at time %v%s; "+
-						"if those rows are of different runs, write experiment COLUMN", input.Name, e.Times[k], inExperiment(e.Label))
-				}
-			}
-		}
-	}
-	return nil
-}
-
 // checkValues requires every column and every experiment to have a value, and the values to suit their noise.
 func (d *door) checkValues() error {
 	columns := d.checked.Columns

@@ -130,7 +130,7 @@ func (j *job) setModel(o *options) (err error) {
 	if o.input == "" {
 		return nil
 	}
-	input, err := readSeries(o.input, &series.CSVSettings{TimeFormat: o.csv.TimeFormat, TimeUnit: o.csv.TimeUnit})
+	input, err := readSeries(o.input, &series.CSVSettings{TimeFormat: o.csv.TimeFormat, TimeUnit: o.csv.TimeUnit, Clock: o.csv.Clock})
 	if err != nil {
 		return err
 	}

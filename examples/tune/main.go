@@ -21,19 +21,22 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"syscall"
 	"time"
 
 	"github.com/assim/assim/oos"
 )
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	err := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
-	stop()
-	if err != nil && !errors.Is(err, flag.ErrHelp) {
-		fmt.Fprintln(os.Stderr, "tune:", err)
-		os.Exit(1)
+	err := run(context.Background(), os.Args[1:], os.Stdout, os.Stderr)
+	if err == nil || errors.Is(err, flag.ErrHelp) {
+		return
 	}
+	fmt.Fprintln(os.Stderr, "tune:", err)
+	if errors.Is(err, context.Canceled) {
+		os.Exit(130) // as shells report an interrupt
+	}
+	os.Exit(1)
 }
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
@@ -45,7 +48,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	if o.out != "" {
 		// The last run's results go first, so that no failure leaves them to be taken for this one's.
 		if err := folder.Prepare(); err != nil {
-			return err
+			return fmt.Errorf("the results cannot go to %s: %w; give -out another directory", o.out, err)
 		}
 	}
 	j, err := newJob(ctx, o)
@@ -57,6 +60,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	}
 	j.settings.Progress = func(p oos.Progress) { _, _ = fmt.Fprintln(stderr, progressLine(p)) }
 
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second interrupt ends the program at once
 	var result *oos.Result
 	start := time.Now()
 	if o.given["logit"] {

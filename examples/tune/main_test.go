@@ -88,9 +88,19 @@ func TestFilesAndTable(t *testing.T) {
 		}
 	}
 
-	// A run that fails removes those results, but not the one that it reads.
-	err = run(t.Context(), []string{"-model", "absent", "-data", filepath.Join(folder, "outputs.csv"), "-out", folder}, io.Discard, io.Discard)
-	if left, _ := os.ReadDir(folder); err == nil || len(left) != 1 || left[0].Name() != "outputs.csv" {
+	// A run that would replace what it reads touches nothing.
+	input := filepath.Join(folder, "outputs.csv")
+	before, err := os.ReadFile(input)
+	testcase.Check(t, err)
+	err = run(t.Context(), []string{"-model", "lorenz63", "-data", input, "-out", folder}, io.Discard, io.Discard)
+	after, _ := os.ReadFile(input)
+	if err == nil || !strings.Contains(err.Error(), "replace the input outputs.csv") || !bytes.Equal(after, before) {
+		t.Errorf("a run on its own results ends with %v", err)
+	}
+
+	// A run that fails removes the earlier results.
+	err = run(t.Context(), []string{"-model", "absent", "-out", folder}, io.Discard, io.Discard)
+	if left, _ := os.ReadDir(folder); err == nil || len(left) != 0 {
 		t.Errorf("a run that ends with %v leaves %v", err, left)
 	}
 }

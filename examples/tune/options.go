@@ -106,8 +106,9 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 
 // csvFlags gives the flag for each field of series.CSVSettings.
 var csvFlags = map[string]string{
-	"Columns": "columns", "TimeColumn": "time-column", "Step": "step", "TimeFormat": "time-format", "TimeUnit": "time-unit", "Separator": "separator",
-	"Decimal": "decimal", "Encoding": "encoding", "Missing": "missing", "HeaderLine": "header-line", "MaxLineBytes": "max-line-bytes",
+	"Columns": "columns", "TimeColumn": "time-column", "Step": "step", "TimeFormat": "time-format", "TimeUnit": "time-unit",
+	"Clock": "clock", "Separator": "separator", "Decimal": "decimal", "Encoding": "encoding", "Missing": "missing",
+	"HeaderLine": "header-line", "MaxLineBytes": "max-line-bytes",
 }
 
 func addCSVFlags(f *flag.FlagSet, s *series.CSVSettings) {
@@ -115,6 +116,7 @@ func addCSVFlags(f *flag.FlagSet, s *series.CSVSettings) {
 	f.StringVar(&s.TimeColumn, "time-column", "", "CSV: the column of times")
 	f.Float64Var(&s.Step, "step", 0, "CSV: spacing of the rows, if there is no time column")
 	f.StringVar((*string)(&s.TimeFormat), "time-format", "", "CSV: number, ymd, dmy or mdy")
+	f.StringVar((*string)(&s.Clock), "clock", "", "CSV: what a time in two parts means, hh:mm or mm:ss")
 	f.Func("time-unit", "CSV: `unit` for dates: day (default), year, or a duration such as 1h", func(text string) (err error) {
 		if s.TimeUnit = map[string]time.Duration{"day": series.Day, "year": series.Year}[text]; s.TimeUnit == 0 {
 			s.TimeUnit, err = time.ParseDuration(text)

@@ -46,6 +46,14 @@ func (r *reader) dates() {
 	table.Dates = r.choice("an order of dates", "ymd", "dmy", "mdy", "number")
 }
 
+func (r *reader) clock() {
+	const form = "clock hh:mm or clock mm:ss"
+	table, at := r.setting(), r.token.at
+	if table.Clock = strings.ToLower(r.cell(form)); table.Clock != "hh:mm" && table.Clock != "mm:ss" {
+		r.fail(at, "%s is not a clock; write %s, for what a time in two parts means", show(table.Clock), form)
+	}
+}
+
 func (r *reader) unit() {
 	table := r.setting()
 	table.Unit = r.choice("a unit of time", "second", "minute", "hour", "day", "week", "year")

@@ -70,6 +70,7 @@ var statements = map[string]func(*reader){
 // unreserved has the statements whose keyword is also a usual name, such as that of a constant which nothing uses.
 var unreserved = map[string]func(*reader){
 	"diffusion": (*reader).diffusion,
+	"clock":     (*reader).clock,
 }
 
 const statementForms = "write x' = ..., name = ..., x(0) = ..., or begin with a word such as estimate or observe"

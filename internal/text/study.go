@@ -94,7 +94,7 @@ type Study struct {
 type Layout struct {
 	Time, Experiment, Key, Value string
 	Step                         float64
-	Dates, Unit, Encoding        string
+	Dates, Clock, Unit, Encoding string
 	Separator, Decimal           rune
 	Missing                      []string
 	// Header is the line of the names, or -1 for none.

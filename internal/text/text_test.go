@@ -38,6 +38,7 @@ experiment 1
 long key, value
 dates dmy
 unit hour
+clock MM:SS
 missing -999, "n.d."
 decimal ,
 separator tab
@@ -78,8 +79,8 @@ func TestEveryStatement(t *testing.T) {
 		{Name: Name{"s", Pos{8, 10}}, Guess: -1, Low: -inf, High: inf, SD: 2},
 	}
 	layout := Layout{
-		Time: "day", Experiment: "1", Key: "key", Value: "value", Dates: "dmy", Unit: "hour", Encoding: "windows-1250",
-		Separator: '\t', Decimal: ',', Missing: []string{"-999", "n.d."}, Header: 2,
+		Time: "day", Experiment: "1", Key: "key", Value: "value", Dates: "dmy", Clock: "mm:ss", Unit: "hour",
+		Encoding: "windows-1250", Separator: '\t', Decimal: ',', Missing: []string{"-999", "n.d."}, Header: 2,
 	}
 	if !reflect.DeepEqual(s.Estimates, estimates) || !reflect.DeepEqual(s.Table, layout) {
 		t.Errorf("got %+v and %+v", s.Estimates, s.Table)
@@ -166,6 +167,7 @@ func TestFaultsGiveThePlaceAndTheRemedy(t *testing.T) {
 		`input §"flow rate"`:                  `input name = "flow rate"`,
 		"§rate(0) = 1":                        "not a state",
 		"exact §X":                            `did you mean "x"`,
+		"clock §hh:mm:ss":                     "clock mm:ss",
 		"step §0":                             "positive",
 		"time a\n§step 1":                     "already given on line 3",
 		"x(0) = 1\ny' = 1\ny(§1) = 1":         "one time",
@@ -192,7 +194,7 @@ func TestFaultsGiveThePlaceAndTheRemedy(t *testing.T) {
 }
 
 func TestNamesThatOnlyLookLikeSlips(t *testing.T) {
-	for _, lines := range []string{"step = 2\ny' = step", "x0 = 2\nestimate k = x0", "x0 = 2\nx(0) = 1", "spare = 1", "observe x = t"} {
+	for _, lines := range []string{"step = 2\ny' = step", "x0 = 2\nestimate k = x0", "x0 = 2\nx(0) = 1", "clock = 1", "observe x = t"} {
 		if _, err := Parse("x' = -x\nobserve level = x\n" + lines); err != nil {
 			t.Errorf("%q: %v", lines, err)
 		}

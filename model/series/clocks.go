@@ -7,7 +7,16 @@ import (
 )
 
 // readClocks reads times of day that have no date. Their hours may go on past 24.
+// Minutes and seconds are not a time of day, but an elapsed time.
 func (c timeCells) readClocks() (timeAxis, error) {
+	switch format, err := c.clockFormat(); {
+	case err != nil:
+		return timeAxis{}, err
+	case format == MinutesSeconds:
+		axis, err := c.readElapsed()
+		axis.period = time.Hour
+		return axis, err
+	}
 	instants := make([]time.Time, len(c.texts))
 	var parser stampParser
 	for k, text := range c.texts {
@@ -20,7 +29,7 @@ func (c timeCells) readClocks() (timeAxis, error) {
 		instants[k] = time.Time{}.AddDate(0, 0, days).Add(clock)
 	}
 	axis := c.sinceEarliest(instants)
-	axis.origin, axis.clocks = time.Time{}, true
+	axis.origin, axis.period = time.Time{}, Day
 	return axis, nil
 }
 
@@ -36,10 +45,14 @@ func cutDays(text string) (days int, clock string) {
 	return hours / hoursInDay, strconv.Itoa(hours%hoursInDay) + text[n:]
 }
 
-// checkMidnight refuses times of day that go back only by more than half a day,
-// since they may as well run through midnight as be out of order.
-func (c timeCells) checkMidnight(axis timeAxis, runs []int) error {
-	day := float64(Day) / float64(axis.unit)
+// checkWrap refuses times that go back only by more than half the period of their clock,
+// since they may as well run through midnight, or the full hour, as be out of order.
+func (c timeCells) checkWrap(axis timeAxis, runs []int) error {
+	period := float64(axis.period) / float64(axis.unit)
+	reason := "on the next day; add a column of dates, count the hours on past 24"
+	if axis.period == time.Hour {
+		reason = "in the next hour; count the minutes on past 60"
+	}
 	previous := map[int]int{}
 	var doubt error
 	for k, run := range runs {
@@ -47,11 +60,10 @@ func (c timeCells) checkMidnight(axis timeAxis, runs []int) error {
 		previous[run] = k
 		switch back := axis.times[before] - axis.times[k]; {
 		case !found || back <= 0:
-		case back <= day/2 || back >= day:
+		case back <= period/2 || back >= period:
 			return nil
 		case doubt == nil:
-			doubt = c.fault(k, "", "%s after %s may be on the next day; add a column of dates, "+
-				"count the hours on past 24, or sort the rows", show(c.texts[k]), show(c.texts[before]))
+			doubt = c.fault(k, "", "%s after %s may be %s, or sort the rows", show(c.texts[k]), show(c.texts[before]), reason)
 		}
 	}
 	return doubt

@@ -131,7 +131,13 @@ func (t *sheet) chooseTime() (int, error) {
 	case name == "x0":
 		return none, faultAt(t.headerLine, first+1, "Step", "the first column, x0, is named like a component; if the file has no time column, give the step between its rows")
 	}
-	return first, nil
+	var others []int
+	for j := first + 1; j < min(len(t.columns), mostCandidates); j++ {
+		if !slices.ContainsFunc(t.settings.Columns, func(name string) bool { return strings.EqualFold(name, t.columns[j].name) }) {
+			others = append(others, j)
+		}
+	}
+	return first, t.checkIndex(first, others, make([]int, len(t.records)), len(t.settings.Columns) > 0)
 }
 
 func (t *sheet) increases(j int) bool {
@@ -157,6 +163,9 @@ func (t *sheet) chooseClock(dates int) int {
 	isDay := func(cell string) bool {
 		_, ok := parseDate(cell)
 		return ok
+	}
+	if t.settings.Clock == MinutesSeconds {
+		return none
 	}
 	if dates != none && dates+1 < len(t.columns) && t.startsWith(dates, isDay) && t.startsWith(dates+1, isClock) {
 		return dates + 1

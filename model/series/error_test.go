@@ -66,6 +66,7 @@ var refusals = []struct {
 	{"t,x\n0,1\n1,\"2\n", nil, 3, 2, "Missing", "finite"},
 	{"t,x,y\n0,1,5 kg\n1,2,6 kg\n", nil, 2, 3, "Missing", "5 kg"},
 	{"t,\"a\nb\"\n0,about 1\n1,2\n", nil, 3, 2, "Missing", "about 1"},
+	{",age,y\n0,0,9\n1,0.25,8\n3,1,7\n", nil, 1, 1, "TimeColumn", "number the rows"},
 	{"x,y\n1,1\n#DIV/0!,2\n3,3\n", &settings{Step: 1}, 3, 1, "Missing", "DIV"},
 	{clean, &settings{Columns: []string{"y"}}, 1, 0, "Columns", `"débit", "x"`},
 	{clean, &settings{Columns: []string{"x", "X"}}, 1, 3, "Columns", "twice"},

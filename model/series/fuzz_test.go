@@ -24,6 +24,7 @@ func fuzzSettings(bits uint16) *settings {
 		func() { s.HeaderLine = 2 },
 		func() { s.HeaderLine = -1 },
 		func() { s.Encoding = "shift_jis" },
+		func() { s.Clock = series.MinutesSeconds },
 	} {
 		if bits>>i&1 == 1 {
 			set()

@@ -56,7 +56,7 @@ func (t *tableReader) guessTime(calendar *timeColumns) (timeColumns, error) {
 		switch {
 		case j == t.experiment || j == t.key || j == t.value || c.isEmpty() || c.isText():
 		case calendar != nil && calendar.has(j):
-		case suggestsTime(c.name) || isDate(c.first) || isClock(c.first):
+		case suggestsTime(c.name) || isDate(c.first) || isTime(c.first):
 			named = append(named, j)
 		case c.numbers && !asked[j] && (!t.isIndex(j) || !t.countsRows(j)):
 			unnamed = append(unnamed, j)
@@ -71,6 +71,9 @@ func (t *tableReader) guessTime(calendar *timeColumns) (timeColumns, error) {
 		return timeColumns{}, t.twoTimes(calendar.main, times[0].main)
 	case len(times) == 0:
 		j, err := t.guessByOrder(unnamed, runs)
+		if err == nil {
+			err = t.checkIndex(j, unnamed, runs, t.namesValues())
+		}
 		return timeColumns{main: j, clock: none}, err
 	}
 	time := times[0]
@@ -143,7 +146,7 @@ func (t *tableReader) guessByOrder(candidates, runs []int) (int, error) {
 	if len(changing) > 0 {
 		first, d := changing[0], trends[changing[0]]
 		// Once the values are named, a column that is left over is there for a reason.
-		named := len(t.asked.Columns) > 0 || t.key != none
+		named := t.namesValues()
 		isLabel := equalsAny(firstWord(t.columns[first].name), labelNames...)
 		switch {
 		case named && len(ordered) > 1 && (isLabel || !d.increases() || t.countsRows(first)):
@@ -165,6 +168,9 @@ func (t *tableReader) guessByOrder(candidates, runs []int) (int, error) {
 	return none, faultAt(t.headerLine, 0, "TimeColumn", "no column is clearly the time; %s", advice)
 }
 
+// namesValues reports whether the settings say which columns hold the values.
+func (t *tableReader) namesValues() bool { return len(t.asked.Columns) > 0 || t.key != none }
+
 // labelNames are those of columns that number things other than time.
 var labelNames = []string{
 	"id", "subject", "patient", "animal", "run", "rep", "replicate", "experiment", "group", "batch", "well", "rownames",
@@ -183,7 +189,7 @@ func (t *sheet) laterTime(j int) int {
 		if other == j || !nearAnEnd || t.isIndex(other) {
 			continue
 		}
-		if isDate(c.first) || isClock(c.first) || (len(t.records) >= convincing || suggestsTime(c.name)) && t.increases(other) {
+		if isDate(c.first) || isTime(c.first) || (len(t.records) >= convincing || suggestsTime(c.name)) && t.increases(other) {
 			return other
 		}
 	}

@@ -90,7 +90,7 @@ func (t *sheet) setHeader(r record) {
 }
 
 func uncomment(r record) record {
-	r.text = strings.TrimLeft(r.text, "#%/ ")
+	r.text = strings.TrimLeft(strings.TrimSpace(r.text), "#%/ ")
 	return r
 }
 

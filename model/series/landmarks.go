@@ -10,10 +10,16 @@ import (
 type landmarks struct {
 	// The header has all that are required, and at least one of either list.
 	required, possible []string
+	// experiment and key name the columns of labels, and keys lists the quantities that are asked for in the long form.
+	experiment, key string
+	keys            []string
 }
 
 func (s *TableSettings) landmarks() *landmarks {
-	l := &landmarks{required: []string{s.TimeColumn, s.Experiment, s.Key, s.Value}}
+	l := &landmarks{required: []string{s.TimeColumn, s.Experiment, s.Key, s.Value}, experiment: s.Experiment, key: s.Key}
+	if s.Key != "" {
+		l.keys = s.Columns
+	}
 	if s.Optional || s.Key != "" {
 		l.possible = s.Columns
 	} else {
@@ -59,8 +65,8 @@ func (t *sheet) findNamedHeader(l *landmarks) bool {
 	return false
 }
 
-// isDatum reports whether a cell is a number, a date or a time of day.
-func isDatum(cell string) bool { return isValue(cell) || isClock(cell) }
+// isDatum reports whether a cell is a number, a date or a time.
+func isDatum(cell string) bool { return isValue(cell) || isTime(cell) }
 
 // startUnder makes record i the header if it fits the rows below it.
 func (t *sheet) startUnder(i int) bool {

@@ -19,7 +19,7 @@ func parseNumber(cell string, decimal byte) (float64, bool) {
 	}
 	if decimal == '.' {
 		if v, err := strconv.ParseFloat(cell, 64); err == nil {
-			return v, valid.Finite(v)
+			return v, valid.Finite(v) && !isGoOnly(cell)
 		}
 	}
 	cell = strings.Map(plainForm, strings.TrimSpace(cell))
@@ -50,6 +50,16 @@ func parseNumber(cell string, decimal byte) (float64, bool) {
 	}
 	v, err := strconv.ParseFloat(string(plain), 64)
 	return v, err == nil
+}
+
+// isGoOnly reports whether a number is spelt as only a program would: 1_2 or 0x1p4.
+func isGoOnly(number string) bool {
+	for _, c := range []byte(number) {
+		if c > '9' && c != 'e' && c != 'E' {
+			return true
+		}
+	}
+	return false
 }
 
 // plainForm maps the typographic characters of numbers to ASCII.

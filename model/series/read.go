@@ -4,6 +4,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"time"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -62,6 +63,8 @@ type sheet struct {
 	size     int // of the text, in bytes
 	records  []record
 	decoding decoding
+	// askedUnit is the unit of time before its default is filled in.
+	askedUnit time.Duration
 
 	separator rune
 	detected  bool // the separator was neither set nor declared
@@ -86,7 +89,13 @@ func readSheet(r io.Reader, given *CSVSettings, known *landmarks) (*sheet, error
 	}
 	records, comments := scan(text, settings)
 	t := &sheet{settings: settings, missing: newMarkers(settings.Missing), size: len(text), records: records, decoding: how}
-	if len(records) == 0 {
+	if given != nil {
+		t.askedUnit = given.TimeUnit
+	}
+	if comments, err = t.restoreRows(comments, known); err != nil {
+		return nil, err
+	}
+	if len(t.records) == 0 {
 		return nil, t.noData()
 	}
 	t.chooseSeparator()
@@ -173,9 +182,9 @@ func (t *sheet) badNumber(line, j int, cell string, decimal byte) error {
 			"such as half a limit of detection, or leave the cell empty or list it as a missing value", show(cell), t.title(j))
 	case isNumber(cell):
 		return faultAt(line, j+1, "Decimal", "%s is not a number with the decimal mark %q; use one mark throughout", show(cell), decimal)
-	case (isDate(cell) || isClock(cell)) && t.settings.TimeColumn == "" && len(t.settings.Columns) == 0 && !t.columns[j].numbers:
+	case (isDate(cell) || isTime(cell)) && t.settings.TimeColumn == "" && len(t.settings.Columns) == 0 && !t.columns[j].numbers:
 		return faultAt(line, j+1, "TimeColumn", "%s is not a number; name its column as that of the times, or name the columns to read", show(cell))
-	case t.columns[j].isText() || isDate(cell) || isClock(cell):
+	case t.columns[j].isText() || isDate(cell) || isTime(cell):
 		return faultAt(line, j+1, "Columns", "%s is not a finite number; correct it, or name the columns to read", show(cell))
 	}
 	return faultAt(line, j+1, "Missing", "%s is not a finite number; correct it, list it as a missing value, or leave its column out", show(cell))

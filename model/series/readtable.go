@@ -206,8 +206,8 @@ func (t *tableReader) setTimes(table *Table, cells []string, rows int) error {
 		return err
 	}
 	table.Times, table.Origin, table.TimeUnit = axis.times, axis.origin, axis.unit
-	if axis.clocks {
-		return column.checkMidnight(axis, t.runs(rows, t.experiment, t.key))
+	if axis.period != 0 {
+		return column.checkWrap(axis, t.runs(rows, t.experiment, t.key))
 	}
 	return nil
 }

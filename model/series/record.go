@@ -29,7 +29,7 @@ func scan(text string, settings *CSVSettings) (records, comments []record) {
 		case content == "":
 			blanks++
 		case line != settings.HeaderLine && isComment(content, settings.Missing):
-			comments = append(comments, record{text: content, line: line})
+			comments = append(comments, record{text: text[:end], line: line})
 		default:
 			first := line
 			if strings.Contains(content, `"`) {

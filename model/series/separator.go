@@ -69,7 +69,7 @@ func rateCut(cells []string) int {
 		return 0
 	}
 	for _, cell := range cells {
-		if isValue(cell) || isClock(cell) || !strings.ContainsAny(cell, digits) {
+		if isDatum(cell) || countsDays(cell) || !strings.ContainsAny(cell, digits) {
 			continue
 		}
 		if !isWord(cell) || strings.ContainsAny(cell, "\t;|,\"") {

@@ -30,6 +30,15 @@ const (
 	MonthDayYear TimeFormat = "mdy"    // 01/31/2024
 )
 
+// ClockFormat says what a time in two parts, such as 05:30, means when it has no date.
+type ClockFormat string
+
+// The meanings of a time in two parts. One in three parts is always hours, minutes and seconds.
+const (
+	HoursMinutes   ClockFormat = "hh:mm" // a time of day, measured from the earliest row
+	MinutesSeconds ClockFormat = "mm:ss" // an elapsed time, which keeps its own zero
+)
+
 // CSVSettings settle what [ReadCSV] cannot tell from the file.
 type CSVSettings struct {
 	// Columns names the columns to read, in the order wanted and in any letter
@@ -47,6 +56,9 @@ type CSVSettings struct {
 	// TimeUnit is the unit in which dates become the time since the first row.
 	// The default is [Day]. Times written as numbers are never converted.
 	TimeUnit time.Duration
+	// Clock says what times in two parts mean. The default is hours and minutes,
+	// but times that look like the readings of a stopwatch are then an error.
+	Clock ClockFormat
 
 	// Separator stands between cells; ' ' means any run of spaces and tabs. The
 	// default is to detect a comma, semicolon, tab, vertical bar or spaces.
@@ -87,6 +99,8 @@ func withDefaults(given *CSVSettings) (*CSVSettings, error) {
 		return nil, faultAt(0, 0, "Step", "both a step and a time column are given; give only one")
 	case !slices.Contains([]TimeFormat{"", Numbers, YearMonthDay, DayMonthYear, MonthDayYear}, s.TimeFormat):
 		return nil, faultAt(0, 0, "TimeFormat", "the time format is %q, but must be number, ymd, dmy or mdy", s.TimeFormat)
+	case s.Clock != "" && s.Clock != HoursMinutes && s.Clock != MinutesSeconds:
+		return nil, faultAt(0, 0, "Clock", "the clock is %q, but must be hh:mm or mm:ss", s.Clock)
 	case s.TimeUnit < 0:
 		return nil, faultAt(0, 0, "TimeUnit", "the unit of time is %v, but must be positive", s.TimeUnit)
 	case !utf8.ValidRune(s.Separator) || unicode.IsDigit(s.Separator) || strings.ContainsRune("\"\r\n.+-\uFFFD", s.Separator):

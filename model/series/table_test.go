@@ -36,10 +36,16 @@ func ask(words string) *series.TableSettings {
 			s.Step = 2
 		case "+hours":
 			s.TimeUnit = time.Hour
+		case "+seconds":
+			s.TimeUnit = time.Second
+		case "+minutes":
+			s.TimeUnit = time.Minute
+		case "clock":
+			s.Clock = series.ClockFormat(name)
 		case "+optional":
 			s.Optional = true
 		default:
-			s.Columns = append(s.Columns, word)
+			s.Columns = append(s.Columns, strings.ReplaceAll(word, "%_", "% "))
 		}
 	}
 	return &s
@@ -51,6 +57,35 @@ func summary(table *series.Table) string {
 }
 
 var tables = []struct{ text, ask, want string }{
+	// Labels that begin like comments
+	{"id,t,x\ncontrol,0,1\n#1,0,2\n%A,0,3\n//b,0,4\n#A1,0,5\n", "experiment=id", "[0 0 0 0 0] [x] [1 2 3 4 5] [control #1 %A //b #A1]"},
+	{"# by hand\nid;t;x\n#1;0;1,5\n# #1;1;9\n#b;0;\n", "experiment=id x", "[0 0] [x] [1.5 NaN] [#1 #b]"},
+	{"id\tt\tx\n#1\t0\t\na\t0\t2\n", "experiment=id", "[0 0] [x] [NaN 2] [#1 a]"},
+	{"#1 0 1\na 1 2\n", "experiment=1 time=2", "[0 1] [] [1 2] [#1 a]"},
+	{"k,t,v\n% O2,0,1\nflow,0,2\n%CO2,1,3\n", "long=k,v %_O2 flow", "[0 0] [% O2 flow] [1 NaN NaN 2] []"},
+	{"sample,t,x\nblank,0,1\n#7,1,2\n", "x", "[0 1] [x] [1 2] []"},
+	// Rows that were made comments
+	{"id,t,x\na,0,1\n#a,1,9\n%a,2,9\n# b,0,9\n#Total,3,9\n##1,0,9\n", "experiment=id", "[0] [x] [1] [a]"},
+	{"#gain,1,2\nid,t,x\n1,0,1\n#2,0,9\n3,0,2\n", "experiment=id", "[0 0] [x] [1 2] [1 3]"},
+	{"id t x\nm1 0 1\n#m2 0 9\n#fed 3 times\n", "experiment=id", "[0] [x] [1] [m1]"},
+	{"t,x\n0,1\n#0.5,9\n%note,9\n1,2\n", "", "[0 1] [x] [1 2] []"},
+	{"name,t,x\nAnn,0,1\n#Bob,1,9\n", "x", "[0] [x] [1] []"},
+	// An unnamed first column that is the time
+	{",y\n0,1\n1,2\n2,3\n4,4\n", "y", "[0 1 2 4] [y] [1 2 3 4] []"},
+	{",sum,y\n1990,1,5\n1991,2,4\n1993,7,3\n", "y", "[1990 1991 1993] [y] [5 4 3] []"},
+	{",a,y\n0,1,5\n10,2,4\n20,7,3\n", "", "[0 10 20] [a y] [1 5 2 4 7 3] []"},
+	// Elapsed times
+	{"t,x\n00:30,1\n75:00,2\n1:20:00,3\n", "clock=mm:ss +minutes", "[0.5 75 80] [x] [1 2 3] []"},
+	{"t,x\n00:00,1\n00:05,2\n", "clock=hh:mm +seconds", "[0 300] [x] [1 2] []"},
+	{"Time (mm:ss),x\n00:05,1\n30:00,2\n", "+seconds", "[5 1800] [x] [1 2] []"},
+	{"t,x\n00:00.5,1\n01:02.25,2\n", "+seconds", "[0.5 62.25] [x] [1 2] []"},
+	{"date,time,x\n2024-01-01,00:10,1\n2024-01-01,00:20,2\n", "clock=mm:ss +seconds time=time x", "[10 20] [x] [1 2] []"},
+	{"t,x\n00:00,1\n00:06,2\n", "+hours", "[0 0.1] [x] [1 2] []"},
+	{"t,x\n08:30,1\n08:35,2\n", "+minutes", "[0 5] [x] [1 2] []"},
+	{"t,x\n0:00,1\n6:00,2\n", "", "[0 0.25] [x] [1 2] []"},
+	{",age,x\n0,0 days 00:30:00,1\n2,1 days 02:00:00.000000,2\n3,-1 days +23:00:00,3\n", "+hours x", "[0.5 26 -1] [x] [1 2 3] []"},
+	{"t,x\n0 days,1\n2 days,2\n", "", "[0 2] [x] [1 2] []"},
+	{"t,x\n6:00:00,1\n\"1 day, 12:00:00\",2\n", "", "[0.25 1.5] [x] [1 2] []"},
 	// Rows
 	{"t,x\n2,1\n0,.\n2,3\n", "", "[2 0 2] [x] [1 NaN 3] []"},
 	{"id,t,x\n01,0,1\n1,0,2\nNone,0,3\n 01 ,1,4\n", "experiment=id", "[0 0 0 1] [x] [1 2 3 4] [01 1 None 01]"},
@@ -115,6 +150,23 @@ var tableRefusals = []struct {
 	line          int
 	setting, says string
 }{
+	{"id,t,x\na,0,1\n#b,0,2\n", "experiment=id", 3, "", "may be a label"},
+	{"id,t,x\na,0,1\n#1,0,2\n#1,1,2o\n", "experiment=id", 4, "Missing", `"2o"`},
+	{",age,y\n0,0,9\n1,0.25,8\n3,1,7\n", "y", 1, "TimeColumn", `times in "age"`},
+	{",age,y\n0,0,9\n1,0.25,8\n3,1,7\n", "", 1, "TimeColumn", `times in "age"`},
+	{",age,y\n0,0,9\n10,2.5,8\n20,5,7\n", "", 1, "TimeColumn", `times in "age"`},
+	{",age,y\n0,1,9\n1,0,8\n3,2,7\n", "y", 1, "TimeColumn", `times in "age"`},
+	{"index,age,y\n4,0,9\n5,0.5,8\n6,2,7\n", "y", 1, "TimeColumn", `times in "age"`},
+	{",id,age,y\n0,a,0,9\n1,a,0.5,8\n0,b,0,7\n1,b,0.5,6\n", "experiment=id y", 1, "TimeColumn", `times in "age"`},
+	{"t,x\n00:00,1\n00:30,2\n", "+seconds", 2, "Clock", "mm:ss"},
+	{"t,x\n12:00,1\n12:05,2\n", "+seconds", 2, "Clock", "mm:ss"},
+	{"t,x\n00:00,1\n00:30,2\n", "+minutes", 2, "Clock", "mm:ss"},
+	{"t,x\n00:00,1\n00:05,2\n", "", 2, "Clock", "mm:ss"},
+	{"t,x\n00:00,1\n00:75,2\n", "clock=mm:ss", 3, "", "not an elapsed time"},
+	{"t,x\n59:50,1\n00:10,2\n", "clock=mm:ss", 3, "", "next hour"},
+	{"t,x\n0,1\n", "clock=ss", 0, "Clock", "hh:mm or mm:ss"},
+	{"t,x\n0,1\n1,1_2\n", "", 3, "Missing", `"1_2"`},
+	{"t,x\n0,1\n1,0x1p4\n", "", 3, "Missing", `"0x1p4"`},
 	{"Timestamp,x\n45306.25,1\n45306.5,2\n", "+hours x", 2, "TimeFormat", "count of days"},
 	{"t,conc\n0,<0.1\n1,2\n", "conc", 2, "Missing", `"<0.1" in "conc" is a limit`},
 	{"t,k,v\n0,a,1\n1,a,BLQ\n", "long=k,v", 3, "Missing", `"BLQ"`},

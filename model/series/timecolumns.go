@@ -113,7 +113,7 @@ func holdsDays(c column) bool {
 // withClock joins column j, if it holds dates or times of day, to one with the other half.
 func (t *sheet) withClock(j int) timeColumns {
 	switch {
-	case t.settings.TimeFormat == Numbers:
+	case t.settings.TimeFormat == Numbers || t.settings.Clock == MinutesSeconds:
 	case holdsDays(t.columns[j]):
 		return timeColumns{main: j, clock: t.clockBeside(j, j)}
 	case isClock(t.columns[j].first):

@@ -36,8 +36,8 @@ type timeAxis struct {
 	times  []float64
 	origin time.Time
 	unit   time.Duration
-	// clocks is set for times of day without dates.
-	clocks bool
+	// period is the time after which a clock without dates starts again, or 0.
+	period time.Duration
 }
 
 // read returns the times, in any order.
@@ -50,7 +50,9 @@ func (c timeCells) read() (timeAxis, error) {
 	}
 	switch format := c.settings.TimeFormat; {
 	case format == Numbers:
-	case isClock(c.texts[0]):
+	case slices.ContainsFunc(c.texts, countsDays) && (countsDays(c.texts[0]) || isReading(c.texts[0])):
+		return c.readElapsed()
+	case isReading(c.texts[0]):
 		return c.readClocks()
 	case format != "" || c.spread || isDate(c.texts[0]) || c.holdsCompactDates():
 		return c.readDates()
@@ -79,7 +81,7 @@ func (c timeCells) readIncreasing() (timeAxis, error) {
 
 // isCertain reports whether anything but its place marks the column as the time.
 func (c timeCells) isCertain() bool {
-	return c.settings.TimeColumn != "" || isTimeName(c.columns[c.index].name) || isDate(c.texts[0]) || isClock(c.texts[0])
+	return c.settings.TimeColumn != "" || isTimeName(c.columns[c.index].name) || isDate(c.texts[0]) || isTime(c.texts[0])
 }
 
 // doubt is the error for a fault that may rather mean that the column is not the time.

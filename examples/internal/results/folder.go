@@ -18,7 +18,7 @@ type Folder struct {
 	Dir, Program string
 	// Names has every file that a run may write.
 	Names []string
-	// Inputs are the files that the run reads, which are never removed.
+	// Inputs are the files that the run reads, which are never removed or replaced.
 	Inputs []fs.FileInfo
 }
 
@@ -35,8 +35,11 @@ func (f Folder) IsInput(name string) bool {
 }
 
 // Prepare makes the directory if need be, and removes the results of an earlier run.
-// It fails, and so spares the run, if a result could not be written.
+// It fails, and so spares the run, if a result could not be written or would replace one of the inputs.
 func (f Folder) Prepare() error {
+	if k := slices.IndexFunc(f.Names, f.IsInput); k >= 0 {
+		return fmt.Errorf("they would replace the input %s", f.Names[k])
+	}
 	if err := os.MkdirAll(f.Dir, 0o777); err != nil {
 		return err
 	}
@@ -69,7 +72,7 @@ func (f Folder) clear() error {
 	}
 	for _, name := range f.Names {
 		line, unread := ledgerLine(f.Dir, name)
-		if unread == nil && strings.Contains(string(listed), line) && !f.IsInput(name) {
+		if unread == nil && strings.Contains(string(listed), line) {
 			err = errors.Join(err, os.Remove(f.path(name)))
 		}
 	}
