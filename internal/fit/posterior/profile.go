@@ -112,7 +112,11 @@ type end struct {
 	obstacle Obstacle
 }
 
-var profileDescent = estimate.Descent{Tolerance: 0.25, MaxTrials: 30}
+// looseDescent is tighter where values are few, since a level then moves far along the profile.
+func (w *walk) looseDescent() estimate.Descent {
+	const loosest, perValue = 0.25, 0.005
+	return estimate.Descent{Tolerance: min(loosest, perValue*float64(w.Values)), MaxTrials: 30}
+}
 
 const (
 	// maxStations is enough to go out to the horizon, and to halve a bracket to a thousandth.
@@ -140,7 +144,7 @@ func (w *walk) findEnd(ctx context.Context, e engine.Engine, work float64) end {
 		if outside.distance-distance < distance-inside.distance {
 			nearest = outside
 		}
-		next, err := w.visit(ctx, e, nearest, distance, profileDescent)
+		next, err := w.visit(ctx, e, nearest, distance, w.looseDescent())
 		switch {
 		case err != nil:
 			// The model fails there, or the step was too long for its path.
