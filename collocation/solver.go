@@ -19,6 +19,7 @@ import (
 	"github.com/assim/assim/internal/fit/engine/action/hamilton"
 	"github.com/assim/assim/internal/fit/engine/action/path"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
+	"github.com/assim/assim/internal/fit/start/restart"
 )
 
 // Solver minimises the action with spline-interpolated observations, by solving the
@@ -71,7 +72,8 @@ func (s Solver) Open(a *bvp.Action) (*bvp.Path, error) {
 		return nil, err
 	}
 	limits.Tolerance, limits.MeshTolerance = 0, 0 // the sampled action measures them otherwise
-	p.sampled, err = path.New(given, defect.HermiteSimpson, direct.Method{}, limits)
+	parts := path.Parts{Defect: defect.HermiteSimpson, Method: direct.Method{}, Search: restart.New}
+	p.sampled, err = path.New(given, parts, limits)
 	if err != nil {
 		return nil, err
 	}

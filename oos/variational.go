@@ -13,7 +13,6 @@ import (
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
-	"github.com/assim/assim/internal/fit/start/restart"
 	"github.com/assim/assim/internal/fit/stiff"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -57,7 +56,7 @@ func (v Variational) plan(obs *series.Series, exact bool) (*plan, error) {
 	const reachAbove = 20 // further above the pivot, the fit interpolates
 	p := &plan{
 		solver: traits.Name, model: v.Model, observe: given.Observer.Eval, problem: given, marginal: traits.Marginal,
-		start: given.Pivot - restart.BelowPivot, stride: 2, bounds: [2]float64{given.LowestLogit(), given.Pivot + reachAbove},
+		start: given.Pivot - problem.BelowPivot, stride: 2, bounds: [2]float64{given.LowestLogit(), given.Pivot + reachAbove},
 		// A solver keeps two cores busy by itself.
 		run: 8, workers: max(1, par.Workers()/2),
 	}

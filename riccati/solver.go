@@ -7,6 +7,7 @@ import (
 	"github.com/assim/assim/internal/fit/engine/action/direct"
 	"github.com/assim/assim/internal/fit/engine/action/path"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
+	"github.com/assim/assim/internal/fit/start/restart"
 )
 
 // Solver is the sequential solver for the action. The zero value is ready for use.
@@ -34,13 +35,14 @@ type Solver struct {
 	MaxIterations int
 	// MaxNodes limits the mesh. The default is 20 million.
 	MaxNodes int
-	// MaxBytes limits the workspace. The default is 16 GiB.
+	// MaxBytes limits the workspace. The default is 16 GiB, or what the machine can spare if that is less.
 	MaxBytes int64
 }
 
 // Open implements [bvp.Solver].
 func (s Solver) Open(a *bvp.Action) (*bvp.Path, error) {
-	p, err := path.New(opaque.Open(a), defect.HermiteSimpson, direct.Method{}, path.Settings(s))
+	parts := path.Parts{Defect: defect.HermiteSimpson, Method: direct.Method{}, Search: restart.New}
+	p, err := path.New(opaque.Open(a), parts, path.Settings(s))
 	if err != nil {
 		return nil, err
 	}

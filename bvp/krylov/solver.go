@@ -10,6 +10,7 @@ import (
 	"github.com/assim/assim/internal/fit/engine/action/matfree"
 	"github.com/assim/assim/internal/fit/engine/action/path"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
+	"github.com/assim/assim/internal/fit/start/restart"
 )
 
 // Solver is the matrix-free solver for the action. The zero value is ready for use.
@@ -24,7 +25,7 @@ type Solver struct {
 	MaxLinearIterations int
 	// MaxNodes limits the mesh. The default is 20 million.
 	MaxNodes int
-	// MaxBytes limits the workspace. The default is 16 GiB.
+	// MaxBytes limits the workspace. The default is 16 GiB, or what the machine can spare if that is less.
 	MaxBytes int64
 }
 
@@ -34,7 +35,8 @@ func (s Solver) Open(a *bvp.Action) (*bvp.Path, error) {
 		return nil, fault.Input("MaxLinearIterations is %d, but must not be negative", s.MaxLinearIterations)
 	}
 	method := matfree.Method{MaxIterations: cmp.Or(s.MaxLinearIterations, 5000)}
-	p, err := path.New(opaque.Open(a), defect.HermiteSimpson, method, path.Settings{
+	parts := path.Parts{Defect: defect.HermiteSimpson, Method: method, Search: restart.New}
+	p, err := path.New(opaque.Open(a), parts, path.Settings{
 		Tolerance: s.Tolerance, MeshTolerance: s.MeshTolerance, FixedMesh: s.FixedMesh,
 		MaxIterations: s.MaxIterations, MaxNodes: s.MaxNodes, MaxBytes: s.MaxBytes,
 	})

@@ -9,9 +9,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/assim/assim/internal/fit/density"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fit/flow"
-	"github.com/assim/assim/internal/fit/misfit"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/linalg/kalman"
 )
@@ -26,7 +26,7 @@ type workspace struct {
 	dim     int
 	// intensity is that of the model error, βΔt·Q⁻¹.
 	intensity *mat.SymDense
-	misfit    misfit.Misfit
+	misfit    density.Misfit
 	readings  []reading
 	flow      *flow.Flow
 	chain     kalman.Chain

@@ -123,6 +123,7 @@ func NewDiscrete(p *problem.Problem, plans *problem.Plans, mesh *problem.Mesh, n
 func (d *Discrete) Window(first, last int, params []float64) *Discrete {
 	p := d.Hold(&problem.Estimate{Values: params})
 	p.Times, p.Values, p.Guess = p.Times[first:last+1], p.Values[first*p.Outputs:(last+1)*p.Outputs], p.Guess[first*p.Dim:]
+	p.Noise = nil // it is bound to all the samples, and a window only needs a rough fit
 	if first > 0 {
 		p.Background = nil
 	}
@@ -140,6 +141,13 @@ func (d *Discrete) Weigh(w problem.Weights) {
 	d.ModelWeight = d.ModelWeightAt(w)
 	d.Weights = problem.Weights{Logit: w.Logit, Groups: slices.Clone(w.Groups)}
 	d.DataWeight = math.Exp(w.Logit) * d.Step
+}
+
+// Reweigh is Weigh after the problem's R, Q or Noise has been replaced.
+func (d *Discrete) Reweigh(w problem.Weights) {
+	d.Weigh(w)
+	misfit := d.Misfit(w.Groups, d.ChunkSize+1)
+	d.Tracking.misfit, d.Tracking.Curvature = misfit, misfit.Curvature()
 }
 
 // EachChunk runs work on every chunk, in parallel.

@@ -64,6 +64,9 @@ func (s *System) Assemble(ctx context.Context, at *Point, share float64) error {
 		s.model.Set(w, at, index, share)
 		d.Tracking.Linearize(s.Gradient, w, at, c)
 		s.data.add(s.Matrix.Diagonal, w, at, c, share)
+		d.Tracking.EachBarrier(at, c, func(node, i int, weight float64) {
+			s.Matrix.Diagonal[node*len(s.Matrix.DiagonalPattern)+s.DiagonalSlots[i]] += weight
+		})
 	})
 	if err != nil {
 		return err

@@ -3,27 +3,27 @@ package action
 import (
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/fit/misfit"
+	"github.com/assim/assim/internal/fit/density"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
 // Tracking is the data term of the action: the misfit, carried to the states by the observer.
 type Tracking struct {
 	// Curvature is the misfit's, as of the last Linearize. For normal noise it is R.
-	Curvature *misfit.Curvature
+	Curvature *density.Curvature
 	// Pattern is that of the observer's Jacobian C.
 	Pattern [][2]int
 	// Whole says that the outputs are the states, in the same order.
 	Whole bool
 
 	d      *Discrete
-	misfit misfit.Misfit
+	misfit density.Misfit
 	// slopes holds C at each sample as of the last Linearize, or once for all.
 	slopes []float64
 	stride int
 }
 
-func newTracking(d *Discrete, m misfit.Misfit) *Tracking {
+func newTracking(d *Discrete, m density.Misfit) *Tracking {
 	t := &Tracking{Curvature: m.Curvature(), d: d, misfit: m}
 	if d.Sensor != nil {
 		t.Pattern = d.Sensor.Pattern()
@@ -41,7 +41,7 @@ func newTracking(d *Discrete, m misfit.Misfit) *Tracking {
 // Slopes returns the entries of C at sample k.
 func (t *Tracking) Slopes(k int) []float64 { return t.slopes[k*t.stride:][:len(t.Pattern)] }
 
-// Weigh stores βΔt·R·v for sample k in dst, under the rules of [misfit.Curvature.Apply].
+// Weigh stores βΔt·R·v for sample k in dst, under the rules of [density.Curvature.Apply].
 func (t *Tracking) Weigh(dst []float64, k int, v []float64) {
 	t.Curvature.Apply(dst, k, v, t.d.DataWeight)
 }
@@ -72,13 +72,34 @@ func (t *Tracking) observeChunk(w *Worker, at *Point, c Chunk) {
 func (t *Tracking) cost(w *Worker, at *Point, c Chunk) float64 {
 	t.observeChunk(w, at, c)
 	from, to := c.FirstSample*t.d.Outputs, c.EndSample*t.d.Outputs
-	return t.misfit.Evaluate(at.Pull[from:to], at.Fitted[from:to], c.FirstSample, t.d.DataWeight)
+	return t.misfit.Evaluate(at.Pull[from:to], at.Fitted[from:to], c.FirstSample, t.d.DataWeight) + t.barrierCost(at, c)
+}
+
+// EachBarrier visits the unknowns of a chunk that lie below their barrier, with their node, component and weight.
+func (t *Tracking) EachBarrier(at *Point, c Chunk, visit func(node, component int, weight float64)) {
+	d := t.d
+	for k := c.FirstSample; d.Barrier != nil && k < c.EndSample; k++ {
+		for i, x := range row(at.Unknowns, d.Mesh.Nodes[k], d.Dim) {
+			if x < 0 && d.Barrier[i] > 0 {
+				visit(d.Mesh.Nodes[k], i, d.DataWeight*d.Barrier[i])
+			}
+		}
+	}
+}
+
+func (t *Tracking) barrierCost(at *Point, c Chunk) (cost float64) {
+	t.EachBarrier(at, c, func(node, i int, weight float64) {
+		x := at.Unknowns[node*t.d.Dim+i]
+		cost += weight / 2 * x * x
+	})
+	return cost
 }
 
 // Linearize takes C and the curvature at the chunk's samples and adds their part of the gradient.
 func (t *Tracking) Linearize(gradient []float64, w *Worker, at *Point, c Chunk) {
 	d := t.d
 	t.misfit.Linearize(at.Fitted[c.FirstSample*d.Outputs:c.EndSample*d.Outputs], c.FirstSample)
+	t.EachBarrier(at, c, func(node, i int, weight float64) { gradient[node*d.Dim+i] += weight * at.Unknowns[node*d.Dim+i] })
 	if first, end := c.FirstSample*d.Dim, c.EndSample*d.Dim; t.Whole {
 		dense.Axpy(-1, at.Pull[first:end], gradient[first:end])
 		return

@@ -12,25 +12,12 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/fit/engine/action"
 	"github.com/assim/assim/internal/fit/engine/action/newton"
+	"github.com/assim/assim/internal/fit/engine/action/path"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
 
-// BelowPivot places the first fit of a search, and of a start without a guess.
-// The data then hold the trajectory firmly, yet the noise is smoothed over some
-// ten samples, so that it does not swamp what the model says of hidden components.
-const BelowPivot = 5
-
 // lowestBelowPivot is the depth beyond which Newton's method does not converge from a start.
 const lowestBelowPivot = 16
-
-// FirstLogit returns the logit of a path's first fit. A user's guess begins at the target, since a
-// higher logit might lead away from it.
-func FirstLogit(p *problem.Problem, target float64) float64 {
-	if p.Guessed {
-		return p.Pivot - BelowPivot
-	}
-	return target
-}
 
 // Start stores candidate unknowns in w.Now. One that returns an error is passed over.
 type Start func(ctx context.Context, w *newton.Workspace, a Attempt) error
@@ -55,9 +42,9 @@ const fewComponents = 3
 type Multistart struct {
 	// Starts take turns.
 	Starts []Start
-	// Doubt, if not empty, says why the last starts leave the minimum in doubt.
-	Doubt string
-	runs  uint64
+	// verdict, if not empty, says why the last starts leave the minimum in doubt.
+	verdict string
+	runs    uint64
 	// lowest is the least logit, from the pivot, at which the starts were tried.
 	lowest float64
 	// sparse says that the model is chaotic and its samples far apart.
@@ -65,7 +52,7 @@ type Multistart struct {
 }
 
 // New returns the search that suits the problem's size.
-func New(p *problem.Problem) *Multistart {
+func New(p *problem.Problem) path.Search {
 	switch {
 	case p.Dim <= smallState:
 		return &Multistart{Starts: []Start{ensembleSmoother}}
@@ -75,6 +62,9 @@ func New(p *problem.Problem) *Multistart {
 	}
 	return &Multistart{Starts: []Start{perturb}}
 }
+
+// Doubt implements [path.Search].
+func (m *Multistart) Doubt() string { return m.verdict }
 
 // Descend goes from the evaluated first guess to the best minimum that it can find.
 func (m *Multistart) Descend(ctx context.Context, w *newton.Workspace, tolerance float64, maxIterations int) error {
@@ -88,9 +78,9 @@ func (m *Multistart) Descend(ctx context.Context, w *newton.Workspace, tolerance
 	if first != nil && !errors.Is(first, fault.ErrNoConvergence) && !errors.Is(first, fault.ErrSingular) {
 		return first
 	}
-	m.lowest, m.Doubt = w.Weights.Logit-w.Pivot, ""
+	m.lowest, m.verdict = w.Weights.Logit-w.Pivot, ""
 	if w.Weights.Logit < w.Pivot-lowestBelowPivot {
-		m.Doubt = m.doubt(w.Problem, findBursts(w), []int{0}, 0)
+		m.verdict = m.doubt(w.Problem, findBursts(w), []int{0}, 0)
 		return w.Minimize(ctx, tolerance, maxIterations, false)
 	}
 	if m.sparse = w.Dim > fewComponents && isSparse(w); m.sparse {
@@ -129,7 +119,7 @@ func (m *Multistart) explore(ctx context.Context, w *newton.Workspace, cold bool
 		bursts := findBursts(w)
 		if run == mostRuns || idle >= m.patience(w.Dim, bursts, slices.Max(disagreements) > 0, cold, escaped) {
 			if run > 0 {
-				m.lowest, m.Doubt = w.Weights.Logit-w.Pivot, m.doubt(w.Problem, bursts, disagreements, idle)
+				m.lowest, m.verdict = w.Weights.Logit-w.Pivot, m.doubt(w.Problem, bursts, disagreements, idle)
 			}
 			return run > 0, escaped, nil
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/engine/action"
 	"github.com/assim/assim/internal/fit/engine/action/newton"
+	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -51,7 +52,7 @@ func newSmoother(w *newton.Workspace, a Attempt, thorough bool) *smoother {
 	}
 	// The runs differ in how far they trust the model and the data, in cycles of coprime
 	// lengths. With too little model noise the filter loses the signal.
-	logit := max(w.Weights.Logit, w.Pivot-BelowPivot-2) + []float64{0, 2, -1, 4}[a.Run%4]
+	logit := max(w.Weights.Logit, w.Pivot-problem.BelowPivot-2) + []float64{0, 2, -1, 4}[a.Run%4]
 	s.variance = noiseLevel(w.Problem, a.Best) / w.DataWeight * []float64{0.25, 1, 1}[a.Run%3]
 	// This many members give a covariance of full rank among the neighbours.
 	members := 2*min(w.Dim, neighbours) + 24

@@ -3,36 +3,31 @@ package restart
 import (
 	"cmp"
 	"context"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/fit/engine/action/newton"
+	"github.com/assim/assim/internal/fit/flow"
 )
 
 // isSparse reports whether the model is chaotic along the iterate, and its samples so far apart that
-// a line from one to the next says little of the way between. It finds the leading Lyapunov exponent by the midpoint rule.
+// a line from one to the next says little of the way between. A change is carried by the midpoint rule.
 func isSparse(w *newton.Workspace) bool {
 	// Lorenz '96 has 0.7 where fits from the data fail throughout, and Lorenz '63 has 0.2 where they fail here and there.
 	const growthPerSample = 0.3
-	v, half := make([]float64, w.Dim+len(w.Params)), make([]float64, w.Dim+len(w.Params))
-	change, slope, sizes := v[:w.Dim], make([]float64, w.Dim), spreads(w.Discrete, w.Now)
-	for i, size := range sizes {
-		change[i] = size * math.Cos(float64(i*i)) / math.Sqrt(float64(w.Dim))
-	}
+	v, half, slope := make([]float64, w.Dim+len(w.Params)), make([]float64, w.Dim+len(w.Params)), make([]float64, w.Dim)
 	growth, tangent := 0.0, w.Workers[0].Field.Tangent
-	w.Exclusive(func() {
-		for k, h := range w.Mesh.Steps {
-			tangent(slope, w.Mesh.Times[k], row(w.Now.Unknowns, k, w.Dim), v)
-			floats.AddScaledTo(half[:w.Dim], change, h/2, slope)
-			tangent(slope, w.Mesh.Times[k]+h/2, row(w.Now.Mid, k, w.Dim), half)
-			floats.AddScaled(change, h, slope)
-			norm := floats.Norm(floats.DivTo(slope, change, sizes), 2)
-			floats.Scale(1/norm, change)
-			growth += math.Log(norm)
-		}
-	})
+	carry := func(k int, change []float64) {
+		t, h := w.Mesh.Times[k], w.Mesh.Steps[k]
+		copy(v, change)
+		tangent(slope, t, row(w.Now.Unknowns, k, w.Dim), v)
+		floats.AddScaledTo(half[:w.Dim], change, h/2, slope)
+		tangent(slope, t+h/2, row(w.Now.Mid, k, w.Dim), half)
+		floats.AddScaled(change, h, slope)
+	}
+	sizes := spreads(w.Discrete, w.Now)
+	w.Exclusive(func() { growth, _ = flow.Growth(sizes, len(w.Mesh.Steps), carry) })
 	return growth > growthPerSample*float64(len(w.Times))
 }
 

@@ -57,7 +57,7 @@ func (c trap) open(t *testing.T) (cold func() *newton.Workspace, right *action.P
 	truth, obs := c.Run(t)
 	from := func(guess *series.Series) *newton.Workspace {
 		scheme := fitcase.Scheme{Model: c.Model, Observer: c.Observer, Settings: bvp.ActionSettings{Guess: guess}}
-		return fitcase.Workspace(t, scheme, obs, c.pieces, BelowPivot)
+		return fitcase.Workspace(t, scheme, obs, c.pieces, problem.BelowPivot)
 	}
 	w := from(truth)
 	testcase.Check(t, w.Minimize(t.Context(), 1e-8, 200, true))
@@ -87,12 +87,12 @@ func TestEachStartLeavesATrap(t *testing.T) {
 	} {
 		cold, right := c.open(t)
 		w := cold()
-		if m := descend(t, w, c.rival); found(w, right) || m.Doubt == "" {
-			t.Errorf("no %s: got %g and %q, want over %g and a doubt", name, w.Now.Value, m.Doubt, right.Value)
+		if m := descend(t, w, c.rival); found(w, right) || m.verdict == "" {
+			t.Errorf("no %s: got %g and %q, want over %g and a doubt", name, w.Now.Value, m.verdict, right.Value)
 		}
 		w = cold()
-		if m := descend(t, w, c.start); !found(w, right) || m.Doubt != "" {
-			t.Errorf("%s: got %g and the doubt %q, want %g and none", name, w.Now.Value, m.Doubt, right.Value)
+		if m := descend(t, w, c.start); !found(w, right) || m.verdict != "" {
+			t.Errorf("%s: got %g and the doubt %q, want %g and none", name, w.Now.Value, m.verdict, right.Value)
 		}
 	}
 }
@@ -137,7 +137,7 @@ func TestLaterStartsRaiseAndClearTheDoubt(t *testing.T) {
 	cold, _ := lorenz63(9).open(t)
 	w := cold()
 	m := descend(t, w, failing)
-	m.Doubt = ""
+	m.verdict = ""
 	for _, c := range []struct {
 		start   Start
 		escapes bool
@@ -146,8 +146,8 @@ func TestLaterStartsRaiseAndClearTheDoubt(t *testing.T) {
 		testcase.Check(t, w.Begin(t.Context()))
 		m.Starts = []Start{c.start}
 		tried, escaped, err := m.Revisit(t.Context(), w)
-		if err != nil || !tried || escaped != c.escapes || (m.Doubt == "") != c.escapes {
-			t.Errorf("tried %t, escaped %t, the doubt %q and %v; want an escape: %t", tried, escaped, m.Doubt, err, c.escapes)
+		if err != nil || !tried || escaped != c.escapes || (m.verdict == "") != c.escapes {
+			t.Errorf("tried %t, escaped %t, the doubt %q and %v; want an escape: %t", tried, escaped, m.verdict, err, c.escapes)
 		}
 	}
 }

@@ -14,6 +14,8 @@ type dataTerm struct {
 	// curvatures holds the observer's, if it has any, and share multiplies them.
 	curvatures matrices
 	share      float64
+	// at is the point of the last linearisation.
+	at *action.Point
 }
 
 func newDataTerm(s *shared) *dataTerm {
@@ -49,6 +51,7 @@ func (t *dataTerm) linearize(w *worker, ties []float64, at *action.Point, c acti
 			t.curvatures.set(k, entries)
 		}
 	}
+	d.Tracking.EachBarrier(at, c, func(node, i int, weight float64) { ties[node*t.dim+i] += weight })
 	if c.First == 0 && d.Background != nil {
 		dense.Axpy(d.DataWeight, d.Background.Diagonal, ties)
 	}
@@ -74,6 +77,13 @@ func (t *dataTerm) addProduct(w *worker, dst, v []float64, c action.Chunk) (form
 			t.curvatures.multiply(scratch, k, row(v, node, t.dim))
 			add(node, -t.share)
 		}
+	}
+	if t.coupled {
+		d.Tracking.EachBarrier(t.at, c, func(node, i int, weight float64) {
+			e := node*t.dim + i
+			dst[e] += weight * v[e]
+			form += weight * v[e] * v[e]
+		})
 	}
 	if t.coupled && c.First == 0 && d.Background != nil {
 		d.Background.Apply(scratch, v[:t.dim])

@@ -82,7 +82,7 @@ func (e *engine) Linearize(ctx context.Context, at *action.Point, c newton.Curva
 func (e *engine) linearize(ctx context.Context, at *action.Point, c newton.Curvature) error {
 	e.d.Bind(at)
 	e.nodes.states, e.mids.states, e.mids.weights = at.Unknowns, at.Mid, at.Costate
-	e.share, e.data.share, e.rest = c.Share, c.Share, nil
+	e.share, e.data.share, e.data.at, e.rest = c.Share, c.Share, at, nil
 	if e.d.Field.Affine() {
 		e.share = 0
 	}

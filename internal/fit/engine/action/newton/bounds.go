@@ -65,7 +65,9 @@ func (w *Workspace) bound(ctx context.Context, accuracy float64) error {
 			}
 			active = append(active, c)
 		}
-		w.setForces(active, free)
+		if err := w.setForces(active, free); err != nil {
+			return err
+		}
 		copy(step, free)
 		for _, c := range active {
 			dense.Axpy(-c.force, w.ParamsOf(c.response), step)
@@ -94,19 +96,25 @@ func firstViolation(step, least, most []float64) (c constraint, violated bool) {
 }
 
 // setForces finds the multipliers that take the free step to the active limits.
-func (w *Workspace) setForces(active []constraint, free []float64) {
+// Their matrix is a block of the Hessian's inverse, so it is positive definite if the Hessian is.
+func (w *Workspace) setForces(active []constraint, free []float64) error {
 	if len(active) == 0 {
-		return
+		return nil
 	}
-	coupling, forces := mat.NewDense(len(active), len(active), nil), mat.NewVecDense(len(active), nil)
+	coupling, forces := mat.NewSymDense(len(active), nil), mat.NewVecDense(len(active), nil)
 	for a, c := range active {
 		forces.SetVec(a, free[c.param]-c.limit)
-		for b, other := range active {
-			coupling.Set(a, b, w.ParamsOf(other.response)[c.param])
+		for b, other := range active[:a+1] {
+			coupling.SetSym(a, b, w.ParamsOf(other.response)[c.param])
 		}
 	}
-	_ = forces.SolveVec(coupling, forces) // a block of a positive definite inverse; the error only remarks on its scaling
+	var factor mat.Cholesky
+	if !factor.Factorize(coupling) {
+		return &Indefinite{Unknown: w.Size() - len(w.Params) + active[len(active)-1].param}
+	}
+	_ = factor.SolveVecTo(forces, forces) // the error only remarks on the parameters' units
 	for a := range active {
 		active[a].force = forces.AtVec(a)
 	}
+	return nil
 }

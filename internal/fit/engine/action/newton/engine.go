@@ -9,6 +9,7 @@ import (
 	"github.com/assim/assim/internal/calculus/lag"
 	"github.com/assim/assim/internal/fit/engine/action"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
+	"github.com/assim/assim/internal/linalg/dense"
 )
 
 // Method makes engines.
@@ -47,6 +48,14 @@ type Engine interface {
 type Inverter interface {
 	Influence(ctx context.Context) (*problem.Influence, error)
 	Correlated(ctx context.Context, c lag.Kernel) (*mat.Dense, error)
+}
+
+// Integrator is an engine with the determinant that Laplace's method needs.
+type Integrator interface {
+	// LogVolume is Linearize with Gauss-Newton's matrix T. It returns ½ log det T - Σ log|det ∂(hu)/∂x1|.
+	LogVolume(ctx context.Context, at *action.Point) (float64, error)
+	// Covariances visits the diagonal block of the inverse at each sample. Calls with different sides, 0 or 1, may overlap.
+	Covariances(ctx context.Context, visit func(side, sample int, block dense.Matrix)) error
 }
 
 // Follower is an engine that can hold the parameters of a [problem.Problem].

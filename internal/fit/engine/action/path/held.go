@@ -50,12 +50,11 @@ func (p *Path) Reconsider(ctx context.Context) (escaped bool, err error) {
 	if p.inherited == "" || starts == nil {
 		return false, nil
 	}
-	starts.Doubt = p.inherited
-	escaped, err = starts.Recheck(ctx, p.work)
+	escaped, err = starts.Recheck(ctx, p.work, p.inherited)
 	if err != nil {
 		return false, err
 	}
-	p.inherited = starts.Doubt
+	p.inherited = starts.Doubt()
 	return escaped, p.Settle(ctx, false)
 }
 
@@ -78,3 +77,38 @@ func (p *Path) Adapt(ctx context.Context) error {
 	p.remember(slices.Clone(p.work.Now.Unknowns))
 	return nil
 }
+
+// Begin finds the first minimum from the problem's guess, on a mesh that has not been suited to it yet.
+func (p *Path) Begin(ctx context.Context, w problem.Weights) error { return p.reach(ctx, w) }
+
+// Place evaluates unknowns on a mesh, as the iterate of a new workspace.
+func (p *Path) Place(ctx context.Context, mesh *problem.Mesh, w problem.Weights, unknowns []float64) (err error) {
+	states := len(mesh.Times) * p.problem.Dim
+	if p.plans, err = p.newPlans(mesh.Times, unknowns[:states], unknowns[states:]); err != nil {
+		return err
+	}
+	if err := p.settings.admit(p.method, p.problem, p.plans, len(mesh.Times)); err != nil {
+		return err
+	}
+	return p.rebuild(ctx, mesh, w, unknowns)
+}
+
+// FirstMesh prepares the derivatives along the problem's guess, and returns a mesh that suits that.
+func (p *Path) FirstMesh() (_ *problem.Mesh, err error) {
+	given := p.problem
+	if p.plans, err = p.newPlans(given.Times, given.Guess, given.Unknowns()); err != nil {
+		return nil, err
+	}
+	mesh, pieces := problem.NewMesh(given.Times, nil), slices.Repeat([]int{1}, len(given.Times)-1)
+	if !p.settings.FixedMesh {
+		mesh = problem.NewMesh(given.Times, given.Breaks)
+		pieces = problem.InitialPieces(given, p.plans, mesh, p.settings.MeshTolerance)
+	}
+	if err := p.settings.admit(p.method, given, p.plans, problem.CountNodes(pieces)); err != nil {
+		return nil, err
+	}
+	return mesh.Split(pieces), nil
+}
+
+// Search returns that of the path, or nil if the action has one minimum.
+func (p *Path) Search() Search { return p.starts }

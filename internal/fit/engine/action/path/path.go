@@ -3,7 +3,6 @@
 package path
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -15,14 +14,34 @@ import (
 	"github.com/assim/assim/internal/fit/engine/action"
 	"github.com/assim/assim/internal/fit/engine/action/newton"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
-	"github.com/assim/assim/internal/fit/start/restart"
 )
+
+// Search looks for the lowest of the action's minima. It serves one path.
+type Search interface {
+	// Descend goes from the evaluated first guess to the best minimum that it can find.
+	Descend(ctx context.Context, w *newton.Workspace, tolerance float64, maxIterations int) error
+	// Revisit may try other starts after the weights have changed. If it tried any, the iterate needs minimising again.
+	Revisit(ctx context.Context, w *newton.Workspace) (tried, escaped bool, err error)
+	// Recheck tries them after the model has changed, to settle a doubt. The iterate needs minimising again.
+	Recheck(ctx context.Context, w *newton.Workspace, doubt string) (escaped bool, err error)
+	// Doubt, if not empty, says why the last starts leave the minimum in doubt.
+	Doubt() string
+}
+
+// Parts are what a path is built from.
+type Parts struct {
+	Defect func(*action.Discrete) action.Defect
+	Method newton.Method
+	// Search may be nil, for one start.
+	Search func(*problem.Problem) Search
+}
 
 // Path implements [problem.Path].
 type Path struct {
 	problem   *problem.Problem
 	newDefect func(*action.Discrete) action.Defect
 	method    newton.Method
+	newSearch func(*problem.Problem) Search
 	settings  Settings
 
 	// guard keeps a fit's response from reading the workspace during a Solve.
@@ -36,24 +55,24 @@ type Path struct {
 	// served lists weights at which the mesh was found fine enough.
 	served []problem.Weights
 	// starts is nil if the action has one minimum, or no other is wanted.
-	starts *restart.Multistart
+	starts Search
 	// escaped says that the path has left the minimum of the last fit that it returned.
 	escaped bool
 	// inherited is the doubt about the fit that the path resumed, and doubter the search that raised it.
 	inherited string
-	doubter   *restart.Multistart
+	doubter   Search
 }
 
 // New returns a path that has solved nothing yet.
-func New(p *problem.Problem, newDefect func(*action.Discrete) action.Defect, method newton.Method, s Settings) (*Path, error) {
+func New(p *problem.Problem, parts Parts, s Settings) (*Path, error) {
 	s, err := s.Resolve(p)
 	if err == nil {
-		err = s.admit(method, p, nil, len(p.Times))
+		err = s.admit(parts.Method, p, nil, len(p.Times))
 	}
 	if err != nil {
 		return nil, err
 	}
-	return &Path{problem: p, newDefect: newDefect, method: method, settings: s}, nil
+	return &Path{problem: p, newDefect: parts.Defect, method: parts.Method, newSearch: parts.Search, settings: s}, nil
 }
 
 // Traits implements [problem.Path].
@@ -116,7 +135,7 @@ func (p *Path) finish(ctx context.Context) (_ *problem.Fit, err error) {
 	fit := p.newFit(r.unknowns)
 	fit.Response, fit.Escaped, fit.Doubt = r, p.escaped, p.inherited
 	if p.starts != nil {
-		fit.Doubt = p.starts.Doubt
+		fit.Doubt = p.starts.Doubt()
 	}
 	p.owner, p.escaped = r, false
 	return fit, nil
@@ -159,24 +178,15 @@ func (p *Path) newPlans(times, states, params []float64) (*problem.Plans, error)
 // the target, with its Hessian in the engine; any other is rough.
 func (p *Path) coldStart(ctx context.Context, target problem.Weights) (arrived bool, err error) {
 	given := p.problem
-	p.plans, err = p.newPlans(given.Times, given.Guess, given.Unknowns())
+	mesh, err := p.FirstMesh()
 	if err != nil {
 		return false, err
 	}
-	mesh, pieces := problem.NewMesh(given.Times, nil), slices.Repeat([]int{1}, len(given.Times)-1)
-	if !p.settings.FixedMesh {
-		mesh = problem.NewMesh(given.Times, given.Breaks)
-		pieces = problem.InitialPieces(given, p.plans, mesh, p.settings.MeshTolerance)
-	}
-	if err := p.settings.admit(p.method, given, p.plans, problem.CountNodes(pieces)); err != nil {
-		return false, err
-	}
-	mesh = mesh.Split(pieces)
 	first, tolerance := target, p.settings.Tolerance
 	if !given.OneStart && !p.plans.Affine() {
-		first.Logit = restart.FirstLogit(given, target.Logit)
-		if len(given.Params) > 0 || !problem.Pinned(given, p.plans) {
-			p.starts = cmp.Or(p.starts, restart.New(given))
+		first.Logit = given.FirstLogit(target.Logit)
+		if p.starts == nil && p.newSearch != nil && (len(given.Params) > 0 || !problem.Pinned(given, p.plans)) {
+			p.starts = p.newSearch(given)
 		}
 	}
 	arrived = first.Logit == target.Logit

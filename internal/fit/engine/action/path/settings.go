@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/memory"
 	"github.com/assim/assim/internal/fit/engine/action/newton"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
 )
@@ -38,7 +39,7 @@ func (s Settings) Resolve(p *problem.Problem) (Settings, error) {
 	s.MeshTolerance = cmp.Or(s.MeshTolerance, 0.01)
 	s.MaxIterations = min(cmp.Or(s.MaxIterations, 200), cmp.Or(p.MaxIterations, math.MaxInt))
 	s.MaxNodes = min(cmp.Or(s.MaxNodes, 20_000_000), cmp.Or(p.MaxNodes, math.MaxInt))
-	s.MaxBytes = cmp.Or(s.MaxBytes, min(16<<30, math.MaxInt))
+	s.MaxBytes = cmp.Or(s.MaxBytes, min(16<<30, memory.Budget()))
 	return s, nil
 }
 

@@ -28,3 +28,17 @@ func (p *Problem) ModelWeightAt(w Weights) *weight.Matrix {
 	}
 	return rescale(q, logFactors)
 }
+
+// BelowPivot places the first fit of a search, and of a start without a guess.
+// The data then hold the trajectory firmly, yet the noise is smoothed over some
+// ten samples, so that it does not swamp what the model says of hidden components.
+const BelowPivot = 5
+
+// FirstLogit returns the logit of a path's first fit. A user's guess begins at the target, since a
+// higher logit might lead away from it.
+func (p *Problem) FirstLogit(target float64) float64 {
+	if p.Guessed {
+		return p.Pivot - BelowPivot
+	}
+	return target
+}

@@ -21,7 +21,7 @@ func (p *Problem) Prepare() error {
 			return err
 		}
 	}
-	return p.findPivot()
+	return p.FindPivot()
 }
 
 // FromData returns the problem as it would be without the user's guess. The caller must be Exclusive.
@@ -258,8 +258,8 @@ func (p *Problem) sensorPlan() (*deriv.Plan, error) {
 	return deriv.NewPlan(p.Observer, deriv.Settings{Times: times, States: states, Scale: p.TypicalSizes(p.Guess)})
 }
 
-// findPivot balances βΔt·R·C² against Q/Δt, in the geometric mean over outputs.
-func (p *Problem) findPivot() error {
+// FindPivot balances βΔt·R·C² against Q/Δt, in the geometric mean over outputs. It must follow a change of R or Q.
+func (p *Problem) FindPivot() error {
 	reach := make([]float64, p.Outputs)                                  // the diagonal of C Q⁻¹ Cᵀ
 	plain, least := make([]float64, p.Outputs), slices.Min(p.Q.Diagonal) // that of C Cᵀ
 	for i, component := range p.Select {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/calculus/deriv"
-	"github.com/assim/assim/internal/fit/misfit"
+	"github.com/assim/assim/internal/fit/density"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/linalg/weight"
 )
@@ -76,6 +76,10 @@ type Problem struct {
 	// BackgroundMean as R weighs a residual.
 	Background     *weight.Matrix
 	BackgroundMean []float64
+	// Noise, if not nil, replaces normal noise. R then only has its typical weights.
+	Noise density.Misfit
+	// Barrier, if not nil, weighs each component's depth below zero at the samples as R weighs a residual.
+	Barrier []float64
 
 	// Guess has a state for each time. Prepare makes one if it is nil.
 	Guess []float64
@@ -164,9 +168,12 @@ func (p *Problem) Scaled(groups []float64) (r, q *weight.Matrix) {
 }
 
 // Misfit returns the noise model at the groups' weights, for runs of up to run samples.
-func (p *Problem) Misfit(groups []float64, run int) misfit.Misfit {
+func (p *Problem) Misfit(groups []float64, run int) density.Misfit {
+	if p.Noise != nil {
+		return p.Noise
+	}
 	r, _ := p.Scaled(groups)
-	return misfit.NewNormal(p.Values, r, run)
+	return density.NewQuadratic(p.Values, r, run)
 }
 
 func rescale(m *weight.Matrix, logFactors []float64) *weight.Matrix {

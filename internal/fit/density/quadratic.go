@@ -1,4 +1,4 @@
-package misfit
+package density
 
 import (
 	"math"
@@ -10,19 +10,19 @@ import (
 	"github.com/assim/assim/internal/linalg/weight"
 )
 
-// Normal is the misfit rᵀRr/2 of normal noise, where r is the value less the output.
-type Normal struct {
+// Quadratic is the misfit rᵀRr/2 of normal noise, where r is the value less the output.
+type Quadratic struct {
 	values    []float64
 	curvature Curvature
 	// repeated is the diagonal of R for a run, or nil if R is full or values are missing.
 	repeated []float64
 }
 
-// NewNormal returns the misfit of values, which have a row for each sample and NaN for
+// NewQuadratic returns the misfit of values, which have a row for each sample and NaN for
 // what is missing. Runs of up to run samples are the fastest.
-func NewNormal(values []float64, r *weight.Matrix, run int) *Normal {
+func NewQuadratic(values []float64, r *weight.Matrix, run int) *Quadratic {
 	n := len(r.Diagonal)
-	m := &Normal{values: values, curvature: Curvature{diagonal: r.Diagonal, outputs: n}}
+	m := &Quadratic{values: values, curvature: Curvature{diagonal: r.Diagonal, outputs: n}}
 	if floats.HasNaN(values) {
 		m.curvature.diagonal, m.curvature.stride = slices.Repeat(r.Diagonal, len(values)/n), n
 		for e, value := range values {
@@ -74,7 +74,7 @@ func marginal(full []float64, missing []byte) []float64 {
 }
 
 // Evaluate implements Misfit.
-func (m *Normal) Evaluate(pull, outputs []float64, first int, scale float64) float64 {
+func (m *Quadratic) Evaluate(pull, outputs []float64, first int, scale float64) float64 {
 	n, sum := m.curvature.outputs, 0.0
 	values := m.values[first*n:][:len(pull)]
 	switch {
@@ -109,7 +109,7 @@ func difference(value, output float64) float64 {
 }
 
 // Linearize implements Misfit. The curvature is constant.
-func (*Normal) Linearize([]float64, int) {}
+func (*Quadratic) Linearize([]float64, int) {}
 
 // Curvature implements Misfit.
-func (m *Normal) Curvature() *Curvature { return &m.curvature }
+func (m *Quadratic) Curvature() *Curvature { return &m.curvature }

@@ -1,4 +1,4 @@
-package misfit
+package density
 
 import (
 	"math"
@@ -12,7 +12,7 @@ import (
 )
 
 // With a value missing, the others are normal with what is left of the covariance.
-func TestNormalIsTheMarginalDensity(t *testing.T) {
+func TestQuadraticIsTheMarginalDensity(t *testing.T) {
 	for name, covariance := range map[string]*mat.SymDense{
 		"diagonal": mat.NewSymDense(3, []float64{2, 0, 0, 0, 1, 0, 0, 0, 3}),
 		"full":     mat.NewSymDense(3, []float64{2, 0.5, 0.2, 0.5, 1, -0.3, 0.2, -0.3, 3}),
@@ -35,7 +35,7 @@ func TestNormalIsTheMarginalDensity(t *testing.T) {
 
 			checked, err := weight.New("the covariance", covariance, 3)
 			testcase.Check(t, err)
-			m, pull, product := NewNormal(values, checked.Inverse(), 1), make([]float64, 3), make([]float64, 3)
+			m, pull, product := NewQuadratic(values, checked.Inverse(), 1), make([]float64, 3), make([]float64, 3)
 			cost := m.Evaluate(pull, outputs, 1, scale)
 			m.Curvature().Apply(product, 1, floats.SubTo(make([]float64, 3), values[3:], outputs), scale)
 			if !(math.Abs(cost-scale*mat.Dot(residual, solved)/2) < 1e-12) {

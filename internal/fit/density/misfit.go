@@ -1,9 +1,7 @@
-// Package misfit is the noise model of the action: minus the log density of the data
-// given the outputs, with its gradient and curvature. It alone knows of missing values.
-package misfit
+package density
 
-// Misfit is one kind of noise, bound to the data. Its methods take the outputs of a run of
-// samples from first on, by rows, and may be called at the same time for different runs.
+// Misfit is minus the log density of a table of values, less its least value. Its methods take the outputs
+// of a run of samples from first on, by rows, and may be called at the same time for different runs.
 type Misfit interface {
 	// Evaluate returns scale times the run's misfit. It stores the pull, which is minus the
 	// gradient of that by the outputs, and zero at a missing value.
