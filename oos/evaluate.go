@@ -7,6 +7,7 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/model/series"
 )
@@ -52,6 +53,6 @@ func Sweep(ctx context.Context, scheme Scheme, obs *series.Series, criterion Cri
 		end.below = !slices.ContainsFunc(s.curve, func(p Point) bool { return p.Logit < s.best.Logit })
 		end.above = !slices.ContainsFunc(s.curve, func(p Point) bool { return p.Logit > s.best.Logit })
 	}
-	end = s.biased(end, "the weights are given", "use Tune")
+	end = s.biased(end, diagnose.GivenWeights())
 	return s.finish(ctx, end, err)
 }

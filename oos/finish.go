@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/linalg/weight"
 )
 
@@ -21,7 +22,7 @@ type outcome struct {
 	// looseGroups lists the groups whose weight ran to a bound.
 	looseGroups []int
 	// warnings holds those about the parameters.
-	warnings []Warning
+	warnings []diagnose.Warning
 }
 
 // finish builds the result. The error is the one that stopped the work, if any.
@@ -41,8 +42,8 @@ func (s *trials) finish(ctx context.Context, end outcome, stop error) (*Result, 
 		}
 		if stop == nil {
 			stop = s.failures[len(s.failures)/2].Err
-			if empty := emptyColumns(s.obs); len(empty) > 0 {
-				stop = fmt.Errorf("%w; %v", stop, empty[0])
+			if empty := diagnose.EmptyColumns(s.obs); len(empty) > 0 {
+				stop = fmt.Errorf("%w; %s", stop, empty[0].Message())
 			}
 		}
 		return r, stop
@@ -58,7 +59,7 @@ func (s *trials) finish(ctx context.Context, end outcome, stop error) (*Result, 
 		r.Fit, r.States, r.Outputs = s.extended, s.extended.States(), s.extended.Outputs()
 	}
 	balanced, err := s.setNoiseLevels(ctx, r)
-	r.Warnings = s.warnings(r, end, balanced, s.restore(r, forecast))
+	r.Warnings = s.warnings(end, balanced, s.restore(r, forecast))
 	return r, cmp.Or(stop, err)
 }
 

@@ -3,14 +3,12 @@ package oos
 import (
 	"context"
 	"errors"
-	"fmt"
-	"math"
 	"slices"
-	"strings"
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/fit/engine/action/laplace"
 	"github.com/assim/assim/internal/fit/engine/action/path"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
@@ -25,13 +23,12 @@ func (t *tuner) estimateParams(ctx context.Context, joint outcome) (outcome, err
 	case p == nil || len(p.Params) == 0 || t.best == nil && t.limited() || t.plan.marginal && t.white:
 		return joint, nil
 	case t.plan.marginal:
-		joint.warnings = append(joint.warnings, Warning{WarnBiased, "the parameters come from a likelihood that takes the noise " +
-			"to be white, so they may be off by more than their standard errors; use Assimilate, with ar1 noise"})
+		joint.warnings = append(joint.warnings, diagnose.WhiteLikelihood())
 		return joint, nil
 	case t.plan.openHeld == nil:
-		return t.biased(joint, "this solver has no likelihood", "use riccati.Solver"), nil
+		return t.biased(joint, diagnose.NoLikelihood()), nil
 	case !t.white:
-		return t.biased(joint, "the likelihood needs white noise", "use Assimilate, with ar1 noise"), nil
+		return t.biased(joint, diagnose.CorrelatedNoise()), nil
 	}
 	var from *problem.Fit
 	if t.best != nil {
@@ -39,7 +36,7 @@ func (t *tuner) estimateParams(ctx context.Context, joint outcome) (outcome, err
 	}
 	found, err := laplace.Estimate(ctx, p, from, t.likelihoodSettings(joint))
 	if err != nil {
-		return t.biased(joint, fmt.Sprintf("the likelihood failed (%v)", err), "try other starting values, or Assimilate"), ctx.Err()
+		return t.biased(joint, diagnose.FailedLikelihood(err)), ctx.Err()
 	}
 
 	curve, failures, best, unfinished, first := t.curve, t.failures, t.best, t.unfinished, *t.plan
@@ -55,11 +52,10 @@ func (t *tuner) estimateParams(ctx context.Context, joint outcome) (outcome, err
 	end, err := t.search(ctx)
 	if t.best == nil {
 		t.curve, t.failures, t.best, t.unfinished, *t.plan = curve, failures, best, unfinished, first
-		return t.biased(joint, "no fit converged at the most likely parameters", "try Assimilate"), err
+		return t.biased(joint, diagnose.NoFitAtEstimate()), err
 	}
 	if !found.Converged {
-		end.warnings = []Warning{{WarnLocalMinimum, "the likelihood was still rising when its search ended, so the parameters " +
-			"may be far off; try other starting values, estimate fewer, or use Assimilate"}}
+		end.warnings = []diagnose.Warning{diagnose.StillRising()}
 	}
 	return end, err
 }
@@ -82,7 +78,7 @@ func (t *tuner) likelihoodSettings(joint outcome) laplace.Settings {
 	}
 	variance, trusted := commonFactor(p.R, t.covariance)
 	if trusted && t.best != nil {
-		_, odd := t.noiseRatio()
+		_, odd := t.evidence().NoiseRatio()
 		trusted = !odd
 	}
 	if trusted {
@@ -106,7 +102,7 @@ func (v Variational) openHeld(held *problem.Problem) (*path.Path, error) {
 
 // biased adds the warning that the parameters are a joint minimum, unless that does no harm: the
 // model is as good as perfect, or they only add a forcing to it.
-func (s *trials) biased(end outcome, cause, advice string) outcome {
+func (s *trials) biased(end outcome, cause diagnose.Cause) outcome {
 	if s.best == nil || s.plan.problem == nil || s.plan.marginal || s.nearlyPerfect() {
 		return end
 	}
@@ -119,33 +115,6 @@ func (s *trials) biased(end outcome, cause, advice string) outcome {
 	if names == nil {
 		return end
 	}
-	end.warnings = append(end.warnings, Warning{WarnBiased, fmt.Sprintf("%s, so the estimates of %s minimise the action; "+
-		"under model error that takes rates and dampings too low, by more than their standard errors; %s",
-		cause, strings.Join(names, ", "), advice)})
+	end.warnings = append(end.warnings, diagnose.BiasedParams(names, cause))
 	return end
-}
-
-// unidentifiable warns of the parameters and components that the data leave open.
-func unidentifiable(fit *problem.Fit) (warnings []Warning) {
-	if fit == nil {
-		return nil
-	}
-	var params, components []string
-	for i, param := range fit.Problem.Params {
-		if held := fit.Problem.Held; held != nil && math.IsInf(held.Errors[i], 1) {
-			params = append(params, param.Name)
-		}
-	}
-	for _, i := range fit.Open {
-		components = append(components, fit.Problem.ComponentNames[i])
-	}
-	if params != nil {
-		warnings = append(warnings, Warning{WarnUnidentifiable, fmt.Sprintf("the data do not determine %s: other values fit as well, "+
-			"so the standard errors are infinite; estimate fewer parameters, or observe more", strings.Join(params, ", "))})
-	}
-	if components != nil {
-		warnings = append(warnings, Warning{WarnUnidentifiable, fmt.Sprintf("no observed value depends on %s, so the first value there "+
-			"is arbitrary and the band infinite; the rest of the fit stands; give a Background, or observe more", strings.Join(components, ", "))})
-	}
-	return warnings
 }

@@ -87,7 +87,7 @@ func (x *examiner) checkOutliers(c int, residuals []engine.Residual) (found bool
 	for k, r := range residuals {
 		sizes[k] = r.Standard
 	}
-	centre := median(sizes)
+	centre := median(slices.Clone(sizes))
 	for k, standard := range sizes {
 		sizes[k] = math.Abs(standard - centre)
 	}
@@ -124,16 +124,11 @@ func (x *examiner) checkOutliers(c int, residuals []engine.Residual) (found bool
 // median (Yohai and Zamar). The median alone is too often small by chance.
 func tauScale(sizes []float64) float64 {
 	const clip = 4 // medians, which is 2.7 standard deviations
-	limit, squares := clip*median(sizes), 0.0
+	limit, squares := clip*median(slices.Clone(sizes)), 0.0
 	for _, size := range sizes {
 		squares += square(min(size, limit))
 	}
 	return math.Sqrt(squares / float64(len(sizes)))
-}
-
-func median(values []float64) float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
 func (x *examiner) checkWhiteness(c int, innovations []engine.Residual) {

@@ -118,9 +118,6 @@ func (x *examiner) checkStates() {
 	x.warn(Unidentifiable, "the data do not determine "+fmt.Sprintf(evidence, list(names)), observe+remedy)
 }
 
-// mostFollowed is the sensitivity above which a fit has learnt next to nothing from its model.
-const mostFollowed = 0.9
-
 func (x *examiner) checkSensitivity() {
 	if x.Chosen.Sensitivity > mostFollowed && len(x.Curve) > 0 {
 		x.warn(Interpolating,

@@ -3,6 +3,7 @@ package diagnose
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -14,7 +15,12 @@ type Warning struct {
 }
 
 // Message returns the warning as the user reads it.
-func (w Warning) Message() string { return w.Evidence + "; " + w.Advice }
+func (w Warning) Message() string {
+	if w.Advice == "" {
+		return w.Evidence
+	}
+	return w.Evidence + "; " + w.Advice
+}
 
 // Kind tells warnings apart. Package oos exports the kinds, and says what they mean.
 type Kind string
@@ -46,5 +52,14 @@ func list(names []string) string {
 	}
 	return strings.Join(names, ", ")
 }
+
+// median sorts the values.
+func median(values []float64) float64 {
+	slices.Sort(values)
+	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+}
+
+// mostFollowed is the sensitivity above which a fit has learnt next to nothing from its model.
+const mostFollowed = 0.9
 
 func square(x float64) float64 { return x * x }

@@ -1,55 +1,53 @@
-package oos
+package diagnose
 
 import (
 	"fmt"
 	"math"
 	"slices"
-
-	"github.com/assim/assim/internal/base/opaque"
 )
 
-// proportionWarnings says where the best variational fit shows that R or Q is plainly out of proportion.
-func (s *trials) proportionWarnings() (warnings []Warning) {
-	if s.best.fit.variational == nil {
-		return nil
+// checkProportions says where R or Q is plainly out of proportion.
+func (t *Tuning) checkProportions() []Warning {
+	switch {
+	case t.Unbalanced:
+		return []Warning{{Unbalanced,
+			"the declared noise covariance is not proportional to R⁻¹, so the fit is not the best possible and has no error bands",
+			"set R to its inverse"}}
+	case t.Tuned && t.Fit != nil:
+		return append(t.unequalColumns(), t.unequalComponents()...)
 	}
-	for _, message := range []string{s.unequalColumns(), s.unequalComponents()} {
-		if message != "" {
-			warnings = append(warnings, Warning{WarnUnbalanced, message})
-		}
-	}
-	return warnings
+	return nil
 }
 
 // unequalColumns compares the columns' residuals, each for its degrees of freedom and its entry in R⁻¹.
-func (s *trials) unequalColumns() string {
+func (t *Tuning) unequalColumns() []Warning {
 	const (
 		plainly = 2 // a ratio of deviations; the fit carries noise into the better column, so the true one is larger
 		fewest  = 4 // degrees of freedom for a variance
 	)
-	p := s.plan.problem
+	p := t.Problem
 	if p.Outputs == 1 {
-		return ""
+		return nil
 	}
 	squares, free := make([]float64, p.Outputs), make([]float64, p.Outputs)
 	for k := range p.Times {
-		outputs := s.best.fit.outputs.RawRowView(k)
-		for i, value := range s.obs.Values.RawRowView(k) {
+		outputs := t.Outputs.RawRowView(k)
+		for i, value := range t.Data.Values.RawRowView(k) {
 			if r := value - outputs[i]; !math.IsNaN(r) {
 				squares[i], free[i] = squares[i]+r*r, free[i]+1
 			}
 		}
 	}
-	r, _ := p.Scaled(s.best.Groups)
+	r, _ := p.Scaled(t.Groups)
 	expected := r.Inverse().Diagonal
 	// Chance may move the logarithm of a deviation by this many of its own.
 	chance := 1 + math.Sqrt(2*math.Log(float64(p.Outputs)))
 	noisy, precise, high, low := 0, 0, math.Inf(-1), math.Inf(1)
 	for i := range free {
-		if matrix := s.best.estimate.S; matrix != nil && s.white {
+		if matrix := t.S; matrix != nil && t.White {
 			free[i] -= matrix.At(i, i) / p.Step
 		} else {
-			free[i] *= 1 - s.best.Sensitivity
+			free[i] *= 1 - t.Best.Sensitivity
 		}
 		if !(free[i] >= fewest) {
 			continue
@@ -64,25 +62,28 @@ func (s *trials) unequalColumns() string {
 	}
 	// Residuals at the level of rounding or of the mesh's error are not noise.
 	if !(high-low > math.Log(plainly)) || math.Exp(2*high) < 1e-10*p.Spread {
-		return ""
+		return nil
 	}
-	return fmt.Sprintf("the residuals have a standard deviation of %.3g in %s and %.3g in %s, which is far from what R says; "+
-		"put 1/variance of each column's noise in R and W, or if R is right, lower Q for the states behind the first; Assimilate finds both",
-		math.Sqrt(squares[noisy]/free[noisy]), columnName(s.obs, noisy), math.Sqrt(squares[precise]/free[precise]), columnName(s.obs, precise))
+	deviation := func(i int) float64 { return math.Sqrt(squares[i] / free[i]) }
+	return []Warning{{Unbalanced,
+		fmt.Sprintf("the residuals have a standard deviation of %.3g in %s and %.3g in %s, which is far from what R says",
+			deviation(noisy), columnName(t.Data, noisy), deviation(precise), columnName(t.Data, precise)),
+		"put 1/variance of each column's noise in R and W, or if R is right, lower Q for the states behind the first; " +
+			"Assimilate finds both"}}
 }
 
 // unequalComponents looks for components of very different sizes under a Q that treats all alike. Their
 // steps must differ too, as a position outgrows its velocity with time alone.
-func (s *trials) unequalComponents() string {
+func (t *Tuning) unequalComponents() []Warning {
 	const (
 		plainly = 30  // so that Q is off by a thousand
 		plenty  = 256 // rows for a size
 	)
-	fit := opaque.Open(s.best.fit.variational)
+	fit := t.Fit
 	p := fit.Problem
-	_, q := p.Scaled(s.best.Groups)
-	if slices.Min(q.Diagonal) != slices.Max(q.Diagonal) || p.Dim == 1 || s.nearlyPerfect() {
-		return ""
+	_, q := p.Scaled(t.Groups)
+	if slices.Min(q.Diagonal) != slices.Max(q.Diagonal) || p.Dim == 1 || t.NearlyPerfect {
+		return nil
 	}
 	sums, squares, steps, rows := make([]float64, p.Dim), make([]float64, p.Dim), make([]float64, p.Dim), 0.0
 	for k := 1; k < len(p.Times); k += 1 + len(p.Times)/plenty {
@@ -105,15 +106,10 @@ func (s *trials) unequalComponents() string {
 		}
 	}
 	if !(spread > plainly*size && steps[large] > plainly*plainly*steps[small]) {
-		return ""
+		return nil
 	}
-	return fmt.Sprintf("%s varies by %.3g and %s is only of size %.3g, but Q gives both the same model error; "+
-		"put 1/size² of each component in Q, or use Assimilate, which finds each level",
-		p.ComponentNames[large], spread, p.ComponentNames[small], size)
-}
-
-// nearlyPerfect reports whether the model error of the best variational fit takes up less than one degree of freedom.
-func (s *trials) nearlyPerfect() bool {
-	p := s.plan.problem
-	return s.best.Sensitivity*s.count < float64(p.Dim+len(p.Params)+1)
+	return []Warning{{Unbalanced,
+		fmt.Sprintf("%s varies by %.3g and %s is only of size %.3g, but Q gives both the same model error",
+			p.ComponentNames[large], spread, p.ComponentNames[small], size),
+		"put 1/size² of each component in Q, or use Assimilate, which finds each level"}}
 }
