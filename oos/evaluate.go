@@ -7,8 +7,8 @@ import (
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/par"
-	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/model/series"
 )
 

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/diff/fd"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/assim/assim/internal/fit/study"
@@ -36,6 +37,28 @@ func TestTermsAgainstDistributionsAndDifferences(t *testing.T) {
 		} {
 			if !(math.Abs(pair[0]-pair[1]) < 1e-6) {
 				t.Errorf("noise %d, %s: got %g, want %g", noise, name, pair[0], pair[1])
+			}
+		}
+	}
+}
+
+func TestStudentBecomesNormalWithItsConstant(t *testing.T) {
+	const mean, level = 4.5, 0.5
+	for _, freedom := range []float64{9e3, 1.1e4, 1e8, 1e15} {
+		for _, y := range []float64{mean, 4, 3} {
+			got, want := For(study.Column{Noise: study.Student, Freedom: freedom}, 0).Term(y, mean, level), Normal{}.Term(y, mean, level)
+			// The logarithms of the two densities differ by this, to first order in 1/freedom.
+			squared := math.Pow((y-mean)/level, 2)
+			value := -distuv.Normal{Mu: mean, Sigma: level}.LogProb(y) - (squared*squared-2*squared-1)/(4*freedom)
+			if !(math.Abs(got.Value-value) < 1e-13+200/(freedom*freedom)) {
+				t.Errorf("freedom %g, value %g: got %.15g, want %.15g", freedom, y, got.Value, value)
+			}
+			differences := []float64{
+				got.ByLocation - want.ByLocation, got.ByLevel - want.ByLevel,
+				got.LocationWeight - want.LocationWeight, got.LevelWeight - want.LevelWeight, got.Sharpness,
+			}
+			if !(floats.Norm(differences, 1) < 1e-13+300/freedom) {
+				t.Errorf("freedom %g, value %g: got %+v, want %+v", freedom, y, got, want)
 			}
 		}
 	}
