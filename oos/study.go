@@ -12,6 +12,7 @@ import (
 // Model and Data. [ReadStudy] makes one from text, and docs/study.md describes both forms.
 //
 // A column is given by its name, or else by its number in the data, counted from 1.
+// A name such as y[3] also finds the column y3 or y_3.
 type Study struct {
 	// Model is the dynamics. One from [model.Parse] has exact derivatives by its
 	// parameters too, and lends its shorthands to the formulas.
@@ -45,6 +46,10 @@ type Study struct {
 	// sense, with the formula as g. Each other state that is not exact has an unknown intensity.
 	// The name "all" in Exact leaves these states out.
 	Diffusion map[string]Formula
+	// Families lists, under a name for each family, the states that share one unknown intensity of model error.
+	// That name stands for them all in Initial, Exact, Positive and Diffusion, but what is said of one state
+	// goes first. Nil means the families in the text of a model from [model.Parse].
+	Families map[string][]string
 
 	// source is the text that the study was read from, for the places of faults.
 	source *text.Study
@@ -87,6 +92,8 @@ type Observation struct {
 	SD Formula
 	// Freedom is the degrees of freedom of Student noise.
 	Freedom float64
+	// Family, unless empty, names the columns that share one unknown level. They have the same Noise.
+	Family string
 }
 
 // Noise is a family of measurement errors.

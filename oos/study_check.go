@@ -1,9 +1,7 @@
 package oos
 
 import (
-	"maps"
 	"math"
-	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
@@ -25,14 +23,17 @@ type door struct {
 	// observations has an entry for each of observedColumns.
 	observations []Observation
 
-	states []string
+	states                  []string
+	stateIndex, columnIndex nameIndex
+	// starts and diffusions have the formula of each state, where it has one.
+	starts, diffusions []Formula
 	// modelParams has the value of each parameter of the model.
 	modelParams map[string]float64
 	// equations is nil unless the model is from model.Parse.
 	equations *text.Study
 	scope     *text.Scope
-	// diffusions has the expressions among the outputs of Diffusion.
-	diffusions []expr.Node
+	// diffusionNodes has the expressions among the outputs of Diffusion.
+	diffusionNodes []expr.Node
 	// opaque says that some formula is Go code, which may use any estimate.
 	opaque bool
 }
@@ -50,8 +51,9 @@ func (s Study) compile() (*study.Study, error) {
 func (s Study) check() (*door, error) {
 	d := &door{Study: s}
 	steps := []func() error{
-		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkStates, d.chooseColumns, d.checkNoises,
-		d.splitRows, d.checkValues, d.openScope, d.buildDiffusion, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst,
+		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkFamilies, d.checkStates,
+		d.chooseColumns, d.checkNoises, d.splitRows, d.checkValues, d.openScope,
+		d.buildDiffusion, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst,
 		d.checkUse, d.checkDrivers, d.checkGiven, d.checkFirstStates,
 	}
 	for _, step := range steps {
@@ -88,6 +90,7 @@ func (d *door) checkModel() error {
 		return err
 	}
 	d.states = model.Names(d.Model)
+	d.stateIndex, d.columnIndex = newNameIndex(d.states), newNameIndex(d.table.Names)
 	d.modelParams = map[string]float64{}
 	if parametric, ok := d.Model.(model.Parametric); ok {
 		for _, p := range parametric.Params() {
@@ -112,11 +115,12 @@ func (d *door) checkName(kind, name string, taken map[string]bool) error {
 	case inModel:
 	case name == "t":
 		return fault.Input("the %s t is named as the time; rename it", kind)
-	case slices.Contains(d.states, name):
+	case d.stateIndex.has(name):
 		return fault.Input("the %s %q is named as a state; rename it. To estimate a start, use a new name in Initial",
 			kind, name)
 	case d.equations != nil && d.equations.Shorthands[name] != nil:
-		return fault.Input("the %s %q is a shorthand in the model's text; make it a constant there, or rename it", kind, name)
+		return fault.Input("the %s %q is a shorthand in the model's text, or is used in an index; "+
+			"make it a plain constant there, or rename it", kind, name)
 	}
 	taken[name] = true
 	return nil
@@ -190,46 +194,6 @@ func (d *door) checkInputs() error {
 		}
 		d.inputColumns = append(d.inputColumns, j)
 		d.checked.Inputs = append(d.checked.Inputs, study.Input{Name: input.Name, Held: input.Held, Smooth: input.Smooth})
-	}
-	return nil
-}
-
-func (d *door) checkStates() error {
-	known, diffused := slices.Sorted(maps.Keys(d.Initial)), slices.Sorted(maps.Keys(d.Diffusion))
-	exact, positive, isState := setOf(d.Exact), setOf(d.Positive), setOf(d.states)
-	listed := slices.DeleteFunc(slices.Concat(d.Exact, d.Positive), func(name string) bool { return name == "all" })
-	for _, name := range slices.Concat(known, diffused, listed) {
-		if !isState[name] {
-			return fault.Input("%q is not a state of the model; %s",
-				name, text.Suggest(name, d.states, "name one of "+text.List(d.states)))
-		}
-	}
-	for _, name := range known {
-		if !d.Initial[name].given() {
-			return fault.Input("the start of %q has no formula; give its Text or Func, or leave it out of Initial", name)
-		}
-	}
-	for _, name := range diffused {
-		switch formula := d.Diffusion[name]; {
-		case !formula.given():
-			return fault.Input("the diffusion of %q has no formula; give its Text or Func, or leave it out of Diffusion", name)
-		case exact[name]:
-			return formula.place().Fault("%q is exact, and so has no model error, but it has a diffusion; remove one of the two", name)
-		}
-	}
-	// A state that is named "all" stands only for itself.
-	has := func(set map[string]bool, name string) bool { return set[name] || set["all"] && !isState["all"] }
-	for _, name := range d.states {
-		state := study.State{Name: name, Known: d.Initial[name].given(), Diffused: d.Diffusion[name].given()}
-		state.Exact, state.Positive = has(exact, name) && !state.Diffused, has(positive, name)
-		d.checked.States = append(d.checked.States, state)
-	}
-	d.checked.Start = d.Start
-	switch {
-	case !valid.Finite(d.Start):
-		return fault.Input("the study's Start is %v; give the finite time at which the states in Initial are known", d.Start)
-	case len(known) == 0:
-		d.checked.Start = math.NaN()
 	}
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/member"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/text"
@@ -16,26 +17,45 @@ import (
 	"github.com/assim/assim/model/series"
 )
 
-// matches returns the places of a name, or if it has none, those where it stands in another letter case.
-func matches(names []string, name string) []int {
-	var exact, folded []int
-	for j, other := range names {
-		if other == name {
-			exact = append(exact, j)
-		} else if strings.EqualFold(strings.TrimSpace(other), name) {
-			folded = append(folded, j)
+// nameIndex has the places of some names, as they are spelt and in one letter case.
+type nameIndex struct{ exact, folded map[string][]int }
+
+func newNameIndex(names []string) nameIndex {
+	index := nameIndex{make(map[string][]int, len(names)), make(map[string][]int, len(names))}
+	for j, name := range names {
+		folded := foldCase(strings.TrimSpace(name))
+		index.exact[name], index.folded[folded] = append(index.exact[name], j), append(index.folded[folded], j)
+	}
+	return index
+}
+
+// foldCase goes through upper case because some letters have two lower cases.
+func foldCase(name string) string { return strings.ToLower(strings.ToUpper(name)) }
+
+func (n nameIndex) has(name string) bool { return n.exact[name] != nil }
+
+// find returns the places of a name, or if it has none, those where it stands in another letter case.
+// Failing both, a member such as y[3] is sought in its other spellings.
+func (n nameIndex) find(name string) []int {
+	for _, spellings := range [][]string{{name}, member.Spellings(name)} {
+		var exact, folded []int
+		for _, spelling := range spellings {
+			exact, folded = append(exact, n.exact[spelling]...), append(folded, n.folded[foldCase(spelling)]...)
+		}
+		if exact != nil {
+			return exact
+		}
+		if folded != nil {
+			return folded
 		}
 	}
-	if exact != nil {
-		return exact
-	}
-	return folded
+	return nil
 }
 
 // findColumn returns the place in the table of a column that is given by name or by number.
 func (d *door) findColumn(name string, at text.Pos) (int, error) {
 	_, columns := d.table.Values.Dims()
-	found := matches(d.table.Names, name)
+	found := d.columnIndex.find(name)
 	number, err := strconv.Atoi(name)
 	switch {
 	case len(found) == 1:
@@ -82,9 +102,9 @@ func (d *door) describe(j int, o Observation) error {
 		d.observedColumns, d.observations = append(d.observedColumns, j), append(d.observations, o)
 		return nil
 	}
-	k := slices.Index(d.observedColumns, j)
+	k, observed := slices.BinarySearch(d.observedColumns, j)
 	switch {
-	case k < 0:
+	case !observed:
 		return fault.Input("the column %q is an input, so the Observer has no output for it; leave it out of Observe", o.Column)
 	case o.Value.given():
 		return fault.Input("the column %q has both a Value and an output of the Observer; give only one", o.Column)
@@ -97,8 +117,12 @@ func (d *door) describe(j int, o Observation) error {
 func (d *door) observeAll() error {
 	_, columns := d.table.Values.Dims()
 	var names []string
+	isInput := make([]bool, columns)
+	for _, j := range d.inputColumns {
+		isInput[j] = true
+	}
 	for j := range columns {
-		if slices.Contains(d.inputColumns, j) {
+		if isInput[j] {
 			continue
 		}
 		d.observedColumns = append(d.observedColumns, j)
@@ -153,6 +177,7 @@ var noiseFamilies = map[Noise]study.Noise{
 }
 
 func (d *door) checkNoises() error {
+	firstOf := map[string]study.Column{}
 	for _, o := range d.observations {
 		noise := cmp.Or(o.Noise, NoiseNormal)
 		family, known := noiseFamilies[noise]
@@ -169,7 +194,13 @@ func (d *door) checkNoises() error {
 		case o.SD.given() && noise != NoiseNormal && noise != NoiseLogNormal && noise != NoiseStudent:
 			return fault.Input("the column %q has %s noise, which takes no SD; leave that out", o.Column, noise)
 		}
-		column := study.Column{Name: o.Column, Noise: family, Freedom: o.Freedom, Given: o.SD.given()}
+		column := study.Column{Name: o.Column, Noise: family, Freedom: o.Freedom, Given: o.SD.given(), Family: o.Family}
+		if first, found := firstOf[o.Family]; !found {
+			firstOf[o.Family] = column
+		} else if o.Family != "" && (first.Noise != column.Noise || first.Given != column.Given) {
+			return fault.Input("the columns %q and %q are of the family %q, but differ in their Noise or in having an SD; "+
+				"make them alike, or part them", first.Name, o.Column, o.Family)
+		}
 		d.checked.Columns = append(d.checked.Columns, column)
 	}
 	return nil

@@ -103,3 +103,18 @@ func TestGapsOfASmoothInputFollowItsCurve(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestDiffusionAddsItsBreaksToAModelInGo(t *testing.T) {
+	s := doseInGo()
+	s.Diffusion = map[string]Formula{"body": {Text: "t > 2*V"}}
+	checked, err := s.compile()
+	if err != nil {
+		t.Fatal(err)
+	}
+	breaks, got := checked.Breaks.Evaluator(), make([]float64, checked.Breaks.Outputs())
+	breaks.Bind([]float64{1, 3, 1}, []float64{1, 1, 1, 1, 1})
+	breaks.Jacobian(got, make([]float64, len(checked.Breaks.Pattern())), &study.Point{X: []float64{1, 1}, Inputs: []float64{1, 1}})
+	if !slices.Equal(got, []float64{1, 6}) {
+		t.Errorf("the breaks are %v", got)
+	}
+}

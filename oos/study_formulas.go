@@ -28,17 +28,17 @@ func (f Formula) place() text.Pos {
 type outputs struct {
 	nodes []expr.Node
 	code  []study.Scalar
+	// byState says that output i is of state i, for which the name of its family then stands.
+	byState bool
 }
 
-func newOutputs(n int) outputs { return outputs{make([]expr.Node, n), make([]study.Scalar, n)} }
+func newOutputs(n int) outputs {
+	return outputs{nodes: make([]expr.Node, n), code: make([]study.Scalar, n)}
+}
 
 // openScope gives every name that formulas may use its meaning.
 func (d *door) openScope() error {
-	var shorthands map[string]*text.Formula
-	if d.equations != nil {
-		shorthands = d.equations.Shorthands
-	}
-	d.scope = text.NewScope(shorthands)
+	d.scope = d.equations.Scope()
 	g := d.scope.Graph
 	for _, name := range slices.Sorted(maps.Keys(d.modelParams)) {
 		d.scope.Define(name, g.Const(d.modelParams[name]))
@@ -79,7 +79,11 @@ func (d *door) set(o outputs, i int, f Formula, what string) (err error) {
 	if f.place() == (text.Pos{}) {
 		parsed, err = text.ParseFormula(f.Text)
 	}
-	if err == nil {
+	switch {
+	case err != nil:
+	case o.byState && d.checked.States[i].Family != "":
+		o.nodes[i], err = d.scope.BuildFor(parsed, d.checked.States[i].Family, d.scope.Graph.Var(expr.State, i))
+	default:
 		o.nodes[i], err = d.scope.Build(parsed)
 	}
 	if err != nil {
@@ -100,7 +104,7 @@ func (d *door) function(o outputs, readStates bool) (study.Function, error) {
 func (d *door) buildField() error {
 	if d.equations == nil {
 		d.checked.FromModel(d.Model)
-		return nil
+		return d.addBreaks(d.scope.Graph.Breaks(d.diffusionNodes))
 	}
 	rates, err := d.scope.BuildAll(d.equations.Equations)
 	if err != nil {
@@ -113,15 +117,29 @@ func (d *door) buildField() error {
 	if d.checked.Field, err = d.function(outputs{nodes: rates}, true); err != nil {
 		return err
 	}
-	d.checked.Breaks, err = d.function(outputs{nodes: d.scope.Graph.Breaks(slices.Concat(rates, d.diffusions))}, false)
+	d.checked.Breaks, err = d.function(outputs{nodes: d.scope.Graph.Breaks(slices.Concat(rates, d.diffusionNodes))}, false)
+	return err
+}
+
+// addBreaks appends some breakpoints to those of a model in Go.
+func (d *door) addBreaks(times []expr.Node) error {
+	if len(times) == 0 {
+		return nil
+	}
+	own := d.checked.Breaks
+	more, err := d.function(outputs{nodes: append(make([]expr.Node, own.Outputs()), times...)}, false)
+	if err == nil {
+		d.checked.Breaks = study.Join(more, own)
+	}
 	return err
 }
 
 // buildDiffusion compiles the stated model errors. A state whose diffusion is the number 0 is exact.
 func (d *door) buildDiffusion() (err error) {
 	g, diffusion, stated := d.scope.Graph, newOutputs(len(d.states)), false
+	diffusion.byState = true
 	for i, name := range d.states {
-		state, formula := &d.checked.States[i], d.Diffusion[name]
+		state, formula := &d.checked.States[i], d.diffusions[i]
 		if !state.Diffused {
 			continue
 		}
@@ -137,9 +155,9 @@ func (d *door) buildDiffusion() (err error) {
 		return nil
 	}
 	if i := firstUndefined(g, diffusion.nodes); i >= 0 {
-		return cmp.Or(d.checkGiven(), d.Diffusion[d.states[i]].place().Fault("the diffusion of %q "+undefinedPart, d.states[i]))
+		return cmp.Or(d.checkGiven(), d.diffusions[i].place().Fault("the diffusion of %q "+undefinedPart, d.states[i]))
 	}
-	d.diffusions = diffusion.nodes
+	d.diffusionNodes = diffusion.nodes
 	d.checked.Diffusion, err = d.function(diffusion, true)
 	return err
 }
@@ -179,7 +197,7 @@ func (d *door) buildMeans() (err error) {
 }
 
 func (d *door) stateNamedAs(column string) (expr.Node, error) {
-	found := matches(d.states, column)
+	found := d.stateIndex.find(column)
 	if len(found) != 1 {
 		return expr.Zero, fault.Input("the column %q is not named as one of the states (%s); give its Value",
 			column, text.List(d.states))
@@ -233,7 +251,10 @@ func (d *door) checkLevels(spreads []expr.Node) error {
 func (d *door) buildFirst() (err error) {
 	first := newOutputs(len(d.states))
 	for i, name := range d.states {
-		formula := d.Initial[name]
+		formula := d.starts[i]
+		if !formula.given() {
+			continue
+		}
 		if err := d.set(first, i, formula, fmt.Sprintf("the start of %q", name)); err != nil {
 			return err
 		}
@@ -290,7 +311,7 @@ func (d *door) checkFirstStates() error {
 		at.Inputs = e.Inputs[:len(d.inputColumns)]
 		first.Eval(values, &at)
 		for i, state := range d.checked.States {
-			place, v := d.Initial[state.Name].place(), values[i]
+			place, v := d.starts[i].place(), values[i]
 			switch {
 			case !valid.Finite(v):
 				return place.Fault("%q starts at %v%s; change its formula, or the guesses that it uses",

@@ -52,7 +52,9 @@ func statedBy(m model.Model) Study {
 		s.Estimate = append(s.Estimate, Unknown{e.Name.Text, e.Guess, [2]float64{e.Low, e.High}, e.Each, prior})
 	}
 	for _, o := range source.Observations {
-		s.Observe = append(s.Observe, Observation{o.Column.Text, formulaOf(o.Value), Noise(o.Noise), formulaOf(o.SD), o.Freedom})
+		s.Observe = append(s.Observe, Observation{
+			Column: o.Column.Text, Value: formulaOf(o.Value), Noise: Noise(o.Noise), SD: formulaOf(o.SD), Freedom: o.Freedom, Family: o.Family,
+		})
 	}
 	for _, input := range source.Inputs {
 		s.Inputs = append(s.Inputs, Input{input.Name.Text, input.Column.Text, input.Held, input.Smooth})
@@ -122,8 +124,8 @@ func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
 		r = io.TeeReader(r, &copied)
 	}
 	table, err := series.ReadTable(r, &settings)
-	absent := func(name string) bool { return !slices.Contains(table.Names, name) }
-	if err == nil && settings.Optional && slices.ContainsFunc(inputs, absent) {
+	// The names come in the order in which they were asked for.
+	if err == nil && settings.Optional && !slices.Equal(table.Names[:min(len(inputs), len(table.Names))], inputs) {
 		// Only the states' columns may be absent. Reading the inputs alone gives the fault, with the file's own names.
 		settings.Columns, settings.Optional = inputs, false
 		_, err = series.ReadTable(&copied, &settings)
@@ -131,8 +133,7 @@ func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
 	if err != nil {
 		return nil, inStudyTerms(err)
 	}
-	observesState := func(name string) bool { return listed[name] && !slices.Contains(inputs, name) }
-	if settings.Optional && !slices.ContainsFunc(table.Names, observesState) {
+	if settings.Optional && len(table.Names) == len(inputs) {
 		return nil, fault.Input("no column of the table is named as a state (%s); write observe COLUMN = %s in the study, "+
 			"or long KEY, VALUE if a column holds those names",
 			text.List(source.States()), source.States()[0])

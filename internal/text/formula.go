@@ -16,6 +16,9 @@ type Formula struct {
 	At     Pos
 	// terms is in postfix order, so that a long sum needs no recursion.
 	terms []term
+	// words has the names in it that may be indices, and start is the offset of Source, from which theirs count.
+	words []token
+	start int
 }
 
 // compares reports whether the last operation is a comparison.
@@ -24,12 +27,13 @@ func (f *Formula) compares() bool {
 	return last.kind >= operationTerm && (last.op == expr.Less || last.op == expr.LessEqual)
 }
 
-// term is a number, a name, or an operation on the one or two values before it.
+// term is a number, a name, a member, a sum, or an operation on the one or two values before it.
 type term struct {
-	kind   termKind
-	number float64
-	name   Name
-	op     expr.Op
+	kind    termKind
+	op      expr.Op
+	number  float64
+	name    Name
+	indexed *indexed
 }
 
 type termKind uint8
@@ -37,6 +41,8 @@ type termKind uint8
 const (
 	numberTerm termKind = iota
 	nameTerm
+	memberTerm
+	sumTerm
 	operationTerm
 	// swappedTerm is an operation with its operands exchanged.
 	swappedTerm
@@ -68,6 +74,7 @@ type parser struct {
 	err             error
 
 	terms []term
+	words []token
 	// depth counts the levels of recursion, and brackets those that are open.
 	depth, brackets int
 }
@@ -119,6 +126,15 @@ func (p *parser) expect(text, form string) {
 	}
 }
 
+func (p *parser) name(form string) Name {
+	t := p.token
+	if t.kind != word {
+		p.fail(t.at, "%v stands where a name should; write %s", t, form)
+	}
+	p.take()
+	return Name{t.text, t.at}
+}
+
 // ParseFormula parses an expression that stands alone.
 func ParseFormula(source string) (*Formula, error) {
 	if len(source) > MaxBytes {
@@ -135,13 +151,17 @@ func ParseFormula(source string) (*Formula, error) {
 
 func (p *parser) formula() *Formula {
 	p.skipLineEnds()
-	first := p.token
+	first, outer, words := p.token, p.terms, len(p.words)
 	p.terms = nil
 	p.comparison()
 	if p.err != nil {
 		return nil
 	}
-	return &Formula{Source: p.source[first.start:p.previous.end], At: first.at, terms: p.terms}
+	f := &Formula{Source: p.source[first.start:p.previous.end], At: first.at, terms: p.terms, words: p.words[words:], start: first.start}
+	if p.terms = outer; p.depth == 0 {
+		p.words = nil
+	}
+	return f
 }
 
 func (p *parser) emit(op expr.Op) { p.terms = append(p.terms, term{kind: operationTerm, op: op}) }
@@ -188,8 +208,7 @@ func (p *parser) factor() {
 	p.depth++
 	switch {
 	case p.depth > maxNesting:
-		p.stop(p.token.at.fault(fault.ErrLimit, "the expression is nested more than %d deep; name its parts as shorthands",
-			maxNesting))
+		p.tooDeep()
 	case p.accept("-"):
 		p.factor()
 		p.emit(expr.Neg)
@@ -205,6 +224,10 @@ func (p *parser) factor() {
 	p.depth--
 }
 
+func (p *parser) tooDeep() {
+	p.stop(p.token.at.fault(fault.ErrLimit, "the expression is nested more than %d deep; name its parts as shorthands", maxNesting))
+}
+
 func (p *parser) operand() {
 	switch t := p.token; {
 	case t.kind == numeral:
@@ -214,12 +237,7 @@ func (p *parser) operand() {
 		}
 		p.terms = append(p.terms, term{kind: numberTerm, number: v})
 	case t.kind == word:
-		p.take()
-		if p.token.is("(") {
-			p.call(t)
-		} else {
-			p.terms = append(p.terms, term{kind: nameTerm, name: Name{t.text, t.at}})
-		}
+		p.named(p.take())
 	case t.is("("):
 		p.open()
 		p.comparison()
@@ -228,8 +246,26 @@ func (p *parser) operand() {
 		p.fail(p.previous.at, "nothing follows %v; write a number, a name or a bracket after it", p.previous)
 	case t.kind == quoted:
 		p.fail(t.at, "a quoted name cannot stand in an expression; write input name = %v, and use that name", t)
+	case t.is(".") && p.previous.is(".."):
+		p.fail(t.at, "a range has two points between its ends; write 1..N")
 	default:
 		p.fail(t.at, "%v stands where a value should; write a number, a name or a round bracket", t)
+	}
+}
+
+// named reads an operand that begins with a word.
+func (p *parser) named(t token) {
+	name := Name{t.text, t.at}
+	switch {
+	case p.token.is("(") && t.is("sum"):
+		p.summation(t)
+	case p.token.is("("):
+		p.call(t)
+	case p.token.is("["):
+		member := &indexed{indices: p.indices(p.formula)}
+		p.terms = append(p.terms, term{kind: memberTerm, name: name, indexed: member})
+	default:
+		p.terms, p.words = append(p.terms, term{kind: nameTerm, name: name}), append(p.words, t)
 	}
 }
 
@@ -280,14 +316,18 @@ func (p *parser) call(name token) {
 func (p *parser) unexpected() {
 	t, remedy := p.token, "remove it, or start a comment with #"
 	switch {
+	case t.is("for"):
+		remedy = "write for at the end of the statement, or in sum(EXPR for i in 1..N)"
 	case t.kind == word || t.kind == numeral || t.is("("):
 		remedy = "write an operator such as * before it"
 	case t.is(")") || t.is("]"):
 		remedy = "no open bracket matches it"
 	case t.is("[") || t.is("{"):
-		remedy = "use round brackets in an expression, and names such as x1 for x[1]"
+		remedy = "use round brackets in an expression, and square ones only after the name of a family"
 	case t.is(","):
 		remedy = "write numbers with a decimal point and no separators, and one statement a line"
+	case t.is("..") || t.is(":"):
+		remedy = "write a range only after for, as in u[i]' = ... for i in 1..N"
 	case t.is(";"):
 		remedy = "write one statement a line, with nothing at its end"
 	case t.is("==") || t.is("!="):

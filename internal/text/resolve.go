@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/member"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/expr"
 )
@@ -15,7 +16,8 @@ func (r *reader) resolve() error {
 		return fault.Input("the text has no equation; write one for each state, such as x' = -k*x")
 	}
 	steps := []func() error{
-		r.checkIdle, r.checkOrder, r.sortDefinitions, r.checkChains, r.evaluateNumbers, r.checkFormulas, r.checkStates, r.checkBounds,
+		r.gatherFamilies, r.checkIdle, r.checkOrder, r.sortDefinitions, r.checkChains,
+		r.evaluateNumbers, r.checkFormulas, r.checkStates, r.checkBounds,
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {
@@ -26,6 +28,7 @@ func (r *reader) resolve() error {
 }
 
 // sortDefinitions tells constants, which use no name of the text, from shorthands.
+// A number that an index uses counts as a shorthand, as it cannot change once the model is made.
 func (r *reader) sortDefinitions() error {
 	isVariable := func(t term) bool {
 		_, declared := r.declared[t.name.Text]
@@ -34,7 +37,7 @@ func (r *reader) sortDefinitions() error {
 	r.study.Shorthands = map[string]*Formula{}
 	scope := NewScope(nil)
 	for _, d := range r.definitions {
-		if slices.ContainsFunc(d.Value.terms, isVariable) {
+		if r.outline.sizes[d.Name.Text] || slices.ContainsFunc(d.Value.terms, isVariable) {
 			r.study.Shorthands[d.Name.Text] = d.Value
 			continue
 		}
@@ -143,13 +146,26 @@ func (r *reader) evaluateNumbers() error {
 
 // checkFormulas finds names that are not defined, also in shorthands that nothing uses.
 func (r *reader) checkFormulas() error {
-	_, err := r.scope().BuildAll(r.formulas())
-	return err
+	scope := r.scope()
+	for _, d := range r.formulas() {
+		for _, t := range d.Value.terms {
+			if t.kind == nameTerm && !scope.defines(t.name.Text) {
+				return scope.undefined(t.name)
+			}
+		}
+	}
+	for _, d := range r.study.Diffusions {
+		family, _ := member.Split(d.Name.Text)
+		if _, err := scope.BuildFor(d.Value, family, scope.Graph.Var(expr.State, 0)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// formulas returns all but those of fixed numbers.
+// formulas returns all but those of fixed numbers and of diffusions.
 func (r *reader) formulas() []Definition {
-	all := slices.Concat(r.study.Equations, r.definitions, r.study.First, r.study.Diffusions)
+	all := slices.Concat(r.study.Equations, r.definitions, r.study.First)
 	for _, o := range r.observations {
 		all = append(all, Definition{o.Column, o.Value})
 		if o.SD != nil {
@@ -183,9 +199,16 @@ func (r *reader) checkStates() error {
 	for _, diffusion := range s.Diffusions {
 		named = append(named, diffusion.Name)
 	}
-	isState := r.stateSet()
+	isState, isEstimate := r.stateSet(), map[string]bool{}
+	for family := range s.Families {
+		isState[family] = true
+	}
+	for _, e := range s.Estimates {
+		family, _ := member.Split(e.Name.Text)
+		isEstimate[e.Name.Text], isEstimate[family] = true, true
+	}
 	for _, name := range s.Positive {
-		if slices.ContainsFunc(s.Estimates, func(e Estimate) bool { return e.Name.Text == name.Text && name.Text != "all" }) {
+		if isEstimate[name.Text] && !isState[name.Text] && name.Text != "all" {
 			return name.At.Fault("%s is a parameter, and positive is for states; write in [0, inf] after its guess", show(name.Text))
 		}
 	}

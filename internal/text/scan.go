@@ -178,6 +178,8 @@ func (s *scanner) pass() tokenKind {
 		return endOfLine
 	case first == '"' && s.passQuoted():
 		return quoted
+	case first == '.' && second == '.':
+		s.advance()
 	case first == '*' && second == '*', second == '=' && strings.ContainsRune("<>=!", first):
 		s.advance()
 	}
@@ -194,7 +196,7 @@ func (s *scanner) passName() {
 }
 
 func (s *scanner) passNumeral() {
-	s.skip(func(r rune) bool { return isDigit(r) || r == '.' })
+	s.skip(func(r rune) bool { return isDigit(r) || r == '.' && s.peek(1) != '.' })
 	signed := (s.peek(1) == '-' || s.peek(1) == '+') && isDigit(s.peek(2))
 	if unicode.ToLower(s.peek(0)) == 'e' && (signed || isDigit(s.peek(1))) {
 		s.advance()

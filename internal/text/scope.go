@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/assim/assim/internal/base/member"
 	"github.com/assim/assim/internal/calculus/expr"
 )
 
@@ -14,6 +15,8 @@ type Scope struct {
 	shorthands map[string]*Formula
 	values     map[string]expr.Node
 	used       map[string]bool
+	// expander writes out the formulas that are not from the text of a study.
+	expander expander
 }
 
 // NewScope returns a scope with a new graph, the time, pi and the shorthands of a Study, which may be nil.
@@ -23,7 +26,31 @@ func NewScope(shorthands map[string]*Formula) *Scope {
 	s.Define("t", g.Var(expr.Time, 0))
 	s.provide("pi", math.Pi)
 	s.provide("π", math.Pi)
+	s.expander = expander{constant: s.constant, defines: s.defines, period: func(Name) extent { return extent{} }}
 	return s
+}
+
+// Scope returns a new scope with the study's shorthands and periods. The study may be nil.
+func (s *Study) Scope() *Scope {
+	if s == nil {
+		return NewScope(nil)
+	}
+	scope := NewScope(s.Shorthands)
+	scope.expander.period = func(family Name) extent { return s.periods[family.Text] }
+	return scope
+}
+
+func (s *Scope) defines(name string) bool {
+	_, hasValue := s.values[name]
+	return hasValue || s.shorthands[name] != nil
+}
+
+func (s *Scope) constant(name Name) (value float64, fixed bool) {
+	node, err := s.lookUp(name)
+	if err != nil {
+		return 0, false
+	}
+	return s.Graph.Value(node)
 }
 
 // provide defines a constant unless a shorthand has its name.
@@ -48,7 +75,12 @@ func (s *Scope) Used(name string) bool { return s.used[name] }
 
 // Build returns the node for a formula.
 func (s *Scope) Build(f *Formula) (expr.Node, error) {
-	var stack []expr.Node
+	if !f.isPlain() {
+		if f = s.expander.expand(f); s.expander.err != nil {
+			return expr.Zero, s.expander.err
+		}
+	}
+	stack := make([]expr.Node, 0, 16)
 	pop := func() expr.Node {
 		top := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]
@@ -78,6 +110,15 @@ func (s *Scope) Build(f *Formula) (expr.Node, error) {
 	return pop(), s.Graph.Err()
 }
 
+// BuildFor is Build for the formula of one member. The name of its family, unless that means something else, stands for it.
+func (s *Scope) BuildFor(f *Formula, family string, member expr.Node) (expr.Node, error) {
+	if !s.defines(family) {
+		s.Define(family, member)
+		defer delete(s.values, family)
+	}
+	return s.Build(f)
+}
+
 // BuildAll returns the node for the formula of each definition.
 func (s *Scope) BuildAll(definitions []Definition) ([]expr.Node, error) {
 	nodes := make([]expr.Node, len(definitions))
@@ -105,11 +146,15 @@ func (s *Scope) lookUp(name Name) (expr.Node, error) {
 }
 
 func (s *Scope) undefined(name Name) error {
-	if _, isFunction := functions[name.Text]; isFunction {
-		return name.At.Fault("%s is a function; write %[1]s(...)", name.Text)
-	}
 	known := slices.AppendSeq(slices.Collect(maps.Keys(s.values)), maps.Keys(s.shorthands))
 	slices.Sort(known)
+	if err := notMember(name, known); err != nil {
+		return err
+	}
+	family, _ := member.Split(name.Text)
+	if _, isFunction := functions[family]; isFunction {
+		return name.At.Fault("%s is a function; write %[1]s(...)", family)
+	}
 	remedy := "define it as a constant, an estimate or an input"
 	switch name.Text {
 	case "e":

@@ -1,19 +1,25 @@
 package text
 
-import "strings"
+import (
+	"maps"
+	"slices"
+	"strings"
+)
 
 // checkIdle refuses a definition that nothing uses if it reads as another statement, which would be lost in silence.
 func (r *reader) checkIdle() error {
 	if len(r.estimates) == 0 && len(r.observations) == 0 {
 		return nil // a bare model, whose constants Go code may use
 	}
-	used := map[string]bool{}
+	used := maps.Clone(r.outline.sizes)
 	note := func(f *Formula) {
 		for _, t := range f.terms {
-			used[t.name.Text] = true
+			if t.kind == nameTerm {
+				used[t.name.Text] = true
+			}
 		}
 	}
-	for _, d := range r.formulas() {
+	for _, d := range slices.Concat(r.formulas(), r.study.Diffusions) {
 		note(d.Value)
 	}
 	for _, n := range r.numbers {

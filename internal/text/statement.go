@@ -13,7 +13,10 @@ import (
 // reader parses statements into a study.
 type reader struct {
 	*parser
-	study Study
+	study   Study
+	outline *outline
+	// outlining is the present statement in the first reading, which only checks the grammar. It is nil in the second.
+	outlining *outlined
 
 	// definitions has the constants and shorthands in the order of the text.
 	definitions  []Definition
@@ -25,6 +28,12 @@ type reader struct {
 	numbers []*number
 	// declared has the place of each name, and stated that of each statement that may be made once.
 	declared, stated map[string]Pos
+	periodic         []Name
+	observedFamilies map[string]bool
+}
+
+func newReader(p *parser, o *outline) *reader {
+	return &reader{parser: p, outline: o, declared: map[string]Pos{}, stated: map[string]Pos{}, observedFamilies: map[string]bool{}}
 }
 
 // number is a formula of constants, and where its value goes.
@@ -71,6 +80,7 @@ var statements = map[string]func(*reader){
 var unreserved = map[string]func(*reader){
 	"diffusion": (*reader).diffusion,
 	"clock":     (*reader).clock,
+	"periodic":  (*reader).readPeriodic,
 }
 
 const statementForms = "write x' = ..., name = ..., x(0) = ..., or begin with a word such as estimate or observe"
@@ -83,6 +93,11 @@ func (r *reader) statement() {
 	if parse == nil && !r.token.is("(") {
 		parse = unreserved[first.text]
 	}
+	// A bracket may be a separator, or begin a cell.
+	takesCell := first.is("separator") || first.is("missing") || first.is("encoding")
+	if first.kind == word && r.token.is("[") && !takesCell {
+		name, parse = r.subscript(name), nil
+	}
 	switch {
 	case first.is("/") && (r.token.is("/") || r.token.is("*")):
 		r.fail(first.at, "a comment begins with #")
@@ -93,14 +108,17 @@ func (r *reader) statement() {
 	case r.accept("'") || r.token.is("″"):
 		r.equation(name)
 	case r.accept("="):
-		r.declare(name)
-		r.definitions = append(r.definitions, Definition{name, r.formula()})
+		r.define(name)
 	case r.token.is("(") && (parse == nil || r.token.start == first.end):
 		r.firstState(name)
 	case parse != nil:
 		parse(r)
+	case name.Text != first.text && first.text[0] != 'd':
+		r.fail(r.token.at, "%v cannot follow a member; write %s' = ..., %[2]s = ... or %[2]s(0) = ...", r.token, name.Text)
 	case r.token.is("/") && len(first.text) > 1 && first.text[0] == 'd':
-		r.fail(first.at, "a derivative is written with a prime; write %s' = ...", first.text[1:])
+		r.fail(first.at, "a derivative is written with a prime; write %s' = ...", name.Text[1:])
+	case first.is("for"):
+		r.fail(first.at, "for goes at the end of its statement, on the same line; write u[i]' = ... for i in 1..N")
 	case r.token.is(","):
 		r.fail(first.at, "%v begins no statement; if this is the table, give the study first. Otherwise %s",
 			first, statementForms)
@@ -108,16 +126,33 @@ func (r *reader) statement() {
 		keywords := slices.Concat(slices.Sorted(maps.Keys(statements)), slices.Sorted(maps.Keys(unreserved)))
 		r.fail(first.at, "%v begins no statement; %s", first, Suggest(first.text, keywords, statementForms))
 	}
-	if !r.token.endsStatement() {
-		r.unexpected()
-	}
 }
+
+func (r *reader) define(name Name) {
+	r.declare(name)
+	value := r.formula()
+	if r.outlining != nil {
+		r.outlining.value = value
+	}
+	r.definitions = append(r.definitions, Definition{name, value})
+}
+
+// repeatedByFor is the fault of a statement that says the same thing at two values of its indices.
+const repeatedByFor = "%s comes up again%s; write every index of the for in its brackets"
 
 func (r *reader) declare(name Name) {
 	if name.Text == "t" {
 		r.fail(name.At, "t is the time; choose another name")
 	}
-	if before, taken := r.declared[name.Text]; taken {
+	if r.outlining != nil {
+		if r.outlining.declares = r.outline.subscripts[name.At]; r.outlining.declares.indices == nil {
+			r.outlining.declares.family = name
+		}
+		return
+	}
+	if before, taken := r.declared[name.Text]; before == name.At {
+		r.fail(name.At, repeatedByFor, show(name.Text), r.outline.where())
+	} else if taken {
 		r.fail(name.At, "%s is already defined on line %d; remove one of the two, or rename it. "+
 			"A state's start is written as x(0) = ...",
 			show(name.Text), before.Line)
@@ -127,32 +162,28 @@ func (r *reader) declare(name Name) {
 
 // once refuses a second statement of the same thing.
 func (r *reader) once(what string, at Pos) {
-	if before, stated := r.stated[what]; stated {
+	if r.outlining != nil {
+		return
+	}
+	if before, stated := r.stated[what]; before == at {
+		r.fail(at, repeatedByFor, what, r.outline.where())
+	} else if stated {
 		r.fail(at, "%s is already given on line %d; remove one of the two", what, before.Line)
 	}
 	r.stated[what] = at
 }
 
-func (r *reader) name(form string) Name {
-	t := r.token
-	if t.kind != word {
-		r.fail(t.at, "%v stands where a name should; write %s", t, form)
-	}
-	r.take()
-	return Name{t.text, t.at}
-}
-
 func (r *reader) names(form string) []Name {
-	names := []Name{r.name(form)}
+	names := []Name{r.subscript(r.name(form))}
 	for r.accept(",") {
 		r.skipLineEnds()
-		names = append(names, r.name(form))
+		names = append(names, r.subscript(r.name(form)))
 	}
 	r.end(form)
 	return names
 }
 
-// column reads a name, a quoted name or a number.
+// column reads a name, a member, a quoted name or a number.
 func (r *reader) column(form string) Name {
 	t := r.token
 	switch {
@@ -161,18 +192,20 @@ func (r *reader) column(form string) Name {
 	case t.kind != word && t.kind != numeral && t.kind != quoted || strings.TrimSpace(t.text) == "":
 		r.fail(t.at, "%v stands where a column should; write %s, with a name, a \"quoted name\" or a number", t, form)
 	}
-	r.take()
+	if r.take(); t.kind == word {
+		return r.subscript(Name{t.text, t.at})
+	}
 	return Name{strings.TrimSpace(t.text), t.at}
 }
 
 const quoteHint = `, with a name that has spaces or signs in "double quotes"`
 
-// end requires the statement to be complete.
+// end requires the statement to be complete, but for its ranges.
 func (r *reader) end(form string) {
 	if r.token.is(",") && r.previous.kind == numeral && isDigit(r.peek(0)) {
 		r.unexpected() // a decimal comma
 	}
-	if !r.token.endsStatement() {
+	if !r.token.endsStatement() && !r.token.is("for") {
 		r.fail(r.token.at, "%v cannot follow %v; write %s", r.token, r.previous, form)
 	}
 }
@@ -200,7 +233,7 @@ func (r *reader) firstState(state Name) {
 
 func (r *reader) diffusion() {
 	const form = "diffusion STATE = EXPR"
-	state := r.name(form)
+	state := r.subscript(r.name(form))
 	r.once("the diffusion of "+strconv.Quote(state.Text), state.At)
 	r.expect("=", form)
 	r.study.Diffusions = append(r.study.Diffusions, Definition{state, r.formula()})
@@ -208,7 +241,7 @@ func (r *reader) diffusion() {
 
 func (r *reader) estimate() {
 	const form = "estimate p = GUESS, then any of: in [LOW, HIGH], each, ~ normal(MEAN, SD), in that order"
-	e := &Estimate{Name: r.name(form), Low: math.Inf(-1), High: math.Inf(1)}
+	e := &Estimate{Name: r.subscript(r.name(form)), Low: math.Inf(-1), High: math.Inf(1)}
 	r.estimates = append(r.estimates, e)
 	if r.token.is("(") {
 		r.fail(e.Name.At, "a start is estimated through a parameter; write %s(0) = %[1]s0 and estimate %[1]s0 = GUESS", e.Name.Text)
@@ -325,7 +358,7 @@ func (r *reader) input() {
 	if r.accept("=") {
 		input.Column = r.column(form)
 	}
-	if alone := (&scanner{source: column.Text}).next(); alone.kind != word || alone.text != column.Text {
+	if alone := (&scanner{source: column.Text}).next(); first.kind != word && (alone.kind != word || alone.text != column.Text) {
 		r.fail(first.at, "formulas cannot use %v as a name; write input name = %s", first, r.source[first.start:first.end])
 	}
 	r.declare(input.Name)

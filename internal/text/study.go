@@ -60,6 +60,8 @@ type Observation struct {
 	// SD is nil if the level is unknown.
 	SD      *Formula
 	Freedom float64
+	// Family is the same for the columns of one statement with ranges, and otherwise empty.
+	Family string
 }
 
 // Input is a measured driver.
@@ -68,13 +70,16 @@ type Input struct {
 	Held, Smooth bool
 }
 
-// Study is a parsed text. Its formulas use only names that it defines, and no shorthand depends on itself.
+// Study is a parsed text. Its families and sums are written out, its formulas use only names that it defines,
+// and no shorthand depends on itself.
 type Study struct {
 	Equations  []Definition
 	Constants  []Constant
 	Shorthands map[string]*Formula
 	Estimates  []Estimate
 	Inputs     []Input
+	// Families lists the states of each family. Its name stands for them all in First, Diffusions, Exact and Positive.
+	Families map[string][]string
 
 	// First has the states that are known at Start.
 	First []Definition
@@ -88,6 +93,7 @@ type Study struct {
 	Table           Layout
 
 	declared, stated map[string]Pos
+	periods          map[string]extent
 }
 
 // Layout says how to read the table. What the text leaves out is zero.
@@ -121,18 +127,20 @@ func Parse(source string) (*Study, error) {
 	if strings.HasPrefix(source, `{\rtf`) || strings.HasPrefix(source, "PK\x03\x04") {
 		return nil, Pos{1, 1}.Fault("this is a document or a workbook; save the study as plain text")
 	}
-	r := &reader{parser: newParser(decode(source)), declared: map[string]Pos{}, stated: map[string]Pos{}}
-	for r.skipLineEnds(); r.token.kind != endOfText; r.skipLineEnds() {
-		r.statement()
+	o, err := readOutline(decode(source))
+	if err != nil {
+		return nil, err
 	}
-	if r.err != nil {
-		return nil, r.err
+	r := newReader(&parser{}, o)
+	if err := r.readInstances(); err != nil {
+		return nil, err
 	}
 	if err := r.resolve(); err != nil {
 		return nil, err
 	}
-	r.study.declared, r.study.stated = r.declared, r.stated
-	return &r.study, nil
+	s := r.study // a copy, which does not keep the reader alive
+	s.declared, s.stated = r.declared, r.stated
+	return &s, nil
 }
 
 // States returns the names of the states.

@@ -183,13 +183,19 @@ func TestFaultsGiveThePlaceAndTheRemedy(t *testing.T) {
 		"§x0 = 2\nobserve x = x":              "x(0) = x0",
 		"y' = §out":                           "not defined; define it",
 	} {
-		before, _, _ := strings.Cut(line, "§")
-		lines := strings.Split(before, "\n")
-		place := fmt.Sprintf("line %d, column %d: ", 2+len(lines), 1+len([]rune(lines[len(lines)-1])))
-		_, err := Parse("x' = -rate*x\r\nrate = 1\r\n" + strings.Replace(line, "§", "", 1))
-		if !errors.Is(err, fault.ErrInput) || !strings.Contains(err.Error(), place) || !strings.Contains(err.Error(), says) {
-			t.Errorf("%s: got %v, want %s%s", line, err, place, says)
-		}
+		checkFault(t, "x' = -rate*x\r\nrate = 1\r\n"+line, says)
+	}
+}
+
+// checkFault requires a fault of input at the place that § marks.
+func checkFault(t *testing.T, source, says string) {
+	t.Helper()
+	before, _, _ := strings.Cut(source, "§")
+	lines := strings.Split(before, "\n")
+	place := fmt.Sprintf("line %d, column %d: ", len(lines), 1+len([]rune(lines[len(lines)-1])))
+	_, err := Parse(strings.Replace(source, "§", "", 1))
+	if !errors.Is(err, fault.ErrInput) || !strings.Contains(err.Error(), place) || !strings.Contains(err.Error(), says) {
+		t.Errorf("%q: got %v, want %s%s", source, err, place, says)
 	}
 }
 

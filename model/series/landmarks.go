@@ -2,7 +2,8 @@ package series
 
 import (
 	"slices"
-	"strings"
+
+	"github.com/assim/assim/internal/base/member"
 )
 
 // landmarks are the names that a table's header is known to hold. They show the
@@ -34,7 +35,8 @@ func (l *landmarks) areIn(cells []string) bool {
 	for _, cell := range cells {
 		names[fold(decodeName(cell))] = true
 	}
-	has := func(name string) bool { return names[fold(strings.TrimSpace(name))] }
+	isSpelt := func(name string) bool { return names[fold(name)] }
+	has := func(name string) bool { return isSpelt(name) || slices.ContainsFunc(member.Spellings(name), isSpelt) }
 	return all(l.required, has) && (len(l.required) > 0 || slices.ContainsFunc(l.possible, has))
 }
 

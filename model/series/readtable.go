@@ -29,6 +29,7 @@ type TableSettings struct {
 // The table has the rows of the file, in their order. In the long form a row has its
 // value under its own key and NaN under the others. If Columns are given, they are
 // the table's Names as they are spelt there, and other columns may hold anything.
+// A name such as y[3] also finds the column y3 or y_3, and y[3,4] finds y3_4 or y_3_4.
 // A column may be asked for twice, and may be the time or the experiment too.
 //
 // Dates and times of day become the time since the earliest of the row's experiment,

@@ -1,6 +1,7 @@
 package series
 
 import (
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"golang.org/x/text/width"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/member"
 )
 
 // source is where a column of a table comes from: a column of the file, or those
@@ -83,21 +85,30 @@ func (t *tableReader) allSources() (sources []source, names []string, err error)
 // catalogue finds sources by name.
 type catalogue struct {
 	exact, folded map[string][]source
-	width         int
+	// spelt has the names that the settings give.
+	spelt map[string]bool
+	width int
 	// time is the column of times, or none.
 	time int
 }
 
 func (t *tableReader) catalogue() catalogue {
-	c := catalogue{map[string][]source{}, map[string][]source{}, len(t.columns), t.time.main}
 	// What one setting spells exactly, another cannot mean in another case: S is not s.
 	spelt := map[string]bool{}
+	c := catalogue{map[string][]source{}, map[string][]source{}, spelt, len(t.columns), t.time.main}
 	for _, name := range append([]string{t.asked.TimeColumn, t.asked.Experiment, t.asked.Key, t.asked.Value}, t.asked.Columns...) {
 		spelt[strings.TrimSpace(name)] = true
 	}
+	// Nor can it mean a column that is another's member: S[1] may be S1, and s[1] is then not.
+	claimed := maps.Clone(spelt)
+	for _, name := range t.asked.Columns {
+		for _, spelling := range member.Spellings(name) {
+			claimed[spelling] = true
+		}
+	}
 	add := func(name string, s source) {
 		c.exact[name] = append(c.exact[name], s)
-		if !spelt[name] || len(name) > 1 && s.column == c.time {
+		if !claimed[name] || len(name) > 1 && s.column == c.time {
 			c.folded[fold(name)] = append(c.folded[fold(name)], s)
 		}
 	}
@@ -121,13 +132,16 @@ func fold(name string) string {
 }
 
 // match returns the sources that a name can mean: those spelt like it, or else in
-// another letter case, or else the column with that number.
+// another letter case, or else the column with that number. A member such as y[3] has further spellings.
 func (c catalogue) match(name string, optional bool) []source {
 	name = strings.TrimSpace(name)
 	if found := c.exact[name]; found != nil {
 		return found
 	}
 	found := c.folded[fold(name)]
+	if found == nil {
+		found = c.matchMember(name)
+	}
 	if optional || name == "T" {
 		// A temperature T that the file lacks is not its time t.
 		found = slices.DeleteFunc(slices.Clone(found), func(s source) bool { return s.column == c.time })
@@ -136,4 +150,18 @@ func (c catalogue) match(name string, optional bool) []source {
 		return []source{{column: number - 1}}
 	}
 	return found
+}
+
+// matchMember returns the sources that have another spelling of a member, in its own letter case if there are any.
+func (c catalogue) matchMember(name string) []source {
+	var exact, folded []source
+	for _, spelling := range member.Spellings(name) {
+		if !c.spelt[spelling] {
+			exact, folded = append(exact, c.exact[spelling]...), append(folded, c.folded[fold(spelling)]...)
+		}
+	}
+	if exact != nil {
+		return exact
+	}
+	return folded
 }

@@ -86,6 +86,10 @@ var tables = []struct{ text, ask, want string }{
 	{",age,x\n0,0 days 00:30:00,1\n2,1 days 02:00:00.000000,2\n3,-1 days +23:00:00,3\n", "+hours x", "[0.5 26 -1] [x] [1 2 3] []"},
 	{"t,x\n0 days,1\n2 days,2\n", "", "[0 2] [x] [1 2] []"},
 	{"t,x\n6:00:00,1\n\"1 day, 12:00:00\",2\n", "", "[0.25 1.5] [x] [1 2] []"},
+	// Members of a family
+	{"t,y1,Y_2,y[3],y3,\"z[1, 2]\",z_2_1\n0,1,2,3,9,4,5\n", "y[1] y[2] y[3] z[1,2] z[2,1]", "[0] [y[1] y[2] y[3] z[1,2] z[2,1]] [1 2 3 4 5] []"},
+	{"t,S1,u1\n0,1,2\n", "+optional S[1] s[1] u[1] u1", "[0] [S[1] u1] [1 2] []"},
+	{"t,k,v\n0,y1,1\n0,y2,2\n", "long=k,v y[2]", "[0 0] [y[2]] [NaN 2] []"},
 	// Rows
 	{"t,x\n2,1\n0,.\n2,3\n", "", "[2 0 2] [x] [1 NaN 3] []"},
 	{"id,t,x\n01,0,1\n1,0,2\nNone,0,3\n 01 ,1,4\n", "experiment=id", "[0 0 0 1] [x] [1 2 3 4] [01 1 None 01]"},
@@ -164,6 +168,7 @@ var tableRefusals = []struct {
 	{"t,x\n00:00,1\n00:05,2\n", "", 2, "Clock", "mm:ss"},
 	{"t,x\n00:00,1\n00:75,2\n", "clock=mm:ss", 3, "", "not an elapsed time"},
 	{"t,x\n59:50,1\n00:10,2\n", "clock=mm:ss", 3, "", "next hour"},
+	{"t,y1,y_1\n0,1,2\n", "y[1]", 1, "Columns", "column 2 or column 3"},
 	{"t,x\n0,1\n", "clock=ss", 0, "Clock", "hh:mm or mm:ss"},
 	{"t,x\n0,1\n1,1_2\n", "", 3, "Missing", `"1_2"`},
 	{"t,x\n0,1\n1,0x1p4\n", "", 3, "Missing", `"0x1p4"`},
