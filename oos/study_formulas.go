@@ -129,7 +129,7 @@ func (d *door) addBreaks(times []expr.Node) error {
 	own := d.checked.Breaks
 	more, err := d.function(outputs{nodes: append(make([]expr.Node, own.Outputs()), times...)}, false)
 	if err == nil {
-		d.checked.Breaks = study.Join(more, own)
+		d.checked.Breaks = study.Join(study.Pad(own, more.Outputs()), more)
 	}
 	return err
 }
