@@ -48,7 +48,7 @@ func TestStudentBecomesNormalWithItsConstant(t *testing.T) {
 		for _, y := range []float64{mean, 4, 3} {
 			got, want := For(study.Column{Noise: study.Student, Freedom: freedom}, 0).Term(y, mean, level), Normal{}.Term(y, mean, level)
 			// The logarithms of the two densities differ by this, to first order in 1/freedom.
-			squared := math.Pow((y-mean)/level, 2)
+			squared := (y - mean) * (y - mean) / (level * level)
 			value := -distuv.Normal{Mu: mean, Sigma: level}.LogProb(y) - (squared*squared-2*squared-1)/(4*freedom)
 			if !(math.Abs(got.Value-value) < 1e-13+200/(freedom*freedom)) {
 				t.Errorf("freedom %g, value %g: got %.15g, want %.15g", freedom, y, got.Value, value)

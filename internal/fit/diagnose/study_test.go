@@ -170,7 +170,6 @@ func TestRightStudiesSeldomWarn(t *testing.T) {
 	if runs := seeds * len(twins); len(all) > runs/20 {
 		t.Errorf("%d runs give the warnings %q", runs, all)
 	}
-	t.Log(all)
 }
 
 func TestCountsAreNeverAdvisedAR1(t *testing.T) {

@@ -25,16 +25,17 @@ type regression struct {
 	slope, spread, variance float64
 }
 
-func newRegression(rows int, slope float64) regression {
+func newRegression(rows int) regression {
 	var times, values []float64
 	table := checked.Table("t,x", rows, 1, func(k int, random *rand.Rand) []float64 {
-		times, values = append(times, float64(k)), append(values, 3+slope*float64(k)+0.5*random.NormFloat64())
+		times, values = append(times, float64(k)), append(values, 3+2*float64(k)+0.5*random.NormFloat64())
 		return []float64{times[k], values[k]}
 	})
 	intercept, found := stat.LinearRegression(times, values, nil, false)
 	r := regression{table: table, slope: found, spread: stat.Variance(times, nil) * float64(rows-1)}
 	for k, t := range times {
-		r.variance += math.Pow(values[k]-intercept-found*t, 2) / float64(rows-2)
+		residual := values[k] - intercept - found*t
+		r.variance += residual * residual / float64(rows-2)
 	}
 	return r
 }
@@ -68,7 +69,7 @@ const line = "x' = slope\nexact all\n"
 
 func TestARegressionHasStudentsInterval(t *testing.T) {
 	for _, rows := range []int{4, 10, 100} {
-		want, student := newRegression(rows, 2), distuv.StudentsT{Sigma: 1, Nu: float64(rows - 2)}
+		want, student := newRegression(rows), distuv.StudentsT{Sigma: 1, Nu: float64(rows - 2)}
 		for _, quick := range []bool{false, true} {
 			r := checked.Fit(t, line+"estimate slope = 1", want.table, &oos.StudySettings{Quick: quick})
 			checkSymmetric(t, r, 0, want.slope, math.Sqrt(want.variance/want.spread), student.Quantile(0.975))
@@ -77,13 +78,13 @@ func TestARegressionHasStudentsInterval(t *testing.T) {
 }
 
 func TestAStatedLevelGivesTheNormalInterval(t *testing.T) {
-	want := newRegression(4, 2)
+	want := newRegression(4)
 	r := checked.Fit(t, line+"estimate slope = 1\nobserve x = x ~ normal(0.5)", want.table, nil)
 	checkSymmetric(t, r, 0, want.slope, 0.5/math.Sqrt(want.spread), normalQuantile)
 }
 
 func TestANormalPriorAddsItsPrecision(t *testing.T) {
-	data := newRegression(6, 2)
+	data := newRegression(6)
 	r := checked.Fit(t, line+"estimate slope = 1 ~ normal(1.8, 0.1)\nobserve x = x ~ normal(0.5)", data.table, nil)
 	ofData, ofPrior := data.spread/0.25, 1/0.01
 	checkSymmetric(t, r, 0, (ofData*data.slope+ofPrior*1.8)/(ofData+ofPrior), 1/math.Sqrt(ofData+ofPrior), normalQuantile)
@@ -92,7 +93,7 @@ func TestANormalPriorAddsItsPrecision(t *testing.T) {
 // The second parameter acts only after the last row. The unknown noise level must not widen its interval.
 func TestAPriorAloneGivesItsOwnInterval(t *testing.T) {
 	const text = "x' = slope + (t > 50)*late\nexact all\nestimate slope = 1\nestimate late = 1 ~ "
-	table := newRegression(6, 2).table
+	table := newRegression(6).table
 	checkSymmetric(t, checked.Fit(t, text+"normal(3, 0.7)", table, nil), 1, 3, 0.7, normalQuantile)
 
 	r := checked.Fit(t, text+"lognormal(3, 0.7)", table, nil)
