@@ -1,49 +1,69 @@
 package expr
 
-// Batch runs a Program for many members that differ in their states alone. It serves one goroutine.
+import "github.com/assim/assim/internal/linalg/lanes"
+
+// Batch runs a Program for many members that differ in their states alone, one in each vector lane.
+// Its results are those of a Machine, bit for bit. It serves one goroutine, and does not allocate.
 type Batch struct {
-	members int
-	shared  *Machine
-	// common has the instructions that read no state, and own the others.
-	common, own []instruction
+	// shared computes what reads no state.
+	shared *Machine
+	// members computes the rest. It is nil if there are no members.
+	members *lanes.Machine
+	// calls has the scalar code that runs on the scratch rows at each pause.
+	calls [][]instruction
 }
 
 // Batch returns a workspace for p and a number of members. Bind must come before Run.
 func (p *Program) Batch(members int) *Batch {
-	b := &Batch{members: members, shared: p.Machine()}
-	varies := make([]bool, len(p.initial))
-	for r := firstStateRegister; r < p.inputs; r++ {
-		varies[r] = true
+	f := p.formulas()
+	common := &Program{
+		inputs: p.inputs, weights: p.weights, params: p.params, results: p.results,
+		initial: p.initial, setup: p.setup, body: f.stateless(p.body),
 	}
-	for _, i := range p.body[:len(p.body)-1] {
-		i.more = false
-		varies[i.dst] = varies[i.a] || varies[i.b] || varies[i.c] || varies[i.d]
-		if varies[i.dst] {
-			b.own = append(b.own, i)
-		} else {
-			b.common = append(b.common, i)
+	b := &Batch{shared: common.Machine()}
+	if members <= 0 {
+		return b
+	}
+	code, calls := f.lower(p.outputs)
+	b.members = lanes.New(code, members, callRows)
+	var made [opCount][]instruction
+	for _, op := range calls {
+		if made[op] == nil {
+			made[op] = laneByLane(op, b.members)
 		}
+		b.calls = append(b.calls, made[op])
 	}
-	b.common, b.own = append(b.common, instruction{op: stop}), append(b.own, instruction{op: stop})
 	return b
 }
 
-// Bind sets the parameters.
+// laneByLane returns scalar code that applies op to the first scratch rows, and fills resultRow.
+func laneByLane(op Op, m *lanes.Machine) (code []instruction) {
+	row := register(m.RowLength())
+	for _, place := range m.Places() {
+		r := register(place)
+		code = append(code, instruction{op: op, dst: r + resultRow*row, a: r, b: r + row, c: r + 2*row, d: r + 3*row})
+	}
+	return inRuns(code)
+}
+
+// inRuns marks the runs of one operation in some instructions, and ends them with a stop.
+func inRuns(code []instruction) []instruction {
+	code = append(code, instruction{op: stop})
+	for k := range code[1:] {
+		code[k].more = code[k].op == code[k+1].op
+	}
+	return code
+}
+
+// Bind sets the parameters, and computes what depends on them alone.
 func (b *Batch) Bind(params []float64) { b.shared.Bind(params) }
 
-// Run computes output i of member m in dst[i*members+m], from its states x[j*members+m].
+// Run computes output i of member m in dst[i*members+m], from its states x[j*members+m]. The two must not overlap.
 func (b *Batch) Run(dst []float64, t, side float64, x, inputs []float64) {
-	p, r := b.shared.program, b.shared.registers
-	r[timeRegister], r[sideRegister] = t, side
-	load(r[p.inputs:p.weights], inputs)
-	execute(b.common, b.shared.file())
-	for m := range b.members {
-		for j := range p.inputs - firstStateRegister {
-			r[firstStateRegister+j] = x[j*b.members+m]
-		}
-		execute(b.own, b.shared.file())
-		for i, output := range p.outputs {
-			dst[i*b.members+m] = r[output]
-		}
+	if b.members == nil {
+		return
 	}
+	b.shared.Run(t, side, nil, inputs)
+	scratch := fileOf(b.members.Scratch())
+	b.members.Run(dst, x, b.shared.registers, func(k int) { execute(b.calls[k], scratch) })
 }
