@@ -75,6 +75,10 @@ func NewAction(m model.Model, observer model.Observer, obs *series.Series, setti
 	if settings == nil {
 		settings = &ActionSettings{}
 	}
+	observer, err := checkedObserver(m, observer, obs)
+	if err != nil {
+		return nil, err
+	}
 	p, err := newProblem(m, observer, obs)
 	if err != nil {
 		return nil, err
@@ -89,20 +93,22 @@ func NewAction(m model.Model, observer model.Observer, obs *series.Series, setti
 			return nil, err
 		}
 	}
+	p.Study = newStudy(p, m, observer)
 	return opaque.Seal[Action](p), nil
 }
 
-func newProblem(m model.Model, observer model.Observer, obs *series.Series) (*problem.Problem, error) {
+// checkedObserver checks the arguments of NewAction, and returns the observer or its default.
+func checkedObserver(m model.Model, observer model.Observer, obs *series.Series) (model.Observer, error) {
 	if err := obs.Validate(); err != nil {
 		return nil, err
 	}
-	err := model.Validate(m, observer)
-	if err == nil && observer == nil {
-		observer, err = model.ObserverFor(m, obs)
+	if err := model.Validate(m, observer); err != nil || observer != nil {
+		return observer, err
 	}
-	if err != nil {
-		return nil, err
-	}
+	return model.ObserverFor(m, obs)
+}
+
+func newProblem(m model.Model, observer model.Observer, obs *series.Series) (*problem.Problem, error) {
 	if _, columns := obs.Values.Dims(); observer.Outputs() != columns {
 		return nil, fault.Input("the observer has %d outputs, but the data have %d columns", observer.Outputs(), columns)
 	}

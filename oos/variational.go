@@ -13,7 +13,7 @@ import (
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
-	"github.com/assim/assim/internal/fit/stiff"
+	"github.com/assim/assim/internal/fit/estimate/weighted"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/riccati"
@@ -109,13 +109,22 @@ func variationalFit(fit *bvp.Fit) *fitted {
 func chooseSolver(p *problem.Problem, exact bool) bvp.Solver {
 	const smallState, smallWork = 128, 4e9
 	dim := float64(p.Dim)
-	if dim <= smallState/2 && stiff.Needed(p) {
+	if dim <= smallState/2 && tooStiff(p) {
 		return shooting.Solver{}
 	}
 	if exact || dim <= smallState || dim*dim*dim*float64(len(p.Times)) <= smallWork {
 		return riccati.Solver{}
 	}
 	return krylov.Solver{}
+}
+
+// tooStiff reports whether a model is too stiff for the direct solver.
+func tooStiff(p *problem.Problem) (stiff bool) {
+	// Above this product of the fastest rate and Δt, that solver's first mesh makes the band of the mode a tenth too narrow.
+	const tooFast = 50
+	fast := func(times, states []float64) bool { return p.FastestRateAt(times, states)*p.Step >= tooFast }
+	p.Exclusive(func() { stiff = weighted.StaysStiff(p.Study, p.Guess, p.Step, fast) })
+	return stiff
 }
 
 // open returns the solver's path. That, and not the solver's type, tells what it can do, so a

@@ -20,7 +20,6 @@ import (
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/fit/engine/action/path"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
-	"github.com/assim/assim/internal/fit/stiff"
 )
 
 // Solver is the multiple-shooting solver for the action. The zero value is ready for use.
@@ -45,8 +44,13 @@ type Solver struct {
 
 // Open implements [bvp.Solver].
 func (s Solver) Open(a *bvp.Action) (*bvp.Path, error) {
-	p, err := stiff.New(opaque.Open(a), path.Settings(s))
+	given := opaque.Open(a)
+	settings, err := path.Settings(s).Resolve(given)
 	if err != nil {
+		return nil, err
+	}
+	p := &continuation{problem: given, settings: settings}
+	if err := p.admit(len(given.Times)); err != nil {
 		return nil, err
 	}
 	return opaque.Seal[bvp.Path](problem.Path(p)), nil

@@ -63,11 +63,14 @@ const None = -1
 const MaxSources = 12
 
 // NewLayout lays out a study.
-func NewLayout(s *study.Study) *Layout {
+func NewLayout(s *study.Study) *Layout { return NewLayoutOn(s, nil) }
+
+// NewLayoutOn lays out a study with further nodes in each experiment.
+func NewLayoutOn(s *study.Study, times []float64) *Layout {
 	l := &Layout{Study: s}
 	legs := 0
 	for e := range s.Experiments {
-		g := flow.NewGrid(s, &s.Experiments[e], nil)
+		g := flow.NewGrid(s, &s.Experiments[e], times)
 		l.Grids = append(l.Grids, g)
 		l.Values += len(g.Values)
 		l.Span += g.Span()
@@ -82,6 +85,9 @@ func NewLayout(s *study.Study) *Layout {
 	l.describeColumns()
 	l.groupSources()
 	l.groupLevels()
+	if s.Proportions != nil {
+		l.Sources, l.Levels, l.Pooled = nil, nil, true
+	}
 	l.assignSlots()
 	return l
 }

@@ -28,6 +28,9 @@ type Study struct {
 	// order. It reads parameters, and inputs as they are at the start.
 	Breaks Function
 
+	// Proportions, unless nil, fixes the ratios of the noise and the model error.
+	Proportions *Proportions
+
 	// Start is the time at which the Known states are known. It is NaN if there are none.
 	Start float64
 	// Concurrent says that evaluators may run at the same time.

@@ -29,6 +29,15 @@ func (c *Chain) Filter() {
 	}
 }
 
+// Squares returns, after Filter, the sum of the squared standardised innovations of the first side.
+func (c *Chain) Squares() (sum float64) {
+	for r, variance := range c.Predicted {
+		innovation := c.Innovation(r)[0]
+		sum += innovation * innovation / variance
+	}
+	return sum
+}
+
 // cholesky sets root to the lower factor of a semidefinite matrix, with a column of zeros for each zero pivot.
 func cholesky(root, matrix []float64, n int) {
 	clear(root)

@@ -60,7 +60,15 @@ func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
 		}
 	}
 	w.buildMemories(path.Grid, point)
+	if w.Amend != nil {
+		w.Amend(path)
+	}
 	w.rows = w.rows[:0]
+	if w.Study.Proportions != nil {
+		w.buildBackground(path, point)
+		w.buildCombinations(path)
+		return nil
+	}
 	return w.Read(path, point, w.fit.Objective.HasModelError(), func(v int, r *engine.Reading) {
 		w.buildLocation(path, v, r, point, use)
 		if levelRows > 0 {

@@ -35,6 +35,9 @@ func (m *marginal) Try(point []float64) (float64, error) {
 		if choose {
 			m.fit.Diffuse = append(m.fit.Diffuse, m.chooseDiffuse(path))
 		}
+		if m.Study.Proportions != nil {
+			m.factor = m.likeliestFactor()
+		}
 		value += m.Integral(e)
 	}
 	m.linearised = true
@@ -94,7 +97,7 @@ func (w *Worker) Integral(e int) (value float64) {
 		if w.isDiffuse(e, r) {
 			value += w.DiffuseValue(e, r.value)
 		} else {
-			value += engine.NormalValue(w.Chain.Innovation(index)[0], w.Chain.Predicted[index])
+			value += engine.NormalValue(w.Chain.Innovation(index)[0], w.factor*w.Chain.Predicted[index])
 		}
 	}
 	return value
@@ -111,6 +114,9 @@ const diffuseRatio = 4
 // on them: otherwise it would reward parameters that hide the first state. They are those ruled by
 // the prior, at most one for each free first state, and those that merely repeat a known first state.
 func (w *Worker) chooseDiffuse(path *flow.Path) []bool {
+	if w.Study.Proportions != nil {
+		return w.vagueValues()
+	}
 	c, diffuse := &w.Chain, make([]bool, len(path.Grid.Values))
 	ratios := make([]float64, len(diffuse))
 	var vague []int

@@ -1,8 +1,11 @@
 package shooting
 
 import (
+	"cmp"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/calculus/trust"
@@ -27,6 +30,38 @@ const (
 )
 
 var errPath = fault.New(fault.ErrNoConvergence, "the most likely path was not found")
+
+// Settling adjusts the iterated smoother. Zero values are the defaults.
+type Settling struct {
+	// Accuracy is the step, in swings, that is too short to take.
+	Accuracy  float64
+	MaxPasses int
+	// Record, unless nil, is called after each pass with the largest entry of its step and the share of it that is taken.
+	Record func(step, damping float64)
+}
+
+// Settle returns a fit with the most likely paths at its point.
+// It leaves Paths linearised there, and the Chain of the last experiment smoothed.
+func (w *Worker) Settle(fit *engine.Fit) (*engine.Fit, error) {
+	w.begin(fit, 0)
+	w.trial = append(w.trial[:0], fit.Point...)
+	for e, path := range w.Paths {
+		if err := w.settle(e); err != nil {
+			return nil, err
+		}
+		copy(w.fit.States[e], path.X)
+	}
+	return w.fit, nil
+}
+
+// Ready binds the Flow as a descent from a fit would, and puts Paths on its states.
+func (w *Worker) Ready(fit *engine.Fit) {
+	w.begin(fit, 0)
+	w.Bind(fit.Point, fit.Scale, 0)
+	for e, path := range w.Paths {
+		copy(path.X, fit.States[e])
+	}
+}
 
 // predict sets a path to the accepted one, moved along its response by a share of the change in the parameters.
 func (w *Worker) predict(e int, share float64) {
@@ -146,8 +181,8 @@ func (w *Worker) settle(e int) error {
 	w.previous = append(w.previous[:0], w.fit.States[e]...)
 	var step, last []float64
 	relaxation, least, stalled := 1.0, math.Inf(1), 0
-	for pass := range maxSettling {
-		if err := w.buildInDomain(e, pass > 0 || len(w.accepted) > 0); err != nil {
+	for pass := 1; ; pass++ {
+		if err := w.buildInDomain(e, pass > 1 || len(w.accepted) > 0); err != nil {
 			return err
 		}
 		w.Chain.Filter()
@@ -158,20 +193,50 @@ func (w *Worker) settle(e int) error {
 		if squares < least/4 {
 			least, stalled = squares, 0
 		}
-		switch {
-		case math.IsNaN(squares) || stalled > 4*patience:
-			return errPath
-		case largest <= w.accuracy, stalled >= patience && squares <= square(cornerAccuracy):
-			return nil
-		case pass > 0:
+		if pass > 1 {
 			before, _ := w.inSwings(last, last)
 			across, _ := w.inSwings(last, step)
 			relaxation = min(max(relaxation*(before-across)/(before-2*across+squares), leastRelaxation), 1)
 		}
+		if w.Settling.Record != nil {
+			w.Settling.Record(largest, relaxation)
+		}
+		failed := math.IsNaN(squares) || stalled > 4*patience
+		if !failed && w.settled(step, squares, largest, stalled >= patience) {
+			return nil
+		}
+		if failed || pass >= cmp.Or(w.Settling.MaxPasses, maxSettling) {
+			return fault.New(fault.ErrNoConvergence, "the most likely path was not found in %d steps", pass)
+		}
 		copy(w.previous, path.X)
-		w.move(path.X, w.previous, step, relaxation)
+		if given := w.Study.Proportions; given != nil && given.Linear {
+			floats.Add(path.X, step)
+		} else {
+			w.move(path.X, w.previous, step, relaxation)
+		}
 	}
-	return errPath
+}
+
+// IntegratorSlack is how many times its tolerance the errors of the integrator's steps may add up to.
+const IntegratorSlack = 100
+
+// settled reports whether a step, with its mean square and its largest entry in swings, is too short to take.
+// Corners and the integrator's choice of steps leave a noise, so an iteration that has stalled is asked for less.
+func (w *Worker) settled(step []float64, squares, largest float64, stalled bool) bool {
+	short := largest <= w.accuracy || stalled && squares <= square(cornerAccuracy)
+	if !short || w.Study.Proportions == nil {
+		return short
+	}
+	// The fit of an action is the path itself, so the step must also be small beside the residuals.
+	share, resolved := w.accuracy, w.Flow.Tolerance/10
+	if stalled {
+		share, resolved = max(share, 3*cornerAccuracy), IntegratorSlack*w.Flow.Tolerance
+	}
+	c, moved := &w.Chain, 0.0
+	for r, node := range c.Node {
+		moved += square(floats.Dot(c.Slope(r), step[node*c.Dim:][:c.Dim])) / c.Variance[r]
+	}
+	return largest <= resolved || moved <= square(share)*c.Squares()
 }
 
 // buildInDomain builds the Chain for a step. If the path has left the model's domain, it may retreat towards the previous one.

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/flow"
 )
@@ -17,6 +19,8 @@ const (
 	relativeStep, errorStep = 1e-6, 1e-3
 	// switchedStep replaces relativeStep where derivatives are differences themselves.
 	switchedStep = 1e-3
+	// straightStep replaces errorStep where the integrator may not repeat its steps.
+	straightStep = 0.1
 	// spike is a change in a variance too large for such a step: the path has crossed a corner of the model.
 	spike = 0.02
 )
@@ -56,29 +60,44 @@ func (m *marginal) score(e int, model *trust.Quadratic) error {
 	m.respond(e)
 	var base, shifted predictions
 	m.readPredictions(&base, e)
-	steps, width := m.steps(e), m.Shape.Width()
+	share, replay := m.differencing(e)
+	steps, width := m.steps(e, share), m.Shape.Width()
+	var target []float64
+	if m.Study.Proportions != nil {
+		target = m.target(m.Paths[e])
+	}
 	byMean, byVariance := make([]float64, len(m.rows)*width), make([]float64, len(m.rows)*width)
 	gradient, _ := model.Block(e)
 	for slot, step := range steps {
 		if step == 0 {
 			continue
 		}
-		err := m.shift(&shifted, e, slot, step, true)
-		if err != nil || hasSpike(&base, &shifted) {
-			err = m.shift(&shifted, e, slot, step, false)
+		err := m.shift(&shifted, e, slot, step, true, replay)
+		if err != nil || hasSpike(&base, &shifted) && target == nil {
+			err = m.shift(&shifted, e, slot, step, false, replay)
 		}
 		if err != nil {
 			return err
+		}
+		if target != nil {
+			m.refineResponse(e, slot, step, target)
 		}
 		gradient[slot] += (shifted.value - base.value) / step
 		for index, variance := range base.variance {
 			byMean[index*width+slot] = (shifted.means[index] - base.means[index]) / step
 			byVariance[index*width+slot] = (shifted.variance[index]/variance - 1) / step
+			if r := m.rows[index]; !r.level && !m.isDiffuse(e, r) {
+				// A forward difference of a square has a term of second order.
+				gradient[slot] -= step * square(byMean[index*width+slot]) / (2 * m.factor * variance)
+			}
 		}
+	}
+	if m.Study.Proportions != nil {
+		m.eliminateFactor(byVariance)
 	}
 	for index, r := range m.rows {
 		if !r.level && !m.isDiffuse(e, r) {
-			model.Add(e, 0, 1/base.variance[index], byMean[index*width:][:width])
+			model.Add(e, 0, 1/(m.factor*base.variance[index]), byMean[index*width:][:width])
 			model.Add(e, 0, 0.5, byVariance[index*width:][:width])
 		}
 	}
@@ -94,12 +113,37 @@ func hasSpike(base, shifted *predictions) bool {
 	return false
 }
 
-// steps returns the step of each slot's difference, into the bounds, or zero for a fixed one. The Chain must respond.
-func (m *marginal) steps(e int) []float64 {
-	steps, share := make([]float64, m.Shape.Width()), relativeStep
-	if m.Study.Field.Switches() {
-		share = switchedStep
+// target returns the path to which the smoothed Chain leads.
+func (m *marginal) target(path *flow.Path) []float64 {
+	target := m.Step(nil, path)
+	floats.Add(target, path.X)
+	return target
+}
+
+// refineResponse takes the response to a parameter from the Chain of its difference.
+// That also knows how the parameter changes the transitions and the covariances.
+func (m *marginal) refineResponse(e, slot int, step float64, target []float64) {
+	m.Chain.Smooth()
+	param, columns := slices.Index(m.Slots.Param, slot), m.responseColumns()
+	for k, x := range m.target(m.probes[e]) {
+		m.responses[e][k*columns+param] = (x - target[k]) / step
 	}
+}
+
+// differencing returns the relative step of a parameter's difference, and the path whose steps the integrator repeats.
+func (m *marginal) differencing(e int) (share float64, replay *flow.Path) {
+	switch {
+	case m.Study.Proportions != nil:
+		return m.Differencing(m.Paths[e])
+	case m.Study.Field.Switches():
+		return switchedStep, m.Paths[e]
+	}
+	return relativeStep, m.Paths[e]
+}
+
+// steps returns the step of each slot's difference, into the bounds, or zero for a fixed one. The Chain must respond.
+func (m *marginal) steps(e int, share float64) []float64 {
+	steps := make([]float64, m.Shape.Width())
 	for slot := range steps {
 		steps[slot] = relativeStep * m.trial[m.Shape.Index(e, slot)]
 	}
@@ -112,12 +156,15 @@ func (m *marginal) steps(e int) []float64 {
 	for k, slot := range m.Slots.Param {
 		information := 0.0
 		for index, variance := range m.Chain.Predicted {
-			information += square(m.Chain.Innovation(index)[1+k]) / variance
+			information += square(m.Chain.Innovation(index)[1+k]) / (m.factor * variance)
 		}
 		index := m.Shape.Index(e, slot)
 		size := m.unknowns[index].Size(m.trial[index], information, float64(m.Values))
 		steps[slot] = share * cmp.Or(size, 1)
-		if share == relativeStep {
+		switch {
+		case m.Study.Proportions != nil:
+			steps[slot] = min(steps[slot], straightStep/math.Sqrt(information))
+		case share == relativeStep:
 			steps[slot] = max(min(steps[slot], errorStep/math.Sqrt(information)), relativeStep*steps[slot])
 		}
 	}
@@ -133,7 +180,7 @@ func (m *marginal) steps(e int) []float64 {
 }
 
 // shift finds the predictions with one slot moved. If that moves the most likely path, the linearisation may follow.
-func (m *marginal) shift(dst *predictions, e, slot int, step float64, follow bool) error {
+func (m *marginal) shift(dst *predictions, e, slot int, step float64, follow bool, replay *flow.Path) error {
 	if err := m.ctx.Err(); err != nil {
 		return err
 	}
@@ -150,7 +197,7 @@ func (m *marginal) shift(dst *predictions, e, slot int, step float64, follow boo
 	case k >= 0:
 		m.Bind(m.trial, m.fit.Scale, e)
 		path = m.probe(e, k, step, follow)
-		err = m.linearise(path, m.Paths[e])
+		err = m.linearise(path, replay)
 	}
 	if err == nil {
 		err = m.Build(e, path, m.trial, Laplace)

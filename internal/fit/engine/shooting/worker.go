@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/density"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/linalg/kalman"
@@ -24,6 +25,10 @@ type Worker struct {
 	// Paths has each experiment's path at the point last tried, and Chain the last linear model built on one.
 	Paths []*flow.Path
 	Chain kalman.Chain
+	// Settling adjusts the search for the most likely path.
+	Settling Settling
+	// Amend, unless nil, may change the legs of each Chain that is built on a path.
+	Amend func(path *flow.Path)
 
 	ctx      context.Context
 	fit      *engine.Fit // what the descent started from, with a Scale and States of its own
@@ -41,6 +46,11 @@ type Worker struct {
 	// intensities has the slot that multiplies each of a path's covariances.
 	intensities []int
 
+	// These serve fixed proportions.
+	noise        *density.Curvature
+	combinations []combination
+	factor       float64
+
 	params, sizes      []float64
 	location, level    []float64 // derivatives by slots
 	previous, estimate []float64 // paths
@@ -53,7 +63,7 @@ func NewWorker(ctx context.Context, l *engine.Layout) *Worker {
 }
 
 func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worker {
-	w := &Worker{Layout: l, Flow: carrier, ctx: ctx}
+	w := &Worker{Layout: l, Flow: carrier, ctx: ctx, factor: 1}
 	for _, g := range l.Grids {
 		w.Paths = append(w.Paths, flow.NewPath(g))
 	}
@@ -117,7 +127,7 @@ func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
 	fit.Tolerance = cmp.Or(fit.Tolerance, loosest*w.Contrast)
 	w.fit, w.accepted = &fit, w.accepted[:0]
 	w.unknowns, w.swings = w.Unknowns(fit.Objective, fit.Scale), w.Swings(&fit)
-	w.accuracy = min(max(pathShare*tolerance, finestPath), coarsestPath)
+	w.accuracy = cmp.Or(w.Settling.Accuracy, min(max(pathShare*tolerance, finestPath), coarsestPath))
 	w.Flow.Tolerance = fit.Tolerance
 	w.setSources()
 	w.floor = roughFloor
@@ -178,10 +188,15 @@ func (w *Worker) keep() {
 	}
 }
 
-// Checkpoint implements trust.Objective. It leaves the responses, which only predict paths.
+// Checkpoint implements trust.Objective. It leaves the responses where they only predict paths.
 func (w *Worker) Checkpoint() (restore func()) {
 	accepted, scale, states := slices.Clone(w.accepted), slices.Clone(w.fit.Scale), slices.Concat(w.fit.States...)
+	var responses []float64
+	if w.Study.Proportions != nil {
+		responses = slices.Clone(w.responses[0])
+	}
 	return func() {
+		copy(w.responses[0], responses)
 		copy(w.accepted, accepted)
 		copy(w.fit.Scale, scale)
 		for _, path := range w.fit.States {
