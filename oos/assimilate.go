@@ -93,7 +93,7 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 		return nil, err
 	}
 
-	found, err := posterior.New(ctx, method, layout, outcome, posterior.Settings{
+	found, err := posterior.New(ctx, method, outcome.Layout, outcome, posterior.Settings{
 		Quick: settings.Quick, Fixed: settings.Fixed, Deadline: settings.deadline(began, profileShare),
 		Fallback: shooting.Method{}, Stage: progress.begin,
 	})

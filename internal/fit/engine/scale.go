@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
@@ -21,7 +22,7 @@ func (l *Layout) Swings(f *Fit) []float64 {
 		variance := squares/max(1, count) - square(sum/max(1, count))
 		swings[i] = scale * math.Sqrt(max(variance, square(l.Contrast/10)))
 		if f.Objective == Matched && variance < square(l.Contrast/10) {
-			swings[i] = scale * l.Contrast // only its level has been sketched
+			swings[i] = scale * l.Contrast // only its level has been set
 		}
 	}
 	return swings
@@ -59,6 +60,27 @@ func Magnitudes(f *Fit) []float64 {
 		}
 	}
 	return scale
+}
+
+// Movable lists the parameters that the signal depends on and that their bounds let move.
+func (l *Layout) Movable() (params []int) {
+	for k, param := range l.Study.Params {
+		if !l.NoiseOnly[k] && param.Low < param.High {
+			params = append(params, k)
+		}
+	}
+	return params
+}
+
+// Binding returns what the study's functions are bound to in one experiment:
+// the parameters, and a typical size for each state and then each parameter.
+func (l *Layout) Binding(point, scale []float64, experiment int) (params, sizes []float64) {
+	params, sizes = l.Params(nil, point, experiment), slices.Clone(scale)
+	for k, value := range params {
+		// The guess gives a size to a parameter that passes through zero.
+		sizes = append(sizes, cmp.Or(math.Abs(value)+1e-3*math.Abs(l.Study.Params[k].Guess), 1))
+	}
+	return params, sizes
 }
 
 // Spread returns the kth of a series of places below a count. The golden ratio keeps any period from aliasing them.

@@ -1,4 +1,8 @@
-// Package start finds the best fit of a study from its equations and data alone.
+// Package start finds the best fit of a study from its equations and data alone, by multistart over any engine.
+//
+// Proposers take turns to run a start, first from the guesses and then from seeded draws about them. A start that ends
+// near the best so far is taken down the likelihood. The search stops when starts agree on a fit, and the less its
+// residuals look like noise, the more must agree. See docs/starts.md.
 package start
 
 import (
@@ -18,14 +22,41 @@ type Settings struct {
 	// Seed chooses the random starts.
 	Seed uint64
 	// Progress, if not nil, is called with the number of starts so far and the best fit.
+	// That may be a fit of the exact equations, whose point has no intensities.
 	Progress func(starts int, best *engine.Fit)
 }
 
-// Proposer runs starts of one kind. It serves one goroutine.
+// Plan says how a study is searched.
+type Plan struct {
+	Layout *engine.Layout
+	Method engine.Method
+	// Guess, unless nil, has the guesses and a first path. It is the first candidate.
+	Guess *engine.Fit
+	// Proposers take turns, in this order.
+	Proposers []Proposer
+	// Local says that each start is one local descent. Such starts run at the same time, and must confirm each other.
+	// Otherwise each is a search of its own. They run in turn, and the first that explains the data suffices.
+	Local bool
+	// Mirrors each run once at the end, from the best fit, to look for another that is as good.
+	Mirrors []Proposer
+	// Exact, unless nil, returns the plan for the study without its unknown model error, which is then a candidate.
+	Exact func(*engine.Layout) Plan
+	// Adopter is needed by the plan that Exact returns. It starts from the Leader's path, which may have model error.
+	Adopter Proposer
+}
+
+// Proposer runs starts of one kind. It serves one goroutine, unless the Plan is Local.
 type Proposer interface {
 	// Propose returns a fit near a minimum, from which the descent on the likelihood can go on.
 	// If the context ends, the error may come with how far it came.
 	Propose(ctx context.Context, a Attempt) (*engine.Fit, error)
+}
+
+// Specialist is a Proposer that takes its turn only in some states of a search.
+type Specialist interface {
+	Proposer
+	// Suits reports whether a start may help, given the assessment of the best fit so far.
+	Suits(best Assessment) bool
 }
 
 // Attempt describes one start.
@@ -33,21 +64,51 @@ type Attempt struct {
 	// Turn counts the earlier starts of this proposer.
 	Turn int
 	Seed uint64
-	// Point has the parameters to start from.
+	// Point has the parameters to start from. At the first turn they are the guesses.
 	Point []float64
-	// Leader is the best fit so far, or nil.
+	// Draw returns another random point like Point.
+	Draw func() []float64
+	// Leader is the best fit so far, or nil if none explains the data.
 	Leader *engine.Fit
+	// Best is the assessment of the best fit so far.
+	Best Assessment
+	// MaxSteps is how many steps of the integrator one descent may take.
+	MaxSteps int
+	// Spend adds work to the search's count, in the units of engine.Engine.Work.
+	Spend func(work float64)
 }
 
 // Reason says why a search ended, in the words that the user sees.
 type Reason string
 
+// The reasons.
+const (
+	NothingToSearch Reason = "there was nothing to search for"
+	NoiseLeft       Reason = "the residuals look like noise"
+	StartsAgree     Reason = "the starts agree"
+	Explained       Reason = "the fit explains the data"
+	OutOfStarts     Reason = "the limit on starts was reached"
+	OutOfWork       Reason = "the limit on work was reached"
+	OutOfTime       Reason = "the time was up"
+	Cancelled       Reason = "the search was cancelled"
+)
+
+// Settled reports whether a search ended by its own rule, and not at a limit.
+func (r Reason) Settled() bool {
+	return r == NothingToSearch || r == NoiseLeft || r == StartsAgree || r == Explained
+}
+
 // Outcome is what a search found.
 type Outcome struct {
-	Best *engine.Fit
+	// Layout is that of Best and Others. If model error gains nothing significant, it is that of the study without it.
+	Layout *engine.Layout
+	Best   *engine.Fit
 	// Others holds the other minima of the same function, the best first.
 	Others []*engine.Fit
-	// Ends has the negative log-likelihood at which each start ended, sorted.
+	// WithError is the best fit with model error, if one was found and Best is not it. It has the study's own layout.
+	WithError *engine.Fit
+	// Ends has the negative log-likelihood at which each start ended, sorted. The first is that of Best,
+	// and the others lie above it by as much as their objectives do, priors included. A start that failed has none.
 	Ends   []float64
 	Reason Reason
 	// Of the Starts, Agreed came as low as Best.
@@ -61,4 +122,17 @@ type Outcome struct {
 	// Shortfall is how many times as far Best misses the data as an autoregression does.
 	// It is zero unless Best explains little of them.
 	Shortfall float64
+}
+
+// Run searches. If the context ends, the error comes with the best fit so far.
+// That is at worst the Guess, whose likelihood and levels are NaN if there was no time to find them.
+func Run(ctx context.Context, plan Plan, settings Settings) (*Outcome, error) {
+	budget, release := newBudget(ctx, settings)
+	defer release()
+	s := newSearch(budget, plan)
+	if exact := exactLayout(plan.Layout); plan.Exact != nil && exact != nil {
+		return s.compareWith(newSearch(budget, plan.Exact(exact)))
+	}
+	s.admitGuess()
+	return s.complete()
 }

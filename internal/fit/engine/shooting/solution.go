@@ -165,19 +165,15 @@ func (w *Worker) concentrate(model *trust.Quadratic) {
 	w.Priors(w.trial, model)
 }
 
-// Hopeless reports whether a fit of Relaxed misses by half the data's variance, or by plainly more than a fit with the value of Rough, if there is one.
-func (w *Worker) Hopeless(relaxed, rough *engine.Fit) bool {
-	const plainly = 1.5
-	most := 0.5
-	if rough != nil {
-		most = min(most, plainly*w.Unexplained(rough))
-	}
-	return w.Unexplained(relaxed) > most+relaxedFloor*square(engine.NominalNoise)
+// Hopeless reports whether a fit of Relaxed misses half the data's variance, or plainly more than the leader's share of it.
+func (w *Worker) Hopeless(relaxed *engine.Fit, leader float64) bool {
+	const plainly, most = 1.5, 0.5
+	return w.Unexplained(relaxed.Value) > min(most, plainly*leader)+relaxedFloor*square(engine.NominalNoise)
 }
 
-// Unexplained returns about the share of the data's variance that a fit of Rough or Relaxed misses.
-func (w *Worker) Unexplained(fit *engine.Fit) float64 {
-	return square(engine.NominalNoise) * math.Exp(2*fit.Value/float64(w.Values))
+// Unexplained returns about the share of the data's variance that is missed at a value of Rough or Relaxed.
+func (w *Worker) Unexplained(value float64) float64 {
+	return square(engine.NominalNoise) * math.Exp(2*value/float64(w.Values))
 }
 
 // RoughValue returns the value of Rough about the paths of any fit, and leaves Paths there.
@@ -200,24 +196,40 @@ func (w *Worker) RoughNoise(fit *engine.Fit) (float64, error) {
 	return engine.NominalNoise * math.Sqrt(w.meanSquare()), err
 }
 
-// Growth returns the most that a change of a first state grows, in scales, by the derivatives last found along Paths.
-// It takes the legs between two shares of their number.
-func (w *Worker) Growth(fit *engine.Fit, from, to float64) (growth float64) {
-	n := len(fit.Scale)
-	change, next := make([]float64, n), make([]float64, n)
-	for _, path := range w.Paths {
-		for i, scale := range fit.Scale {
-			// Unequal shares, so that no symmetry hides a mode.
-			change[i] = scale * math.Sin(float64(i*i+1))
+const (
+	// maxGrowth is the growth of a perturbation beyond which single shooting loses the digits of an integration.
+	maxGrowth = 1e3
+	// chaoticGrowth, in each half of a path, is more than the shear of an oscillation or one outbreak gives.
+	chaoticGrowth = 50
+)
+
+// Stability reports whether single shooting cannot follow the paths of a fit, and whether chaos is the cause.
+func (w *Worker) Stability(fit *engine.Fit) (unstable, chaotic bool) {
+	const tolerance = 1e-4 // enough for an order of magnitude
+	w.Flow.Tolerance, w.Flow.Sources = tolerance, nil
+	var whole, early, late float64
+	for e, path := range w.Paths {
+		w.Bind(fit.Point, fit.Scale, e)
+		copy(path.X, fit.States[e])
+		if w.Flow.Linearise(w.ctx, path, nil) != nil {
+			return false, false
 		}
-		legs := float64(len(path.Grid.Times) - 1)
-		for leg := 1 + int(from*legs); leg <= int(to*legs) && growth < 1e100; leg++ {
-			for i, scale := range fit.Scale {
-				next[i] = floats.Dot(path.Jacobian(leg)[i*path.Width:][:n], change)
-				growth = max(growth, math.Abs(next[i])/scale)
-			}
-			change, next = next, change
-		}
+		legs := len(path.Grid.Times) - 1
+		whole = max(whole, growth(path, fit.Scale, 0, legs))
+		early, late = max(early, growth(path, fit.Scale, 0, legs/2)), max(late, growth(path, fit.Scale, legs/2, legs))
 	}
-	return growth
+	unstable = whole > maxGrowth
+	return unstable, unstable && min(early, late) > chaoticGrowth
+}
+
+// growth returns the most that a change of the state grows between two nodes of a linearised path.
+func growth(path *flow.Path, scale []float64, from, to int) float64 {
+	before := make([]float64, path.Dim)
+	_, peak := flow.Growth(scale, to-from, func(leg int, change []float64) {
+		copy(before, change)
+		for i := range change {
+			change[i] = floats.Dot(path.Jacobian(from + 1 + leg)[i*path.Width:][:path.Dim], before)
+		}
+	})
+	return math.Exp(peak)
 }

@@ -1,4 +1,5 @@
-package search
+// Package baseline predicts each column by an autoregression, which knows no equations. A fit is judged against that.
+package baseline
 
 import (
 	"math"
@@ -10,23 +11,25 @@ import (
 	"github.com/assim/assim/internal/fit/engine"
 )
 
-// baseline is what can be said of a column without equations, on the scale of its noise's location.
-type baseline struct {
-	// spread is its variance, and variance that of the misses of the best autoregression, which has this order.
-	spread, variance float64
-	order            int
-	// firstOrder is that variance with one term.
-	firstOrder float64
-	// roughness is the RMS change from one value to the next, over the standard deviation.
-	roughness float64
+// Column describes one column, on the scale of its noise's location.
+type Column struct {
+	// Spread is the variance of the values.
+	Spread float64
+	// Variance is that of the misses of the best autoregression, which has at most Order terms.
+	Variance float64
+	Order    int
+	// FirstOrder is that variance with one term.
+	FirstOrder float64
+	// Roughness is the RMS change from one value to the next, over the standard deviation.
+	Roughness float64
 }
 
-// missed is the deviation of the autoregression's misses, as a share of the column's.
-func (b baseline) missed() float64 {
-	if math.IsInf(b.spread, 1) {
+// Missed is the deviation of the autoregression's misses, as a share of the column's.
+func (b Column) Missed() float64 {
+	if math.IsInf(b.Spread, 1) {
 		return finestMiss // a constant column
 	}
-	return math.Sqrt(b.variance / b.spread)
+	return math.Sqrt(b.Variance / b.Spread)
 }
 
 const (
@@ -36,8 +39,17 @@ const (
 	finestMiss = 3e-3
 )
 
-// newBaseline chooses the order by Akaike's final prediction error.
-func newBaseline(p *engine.Layout, column int) baseline {
+// New returns the baseline of each column.
+func New(l *engine.Layout) []Column {
+	columns := make([]Column, len(l.Columns))
+	for c := range columns {
+		columns[c] = regress(l, c)
+	}
+	return columns
+}
+
+// regress chooses the order by Akaike's final prediction error.
+func regress(p *engine.Layout, column int) Column {
 	var all []float64
 	runs := make([][]float64, len(p.Grids))
 	for e, g := range p.Grids {
@@ -50,7 +62,7 @@ func newBaseline(p *engine.Layout, column int) baseline {
 	}
 	mean, deviation := stat.PopMeanStdDev(all, nil)
 	if !(deviation > 0) {
-		return baseline{spread: math.Inf(1), variance: math.Inf(1), order: math.MaxInt}
+		return Column{Spread: math.Inf(1), Variance: math.Inf(1), Order: math.MaxInt}
 	}
 	order := min(maxOrder, len(all)/valuesPerTerm, len(all)/len(runs)/3)
 	// A row has a one, the earlier values, and the value itself.
@@ -73,10 +85,10 @@ func newBaseline(p *engine.Layout, column int) baseline {
 			}
 		}
 	}
-	b := baseline{spread: deviation * deviation, order: order, roughness: math.Sqrt(changes / float64(len(all)))}
+	b := Column{Spread: deviation * deviation, Order: order, Roughness: math.Sqrt(changes / float64(len(all)))}
 	errors := predictionErrors(gram, count)
-	b.variance = b.spread * max(slices.Min(errors), finestMiss*finestMiss)
-	b.firstOrder = b.spread * max(errors[min(1, order)], finestMiss*finestMiss)
+	b.Variance = b.Spread * max(slices.Min(errors), finestMiss*finestMiss)
+	b.FirstOrder = b.Spread * max(errors[min(1, order)], finestMiss*finestMiss)
 	return b
 }
 

@@ -1,7 +1,8 @@
-package search
+package propose
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -10,13 +11,39 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/start"
 )
+
+// Tracking follows the data with a particle filter, at the parameters of the best fit so far.
+// It has its turn where that is chaotic, or misses a stretch of the data.
+type Tracking struct{ *Study }
+
+// Suits implements start.Specialist.
+func (p Tracking) Suits(best start.Assessment) bool {
+	pathIsFree := len(p.layout.Free)+len(p.layout.Inexact) > 0
+	return best.Explains && pathIsFree && (best.Chaotic || best.Patchy)
+}
+
+// Propose implements start.Proposer.
+func (p Tracking) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
+	layout, signs := p.layout, p.keepsSigns(a.Leader.Point)
+	if signs {
+		layout = p.signed
+	}
+	r := p.newRunner(ctx, layout, a)
+	defer r.spend()
+	fit, err := r.track(a.Leader, signs)
+	if err != nil {
+		return nil, err
+	}
+	return r.relax(fit)
+}
 
 // tracker is a bootstrap particle filter (Gordon, Salmond and Smith), whose best particle's ancestors make a path.
 // Where sparse samples of a chaotic model leave it open which way the state went, a descent
 // keeps to its first guess, while the filter follows each way until later data decide.
 type tracker struct {
-	*explorer
+	*runner
 	random *rand.Rand
 	// jitter is each state's kick after a leg, and noise each column's deviation in rough residuals.
 	jitter, noise []float64
@@ -29,25 +56,26 @@ const (
 	leastParticles, mostParticles = 100, 400
 	// trackingTolerance is that of the integrator, well below the kicks.
 	trackingTolerance = 1e-3
-	// A kick is this share of a state's usual change over a leg. One in leapOdds is leapSize times as large, so that a lost track is found again.
+	// A kick is this share of a state's usual change over a leg. One in leapOdds is leapSize times as large,
+	// so that a lost track is found again.
 	kickShare, leapOdds, leapSize = 0.04, 8, 6
 	// The noise is taken to be at least this share of a column's usual change, or too few particles would survive.
 	blurShare = 0.12
 )
 
 // track returns a new path for the parameters of a fit.
-func (x *explorer) track(from *engine.Fit, turn int, signs bool) (*engine.Fit, error) {
-	t := &tracker{explorer: x, signs: signs, random: rand.New(rand.NewPCG(uint64(turn), 3))}
-	t.particles = min(leastParticles*(1+turn), mostParticles)
-	if _, err := x.RoughValue(from); err != nil {
+func (r *runner) track(from *engine.Fit, signs bool) (*engine.Fit, error) {
+	t := &tracker{runner: r, signs: signs, random: rand.New(rand.NewPCG(r.attempt.Seed, 3))}
+	t.particles = min(leastParticles*(1+r.attempt.Turn), mostParticles)
+	if _, err := r.RoughValue(from); err != nil {
 		return nil, err
 	}
 	t.setSizes()
 	fit := from.As(engine.Relaxed)
 	fit.States, fit.Jump = nil, handoverJump
-	for e := range x.Paths {
-		x.Bind(fit.Point, fit.Scale, e)
-		x.Flow.Tolerance = trackingTolerance
+	for e := range r.Paths {
+		r.Bind(fit.Point, fit.Scale, e)
+		r.Flow.Tolerance = trackingTolerance
 		states, err := t.filter(e)
 		if err != nil {
 			return nil, err
@@ -145,7 +173,7 @@ func (t *tracker) seed(x []float64, e, particle int) {
 		if particle%4 > 0 && (particle%4 > 1 || t.random.IntN(2) == 0) {
 			x[i] = other[i]
 		}
-		if t.isPositive(i, t.signs) {
+		if t.data.IsPositive(i, t.signs) {
 			x[i] = math.Abs(x[i])
 		}
 	}
@@ -158,7 +186,7 @@ func (t *tracker) kick(x []float64) {
 	}
 	for i, jitter := range t.jitter {
 		moved := x[i] + size*jitter*t.random.NormFloat64()
-		if moved > 0 || !t.isPositive(i, t.signs) {
+		if moved > 0 || !t.data.IsPositive(i, t.signs) {
 			x[i] = moved
 		}
 	}

@@ -1,6 +1,7 @@
-package search
+package propose
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -10,12 +11,35 @@ import (
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/start/initial"
 )
+
+// Filtering follows the data with a Kalman filter. It has its turn while no fit is good.
+type Filtering struct{ *Study }
+
+// Suits implements start.Specialist.
+func (Filtering) Suits(best start.Assessment) bool { return !best.Explains || best.Poor }
+
+// Propose implements start.Proposer.
+func (p Filtering) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
+	r := p.newRunner(ctx, p.layout, a)
+	defer r.spend()
+	first := p.Guess
+	if a.Turn > 0 {
+		first = r.data.Path(ctx, r.Flow, a.Point, initial.Style{Signs: a.Turn%2 == 0, Shuffle: a.Seed})
+	}
+	fit, err := r.filterBest(first)
+	if err != nil || len(r.Inexact) > 0 {
+		return fit, err // its path is already one with model error
+	}
+	return r.relax(fit)
+}
 
 // filter is an iterated extended Kalman filter. It locks on to a state that wanders far from any level,
 // such as a phase or a heading, where a descent on the whole path slips a cycle or never finds one.
 type filter struct {
-	*explorer
+	*runner
 	path *flow.Path
 	// kick is the deviation of each state's jump after a usual leg.
 	kick       []float64
@@ -29,15 +53,15 @@ type filter struct {
 // memories lists over how many legs the filters that are tried average the data.
 var memories = [...]float64{2, 6, 20}
 
-// filterBest returns the path of the filter that predicts best, at the parameters and from the first states of a sketch.
-func (x *explorer) filterBest(sketch *engine.Fit) (best *engine.Fit, err error) {
+// filterBest returns the path of the filter that predicts best, at the parameters and from the first states of a fit.
+func (r *runner) filterBest(first *engine.Fit) (best *engine.Fit, err error) {
 	least := math.Inf(1)
 	for _, memory := range memories {
 		// A second run has the slopes, and so the kicks, of a real path.
-		fit := sketch
+		fit := first
 		for range 2 {
 			var misfit float64
-			if fit, misfit, err = x.runFilter(fit, memory); err != nil {
+			if fit, misfit, err = r.runFilter(fit, memory); err != nil {
 				break
 			}
 			if misfit < least {
@@ -51,16 +75,16 @@ func (x *explorer) filterBest(sketch *engine.Fit) (best *engine.Fit, err error) 
 	return best, nil
 }
 
-func (x *explorer) runFilter(from *engine.Fit, memory float64) (*engine.Fit, float64, error) {
-	f := &filter{explorer: x, kick: x.Telling(from, x.noiseBound, memory*x.Spacing)}
+func (r *runner) runFilter(from *engine.Fit, memory float64) (*engine.Fit, float64, error) {
+	f := &filter{runner: r, kick: r.SlopesAlong(r.Flow, from).DetectableIn(memory*r.Spacing, r.noiseBound)}
 	for i, kick := range f.kick {
 		f.kick[i] = min(kick, from.Scale[i]) / math.Sqrt(memory)
 	}
 	fit := from.As(engine.Relaxed)
 	fit.States, fit.Jump = nil, handoverJump
-	for e, path := range x.Paths {
+	for e, path := range r.Paths {
 		copy(path.X, from.States[e])
-		x.Bind(fit.Point, fit.Scale, e)
+		r.Bind(fit.Point, fit.Scale, e)
 		if err := f.run(path, fit.Scale); err != nil {
 			return nil, 0, err
 		}
@@ -69,13 +93,13 @@ func (x *explorer) runFilter(from *engine.Fit, memory float64) (*engine.Fit, flo
 	if !valid.Finite(f.misfit) {
 		return nil, 0, errLost
 	}
-	x.Rescale(fit)
+	r.Rescale(fit)
 	return fit, f.misfit, nil
 }
 
 // noiseBound is what an autoregression misses of a column, in its own units. The noise is no larger.
-func (x *explorer) noiseBound(column int) float64 {
-	return x.Columns[column].Scatter * x.data.baselines[column].missed()
+func (r *runner) noiseBound(column int) float64 {
+	return r.Columns[column].Scatter * r.baselines[column].Missed()
 }
 
 func (f *filter) run(path *flow.Path, scale []float64) error {
@@ -147,7 +171,7 @@ func (f *filter) observe(value flow.Value, about, mean []float64) {
 		}
 	}
 	gain.MulVec(f.covariance, mat.NewVecDense(n, slope))
-	noise := f.data.baselines[value.Column].missed()
+	noise := f.baselines[value.Column].Missed()
 	variance := floats.Dot(slope, gain.RawVector().Data) + noise*noise
 	floats.AddScaled(mean, -residual/variance, gain.RawVector().Data)
 	f.covariance.RankOne(f.covariance, -1/variance, gain, gain)

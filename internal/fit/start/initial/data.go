@@ -1,4 +1,4 @@
-package search
+package initial
 
 import (
 	"slices"
@@ -7,14 +7,13 @@ import (
 	"github.com/assim/assim/internal/fit/flow"
 )
 
-// data is what every sketch needs of the observations.
-type data struct {
+// Data holds what every first path needs of a study. It never changes.
+type Data struct {
+	layout *engine.Layout
 	// values has each experiment's columns at every node, or nil for a column that it lacks.
 	values [][][]float64
 	// pairs lists columns that each determine one more state, in that order.
 	pairs []pair
-	// baselines has one for each column.
-	baselines []baseline
 	// positive marks the states that seem never to be negative.
 	positive []bool
 }
@@ -22,17 +21,15 @@ type data struct {
 // pair is a column, a state, and the entry of the observers' Jacobian that joins them.
 type pair struct{ column, state, entry int }
 
-func newData(p *engine.Layout) *data {
-	d := &data{}
+// NewData reads a study.
+func NewData(p *engine.Layout) *Data {
+	d := &Data{layout: p}
 	for _, g := range p.Grids {
 		columns := make([][]float64, len(p.Columns))
 		for c := range columns {
 			columns[c] = interpolate(g, c)
 		}
 		d.values = append(d.values, columns)
-	}
-	for c := range p.Columns {
-		d.baselines = append(d.baselines, newBaseline(p, c))
 	}
 	n, pattern := len(p.Study.States), p.Study.Means.Pattern()
 	taken := make([]bool, n)
@@ -50,6 +47,8 @@ func newData(p *engine.Layout) *data {
 			}
 		}
 	}
+	d.positive = make([]bool, n)
+	d.positive = d.findPositive()
 	return d
 }
 

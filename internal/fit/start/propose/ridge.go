@@ -1,11 +1,14 @@
-package search
+package propose
 
 import (
+	"context"
 	"math"
 
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/estimate"
+	"github.com/assim/assim/internal/fit/start"
 )
 
 // Many models have a mirror image, as when two rates can trade places. The two minima lie on either side of a fold, where
@@ -25,27 +28,30 @@ const (
 	leastFall = 1
 )
 
-// crossRidges follows the flattest valley of the best fit both ways, and admits the minima that lie beyond a ridge.
-func (s *searcher) crossRidges() {
-	best, judged := s.best()
-	if judged.verdict == unexplained || best.chaotic || len(s.explorers[0].movable()) < 2 || s.spent() > workLimit {
-		return
+// Ridge follows the flattest valley of the best fit in one direction, and descends beyond a ridge if it comes to one.
+type Ridge struct {
+	*Study
+	// Sign is 1 to raise the least certain parameter, and -1 to lower it.
+	Sign float64
+}
+
+var errNoRidge = fault.New(fault.ErrNoConvergence, "the valley leads to no other minimum")
+
+// Propose implements start.Proposer.
+func (p Ridge) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
+	if len(p.layout.Movable()) < 2 {
+		return nil, errNoRidge
 	}
-	if _, heavy := s.explorers[0].modelError(best.current()); heavy {
-		return // a sum of squares has its valleys elsewhere than the likelihood
+	r := p.newRunner(ctx, p.layout, a)
+	defer r.spend()
+	beyond := r.cross(a.Leader, p.Sign)
+	switch {
+	case beyond == nil:
+		return nil, errNoRidge
+	case beyond.Objective == engine.Relaxed:
+		return r.descend(beyond, relaxedDescent)
 	}
-	var found [2]*engine.Fit
-	s.both(func(k int, x *explorer) {
-		defer x.ration(0)()
-		if beyond := x.cross(best.current(), float64(2*k-1)); beyond != nil {
-			found[k] = x.release(beyond)
-		}
-	})
-	for _, approach := range found {
-		if approach != nil {
-			s.admit(&candidate{approach: approach})
-		}
-	}
+	return r.shoot(beyond)
 }
 
 // station is a fit with one parameter held, on the floor of a valley.
@@ -58,7 +64,7 @@ type station struct {
 
 // walker follows the profile of one parameter in one direction, by a predictor and a corrector.
 type walker struct {
-	*explorer
+	*runner
 	unknowns []trust.Unknown
 	index    int
 	sign     float64
@@ -66,28 +72,26 @@ type walker struct {
 
 // cross walks up or down the profile of the least certain parameter.
 // It returns the first fit beyond a ridge, or nil if there is none before the model loses the data.
-func (x *explorer) cross(from *engine.Fit, sign float64) *engine.Fit {
-	start := from.As(engine.Rough)
-	if some, _ := x.modelError(from); some {
-		start = from.As(engine.Relaxed)
-		start.Jump = handoverJump
+func (r *runner) cross(from *engine.Fit, sign float64) *engine.Fit {
+	origin := from.As(engine.Rough)
+	if some, _ := start.ModelError(r.Layout, from); some {
+		origin = from.As(engine.Relaxed)
+		origin.Jump = handoverJump
 	}
-	if start.Model == nil {
-		x.Rescale(start)
-		var err error
-		if start, err = x.approach(start, x.stationDescent()); err != nil {
-			return nil
-		}
+	r.Rescale(origin)
+	origin, err := r.descend(origin, r.stationDescent())
+	if err != nil {
+		return nil
 	}
-	w := walker{explorer: x, unknowns: x.Unknowns(start.Objective, start.Scale), sign: sign}
+	w := walker{runner: r, unknowns: r.Unknowns(origin.Objective, origin.Scale), sign: sign}
 	var spread float64
-	if w.index, spread = x.leastCertain(start, w.unknowns); w.index == engine.None {
+	if w.index, spread = r.leastCertain(origin, w.unknowns); w.index == engine.None {
 		return nil
 	}
 	// A ridge within two standard errors would lie inside the interval.
-	last, steepest, first := w.survey(start), 0.0, min(max(2*spread, firstStride), longestStride)
+	last, steepest, first := w.survey(origin), 0.0, min(max(2*spread, firstStride), longestStride)
 	for distance := first; distance < farthestStation; distance += min(distance, longestStride) {
-		next, found := w.advance(last, start.Point[w.index]*math.Exp(sign*distance))
+		next, found := w.advance(last, origin.Point[w.index]*math.Exp(sign*distance))
 		if !found {
 			return nil
 		}
@@ -102,8 +106,8 @@ func (x *explorer) cross(from *engine.Fit, sign float64) *engine.Fit {
 	return nil
 }
 
-func (x *explorer) stationDescent(hold ...int) estimate.Descent {
-	return estimate.Descent{Tolerance: stationGain * float64(x.Values), MaxTrials: stationTrials, Hold: hold}
+func (r *runner) stationDescent(hold ...int) estimate.Descent {
+	return estimate.Descent{Tolerance: stationGain * float64(r.Values), MaxTrials: stationTrials, Hold: hold}
 }
 
 // survey finds the valley and its slope from the quadratic model of a fit.
@@ -123,21 +127,22 @@ func (w walker) advance(last station, value float64) (next station, found bool) 
 	predicted, stayed := last.As(last.Objective), last.As(last.Objective)
 	predicted.Point, _ = last.valley.At(value)
 	stayed.Point[w.index] = value
-	for _, start := range []*engine.Fit{predicted, stayed} {
-		fit, err := w.approach(start, w.stationDescent(w.index))
-		if err == nil && w.Unexplained(fit) < highestRidge {
+	for _, from := range []*engine.Fit{predicted, stayed} {
+		fit, err := w.descend(from, w.stationDescent(w.index))
+		if err == nil && w.Unexplained(fit.Value) < highestRidge {
 			return w.survey(fit), true
 		}
 	}
 	return station{}, false
 }
 
-// leastCertain returns the shared parameter with the largest relative error, and that error, of those whose sign the data determine.
-func (x *explorer) leastCertain(fit *engine.Fit, unknowns []trust.Unknown) (index int, largest float64) {
+// leastCertain returns the shared parameter with the largest relative error, and that error,
+// of those whose sign the data determine.
+func (r *runner) leastCertain(fit *engine.Fit, unknowns []trust.Unknown) (index int, largest float64) {
 	const vague = 10 // sizes: a prior that keeps a flat direction from spoiling the others
 	_, ridge := fit.Model.Totals()
 	for i, u := range unknowns {
-		size := vague * u.Size(fit.Point[i], ridge[i], float64(x.Values))
+		size := vague * u.Size(fit.Point[i], ridge[i], float64(r.Values))
 		ridge[i] = 1 / (size * size)
 		if u.Fixed {
 			ridge[i] = math.Inf(1)
@@ -146,27 +151,11 @@ func (x *explorer) leastCertain(fit *engine.Fit, unknowns []trust.Unknown) (inde
 	var factor trust.Factor
 	factor.Set(fit.Model, ridge)
 	index = engine.None
-	for _, slot := range x.Slots.Param {
+	for _, slot := range r.Slots.Param {
 		relative := math.Sqrt(factor.Marginal(slot)) / math.Abs(fit.Point[slot])
-		if slot < x.Shape.Shared && relative > largest && relative < 1 {
+		if slot < r.Shape.Shared && relative > largest && relative < 1 {
 			index, largest = slot, relative
 		}
 	}
 	return index, largest
-}
-
-// release descends from a station with nothing held. It returns the approach of a candidate, or nil.
-func (x *explorer) release(station *engine.Fit) *engine.Fit {
-	descent := roughDescent
-	if station.Objective == engine.Relaxed {
-		descent = relaxedDescent
-	}
-	fit, err := x.approach(station, descent)
-	if err == nil && len(x.Inexact) > 0 {
-		fit, err = x.fitLevels(fit)
-	}
-	if err != nil {
-		return nil
-	}
-	return fit
 }

@@ -1,0 +1,71 @@
+package propose
+
+import (
+	"context"
+	"math"
+
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/estimate"
+	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/start/initial"
+)
+
+// Shooting descends on a sum of squares by single shooting.
+// While no residuals look like noise, every other start does so over a growing window.
+type Shooting struct{ *Study }
+
+// Propose implements start.Proposer.
+func (p Shooting) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
+	r := p.newRunner(ctx, p.layout, a)
+	defer r.spend()
+	grows := a.Turn%2 == 1 && !a.Best.LikeNoise
+	style := initial.Style{Signs: a.Turn%4 != 0, Nudge: true, Shuffle: a.Seed}
+	switch {
+	case a.Turn == 0:
+		return r.shoot(p.Guess)
+	case grows && a.Turn == 1:
+		return r.grow(p.Guess)
+	case grows:
+		return r.grow(r.data.Path(ctx, r.Flow, a.Point, style))
+	}
+	return r.shoot(r.data.Path(ctx, r.Flow, r.screen(p.Guess), style))
+}
+
+func (r *runner) shoot(from *engine.Fit) (*engine.Fit, error) {
+	return r.descend(from.As(engine.Rough), roughDescent)
+}
+
+// screen returns the best of some draws, each solved from the first states of a fit.
+func (r *runner) screen(from *engine.Fit) []float64 {
+	const draws = 8 // their values cost about as much as two steps of a descent
+	chosen, least := r.attempt.Point, math.Inf(1)
+	for range draws {
+		trial := from.As(engine.Rough)
+		trial.Point = r.attempt.Draw()
+		r.SetScales(trial, trial.Scale) // which sets the first states
+		if value, err := r.Evaluate(trial); err == nil && value < least {
+			chosen, least = trial.Point, value
+		}
+	}
+	return chosen
+}
+
+// grow shoots over a window that doubles until it holds all the data. In the first, a wrong period has no time to show.
+func (r *runner) grow(from *engine.Fit) (*engine.Fit, error) {
+	const least, valuesPerUnknown = 1.0 / 16, 3
+	unknowns := len(r.Study.Params) + len(r.Free)*len(r.Grids)
+	fit, descent := from.As(engine.Rough), windowDescent
+	descent.MaxSteps = r.attempt.MaxSteps / 2
+	for share := max(least, valuesPerUnknown*float64(1+unknowns)/float64(r.Values)); share < 0.7; share *= 2 {
+		window := r.Window(share)
+		if window.Values == 0 {
+			continue
+		}
+		next, err := estimate.Descend(r.ctx, window, fit, descent)
+		if err != nil {
+			return nil, err
+		}
+		fit.Point = next.Point
+	}
+	return r.shoot(fit)
+}

@@ -1,0 +1,87 @@
+package start
+
+import "gonum.org/v1/gonum/floats"
+
+const (
+	// conclusiveValues is how many residuals must look like noise to need no second start that agrees.
+	conclusiveValues = 80
+	// confirmingStarts must agree on a fit whose residuals do not look like noise.
+	confirmingStarts = 3
+	// thoroughStarts must have run before a suspect fit is accepted.
+	thoroughStarts = 16
+	// mostStarts ends a search. It is doubled while nothing explains the data.
+	mostStarts = 48
+	// mostWork, in estimated seconds, ends a search that has run thoroughStarts.
+	mostWork = 6
+)
+
+// reason is the stopping rule. It returns why the search should end, or "" if it should go on.
+func (s *search) reason() Reason {
+	switch {
+	case s.caller.Err() != nil:
+		return Cancelled
+	case len(s.Layout.Movable())+len(s.Layout.Free) == 0 && !s.hasModelError() && len(s.minima) > 0:
+		return NothingToSearch
+	}
+	// Failed starts do not count towards the user's number, within reason.
+	owed := s.ended < s.Starts && s.starts/confirmingStarts < s.Starts
+	if settled := s.settled(); settled != "" && !owed {
+		return settled
+	}
+	switch {
+	case s.starting.Err() != nil:
+		return OutOfTime
+	case owed, !s.Deadline.IsZero() && len(s.minima) > 0:
+		return ""
+	case s.starts >= s.startLimit():
+		return OutOfStarts
+	case s.starts >= thoroughStarts && floats.Sum(s.work)+s.engine.Work() > mostWork:
+		return OutOfWork
+	}
+	return ""
+}
+
+// settled returns why the best fit can be accepted, or "" if it cannot yet.
+func (s *search) settled() Reason {
+	best := s.assessBest()
+	switch {
+	case !best.Explains || s.starts == 0:
+		return ""
+	case !s.Local:
+		return Explained
+	case s.starts < 2, best.suspect && s.starts < thoroughStarts:
+		return ""
+	case best.LikeNoise && (s.agreed() >= 2 || s.starts >= thoroughStarts):
+		return NoiseLeft
+	case best.LikeNoise && s.Layout.Values >= conclusiveValues && !best.Chaotic:
+		return NoiseLeft
+	case s.confirmed(best):
+		return StartsAgree
+	}
+	return ""
+}
+
+// confirmed reports whether enough starts agree on a fit whose residuals do not look like noise.
+// If it hardly beats an autoregression, a third of all starts must. If it does worse, half must.
+func (s *search) confirmed(best Assessment) bool {
+	agreed := s.agreed()
+	switch {
+	case agreed < confirmingStarts:
+		return false
+	case best.Poor:
+		return 2*agreed >= s.starts
+	case best.weak:
+		return 3*agreed >= s.starts
+	}
+	return true
+}
+
+func (s *search) startLimit() int {
+	switch {
+	case !s.Local:
+		return confirmingStarts
+	case s.assessBest().Explains:
+		return mostStarts
+	}
+	return 2 * mostStarts
+}
