@@ -23,9 +23,6 @@ const (
 	unsolved   = "not solved from the truth"
 )
 
-// sameNLL is the rise of the negative log-likelihood at one standard error.
-const sameNLL = 0.5
-
 type verdict struct {
 	outcomes []string
 	detail   string
@@ -46,8 +43,8 @@ func judge(ctx context.Context, c *textbook.Case, searchAlone bool) (verdict, er
 		return verdict{}, err
 	}
 	reference, err := c.Reference(ctx, problem)
-	if err != nil || !c.Solves(reference) {
-		return verdict{outcomes: []string{unsolved}, detail: fmt.Sprintf("%.4g, error %v", reference, err)}, nil
+	if err != nil || !c.Solves(reference.Answer) {
+		return verdict{outcomes: []string{unsolved}, detail: fmt.Sprintf("%v, error %v", reference.Answer, err)}, nil
 	}
 	var cold report
 	before := cpuTime()
@@ -61,21 +58,25 @@ func judge(ctx context.Context, c *textbook.Case, searchAlone bool) (verdict, er
 		v.outcomes[0], v.detail = flagged, err.Error()
 		return v, nil
 	}
+	bar := reference.NLL
+	if cold.Exact {
+		bar = reference.ExactNLL
+	}
 	v.detail = fmt.Sprintf("parameters %.4g against %.4g, miss %.3f against %.3f, NLL higher by %.2f %q",
-		cold.Params, reference.Params, cold.Miss, reference.Miss, cold.NLL-reference.NLL, cold.doubts)
+		cold.Params, reference.Params, cold.Miss, reference.Miss, cold.NLL-bar, cold.doubts)
 	v.outcomes = classify(c, cold, reference)
 	return v, nil
 }
 
-func classify(c *textbook.Case, cold report, reference textbook.Answer) []string {
-	switch well := c.AsClose(cold.Answer, reference) || cold.NLL < reference.NLL+sameNLL; {
+func classify(c *textbook.Case, cold report, reference textbook.Reference) []string {
+	switch well := c.AsClose(cold.Answer, reference.Answer) || reference.AsLikely(cold.Answer); {
 	case !well && len(cold.doubts) > 0:
 		return []string{flagged}
 	case !well:
 		return []string{silent}
 	}
 	outcomes := []string{same}
-	if !c.Solves(cold.Answer) && !c.AsClose(cold.Answer, reference) {
+	if !c.Solves(cold.Answer) && !c.AsClose(cold.Answer, reference.Answer) {
 		outcomes = append(outcomes, likelier)
 	}
 	if cold.rivals > 0 {
@@ -109,7 +110,11 @@ func assimilate(ctx context.Context, c *textbook.Case) (report, error) {
 	for _, p := range result.Params {
 		params = append(params, p.Value)
 	}
-	r.Answer = c.Answer(params, result.States.Values.RawMatrix().Data, result.Inference.NLL)
+	exact := true
+	for _, intensity := range result.Inference.ModelNoise {
+		exact = exact && intensity == 0
+	}
+	r.Answer = c.Answer(params, result.States.Values.RawMatrix().Data, result.Inference.NLL, exact)
 	return r, nil
 }
 
@@ -118,7 +123,7 @@ func runSearch(ctx context.Context, c *textbook.Case, problem *engine.Layout) (r
 	if err != nil {
 		return report{}, err
 	}
-	r := report{Answer: c.AnswerOf(problem, outcome.Best)}
+	r := report{Answer: c.AnswerOf(outcome.Layout, outcome.Best)}
 	if outcome.Unconfirmed || outcome.Plateau || outcome.Lost || outcome.Shortfall > 0 {
 		r.doubts = []string{"unconfirmed"}
 	}

@@ -21,8 +21,8 @@ func Significant(intensities int) float64 {
 	return z * z / 2
 }
 
-// exactLayout returns the layout of the study without its unknown model error, or nil if it has none.
-func exactLayout(l *engine.Layout) *engine.Layout {
+// ExactLayout returns the layout of the study without its unknown model error, or nil if it has none.
+func ExactLayout(l *engine.Layout) *engine.Layout {
 	exact := *l.Study
 	exact.States = slices.Clone(exact.States)
 	for i, state := range exact.States {

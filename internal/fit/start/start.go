@@ -130,7 +130,7 @@ func Run(ctx context.Context, plan Plan, settings Settings) (*Outcome, error) {
 	budget, release := newBudget(ctx, settings)
 	defer release()
 	s := newSearch(budget, plan)
-	if exact := exactLayout(plan.Layout); plan.Exact != nil && exact != nil {
+	if exact := ExactLayout(plan.Layout); plan.Exact != nil && exact != nil {
 		return s.compareWith(newSearch(budget, plan.Exact(exact)))
 	}
 	s.admitGuess()
