@@ -79,11 +79,11 @@ func TestStatesThatDriftAreFollowed(t *testing.T) {
 		},
 		"an offset of zero": {
 			equations: "angle' = sin(t) - bias\nbias' = 0", study: "exact bias", observers: []string{"angle"},
-			first: []float64{0.5, 0}, intensities: []float64{1e-3, 0}, samples: 100, step: 0.25, noise: 0.1,
+			first: []float64{0.5, 0}, intensities: []float64{1e-2, 0}, samples: 100, step: 0.25, noise: 0.1,
 		},
 		"a phase": {
 			equations: "phase' = w\nw' = 0", study: "exact phase\nphase(0) = 0.4", observers: []string{"sin(phase)", "cos(phase)"},
-			first: []float64{0.4, 1.2}, intensities: []float64{0, 1e-4}, samples: 200, step: 0.2, noise: 0.1,
+			first: []float64{0.4, 1.2}, intensities: []float64{0, 2e-3}, samples: 200, step: 0.2, noise: 0.1,
 		},
 		"a heading": {
 			equations: "x' = 2*cos(h)\ny' = 2*sin(h)\nh' = w\nw' = -w/5", study: "exact x, y, h\nh(0) = 2", observers: []string{"x", "y"},

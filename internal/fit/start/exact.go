@@ -121,13 +121,30 @@ func (s *search) testAtZero(solution *engine.Fit) (gain float64, rising *engine.
 	if null == nil {
 		return math.Inf(1), nil
 	}
-	start := null.As(engine.Levels)
-	resetErrors(s.Layout, start)
-	rising, err := estimate.Descend(s.finishing, s.engine, start, levelsDescent)
+	rising, err := estimate.Descend(s.finishing, s.engine, s.scanErrors(null), levelsDescent)
 	if err != nil {
 		return math.Inf(1), nil
 	}
 	return null.Value - rising.Value + rising.Gap, rising
+}
+
+// scanErrors returns a fit of Levels with the best of many sizes of model error. The likelihood may dip before it rises.
+func (s *search) scanErrors(null *engine.Fit) *engine.Fit {
+	const decades = 7 // an error in an acceleration shows at a tiny share of its state's scale
+	surface := s.engine.Begin(null, engine.Effort{MaxSteps: polishSteps * s.maxSteps()})
+	defer surface.End()
+	best, trial, least := null.As(engine.Levels), null.As(engine.Levels), math.Inf(1)
+	resetErrors(s.Layout, trial)
+	for range decades {
+		if value, err := surface.Try(trial.Point); err == nil && value < least {
+			least = value
+			copy(best.Point, trial.Point)
+		}
+		for _, slot := range s.Layout.ErrorSlots() {
+			trial.Point[slot] /= 10
+		}
+	}
+	return best
 }
 
 // atZero returns the fit without model error of the model linearised about the path of a fit, or nil if that fails.

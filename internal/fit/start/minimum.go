@@ -113,7 +113,6 @@ func (s *search) admitGuess() {
 	}
 	if err == nil {
 		s.add(&minimum{fit: fit, approach: fit, proposer: engine.None})
-		s.report()
 	}
 }
 

@@ -202,10 +202,6 @@ func (s *search) count(t *trial) {
 		s.ended++
 		s.admit(&minimum{fit: t.fit, starts: 1, proposer: t.index})
 	}
-	s.report()
-}
-
-func (s *search) report() {
 	if s.Progress != nil && len(s.minima) > 0 {
 		s.Progress(s.total, s.minima[0].fit)
 	}
