@@ -74,7 +74,8 @@ func TestWholeFitsOnThisKernel(t *testing.T) {
 	t.Run("a parameter", func(t *testing.T) {
 		obs := relaxing(200)
 		want, deviation := linear.MostLikely(obs, 1, 1, relaxation)
-		if got := tune(t, estimating(decay, []int{0}, "rate"), obs, known(0.3), nil).Params[0].Value; !(math.Abs(got-want) < 0.1*deviation) {
+		tuned := tune(t, estimating(decay, []int{0}, "rate"), obs, known(0.3), nil)
+		if got := tuned.Params[0].Value; !(math.Abs(got-want) < 0.1*deviation) {
 			t.Errorf("Tune gives %g, want %g ± %g", got, want, deviation)
 		}
 		table := checked.Table("t,x", len(obs.Times), 0, func(k int, _ *rand.Rand) []float64 {

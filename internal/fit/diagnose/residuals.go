@@ -52,7 +52,8 @@ func (x *examiner) checkFloor(c int, residuals []engine.Residual) {
 	switch column.FloorCause {
 	case engine.FewValues:
 		x.warn(NoiseLevel,
-			fmt.Sprintf("%s has too few values (%d) to tell its noise, so the level of %.3g is a cautious default", name, column.Count, column.Floor),
+			fmt.Sprintf("%s has too few values (%d) to tell its noise, so the level of %.3g is a cautious default",
+				name, column.Count, column.Floor),
 			advice)
 	case engine.Rounding:
 		x.warn(NoiseLevel,
@@ -172,7 +173,8 @@ func (x *examiner) checkLevel(c int, innovations []engine.Residual) {
 		x.warn(NoiseLevel, fmt.Sprintf("the counts of %s vary %.3g times as much as Poisson's noise allows", column.Name, ratio),
 			"write "+x.observeLine(c, "negbinomial"))
 	case column.Noise != study.Poisson && (high || low):
-		x.warn(NoiseLevel, fmt.Sprintf("the residuals of %s are %.3g times the stated standard deviation", column.Name, math.Sqrt(ratio)),
+		x.warn(NoiseLevel,
+			fmt.Sprintf("the residuals of %s are %.3g times the stated standard deviation", column.Name, math.Sqrt(ratio)),
 			"to estimate it, write "+x.observeLine(c, x.noiseName(c)))
 	}
 }

@@ -37,7 +37,8 @@ func (x *examiner) checkSearch(outcome *start.Outcome) {
 	case outcome.Shortfall > 0:
 		x.warn(LocalMinimum,
 			fmt.Sprintf("the best fit of %d starts explains little: its predictions miss by %.2g times as much as those of "+
-				"an autoregression that knows no equations, and its intervals come from the curvature alone", outcome.Starts, outcome.Shortfall),
+				"an autoregression that knows no equations, and its intervals come from the curvature alone",
+				outcome.Starts, outcome.Shortfall),
 			"give closer guesses or bounds, or check the equations")
 	case outcome.Lost:
 		x.warn(LocalMinimum, "another start followed the data far better, but no most likely path with model error was found from it",

@@ -110,7 +110,8 @@ func (x *examiner) checkStates() {
 	}
 	evidence, observe, remedy := "the state %s, so its band is open", "observe it, or ", "fix the parameters that set its size"
 	if len(names) > 1 {
-		evidence, observe, remedy = "the states %s, so their bands are open", "observe them, or ", "fix the parameters that set their sizes"
+		evidence, observe = "the states %s, so their bands are open", "observe them, or "
+		remedy = "fix the parameters that set their sizes"
 	}
 	if len(lines) > 0 {
 		remedy = "add " + list(lines)

@@ -93,7 +93,8 @@ func switched() twin {
 }
 
 func waving(step, level, inputNoise float64) twin {
-	return driven(step, level, func(t float64, random *rand.Rand) float64 { return math.Cos(t) + inputNoise*random.NormFloat64() }, math.Sin)
+	input := func(t float64, random *rand.Rand) float64 { return math.Cos(t) + inputNoise*random.NormFloat64() }
+	return driven(step, level, input, math.Sin)
 }
 
 func TestEachFaultOfAStudyIsNamed(t *testing.T) {
@@ -112,7 +113,7 @@ func TestEachFaultOfAStudyIsNamed(t *testing.T) {
 			counted(func(_ int, random *rand.Rand) float64 { return 0.2 + 1.6*random.Float64() }), diagnose.NoiseLevel, "~ negbinomial",
 		},
 		"only rounding": {
-			twin{"x' = slope\nexact all\nestimate slope = 1", "t,x", 9, func(k int, _ *rand.Rand) []float64 { return []float64{float64(k), 2.5} }},
+			decaying(9, func(int, float64, *rand.Rand) float64 { return 2.5 }),
 			diagnose.NoiseLevel, "rounding",
 		},
 		"a lone value": {

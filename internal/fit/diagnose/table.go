@@ -68,7 +68,8 @@ func (x *examiner) checkInputs() {
 		switch {
 		case shape.looksHeld():
 			x.warn(Input,
-				fmt.Sprintf("the input %s stays level between %d steps, but straight lines turn each step into a ramp that begins a row early",
+				fmt.Sprintf("the input %s stays level between %d steps, "+
+					"but straight lines turn each step into a ramp that begins a row early",
 					input.Name, shape.steps),
 				fmt.Sprintf("if each value holds until the next row, write `input %s held`", input.Name))
 		case shape.isSmooth() && shape.lineError() > x.precision():
@@ -95,7 +96,8 @@ func (x *examiner) precision() float64 {
 type inputShape struct {
 	// changes counts the neighbours that differ, and steps those of them with a level stretch on both sides.
 	changes, steps int
-	// These are sums of squares: about the mean, of the misses of a line through a row's two neighbours, and of a cubic through four.
+	// These are sums of squares: about the mean, of the misses of a line through a row's two neighbours,
+	// and of a cubic through four.
 	spread, line, cubic float64
 }
 

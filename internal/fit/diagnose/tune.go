@@ -133,7 +133,8 @@ func EmptyColumns(data *series.Series) (warnings []Warning) {
 		}
 		if k == rows {
 			warnings = append(warnings, Warning{EmptyColumn,
-				columnName(data, j) + " has no values, so its fit rests on the model and the other columns alone", "fill it, or leave it out"})
+				columnName(data, j) + " has no values, so its fit rests on the model and the other columns alone",
+				"fill it, or leave it out"})
 		}
 	}
 	return warnings
@@ -154,7 +155,8 @@ func (t *Tuning) checkSensitivity() []Warning {
 	switch {
 	case !t.Tuned:
 	case estimated && sensitivity > half && t.persistentModelError():
-		return []Warning{{Interpolating, fmt.Sprintf("the best fit has a sensitivity of %.2f, so the model explains little", sensitivity),
+		return []Warning{{Interpolating,
+			fmt.Sprintf("the best fit has a sensitivity of %.2f, so the model explains little", sensitivity),
 			"the parameters may lie in a poor local minimum, so try other starting values"}}
 	case sensitivity > mostFollowed:
 		return []Warning{{Interpolating,

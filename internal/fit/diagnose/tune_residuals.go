@@ -25,7 +25,8 @@ func (t *Tuning) checkWhiteness() []Warning {
 	if c, pairs := t.residualCorrelation(); c > max(harmless, significant/math.Sqrt(pairs)) {
 		return []Warning{{CorrelatedResiduals,
 			fmt.Sprintf("the residuals have an autocorrelation of %.2f at one step, but the noise is taken to be white", c),
-			"if it is correlated the best logit is too high, so declare it with noise.AR1; otherwise the fit is missing part of the signal"}}
+			"if it is correlated the best logit is too high, so declare it with noise.AR1; " +
+				"otherwise the fit is missing part of the signal"}}
 	}
 	if share, odd := t.absorbedCorrelation(); odd {
 		return []Warning{{CorrelatedResiduals,

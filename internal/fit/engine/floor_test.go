@@ -23,14 +23,16 @@ func TestFloorsAndTheirCauses(t *testing.T) {
 		floor       float64
 		cause       engine.FloorCause
 	}{
-		"two decimals":       {twoDecays, loneValue, 0, 0.01 * uniform, engine.Rounding},
-		"a lone value":       {twoDecays, loneValue, 1, 0.2 * 4.1, engine.FewValues},
-		"a constant column":  {level, "t,x\n0,2.5\n1,2.5\n2,2.5\n", 0, 0.1 * uniform, engine.Rounding},
-		"whole hundreds":     {level, "t,x\n0,500\n1,300\n2,400\n", 0, uniform, engine.Rounding},
-		"small numbers":      {level, "t,x\n0,1.5e-8\n1,2e-8\n2,0\n", 0, 1e-9 * uniform, engine.Rounding},
-		"all digits":         {level, "t,x\n0,1.0000000000000002\n1,1\n2,1\n", 0, engine.LeastNoise, engine.Integration},
-		"lognormal":          {level + "observe x = x ~ lognormal", "t,x\n0,2.5\n1,4\n2,3\n", 0, 0.1 * uniform / 4, engine.Rounding},
-		"a proportional one": {level + "estimate s = 1\nobserve x = x ~ normal(s*x)", "t,x\n0,2.5\n1,4\n2,3\n", 0, 0.1 * uniform, engine.Rounding},
+		"two decimals":      {twoDecays, loneValue, 0, 0.01 * uniform, engine.Rounding},
+		"a lone value":      {twoDecays, loneValue, 1, 0.2 * 4.1, engine.FewValues},
+		"a constant column": {level, "t,x\n0,2.5\n1,2.5\n2,2.5\n", 0, 0.1 * uniform, engine.Rounding},
+		"whole hundreds":    {level, "t,x\n0,500\n1,300\n2,400\n", 0, uniform, engine.Rounding},
+		"small numbers":     {level, "t,x\n0,1.5e-8\n1,2e-8\n2,0\n", 0, 1e-9 * uniform, engine.Rounding},
+		"all digits":        {level, "t,x\n0,1.0000000000000002\n1,1\n2,1\n", 0, engine.LeastNoise, engine.Integration},
+		"lognormal":         {level + "observe x = x ~ lognormal", "t,x\n0,2.5\n1,4\n2,3\n", 0, 0.1 * uniform / 4, engine.Rounding},
+		"proportional": {
+			level + "estimate s = 1\nobserve x = x ~ normal(s*x)", "t,x\n0,2.5\n1,4\n2,3\n", 0, 0.1 * uniform, engine.Rounding,
+		},
 	} {
 		got := engine.NewLayout(checked.Study(t, c.text, c.table)).Columns[c.column]
 		if !(math.Abs(got.Floor/c.floor-1) < 1e-9) || got.FloorCause != c.cause {
@@ -107,7 +109,8 @@ func TestProportionalNoiseTakesARecordedZero(t *testing.T) {
 		value := 10 * math.Exp(-0.7*float64(k)) * (1 + 0.1*random.NormFloat64())
 		return []float64{float64(k), math.Round(100*value) / 100}
 	})
-	r := checked.Fit(t, "x' = -a*x\nexact all\nestimate a = 0.5\nestimate s = 0.2 in [0, inf]\nobserve x = x ~ normal(s*x)", table, nil)
+	const text = "x' = -a*x\nexact all\nestimate a = 0.5\nestimate s = 0.2 in [0, inf]\nobserve x = x ~ normal(s*x)"
+	r := checked.Fit(t, text, table, nil)
 	for k, truth := range []float64{0.7, 0.1} {
 		if interval := r.Inference.Intervals[k]; !(interval[0] < truth && truth < interval[1] && interval[1] < 3*truth) {
 			t.Errorf("%v lies in %v, and is truly %g", r.Params[k], interval, truth)

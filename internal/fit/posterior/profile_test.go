@@ -124,7 +124,8 @@ func TestConcurrentStartsAndProfilesGiveTheResultOfOneCore(t *testing.T) {
 			return checked.Fit(t, c[0]+bothEstimated, c[1], &oos.StudySettings{Starts: 8})
 		}
 		one, four := fit(1), fit(4)
-		if !slices.Equal(one.Inference.Starts, four.Inference.Starts) || !slices.Equal(one.Inference.Intervals, four.Inference.Intervals) {
+		sameStarts := slices.Equal(one.Inference.Starts, four.Inference.Starts)
+		if !sameStarts || !slices.Equal(one.Inference.Intervals, four.Inference.Intervals) {
 			t.Errorf("one core gives the starts %v and the intervals %v, and four give %v and %v",
 				one.Inference.Starts, one.Inference.Intervals, four.Inference.Starts, four.Inference.Intervals)
 		}
