@@ -21,14 +21,15 @@ import (
 // names count here. The model is [Named], [Piecewise] and [Concurrent], and has exact
 // sparse first and second derivatives. Its Params are the constants, then the estimates
 // at their guesses, then the inputs. An input is NaN until WithParams gives it a value
-// or a study drives it, unless the equations do not read it.
+// or a study drives it, unless the equations do not read it. A constant that an index or
+// a range uses is not a parameter, since the model could not follow a change in it.
 func Parse(equations string) (Parametric, error) {
 	source, err := text.Parse(equations)
 	if err != nil {
 		return nil, err
 	}
 	names, values := source.Params()
-	scope := text.NewScope(source.Shorthands)
+	scope := source.Scope()
 	scope.DefineAll(names, expr.Param)
 	scope.DefineAll(source.States(), expr.State)
 	rates, err := scope.BuildAll(source.Equations)

@@ -135,9 +135,11 @@ func FuzzParse(f *testing.F) {
 	f.Add("S' = -b*S*I/N\nI' = b*S*I/N - g*I\nN = 763\nestimate b = 2 in [0, inf] each ~ lognormal(1, 2)\ng = 1\nS(0) = 762")
 	f.Add("x' = (t > a)*min(x, t, 1)**-a + abs(t - 1)\na = pi\ninput u = \"a b\" held\nobserve 2 = x ~ student(4, u)\nexact all")
 	f.Add("\ufeffx′ = −x\r\nlong k, v\r\nmissing -9, \"n\"\nseparator ;\nheader 2\nstep 1/2")
-	f.Add("N = 4\nu[i]' = u[i-1] - b[i+1] + sum(j*u[j] for j in 1..i) for i in 1..N\nb[i] = u[i]^2 for i in 1..N\nperiodic u, b\nexact u")
+	f.Add("N = 4\nu[i]' = u[i-1] - b[i+1] + sum(j*u[j] for j in 1..i) for i in 1..N\n" +
+		"b[i] = u[i]^2 for i in 1..N\nperiodic u, b\nexact u")
 	f.Add("T[i,j]' = k[i]*T[i,j-1] for i in 1..2, j in 1..i\nT[i,0] = w[i] for i in 1..2\ninput w[i] smooth for i in 1..2\n" +
-		"estimate k[i] = i in [0, inf] for i in 1..2\nT[1,1](0) = 0\ndiffusion T = T/2\nobserve y[i] = T[i,to[1]] for i in 1..2\nto[1] = 1\nclock mm:ss")
+		"estimate k[i] = i in [0, inf] for i in 1..2\nT[1,1](0) = 0\ndiffusion T = T/2\n" +
+		"observe y[i] = T[i,to[1]] for i in 1..2\nto[1] = 1\nclock mm:ss")
 	f.Fuzz(func(t *testing.T, source string) {
 		m, err := model.Parse(source)
 		if err != nil {

@@ -27,7 +27,8 @@ func readChecked(source, table string, change func(*Study)) (*study.Study, error
 }
 
 func TestDiffusionIsCompiled(t *testing.T) {
-	const source = "x' = -x\ny' = x\nz' = y\nw' = z\nexact all\ndiffusion x = s*x\ndiffusion y = 2*(t > 3)\ndiffusion w = 0\nestimate s = 1"
+	const source = "x' = -x\ny' = x\nz' = y\nw' = z\nexact all\n" +
+		"diffusion x = s*x\ndiffusion y = 2*(t > 3)\ndiffusion w = 0\nestimate s = 1"
 	inGo := func(s *Study) {
 		s.Diffusion["x"] = Formula{Func: func(_ float64, x, _, p []float64) float64 { return p[0] * x[0] }}
 	}
@@ -36,11 +37,14 @@ func TestDiffusionIsCompiled(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		want := []study.State{{Name: "x", Diffused: true}, {Name: "y", Diffused: true}, {Name: "z", Exact: true}, {Name: "w", Exact: true}}
+		want := []study.State{
+			{Name: "x", Diffused: true}, {Name: "y", Diffused: true}, {Name: "z", Exact: true}, {Name: "w", Exact: true},
+		}
 		if !slices.Equal(s.States, want) {
 			t.Errorf("got %+v", s.States)
 		}
-		at, got, breaks := &study.Point{T: 4, Side: 4, X: []float64{3, 1, 1, 1}}, make([]float64, 4), make([]float64, s.Breaks.Outputs())
+		at := &study.Point{T: 4, Side: 4, X: []float64{3, 1, 1, 1}}
+		got, breaks := make([]float64, 4), make([]float64, s.Breaks.Outputs())
 		for f, dst := range map[study.Function][]float64{s.Diffusion: got, s.Breaks: breaks} {
 			e := f.Evaluator()
 			e.Bind([]float64{0.5}, []float64{1, 1, 1, 1, 1})
@@ -74,7 +78,9 @@ func TestFaultsOfDiffusionAndSmooth(t *testing.T) {
 }
 
 func TestDiffusionAndSmoothStayNames(t *testing.T) {
-	for _, lines := range []string{"diffusion = 3", "diffusion' = 1\ndiffusion (0) = 1", "input smooth", "input u = smooth smooth"} {
+	for _, lines := range []string{
+		"diffusion = 3", "diffusion' = 1\ndiffusion (0) = 1", "input smooth", "input u = smooth smooth",
+	} {
 		if _, err := readChecked("x' = -x\nobserve x = x\n"+lines, "t,x,smooth\n0,1,1\n1,2,1\n", nil); err != nil {
 			t.Errorf("%q: %v", lines, err)
 		}

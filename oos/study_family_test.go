@@ -81,8 +81,8 @@ func TestFamiliesInTextAndInGo(t *testing.T) {
 		if !slices.Equal(s.States, states) || !slices.Equal(s.Columns, columns) {
 			t.Errorf("got %+v and %+v", s.States, s.Columns)
 		}
-		x := []float64{2, 4, 8, 16, 32}
-		got := fmt.Sprint(outputsAt(s.Diffusion, x...), outputsAt(s.First, x...), outputsAt(s.Means, x...), s.Experiments[0].Values)
+		x, values := []float64{2, 4, 8, 16, 32}, s.Experiments[0].Values
+		got := fmt.Sprint(outputsAt(s.Diffusion, x...), outputsAt(s.First, x...), outputsAt(s.Means, x...), values)
 		if want := "[1 2 0 0 7] [1 0.5 1 0 0] [4 8 48] [1 2 3 4 5 6]"; got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
@@ -106,7 +106,8 @@ func TestMembersAreObservedAndDrivenByName(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := fmt.Sprint(outputsAt(s.Means, 11, 12, 21, 22), s.Experiments[0].Values, s.Experiments[0].Inputs); got != "[12 21] [4 3] [1 2]" {
+	e := s.Experiments[0]
+	if got := fmt.Sprint(outputsAt(s.Means, 11, 12, 21, 22), e.Values, e.Inputs); got != "[12 21] [4 3] [1 2]" {
 		t.Errorf("got %s", got)
 	}
 	// A formula in Go knows the constants and the periods of the text.
@@ -151,7 +152,8 @@ func BenchmarkCompileFamilies(b *testing.B) {
 			periodic u, b
 			estimate nu = 1
 			observe y[i] = u[4*i] for i in 1..N/4`,
-		"grid": `u[i,j]' = k*(u[i-1,j] + u[i+1,j] + u[i,j-1] + u[i,j+1] - 4*u[i,j]) + u[i,j]*(1 - u[i,j]) for i in 1..100, j in 1..100
+		"grid": `u[i,j]' = k*(u[i-1,j] + u[i+1,j] + u[i,j-1] + u[i,j+1] - 4*u[i,j]) +
+				u[i,j]*(1 - u[i,j]) for i in 1..100, j in 1..100
 			u[i,j](0) = exp(-(i^2 + j^2)/100) for i in 1..100, j in 1..100
 			periodic u
 			positive u

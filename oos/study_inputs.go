@@ -88,12 +88,14 @@ func (d *door) checkDrivers() error {
 				}
 				if changed >= 0 && e.Times[changed] == e.Times[k] {
 					return at.Fault("the input %q has several values at time %v%s; "+
-						"if those rows are of different runs, write experiment COLUMN", input.Name, e.Times[k], inExperiment(e.Label))
+						"if those rows are of different runs, write experiment COLUMN",
+						input.Name, e.Times[k], inExperiment(e.Label))
 				}
 				changed = k
 				if lost, isLost := d.lostValue(&e, j, k, drives); isLost {
 					return at.Fault("the input %q is both %v and %v at time %v%s, so that %v would never act; "+
-						"leave it empty in the row that only measures, or write experiment COLUMN if the rows are of different runs",
+						"leave it empty in the row that only measures, "+
+						"or write experiment COLUMN if the rows are of different runs",
 						input.Name, from, to, e.Times[k], inExperiment(e.Label), lost)
 				}
 			}

@@ -53,7 +53,8 @@ func statedBy(m model.Model) Study {
 	}
 	for _, o := range source.Observations {
 		s.Observe = append(s.Observe, Observation{
-			Column: o.Column.Text, Value: formulaOf(o.Value), Noise: Noise(o.Noise), SD: formulaOf(o.SD), Freedom: o.Freedom, Family: o.Family,
+			Column: o.Column.Text, Value: formulaOf(o.Value),
+			Noise: Noise(o.Noise), SD: formulaOf(o.SD), Freedom: o.Freedom, Family: o.Family,
 		})
 	}
 	for _, input := range source.Inputs {

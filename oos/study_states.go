@@ -12,7 +12,8 @@ import (
 )
 
 func (d *door) notState(name string) error {
-	return fault.Input("%q is not a state of the model; %s", name, text.Suggest(name, d.states, "name one of "+text.List(d.states)))
+	return fault.Input("%q is not a state of the model; %s",
+		name, text.Suggest(name, d.states, "name one of "+text.List(d.states)))
 }
 
 // checkFamilies lists the states, each with its family.
@@ -61,7 +62,8 @@ func (d *door) checkStateNames() error {
 		case !formula.given():
 			return fault.Input("the diffusion of %q has no formula; give its Text or Func, or leave it out of Diffusion", name)
 		case exact[name]:
-			return formula.place().Fault("%q is exact, and so has no model error, but it has a diffusion; remove one of the two", name)
+			return formula.place().Fault("%q is exact, and so has no model error, but it has a diffusion; remove one of the two",
+				name)
 		}
 	}
 	return nil

@@ -130,7 +130,8 @@ func (j *job) setModel(o *options) (err error) {
 	if o.input == "" {
 		return nil
 	}
-	input, err := readSeries(o.input, &series.CSVSettings{TimeFormat: o.csv.TimeFormat, TimeUnit: o.csv.TimeUnit, Clock: o.csv.Clock})
+	times := series.CSVSettings{TimeFormat: o.csv.TimeFormat, TimeUnit: o.csv.TimeUnit, Clock: o.csv.Clock}
+	input, err := readSeries(o.input, &times)
 	if err != nil {
 		return err
 	}

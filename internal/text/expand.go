@@ -15,7 +15,7 @@ import (
 const (
 	maxSteps = 1 << 24
 	// A term of an index takes one step. A term that is kept and a statement take more, for their memory.
-	termSteps, statementSteps = 4, 32
+	termSteps, statementSteps = 8, 64
 	// maxIndex keeps indices and their differences within an int of 32 bits.
 	maxIndex = 1_000_000_000
 )
@@ -228,11 +228,12 @@ func (e *expander) expand(f *Formula) *Formula {
 	if len(e.bindings) == 0 && f.isPlain() {
 		return f
 	}
+	e.spend(len(f.terms), termSteps, f.At)
 	return &Formula{Source: e.substitute(f), At: f.At, terms: e.appendTerms(make([]term, 0, len(f.terms)), f)}
 }
 
+// appendTerms writes out a formula. The caller has counted its own terms, and it counts those of the sums.
 func (e *expander) appendTerms(terms []term, f *Formula) []term {
-	e.spend(len(f.terms), termSteps, f.At)
 	for _, t := range f.terms {
 		switch t.kind {
 		case nameTerm:
@@ -243,7 +244,7 @@ func (e *expander) appendTerms(terms []term, f *Formula) []term {
 			t = term{kind: nameTerm, name: e.member(t.name, t.indexed.indices, e.period(t.name))}
 		case sumTerm:
 			terms = append(terms, term{kind: numberTerm})
-			e.each(t.indexed.ranges, termSteps, func() {
+			e.each(t.indexed.ranges, termSteps*(len(t.indexed.summand.terms)+1), func() {
 				terms = append(e.appendTerms(terms, t.indexed.summand), term{kind: operationTerm, op: expr.Add})
 			})
 			continue

@@ -102,7 +102,8 @@ func (r *reader) gatherFamilies() error {
 			continue
 		}
 		if other, taken := r.declared[family]; taken {
-			return state.At.Fault("%s names a family of states, and something else on line %d; rename one", show(family), other.Line)
+			return state.At.Fault("%s names a family of states, and something else on line %d; rename one",
+				show(family), other.Line)
 		}
 		s.Families[family] = append(s.Families[family], state.Text)
 	}

@@ -78,7 +78,8 @@ func TestFamiliesMeanWhatTheyDoWrittenOut(t *testing.T) {
 		},
 		// A network whose links are constants, with a rate for each.
 		{
-			"u[i]' = k[i]*u[to[i]] for i in 1..2\nto[i] = max(3 - i, 1) for i in 1..2\nestimate k[i] = i/4 in [0, i] for i in 1..2",
+			"u[i]' = k[i]*u[to[i]] for i in 1..2\nto[i] = max(3 - i, 1) for i in 1..2\n" +
+				"estimate k[i] = i/4 in [0, i] for i in 1..2",
 			"u1' = u2/4\nu2' = u1/2",
 		},
 		// Ends that are whole but for rounding, and other spellings.

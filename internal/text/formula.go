@@ -157,7 +157,8 @@ func (p *parser) formula() *Formula {
 	if p.err != nil {
 		return nil
 	}
-	f := &Formula{Source: p.source[first.start:p.previous.end], At: first.at, terms: p.terms, words: p.words[words:], start: first.start}
+	f := &Formula{Source: p.source[first.start:p.previous.end], At: first.at, terms: p.terms}
+	f.words, f.start = p.words[words:], first.start
 	if p.terms = outer; p.depth == 0 {
 		p.words = nil
 	}
@@ -225,7 +226,8 @@ func (p *parser) factor() {
 }
 
 func (p *parser) tooDeep() {
-	p.stop(p.token.at.fault(fault.ErrLimit, "the expression is nested more than %d deep; name its parts as shorthands", maxNesting))
+	p.stop(p.token.at.fault(fault.ErrLimit, "the expression is nested more than %d deep; name its parts as shorthands",
+		maxNesting))
 }
 
 func (p *parser) operand() {

@@ -108,7 +108,8 @@ func (o *outline) instances(s *outlined, visit func()) {
 func (o *outline) apart(name Name, bindings []binding, work func()) {
 	outer := o.bindings
 	if o.depth++; o.depth > maxChain {
-		o.stop(name.At.fault(fault.ErrLimit, "more than %d constants are defined by each other in turn; join some of them", maxChain))
+		o.stop(name.At.fault(fault.ErrLimit, "more than %d constants are defined by each other in turn; join some of them",
+			maxChain))
 	} else {
 		o.bindings = bindings
 		work()

@@ -33,7 +33,10 @@ type reader struct {
 }
 
 func newReader(p *parser, o *outline) *reader {
-	return &reader{parser: p, outline: o, declared: map[string]Pos{}, stated: map[string]Pos{}, observedFamilies: map[string]bool{}}
+	return &reader{
+		parser: p, outline: o,
+		declared: map[string]Pos{}, stated: map[string]Pos{}, observedFamilies: map[string]bool{},
+	}
 }
 
 // number is a formula of constants, and where its value goes.

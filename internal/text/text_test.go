@@ -200,7 +200,9 @@ func checkFault(t *testing.T, source, says string) {
 }
 
 func TestNamesThatOnlyLookLikeSlips(t *testing.T) {
-	for _, lines := range []string{"step = 2\ny' = step", "x0 = 2\nestimate k = x0", "x0 = 2\nx(0) = 1", "clock = 1", "observe x = t"} {
+	for _, lines := range []string{
+		"step = 2\ny' = step", "x0 = 2\nestimate k = x0", "x0 = 2\nx(0) = 1", "spare = 1", "clock = 1", "observe x = t",
+	} {
 		if _, err := Parse("x' = -x\nobserve level = x\n" + lines); err != nil {
 			t.Errorf("%q: %v", lines, err)
 		}

@@ -29,8 +29,8 @@ func (t *sheet) rowNumbers(j int) []int {
 	return numbers
 }
 
-// checkIndex refuses to take column j for the time if it may only number the rows, while one of the others may be
-// the time. Spare says that those are not read as values, and so are there for another reason.
+// checkIndex refuses to take column j for the time if it may only number the rows, as it does if it lacks only a few
+// numbers or one of the others may be the time. Spare says that those are not read as values, and so are there for a reason.
 func (t *sheet) checkIndex(j int, others, runs []int, spare bool) error {
 	numbers := t.rowNumbers(j)
 	if numbers == nil {
@@ -47,6 +47,11 @@ func (t *sheet) checkIndex(j int, others, runs []int, spare bool) error {
 			return faultAt(t.headerLine, j+1, "TimeColumn", "%s may only number the rows, with the times in %s; "+
 				"name the column of times (%d for this one)", t.title(j), t.title(other), j+1)
 		}
+	}
+	const leastShare = 0.75
+	if t.isIndex(j) && counts && float64(len(numbers)) >= leastShare*(float64(slices.Max(numbers))+1) {
+		return faultAt(t.headerLine, j+1, "TimeColumn", "the first column has no name and numbers the rows, with a few gaps; "+
+			"name the column of times (1 for this one)")
 	}
 	return nil
 }

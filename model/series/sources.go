@@ -35,15 +35,25 @@ func (t *tableReader) chooseSources() (sources []source, names []string, err err
 			return nil, nil, faultAt(t.headerLine, found[1].column+1, "Columns",
 				"%s may mean %s or %s; rename one, or give a column's number", show(name), found[0].describe(), found[1].describe())
 		case !t.asked.Optional:
-			return nil, nil, t.noColumn(name, "Columns", t.keys)
+			return nil, nil, t.noSource(name)
 		case lacking == nil:
-			lacking = t.noColumn(name, "Columns", t.keys)
+			lacking = t.noSource(name)
 		}
 	}
 	if len(sources) == 0 {
 		return nil, nil, lacking
 	}
 	return sources, names, nil
+}
+
+// noSource is the error for one of Columns that the file lacks.
+func (t *tableReader) noSource(name string) error {
+	spellings := member.Spellings(name)
+	if spellings == nil || t.header == nil {
+		return t.noColumn(name, "Columns", t.keys)
+	}
+	return faultAt(t.headerLine, 0, "Columns", "there is no column %s, nor %s; the file has %s",
+		show(name), listNames(spellings), listNames(slices.Concat(t.keys, t.columnNames())))
 }
 
 func (s source) describe() string {

@@ -58,7 +58,7 @@ func summary(table *series.Table) string {
 
 var tables = []struct{ text, ask, want string }{
 	// Labels that begin like comments
-	{"id,t,x\ncontrol,0,1\n#1,0,2\n%A,0,3\n//b,0,4\n#A1,0,5\n", "experiment=id", "[0 0 0 0 0] [x] [1 2 3 4 5] [control #1 %A //b #A1]"},
+	{"id,t,x\nc,0,1\n#1,0,2\n%A,0,3\n//b,0,4\n#A1,0,5\n", "experiment=id", "[0 0 0 0 0] [x] [1 2 3 4 5] [c #1 %A //b #A1]"},
 	{"# by hand\nid;t;x\n#1;0;1,5\n# #1;1;9\n#b;0;\n", "experiment=id x", "[0 0] [x] [1.5 NaN] [#1 #b]"},
 	{"id\tt\tx\n#1\t0\t\na\t0\t2\n", "experiment=id", "[0 0] [x] [NaN 2] [#1 a]"},
 	{"#1 0 1\na 1 2\n", "experiment=1 time=2", "[0 1] [] [1 2] [#1 a]"},
@@ -71,7 +71,7 @@ var tables = []struct{ text, ask, want string }{
 	{"t,x\n0,1\n#0.5,9\n%note,9\n1,2\n", "", "[0 1] [x] [1 2] []"},
 	{"name,t,x\nAnn,0,1\n#Bob,1,9\n", "x", "[0] [x] [1] []"},
 	// An unnamed first column that is the time
-	{",y\n0,1\n1,2\n2,3\n4,4\n", "y", "[0 1 2 4] [y] [1 2 3 4] []"},
+	{",y\n0,1\n1,2\n2,3\n7,4\n", "y", "[0 1 2 7] [y] [1 2 3 4] []"},
 	{",sum,y\n1990,1,5\n1991,2,4\n1993,7,3\n", "y", "[1990 1991 1993] [y] [5 4 3] []"},
 	{",a,y\n0,1,5\n10,2,4\n20,7,3\n", "", "[0 10 20] [a y] [1 5 2 4 7 3] []"},
 	// Elapsed times
@@ -87,7 +87,8 @@ var tables = []struct{ text, ask, want string }{
 	{"t,x\n0 days,1\n2 days,2\n", "", "[0 2] [x] [1 2] []"},
 	{"t,x\n6:00:00,1\n\"1 day, 12:00:00\",2\n", "", "[0.25 1.5] [x] [1 2] []"},
 	// Members of a family
-	{"t,y1,Y_2,y[3],y3,\"z[1, 2]\",z_2_1\n0,1,2,3,9,4,5\n", "y[1] y[2] y[3] z[1,2] z[2,1]", "[0] [y[1] y[2] y[3] z[1,2] z[2,1]] [1 2 3 4 5] []"},
+	{"t,y1,Y_2,y[3],y3\n0,1,2,3,9\n", "y[1] y[2] y[3]", "[0] [y[1] y[2] y[3]] [1 2 3] []"},
+	{"t,\"z[1, 2]\",z_2_1\n0,4,5\n", "z[1,2] z[2,1]", "[0] [z[1,2] z[2,1]] [4 5] []"},
 	{"t,S1,u1\n0,1,2\n", "+optional S[1] s[1] u[1] u1", "[0] [S[1] u1] [1 2] []"},
 	{"t,k,v\n0,y1,1\n0,y2,2\n", "long=k,v y[2]", "[0 0] [y[2]] [NaN 2] []"},
 	// Rows
@@ -169,6 +170,8 @@ var tableRefusals = []struct {
 	{"t,x\n00:00,1\n00:75,2\n", "clock=mm:ss", 3, "", "not an elapsed time"},
 	{"t,x\n59:50,1\n00:10,2\n", "clock=mm:ss", 3, "", "next hour"},
 	{"t,y1,y_1\n0,1,2\n", "y[1]", 1, "Columns", "column 2 or column 3"},
+	{",y\n0,1\n1,2\n2,3\n4,4\n", "y", 1, "TimeColumn", "numbers the rows"},
+	{"t,y1\n0,1\n", "y[2]", 1, "Columns", `nor "y2", "y_2"`},
 	{"t,x\n0,1\n", "clock=ss", 0, "Clock", "hh:mm or mm:ss"},
 	{"t,x\n0,1\n1,1_2\n", "", 3, "Missing", `"1_2"`},
 	{"t,x\n0,1\n1,0x1p4\n", "", 3, "Missing", `"0x1p4"`},
