@@ -39,7 +39,9 @@ func newDoublingStepper(m Model, method Method, end float64) *doublingStepper {
 	return s
 }
 
-func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to float64) error {
+func (s *doublingStepper) advance(ctx context.Context, x []float64, p piece) error {
+	s.piece = p
+	from, to := p.from, p.to
 	copy(s.first, x)
 	s.restarted = false
 	span := to - from
@@ -56,7 +58,7 @@ func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to flo
 			continue
 		}
 		t := from + done
-		s.model.Field(s.start, t, x)
+		s.field(s.start, t, x)
 		s.steps++
 		if s.steps%stiffPeriod == 0 && s.isStiff(x, t) && s.handOver(x, from, &done) {
 			continue
@@ -93,7 +95,7 @@ func (s *doublingStepper) advance(ctx context.Context, x []float64, from, to flo
 				s.measureJitter(x, t, 0)
 			}
 			if !s.readsTime {
-				s.model.Field(s.middle, t+h, x)
+				s.field(s.middle, t+h, x)
 				s.readsTime = !slices.Equal(s.middle, s.start)
 			}
 			s.next = h * factor
@@ -110,7 +112,7 @@ func (s *doublingStepper) attempt(x []float64, t, h, blur float64) (excess float
 	s.step(s.whole, s.start, t, h)
 	copy(s.halves, x)
 	s.step(s.halves, s.start, t, h/2)
-	s.model.Field(s.middle, t+h/2, s.halves)
+	s.field(s.middle, t+h/2, s.halves)
 	s.step(s.halves, s.middle, t+h/2, h/2)
 
 	const smallest = 0x1p-1000 // below it, numbers lose digits
@@ -142,7 +144,7 @@ func (s *doublingStepper) measureJitter(x []float64, t float64, sample int) {
 	for i, v := range x {
 		s.whole[i] = v * (1 + 16*epsilon*scatter(i+sample*len(x)))
 	}
-	s.model.Field(s.middle, t, s.whole)
+	s.field(s.middle, t, s.whole)
 	for i, rate := range s.middle {
 		if s.jitter[i] = math.Abs(rate - s.start[i]); !finite(s.jitter[i]) {
 			s.jitter[i] = 0

@@ -5,6 +5,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/calculus/expr"
 )
 
 // WithOffset returns the model x' = f(t, x) + b, in which b starts at zero.
@@ -79,6 +80,7 @@ func (o *offset) WithParams(values []float64) Model {
 func (o *offset) ComponentNames() []string   { return givenNames(o.Model) }
 func (o *offset) Differentiate() Derivatives { return derivativesOf(o.Model) }
 func (o *offset) BreakTimes() []float64      { return breaksOf(o.Model) }
+func (o *offset) finder() *expr.Finder       { return finderOf(o.Model) }
 func (o *offset) validate() error            { return validateModel(o.Model) }
 
 func (o *offset) ConcurrentSafe() bool {

@@ -43,6 +43,7 @@ func Parse(equations string) (Parametric, error) {
 	}
 	g := scope.Graph
 	c := &compiled{source: source, params: names, field: newRoutine(g, rates, nil), breaks: newRoutine(g, g.Breaks(rates), nil)}
+	c.timed = g.Timed(rates)
 	c.derivatives = sync.OnceValues(func() (jacobian, curvature *routine) { return differentiate(g, rates) })
 	if err := g.Err(); err != nil {
 		return nil, err
@@ -55,6 +56,7 @@ type compiled struct {
 	source        *text.Study
 	params        []string
 	field, breaks *routine
+	timed         []*expr.Timed
 	derivatives   func() (jacobian, curvature *routine)
 }
 
@@ -140,6 +142,15 @@ func (m *parsed) BreakTimes() []float64 {
 	times = slices.DeleteFunc(times, func(t float64) bool { return !finite(t) })
 	slices.Sort(times)
 	return slices.Compact(times)
+}
+
+func (m *parsed) finder() *expr.Finder {
+	if len(m.timed) == 0 {
+		return nil
+	}
+	f := expr.NewFinder(m.timed)
+	f.Bind(m.values)
+	return f
 }
 
 func (m *parsed) Differentiate() Derivatives {

@@ -44,7 +44,8 @@ type SimulateSettings struct {
 // Simulate integrates m from the state x0 at times[0], and returns the state at
 // each of the increasing times, under the model's component names. Where Step is
 // zero and a stiff model would need very many steps, the implicit Radau IIA method
-// takes over, for an error of about 1e-10 in each. A state that stops being
+// takes over, for an error of about 1e-10 in each. No step passes a breakpoint, or any
+// switch in time of a model from [Parse]. A state that stops being
 // finite gives an error of kind ErrNonFinite with the time.
 func Simulate(ctx context.Context, m Model, x0, times []float64, settings *SimulateSettings) (*series.Series, error) {
 	var s SimulateSettings
@@ -63,19 +64,16 @@ func Simulate(ctx context.Context, m Model, x0, times []float64, settings *Simul
 	}
 	values, x := mat.NewDense(len(times), len(x0), nil), slices.Clone(x0)
 	values.SetRow(0, x)
-	breaks := breaksOf(m)
+	intervals := cutter{breaks: breaksOf(m), finder: finderOf(m)}
 	for k := 1; k < len(times); k++ {
-		from, slack := times[k-1], timeSlack(times[k-1], times[k])
-		for ; len(breaks) > 0 && breaks[0] < times[k]-slack; breaks = breaks[1:] {
-			if breaks[0] > from+slack {
-				if err := advance(ctx, x, from, breaks[0]); err != nil {
-					return nil, err
-				}
-				from = breaks[0]
-			}
-		}
-		if err := advance(ctx, x, from, times[k]); err != nil {
+		pieces, err := intervals.cut(ctx, times[k-1], times[k])
+		if err != nil {
 			return nil, err
+		}
+		for _, p := range pieces {
+			if err := advance(ctx, x, p); err != nil {
+				return nil, err
+			}
 		}
 		values.SetRow(k, x)
 	}
@@ -139,11 +137,22 @@ type rule struct {
 	model            Model
 	method           Method
 	stage, rate, sum []float64
+	piece            piece // in hand
 }
 
 func newRule(m Model, method Method) rule {
 	n := m.Dim()
-	return rule{m, method, make([]float64, n), make([]float64, n), make([]float64, n)}
+	return rule{model: m, method: method, stage: make([]float64, n), rate: make([]float64, n), sum: make([]float64, n)}
+}
+
+// field reads the model on the side of the piece in hand.
+func (r *rule) field(dst []float64, t float64, x []float64) {
+	if t < r.piece.first {
+		t = r.piece.first
+	} else if t > r.piece.last {
+		t = r.piece.last
+	}
+	r.model.Field(dst, t, x)
 }
 
 // step moves x from time t by h, given the field there.
@@ -156,15 +165,15 @@ func (r *rule) step(x, start []float64, t, h float64) {
 	for i, v := range x {
 		stage[i] = v + h/2*start[i]
 	}
-	r.model.Field(rate, t+h/2, stage)
+	r.field(rate, t+h/2, stage)
 	for i, v := range x {
 		stage[i], sum[i] = v+h/2*rate[i], start[i]+2*rate[i]
 	}
-	r.model.Field(rate, t+h/2, stage)
+	r.field(rate, t+h/2, stage)
 	for i, v := range x {
 		stage[i], sum[i] = v+h*rate[i], sum[i]+2*rate[i]
 	}
-	r.model.Field(rate, t+h, stage)
+	r.field(rate, t+h, stage)
 	sixth := h / 6
 	for i := range x {
 		x[i] += sixth * (sum[i] + rate[i])
@@ -189,7 +198,9 @@ func newFixedStepper(m Model, s SimulateSettings) *fixedStepper {
 	return &fixedStepper{newRule(m, s.Method), s.Step, s.Diffusion, rand.New(s.Source), make([]float64, m.Dim())}
 }
 
-func (s *fixedStepper) advance(ctx context.Context, x []float64, from, to float64) error {
+func (s *fixedStepper) advance(ctx context.Context, x []float64, p piece) error {
+	s.piece = p
+	from, to := p.from, p.to
 	// An interval that is a whole number of steps but for rounding gets no more.
 	steps := int64(max(1, math.Ceil((to-from-timeSlack(from, to))/s.largest)))
 	h := (to - from) / float64(steps)
@@ -199,7 +210,7 @@ func (s *fixedStepper) advance(ctx context.Context, x []float64, from, to float6
 			return err
 		}
 		t := from + float64(k)*h
-		s.model.Field(s.start, t, x)
+		s.field(s.start, t, x)
 		s.step(x, s.start, t, h)
 		if kick > 0 {
 			for i := range x {

@@ -51,7 +51,7 @@ func (s *doublingStepper) fastestRate(x []float64, t float64) float64 {
 	for k := range 2 * iterations {
 		share := nudge * floats.Norm(x, 2) / length
 		floats.AddScaledTo(s.whole, x, share, direction)
-		s.model.Field(direction, t, s.whole)
+		s.field(direction, t, s.whole)
 		floats.Sub(direction, s.start)
 		previous := share * length
 		length = floats.Norm(direction, 2)
@@ -128,7 +128,7 @@ func (s *doublingStepper) handOver(x []float64, from float64, done *float64) boo
 // then done. After a failure the explicit steps take over, and either pass the place or name it.
 func (s *doublingStepper) advanceStiffly(ctx context.Context, x []float64, from, to, done float64) float64 {
 	in := s.stiff
-	in.origin, in.first, in.last = from+done, math.Nextafter(from, to), math.Nextafter(to, from)
+	in.origin, in.first, in.last = from+done, max(math.Nextafter(from, to), s.piece.first), min(math.Nextafter(to, from), s.piece.last)
 	s.setFloors(x, to-from-done)
 	err := in.Advance(&ode.Leg{Context: ctx, Length: to - from - done, X: x})
 	if err == nil {

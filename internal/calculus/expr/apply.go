@@ -25,6 +25,8 @@ func apply(op Op, a, b float64) float64 {
 		return math.Tan(a)
 	case Tanh:
 		return math.Tanh(a)
+	case Floor:
+		return math.Floor(a)
 	case logOrZero:
 		return unless(a == 0, math.Log(a))
 	case Add:

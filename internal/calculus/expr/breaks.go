@@ -96,7 +96,7 @@ func (g *Graph) Breaks(roots []Node) []Node {
 	listed := map[Node]bool{}
 	for _, id := range g.below(roots, g.reading(Time|side)) {
 		n := g.nodes[id]
-		if !slices.Contains([]Op{Less, LessEqual, Min, Max, Abs}, n.op) {
+		if !n.op.switches() || n.op == Floor {
 			continue
 		}
 		for _, l := range g.combineLines(Sub, n.a, n.b) {

@@ -13,7 +13,10 @@ type Program struct {
 	initial []float64
 	// setup computes what depends on parameters alone, and body the rest.
 	setup, body []instruction
-	outputs     []register
+	// If a part of body changes only with the side and the steady inputs, stepwise has that part and varying the rest.
+	stepwise, varying []instruction
+	steady            []int // the inputs that stepwise reads
+	outputs           []register
 }
 
 const (
@@ -57,10 +60,29 @@ func (g *Graph) Compile(outputs []Node) *Program {
 		}
 	}
 	p.setup, p.body = g.schedule(setup, registers), g.schedule(body, registers)
+	g.divide(p, body, registers)
 	for _, output := range outputs {
 		p.outputs = append(p.outputs, registers[output])
 	}
 	return p
+}
+
+// divide sets the two parts of the body, if enough of it is stepwise to repay the test for a change.
+func (g *Graph) divide(p *Program, body []step, registers []register) {
+	const worthwhile = 8
+	var stepwise, varying []step
+	var results []Node
+	for _, s := range body {
+		if g.Reads(s.dst, ^(side | Param | SteadyInput)) {
+			varying = append(varying, s)
+		} else {
+			stepwise, results = append(stepwise, s), append(results, s.dst)
+		}
+	}
+	if len(stepwise) >= worthwhile {
+		p.stepwise, p.varying = g.schedule(stepwise, registers), g.schedule(varying, registers)
+		p.steady = g.Variables(results, SteadyInput)
+	}
 }
 
 // placeLeaves gives the variables and numbers among nodes their registers.

@@ -48,7 +48,7 @@ func (g *Graph) gradient(output Node, by Kind, states int) []partial {
 	if g.full() {
 		return nil
 	}
-	smooth := func(n Node) bool { return g.Reads(n, by) && !g.nodes[n].indicator }
+	smooth := func(n Node) bool { return g.Reads(n, by) && !g.nodes[n].indicator && g.nodes[n].op != Floor }
 	nodes := g.below([]Node{output}, smooth)
 	g.work += len(nodes)
 	adjoints := make(map[Node]Node, len(nodes))

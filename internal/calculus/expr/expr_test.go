@@ -47,7 +47,7 @@ func indicator(holds bool) float64 {
 var (
 	unary = map[Op]func(float64) float64{
 		Neg: func(a float64) float64 { return -a }, Exp: math.Exp, Log: math.Log, Log10: math.Log10, Sqrt: math.Sqrt,
-		Abs: math.Abs, Sin: math.Sin, Cos: math.Cos, Tan: math.Tan, Tanh: math.Tanh,
+		Abs: math.Abs, Sin: math.Sin, Cos: math.Cos, Tan: math.Tan, Tanh: math.Tanh, Floor: math.Floor,
 	}
 	binary = map[Op]func(a, b float64) float64{
 		Add: func(a, b float64) float64 { return a + b }, Sub: func(a, b float64) float64 { return a - b },
@@ -58,7 +58,7 @@ var (
 	}
 	// drawn has the arithmetic several times, as the fused instructions need pairs of it.
 	drawn = slices.Concat(slices.Repeat([]Op{Add, Sub, Mul, Mul}, 5),
-		[]Op{Neg, Neg, Div, Div, Pow, Pow, Exp, Log, Log10, Sqrt, Abs, Sin, Cos, Tan, Tanh, Min, Max, Less, LessEqual})
+		[]Op{Neg, Neg, Div, Div, Pow, Pow, Exp, Log, Log10, Sqrt, Abs, Sin, Cos, Tan, Tanh, Min, Max, Less, LessEqual, Floor})
 )
 
 func (m *maker) apply(op Op, a, b term) term {
@@ -82,6 +82,10 @@ func (m *maker) random(depth int, z []float64) term {
 	switch op {
 	case Log, Log10, Sqrt, Pow:
 		if x < margin {
+			return a
+		}
+	case Floor:
+		if math.Abs(x-math.Round(x)) < margin {
 			return a
 		}
 	case Div, Abs, Tan, Min, Max, Less, LessEqual:
@@ -169,7 +173,7 @@ func TestRandomExpressionsAgainstPlainGoAndDifferences(t *testing.T) {
 		}
 	}
 	for op := Neg; op < opCount; op++ {
-		if !ran[op] {
+		if rewritten := op == Ceil || op == Sign || op == Mod; !ran[op] && !rewritten {
 			t.Errorf("operation %d was never tried", op)
 		}
 	}

@@ -44,7 +44,7 @@ func (g *Graph) fuse(nodes, outputs []Node) []step {
 		for _, f := range fusions {
 			operand := s.operands[f.position]
 			inner := g.nodes[operand]
-			if s.op != f.outer || inner.op != f.inner || uses[operand] != 1 || g.fixed(operand) != g.fixed(id) {
+			if s.op != f.outer || inner.op != f.inner || uses[operand] != 1 || !g.together(operand, id) {
 				continue
 			}
 			others := s.operands
@@ -55,6 +55,11 @@ func (g *Graph) fuse(nodes, outputs []Node) []step {
 		steps = append(steps, s)
 	}
 	return steps
+}
+
+// together reports whether two nodes are computed equally often.
+func (g *Graph) together(a, b Node) bool {
+	return g.fixed(a) == g.fixed(b) && g.stepwise(a) == g.stepwise(b)
 }
 
 // sharePower lets a power use a logarithm or a higher power that the program has anyway,

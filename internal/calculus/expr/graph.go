@@ -30,6 +30,7 @@ const (
 type Op uint8
 
 // The operations. Those that are not exported arise from differentiation and compilation.
+// Apply writes Ceil, Sign and Mod in terms of the others.
 const (
 	constant Op = iota
 	variable
@@ -44,6 +45,9 @@ const (
 	Cos
 	Tan
 	Tanh
+	Floor
+	Ceil
+	Sign
 	logOrZero // log a, but 0 at a = 0
 
 	Add
@@ -55,6 +59,7 @@ const (
 	Max
 	Less
 	LessEqual
+	Mod       // a - b*floor(a/b), which has the sign of b
 	gate      // a*b, but 0 at a = 0 whatever b is
 	divOrZero // a/b, but 0 at b = 0
 	powOrZero // a^b, but 0 at a = 0 for b < 0
@@ -240,10 +245,7 @@ func (g *Graph) Undefined(roots []Node) bool {
 	})
 }
 
-// Switches reports whether the roots jump at times that move with the states or the parameters, and are not Breaks.
+// Switches reports whether the roots jump as a state passes a threshold.
 func (g *Graph) Switches(roots []Node) bool {
-	return slices.ContainsFunc(g.below(roots, g.reading(State|Param)), func(n Node) bool {
-		op := g.nodes[n].op
-		return (op == Less || op == LessEqual) && g.Reads(n, State|Time|Input)
-	})
+	return slices.ContainsFunc(g.below(roots, g.reading(State)), func(n Node) bool { return g.nodes[n].op.jumps() })
 }

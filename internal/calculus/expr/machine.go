@@ -10,15 +10,17 @@ import (
 type Machine struct {
 	program   *Program
 	registers []float64
+	current   bool // the stepwise part has been computed since Bind
 }
 
 // Machine returns a workspace for p. Bind must come before Run.
-func (p *Program) Machine() *Machine { return &Machine{p, slices.Clone(p.initial)} }
+func (p *Program) Machine() *Machine { return &Machine{program: p, registers: slices.Clone(p.initial)} }
 
 // Bind sets the parameters, and computes what depends on them alone.
 func (m *Machine) Bind(params []float64) {
 	copy(m.registers[m.program.params:m.program.results], params)
 	execute(m.program.setup, m.file())
+	m.current = false
 }
 
 // Weigh sets the weights for later runs.
@@ -29,11 +31,23 @@ func (m *Machine) Weigh(weights []float64) {
 // Run computes the outputs. Comparisons that have breakpoints read side for the time.
 func (m *Machine) Run(t, side float64, x, inputs []float64) {
 	p, r := m.program, m.file()
+	unchanged := m.current && r.at(sideRegister) == side
+	for _, i := range p.steady {
+		unchanged = unchanged && i < len(inputs) && m.registers[p.inputs+i] == inputs[i]
+	}
 	r.set(timeRegister, t)
 	r.set(sideRegister, side)
 	load(m.registers[firstStateRegister:p.inputs], x)
 	load(m.registers[p.inputs:p.weights], inputs)
-	execute(p.body, r)
+	if p.stepwise == nil {
+		execute(p.body, r)
+		return
+	}
+	if !unchanged {
+		execute(p.stepwise, r)
+		m.current = true
+	}
+	execute(p.varying, r)
 }
 
 // load is copy, with a loop for the few values for which that is faster than a call.

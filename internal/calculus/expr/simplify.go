@@ -25,6 +25,12 @@ func (g *Graph) Apply(op Op, a, b Node) Node {
 		return g.power(op, a, b)
 	case Less, LessEqual:
 		return g.compare(op, a, b)
+	case Ceil:
+		return g.neg(g.operation(Floor, g.neg(a), Zero))
+	case Sign:
+		return g.sub(g.compare(Less, Zero, a), g.compare(Less, a, Zero))
+	case Mod:
+		return g.sub(a, g.mul(b, g.operation(Floor, g.quotient(Div, a, b), Zero)))
 	default:
 		return g.operation(op, a, b)
 	}
@@ -51,7 +57,40 @@ func (g *Graph) add(a, b Node) Node {
 	if inner, ok := g.negated(a); ok {
 		return g.sub(b, inner)
 	}
-	return g.operation(Add, a, b)
+	return g.sum(Add, a, b)
+}
+
+// stepwise reports whether n changes only at Breaks, so that a Machine computes it once for each stretch between them.
+func (g *Graph) stepwise(n Node) bool {
+	return g.Reads(n, side) && !g.Reads(n, ^(side|Param|SteadyInput))
+}
+
+// sum returns a + b or a - b. It gathers stepwise terms, so that a sum of many pulses costs one addition in a step.
+func (g *Graph) sum(op Op, a, b Node) Node {
+	if op == Add && g.stepwise(a) {
+		a, b = b, a
+	}
+	inner := g.nodes[a]
+	if !g.stepwise(b) || g.stepwise(a) || inner.op != Add && inner.op != Sub {
+		return g.ordered(op, a, b)
+	}
+	switch {
+	case g.stepwise(inner.a): // (p ± x) op b
+		return g.ordered(inner.op, g.Apply(op, inner.a, b), inner.b)
+	case !g.stepwise(inner.b):
+		return g.ordered(op, a, b)
+	case inner.op == op: // (x op p) op b
+		return g.ordered(op, inner.a, g.add(inner.b, b))
+	}
+	return g.ordered(inner.op, inner.a, g.sub(inner.b, b))
+}
+
+// ordered is operation, with the terms of an addition in the order that makes equal sums one node.
+func (g *Graph) ordered(op Op, a, b Node) Node {
+	if op == Add {
+		a, b = min(a, b), max(a, b)
+	}
+	return g.operation(op, a, b)
 }
 
 func (g *Graph) sub(a, b Node) Node {
@@ -71,7 +110,7 @@ func (g *Graph) sub(a, b Node) Node {
 		// The opposite of a condition is one too.
 		return g.intern(node{op: Sub, reads: x.reads | y.reads, indicator: true, a: a, b: b})
 	}
-	return g.operation(Sub, a, b)
+	return g.sum(Sub, a, b)
 }
 
 // gated splits n into a condition, which may be one, and the value where that holds.

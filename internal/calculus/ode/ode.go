@@ -235,7 +235,7 @@ func (in *Integrator) validate(leg *Leg) error {
 		return errLeg
 	case leg.Forced && leg.Columns > 0 && leg.Columns < in.params:
 		return errLeg
-	case leg.Replay && leg.Length > 0 && !leg.Plan.complete():
+	case leg.Replay && leg.Length > 0 && !leg.Plan.Complete():
 		return errNoPlan
 	}
 	return nil
@@ -268,6 +268,7 @@ func (leg *Leg) sourceBlocks() int {
 	return len(leg.Sources)
 }
 
-func (p *Plan) complete() bool {
+// Complete reports whether the plan reaches the end of a leg, and so can be replayed.
+func (p *Plan) Complete() bool {
 	return p != nil && len(p.steps) > 0 && p.steps[len(p.steps)-1].end == 1
 }

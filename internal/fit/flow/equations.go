@@ -15,7 +15,7 @@ type equations struct {
 	positive []int
 	anyGiven bool
 
-	meanRows, spreadRows []int
+	meanRows, spreadRows, breakRows []int
 
 	at      study.Point
 	origin  float64        // the time at which the piece starts
@@ -23,9 +23,20 @@ type equations struct {
 	current []float64
 	clipped []float64
 
-	breakpoints []breakpoint
-	tangent     []float64 // the derivative of the leg so far, by columns
-	before      []float64 // the field before a breakpoint
+	// The field is read between these times since the origin, which keeps it on one side of the cuts at its ends.
+	earliest, latest float64
+
+	start       study.Point  // of the path
+	breakpoints []breakpoint // the outputs of Breaks
+	onLeg       []breakpoint
+	cuts        []cut
+	// By the parameters among the columns: the derivatives of a breakpoint, and whether a cut has any.
+	slopes []float64
+	moves  []bool
+	parted []parted
+
+	tangent []float64 // the derivative of the leg so far, by columns
+	before  []float64 // the field before a breakpoint
 }
 
 func (f *Flow) system() ode.System {
@@ -47,7 +58,8 @@ func (f *Flow) system() ode.System {
 		pattern[k][1], _ = slices.BinarySearch(f.columns, pattern[k][1])
 	}
 	f.anyGiven = slices.ContainsFunc(s.Columns, func(c study.Column) bool { return c.Given })
-	f.meanRows, f.spreadRows = f.Means.rowStarts(), f.Spreads.rowStarts()
+	f.meanRows, f.spreadRows, f.breakRows = f.Means.rowStarts(), f.Spreads.rowStarts(), f.breaks.rowStarts()
+	f.slopes, f.moves = make([]float64, len(f.columns)-n), make([]bool, len(f.columns)-n)
 	f.inputs, f.current = make([]spline.Cubic, len(s.Inputs)), make([]float64, len(s.Inputs))
 	f.clipped, f.before, f.tangent = make([]float64, n), make([]float64, n), make([]float64, n*len(f.columns))
 	return ode.System{
@@ -56,19 +68,25 @@ func (f *Flow) system() ode.System {
 	}
 }
 
-// nudge binds the field with one of its parameters moved by a share of its size, so that the integrator can follow a threshold.
+// nudge binds the field and its breakpoints with one parameter moved by a share of its size, to see how a jump moves.
 func (f *Flow) nudge(param int, share float64) (by float64) {
 	n := len(f.study.States)
 	column := f.columns[n+param]
 	value := f.params[column-n]
 	f.params[column-n] += share * f.scale[column]
 	f.Field.Bind(f.params, f.scale)
+	f.breaks.Bind(f.params, f.scale)
 	by, f.params[column-n] = f.params[column-n]-value, value
 	return by
 }
 
 // locate sets the point, and reports whether a positive state is at or below zero. It then counts as zero.
 func (f *Flow) locate(s float64, x []float64) (floored bool) {
+	if s < f.earliest {
+		s = f.earliest
+	} else if s > f.latest {
+		s = f.latest
+	}
 	f.at.T, f.at.X, f.at.Inputs = f.origin+s, x, f.current
 	for i := range f.inputs {
 		f.current[i] = f.inputs[i].At(s)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/calculus/expr"
 	"github.com/assim/assim/internal/calculus/ode"
 	"github.com/assim/assim/internal/fit/study"
 )
@@ -28,6 +29,8 @@ type Flow struct {
 	Field, Means, Spreads Function
 	first, breaks         Function
 	diffusion             study.Evaluator // nil if no state is diffused
+
+	finder *expr.Finder // nil if there is no timed switch
 
 	study      *study.Study
 	integrator *ode.Integrator
@@ -73,6 +76,9 @@ func New(s *study.Study) *Flow {
 		Field: newFunction(s.Field), Means: newFunction(s.Means), Spreads: newFunction(s.Spreads),
 		first: newFunction(s.First), breaks: newFunction(s.Breaks),
 	}
+	if timed := study.TimedSwitches(s.Field, s.Diffusion); len(timed) > 0 {
+		f.finder = expr.NewFinder(timed)
+	}
 	if s.Diffusion != nil {
 		f.diffusion = s.Diffusion.Evaluator()
 	}
@@ -85,6 +91,9 @@ func (f *Flow) Bind(params, scale []float64) {
 	f.params, f.scale = append(f.params[:0], params...), append(f.scale[:0], scale...)
 	for _, function := range []*Function{&f.Field, &f.Means, &f.Spreads, &f.first, &f.breaks} {
 		function.Bind(params, scale)
+	}
+	if f.finder != nil {
+		f.finder.Bind(params)
 	}
 	if f.diffusion != nil {
 		f.diffusion.Bind(params, scale)
@@ -190,7 +199,7 @@ func (f *Flow) account(since, legs int, how crossing) {
 func (f *Flow) Carry(p *Path, leg int, x []float64) error {
 	defer f.account(f.integrator.Steps, 0, crossing{})
 	f.integrator.Settings.Tolerance, f.integrator.Settings.MaxSteps = f.Tolerance, stepsPerLeg+f.Budget/len(p.Grid.Times)
-	return f.cross(p, leg, crossing{}, x)
+	return f.cross(p, leg, crossing{ctx: context.Background()}, x)
 }
 
 // legError puts off its formatting, as most are those of trial steps and never read.

@@ -1,6 +1,10 @@
 package flow
 
-import "github.com/assim/assim/internal/base/valid"
+import (
+	"context"
+
+	"github.com/assim/assim/internal/base/valid"
+)
 
 // Midpoints is Linearise by the implicit midpoint rule, with no integration. The end of a leg is its
 // start plus the field, halfway between its nodes, times its length. The derivative is that of this increment by the midpoint.
@@ -16,14 +20,11 @@ func (f *Flow) Midpoints(p *Path) error {
 		for i, x := range p.State(leg - 1) {
 			end[i], middle[i] = x, (x+p.State(leg)[i])/2
 		}
-		breaks := f.breaksIn(g.Times[leg-1], g.Times[leg])
-		for k, start := 0, g.Times[leg-1]; k <= len(breaks); k++ {
-			stop := g.Times[leg]
-			if k < len(breaks) {
-				stop = breaks[k].time
-			}
-			length := stop - start
-			f.enter(g, leg, start, stop)
+		if err := f.cutLeg(context.Background(), g, leg, stepsPerLeg+f.Budget/len(g.Times)); err != nil {
+			return &legError{g.Times[leg-1], g.Times[leg], err}
+		}
+		for k := range len(f.cuts) + 1 {
+			length := f.enter(g, leg, k)
 			f.jacobian(f.Field.Values, f.Field.Entries, length/2, middle)
 			for i, rate := range f.Field.Values {
 				end[i] += length * rate
@@ -33,7 +34,6 @@ func (f *Flow) Midpoints(p *Path) error {
 					jacobian[entry[0]*p.Width+entry[1]] += length * slope
 				}
 			}
-			start = stop
 		}
 	}
 	return nil

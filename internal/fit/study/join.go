@@ -28,14 +28,14 @@ func byRows(entries [][2]int) (sorted [][2]int, order []int) {
 	for k := range order {
 		order[k] = k
 	}
-	slices.SortFunc(order, func(a, b int) int {
-		return cmp.Or(cmp.Compare(entries[a][0], entries[b][0]), cmp.Compare(entries[a][1], entries[b][1]))
-	})
+	slices.SortFunc(order, func(a, b int) int { return rowOrder(entries[a], entries[b]) })
 	for _, k := range order {
 		sorted = append(sorted, entries[k])
 	}
 	return sorted, order
 }
+
+func rowOrder(a, b [2]int) int { return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(a[1], b[1])) }
 
 func (f *joined) Outputs() int      { return f.first.Outputs() }
 func (f *joined) Pattern() [][2]int { return f.pattern }

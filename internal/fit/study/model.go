@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -22,7 +23,7 @@ func (s *Study) FromModel(m model.Model) {
 	for _, pair := range d.params {
 		params = append(params, pair[0])
 	}
-	breaks := len(breakTimes(m))
+	breaks := d.mostBreaks()
 	sparsity := d.sparsity()
 	s.Field = s.Differenced(Routine{
 		Outputs: m.Dim(), Sparsity: sparsity, Rows: indices(m.Dim()), Params: params, ReadsInputs: len(d.inputs) > 0,
@@ -145,6 +146,20 @@ func (d *driven) sparsity() [][2]int {
 		own = nil
 	}
 	return orDense(own, n, n)
+}
+
+// mostBreaks counts the model's breakpoints. One trial with each parameter moved by another share
+// parts those that coincide at its own values, which the model may list once.
+func (d *driven) mostBreaks() int {
+	own := len(breakTimes(d.model))
+	if own == 0 {
+		return 0
+	}
+	moved := slices.Clone(d.values)
+	for k, pair := range d.params {
+		moved[pair[1]] += relativeStep * math.Sqrt(float64(k+1)) * cmp.Or(math.Abs(moved[pair[1]]), 1)
+	}
+	return max(own, len(breakTimes(d.at(moved))))
 }
 
 func derivatives(m model.Model) model.Derivatives {

@@ -224,13 +224,38 @@ func (e *differencer) byParams(entries, here []float64, t float64, at *Point) {
 
 // evalNeighbour gives NaN if the neighbour's step has moved a breakpoint across t, so that no difference spans a jump.
 func (e *differencer) evalNeighbour(dst []float64, neighbour Call, t float64, at *Point) {
-	if e.f.Piecewise && neighbour.Breaks != nil {
-		passed, _ := slices.BinarySearch(e.call.Breaks(at.Inputs), t)
-		passedThere, _ := slices.BinarySearch(neighbour.Breaks(at.Inputs), t)
-		if passed != passedThere {
-			undefined(dst)
-			return
-		}
+	if e.f.Piecewise && neighbour.Breaks != nil && movedAcross(e.call.Breaks(at.Inputs), neighbour.Breaks(at.Inputs), t) {
+		undefined(dst)
+		return
 	}
 	neighbour.Eval(dst, t, e.copyOf(at.X), at.Inputs)
+}
+
+// movedAcross reports whether a breakpoint lies on one side of t in one list, and on the other side in another.
+// If the lists differ in length, as when equal times are listed once, each time is paired with the nearest in the other.
+func movedAcross(times, moved []float64, t float64) bool {
+	passed, _ := slices.BinarySearch(times, t)
+	passedThere, _ := slices.BinarySearch(moved, t)
+	if len(times) == len(moved) {
+		return passed != passedThere
+	}
+	before, after := neighbouring(times, passed)
+	beforeThere, afterThere := neighbouring(moved, passedThere)
+	pairedAcross := func(time, sameSide, otherSide float64) bool {
+		return math.Abs(time-otherSide) < math.Abs(time-sameSide)
+	}
+	return pairedAcross(before, beforeThere, afterThere) || pairedAcross(after, afterThere, beforeThere) ||
+		pairedAcross(beforeThere, before, after) || pairedAcross(afterThere, after, before)
+}
+
+// neighbouring returns the times on either side of a place in a list, which are infinite beyond its ends.
+func neighbouring(times []float64, place int) (before, after float64) {
+	before, after = math.Inf(-1), math.Inf(1)
+	if place > 0 {
+		before = times[place-1]
+	}
+	if place < len(times) {
+		after = times[place]
+	}
+	return before, after
 }

@@ -12,6 +12,7 @@ type symbolic struct {
 	pattern  [][2]int
 	inputs   []int
 	switches bool
+	timed    []*expr.Timed
 	// values computes the outputs, and slopes those and then the entries of the Jacobian.
 	values, slopes *expr.Program
 }
@@ -19,6 +20,8 @@ type symbolic struct {
 // Symbolic returns the Function whose outputs are expressions.
 func Symbolic(g *expr.Graph, outputs []expr.Node, states int) (Function, error) {
 	pattern, entries := g.Jacobian(outputs, expr.State|expr.Param, states)
+	pattern, entries = withThresholds(g, outputs, states, pattern, entries)
+	timed := g.Timed(outputs)
 	if err := g.Err(); err != nil {
 		return nil, err
 	}
@@ -27,9 +30,46 @@ func Symbolic(g *expr.Graph, outputs []expr.Node, states int) (Function, error) 
 		pattern:  pattern,
 		inputs:   g.Variables(outputs, expr.Input|expr.SteadyInput),
 		switches: g.Switches(outputs),
+		timed:    timed,
 		values:   g.Compile(outputs),
 		slopes:   g.Compile(slices.Concat(outputs, entries)),
 	}, nil
+}
+
+// withThresholds adds a zero entry for each parameter that acts on an output only by moving a jump.
+// The derivative of a solution by it is not zero, so it needs a column.
+func withThresholds(g *expr.Graph, outputs []expr.Node, states int, pattern [][2]int, entries []expr.Node) ([][2]int, []expr.Node) {
+	known := len(pattern)
+	for i, output := range outputs {
+		for _, k := range g.Thresholds(output) {
+			if _, listed := slices.BinarySearchFunc(pattern[:known], [2]int{i, states + k}, rowOrder); !listed {
+				pattern, entries = append(pattern, [2]int{i, states + k}), append(entries, expr.Zero)
+			}
+		}
+	}
+	if len(pattern) == known {
+		return pattern, entries
+	}
+	pattern, order := byRows(pattern)
+	sorted := make([]expr.Node, len(entries))
+	for k, from := range order {
+		sorted[k] = entries[from]
+	}
+	return pattern, sorted
+}
+
+// TimedSwitches lists the switches of some functions that read no state and are not among the Breaks.
+// Go code has none that are known. A function may be nil.
+func TimedSwitches(functions ...Function) (all []*expr.Timed) {
+	for _, function := range functions {
+		switch f := function.(type) {
+		case *symbolic:
+			all = append(all, f.timed...)
+		case *joined:
+			all = append(all, TimedSwitches(f.first, f.second)...)
+		}
+	}
+	return all
 }
 
 func (f *symbolic) Outputs() int              { return f.outputs }
