@@ -63,10 +63,6 @@ var pairs = map[Op][2]Op{
 func (f *formulas) expand(i instruction) register {
 	a, b, c, d := i.a, i.b, i.c, i.d
 	switch i.op {
-	case Neg, Abs, Sqrt:
-		return f.add(i.op, a)
-	case Add, Sub, Mul, Div:
-		return f.add(i.op, a, b)
 	case negMul:
 		return f.add(Mul, f.add(Neg, a), b)
 	case mulAdd:
@@ -116,12 +112,9 @@ func (f *formulas) expandProducts(i instruction) register {
 	return f.addFused(mulAdd, i.a, i.b, second)
 }
 
-// addFused adds c + a*b or c - a*b. The vector machine needs a row for the first factor.
+// addFused adds c + a*b or c - a*b. The vector machine needs a row for one factor.
 func (f *formulas) addFused(op Op, a, b, c register) register {
-	if !f.varies(a) {
-		a, b = b, a
-	}
-	if !f.varies(a) {
+	if !f.varies(a) && !f.varies(b) {
 		a = f.add(copied, a)
 	}
 	return f.add(op, a, b, c)

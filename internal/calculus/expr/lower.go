@@ -1,6 +1,10 @@
 package expr
 
-import "github.com/assim/assim/internal/linalg/lanes"
+import (
+	"slices"
+
+	"github.com/assim/assim/internal/linalg/lanes"
+)
 
 // The first scratch rows hold the four operands and the result of an operation that runs lane by lane.
 const (
@@ -14,10 +18,11 @@ const none = ^register(0)
 // arithmetic has the vector operations for accumulator op operand, and for operand op accumulator.
 var arithmetic = map[Op][2]lanes.Op{
 	Add: {lanes.Add, lanes.Add}, Sub: {lanes.Sub, lanes.SubFrom}, Mul: {lanes.Mul, lanes.Mul}, Div: {lanes.Div, lanes.DivInto},
+	Min: {lanes.Min, lanes.Min}, Max: {lanes.Max, lanes.Max},
 }
 
 // direct has the other operations that the vector machine has.
-var direct = map[Op]lanes.Op{Neg: lanes.Neg, Abs: lanes.Abs, Sqrt: lanes.Sqrt, mulAdd: lanes.AddProduct, subMul: lanes.SubProduct}
+var direct = map[Op]lanes.Op{Neg: lanes.Neg, Abs: lanes.Abs, Sqrt: lanes.Sqrt, mulAdd: lanes.AddFused, subMul: lanes.SubFused}
 
 // lowering writes code for the vector machine, depth first from each output. A scratch row
 // is free again after the last use of its value, so a field needs few and they stay in the cache.
@@ -114,19 +119,54 @@ func (l *lowering) compute(r register) {
 	case Neg, Abs, Sqrt:
 		l.load(operands[0])
 		l.emit(direct[op], lanes.Operand{})
-	case Add, Sub, Mul, Div:
+	case Add, Sub:
+		l.sum(op, operands[0], operands[1])
+	case Mul, Div, Min, Max:
 		l.combine(arithmetic[op], operands[0], operands[1])
 	case mulAdd, subMul:
-		l.keepTaller(operands[2], operands[0], operands[1])
-		l.keep(operands[0])
-		l.keep(operands[1])
-		l.load(operands[2])
-		l.emit(lanes.Factor, l.use(operands[0]))
-		l.emit(direct[op], l.use(operands[1]))
+		l.accumulate(direct[op], operands[2], operands[0], operands[1])
 	default:
 		l.call(op, operands)
 	}
 	l.held = r
+}
+
+// sum adds or subtracts. It takes a product in the same instruction where that costs no store.
+func (l *lowering) sum(op Op, a, b register) {
+	if op == Add && !l.plainProduct(b) {
+		a, b = b, a
+	}
+	if !l.plainProduct(b) {
+		l.combine(arithmetic[op], a, b)
+		return
+	}
+	withProduct, factors := lanes.AddProduct, l.formulas[b].operands
+	if op == Sub {
+		withProduct = lanes.SubProduct
+	}
+	l.accumulate(withProduct, a, factors[0], factors[1])
+}
+
+// plainProduct reports whether r is a product that is used once, of factors that come to be in memory anyway.
+func (l *lowering) plainProduct(r register) bool {
+	f := l.formulas[r]
+	if f.op != Mul || l.inMemory(r) || l.uses[r] != 1 {
+		return false
+	}
+	stored := func(r register) bool { return l.inMemory(r) || l.uses[r] > 1 }
+	return stored(f.operands[0]) && stored(f.operands[1]) && slices.ContainsFunc(f.operands, l.formulas.varies)
+}
+
+// accumulate applies op to total and the product of a and b, of which one at least varies.
+func (l *lowering) accumulate(op lanes.Op, total, a, b register) {
+	if !l.formulas.varies(a) {
+		a, b = b, a
+	}
+	l.keepTaller(total, a, b)
+	l.keep(a)
+	l.keep(b)
+	l.load(total)
+	l.code = append(l.code, lanes.Instruction{Op: op, Factor: l.use(a), Operand: l.use(b)})
 }
 
 // keepTaller computes r first if it is taller than a and b and they need computing too.

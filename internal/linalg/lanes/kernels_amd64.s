@@ -4,199 +4,255 @@
 
 #include "textflag.h"
 
-DATA avx2Handlers<>+0(SB)/8, $·avx2Pause1<>(SB)
-DATA avx2Handlers<>+16(SB)/8, $·avx2Load1<>(SB)
-DATA avx2Handlers<>+24(SB)/8, $·avx2LoadShared1<>(SB)
-DATA avx2Handlers<>+32(SB)/8, $·avx2Store1<>(SB)
-DATA avx2Handlers<>+48(SB)/8, $·avx2Add1<>(SB)
-DATA avx2Handlers<>+56(SB)/8, $·avx2AddShared1<>(SB)
-DATA avx2Handlers<>+64(SB)/8, $·avx2Sub1<>(SB)
-DATA avx2Handlers<>+72(SB)/8, $·avx2SubShared1<>(SB)
-DATA avx2Handlers<>+80(SB)/8, $·avx2SubFrom1<>(SB)
-DATA avx2Handlers<>+88(SB)/8, $·avx2SubFromShared1<>(SB)
-DATA avx2Handlers<>+96(SB)/8, $·avx2Mul1<>(SB)
-DATA avx2Handlers<>+104(SB)/8, $·avx2MulShared1<>(SB)
-DATA avx2Handlers<>+112(SB)/8, $·avx2Div1<>(SB)
-DATA avx2Handlers<>+120(SB)/8, $·avx2DivShared1<>(SB)
-DATA avx2Handlers<>+128(SB)/8, $·avx2DivInto1<>(SB)
-DATA avx2Handlers<>+136(SB)/8, $·avx2DivIntoShared1<>(SB)
-DATA avx2Handlers<>+144(SB)/8, $·avx2Neg1<>(SB)
-DATA avx2Handlers<>+160(SB)/8, $·avx2Abs1<>(SB)
-DATA avx2Handlers<>+176(SB)/8, $·avx2Sqrt1<>(SB)
-DATA avx2Handlers<>+192(SB)/8, $·avx2Factor1<>(SB)
-DATA avx2Handlers<>+208(SB)/8, $·avx2AddProduct1<>(SB)
-DATA avx2Handlers<>+216(SB)/8, $·avx2AddProductShared1<>(SB)
-DATA avx2Handlers<>+224(SB)/8, $·avx2SubProduct1<>(SB)
-DATA avx2Handlers<>+232(SB)/8, $·avx2SubProductShared1<>(SB)
-DATA avx2Handlers<>+256(SB)/8, $·avx2Pause2<>(SB)
-DATA avx2Handlers<>+272(SB)/8, $·avx2Load2<>(SB)
-DATA avx2Handlers<>+280(SB)/8, $·avx2LoadShared2<>(SB)
-DATA avx2Handlers<>+288(SB)/8, $·avx2Store2<>(SB)
-DATA avx2Handlers<>+304(SB)/8, $·avx2Add2<>(SB)
-DATA avx2Handlers<>+312(SB)/8, $·avx2AddShared2<>(SB)
-DATA avx2Handlers<>+320(SB)/8, $·avx2Sub2<>(SB)
-DATA avx2Handlers<>+328(SB)/8, $·avx2SubShared2<>(SB)
-DATA avx2Handlers<>+336(SB)/8, $·avx2SubFrom2<>(SB)
-DATA avx2Handlers<>+344(SB)/8, $·avx2SubFromShared2<>(SB)
-DATA avx2Handlers<>+352(SB)/8, $·avx2Mul2<>(SB)
-DATA avx2Handlers<>+360(SB)/8, $·avx2MulShared2<>(SB)
-DATA avx2Handlers<>+368(SB)/8, $·avx2Div2<>(SB)
-DATA avx2Handlers<>+376(SB)/8, $·avx2DivShared2<>(SB)
-DATA avx2Handlers<>+384(SB)/8, $·avx2DivInto2<>(SB)
-DATA avx2Handlers<>+392(SB)/8, $·avx2DivIntoShared2<>(SB)
-DATA avx2Handlers<>+400(SB)/8, $·avx2Neg2<>(SB)
-DATA avx2Handlers<>+416(SB)/8, $·avx2Abs2<>(SB)
-DATA avx2Handlers<>+432(SB)/8, $·avx2Sqrt2<>(SB)
-DATA avx2Handlers<>+448(SB)/8, $·avx2Factor2<>(SB)
-DATA avx2Handlers<>+464(SB)/8, $·avx2AddProduct2<>(SB)
-DATA avx2Handlers<>+472(SB)/8, $·avx2AddProductShared2<>(SB)
-DATA avx2Handlers<>+480(SB)/8, $·avx2SubProduct2<>(SB)
-DATA avx2Handlers<>+488(SB)/8, $·avx2SubProductShared2<>(SB)
-DATA avx2Handlers<>+512(SB)/8, $·avx2Pause3<>(SB)
-DATA avx2Handlers<>+528(SB)/8, $·avx2Load3<>(SB)
-DATA avx2Handlers<>+536(SB)/8, $·avx2LoadShared3<>(SB)
-DATA avx2Handlers<>+544(SB)/8, $·avx2Store3<>(SB)
-DATA avx2Handlers<>+560(SB)/8, $·avx2Add3<>(SB)
-DATA avx2Handlers<>+568(SB)/8, $·avx2AddShared3<>(SB)
-DATA avx2Handlers<>+576(SB)/8, $·avx2Sub3<>(SB)
-DATA avx2Handlers<>+584(SB)/8, $·avx2SubShared3<>(SB)
-DATA avx2Handlers<>+592(SB)/8, $·avx2SubFrom3<>(SB)
-DATA avx2Handlers<>+600(SB)/8, $·avx2SubFromShared3<>(SB)
-DATA avx2Handlers<>+608(SB)/8, $·avx2Mul3<>(SB)
-DATA avx2Handlers<>+616(SB)/8, $·avx2MulShared3<>(SB)
-DATA avx2Handlers<>+624(SB)/8, $·avx2Div3<>(SB)
-DATA avx2Handlers<>+632(SB)/8, $·avx2DivShared3<>(SB)
-DATA avx2Handlers<>+640(SB)/8, $·avx2DivInto3<>(SB)
-DATA avx2Handlers<>+648(SB)/8, $·avx2DivIntoShared3<>(SB)
-DATA avx2Handlers<>+656(SB)/8, $·avx2Neg3<>(SB)
-DATA avx2Handlers<>+672(SB)/8, $·avx2Abs3<>(SB)
-DATA avx2Handlers<>+688(SB)/8, $·avx2Sqrt3<>(SB)
-DATA avx2Handlers<>+704(SB)/8, $·avx2Factor3<>(SB)
-DATA avx2Handlers<>+720(SB)/8, $·avx2AddProduct3<>(SB)
-DATA avx2Handlers<>+728(SB)/8, $·avx2AddProductShared3<>(SB)
-DATA avx2Handlers<>+736(SB)/8, $·avx2SubProduct3<>(SB)
-DATA avx2Handlers<>+744(SB)/8, $·avx2SubProductShared3<>(SB)
-DATA avx2Handlers<>+768(SB)/8, $·avx2Pause4<>(SB)
-DATA avx2Handlers<>+784(SB)/8, $·avx2Load4<>(SB)
-DATA avx2Handlers<>+792(SB)/8, $·avx2LoadShared4<>(SB)
-DATA avx2Handlers<>+800(SB)/8, $·avx2Store4<>(SB)
-DATA avx2Handlers<>+816(SB)/8, $·avx2Add4<>(SB)
-DATA avx2Handlers<>+824(SB)/8, $·avx2AddShared4<>(SB)
-DATA avx2Handlers<>+832(SB)/8, $·avx2Sub4<>(SB)
-DATA avx2Handlers<>+840(SB)/8, $·avx2SubShared4<>(SB)
-DATA avx2Handlers<>+848(SB)/8, $·avx2SubFrom4<>(SB)
-DATA avx2Handlers<>+856(SB)/8, $·avx2SubFromShared4<>(SB)
-DATA avx2Handlers<>+864(SB)/8, $·avx2Mul4<>(SB)
-DATA avx2Handlers<>+872(SB)/8, $·avx2MulShared4<>(SB)
-DATA avx2Handlers<>+880(SB)/8, $·avx2Div4<>(SB)
-DATA avx2Handlers<>+888(SB)/8, $·avx2DivShared4<>(SB)
-DATA avx2Handlers<>+896(SB)/8, $·avx2DivInto4<>(SB)
-DATA avx2Handlers<>+904(SB)/8, $·avx2DivIntoShared4<>(SB)
-DATA avx2Handlers<>+912(SB)/8, $·avx2Neg4<>(SB)
-DATA avx2Handlers<>+928(SB)/8, $·avx2Abs4<>(SB)
-DATA avx2Handlers<>+944(SB)/8, $·avx2Sqrt4<>(SB)
-DATA avx2Handlers<>+960(SB)/8, $·avx2Factor4<>(SB)
-DATA avx2Handlers<>+976(SB)/8, $·avx2AddProduct4<>(SB)
-DATA avx2Handlers<>+984(SB)/8, $·avx2AddProductShared4<>(SB)
-DATA avx2Handlers<>+992(SB)/8, $·avx2SubProduct4<>(SB)
-DATA avx2Handlers<>+1000(SB)/8, $·avx2SubProductShared4<>(SB)
-DATA avx2Handlers<>+1024(SB)/8, $·avx2Pause5<>(SB)
-DATA avx2Handlers<>+1040(SB)/8, $·avx2Load5<>(SB)
-DATA avx2Handlers<>+1048(SB)/8, $·avx2LoadShared5<>(SB)
-DATA avx2Handlers<>+1056(SB)/8, $·avx2Store5<>(SB)
-DATA avx2Handlers<>+1072(SB)/8, $·avx2Add5<>(SB)
-DATA avx2Handlers<>+1080(SB)/8, $·avx2AddShared5<>(SB)
-DATA avx2Handlers<>+1088(SB)/8, $·avx2Sub5<>(SB)
-DATA avx2Handlers<>+1096(SB)/8, $·avx2SubShared5<>(SB)
-DATA avx2Handlers<>+1104(SB)/8, $·avx2SubFrom5<>(SB)
-DATA avx2Handlers<>+1112(SB)/8, $·avx2SubFromShared5<>(SB)
-DATA avx2Handlers<>+1120(SB)/8, $·avx2Mul5<>(SB)
-DATA avx2Handlers<>+1128(SB)/8, $·avx2MulShared5<>(SB)
-DATA avx2Handlers<>+1136(SB)/8, $·avx2Div5<>(SB)
-DATA avx2Handlers<>+1144(SB)/8, $·avx2DivShared5<>(SB)
-DATA avx2Handlers<>+1152(SB)/8, $·avx2DivInto5<>(SB)
-DATA avx2Handlers<>+1160(SB)/8, $·avx2DivIntoShared5<>(SB)
-DATA avx2Handlers<>+1168(SB)/8, $·avx2Neg5<>(SB)
-DATA avx2Handlers<>+1184(SB)/8, $·avx2Abs5<>(SB)
-DATA avx2Handlers<>+1200(SB)/8, $·avx2Sqrt5<>(SB)
-DATA avx2Handlers<>+1216(SB)/8, $·avx2Factor5<>(SB)
-DATA avx2Handlers<>+1232(SB)/8, $·avx2AddProduct5<>(SB)
-DATA avx2Handlers<>+1240(SB)/8, $·avx2AddProductShared5<>(SB)
-DATA avx2Handlers<>+1248(SB)/8, $·avx2SubProduct5<>(SB)
-DATA avx2Handlers<>+1256(SB)/8, $·avx2SubProductShared5<>(SB)
-DATA avx2Handlers<>+1280(SB)/8, $·avx2Pause6<>(SB)
-DATA avx2Handlers<>+1296(SB)/8, $·avx2Load6<>(SB)
-DATA avx2Handlers<>+1304(SB)/8, $·avx2LoadShared6<>(SB)
-DATA avx2Handlers<>+1312(SB)/8, $·avx2Store6<>(SB)
-DATA avx2Handlers<>+1328(SB)/8, $·avx2Add6<>(SB)
-DATA avx2Handlers<>+1336(SB)/8, $·avx2AddShared6<>(SB)
-DATA avx2Handlers<>+1344(SB)/8, $·avx2Sub6<>(SB)
-DATA avx2Handlers<>+1352(SB)/8, $·avx2SubShared6<>(SB)
-DATA avx2Handlers<>+1360(SB)/8, $·avx2SubFrom6<>(SB)
-DATA avx2Handlers<>+1368(SB)/8, $·avx2SubFromShared6<>(SB)
-DATA avx2Handlers<>+1376(SB)/8, $·avx2Mul6<>(SB)
-DATA avx2Handlers<>+1384(SB)/8, $·avx2MulShared6<>(SB)
-DATA avx2Handlers<>+1392(SB)/8, $·avx2Div6<>(SB)
-DATA avx2Handlers<>+1400(SB)/8, $·avx2DivShared6<>(SB)
-DATA avx2Handlers<>+1408(SB)/8, $·avx2DivInto6<>(SB)
-DATA avx2Handlers<>+1416(SB)/8, $·avx2DivIntoShared6<>(SB)
-DATA avx2Handlers<>+1424(SB)/8, $·avx2Neg6<>(SB)
-DATA avx2Handlers<>+1440(SB)/8, $·avx2Abs6<>(SB)
-DATA avx2Handlers<>+1456(SB)/8, $·avx2Sqrt6<>(SB)
-DATA avx2Handlers<>+1472(SB)/8, $·avx2Factor6<>(SB)
-DATA avx2Handlers<>+1488(SB)/8, $·avx2AddProduct6<>(SB)
-DATA avx2Handlers<>+1496(SB)/8, $·avx2AddProductShared6<>(SB)
-DATA avx2Handlers<>+1504(SB)/8, $·avx2SubProduct6<>(SB)
-DATA avx2Handlers<>+1512(SB)/8, $·avx2SubProductShared6<>(SB)
-DATA avx2Handlers<>+1536(SB)/8, $·avx2Pause7<>(SB)
-DATA avx2Handlers<>+1552(SB)/8, $·avx2Load7<>(SB)
-DATA avx2Handlers<>+1560(SB)/8, $·avx2LoadShared7<>(SB)
-DATA avx2Handlers<>+1568(SB)/8, $·avx2Store7<>(SB)
-DATA avx2Handlers<>+1584(SB)/8, $·avx2Add7<>(SB)
-DATA avx2Handlers<>+1592(SB)/8, $·avx2AddShared7<>(SB)
-DATA avx2Handlers<>+1600(SB)/8, $·avx2Sub7<>(SB)
-DATA avx2Handlers<>+1608(SB)/8, $·avx2SubShared7<>(SB)
-DATA avx2Handlers<>+1616(SB)/8, $·avx2SubFrom7<>(SB)
-DATA avx2Handlers<>+1624(SB)/8, $·avx2SubFromShared7<>(SB)
-DATA avx2Handlers<>+1632(SB)/8, $·avx2Mul7<>(SB)
-DATA avx2Handlers<>+1640(SB)/8, $·avx2MulShared7<>(SB)
-DATA avx2Handlers<>+1648(SB)/8, $·avx2Div7<>(SB)
-DATA avx2Handlers<>+1656(SB)/8, $·avx2DivShared7<>(SB)
-DATA avx2Handlers<>+1664(SB)/8, $·avx2DivInto7<>(SB)
-DATA avx2Handlers<>+1672(SB)/8, $·avx2DivIntoShared7<>(SB)
-DATA avx2Handlers<>+1680(SB)/8, $·avx2Neg7<>(SB)
-DATA avx2Handlers<>+1696(SB)/8, $·avx2Abs7<>(SB)
-DATA avx2Handlers<>+1712(SB)/8, $·avx2Sqrt7<>(SB)
-DATA avx2Handlers<>+1728(SB)/8, $·avx2Factor7<>(SB)
-DATA avx2Handlers<>+1744(SB)/8, $·avx2AddProduct7<>(SB)
-DATA avx2Handlers<>+1752(SB)/8, $·avx2AddProductShared7<>(SB)
-DATA avx2Handlers<>+1760(SB)/8, $·avx2SubProduct7<>(SB)
-DATA avx2Handlers<>+1768(SB)/8, $·avx2SubProductShared7<>(SB)
-DATA avx2Handlers<>+1792(SB)/8, $·avx2Pause8<>(SB)
-DATA avx2Handlers<>+1808(SB)/8, $·avx2Load8<>(SB)
-DATA avx2Handlers<>+1816(SB)/8, $·avx2LoadShared8<>(SB)
-DATA avx2Handlers<>+1824(SB)/8, $·avx2Store8<>(SB)
-DATA avx2Handlers<>+1840(SB)/8, $·avx2Add8<>(SB)
-DATA avx2Handlers<>+1848(SB)/8, $·avx2AddShared8<>(SB)
-DATA avx2Handlers<>+1856(SB)/8, $·avx2Sub8<>(SB)
-DATA avx2Handlers<>+1864(SB)/8, $·avx2SubShared8<>(SB)
-DATA avx2Handlers<>+1872(SB)/8, $·avx2SubFrom8<>(SB)
-DATA avx2Handlers<>+1880(SB)/8, $·avx2SubFromShared8<>(SB)
-DATA avx2Handlers<>+1888(SB)/8, $·avx2Mul8<>(SB)
-DATA avx2Handlers<>+1896(SB)/8, $·avx2MulShared8<>(SB)
-DATA avx2Handlers<>+1904(SB)/8, $·avx2Div8<>(SB)
-DATA avx2Handlers<>+1912(SB)/8, $·avx2DivShared8<>(SB)
-DATA avx2Handlers<>+1920(SB)/8, $·avx2DivInto8<>(SB)
-DATA avx2Handlers<>+1928(SB)/8, $·avx2DivIntoShared8<>(SB)
-DATA avx2Handlers<>+1936(SB)/8, $·avx2Neg8<>(SB)
-DATA avx2Handlers<>+1952(SB)/8, $·avx2Abs8<>(SB)
-DATA avx2Handlers<>+1968(SB)/8, $·avx2Sqrt8<>(SB)
-DATA avx2Handlers<>+1984(SB)/8, $·avx2Factor8<>(SB)
-DATA avx2Handlers<>+2000(SB)/8, $·avx2AddProduct8<>(SB)
-DATA avx2Handlers<>+2008(SB)/8, $·avx2AddProductShared8<>(SB)
-DATA avx2Handlers<>+2016(SB)/8, $·avx2SubProduct8<>(SB)
-DATA avx2Handlers<>+2024(SB)/8, $·avx2SubProductShared8<>(SB)
-GLOBL avx2Handlers<>(SB), RODATA|NOPTR, $2032
+DATA avx2Handlers<>+0(SB)/8, $·avx2Pause1<>+0(SB)
+DATA avx2Handlers<>+16(SB)/8, $·avx2Load1<>+14(SB)
+DATA avx2Handlers<>+24(SB)/8, $·avx2LoadShared1<>+21(SB)
+DATA avx2Handlers<>+32(SB)/8, $·avx2Store1<>+28(SB)
+DATA avx2Handlers<>+48(SB)/8, $·avx2Add1<>+10(SB)
+DATA avx2Handlers<>+56(SB)/8, $·avx2AddShared1<>+17(SB)
+DATA avx2Handlers<>+64(SB)/8, $·avx2Sub1<>+24(SB)
+DATA avx2Handlers<>+72(SB)/8, $·avx2SubShared1<>+31(SB)
+DATA avx2Handlers<>+80(SB)/8, $·avx2SubFrom1<>+6(SB)
+DATA avx2Handlers<>+88(SB)/8, $·avx2SubFromShared1<>+13(SB)
+DATA avx2Handlers<>+96(SB)/8, $·avx2Mul1<>+20(SB)
+DATA avx2Handlers<>+104(SB)/8, $·avx2MulShared1<>+27(SB)
+DATA avx2Handlers<>+112(SB)/8, $·avx2Div1<>+2(SB)
+DATA avx2Handlers<>+120(SB)/8, $·avx2DivShared1<>+9(SB)
+DATA avx2Handlers<>+128(SB)/8, $·avx2DivInto1<>+16(SB)
+DATA avx2Handlers<>+136(SB)/8, $·avx2DivIntoShared1<>+23(SB)
+DATA avx2Handlers<>+144(SB)/8, $·avx2Min1<>+30(SB)
+DATA avx2Handlers<>+152(SB)/8, $·avx2MinShared1<>+5(SB)
+DATA avx2Handlers<>+160(SB)/8, $·avx2Max1<>+12(SB)
+DATA avx2Handlers<>+168(SB)/8, $·avx2MaxShared1<>+19(SB)
+DATA avx2Handlers<>+176(SB)/8, $·avx2Neg1<>+26(SB)
+DATA avx2Handlers<>+192(SB)/8, $·avx2Abs1<>+8(SB)
+DATA avx2Handlers<>+208(SB)/8, $·avx2Sqrt1<>+22(SB)
+DATA avx2Handlers<>+224(SB)/8, $·avx2AddProduct1<>+4(SB)
+DATA avx2Handlers<>+232(SB)/8, $·avx2AddProductShared1<>+11(SB)
+DATA avx2Handlers<>+240(SB)/8, $·avx2SubProduct1<>+18(SB)
+DATA avx2Handlers<>+248(SB)/8, $·avx2SubProductShared1<>+25(SB)
+DATA avx2Handlers<>+256(SB)/8, $·avx2AddFused1<>+0(SB)
+DATA avx2Handlers<>+264(SB)/8, $·avx2AddFusedShared1<>+7(SB)
+DATA avx2Handlers<>+272(SB)/8, $·avx2SubFused1<>+14(SB)
+DATA avx2Handlers<>+280(SB)/8, $·avx2SubFusedShared1<>+21(SB)
+DATA avx2Handlers<>+512(SB)/8, $·avx2Pause2<>+0(SB)
+DATA avx2Handlers<>+528(SB)/8, $·avx2Load2<>+14(SB)
+DATA avx2Handlers<>+536(SB)/8, $·avx2LoadShared2<>+21(SB)
+DATA avx2Handlers<>+544(SB)/8, $·avx2Store2<>+28(SB)
+DATA avx2Handlers<>+560(SB)/8, $·avx2Add2<>+10(SB)
+DATA avx2Handlers<>+568(SB)/8, $·avx2AddShared2<>+17(SB)
+DATA avx2Handlers<>+576(SB)/8, $·avx2Sub2<>+24(SB)
+DATA avx2Handlers<>+584(SB)/8, $·avx2SubShared2<>+31(SB)
+DATA avx2Handlers<>+592(SB)/8, $·avx2SubFrom2<>+6(SB)
+DATA avx2Handlers<>+600(SB)/8, $·avx2SubFromShared2<>+13(SB)
+DATA avx2Handlers<>+608(SB)/8, $·avx2Mul2<>+20(SB)
+DATA avx2Handlers<>+616(SB)/8, $·avx2MulShared2<>+27(SB)
+DATA avx2Handlers<>+624(SB)/8, $·avx2Div2<>+2(SB)
+DATA avx2Handlers<>+632(SB)/8, $·avx2DivShared2<>+9(SB)
+DATA avx2Handlers<>+640(SB)/8, $·avx2DivInto2<>+16(SB)
+DATA avx2Handlers<>+648(SB)/8, $·avx2DivIntoShared2<>+23(SB)
+DATA avx2Handlers<>+656(SB)/8, $·avx2Min2<>+30(SB)
+DATA avx2Handlers<>+664(SB)/8, $·avx2MinShared2<>+5(SB)
+DATA avx2Handlers<>+672(SB)/8, $·avx2Max2<>+12(SB)
+DATA avx2Handlers<>+680(SB)/8, $·avx2MaxShared2<>+19(SB)
+DATA avx2Handlers<>+688(SB)/8, $·avx2Neg2<>+26(SB)
+DATA avx2Handlers<>+704(SB)/8, $·avx2Abs2<>+8(SB)
+DATA avx2Handlers<>+720(SB)/8, $·avx2Sqrt2<>+22(SB)
+DATA avx2Handlers<>+736(SB)/8, $·avx2AddProduct2<>+4(SB)
+DATA avx2Handlers<>+744(SB)/8, $·avx2AddProductShared2<>+11(SB)
+DATA avx2Handlers<>+752(SB)/8, $·avx2SubProduct2<>+18(SB)
+DATA avx2Handlers<>+760(SB)/8, $·avx2SubProductShared2<>+25(SB)
+DATA avx2Handlers<>+768(SB)/8, $·avx2AddFused2<>+0(SB)
+DATA avx2Handlers<>+776(SB)/8, $·avx2AddFusedShared2<>+7(SB)
+DATA avx2Handlers<>+784(SB)/8, $·avx2SubFused2<>+14(SB)
+DATA avx2Handlers<>+792(SB)/8, $·avx2SubFusedShared2<>+21(SB)
+DATA avx2Handlers<>+1024(SB)/8, $·avx2Pause3<>+0(SB)
+DATA avx2Handlers<>+1040(SB)/8, $·avx2Load3<>+14(SB)
+DATA avx2Handlers<>+1048(SB)/8, $·avx2LoadShared3<>+21(SB)
+DATA avx2Handlers<>+1056(SB)/8, $·avx2Store3<>+28(SB)
+DATA avx2Handlers<>+1072(SB)/8, $·avx2Add3<>+10(SB)
+DATA avx2Handlers<>+1080(SB)/8, $·avx2AddShared3<>+17(SB)
+DATA avx2Handlers<>+1088(SB)/8, $·avx2Sub3<>+24(SB)
+DATA avx2Handlers<>+1096(SB)/8, $·avx2SubShared3<>+31(SB)
+DATA avx2Handlers<>+1104(SB)/8, $·avx2SubFrom3<>+6(SB)
+DATA avx2Handlers<>+1112(SB)/8, $·avx2SubFromShared3<>+13(SB)
+DATA avx2Handlers<>+1120(SB)/8, $·avx2Mul3<>+20(SB)
+DATA avx2Handlers<>+1128(SB)/8, $·avx2MulShared3<>+27(SB)
+DATA avx2Handlers<>+1136(SB)/8, $·avx2Div3<>+2(SB)
+DATA avx2Handlers<>+1144(SB)/8, $·avx2DivShared3<>+9(SB)
+DATA avx2Handlers<>+1152(SB)/8, $·avx2DivInto3<>+16(SB)
+DATA avx2Handlers<>+1160(SB)/8, $·avx2DivIntoShared3<>+23(SB)
+DATA avx2Handlers<>+1168(SB)/8, $·avx2Min3<>+30(SB)
+DATA avx2Handlers<>+1176(SB)/8, $·avx2MinShared3<>+5(SB)
+DATA avx2Handlers<>+1184(SB)/8, $·avx2Max3<>+12(SB)
+DATA avx2Handlers<>+1192(SB)/8, $·avx2MaxShared3<>+19(SB)
+DATA avx2Handlers<>+1200(SB)/8, $·avx2Neg3<>+26(SB)
+DATA avx2Handlers<>+1216(SB)/8, $·avx2Abs3<>+8(SB)
+DATA avx2Handlers<>+1232(SB)/8, $·avx2Sqrt3<>+22(SB)
+DATA avx2Handlers<>+1248(SB)/8, $·avx2AddProduct3<>+4(SB)
+DATA avx2Handlers<>+1256(SB)/8, $·avx2AddProductShared3<>+11(SB)
+DATA avx2Handlers<>+1264(SB)/8, $·avx2SubProduct3<>+18(SB)
+DATA avx2Handlers<>+1272(SB)/8, $·avx2SubProductShared3<>+25(SB)
+DATA avx2Handlers<>+1280(SB)/8, $·avx2AddFused3<>+0(SB)
+DATA avx2Handlers<>+1288(SB)/8, $·avx2AddFusedShared3<>+7(SB)
+DATA avx2Handlers<>+1296(SB)/8, $·avx2SubFused3<>+14(SB)
+DATA avx2Handlers<>+1304(SB)/8, $·avx2SubFusedShared3<>+21(SB)
+DATA avx2Handlers<>+1536(SB)/8, $·avx2Pause4<>+0(SB)
+DATA avx2Handlers<>+1552(SB)/8, $·avx2Load4<>+14(SB)
+DATA avx2Handlers<>+1560(SB)/8, $·avx2LoadShared4<>+21(SB)
+DATA avx2Handlers<>+1568(SB)/8, $·avx2Store4<>+28(SB)
+DATA avx2Handlers<>+1584(SB)/8, $·avx2Add4<>+10(SB)
+DATA avx2Handlers<>+1592(SB)/8, $·avx2AddShared4<>+17(SB)
+DATA avx2Handlers<>+1600(SB)/8, $·avx2Sub4<>+24(SB)
+DATA avx2Handlers<>+1608(SB)/8, $·avx2SubShared4<>+31(SB)
+DATA avx2Handlers<>+1616(SB)/8, $·avx2SubFrom4<>+6(SB)
+DATA avx2Handlers<>+1624(SB)/8, $·avx2SubFromShared4<>+13(SB)
+DATA avx2Handlers<>+1632(SB)/8, $·avx2Mul4<>+20(SB)
+DATA avx2Handlers<>+1640(SB)/8, $·avx2MulShared4<>+27(SB)
+DATA avx2Handlers<>+1648(SB)/8, $·avx2Div4<>+2(SB)
+DATA avx2Handlers<>+1656(SB)/8, $·avx2DivShared4<>+9(SB)
+DATA avx2Handlers<>+1664(SB)/8, $·avx2DivInto4<>+16(SB)
+DATA avx2Handlers<>+1672(SB)/8, $·avx2DivIntoShared4<>+23(SB)
+DATA avx2Handlers<>+1680(SB)/8, $·avx2Min4<>+30(SB)
+DATA avx2Handlers<>+1688(SB)/8, $·avx2MinShared4<>+5(SB)
+DATA avx2Handlers<>+1696(SB)/8, $·avx2Max4<>+12(SB)
+DATA avx2Handlers<>+1704(SB)/8, $·avx2MaxShared4<>+19(SB)
+DATA avx2Handlers<>+1712(SB)/8, $·avx2Neg4<>+26(SB)
+DATA avx2Handlers<>+1728(SB)/8, $·avx2Abs4<>+8(SB)
+DATA avx2Handlers<>+1744(SB)/8, $·avx2Sqrt4<>+22(SB)
+DATA avx2Handlers<>+1760(SB)/8, $·avx2AddProduct4<>+4(SB)
+DATA avx2Handlers<>+1768(SB)/8, $·avx2AddProductShared4<>+11(SB)
+DATA avx2Handlers<>+1776(SB)/8, $·avx2SubProduct4<>+18(SB)
+DATA avx2Handlers<>+1784(SB)/8, $·avx2SubProductShared4<>+25(SB)
+DATA avx2Handlers<>+1792(SB)/8, $·avx2AddFused4<>+0(SB)
+DATA avx2Handlers<>+1800(SB)/8, $·avx2AddFusedShared4<>+7(SB)
+DATA avx2Handlers<>+1808(SB)/8, $·avx2SubFused4<>+14(SB)
+DATA avx2Handlers<>+1816(SB)/8, $·avx2SubFusedShared4<>+21(SB)
+DATA avx2Handlers<>+2048(SB)/8, $·avx2Pause5<>+0(SB)
+DATA avx2Handlers<>+2064(SB)/8, $·avx2Load5<>+14(SB)
+DATA avx2Handlers<>+2072(SB)/8, $·avx2LoadShared5<>+21(SB)
+DATA avx2Handlers<>+2080(SB)/8, $·avx2Store5<>+28(SB)
+DATA avx2Handlers<>+2096(SB)/8, $·avx2Add5<>+10(SB)
+DATA avx2Handlers<>+2104(SB)/8, $·avx2AddShared5<>+17(SB)
+DATA avx2Handlers<>+2112(SB)/8, $·avx2Sub5<>+24(SB)
+DATA avx2Handlers<>+2120(SB)/8, $·avx2SubShared5<>+31(SB)
+DATA avx2Handlers<>+2128(SB)/8, $·avx2SubFrom5<>+6(SB)
+DATA avx2Handlers<>+2136(SB)/8, $·avx2SubFromShared5<>+13(SB)
+DATA avx2Handlers<>+2144(SB)/8, $·avx2Mul5<>+20(SB)
+DATA avx2Handlers<>+2152(SB)/8, $·avx2MulShared5<>+27(SB)
+DATA avx2Handlers<>+2160(SB)/8, $·avx2Div5<>+2(SB)
+DATA avx2Handlers<>+2168(SB)/8, $·avx2DivShared5<>+9(SB)
+DATA avx2Handlers<>+2176(SB)/8, $·avx2DivInto5<>+16(SB)
+DATA avx2Handlers<>+2184(SB)/8, $·avx2DivIntoShared5<>+23(SB)
+DATA avx2Handlers<>+2192(SB)/8, $·avx2Min5<>+30(SB)
+DATA avx2Handlers<>+2200(SB)/8, $·avx2MinShared5<>+5(SB)
+DATA avx2Handlers<>+2208(SB)/8, $·avx2Max5<>+12(SB)
+DATA avx2Handlers<>+2216(SB)/8, $·avx2MaxShared5<>+19(SB)
+DATA avx2Handlers<>+2224(SB)/8, $·avx2Neg5<>+26(SB)
+DATA avx2Handlers<>+2240(SB)/8, $·avx2Abs5<>+8(SB)
+DATA avx2Handlers<>+2256(SB)/8, $·avx2Sqrt5<>+22(SB)
+DATA avx2Handlers<>+2272(SB)/8, $·avx2AddProduct5<>+4(SB)
+DATA avx2Handlers<>+2280(SB)/8, $·avx2AddProductShared5<>+11(SB)
+DATA avx2Handlers<>+2288(SB)/8, $·avx2SubProduct5<>+18(SB)
+DATA avx2Handlers<>+2296(SB)/8, $·avx2SubProductShared5<>+25(SB)
+DATA avx2Handlers<>+2304(SB)/8, $·avx2AddFused5<>+0(SB)
+DATA avx2Handlers<>+2312(SB)/8, $·avx2AddFusedShared5<>+7(SB)
+DATA avx2Handlers<>+2320(SB)/8, $·avx2SubFused5<>+14(SB)
+DATA avx2Handlers<>+2328(SB)/8, $·avx2SubFusedShared5<>+21(SB)
+DATA avx2Handlers<>+2560(SB)/8, $·avx2Pause6<>+0(SB)
+DATA avx2Handlers<>+2576(SB)/8, $·avx2Load6<>+14(SB)
+DATA avx2Handlers<>+2584(SB)/8, $·avx2LoadShared6<>+21(SB)
+DATA avx2Handlers<>+2592(SB)/8, $·avx2Store6<>+28(SB)
+DATA avx2Handlers<>+2608(SB)/8, $·avx2Add6<>+10(SB)
+DATA avx2Handlers<>+2616(SB)/8, $·avx2AddShared6<>+17(SB)
+DATA avx2Handlers<>+2624(SB)/8, $·avx2Sub6<>+24(SB)
+DATA avx2Handlers<>+2632(SB)/8, $·avx2SubShared6<>+31(SB)
+DATA avx2Handlers<>+2640(SB)/8, $·avx2SubFrom6<>+6(SB)
+DATA avx2Handlers<>+2648(SB)/8, $·avx2SubFromShared6<>+13(SB)
+DATA avx2Handlers<>+2656(SB)/8, $·avx2Mul6<>+20(SB)
+DATA avx2Handlers<>+2664(SB)/8, $·avx2MulShared6<>+27(SB)
+DATA avx2Handlers<>+2672(SB)/8, $·avx2Div6<>+2(SB)
+DATA avx2Handlers<>+2680(SB)/8, $·avx2DivShared6<>+9(SB)
+DATA avx2Handlers<>+2688(SB)/8, $·avx2DivInto6<>+16(SB)
+DATA avx2Handlers<>+2696(SB)/8, $·avx2DivIntoShared6<>+23(SB)
+DATA avx2Handlers<>+2704(SB)/8, $·avx2Min6<>+30(SB)
+DATA avx2Handlers<>+2712(SB)/8, $·avx2MinShared6<>+5(SB)
+DATA avx2Handlers<>+2720(SB)/8, $·avx2Max6<>+12(SB)
+DATA avx2Handlers<>+2728(SB)/8, $·avx2MaxShared6<>+19(SB)
+DATA avx2Handlers<>+2736(SB)/8, $·avx2Neg6<>+26(SB)
+DATA avx2Handlers<>+2752(SB)/8, $·avx2Abs6<>+8(SB)
+DATA avx2Handlers<>+2768(SB)/8, $·avx2Sqrt6<>+22(SB)
+DATA avx2Handlers<>+2784(SB)/8, $·avx2AddProduct6<>+4(SB)
+DATA avx2Handlers<>+2792(SB)/8, $·avx2AddProductShared6<>+11(SB)
+DATA avx2Handlers<>+2800(SB)/8, $·avx2SubProduct6<>+18(SB)
+DATA avx2Handlers<>+2808(SB)/8, $·avx2SubProductShared6<>+25(SB)
+DATA avx2Handlers<>+2816(SB)/8, $·avx2AddFused6<>+0(SB)
+DATA avx2Handlers<>+2824(SB)/8, $·avx2AddFusedShared6<>+7(SB)
+DATA avx2Handlers<>+2832(SB)/8, $·avx2SubFused6<>+14(SB)
+DATA avx2Handlers<>+2840(SB)/8, $·avx2SubFusedShared6<>+21(SB)
+DATA avx2Handlers<>+3072(SB)/8, $·avx2Pause7<>+0(SB)
+DATA avx2Handlers<>+3088(SB)/8, $·avx2Load7<>+14(SB)
+DATA avx2Handlers<>+3096(SB)/8, $·avx2LoadShared7<>+21(SB)
+DATA avx2Handlers<>+3104(SB)/8, $·avx2Store7<>+28(SB)
+DATA avx2Handlers<>+3120(SB)/8, $·avx2Add7<>+10(SB)
+DATA avx2Handlers<>+3128(SB)/8, $·avx2AddShared7<>+17(SB)
+DATA avx2Handlers<>+3136(SB)/8, $·avx2Sub7<>+24(SB)
+DATA avx2Handlers<>+3144(SB)/8, $·avx2SubShared7<>+31(SB)
+DATA avx2Handlers<>+3152(SB)/8, $·avx2SubFrom7<>+6(SB)
+DATA avx2Handlers<>+3160(SB)/8, $·avx2SubFromShared7<>+13(SB)
+DATA avx2Handlers<>+3168(SB)/8, $·avx2Mul7<>+20(SB)
+DATA avx2Handlers<>+3176(SB)/8, $·avx2MulShared7<>+27(SB)
+DATA avx2Handlers<>+3184(SB)/8, $·avx2Div7<>+2(SB)
+DATA avx2Handlers<>+3192(SB)/8, $·avx2DivShared7<>+9(SB)
+DATA avx2Handlers<>+3200(SB)/8, $·avx2DivInto7<>+16(SB)
+DATA avx2Handlers<>+3208(SB)/8, $·avx2DivIntoShared7<>+23(SB)
+DATA avx2Handlers<>+3216(SB)/8, $·avx2Min7<>+30(SB)
+DATA avx2Handlers<>+3224(SB)/8, $·avx2MinShared7<>+5(SB)
+DATA avx2Handlers<>+3232(SB)/8, $·avx2Max7<>+12(SB)
+DATA avx2Handlers<>+3240(SB)/8, $·avx2MaxShared7<>+19(SB)
+DATA avx2Handlers<>+3248(SB)/8, $·avx2Neg7<>+26(SB)
+DATA avx2Handlers<>+3264(SB)/8, $·avx2Abs7<>+8(SB)
+DATA avx2Handlers<>+3280(SB)/8, $·avx2Sqrt7<>+22(SB)
+DATA avx2Handlers<>+3296(SB)/8, $·avx2AddProduct7<>+4(SB)
+DATA avx2Handlers<>+3304(SB)/8, $·avx2AddProductShared7<>+11(SB)
+DATA avx2Handlers<>+3312(SB)/8, $·avx2SubProduct7<>+18(SB)
+DATA avx2Handlers<>+3320(SB)/8, $·avx2SubProductShared7<>+25(SB)
+DATA avx2Handlers<>+3328(SB)/8, $·avx2AddFused7<>+0(SB)
+DATA avx2Handlers<>+3336(SB)/8, $·avx2AddFusedShared7<>+7(SB)
+DATA avx2Handlers<>+3344(SB)/8, $·avx2SubFused7<>+14(SB)
+DATA avx2Handlers<>+3352(SB)/8, $·avx2SubFusedShared7<>+21(SB)
+DATA avx2Handlers<>+3584(SB)/8, $·avx2Pause8<>+0(SB)
+DATA avx2Handlers<>+3600(SB)/8, $·avx2Load8<>+14(SB)
+DATA avx2Handlers<>+3608(SB)/8, $·avx2LoadShared8<>+21(SB)
+DATA avx2Handlers<>+3616(SB)/8, $·avx2Store8<>+28(SB)
+DATA avx2Handlers<>+3632(SB)/8, $·avx2Add8<>+10(SB)
+DATA avx2Handlers<>+3640(SB)/8, $·avx2AddShared8<>+17(SB)
+DATA avx2Handlers<>+3648(SB)/8, $·avx2Sub8<>+24(SB)
+DATA avx2Handlers<>+3656(SB)/8, $·avx2SubShared8<>+31(SB)
+DATA avx2Handlers<>+3664(SB)/8, $·avx2SubFrom8<>+6(SB)
+DATA avx2Handlers<>+3672(SB)/8, $·avx2SubFromShared8<>+13(SB)
+DATA avx2Handlers<>+3680(SB)/8, $·avx2Mul8<>+20(SB)
+DATA avx2Handlers<>+3688(SB)/8, $·avx2MulShared8<>+27(SB)
+DATA avx2Handlers<>+3696(SB)/8, $·avx2Div8<>+2(SB)
+DATA avx2Handlers<>+3704(SB)/8, $·avx2DivShared8<>+9(SB)
+DATA avx2Handlers<>+3712(SB)/8, $·avx2DivInto8<>+16(SB)
+DATA avx2Handlers<>+3720(SB)/8, $·avx2DivIntoShared8<>+23(SB)
+DATA avx2Handlers<>+3728(SB)/8, $·avx2Min8<>+30(SB)
+DATA avx2Handlers<>+3736(SB)/8, $·avx2MinShared8<>+5(SB)
+DATA avx2Handlers<>+3744(SB)/8, $·avx2Max8<>+12(SB)
+DATA avx2Handlers<>+3752(SB)/8, $·avx2MaxShared8<>+19(SB)
+DATA avx2Handlers<>+3760(SB)/8, $·avx2Neg8<>+26(SB)
+DATA avx2Handlers<>+3776(SB)/8, $·avx2Abs8<>+8(SB)
+DATA avx2Handlers<>+3792(SB)/8, $·avx2Sqrt8<>+22(SB)
+DATA avx2Handlers<>+3808(SB)/8, $·avx2AddProduct8<>+4(SB)
+DATA avx2Handlers<>+3816(SB)/8, $·avx2AddProductShared8<>+11(SB)
+DATA avx2Handlers<>+3824(SB)/8, $·avx2SubProduct8<>+18(SB)
+DATA avx2Handlers<>+3832(SB)/8, $·avx2SubProductShared8<>+25(SB)
+DATA avx2Handlers<>+3840(SB)/8, $·avx2AddFused8<>+0(SB)
+DATA avx2Handlers<>+3848(SB)/8, $·avx2AddFusedShared8<>+7(SB)
+DATA avx2Handlers<>+3856(SB)/8, $·avx2SubFused8<>+14(SB)
+DATA avx2Handlers<>+3864(SB)/8, $·avx2SubFusedShared8<>+21(SB)
+GLOBL avx2Handlers<>(SB), RODATA|NOPTR, $3872
 
 DATA avx2SignBit<>+0(SB)/8, $0x8000000000000000
 GLOBL avx2SignBit<>(SB), RODATA|NOPTR, $8
@@ -207,10 +263,10 @@ TEXT ·runVectors(SB), NOSPLIT|NOFRAME, $0-40
 	MOVQ         code_base+0(FP), SI
 	MOVQ         windows+24(FP), DI
 	MOVQ         vectors+32(FP), CX
-	SHLQ         $0x08, CX
+	SHLQ         $0x09, CX
 	LEAQ         avx2Handlers<>+0(SB), R8
-	LEAQ         -256(R8)(CX*1), R8
-	VBROADCASTSD avx2SignBit<>+0(SB), Y9
+	LEAQ         -512(R8)(CX*1), R8
+	VBROADCASTSD avx2SignBit<>+0(SB), Y10
 	MOVQ         (SI), AX
 	ADDQ         $0x08, SI
 	MOVBLZX      AL, CX
@@ -225,6 +281,9 @@ TEXT ·avx2Pause1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Load1<>()
 // Requires: AVX
 TEXT ·avx2Load1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -239,6 +298,10 @@ TEXT ·avx2Load1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2LoadShared1<>()
 // Requires: AVX
 TEXT ·avx2LoadShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -253,6 +316,10 @@ TEXT ·avx2LoadShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Store1<>()
 // Requires: AVX
 TEXT ·avx2Store1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -267,6 +334,8 @@ TEXT ·avx2Store1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Add1<>()
 // Requires: AVX
 TEXT ·avx2Add1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -281,6 +350,9 @@ TEXT ·avx2Add1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2AddShared1<>()
 // Requires: AVX
 TEXT ·avx2AddShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -295,6 +367,9 @@ TEXT ·avx2AddShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sub1<>()
 // Requires: AVX
 TEXT ·avx2Sub1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -309,6 +384,12 @@ TEXT ·avx2Sub1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubShared1<>()
 // Requires: AVX
 TEXT ·avx2SubShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -323,6 +404,8 @@ TEXT ·avx2SubShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFrom1<>()
 // Requires: AVX
 TEXT ·avx2SubFrom1<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -338,6 +421,9 @@ TEXT ·avx2SubFrom1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFromShared1<>()
 // Requires: AVX
 TEXT ·avx2SubFromShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -352,6 +438,9 @@ TEXT ·avx2SubFromShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Mul1<>()
 // Requires: AVX
 TEXT ·avx2Mul1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -366,6 +455,11 @@ TEXT ·avx2Mul1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2MulShared1<>()
 // Requires: AVX
 TEXT ·avx2MulShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -380,6 +474,7 @@ TEXT ·avx2MulShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Div1<>()
 // Requires: AVX
 TEXT ·avx2Div1<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -394,6 +489,8 @@ TEXT ·avx2Div1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivShared1<>()
 // Requires: AVX
 TEXT ·avx2DivShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -408,6 +505,8 @@ TEXT ·avx2DivShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivInto1<>()
 // Requires: AVX
 TEXT ·avx2DivInto1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -423,6 +522,11 @@ TEXT ·avx2DivInto1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivIntoShared1<>()
 // Requires: AVX
 TEXT ·avx2DivIntoShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -434,10 +538,97 @@ TEXT ·avx2DivIntoShared1<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx2Min1<>()
+// Requires: AVX
+TEXT ·avx2Min1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX)(BX*1), Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MinShared1<>()
+// Requires: AVX
+TEXT ·avx2MinShared1<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VMINPD       Y8, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2Max1<>()
+// Requires: AVX
+TEXT ·avx2Max1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Y0, Y10, Y0
+	VXORPD  (AX)(BX*1), Y10, Y9
+	VMINPD  Y9, Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VXORPD  Y0, Y10, Y0
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MaxShared1<>()
+// Requires: AVX
+TEXT ·avx2MaxShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VXORPD       Y0, Y10, Y0
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx2Neg1<>()
 // Requires: AVX
 TEXT ·avx2Neg1<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Y0, Y9, Y0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Y0, Y10, Y0
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -446,7 +637,8 @@ TEXT ·avx2Neg1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Abs1<>()
 // Requires: AVX
 TEXT ·avx2Abs1<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Y0, Y9, Y0
+	QUAD    $0x00
+	VANDNPD Y0, Y10, Y0
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -455,34 +647,132 @@ TEXT ·avx2Abs1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sqrt1<>()
 // Requires: AVX
 TEXT ·avx2Sqrt1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Y0, Y0
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2Factor1<>()
-TEXT ·avx2Factor1<>(SB), NOSPLIT|NOFRAME, $0
+// func avx2AddProduct1<>()
+// Requires: AVX
+TEXT ·avx2AddProduct1<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VADDPD  Y9, Y0, Y0
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2AddProduct1<>()
+// func avx2AddProductShared1<>()
+// Requires: AVX
+TEXT ·avx2AddProductShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VADDPD       Y9, Y0, Y0
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2SubProduct1<>()
+// Requires: AVX
+TEXT ·avx2SubProduct1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VSUBPD  Y9, Y0, Y0
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2SubProductShared1<>()
+// Requires: AVX
+TEXT ·avx2SubProductShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VSUBPD       Y9, Y0, Y0
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2AddFused1<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProduct1<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFused1<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX)(BX*1), Y8
 	VFMADD231PD (R9)(R10*1), Y8, Y0
 	MOVQ        (SI), AX
@@ -490,28 +780,48 @@ TEXT ·avx2AddProduct1<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx2AddProductShared1<>()
+// func avx2AddFusedShared1<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProductShared1<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFusedShared1<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9)(R10*1), Y8, Y0
 	MOVQ         (SI), AX
 	ADDQ         $0x08, SI
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProduct1<>()
+// func avx2SubFused1<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProduct1<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFused1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX)(BX*1), Y8
 	VFNMADD231PD (R9)(R10*1), Y8, Y0
 	MOVQ         (SI), AX
@@ -519,14 +829,25 @@ TEXT ·avx2SubProduct1<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProductShared1<>()
+// func avx2SubFusedShared1<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProductShared1<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFusedShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9)(R10*1), Y8, Y0
 	MOVQ         (SI), AX
 	ADDQ         $0x08, SI
@@ -542,6 +863,9 @@ TEXT ·avx2Pause2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Load2<>()
 // Requires: AVX
 TEXT ·avx2Load2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -557,6 +881,10 @@ TEXT ·avx2Load2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2LoadShared2<>()
 // Requires: AVX
 TEXT ·avx2LoadShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -572,6 +900,10 @@ TEXT ·avx2LoadShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Store2<>()
 // Requires: AVX
 TEXT ·avx2Store2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -587,6 +919,8 @@ TEXT ·avx2Store2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Add2<>()
 // Requires: AVX
 TEXT ·avx2Add2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -602,6 +936,9 @@ TEXT ·avx2Add2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2AddShared2<>()
 // Requires: AVX
 TEXT ·avx2AddShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -617,6 +954,9 @@ TEXT ·avx2AddShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sub2<>()
 // Requires: AVX
 TEXT ·avx2Sub2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -632,6 +972,12 @@ TEXT ·avx2Sub2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubShared2<>()
 // Requires: AVX
 TEXT ·avx2SubShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -647,6 +993,8 @@ TEXT ·avx2SubShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFrom2<>()
 // Requires: AVX
 TEXT ·avx2SubFrom2<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -664,6 +1012,9 @@ TEXT ·avx2SubFrom2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFromShared2<>()
 // Requires: AVX
 TEXT ·avx2SubFromShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -679,6 +1030,9 @@ TEXT ·avx2SubFromShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Mul2<>()
 // Requires: AVX
 TEXT ·avx2Mul2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -694,6 +1048,11 @@ TEXT ·avx2Mul2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2MulShared2<>()
 // Requires: AVX
 TEXT ·avx2MulShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -709,6 +1068,7 @@ TEXT ·avx2MulShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Div2<>()
 // Requires: AVX
 TEXT ·avx2Div2<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -724,6 +1084,8 @@ TEXT ·avx2Div2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivShared2<>()
 // Requires: AVX
 TEXT ·avx2DivShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -739,6 +1101,8 @@ TEXT ·avx2DivShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivInto2<>()
 // Requires: AVX
 TEXT ·avx2DivInto2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -756,6 +1120,11 @@ TEXT ·avx2DivInto2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivIntoShared2<>()
 // Requires: AVX
 TEXT ·avx2DivIntoShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -768,11 +1137,116 @@ TEXT ·avx2DivIntoShared2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx2Min2<>()
+// Requires: AVX
+TEXT ·avx2Min2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VMINPD  (AX)(BX*1), Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MinShared2<>()
+// Requires: AVX
+TEXT ·avx2MinShared2<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VMINPD       Y8, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VMINPD       Y8, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2Max2<>()
+// Requires: AVX
+TEXT ·avx2Max2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Y0, Y10, Y0
+	VXORPD  (AX), Y10, Y9
+	VMINPD  Y9, Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  (AX)(BX*1), Y10, Y9
+	VMINPD  Y9, Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VXORPD  Y1, Y10, Y1
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MaxShared2<>()
+// Requires: AVX
+TEXT ·avx2MaxShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VXORPD       Y1, Y10, Y1
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx2Neg2<>()
 // Requires: AVX
 TEXT ·avx2Neg2<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Y0, Y9, Y0
-	VXORPD  Y1, Y9, Y1
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -781,8 +1255,9 @@ TEXT ·avx2Neg2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Abs2<>()
 // Requires: AVX
 TEXT ·avx2Abs2<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Y0, Y9, Y0
-	VANDNPD Y1, Y9, Y1
+	QUAD    $0x00
+	VANDNPD Y0, Y10, Y0
+	VANDNPD Y1, Y10, Y1
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -791,6 +1266,10 @@ TEXT ·avx2Abs2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sqrt2<>()
 // Requires: AVX
 TEXT ·avx2Sqrt2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Y0, Y0
 	VSQRTPD Y1, Y1
 	MOVQ    (SI), AX
@@ -798,28 +1277,132 @@ TEXT ·avx2Sqrt2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2Factor2<>()
-TEXT ·avx2Factor2<>(SB), NOSPLIT|NOFRAME, $0
+// func avx2AddProduct2<>()
+// Requires: AVX
+TEXT ·avx2AddProduct2<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VADDPD  Y9, Y0, Y0
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VADDPD  Y9, Y1, Y1
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2AddProduct2<>()
+// func avx2AddProductShared2<>()
+// Requires: AVX
+TEXT ·avx2AddProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VADDPD       Y9, Y0, Y0
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VADDPD       Y9, Y1, Y1
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2SubProduct2<>()
+// Requires: AVX
+TEXT ·avx2SubProduct2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VSUBPD  Y9, Y0, Y0
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VSUBPD  Y9, Y1, Y1
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2SubProductShared2<>()
+// Requires: AVX
+TEXT ·avx2SubProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VSUBPD       Y9, Y0, Y0
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VSUBPD       Y9, Y1, Y1
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2AddFused2<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProduct2<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFused2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Y8
 	VFMADD231PD (R9), Y8, Y0
 	VMOVUPD     (AX)(BX*1), Y8
@@ -829,14 +1412,24 @@ TEXT ·avx2AddProduct2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx2AddProductShared2<>()
+// func avx2AddFusedShared2<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFusedShared2<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Y8, Y0
 	VFMADD231PD  (R9)(R10*1), Y8, Y1
 	MOVQ         (SI), AX
@@ -844,14 +1437,24 @@ TEXT ·avx2AddProductShared2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProduct2<>()
+// func avx2SubFused2<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProduct2<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFused2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Y8
 	VFNMADD231PD (R9), Y8, Y0
 	VMOVUPD      (AX)(BX*1), Y8
@@ -861,14 +1464,25 @@ TEXT ·avx2SubProduct2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProductShared2<>()
+// func avx2SubFusedShared2<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFusedShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Y8, Y0
 	VFNMADD231PD (R9)(R10*1), Y8, Y1
 	MOVQ         (SI), AX
@@ -885,6 +1499,9 @@ TEXT ·avx2Pause3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Load3<>()
 // Requires: AVX
 TEXT ·avx2Load3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -901,6 +1518,10 @@ TEXT ·avx2Load3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2LoadShared3<>()
 // Requires: AVX
 TEXT ·avx2LoadShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -917,6 +1538,10 @@ TEXT ·avx2LoadShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Store3<>()
 // Requires: AVX
 TEXT ·avx2Store3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -933,6 +1558,8 @@ TEXT ·avx2Store3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Add3<>()
 // Requires: AVX
 TEXT ·avx2Add3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -949,6 +1576,9 @@ TEXT ·avx2Add3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2AddShared3<>()
 // Requires: AVX
 TEXT ·avx2AddShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -965,6 +1595,9 @@ TEXT ·avx2AddShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sub3<>()
 // Requires: AVX
 TEXT ·avx2Sub3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -981,6 +1614,12 @@ TEXT ·avx2Sub3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubShared3<>()
 // Requires: AVX
 TEXT ·avx2SubShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -997,6 +1636,8 @@ TEXT ·avx2SubShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFrom3<>()
 // Requires: AVX
 TEXT ·avx2SubFrom3<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1016,6 +1657,9 @@ TEXT ·avx2SubFrom3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFromShared3<>()
 // Requires: AVX
 TEXT ·avx2SubFromShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1032,6 +1676,9 @@ TEXT ·avx2SubFromShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Mul3<>()
 // Requires: AVX
 TEXT ·avx2Mul3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1048,6 +1695,11 @@ TEXT ·avx2Mul3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2MulShared3<>()
 // Requires: AVX
 TEXT ·avx2MulShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1064,6 +1716,7 @@ TEXT ·avx2MulShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Div3<>()
 // Requires: AVX
 TEXT ·avx2Div3<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1080,6 +1733,8 @@ TEXT ·avx2Div3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivShared3<>()
 // Requires: AVX
 TEXT ·avx2DivShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1096,6 +1751,8 @@ TEXT ·avx2DivShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivInto3<>()
 // Requires: AVX
 TEXT ·avx2DivInto3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1115,6 +1772,11 @@ TEXT ·avx2DivInto3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivIntoShared3<>()
 // Requires: AVX
 TEXT ·avx2DivIntoShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1128,12 +1790,135 @@ TEXT ·avx2DivIntoShared3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx2Min3<>()
+// Requires: AVX
+TEXT ·avx2Min3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VMINPD  32(AX), Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VMINPD  (AX)(BX*1), Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MinShared3<>()
+// Requires: AVX
+TEXT ·avx2MinShared3<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VMINPD       Y8, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VMINPD       Y8, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VMINPD       Y8, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2Max3<>()
+// Requires: AVX
+TEXT ·avx2Max3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Y0, Y10, Y0
+	VXORPD  (AX), Y10, Y9
+	VMINPD  Y9, Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  32(AX), Y10, Y9
+	VMINPD  Y9, Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  (AX)(BX*1), Y10, Y9
+	VMINPD  Y9, Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VXORPD  Y2, Y10, Y2
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MaxShared3<>()
+// Requires: AVX
+TEXT ·avx2MaxShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VXORPD       Y2, Y10, Y2
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx2Neg3<>()
 // Requires: AVX
 TEXT ·avx2Neg3<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Y0, Y9, Y0
-	VXORPD  Y1, Y9, Y1
-	VXORPD  Y2, Y9, Y2
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -1142,9 +1927,10 @@ TEXT ·avx2Neg3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Abs3<>()
 // Requires: AVX
 TEXT ·avx2Abs3<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Y0, Y9, Y0
-	VANDNPD Y1, Y9, Y1
-	VANDNPD Y2, Y9, Y2
+	QUAD    $0x00
+	VANDNPD Y0, Y10, Y0
+	VANDNPD Y1, Y10, Y1
+	VANDNPD Y2, Y10, Y2
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -1153,6 +1939,10 @@ TEXT ·avx2Abs3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sqrt3<>()
 // Requires: AVX
 TEXT ·avx2Sqrt3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Y0, Y0
 	VSQRTPD Y1, Y1
 	VSQRTPD Y2, Y2
@@ -1161,28 +1951,142 @@ TEXT ·avx2Sqrt3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2Factor3<>()
-TEXT ·avx2Factor3<>(SB), NOSPLIT|NOFRAME, $0
+// func avx2AddProduct3<>()
+// Requires: AVX
+TEXT ·avx2AddProduct3<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VADDPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VADDPD  Y9, Y1, Y1
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VADDPD  Y9, Y2, Y2
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2AddProduct3<>()
+// func avx2AddProductShared3<>()
+// Requires: AVX
+TEXT ·avx2AddProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VADDPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VADDPD       Y9, Y1, Y1
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VADDPD       Y9, Y2, Y2
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2SubProduct3<>()
+// Requires: AVX
+TEXT ·avx2SubProduct3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VSUBPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VSUBPD  Y9, Y1, Y1
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VSUBPD  Y9, Y2, Y2
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2SubProductShared3<>()
+// Requires: AVX
+TEXT ·avx2SubProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VSUBPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VSUBPD       Y9, Y1, Y1
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VSUBPD       Y9, Y2, Y2
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2AddFused3<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProduct3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFused3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Y8
 	VFMADD231PD (R9), Y8, Y0
 	VMOVUPD     32(AX), Y8
@@ -1194,14 +2098,24 @@ TEXT ·avx2AddProduct3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx2AddProductShared3<>()
+// func avx2AddFusedShared3<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFusedShared3<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Y8, Y0
 	VFMADD231PD  32(R9), Y8, Y1
 	VFMADD231PD  (R9)(R10*1), Y8, Y2
@@ -1210,14 +2124,24 @@ TEXT ·avx2AddProductShared3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProduct3<>()
+// func avx2SubFused3<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProduct3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFused3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Y8
 	VFNMADD231PD (R9), Y8, Y0
 	VMOVUPD      32(AX), Y8
@@ -1229,14 +2153,25 @@ TEXT ·avx2SubProduct3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProductShared3<>()
+// func avx2SubFusedShared3<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFusedShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Y8, Y0
 	VFNMADD231PD 32(R9), Y8, Y1
 	VFNMADD231PD (R9)(R10*1), Y8, Y2
@@ -1254,6 +2189,9 @@ TEXT ·avx2Pause4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Load4<>()
 // Requires: AVX
 TEXT ·avx2Load4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1271,6 +2209,10 @@ TEXT ·avx2Load4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2LoadShared4<>()
 // Requires: AVX
 TEXT ·avx2LoadShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1288,6 +2230,10 @@ TEXT ·avx2LoadShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Store4<>()
 // Requires: AVX
 TEXT ·avx2Store4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1305,6 +2251,8 @@ TEXT ·avx2Store4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Add4<>()
 // Requires: AVX
 TEXT ·avx2Add4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1322,6 +2270,9 @@ TEXT ·avx2Add4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2AddShared4<>()
 // Requires: AVX
 TEXT ·avx2AddShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1339,6 +2290,9 @@ TEXT ·avx2AddShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sub4<>()
 // Requires: AVX
 TEXT ·avx2Sub4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1356,6 +2310,12 @@ TEXT ·avx2Sub4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubShared4<>()
 // Requires: AVX
 TEXT ·avx2SubShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1373,6 +2333,8 @@ TEXT ·avx2SubShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFrom4<>()
 // Requires: AVX
 TEXT ·avx2SubFrom4<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1394,6 +2356,9 @@ TEXT ·avx2SubFrom4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFromShared4<>()
 // Requires: AVX
 TEXT ·avx2SubFromShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1411,6 +2376,9 @@ TEXT ·avx2SubFromShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Mul4<>()
 // Requires: AVX
 TEXT ·avx2Mul4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1428,6 +2396,11 @@ TEXT ·avx2Mul4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2MulShared4<>()
 // Requires: AVX
 TEXT ·avx2MulShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1445,6 +2418,7 @@ TEXT ·avx2MulShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Div4<>()
 // Requires: AVX
 TEXT ·avx2Div4<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1462,6 +2436,8 @@ TEXT ·avx2Div4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivShared4<>()
 // Requires: AVX
 TEXT ·avx2DivShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1479,6 +2455,8 @@ TEXT ·avx2DivShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivInto4<>()
 // Requires: AVX
 TEXT ·avx2DivInto4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1500,6 +2478,11 @@ TEXT ·avx2DivInto4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivIntoShared4<>()
 // Requires: AVX
 TEXT ·avx2DivIntoShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1514,13 +2497,154 @@ TEXT ·avx2DivIntoShared4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx2Min4<>()
+// Requires: AVX
+TEXT ·avx2Min4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VMINPD  32(AX), Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VMINPD  64(AX), Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VMINPD  (AX)(BX*1), Y3, Y9
+	VMINPD  Y3, Y9, Y3
+	VORPD   Y9, Y3, Y3
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MinShared4<>()
+// Requires: AVX
+TEXT ·avx2MinShared4<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VMINPD       Y8, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VMINPD       Y8, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VMINPD       Y8, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VMINPD       Y8, Y3, Y9
+	VMINPD       Y3, Y9, Y3
+	VORPD        Y9, Y3, Y3
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2Max4<>()
+// Requires: AVX
+TEXT ·avx2Max4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Y0, Y10, Y0
+	VXORPD  (AX), Y10, Y9
+	VMINPD  Y9, Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  32(AX), Y10, Y9
+	VMINPD  Y9, Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  64(AX), Y10, Y9
+	VMINPD  Y9, Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VXORPD  Y2, Y10, Y2
+	VXORPD  Y3, Y10, Y3
+	VXORPD  (AX)(BX*1), Y10, Y9
+	VMINPD  Y9, Y3, Y9
+	VMINPD  Y3, Y9, Y3
+	VORPD   Y9, Y3, Y3
+	VXORPD  Y3, Y10, Y3
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MaxShared4<>()
+// Requires: AVX
+TEXT ·avx2MaxShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y3, Y10, Y3
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y3, Y9
+	VMINPD       Y3, Y9, Y3
+	VORPD        Y9, Y3, Y3
+	VXORPD       Y3, Y10, Y3
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx2Neg4<>()
 // Requires: AVX
 TEXT ·avx2Neg4<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Y0, Y9, Y0
-	VXORPD  Y1, Y9, Y1
-	VXORPD  Y2, Y9, Y2
-	VXORPD  Y3, Y9, Y3
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  Y3, Y10, Y3
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -1529,10 +2653,11 @@ TEXT ·avx2Neg4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Abs4<>()
 // Requires: AVX
 TEXT ·avx2Abs4<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Y0, Y9, Y0
-	VANDNPD Y1, Y9, Y1
-	VANDNPD Y2, Y9, Y2
-	VANDNPD Y3, Y9, Y3
+	QUAD    $0x00
+	VANDNPD Y0, Y10, Y0
+	VANDNPD Y1, Y10, Y1
+	VANDNPD Y2, Y10, Y2
+	VANDNPD Y3, Y10, Y3
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -1541,6 +2666,10 @@ TEXT ·avx2Abs4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sqrt4<>()
 // Requires: AVX
 TEXT ·avx2Sqrt4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Y0, Y0
 	VSQRTPD Y1, Y1
 	VSQRTPD Y2, Y2
@@ -1550,28 +2679,152 @@ TEXT ·avx2Sqrt4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2Factor4<>()
-TEXT ·avx2Factor4<>(SB), NOSPLIT|NOFRAME, $0
+// func avx2AddProduct4<>()
+// Requires: AVX
+TEXT ·avx2AddProduct4<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VADDPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VADDPD  Y9, Y1, Y1
+	VMOVUPD 64(AX), Y8
+	VMULPD  64(R9), Y8, Y9
+	VADDPD  Y9, Y2, Y2
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VADDPD  Y9, Y3, Y3
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2AddProduct4<>()
+// func avx2AddProductShared4<>()
+// Requires: AVX
+TEXT ·avx2AddProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VADDPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VADDPD       Y9, Y1, Y1
+	VMULPD       64(R9), Y8, Y9
+	VADDPD       Y9, Y2, Y2
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VADDPD       Y9, Y3, Y3
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2SubProduct4<>()
+// Requires: AVX
+TEXT ·avx2SubProduct4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VSUBPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VSUBPD  Y9, Y1, Y1
+	VMOVUPD 64(AX), Y8
+	VMULPD  64(R9), Y8, Y9
+	VSUBPD  Y9, Y2, Y2
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VSUBPD  Y9, Y3, Y3
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2SubProductShared4<>()
+// Requires: AVX
+TEXT ·avx2SubProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VSUBPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VSUBPD       Y9, Y1, Y1
+	VMULPD       64(R9), Y8, Y9
+	VSUBPD       Y9, Y2, Y2
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VSUBPD       Y9, Y3, Y3
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2AddFused4<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProduct4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFused4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Y8
 	VFMADD231PD (R9), Y8, Y0
 	VMOVUPD     32(AX), Y8
@@ -1585,14 +2838,24 @@ TEXT ·avx2AddProduct4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx2AddProductShared4<>()
+// func avx2AddFusedShared4<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFusedShared4<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Y8, Y0
 	VFMADD231PD  32(R9), Y8, Y1
 	VFMADD231PD  64(R9), Y8, Y2
@@ -1602,14 +2865,24 @@ TEXT ·avx2AddProductShared4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProduct4<>()
+// func avx2SubFused4<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProduct4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFused4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Y8
 	VFNMADD231PD (R9), Y8, Y0
 	VMOVUPD      32(AX), Y8
@@ -1623,14 +2896,25 @@ TEXT ·avx2SubProduct4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProductShared4<>()
+// func avx2SubFusedShared4<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFusedShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Y8, Y0
 	VFNMADD231PD 32(R9), Y8, Y1
 	VFNMADD231PD 64(R9), Y8, Y2
@@ -1649,6 +2933,9 @@ TEXT ·avx2Pause5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Load5<>()
 // Requires: AVX
 TEXT ·avx2Load5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1667,6 +2954,10 @@ TEXT ·avx2Load5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2LoadShared5<>()
 // Requires: AVX
 TEXT ·avx2LoadShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1685,6 +2976,10 @@ TEXT ·avx2LoadShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Store5<>()
 // Requires: AVX
 TEXT ·avx2Store5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1703,6 +2998,8 @@ TEXT ·avx2Store5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Add5<>()
 // Requires: AVX
 TEXT ·avx2Add5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1721,6 +3018,9 @@ TEXT ·avx2Add5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2AddShared5<>()
 // Requires: AVX
 TEXT ·avx2AddShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1739,6 +3039,9 @@ TEXT ·avx2AddShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sub5<>()
 // Requires: AVX
 TEXT ·avx2Sub5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1757,6 +3060,12 @@ TEXT ·avx2Sub5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubShared5<>()
 // Requires: AVX
 TEXT ·avx2SubShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1775,6 +3084,8 @@ TEXT ·avx2SubShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFrom5<>()
 // Requires: AVX
 TEXT ·avx2SubFrom5<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1798,6 +3109,9 @@ TEXT ·avx2SubFrom5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFromShared5<>()
 // Requires: AVX
 TEXT ·avx2SubFromShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1816,6 +3130,9 @@ TEXT ·avx2SubFromShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Mul5<>()
 // Requires: AVX
 TEXT ·avx2Mul5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1834,6 +3151,11 @@ TEXT ·avx2Mul5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2MulShared5<>()
 // Requires: AVX
 TEXT ·avx2MulShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1852,6 +3174,7 @@ TEXT ·avx2MulShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Div5<>()
 // Requires: AVX
 TEXT ·avx2Div5<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1870,6 +3193,8 @@ TEXT ·avx2Div5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivShared5<>()
 // Requires: AVX
 TEXT ·avx2DivShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1888,6 +3213,8 @@ TEXT ·avx2DivShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivInto5<>()
 // Requires: AVX
 TEXT ·avx2DivInto5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -1911,6 +3238,11 @@ TEXT ·avx2DivInto5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivIntoShared5<>()
 // Requires: AVX
 TEXT ·avx2DivIntoShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -1926,14 +3258,173 @@ TEXT ·avx2DivIntoShared5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx2Min5<>()
+// Requires: AVX
+TEXT ·avx2Min5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VMINPD  32(AX), Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VMINPD  64(AX), Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VMINPD  96(AX), Y3, Y9
+	VMINPD  Y3, Y9, Y3
+	VORPD   Y9, Y3, Y3
+	VMINPD  (AX)(BX*1), Y4, Y9
+	VMINPD  Y4, Y9, Y4
+	VORPD   Y9, Y4, Y4
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MinShared5<>()
+// Requires: AVX
+TEXT ·avx2MinShared5<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VMINPD       Y8, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VMINPD       Y8, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VMINPD       Y8, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VMINPD       Y8, Y3, Y9
+	VMINPD       Y3, Y9, Y3
+	VORPD        Y9, Y3, Y3
+	VMINPD       Y8, Y4, Y9
+	VMINPD       Y4, Y9, Y4
+	VORPD        Y9, Y4, Y4
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2Max5<>()
+// Requires: AVX
+TEXT ·avx2Max5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Y0, Y10, Y0
+	VXORPD  (AX), Y10, Y9
+	VMINPD  Y9, Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  32(AX), Y10, Y9
+	VMINPD  Y9, Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  64(AX), Y10, Y9
+	VMINPD  Y9, Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VXORPD  Y2, Y10, Y2
+	VXORPD  Y3, Y10, Y3
+	VXORPD  96(AX), Y10, Y9
+	VMINPD  Y9, Y3, Y9
+	VMINPD  Y3, Y9, Y3
+	VORPD   Y9, Y3, Y3
+	VXORPD  Y3, Y10, Y3
+	VXORPD  Y4, Y10, Y4
+	VXORPD  (AX)(BX*1), Y10, Y9
+	VMINPD  Y9, Y4, Y9
+	VMINPD  Y4, Y9, Y4
+	VORPD   Y9, Y4, Y4
+	VXORPD  Y4, Y10, Y4
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MaxShared5<>()
+// Requires: AVX
+TEXT ·avx2MaxShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y3, Y10, Y3
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y3, Y9
+	VMINPD       Y3, Y9, Y3
+	VORPD        Y9, Y3, Y3
+	VXORPD       Y3, Y10, Y3
+	VXORPD       Y4, Y10, Y4
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y4, Y9
+	VMINPD       Y4, Y9, Y4
+	VORPD        Y9, Y4, Y4
+	VXORPD       Y4, Y10, Y4
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx2Neg5<>()
 // Requires: AVX
 TEXT ·avx2Neg5<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Y0, Y9, Y0
-	VXORPD  Y1, Y9, Y1
-	VXORPD  Y2, Y9, Y2
-	VXORPD  Y3, Y9, Y3
-	VXORPD  Y4, Y9, Y4
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  Y3, Y10, Y3
+	VXORPD  Y4, Y10, Y4
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -1942,11 +3433,12 @@ TEXT ·avx2Neg5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Abs5<>()
 // Requires: AVX
 TEXT ·avx2Abs5<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Y0, Y9, Y0
-	VANDNPD Y1, Y9, Y1
-	VANDNPD Y2, Y9, Y2
-	VANDNPD Y3, Y9, Y3
-	VANDNPD Y4, Y9, Y4
+	QUAD    $0x00
+	VANDNPD Y0, Y10, Y0
+	VANDNPD Y1, Y10, Y1
+	VANDNPD Y2, Y10, Y2
+	VANDNPD Y3, Y10, Y3
+	VANDNPD Y4, Y10, Y4
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -1955,6 +3447,10 @@ TEXT ·avx2Abs5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sqrt5<>()
 // Requires: AVX
 TEXT ·avx2Sqrt5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Y0, Y0
 	VSQRTPD Y1, Y1
 	VSQRTPD Y2, Y2
@@ -1965,28 +3461,162 @@ TEXT ·avx2Sqrt5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2Factor5<>()
-TEXT ·avx2Factor5<>(SB), NOSPLIT|NOFRAME, $0
+// func avx2AddProduct5<>()
+// Requires: AVX
+TEXT ·avx2AddProduct5<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VADDPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VADDPD  Y9, Y1, Y1
+	VMOVUPD 64(AX), Y8
+	VMULPD  64(R9), Y8, Y9
+	VADDPD  Y9, Y2, Y2
+	VMOVUPD 96(AX), Y8
+	VMULPD  96(R9), Y8, Y9
+	VADDPD  Y9, Y3, Y3
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VADDPD  Y9, Y4, Y4
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2AddProduct5<>()
+// func avx2AddProductShared5<>()
+// Requires: AVX
+TEXT ·avx2AddProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VADDPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VADDPD       Y9, Y1, Y1
+	VMULPD       64(R9), Y8, Y9
+	VADDPD       Y9, Y2, Y2
+	VMULPD       96(R9), Y8, Y9
+	VADDPD       Y9, Y3, Y3
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VADDPD       Y9, Y4, Y4
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2SubProduct5<>()
+// Requires: AVX
+TEXT ·avx2SubProduct5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VSUBPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VSUBPD  Y9, Y1, Y1
+	VMOVUPD 64(AX), Y8
+	VMULPD  64(R9), Y8, Y9
+	VSUBPD  Y9, Y2, Y2
+	VMOVUPD 96(AX), Y8
+	VMULPD  96(R9), Y8, Y9
+	VSUBPD  Y9, Y3, Y3
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VSUBPD  Y9, Y4, Y4
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2SubProductShared5<>()
+// Requires: AVX
+TEXT ·avx2SubProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VSUBPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VSUBPD       Y9, Y1, Y1
+	VMULPD       64(R9), Y8, Y9
+	VSUBPD       Y9, Y2, Y2
+	VMULPD       96(R9), Y8, Y9
+	VSUBPD       Y9, Y3, Y3
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VSUBPD       Y9, Y4, Y4
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2AddFused5<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProduct5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFused5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Y8
 	VFMADD231PD (R9), Y8, Y0
 	VMOVUPD     32(AX), Y8
@@ -2002,14 +3632,24 @@ TEXT ·avx2AddProduct5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx2AddProductShared5<>()
+// func avx2AddFusedShared5<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFusedShared5<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Y8, Y0
 	VFMADD231PD  32(R9), Y8, Y1
 	VFMADD231PD  64(R9), Y8, Y2
@@ -2020,14 +3660,24 @@ TEXT ·avx2AddProductShared5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProduct5<>()
+// func avx2SubFused5<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProduct5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFused5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Y8
 	VFNMADD231PD (R9), Y8, Y0
 	VMOVUPD      32(AX), Y8
@@ -2043,14 +3693,25 @@ TEXT ·avx2SubProduct5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProductShared5<>()
+// func avx2SubFusedShared5<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFusedShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Y8, Y0
 	VFNMADD231PD 32(R9), Y8, Y1
 	VFNMADD231PD 64(R9), Y8, Y2
@@ -2070,6 +3731,9 @@ TEXT ·avx2Pause6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Load6<>()
 // Requires: AVX
 TEXT ·avx2Load6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2089,6 +3753,10 @@ TEXT ·avx2Load6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2LoadShared6<>()
 // Requires: AVX
 TEXT ·avx2LoadShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2108,6 +3776,10 @@ TEXT ·avx2LoadShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Store6<>()
 // Requires: AVX
 TEXT ·avx2Store6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2127,6 +3799,8 @@ TEXT ·avx2Store6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Add6<>()
 // Requires: AVX
 TEXT ·avx2Add6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2146,6 +3820,9 @@ TEXT ·avx2Add6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2AddShared6<>()
 // Requires: AVX
 TEXT ·avx2AddShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2165,6 +3842,9 @@ TEXT ·avx2AddShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sub6<>()
 // Requires: AVX
 TEXT ·avx2Sub6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2184,6 +3864,12 @@ TEXT ·avx2Sub6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubShared6<>()
 // Requires: AVX
 TEXT ·avx2SubShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2203,6 +3889,8 @@ TEXT ·avx2SubShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFrom6<>()
 // Requires: AVX
 TEXT ·avx2SubFrom6<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2228,6 +3916,9 @@ TEXT ·avx2SubFrom6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFromShared6<>()
 // Requires: AVX
 TEXT ·avx2SubFromShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2247,6 +3938,9 @@ TEXT ·avx2SubFromShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Mul6<>()
 // Requires: AVX
 TEXT ·avx2Mul6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2266,6 +3960,11 @@ TEXT ·avx2Mul6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2MulShared6<>()
 // Requires: AVX
 TEXT ·avx2MulShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2285,6 +3984,7 @@ TEXT ·avx2MulShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Div6<>()
 // Requires: AVX
 TEXT ·avx2Div6<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2304,6 +4004,8 @@ TEXT ·avx2Div6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivShared6<>()
 // Requires: AVX
 TEXT ·avx2DivShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2323,6 +4025,8 @@ TEXT ·avx2DivShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivInto6<>()
 // Requires: AVX
 TEXT ·avx2DivInto6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2348,6 +4052,11 @@ TEXT ·avx2DivInto6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivIntoShared6<>()
 // Requires: AVX
 TEXT ·avx2DivIntoShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2364,15 +4073,192 @@ TEXT ·avx2DivIntoShared6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx2Min6<>()
+// Requires: AVX
+TEXT ·avx2Min6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VMINPD  32(AX), Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VMINPD  64(AX), Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VMINPD  96(AX), Y3, Y9
+	VMINPD  Y3, Y9, Y3
+	VORPD   Y9, Y3, Y3
+	VMINPD  128(AX), Y4, Y9
+	VMINPD  Y4, Y9, Y4
+	VORPD   Y9, Y4, Y4
+	VMINPD  (AX)(BX*1), Y5, Y9
+	VMINPD  Y5, Y9, Y5
+	VORPD   Y9, Y5, Y5
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MinShared6<>()
+// Requires: AVX
+TEXT ·avx2MinShared6<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VMINPD       Y8, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VMINPD       Y8, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VMINPD       Y8, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VMINPD       Y8, Y3, Y9
+	VMINPD       Y3, Y9, Y3
+	VORPD        Y9, Y3, Y3
+	VMINPD       Y8, Y4, Y9
+	VMINPD       Y4, Y9, Y4
+	VORPD        Y9, Y4, Y4
+	VMINPD       Y8, Y5, Y9
+	VMINPD       Y5, Y9, Y5
+	VORPD        Y9, Y5, Y5
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2Max6<>()
+// Requires: AVX
+TEXT ·avx2Max6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Y0, Y10, Y0
+	VXORPD  (AX), Y10, Y9
+	VMINPD  Y9, Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  32(AX), Y10, Y9
+	VMINPD  Y9, Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  64(AX), Y10, Y9
+	VMINPD  Y9, Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VXORPD  Y2, Y10, Y2
+	VXORPD  Y3, Y10, Y3
+	VXORPD  96(AX), Y10, Y9
+	VMINPD  Y9, Y3, Y9
+	VMINPD  Y3, Y9, Y3
+	VORPD   Y9, Y3, Y3
+	VXORPD  Y3, Y10, Y3
+	VXORPD  Y4, Y10, Y4
+	VXORPD  128(AX), Y10, Y9
+	VMINPD  Y9, Y4, Y9
+	VMINPD  Y4, Y9, Y4
+	VORPD   Y9, Y4, Y4
+	VXORPD  Y4, Y10, Y4
+	VXORPD  Y5, Y10, Y5
+	VXORPD  (AX)(BX*1), Y10, Y9
+	VMINPD  Y9, Y5, Y9
+	VMINPD  Y5, Y9, Y5
+	VORPD   Y9, Y5, Y5
+	VXORPD  Y5, Y10, Y5
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MaxShared6<>()
+// Requires: AVX
+TEXT ·avx2MaxShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y3, Y10, Y3
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y3, Y9
+	VMINPD       Y3, Y9, Y3
+	VORPD        Y9, Y3, Y3
+	VXORPD       Y3, Y10, Y3
+	VXORPD       Y4, Y10, Y4
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y4, Y9
+	VMINPD       Y4, Y9, Y4
+	VORPD        Y9, Y4, Y4
+	VXORPD       Y4, Y10, Y4
+	VXORPD       Y5, Y10, Y5
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y5, Y9
+	VMINPD       Y5, Y9, Y5
+	VORPD        Y9, Y5, Y5
+	VXORPD       Y5, Y10, Y5
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx2Neg6<>()
 // Requires: AVX
 TEXT ·avx2Neg6<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Y0, Y9, Y0
-	VXORPD  Y1, Y9, Y1
-	VXORPD  Y2, Y9, Y2
-	VXORPD  Y3, Y9, Y3
-	VXORPD  Y4, Y9, Y4
-	VXORPD  Y5, Y9, Y5
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  Y3, Y10, Y3
+	VXORPD  Y4, Y10, Y4
+	VXORPD  Y5, Y10, Y5
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -2381,12 +4267,13 @@ TEXT ·avx2Neg6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Abs6<>()
 // Requires: AVX
 TEXT ·avx2Abs6<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Y0, Y9, Y0
-	VANDNPD Y1, Y9, Y1
-	VANDNPD Y2, Y9, Y2
-	VANDNPD Y3, Y9, Y3
-	VANDNPD Y4, Y9, Y4
-	VANDNPD Y5, Y9, Y5
+	QUAD    $0x00
+	VANDNPD Y0, Y10, Y0
+	VANDNPD Y1, Y10, Y1
+	VANDNPD Y2, Y10, Y2
+	VANDNPD Y3, Y10, Y3
+	VANDNPD Y4, Y10, Y4
+	VANDNPD Y5, Y10, Y5
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -2395,6 +4282,10 @@ TEXT ·avx2Abs6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sqrt6<>()
 // Requires: AVX
 TEXT ·avx2Sqrt6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Y0, Y0
 	VSQRTPD Y1, Y1
 	VSQRTPD Y2, Y2
@@ -2406,28 +4297,172 @@ TEXT ·avx2Sqrt6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2Factor6<>()
-TEXT ·avx2Factor6<>(SB), NOSPLIT|NOFRAME, $0
+// func avx2AddProduct6<>()
+// Requires: AVX
+TEXT ·avx2AddProduct6<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VADDPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VADDPD  Y9, Y1, Y1
+	VMOVUPD 64(AX), Y8
+	VMULPD  64(R9), Y8, Y9
+	VADDPD  Y9, Y2, Y2
+	VMOVUPD 96(AX), Y8
+	VMULPD  96(R9), Y8, Y9
+	VADDPD  Y9, Y3, Y3
+	VMOVUPD 128(AX), Y8
+	VMULPD  128(R9), Y8, Y9
+	VADDPD  Y9, Y4, Y4
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VADDPD  Y9, Y5, Y5
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2AddProduct6<>()
+// func avx2AddProductShared6<>()
+// Requires: AVX
+TEXT ·avx2AddProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VADDPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VADDPD       Y9, Y1, Y1
+	VMULPD       64(R9), Y8, Y9
+	VADDPD       Y9, Y2, Y2
+	VMULPD       96(R9), Y8, Y9
+	VADDPD       Y9, Y3, Y3
+	VMULPD       128(R9), Y8, Y9
+	VADDPD       Y9, Y4, Y4
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VADDPD       Y9, Y5, Y5
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2SubProduct6<>()
+// Requires: AVX
+TEXT ·avx2SubProduct6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VSUBPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VSUBPD  Y9, Y1, Y1
+	VMOVUPD 64(AX), Y8
+	VMULPD  64(R9), Y8, Y9
+	VSUBPD  Y9, Y2, Y2
+	VMOVUPD 96(AX), Y8
+	VMULPD  96(R9), Y8, Y9
+	VSUBPD  Y9, Y3, Y3
+	VMOVUPD 128(AX), Y8
+	VMULPD  128(R9), Y8, Y9
+	VSUBPD  Y9, Y4, Y4
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VSUBPD  Y9, Y5, Y5
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2SubProductShared6<>()
+// Requires: AVX
+TEXT ·avx2SubProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VSUBPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VSUBPD       Y9, Y1, Y1
+	VMULPD       64(R9), Y8, Y9
+	VSUBPD       Y9, Y2, Y2
+	VMULPD       96(R9), Y8, Y9
+	VSUBPD       Y9, Y3, Y3
+	VMULPD       128(R9), Y8, Y9
+	VSUBPD       Y9, Y4, Y4
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VSUBPD       Y9, Y5, Y5
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2AddFused6<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProduct6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFused6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Y8
 	VFMADD231PD (R9), Y8, Y0
 	VMOVUPD     32(AX), Y8
@@ -2445,14 +4480,24 @@ TEXT ·avx2AddProduct6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx2AddProductShared6<>()
+// func avx2AddFusedShared6<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFusedShared6<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Y8, Y0
 	VFMADD231PD  32(R9), Y8, Y1
 	VFMADD231PD  64(R9), Y8, Y2
@@ -2464,14 +4509,24 @@ TEXT ·avx2AddProductShared6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProduct6<>()
+// func avx2SubFused6<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProduct6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFused6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Y8
 	VFNMADD231PD (R9), Y8, Y0
 	VMOVUPD      32(AX), Y8
@@ -2489,14 +4544,25 @@ TEXT ·avx2SubProduct6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProductShared6<>()
+// func avx2SubFusedShared6<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFusedShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Y8, Y0
 	VFNMADD231PD 32(R9), Y8, Y1
 	VFNMADD231PD 64(R9), Y8, Y2
@@ -2517,6 +4583,9 @@ TEXT ·avx2Pause7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Load7<>()
 // Requires: AVX
 TEXT ·avx2Load7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2537,6 +4606,10 @@ TEXT ·avx2Load7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2LoadShared7<>()
 // Requires: AVX
 TEXT ·avx2LoadShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2557,6 +4630,10 @@ TEXT ·avx2LoadShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Store7<>()
 // Requires: AVX
 TEXT ·avx2Store7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2577,6 +4654,8 @@ TEXT ·avx2Store7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Add7<>()
 // Requires: AVX
 TEXT ·avx2Add7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2597,6 +4676,9 @@ TEXT ·avx2Add7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2AddShared7<>()
 // Requires: AVX
 TEXT ·avx2AddShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2617,6 +4699,9 @@ TEXT ·avx2AddShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sub7<>()
 // Requires: AVX
 TEXT ·avx2Sub7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2637,6 +4722,12 @@ TEXT ·avx2Sub7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubShared7<>()
 // Requires: AVX
 TEXT ·avx2SubShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2657,6 +4748,8 @@ TEXT ·avx2SubShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFrom7<>()
 // Requires: AVX
 TEXT ·avx2SubFrom7<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2684,6 +4777,9 @@ TEXT ·avx2SubFrom7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFromShared7<>()
 // Requires: AVX
 TEXT ·avx2SubFromShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2704,6 +4800,9 @@ TEXT ·avx2SubFromShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Mul7<>()
 // Requires: AVX
 TEXT ·avx2Mul7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2724,6 +4823,11 @@ TEXT ·avx2Mul7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2MulShared7<>()
 // Requires: AVX
 TEXT ·avx2MulShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2744,6 +4848,7 @@ TEXT ·avx2MulShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Div7<>()
 // Requires: AVX
 TEXT ·avx2Div7<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2764,6 +4869,8 @@ TEXT ·avx2Div7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivShared7<>()
 // Requires: AVX
 TEXT ·avx2DivShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2784,6 +4891,8 @@ TEXT ·avx2DivShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivInto7<>()
 // Requires: AVX
 TEXT ·avx2DivInto7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -2811,6 +4920,11 @@ TEXT ·avx2DivInto7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivIntoShared7<>()
 // Requires: AVX
 TEXT ·avx2DivIntoShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -2828,16 +4942,211 @@ TEXT ·avx2DivIntoShared7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx2Min7<>()
+// Requires: AVX
+TEXT ·avx2Min7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VMINPD  32(AX), Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VMINPD  64(AX), Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VMINPD  96(AX), Y3, Y9
+	VMINPD  Y3, Y9, Y3
+	VORPD   Y9, Y3, Y3
+	VMINPD  128(AX), Y4, Y9
+	VMINPD  Y4, Y9, Y4
+	VORPD   Y9, Y4, Y4
+	VMINPD  160(AX), Y5, Y9
+	VMINPD  Y5, Y9, Y5
+	VORPD   Y9, Y5, Y5
+	VMINPD  (AX)(BX*1), Y6, Y9
+	VMINPD  Y6, Y9, Y6
+	VORPD   Y9, Y6, Y6
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MinShared7<>()
+// Requires: AVX
+TEXT ·avx2MinShared7<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VMINPD       Y8, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VMINPD       Y8, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VMINPD       Y8, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VMINPD       Y8, Y3, Y9
+	VMINPD       Y3, Y9, Y3
+	VORPD        Y9, Y3, Y3
+	VMINPD       Y8, Y4, Y9
+	VMINPD       Y4, Y9, Y4
+	VORPD        Y9, Y4, Y4
+	VMINPD       Y8, Y5, Y9
+	VMINPD       Y5, Y9, Y5
+	VORPD        Y9, Y5, Y5
+	VMINPD       Y8, Y6, Y9
+	VMINPD       Y6, Y9, Y6
+	VORPD        Y9, Y6, Y6
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2Max7<>()
+// Requires: AVX
+TEXT ·avx2Max7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Y0, Y10, Y0
+	VXORPD  (AX), Y10, Y9
+	VMINPD  Y9, Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  32(AX), Y10, Y9
+	VMINPD  Y9, Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  64(AX), Y10, Y9
+	VMINPD  Y9, Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VXORPD  Y2, Y10, Y2
+	VXORPD  Y3, Y10, Y3
+	VXORPD  96(AX), Y10, Y9
+	VMINPD  Y9, Y3, Y9
+	VMINPD  Y3, Y9, Y3
+	VORPD   Y9, Y3, Y3
+	VXORPD  Y3, Y10, Y3
+	VXORPD  Y4, Y10, Y4
+	VXORPD  128(AX), Y10, Y9
+	VMINPD  Y9, Y4, Y9
+	VMINPD  Y4, Y9, Y4
+	VORPD   Y9, Y4, Y4
+	VXORPD  Y4, Y10, Y4
+	VXORPD  Y5, Y10, Y5
+	VXORPD  160(AX), Y10, Y9
+	VMINPD  Y9, Y5, Y9
+	VMINPD  Y5, Y9, Y5
+	VORPD   Y9, Y5, Y5
+	VXORPD  Y5, Y10, Y5
+	VXORPD  Y6, Y10, Y6
+	VXORPD  (AX)(BX*1), Y10, Y9
+	VMINPD  Y9, Y6, Y9
+	VMINPD  Y6, Y9, Y6
+	VORPD   Y9, Y6, Y6
+	VXORPD  Y6, Y10, Y6
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MaxShared7<>()
+// Requires: AVX
+TEXT ·avx2MaxShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y3, Y10, Y3
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y3, Y9
+	VMINPD       Y3, Y9, Y3
+	VORPD        Y9, Y3, Y3
+	VXORPD       Y3, Y10, Y3
+	VXORPD       Y4, Y10, Y4
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y4, Y9
+	VMINPD       Y4, Y9, Y4
+	VORPD        Y9, Y4, Y4
+	VXORPD       Y4, Y10, Y4
+	VXORPD       Y5, Y10, Y5
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y5, Y9
+	VMINPD       Y5, Y9, Y5
+	VORPD        Y9, Y5, Y5
+	VXORPD       Y5, Y10, Y5
+	VXORPD       Y6, Y10, Y6
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y6, Y9
+	VMINPD       Y6, Y9, Y6
+	VORPD        Y9, Y6, Y6
+	VXORPD       Y6, Y10, Y6
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx2Neg7<>()
 // Requires: AVX
 TEXT ·avx2Neg7<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Y0, Y9, Y0
-	VXORPD  Y1, Y9, Y1
-	VXORPD  Y2, Y9, Y2
-	VXORPD  Y3, Y9, Y3
-	VXORPD  Y4, Y9, Y4
-	VXORPD  Y5, Y9, Y5
-	VXORPD  Y6, Y9, Y6
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  Y3, Y10, Y3
+	VXORPD  Y4, Y10, Y4
+	VXORPD  Y5, Y10, Y5
+	VXORPD  Y6, Y10, Y6
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -2846,13 +5155,14 @@ TEXT ·avx2Neg7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Abs7<>()
 // Requires: AVX
 TEXT ·avx2Abs7<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Y0, Y9, Y0
-	VANDNPD Y1, Y9, Y1
-	VANDNPD Y2, Y9, Y2
-	VANDNPD Y3, Y9, Y3
-	VANDNPD Y4, Y9, Y4
-	VANDNPD Y5, Y9, Y5
-	VANDNPD Y6, Y9, Y6
+	QUAD    $0x00
+	VANDNPD Y0, Y10, Y0
+	VANDNPD Y1, Y10, Y1
+	VANDNPD Y2, Y10, Y2
+	VANDNPD Y3, Y10, Y3
+	VANDNPD Y4, Y10, Y4
+	VANDNPD Y5, Y10, Y5
+	VANDNPD Y6, Y10, Y6
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -2861,6 +5171,10 @@ TEXT ·avx2Abs7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sqrt7<>()
 // Requires: AVX
 TEXT ·avx2Sqrt7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Y0, Y0
 	VSQRTPD Y1, Y1
 	VSQRTPD Y2, Y2
@@ -2873,28 +5187,182 @@ TEXT ·avx2Sqrt7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2Factor7<>()
-TEXT ·avx2Factor7<>(SB), NOSPLIT|NOFRAME, $0
+// func avx2AddProduct7<>()
+// Requires: AVX
+TEXT ·avx2AddProduct7<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VADDPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VADDPD  Y9, Y1, Y1
+	VMOVUPD 64(AX), Y8
+	VMULPD  64(R9), Y8, Y9
+	VADDPD  Y9, Y2, Y2
+	VMOVUPD 96(AX), Y8
+	VMULPD  96(R9), Y8, Y9
+	VADDPD  Y9, Y3, Y3
+	VMOVUPD 128(AX), Y8
+	VMULPD  128(R9), Y8, Y9
+	VADDPD  Y9, Y4, Y4
+	VMOVUPD 160(AX), Y8
+	VMULPD  160(R9), Y8, Y9
+	VADDPD  Y9, Y5, Y5
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VADDPD  Y9, Y6, Y6
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2AddProduct7<>()
+// func avx2AddProductShared7<>()
+// Requires: AVX
+TEXT ·avx2AddProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VADDPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VADDPD       Y9, Y1, Y1
+	VMULPD       64(R9), Y8, Y9
+	VADDPD       Y9, Y2, Y2
+	VMULPD       96(R9), Y8, Y9
+	VADDPD       Y9, Y3, Y3
+	VMULPD       128(R9), Y8, Y9
+	VADDPD       Y9, Y4, Y4
+	VMULPD       160(R9), Y8, Y9
+	VADDPD       Y9, Y5, Y5
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VADDPD       Y9, Y6, Y6
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2SubProduct7<>()
+// Requires: AVX
+TEXT ·avx2SubProduct7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VSUBPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VSUBPD  Y9, Y1, Y1
+	VMOVUPD 64(AX), Y8
+	VMULPD  64(R9), Y8, Y9
+	VSUBPD  Y9, Y2, Y2
+	VMOVUPD 96(AX), Y8
+	VMULPD  96(R9), Y8, Y9
+	VSUBPD  Y9, Y3, Y3
+	VMOVUPD 128(AX), Y8
+	VMULPD  128(R9), Y8, Y9
+	VSUBPD  Y9, Y4, Y4
+	VMOVUPD 160(AX), Y8
+	VMULPD  160(R9), Y8, Y9
+	VSUBPD  Y9, Y5, Y5
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VSUBPD  Y9, Y6, Y6
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2SubProductShared7<>()
+// Requires: AVX
+TEXT ·avx2SubProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VSUBPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VSUBPD       Y9, Y1, Y1
+	VMULPD       64(R9), Y8, Y9
+	VSUBPD       Y9, Y2, Y2
+	VMULPD       96(R9), Y8, Y9
+	VSUBPD       Y9, Y3, Y3
+	VMULPD       128(R9), Y8, Y9
+	VSUBPD       Y9, Y4, Y4
+	VMULPD       160(R9), Y8, Y9
+	VSUBPD       Y9, Y5, Y5
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VSUBPD       Y9, Y6, Y6
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2AddFused7<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProduct7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFused7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Y8
 	VFMADD231PD (R9), Y8, Y0
 	VMOVUPD     32(AX), Y8
@@ -2914,14 +5382,24 @@ TEXT ·avx2AddProduct7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx2AddProductShared7<>()
+// func avx2AddFusedShared7<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFusedShared7<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Y8, Y0
 	VFMADD231PD  32(R9), Y8, Y1
 	VFMADD231PD  64(R9), Y8, Y2
@@ -2934,14 +5412,24 @@ TEXT ·avx2AddProductShared7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProduct7<>()
+// func avx2SubFused7<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProduct7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFused7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Y8
 	VFNMADD231PD (R9), Y8, Y0
 	VMOVUPD      32(AX), Y8
@@ -2961,14 +5449,25 @@ TEXT ·avx2SubProduct7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProductShared7<>()
+// func avx2SubFusedShared7<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFusedShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Y8, Y0
 	VFNMADD231PD 32(R9), Y8, Y1
 	VFNMADD231PD 64(R9), Y8, Y2
@@ -2990,6 +5489,9 @@ TEXT ·avx2Pause8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Load8<>()
 // Requires: AVX
 TEXT ·avx2Load8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3011,6 +5513,10 @@ TEXT ·avx2Load8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2LoadShared8<>()
 // Requires: AVX
 TEXT ·avx2LoadShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3032,6 +5538,10 @@ TEXT ·avx2LoadShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Store8<>()
 // Requires: AVX
 TEXT ·avx2Store8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3053,6 +5563,8 @@ TEXT ·avx2Store8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Add8<>()
 // Requires: AVX
 TEXT ·avx2Add8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3074,6 +5586,9 @@ TEXT ·avx2Add8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2AddShared8<>()
 // Requires: AVX
 TEXT ·avx2AddShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3095,6 +5610,9 @@ TEXT ·avx2AddShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sub8<>()
 // Requires: AVX
 TEXT ·avx2Sub8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3116,6 +5634,12 @@ TEXT ·avx2Sub8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubShared8<>()
 // Requires: AVX
 TEXT ·avx2SubShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3137,6 +5661,8 @@ TEXT ·avx2SubShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFrom8<>()
 // Requires: AVX
 TEXT ·avx2SubFrom8<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3166,6 +5692,9 @@ TEXT ·avx2SubFrom8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2SubFromShared8<>()
 // Requires: AVX
 TEXT ·avx2SubFromShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3187,6 +5716,9 @@ TEXT ·avx2SubFromShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Mul8<>()
 // Requires: AVX
 TEXT ·avx2Mul8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3208,6 +5740,11 @@ TEXT ·avx2Mul8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2MulShared8<>()
 // Requires: AVX
 TEXT ·avx2MulShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3229,6 +5766,7 @@ TEXT ·avx2MulShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Div8<>()
 // Requires: AVX
 TEXT ·avx2Div8<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3250,6 +5788,8 @@ TEXT ·avx2Div8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivShared8<>()
 // Requires: AVX
 TEXT ·avx2DivShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3271,6 +5811,8 @@ TEXT ·avx2DivShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivInto8<>()
 // Requires: AVX
 TEXT ·avx2DivInto8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3300,6 +5842,11 @@ TEXT ·avx2DivInto8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2DivIntoShared8<>()
 // Requires: AVX
 TEXT ·avx2DivIntoShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3318,17 +5865,230 @@ TEXT ·avx2DivIntoShared8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx2Min8<>()
+// Requires: AVX
+TEXT ·avx2Min8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VMINPD  32(AX), Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VMINPD  64(AX), Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VMINPD  96(AX), Y3, Y9
+	VMINPD  Y3, Y9, Y3
+	VORPD   Y9, Y3, Y3
+	VMINPD  128(AX), Y4, Y9
+	VMINPD  Y4, Y9, Y4
+	VORPD   Y9, Y4, Y4
+	VMINPD  160(AX), Y5, Y9
+	VMINPD  Y5, Y9, Y5
+	VORPD   Y9, Y5, Y5
+	VMINPD  192(AX), Y6, Y9
+	VMINPD  Y6, Y9, Y6
+	VORPD   Y9, Y6, Y6
+	VMINPD  (AX)(BX*1), Y7, Y9
+	VMINPD  Y7, Y9, Y7
+	VORPD   Y9, Y7, Y7
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MinShared8<>()
+// Requires: AVX
+TEXT ·avx2MinShared8<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VMINPD       Y8, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VMINPD       Y8, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VMINPD       Y8, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VMINPD       Y8, Y3, Y9
+	VMINPD       Y3, Y9, Y3
+	VORPD        Y9, Y3, Y3
+	VMINPD       Y8, Y4, Y9
+	VMINPD       Y4, Y9, Y4
+	VORPD        Y9, Y4, Y4
+	VMINPD       Y8, Y5, Y9
+	VMINPD       Y5, Y9, Y5
+	VORPD        Y9, Y5, Y5
+	VMINPD       Y8, Y6, Y9
+	VMINPD       Y6, Y9, Y6
+	VORPD        Y9, Y6, Y6
+	VMINPD       Y8, Y7, Y9
+	VMINPD       Y7, Y9, Y7
+	VORPD        Y9, Y7, Y7
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2Max8<>()
+// Requires: AVX
+TEXT ·avx2Max8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Y0, Y10, Y0
+	VXORPD  (AX), Y10, Y9
+	VMINPD  Y9, Y0, Y9
+	VMINPD  Y0, Y9, Y0
+	VORPD   Y9, Y0, Y0
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  32(AX), Y10, Y9
+	VMINPD  Y9, Y1, Y9
+	VMINPD  Y1, Y9, Y1
+	VORPD   Y9, Y1, Y1
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  64(AX), Y10, Y9
+	VMINPD  Y9, Y2, Y9
+	VMINPD  Y2, Y9, Y2
+	VORPD   Y9, Y2, Y2
+	VXORPD  Y2, Y10, Y2
+	VXORPD  Y3, Y10, Y3
+	VXORPD  96(AX), Y10, Y9
+	VMINPD  Y9, Y3, Y9
+	VMINPD  Y3, Y9, Y3
+	VORPD   Y9, Y3, Y3
+	VXORPD  Y3, Y10, Y3
+	VXORPD  Y4, Y10, Y4
+	VXORPD  128(AX), Y10, Y9
+	VMINPD  Y9, Y4, Y9
+	VMINPD  Y4, Y9, Y4
+	VORPD   Y9, Y4, Y4
+	VXORPD  Y4, Y10, Y4
+	VXORPD  Y5, Y10, Y5
+	VXORPD  160(AX), Y10, Y9
+	VMINPD  Y9, Y5, Y9
+	VMINPD  Y5, Y9, Y5
+	VORPD   Y9, Y5, Y5
+	VXORPD  Y5, Y10, Y5
+	VXORPD  Y6, Y10, Y6
+	VXORPD  192(AX), Y10, Y9
+	VMINPD  Y9, Y6, Y9
+	VMINPD  Y6, Y9, Y6
+	VORPD   Y9, Y6, Y6
+	VXORPD  Y6, Y10, Y6
+	VXORPD  Y7, Y10, Y7
+	VXORPD  (AX)(BX*1), Y10, Y9
+	VMINPD  Y9, Y7, Y9
+	VMINPD  Y7, Y9, Y7
+	VORPD   Y9, Y7, Y7
+	VXORPD  Y7, Y10, Y7
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2MaxShared8<>()
+// Requires: AVX
+TEXT ·avx2MaxShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y0, Y9
+	VMINPD       Y0, Y9, Y0
+	VORPD        Y9, Y0, Y0
+	VXORPD       Y0, Y10, Y0
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y1, Y9
+	VMINPD       Y1, Y9, Y1
+	VORPD        Y9, Y1, Y1
+	VXORPD       Y1, Y10, Y1
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y2, Y9
+	VMINPD       Y2, Y9, Y2
+	VORPD        Y9, Y2, Y2
+	VXORPD       Y2, Y10, Y2
+	VXORPD       Y3, Y10, Y3
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y3, Y9
+	VMINPD       Y3, Y9, Y3
+	VORPD        Y9, Y3, Y3
+	VXORPD       Y3, Y10, Y3
+	VXORPD       Y4, Y10, Y4
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y4, Y9
+	VMINPD       Y4, Y9, Y4
+	VORPD        Y9, Y4, Y4
+	VXORPD       Y4, Y10, Y4
+	VXORPD       Y5, Y10, Y5
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y5, Y9
+	VMINPD       Y5, Y9, Y5
+	VORPD        Y9, Y5, Y5
+	VXORPD       Y5, Y10, Y5
+	VXORPD       Y6, Y10, Y6
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y6, Y9
+	VMINPD       Y6, Y9, Y6
+	VORPD        Y9, Y6, Y6
+	VXORPD       Y6, Y10, Y6
+	VXORPD       Y7, Y10, Y7
+	VXORPD       Y8, Y10, Y9
+	VMINPD       Y9, Y7, Y9
+	VMINPD       Y7, Y9, Y7
+	VORPD        Y9, Y7, Y7
+	VXORPD       Y7, Y10, Y7
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx2Neg8<>()
 // Requires: AVX
 TEXT ·avx2Neg8<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Y0, Y9, Y0
-	VXORPD  Y1, Y9, Y1
-	VXORPD  Y2, Y9, Y2
-	VXORPD  Y3, Y9, Y3
-	VXORPD  Y4, Y9, Y4
-	VXORPD  Y5, Y9, Y5
-	VXORPD  Y6, Y9, Y6
-	VXORPD  Y7, Y9, Y7
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Y0, Y10, Y0
+	VXORPD  Y1, Y10, Y1
+	VXORPD  Y2, Y10, Y2
+	VXORPD  Y3, Y10, Y3
+	VXORPD  Y4, Y10, Y4
+	VXORPD  Y5, Y10, Y5
+	VXORPD  Y6, Y10, Y6
+	VXORPD  Y7, Y10, Y7
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -3337,14 +6097,15 @@ TEXT ·avx2Neg8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Abs8<>()
 // Requires: AVX
 TEXT ·avx2Abs8<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Y0, Y9, Y0
-	VANDNPD Y1, Y9, Y1
-	VANDNPD Y2, Y9, Y2
-	VANDNPD Y3, Y9, Y3
-	VANDNPD Y4, Y9, Y4
-	VANDNPD Y5, Y9, Y5
-	VANDNPD Y6, Y9, Y6
-	VANDNPD Y7, Y9, Y7
+	QUAD    $0x00
+	VANDNPD Y0, Y10, Y0
+	VANDNPD Y1, Y10, Y1
+	VANDNPD Y2, Y10, Y2
+	VANDNPD Y3, Y10, Y3
+	VANDNPD Y4, Y10, Y4
+	VANDNPD Y5, Y10, Y5
+	VANDNPD Y6, Y10, Y6
+	VANDNPD Y7, Y10, Y7
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -3353,6 +6114,10 @@ TEXT ·avx2Abs8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx2Sqrt8<>()
 // Requires: AVX
 TEXT ·avx2Sqrt8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Y0, Y0
 	VSQRTPD Y1, Y1
 	VSQRTPD Y2, Y2
@@ -3366,28 +6131,192 @@ TEXT ·avx2Sqrt8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2Factor8<>()
-TEXT ·avx2Factor8<>(SB), NOSPLIT|NOFRAME, $0
+// func avx2AddProduct8<>()
+// Requires: AVX
+TEXT ·avx2AddProduct8<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VADDPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VADDPD  Y9, Y1, Y1
+	VMOVUPD 64(AX), Y8
+	VMULPD  64(R9), Y8, Y9
+	VADDPD  Y9, Y2, Y2
+	VMOVUPD 96(AX), Y8
+	VMULPD  96(R9), Y8, Y9
+	VADDPD  Y9, Y3, Y3
+	VMOVUPD 128(AX), Y8
+	VMULPD  128(R9), Y8, Y9
+	VADDPD  Y9, Y4, Y4
+	VMOVUPD 160(AX), Y8
+	VMULPD  160(R9), Y8, Y9
+	VADDPD  Y9, Y5, Y5
+	VMOVUPD 192(AX), Y8
+	VMULPD  192(R9), Y8, Y9
+	VADDPD  Y9, Y6, Y6
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VADDPD  Y9, Y7, Y7
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx2AddProduct8<>()
+// func avx2AddProductShared8<>()
+// Requires: AVX
+TEXT ·avx2AddProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VADDPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VADDPD       Y9, Y1, Y1
+	VMULPD       64(R9), Y8, Y9
+	VADDPD       Y9, Y2, Y2
+	VMULPD       96(R9), Y8, Y9
+	VADDPD       Y9, Y3, Y3
+	VMULPD       128(R9), Y8, Y9
+	VADDPD       Y9, Y4, Y4
+	VMULPD       160(R9), Y8, Y9
+	VADDPD       Y9, Y5, Y5
+	VMULPD       192(R9), Y8, Y9
+	VADDPD       Y9, Y6, Y6
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VADDPD       Y9, Y7, Y7
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2SubProduct8<>()
+// Requires: AVX
+TEXT ·avx2SubProduct8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Y8
+	VMULPD  (R9), Y8, Y9
+	VSUBPD  Y9, Y0, Y0
+	VMOVUPD 32(AX), Y8
+	VMULPD  32(R9), Y8, Y9
+	VSUBPD  Y9, Y1, Y1
+	VMOVUPD 64(AX), Y8
+	VMULPD  64(R9), Y8, Y9
+	VSUBPD  Y9, Y2, Y2
+	VMOVUPD 96(AX), Y8
+	VMULPD  96(R9), Y8, Y9
+	VSUBPD  Y9, Y3, Y3
+	VMOVUPD 128(AX), Y8
+	VMULPD  128(R9), Y8, Y9
+	VSUBPD  Y9, Y4, Y4
+	VMOVUPD 160(AX), Y8
+	VMULPD  160(R9), Y8, Y9
+	VSUBPD  Y9, Y5, Y5
+	VMOVUPD 192(AX), Y8
+	VMULPD  192(R9), Y8, Y9
+	VSUBPD  Y9, Y6, Y6
+	VMOVUPD (AX)(BX*1), Y8
+	VMULPD  (R9)(R10*1), Y8, Y9
+	VSUBPD  Y9, Y7, Y7
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx2SubProductShared8<>()
+// Requires: AVX
+TEXT ·avx2SubProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Y8, Y9
+	VSUBPD       Y9, Y0, Y0
+	VMULPD       32(R9), Y8, Y9
+	VSUBPD       Y9, Y1, Y1
+	VMULPD       64(R9), Y8, Y9
+	VSUBPD       Y9, Y2, Y2
+	VMULPD       96(R9), Y8, Y9
+	VSUBPD       Y9, Y3, Y3
+	VMULPD       128(R9), Y8, Y9
+	VSUBPD       Y9, Y4, Y4
+	VMULPD       160(R9), Y8, Y9
+	VSUBPD       Y9, Y5, Y5
+	VMULPD       192(R9), Y8, Y9
+	VSUBPD       Y9, Y6, Y6
+	VMULPD       (R9)(R10*1), Y8, Y9
+	VSUBPD       Y9, Y7, Y7
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx2AddFused8<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProduct8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFused8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Y8
 	VFMADD231PD (R9), Y8, Y0
 	VMOVUPD     32(AX), Y8
@@ -3409,14 +6338,24 @@ TEXT ·avx2AddProduct8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx2AddProductShared8<>()
+// func avx2AddFusedShared8<>()
 // Requires: AVX, FMA3
-TEXT ·avx2AddProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2AddFusedShared8<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Y8, Y0
 	VFMADD231PD  32(R9), Y8, Y1
 	VFMADD231PD  64(R9), Y8, Y2
@@ -3430,14 +6369,24 @@ TEXT ·avx2AddProductShared8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProduct8<>()
+// func avx2SubFused8<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProduct8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFused8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Y8
 	VFNMADD231PD (R9), Y8, Y0
 	VMOVUPD      32(AX), Y8
@@ -3459,14 +6408,25 @@ TEXT ·avx2SubProduct8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx2SubProductShared8<>()
+// func avx2SubFusedShared8<>()
 // Requires: AVX, FMA3
-TEXT ·avx2SubProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx2SubFusedShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Y8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Y8, Y0
 	VFNMADD231PD 32(R9), Y8, Y1
 	VFNMADD231PD 64(R9), Y8, Y2
@@ -3480,199 +6440,255 @@ TEXT ·avx2SubProductShared8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-DATA avx512Handlers<>+0(SB)/8, $·avx512Pause1<>(SB)
-DATA avx512Handlers<>+16(SB)/8, $·avx512Load1<>(SB)
-DATA avx512Handlers<>+24(SB)/8, $·avx512LoadShared1<>(SB)
-DATA avx512Handlers<>+32(SB)/8, $·avx512Store1<>(SB)
-DATA avx512Handlers<>+48(SB)/8, $·avx512Add1<>(SB)
-DATA avx512Handlers<>+56(SB)/8, $·avx512AddShared1<>(SB)
-DATA avx512Handlers<>+64(SB)/8, $·avx512Sub1<>(SB)
-DATA avx512Handlers<>+72(SB)/8, $·avx512SubShared1<>(SB)
-DATA avx512Handlers<>+80(SB)/8, $·avx512SubFrom1<>(SB)
-DATA avx512Handlers<>+88(SB)/8, $·avx512SubFromShared1<>(SB)
-DATA avx512Handlers<>+96(SB)/8, $·avx512Mul1<>(SB)
-DATA avx512Handlers<>+104(SB)/8, $·avx512MulShared1<>(SB)
-DATA avx512Handlers<>+112(SB)/8, $·avx512Div1<>(SB)
-DATA avx512Handlers<>+120(SB)/8, $·avx512DivShared1<>(SB)
-DATA avx512Handlers<>+128(SB)/8, $·avx512DivInto1<>(SB)
-DATA avx512Handlers<>+136(SB)/8, $·avx512DivIntoShared1<>(SB)
-DATA avx512Handlers<>+144(SB)/8, $·avx512Neg1<>(SB)
-DATA avx512Handlers<>+160(SB)/8, $·avx512Abs1<>(SB)
-DATA avx512Handlers<>+176(SB)/8, $·avx512Sqrt1<>(SB)
-DATA avx512Handlers<>+192(SB)/8, $·avx512Factor1<>(SB)
-DATA avx512Handlers<>+208(SB)/8, $·avx512AddProduct1<>(SB)
-DATA avx512Handlers<>+216(SB)/8, $·avx512AddProductShared1<>(SB)
-DATA avx512Handlers<>+224(SB)/8, $·avx512SubProduct1<>(SB)
-DATA avx512Handlers<>+232(SB)/8, $·avx512SubProductShared1<>(SB)
-DATA avx512Handlers<>+256(SB)/8, $·avx512Pause2<>(SB)
-DATA avx512Handlers<>+272(SB)/8, $·avx512Load2<>(SB)
-DATA avx512Handlers<>+280(SB)/8, $·avx512LoadShared2<>(SB)
-DATA avx512Handlers<>+288(SB)/8, $·avx512Store2<>(SB)
-DATA avx512Handlers<>+304(SB)/8, $·avx512Add2<>(SB)
-DATA avx512Handlers<>+312(SB)/8, $·avx512AddShared2<>(SB)
-DATA avx512Handlers<>+320(SB)/8, $·avx512Sub2<>(SB)
-DATA avx512Handlers<>+328(SB)/8, $·avx512SubShared2<>(SB)
-DATA avx512Handlers<>+336(SB)/8, $·avx512SubFrom2<>(SB)
-DATA avx512Handlers<>+344(SB)/8, $·avx512SubFromShared2<>(SB)
-DATA avx512Handlers<>+352(SB)/8, $·avx512Mul2<>(SB)
-DATA avx512Handlers<>+360(SB)/8, $·avx512MulShared2<>(SB)
-DATA avx512Handlers<>+368(SB)/8, $·avx512Div2<>(SB)
-DATA avx512Handlers<>+376(SB)/8, $·avx512DivShared2<>(SB)
-DATA avx512Handlers<>+384(SB)/8, $·avx512DivInto2<>(SB)
-DATA avx512Handlers<>+392(SB)/8, $·avx512DivIntoShared2<>(SB)
-DATA avx512Handlers<>+400(SB)/8, $·avx512Neg2<>(SB)
-DATA avx512Handlers<>+416(SB)/8, $·avx512Abs2<>(SB)
-DATA avx512Handlers<>+432(SB)/8, $·avx512Sqrt2<>(SB)
-DATA avx512Handlers<>+448(SB)/8, $·avx512Factor2<>(SB)
-DATA avx512Handlers<>+464(SB)/8, $·avx512AddProduct2<>(SB)
-DATA avx512Handlers<>+472(SB)/8, $·avx512AddProductShared2<>(SB)
-DATA avx512Handlers<>+480(SB)/8, $·avx512SubProduct2<>(SB)
-DATA avx512Handlers<>+488(SB)/8, $·avx512SubProductShared2<>(SB)
-DATA avx512Handlers<>+512(SB)/8, $·avx512Pause3<>(SB)
-DATA avx512Handlers<>+528(SB)/8, $·avx512Load3<>(SB)
-DATA avx512Handlers<>+536(SB)/8, $·avx512LoadShared3<>(SB)
-DATA avx512Handlers<>+544(SB)/8, $·avx512Store3<>(SB)
-DATA avx512Handlers<>+560(SB)/8, $·avx512Add3<>(SB)
-DATA avx512Handlers<>+568(SB)/8, $·avx512AddShared3<>(SB)
-DATA avx512Handlers<>+576(SB)/8, $·avx512Sub3<>(SB)
-DATA avx512Handlers<>+584(SB)/8, $·avx512SubShared3<>(SB)
-DATA avx512Handlers<>+592(SB)/8, $·avx512SubFrom3<>(SB)
-DATA avx512Handlers<>+600(SB)/8, $·avx512SubFromShared3<>(SB)
-DATA avx512Handlers<>+608(SB)/8, $·avx512Mul3<>(SB)
-DATA avx512Handlers<>+616(SB)/8, $·avx512MulShared3<>(SB)
-DATA avx512Handlers<>+624(SB)/8, $·avx512Div3<>(SB)
-DATA avx512Handlers<>+632(SB)/8, $·avx512DivShared3<>(SB)
-DATA avx512Handlers<>+640(SB)/8, $·avx512DivInto3<>(SB)
-DATA avx512Handlers<>+648(SB)/8, $·avx512DivIntoShared3<>(SB)
-DATA avx512Handlers<>+656(SB)/8, $·avx512Neg3<>(SB)
-DATA avx512Handlers<>+672(SB)/8, $·avx512Abs3<>(SB)
-DATA avx512Handlers<>+688(SB)/8, $·avx512Sqrt3<>(SB)
-DATA avx512Handlers<>+704(SB)/8, $·avx512Factor3<>(SB)
-DATA avx512Handlers<>+720(SB)/8, $·avx512AddProduct3<>(SB)
-DATA avx512Handlers<>+728(SB)/8, $·avx512AddProductShared3<>(SB)
-DATA avx512Handlers<>+736(SB)/8, $·avx512SubProduct3<>(SB)
-DATA avx512Handlers<>+744(SB)/8, $·avx512SubProductShared3<>(SB)
-DATA avx512Handlers<>+768(SB)/8, $·avx512Pause4<>(SB)
-DATA avx512Handlers<>+784(SB)/8, $·avx512Load4<>(SB)
-DATA avx512Handlers<>+792(SB)/8, $·avx512LoadShared4<>(SB)
-DATA avx512Handlers<>+800(SB)/8, $·avx512Store4<>(SB)
-DATA avx512Handlers<>+816(SB)/8, $·avx512Add4<>(SB)
-DATA avx512Handlers<>+824(SB)/8, $·avx512AddShared4<>(SB)
-DATA avx512Handlers<>+832(SB)/8, $·avx512Sub4<>(SB)
-DATA avx512Handlers<>+840(SB)/8, $·avx512SubShared4<>(SB)
-DATA avx512Handlers<>+848(SB)/8, $·avx512SubFrom4<>(SB)
-DATA avx512Handlers<>+856(SB)/8, $·avx512SubFromShared4<>(SB)
-DATA avx512Handlers<>+864(SB)/8, $·avx512Mul4<>(SB)
-DATA avx512Handlers<>+872(SB)/8, $·avx512MulShared4<>(SB)
-DATA avx512Handlers<>+880(SB)/8, $·avx512Div4<>(SB)
-DATA avx512Handlers<>+888(SB)/8, $·avx512DivShared4<>(SB)
-DATA avx512Handlers<>+896(SB)/8, $·avx512DivInto4<>(SB)
-DATA avx512Handlers<>+904(SB)/8, $·avx512DivIntoShared4<>(SB)
-DATA avx512Handlers<>+912(SB)/8, $·avx512Neg4<>(SB)
-DATA avx512Handlers<>+928(SB)/8, $·avx512Abs4<>(SB)
-DATA avx512Handlers<>+944(SB)/8, $·avx512Sqrt4<>(SB)
-DATA avx512Handlers<>+960(SB)/8, $·avx512Factor4<>(SB)
-DATA avx512Handlers<>+976(SB)/8, $·avx512AddProduct4<>(SB)
-DATA avx512Handlers<>+984(SB)/8, $·avx512AddProductShared4<>(SB)
-DATA avx512Handlers<>+992(SB)/8, $·avx512SubProduct4<>(SB)
-DATA avx512Handlers<>+1000(SB)/8, $·avx512SubProductShared4<>(SB)
-DATA avx512Handlers<>+1024(SB)/8, $·avx512Pause5<>(SB)
-DATA avx512Handlers<>+1040(SB)/8, $·avx512Load5<>(SB)
-DATA avx512Handlers<>+1048(SB)/8, $·avx512LoadShared5<>(SB)
-DATA avx512Handlers<>+1056(SB)/8, $·avx512Store5<>(SB)
-DATA avx512Handlers<>+1072(SB)/8, $·avx512Add5<>(SB)
-DATA avx512Handlers<>+1080(SB)/8, $·avx512AddShared5<>(SB)
-DATA avx512Handlers<>+1088(SB)/8, $·avx512Sub5<>(SB)
-DATA avx512Handlers<>+1096(SB)/8, $·avx512SubShared5<>(SB)
-DATA avx512Handlers<>+1104(SB)/8, $·avx512SubFrom5<>(SB)
-DATA avx512Handlers<>+1112(SB)/8, $·avx512SubFromShared5<>(SB)
-DATA avx512Handlers<>+1120(SB)/8, $·avx512Mul5<>(SB)
-DATA avx512Handlers<>+1128(SB)/8, $·avx512MulShared5<>(SB)
-DATA avx512Handlers<>+1136(SB)/8, $·avx512Div5<>(SB)
-DATA avx512Handlers<>+1144(SB)/8, $·avx512DivShared5<>(SB)
-DATA avx512Handlers<>+1152(SB)/8, $·avx512DivInto5<>(SB)
-DATA avx512Handlers<>+1160(SB)/8, $·avx512DivIntoShared5<>(SB)
-DATA avx512Handlers<>+1168(SB)/8, $·avx512Neg5<>(SB)
-DATA avx512Handlers<>+1184(SB)/8, $·avx512Abs5<>(SB)
-DATA avx512Handlers<>+1200(SB)/8, $·avx512Sqrt5<>(SB)
-DATA avx512Handlers<>+1216(SB)/8, $·avx512Factor5<>(SB)
-DATA avx512Handlers<>+1232(SB)/8, $·avx512AddProduct5<>(SB)
-DATA avx512Handlers<>+1240(SB)/8, $·avx512AddProductShared5<>(SB)
-DATA avx512Handlers<>+1248(SB)/8, $·avx512SubProduct5<>(SB)
-DATA avx512Handlers<>+1256(SB)/8, $·avx512SubProductShared5<>(SB)
-DATA avx512Handlers<>+1280(SB)/8, $·avx512Pause6<>(SB)
-DATA avx512Handlers<>+1296(SB)/8, $·avx512Load6<>(SB)
-DATA avx512Handlers<>+1304(SB)/8, $·avx512LoadShared6<>(SB)
-DATA avx512Handlers<>+1312(SB)/8, $·avx512Store6<>(SB)
-DATA avx512Handlers<>+1328(SB)/8, $·avx512Add6<>(SB)
-DATA avx512Handlers<>+1336(SB)/8, $·avx512AddShared6<>(SB)
-DATA avx512Handlers<>+1344(SB)/8, $·avx512Sub6<>(SB)
-DATA avx512Handlers<>+1352(SB)/8, $·avx512SubShared6<>(SB)
-DATA avx512Handlers<>+1360(SB)/8, $·avx512SubFrom6<>(SB)
-DATA avx512Handlers<>+1368(SB)/8, $·avx512SubFromShared6<>(SB)
-DATA avx512Handlers<>+1376(SB)/8, $·avx512Mul6<>(SB)
-DATA avx512Handlers<>+1384(SB)/8, $·avx512MulShared6<>(SB)
-DATA avx512Handlers<>+1392(SB)/8, $·avx512Div6<>(SB)
-DATA avx512Handlers<>+1400(SB)/8, $·avx512DivShared6<>(SB)
-DATA avx512Handlers<>+1408(SB)/8, $·avx512DivInto6<>(SB)
-DATA avx512Handlers<>+1416(SB)/8, $·avx512DivIntoShared6<>(SB)
-DATA avx512Handlers<>+1424(SB)/8, $·avx512Neg6<>(SB)
-DATA avx512Handlers<>+1440(SB)/8, $·avx512Abs6<>(SB)
-DATA avx512Handlers<>+1456(SB)/8, $·avx512Sqrt6<>(SB)
-DATA avx512Handlers<>+1472(SB)/8, $·avx512Factor6<>(SB)
-DATA avx512Handlers<>+1488(SB)/8, $·avx512AddProduct6<>(SB)
-DATA avx512Handlers<>+1496(SB)/8, $·avx512AddProductShared6<>(SB)
-DATA avx512Handlers<>+1504(SB)/8, $·avx512SubProduct6<>(SB)
-DATA avx512Handlers<>+1512(SB)/8, $·avx512SubProductShared6<>(SB)
-DATA avx512Handlers<>+1536(SB)/8, $·avx512Pause7<>(SB)
-DATA avx512Handlers<>+1552(SB)/8, $·avx512Load7<>(SB)
-DATA avx512Handlers<>+1560(SB)/8, $·avx512LoadShared7<>(SB)
-DATA avx512Handlers<>+1568(SB)/8, $·avx512Store7<>(SB)
-DATA avx512Handlers<>+1584(SB)/8, $·avx512Add7<>(SB)
-DATA avx512Handlers<>+1592(SB)/8, $·avx512AddShared7<>(SB)
-DATA avx512Handlers<>+1600(SB)/8, $·avx512Sub7<>(SB)
-DATA avx512Handlers<>+1608(SB)/8, $·avx512SubShared7<>(SB)
-DATA avx512Handlers<>+1616(SB)/8, $·avx512SubFrom7<>(SB)
-DATA avx512Handlers<>+1624(SB)/8, $·avx512SubFromShared7<>(SB)
-DATA avx512Handlers<>+1632(SB)/8, $·avx512Mul7<>(SB)
-DATA avx512Handlers<>+1640(SB)/8, $·avx512MulShared7<>(SB)
-DATA avx512Handlers<>+1648(SB)/8, $·avx512Div7<>(SB)
-DATA avx512Handlers<>+1656(SB)/8, $·avx512DivShared7<>(SB)
-DATA avx512Handlers<>+1664(SB)/8, $·avx512DivInto7<>(SB)
-DATA avx512Handlers<>+1672(SB)/8, $·avx512DivIntoShared7<>(SB)
-DATA avx512Handlers<>+1680(SB)/8, $·avx512Neg7<>(SB)
-DATA avx512Handlers<>+1696(SB)/8, $·avx512Abs7<>(SB)
-DATA avx512Handlers<>+1712(SB)/8, $·avx512Sqrt7<>(SB)
-DATA avx512Handlers<>+1728(SB)/8, $·avx512Factor7<>(SB)
-DATA avx512Handlers<>+1744(SB)/8, $·avx512AddProduct7<>(SB)
-DATA avx512Handlers<>+1752(SB)/8, $·avx512AddProductShared7<>(SB)
-DATA avx512Handlers<>+1760(SB)/8, $·avx512SubProduct7<>(SB)
-DATA avx512Handlers<>+1768(SB)/8, $·avx512SubProductShared7<>(SB)
-DATA avx512Handlers<>+1792(SB)/8, $·avx512Pause8<>(SB)
-DATA avx512Handlers<>+1808(SB)/8, $·avx512Load8<>(SB)
-DATA avx512Handlers<>+1816(SB)/8, $·avx512LoadShared8<>(SB)
-DATA avx512Handlers<>+1824(SB)/8, $·avx512Store8<>(SB)
-DATA avx512Handlers<>+1840(SB)/8, $·avx512Add8<>(SB)
-DATA avx512Handlers<>+1848(SB)/8, $·avx512AddShared8<>(SB)
-DATA avx512Handlers<>+1856(SB)/8, $·avx512Sub8<>(SB)
-DATA avx512Handlers<>+1864(SB)/8, $·avx512SubShared8<>(SB)
-DATA avx512Handlers<>+1872(SB)/8, $·avx512SubFrom8<>(SB)
-DATA avx512Handlers<>+1880(SB)/8, $·avx512SubFromShared8<>(SB)
-DATA avx512Handlers<>+1888(SB)/8, $·avx512Mul8<>(SB)
-DATA avx512Handlers<>+1896(SB)/8, $·avx512MulShared8<>(SB)
-DATA avx512Handlers<>+1904(SB)/8, $·avx512Div8<>(SB)
-DATA avx512Handlers<>+1912(SB)/8, $·avx512DivShared8<>(SB)
-DATA avx512Handlers<>+1920(SB)/8, $·avx512DivInto8<>(SB)
-DATA avx512Handlers<>+1928(SB)/8, $·avx512DivIntoShared8<>(SB)
-DATA avx512Handlers<>+1936(SB)/8, $·avx512Neg8<>(SB)
-DATA avx512Handlers<>+1952(SB)/8, $·avx512Abs8<>(SB)
-DATA avx512Handlers<>+1968(SB)/8, $·avx512Sqrt8<>(SB)
-DATA avx512Handlers<>+1984(SB)/8, $·avx512Factor8<>(SB)
-DATA avx512Handlers<>+2000(SB)/8, $·avx512AddProduct8<>(SB)
-DATA avx512Handlers<>+2008(SB)/8, $·avx512AddProductShared8<>(SB)
-DATA avx512Handlers<>+2016(SB)/8, $·avx512SubProduct8<>(SB)
-DATA avx512Handlers<>+2024(SB)/8, $·avx512SubProductShared8<>(SB)
-GLOBL avx512Handlers<>(SB), RODATA|NOPTR, $2032
+DATA avx512Handlers<>+0(SB)/8, $·avx512Pause1<>+0(SB)
+DATA avx512Handlers<>+16(SB)/8, $·avx512Load1<>+14(SB)
+DATA avx512Handlers<>+24(SB)/8, $·avx512LoadShared1<>+21(SB)
+DATA avx512Handlers<>+32(SB)/8, $·avx512Store1<>+28(SB)
+DATA avx512Handlers<>+48(SB)/8, $·avx512Add1<>+10(SB)
+DATA avx512Handlers<>+56(SB)/8, $·avx512AddShared1<>+17(SB)
+DATA avx512Handlers<>+64(SB)/8, $·avx512Sub1<>+24(SB)
+DATA avx512Handlers<>+72(SB)/8, $·avx512SubShared1<>+31(SB)
+DATA avx512Handlers<>+80(SB)/8, $·avx512SubFrom1<>+6(SB)
+DATA avx512Handlers<>+88(SB)/8, $·avx512SubFromShared1<>+13(SB)
+DATA avx512Handlers<>+96(SB)/8, $·avx512Mul1<>+20(SB)
+DATA avx512Handlers<>+104(SB)/8, $·avx512MulShared1<>+27(SB)
+DATA avx512Handlers<>+112(SB)/8, $·avx512Div1<>+2(SB)
+DATA avx512Handlers<>+120(SB)/8, $·avx512DivShared1<>+9(SB)
+DATA avx512Handlers<>+128(SB)/8, $·avx512DivInto1<>+16(SB)
+DATA avx512Handlers<>+136(SB)/8, $·avx512DivIntoShared1<>+23(SB)
+DATA avx512Handlers<>+144(SB)/8, $·avx512Min1<>+30(SB)
+DATA avx512Handlers<>+152(SB)/8, $·avx512MinShared1<>+5(SB)
+DATA avx512Handlers<>+160(SB)/8, $·avx512Max1<>+12(SB)
+DATA avx512Handlers<>+168(SB)/8, $·avx512MaxShared1<>+19(SB)
+DATA avx512Handlers<>+176(SB)/8, $·avx512Neg1<>+26(SB)
+DATA avx512Handlers<>+192(SB)/8, $·avx512Abs1<>+8(SB)
+DATA avx512Handlers<>+208(SB)/8, $·avx512Sqrt1<>+22(SB)
+DATA avx512Handlers<>+224(SB)/8, $·avx512AddProduct1<>+4(SB)
+DATA avx512Handlers<>+232(SB)/8, $·avx512AddProductShared1<>+11(SB)
+DATA avx512Handlers<>+240(SB)/8, $·avx512SubProduct1<>+18(SB)
+DATA avx512Handlers<>+248(SB)/8, $·avx512SubProductShared1<>+25(SB)
+DATA avx512Handlers<>+256(SB)/8, $·avx512AddFused1<>+0(SB)
+DATA avx512Handlers<>+264(SB)/8, $·avx512AddFusedShared1<>+7(SB)
+DATA avx512Handlers<>+272(SB)/8, $·avx512SubFused1<>+14(SB)
+DATA avx512Handlers<>+280(SB)/8, $·avx512SubFusedShared1<>+21(SB)
+DATA avx512Handlers<>+512(SB)/8, $·avx512Pause2<>+0(SB)
+DATA avx512Handlers<>+528(SB)/8, $·avx512Load2<>+14(SB)
+DATA avx512Handlers<>+536(SB)/8, $·avx512LoadShared2<>+21(SB)
+DATA avx512Handlers<>+544(SB)/8, $·avx512Store2<>+28(SB)
+DATA avx512Handlers<>+560(SB)/8, $·avx512Add2<>+10(SB)
+DATA avx512Handlers<>+568(SB)/8, $·avx512AddShared2<>+17(SB)
+DATA avx512Handlers<>+576(SB)/8, $·avx512Sub2<>+24(SB)
+DATA avx512Handlers<>+584(SB)/8, $·avx512SubShared2<>+31(SB)
+DATA avx512Handlers<>+592(SB)/8, $·avx512SubFrom2<>+6(SB)
+DATA avx512Handlers<>+600(SB)/8, $·avx512SubFromShared2<>+13(SB)
+DATA avx512Handlers<>+608(SB)/8, $·avx512Mul2<>+20(SB)
+DATA avx512Handlers<>+616(SB)/8, $·avx512MulShared2<>+27(SB)
+DATA avx512Handlers<>+624(SB)/8, $·avx512Div2<>+2(SB)
+DATA avx512Handlers<>+632(SB)/8, $·avx512DivShared2<>+9(SB)
+DATA avx512Handlers<>+640(SB)/8, $·avx512DivInto2<>+16(SB)
+DATA avx512Handlers<>+648(SB)/8, $·avx512DivIntoShared2<>+23(SB)
+DATA avx512Handlers<>+656(SB)/8, $·avx512Min2<>+30(SB)
+DATA avx512Handlers<>+664(SB)/8, $·avx512MinShared2<>+5(SB)
+DATA avx512Handlers<>+672(SB)/8, $·avx512Max2<>+12(SB)
+DATA avx512Handlers<>+680(SB)/8, $·avx512MaxShared2<>+19(SB)
+DATA avx512Handlers<>+688(SB)/8, $·avx512Neg2<>+26(SB)
+DATA avx512Handlers<>+704(SB)/8, $·avx512Abs2<>+8(SB)
+DATA avx512Handlers<>+720(SB)/8, $·avx512Sqrt2<>+22(SB)
+DATA avx512Handlers<>+736(SB)/8, $·avx512AddProduct2<>+4(SB)
+DATA avx512Handlers<>+744(SB)/8, $·avx512AddProductShared2<>+11(SB)
+DATA avx512Handlers<>+752(SB)/8, $·avx512SubProduct2<>+18(SB)
+DATA avx512Handlers<>+760(SB)/8, $·avx512SubProductShared2<>+25(SB)
+DATA avx512Handlers<>+768(SB)/8, $·avx512AddFused2<>+0(SB)
+DATA avx512Handlers<>+776(SB)/8, $·avx512AddFusedShared2<>+7(SB)
+DATA avx512Handlers<>+784(SB)/8, $·avx512SubFused2<>+14(SB)
+DATA avx512Handlers<>+792(SB)/8, $·avx512SubFusedShared2<>+21(SB)
+DATA avx512Handlers<>+1024(SB)/8, $·avx512Pause3<>+0(SB)
+DATA avx512Handlers<>+1040(SB)/8, $·avx512Load3<>+14(SB)
+DATA avx512Handlers<>+1048(SB)/8, $·avx512LoadShared3<>+21(SB)
+DATA avx512Handlers<>+1056(SB)/8, $·avx512Store3<>+28(SB)
+DATA avx512Handlers<>+1072(SB)/8, $·avx512Add3<>+10(SB)
+DATA avx512Handlers<>+1080(SB)/8, $·avx512AddShared3<>+17(SB)
+DATA avx512Handlers<>+1088(SB)/8, $·avx512Sub3<>+24(SB)
+DATA avx512Handlers<>+1096(SB)/8, $·avx512SubShared3<>+31(SB)
+DATA avx512Handlers<>+1104(SB)/8, $·avx512SubFrom3<>+6(SB)
+DATA avx512Handlers<>+1112(SB)/8, $·avx512SubFromShared3<>+13(SB)
+DATA avx512Handlers<>+1120(SB)/8, $·avx512Mul3<>+20(SB)
+DATA avx512Handlers<>+1128(SB)/8, $·avx512MulShared3<>+27(SB)
+DATA avx512Handlers<>+1136(SB)/8, $·avx512Div3<>+2(SB)
+DATA avx512Handlers<>+1144(SB)/8, $·avx512DivShared3<>+9(SB)
+DATA avx512Handlers<>+1152(SB)/8, $·avx512DivInto3<>+16(SB)
+DATA avx512Handlers<>+1160(SB)/8, $·avx512DivIntoShared3<>+23(SB)
+DATA avx512Handlers<>+1168(SB)/8, $·avx512Min3<>+30(SB)
+DATA avx512Handlers<>+1176(SB)/8, $·avx512MinShared3<>+5(SB)
+DATA avx512Handlers<>+1184(SB)/8, $·avx512Max3<>+12(SB)
+DATA avx512Handlers<>+1192(SB)/8, $·avx512MaxShared3<>+19(SB)
+DATA avx512Handlers<>+1200(SB)/8, $·avx512Neg3<>+26(SB)
+DATA avx512Handlers<>+1216(SB)/8, $·avx512Abs3<>+8(SB)
+DATA avx512Handlers<>+1232(SB)/8, $·avx512Sqrt3<>+22(SB)
+DATA avx512Handlers<>+1248(SB)/8, $·avx512AddProduct3<>+4(SB)
+DATA avx512Handlers<>+1256(SB)/8, $·avx512AddProductShared3<>+11(SB)
+DATA avx512Handlers<>+1264(SB)/8, $·avx512SubProduct3<>+18(SB)
+DATA avx512Handlers<>+1272(SB)/8, $·avx512SubProductShared3<>+25(SB)
+DATA avx512Handlers<>+1280(SB)/8, $·avx512AddFused3<>+0(SB)
+DATA avx512Handlers<>+1288(SB)/8, $·avx512AddFusedShared3<>+7(SB)
+DATA avx512Handlers<>+1296(SB)/8, $·avx512SubFused3<>+14(SB)
+DATA avx512Handlers<>+1304(SB)/8, $·avx512SubFusedShared3<>+21(SB)
+DATA avx512Handlers<>+1536(SB)/8, $·avx512Pause4<>+0(SB)
+DATA avx512Handlers<>+1552(SB)/8, $·avx512Load4<>+14(SB)
+DATA avx512Handlers<>+1560(SB)/8, $·avx512LoadShared4<>+21(SB)
+DATA avx512Handlers<>+1568(SB)/8, $·avx512Store4<>+28(SB)
+DATA avx512Handlers<>+1584(SB)/8, $·avx512Add4<>+10(SB)
+DATA avx512Handlers<>+1592(SB)/8, $·avx512AddShared4<>+17(SB)
+DATA avx512Handlers<>+1600(SB)/8, $·avx512Sub4<>+24(SB)
+DATA avx512Handlers<>+1608(SB)/8, $·avx512SubShared4<>+31(SB)
+DATA avx512Handlers<>+1616(SB)/8, $·avx512SubFrom4<>+6(SB)
+DATA avx512Handlers<>+1624(SB)/8, $·avx512SubFromShared4<>+13(SB)
+DATA avx512Handlers<>+1632(SB)/8, $·avx512Mul4<>+20(SB)
+DATA avx512Handlers<>+1640(SB)/8, $·avx512MulShared4<>+27(SB)
+DATA avx512Handlers<>+1648(SB)/8, $·avx512Div4<>+2(SB)
+DATA avx512Handlers<>+1656(SB)/8, $·avx512DivShared4<>+9(SB)
+DATA avx512Handlers<>+1664(SB)/8, $·avx512DivInto4<>+16(SB)
+DATA avx512Handlers<>+1672(SB)/8, $·avx512DivIntoShared4<>+23(SB)
+DATA avx512Handlers<>+1680(SB)/8, $·avx512Min4<>+30(SB)
+DATA avx512Handlers<>+1688(SB)/8, $·avx512MinShared4<>+5(SB)
+DATA avx512Handlers<>+1696(SB)/8, $·avx512Max4<>+12(SB)
+DATA avx512Handlers<>+1704(SB)/8, $·avx512MaxShared4<>+19(SB)
+DATA avx512Handlers<>+1712(SB)/8, $·avx512Neg4<>+26(SB)
+DATA avx512Handlers<>+1728(SB)/8, $·avx512Abs4<>+8(SB)
+DATA avx512Handlers<>+1744(SB)/8, $·avx512Sqrt4<>+22(SB)
+DATA avx512Handlers<>+1760(SB)/8, $·avx512AddProduct4<>+4(SB)
+DATA avx512Handlers<>+1768(SB)/8, $·avx512AddProductShared4<>+11(SB)
+DATA avx512Handlers<>+1776(SB)/8, $·avx512SubProduct4<>+18(SB)
+DATA avx512Handlers<>+1784(SB)/8, $·avx512SubProductShared4<>+25(SB)
+DATA avx512Handlers<>+1792(SB)/8, $·avx512AddFused4<>+0(SB)
+DATA avx512Handlers<>+1800(SB)/8, $·avx512AddFusedShared4<>+7(SB)
+DATA avx512Handlers<>+1808(SB)/8, $·avx512SubFused4<>+14(SB)
+DATA avx512Handlers<>+1816(SB)/8, $·avx512SubFusedShared4<>+21(SB)
+DATA avx512Handlers<>+2048(SB)/8, $·avx512Pause5<>+0(SB)
+DATA avx512Handlers<>+2064(SB)/8, $·avx512Load5<>+14(SB)
+DATA avx512Handlers<>+2072(SB)/8, $·avx512LoadShared5<>+21(SB)
+DATA avx512Handlers<>+2080(SB)/8, $·avx512Store5<>+28(SB)
+DATA avx512Handlers<>+2096(SB)/8, $·avx512Add5<>+10(SB)
+DATA avx512Handlers<>+2104(SB)/8, $·avx512AddShared5<>+17(SB)
+DATA avx512Handlers<>+2112(SB)/8, $·avx512Sub5<>+24(SB)
+DATA avx512Handlers<>+2120(SB)/8, $·avx512SubShared5<>+31(SB)
+DATA avx512Handlers<>+2128(SB)/8, $·avx512SubFrom5<>+6(SB)
+DATA avx512Handlers<>+2136(SB)/8, $·avx512SubFromShared5<>+13(SB)
+DATA avx512Handlers<>+2144(SB)/8, $·avx512Mul5<>+20(SB)
+DATA avx512Handlers<>+2152(SB)/8, $·avx512MulShared5<>+27(SB)
+DATA avx512Handlers<>+2160(SB)/8, $·avx512Div5<>+2(SB)
+DATA avx512Handlers<>+2168(SB)/8, $·avx512DivShared5<>+9(SB)
+DATA avx512Handlers<>+2176(SB)/8, $·avx512DivInto5<>+16(SB)
+DATA avx512Handlers<>+2184(SB)/8, $·avx512DivIntoShared5<>+23(SB)
+DATA avx512Handlers<>+2192(SB)/8, $·avx512Min5<>+30(SB)
+DATA avx512Handlers<>+2200(SB)/8, $·avx512MinShared5<>+5(SB)
+DATA avx512Handlers<>+2208(SB)/8, $·avx512Max5<>+12(SB)
+DATA avx512Handlers<>+2216(SB)/8, $·avx512MaxShared5<>+19(SB)
+DATA avx512Handlers<>+2224(SB)/8, $·avx512Neg5<>+26(SB)
+DATA avx512Handlers<>+2240(SB)/8, $·avx512Abs5<>+8(SB)
+DATA avx512Handlers<>+2256(SB)/8, $·avx512Sqrt5<>+22(SB)
+DATA avx512Handlers<>+2272(SB)/8, $·avx512AddProduct5<>+4(SB)
+DATA avx512Handlers<>+2280(SB)/8, $·avx512AddProductShared5<>+11(SB)
+DATA avx512Handlers<>+2288(SB)/8, $·avx512SubProduct5<>+18(SB)
+DATA avx512Handlers<>+2296(SB)/8, $·avx512SubProductShared5<>+25(SB)
+DATA avx512Handlers<>+2304(SB)/8, $·avx512AddFused5<>+0(SB)
+DATA avx512Handlers<>+2312(SB)/8, $·avx512AddFusedShared5<>+7(SB)
+DATA avx512Handlers<>+2320(SB)/8, $·avx512SubFused5<>+14(SB)
+DATA avx512Handlers<>+2328(SB)/8, $·avx512SubFusedShared5<>+21(SB)
+DATA avx512Handlers<>+2560(SB)/8, $·avx512Pause6<>+0(SB)
+DATA avx512Handlers<>+2576(SB)/8, $·avx512Load6<>+14(SB)
+DATA avx512Handlers<>+2584(SB)/8, $·avx512LoadShared6<>+21(SB)
+DATA avx512Handlers<>+2592(SB)/8, $·avx512Store6<>+28(SB)
+DATA avx512Handlers<>+2608(SB)/8, $·avx512Add6<>+10(SB)
+DATA avx512Handlers<>+2616(SB)/8, $·avx512AddShared6<>+17(SB)
+DATA avx512Handlers<>+2624(SB)/8, $·avx512Sub6<>+24(SB)
+DATA avx512Handlers<>+2632(SB)/8, $·avx512SubShared6<>+31(SB)
+DATA avx512Handlers<>+2640(SB)/8, $·avx512SubFrom6<>+6(SB)
+DATA avx512Handlers<>+2648(SB)/8, $·avx512SubFromShared6<>+13(SB)
+DATA avx512Handlers<>+2656(SB)/8, $·avx512Mul6<>+20(SB)
+DATA avx512Handlers<>+2664(SB)/8, $·avx512MulShared6<>+27(SB)
+DATA avx512Handlers<>+2672(SB)/8, $·avx512Div6<>+2(SB)
+DATA avx512Handlers<>+2680(SB)/8, $·avx512DivShared6<>+9(SB)
+DATA avx512Handlers<>+2688(SB)/8, $·avx512DivInto6<>+16(SB)
+DATA avx512Handlers<>+2696(SB)/8, $·avx512DivIntoShared6<>+23(SB)
+DATA avx512Handlers<>+2704(SB)/8, $·avx512Min6<>+30(SB)
+DATA avx512Handlers<>+2712(SB)/8, $·avx512MinShared6<>+5(SB)
+DATA avx512Handlers<>+2720(SB)/8, $·avx512Max6<>+12(SB)
+DATA avx512Handlers<>+2728(SB)/8, $·avx512MaxShared6<>+19(SB)
+DATA avx512Handlers<>+2736(SB)/8, $·avx512Neg6<>+26(SB)
+DATA avx512Handlers<>+2752(SB)/8, $·avx512Abs6<>+8(SB)
+DATA avx512Handlers<>+2768(SB)/8, $·avx512Sqrt6<>+22(SB)
+DATA avx512Handlers<>+2784(SB)/8, $·avx512AddProduct6<>+4(SB)
+DATA avx512Handlers<>+2792(SB)/8, $·avx512AddProductShared6<>+11(SB)
+DATA avx512Handlers<>+2800(SB)/8, $·avx512SubProduct6<>+18(SB)
+DATA avx512Handlers<>+2808(SB)/8, $·avx512SubProductShared6<>+25(SB)
+DATA avx512Handlers<>+2816(SB)/8, $·avx512AddFused6<>+0(SB)
+DATA avx512Handlers<>+2824(SB)/8, $·avx512AddFusedShared6<>+7(SB)
+DATA avx512Handlers<>+2832(SB)/8, $·avx512SubFused6<>+14(SB)
+DATA avx512Handlers<>+2840(SB)/8, $·avx512SubFusedShared6<>+21(SB)
+DATA avx512Handlers<>+3072(SB)/8, $·avx512Pause7<>+0(SB)
+DATA avx512Handlers<>+3088(SB)/8, $·avx512Load7<>+14(SB)
+DATA avx512Handlers<>+3096(SB)/8, $·avx512LoadShared7<>+21(SB)
+DATA avx512Handlers<>+3104(SB)/8, $·avx512Store7<>+28(SB)
+DATA avx512Handlers<>+3120(SB)/8, $·avx512Add7<>+10(SB)
+DATA avx512Handlers<>+3128(SB)/8, $·avx512AddShared7<>+17(SB)
+DATA avx512Handlers<>+3136(SB)/8, $·avx512Sub7<>+24(SB)
+DATA avx512Handlers<>+3144(SB)/8, $·avx512SubShared7<>+31(SB)
+DATA avx512Handlers<>+3152(SB)/8, $·avx512SubFrom7<>+6(SB)
+DATA avx512Handlers<>+3160(SB)/8, $·avx512SubFromShared7<>+13(SB)
+DATA avx512Handlers<>+3168(SB)/8, $·avx512Mul7<>+20(SB)
+DATA avx512Handlers<>+3176(SB)/8, $·avx512MulShared7<>+27(SB)
+DATA avx512Handlers<>+3184(SB)/8, $·avx512Div7<>+2(SB)
+DATA avx512Handlers<>+3192(SB)/8, $·avx512DivShared7<>+9(SB)
+DATA avx512Handlers<>+3200(SB)/8, $·avx512DivInto7<>+16(SB)
+DATA avx512Handlers<>+3208(SB)/8, $·avx512DivIntoShared7<>+23(SB)
+DATA avx512Handlers<>+3216(SB)/8, $·avx512Min7<>+30(SB)
+DATA avx512Handlers<>+3224(SB)/8, $·avx512MinShared7<>+5(SB)
+DATA avx512Handlers<>+3232(SB)/8, $·avx512Max7<>+12(SB)
+DATA avx512Handlers<>+3240(SB)/8, $·avx512MaxShared7<>+19(SB)
+DATA avx512Handlers<>+3248(SB)/8, $·avx512Neg7<>+26(SB)
+DATA avx512Handlers<>+3264(SB)/8, $·avx512Abs7<>+8(SB)
+DATA avx512Handlers<>+3280(SB)/8, $·avx512Sqrt7<>+22(SB)
+DATA avx512Handlers<>+3296(SB)/8, $·avx512AddProduct7<>+4(SB)
+DATA avx512Handlers<>+3304(SB)/8, $·avx512AddProductShared7<>+11(SB)
+DATA avx512Handlers<>+3312(SB)/8, $·avx512SubProduct7<>+18(SB)
+DATA avx512Handlers<>+3320(SB)/8, $·avx512SubProductShared7<>+25(SB)
+DATA avx512Handlers<>+3328(SB)/8, $·avx512AddFused7<>+0(SB)
+DATA avx512Handlers<>+3336(SB)/8, $·avx512AddFusedShared7<>+7(SB)
+DATA avx512Handlers<>+3344(SB)/8, $·avx512SubFused7<>+14(SB)
+DATA avx512Handlers<>+3352(SB)/8, $·avx512SubFusedShared7<>+21(SB)
+DATA avx512Handlers<>+3584(SB)/8, $·avx512Pause8<>+0(SB)
+DATA avx512Handlers<>+3600(SB)/8, $·avx512Load8<>+14(SB)
+DATA avx512Handlers<>+3608(SB)/8, $·avx512LoadShared8<>+21(SB)
+DATA avx512Handlers<>+3616(SB)/8, $·avx512Store8<>+28(SB)
+DATA avx512Handlers<>+3632(SB)/8, $·avx512Add8<>+10(SB)
+DATA avx512Handlers<>+3640(SB)/8, $·avx512AddShared8<>+17(SB)
+DATA avx512Handlers<>+3648(SB)/8, $·avx512Sub8<>+24(SB)
+DATA avx512Handlers<>+3656(SB)/8, $·avx512SubShared8<>+31(SB)
+DATA avx512Handlers<>+3664(SB)/8, $·avx512SubFrom8<>+6(SB)
+DATA avx512Handlers<>+3672(SB)/8, $·avx512SubFromShared8<>+13(SB)
+DATA avx512Handlers<>+3680(SB)/8, $·avx512Mul8<>+20(SB)
+DATA avx512Handlers<>+3688(SB)/8, $·avx512MulShared8<>+27(SB)
+DATA avx512Handlers<>+3696(SB)/8, $·avx512Div8<>+2(SB)
+DATA avx512Handlers<>+3704(SB)/8, $·avx512DivShared8<>+9(SB)
+DATA avx512Handlers<>+3712(SB)/8, $·avx512DivInto8<>+16(SB)
+DATA avx512Handlers<>+3720(SB)/8, $·avx512DivIntoShared8<>+23(SB)
+DATA avx512Handlers<>+3728(SB)/8, $·avx512Min8<>+30(SB)
+DATA avx512Handlers<>+3736(SB)/8, $·avx512MinShared8<>+5(SB)
+DATA avx512Handlers<>+3744(SB)/8, $·avx512Max8<>+12(SB)
+DATA avx512Handlers<>+3752(SB)/8, $·avx512MaxShared8<>+19(SB)
+DATA avx512Handlers<>+3760(SB)/8, $·avx512Neg8<>+26(SB)
+DATA avx512Handlers<>+3776(SB)/8, $·avx512Abs8<>+8(SB)
+DATA avx512Handlers<>+3792(SB)/8, $·avx512Sqrt8<>+22(SB)
+DATA avx512Handlers<>+3808(SB)/8, $·avx512AddProduct8<>+4(SB)
+DATA avx512Handlers<>+3816(SB)/8, $·avx512AddProductShared8<>+11(SB)
+DATA avx512Handlers<>+3824(SB)/8, $·avx512SubProduct8<>+18(SB)
+DATA avx512Handlers<>+3832(SB)/8, $·avx512SubProductShared8<>+25(SB)
+DATA avx512Handlers<>+3840(SB)/8, $·avx512AddFused8<>+0(SB)
+DATA avx512Handlers<>+3848(SB)/8, $·avx512AddFusedShared8<>+7(SB)
+DATA avx512Handlers<>+3856(SB)/8, $·avx512SubFused8<>+14(SB)
+DATA avx512Handlers<>+3864(SB)/8, $·avx512SubFusedShared8<>+21(SB)
+GLOBL avx512Handlers<>(SB), RODATA|NOPTR, $3872
 
 DATA avx512SignBit<>+0(SB)/8, $0x8000000000000000
 GLOBL avx512SignBit<>(SB), RODATA|NOPTR, $8
@@ -3683,10 +6699,10 @@ TEXT ·runAVX512(SB), NOSPLIT|NOFRAME, $0-40
 	MOVQ         code_base+0(FP), SI
 	MOVQ         windows+24(FP), DI
 	MOVQ         vectors+32(FP), CX
-	SHLQ         $0x08, CX
+	SHLQ         $0x09, CX
 	LEAQ         avx512Handlers<>+0(SB), R8
-	LEAQ         -256(R8)(CX*1), R8
-	VBROADCASTSD avx512SignBit<>+0(SB), Z9
+	LEAQ         -512(R8)(CX*1), R8
+	VBROADCASTSD avx512SignBit<>+0(SB), Z10
 	MOVQ         (SI), AX
 	ADDQ         $0x08, SI
 	MOVBLZX      AL, CX
@@ -3701,6 +6717,9 @@ TEXT ·avx512Pause1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Load1<>()
 // Requires: AVX512F
 TEXT ·avx512Load1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3715,6 +6734,10 @@ TEXT ·avx512Load1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512LoadShared1<>()
 // Requires: AVX512F
 TEXT ·avx512LoadShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3729,6 +6752,10 @@ TEXT ·avx512LoadShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Store1<>()
 // Requires: AVX512F
 TEXT ·avx512Store1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3743,6 +6770,8 @@ TEXT ·avx512Store1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Add1<>()
 // Requires: AVX512F
 TEXT ·avx512Add1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3757,6 +6786,9 @@ TEXT ·avx512Add1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512AddShared1<>()
 // Requires: AVX512F
 TEXT ·avx512AddShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3771,6 +6803,9 @@ TEXT ·avx512AddShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sub1<>()
 // Requires: AVX512F
 TEXT ·avx512Sub1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3785,6 +6820,12 @@ TEXT ·avx512Sub1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubShared1<>()
 // Requires: AVX512F
 TEXT ·avx512SubShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3799,6 +6840,8 @@ TEXT ·avx512SubShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFrom1<>()
 // Requires: AVX512F
 TEXT ·avx512SubFrom1<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3814,6 +6857,9 @@ TEXT ·avx512SubFrom1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFromShared1<>()
 // Requires: AVX512F
 TEXT ·avx512SubFromShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3828,6 +6874,9 @@ TEXT ·avx512SubFromShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Mul1<>()
 // Requires: AVX512F
 TEXT ·avx512Mul1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3842,6 +6891,11 @@ TEXT ·avx512Mul1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512MulShared1<>()
 // Requires: AVX512F
 TEXT ·avx512MulShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3856,6 +6910,7 @@ TEXT ·avx512MulShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Div1<>()
 // Requires: AVX512F
 TEXT ·avx512Div1<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3870,6 +6925,8 @@ TEXT ·avx512Div1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivShared1<>()
 // Requires: AVX512F
 TEXT ·avx512DivShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3884,6 +6941,8 @@ TEXT ·avx512DivShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivInto1<>()
 // Requires: AVX512F
 TEXT ·avx512DivInto1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -3899,6 +6958,11 @@ TEXT ·avx512DivInto1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivIntoShared1<>()
 // Requires: AVX512F
 TEXT ·avx512DivIntoShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -3910,10 +6974,97 @@ TEXT ·avx512DivIntoShared1<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx512Min1<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Min1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX)(BX*1), Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MinShared1<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MinShared1<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VMINPD       Z8, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512Max1<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Max1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Z0, Z10, Z0
+	VXORPD  (AX)(BX*1), Z10, Z9
+	VMINPD  Z9, Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VXORPD  Z0, Z10, Z0
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MaxShared1<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MaxShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VXORPD       Z0, Z10, Z0
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx512Neg1<>()
 // Requires: AVX512DQ
 TEXT ·avx512Neg1<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Z0, Z9, Z0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Z0, Z10, Z0
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -3922,7 +7073,8 @@ TEXT ·avx512Neg1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Abs1<>()
 // Requires: AVX512DQ
 TEXT ·avx512Abs1<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Z0, Z9, Z0
+	QUAD    $0x00
+	VANDNPD Z0, Z10, Z0
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -3931,21 +7083,11 @@ TEXT ·avx512Abs1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sqrt1<>()
 // Requires: AVX512F
 TEXT ·avx512Sqrt1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Z0, Z0
-	MOVQ    (SI), AX
-	ADDQ    $0x08, SI
-	MOVBLZX AL, CX
-	JMP     (R8)(CX*8)
-
-// func avx512Factor1<>()
-TEXT ·avx512Factor1<>(SB), NOSPLIT|NOFRAME, $0
-	MOVBLZX AH, BX
-	SHLL    $0x05, BX
-	SHRQ    $0x10, AX
-	ADDQ    (DI)(BX*1), AX
-	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -3954,27 +7096,47 @@ TEXT ·avx512Factor1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512AddProduct1<>()
 // Requires: AVX512F
 TEXT ·avx512AddProduct1<>(SB), NOSPLIT|NOFRAME, $0
-	MOVBLZX     AH, BX
-	SHLL        $0x05, BX
-	SHRQ        $0x10, AX
-	ADDQ        (DI)(BX*1), AX
-	MOVQ        24(DI)(BX*1), BX
-	VMOVUPD     (AX)(BX*1), Z8
-	VFMADD231PD (R9)(R10*1), Z8, Z0
-	MOVQ        (SI), AX
-	ADDQ        $0x08, SI
-	MOVBLZX     AL, CX
-	JMP         (R8)(CX*8)
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VADDPD  Z9, Z0, Z0
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
 
 // func avx512AddProductShared1<>()
 // Requires: AVX512F
 TEXT ·avx512AddProductShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
-	VFMADD231PD  (R9)(R10*1), Z8, Z0
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VADDPD       Z9, Z0, Z0
 	MOVQ         (SI), AX
 	ADDQ         $0x08, SI
 	MOVBLZX      AL, CX
@@ -3983,11 +7145,119 @@ TEXT ·avx512AddProductShared1<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubProduct1<>()
 // Requires: AVX512F
 TEXT ·avx512SubProduct1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VSUBPD  Z9, Z0, Z0
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512SubProductShared1<>()
+// Requires: AVX512F
+TEXT ·avx512SubProductShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VSUBPD       Z9, Z0, Z0
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512AddFused1<>()
+// Requires: AVX512F
+TEXT ·avx512AddFused1<>(SB), NOSPLIT|NOFRAME, $0
+	MOVBLZX     AH, BX
+	SHLL        $0x05, BX
+	SHRQ        $0x10, AX
+	ADDQ        (DI)(BX*1), AX
+	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
+	VMOVUPD     (AX)(BX*1), Z8
+	VFMADD231PD (R9)(R10*1), Z8, Z0
+	MOVQ        (SI), AX
+	ADDQ        $0x08, SI
+	MOVBLZX     AL, CX
+	JMP         (R8)(CX*8)
+
+// func avx512AddFusedShared1<>()
+// Requires: AVX512F
+TEXT ·avx512AddFusedShared1<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VFMADD231PD  (R9)(R10*1), Z8, Z0
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512SubFused1<>()
+// Requires: AVX512F
+TEXT ·avx512SubFused1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX)(BX*1), Z8
 	VFNMADD231PD (R9)(R10*1), Z8, Z0
 	MOVQ         (SI), AX
@@ -3995,14 +7265,25 @@ TEXT ·avx512SubProduct1<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProductShared1<>()
+// func avx512SubFusedShared1<>()
 // Requires: AVX512F
-TEXT ·avx512SubProductShared1<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFusedShared1<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9)(R10*1), Z8, Z0
 	MOVQ         (SI), AX
 	ADDQ         $0x08, SI
@@ -4018,6 +7299,9 @@ TEXT ·avx512Pause2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Load2<>()
 // Requires: AVX512F
 TEXT ·avx512Load2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4033,6 +7317,10 @@ TEXT ·avx512Load2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512LoadShared2<>()
 // Requires: AVX512F
 TEXT ·avx512LoadShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4048,6 +7336,10 @@ TEXT ·avx512LoadShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Store2<>()
 // Requires: AVX512F
 TEXT ·avx512Store2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4063,6 +7355,8 @@ TEXT ·avx512Store2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Add2<>()
 // Requires: AVX512F
 TEXT ·avx512Add2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4078,6 +7372,9 @@ TEXT ·avx512Add2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512AddShared2<>()
 // Requires: AVX512F
 TEXT ·avx512AddShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4093,6 +7390,9 @@ TEXT ·avx512AddShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sub2<>()
 // Requires: AVX512F
 TEXT ·avx512Sub2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4108,6 +7408,12 @@ TEXT ·avx512Sub2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubShared2<>()
 // Requires: AVX512F
 TEXT ·avx512SubShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4123,6 +7429,8 @@ TEXT ·avx512SubShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFrom2<>()
 // Requires: AVX512F
 TEXT ·avx512SubFrom2<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4140,6 +7448,9 @@ TEXT ·avx512SubFrom2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFromShared2<>()
 // Requires: AVX512F
 TEXT ·avx512SubFromShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4155,6 +7466,9 @@ TEXT ·avx512SubFromShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Mul2<>()
 // Requires: AVX512F
 TEXT ·avx512Mul2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4170,6 +7484,11 @@ TEXT ·avx512Mul2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512MulShared2<>()
 // Requires: AVX512F
 TEXT ·avx512MulShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4185,6 +7504,7 @@ TEXT ·avx512MulShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Div2<>()
 // Requires: AVX512F
 TEXT ·avx512Div2<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4200,6 +7520,8 @@ TEXT ·avx512Div2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivShared2<>()
 // Requires: AVX512F
 TEXT ·avx512DivShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4215,6 +7537,8 @@ TEXT ·avx512DivShared2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivInto2<>()
 // Requires: AVX512F
 TEXT ·avx512DivInto2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4232,6 +7556,11 @@ TEXT ·avx512DivInto2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivIntoShared2<>()
 // Requires: AVX512F
 TEXT ·avx512DivIntoShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4244,11 +7573,116 @@ TEXT ·avx512DivIntoShared2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx512Min2<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Min2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VMINPD  (AX)(BX*1), Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MinShared2<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MinShared2<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VMINPD       Z8, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VMINPD       Z8, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512Max2<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Max2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Z0, Z10, Z0
+	VXORPD  (AX), Z10, Z9
+	VMINPD  Z9, Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  (AX)(BX*1), Z10, Z9
+	VMINPD  Z9, Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VXORPD  Z1, Z10, Z1
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MaxShared2<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MaxShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VXORPD       Z1, Z10, Z1
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx512Neg2<>()
 // Requires: AVX512DQ
 TEXT ·avx512Neg2<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Z0, Z9, Z0
-	VXORPD  Z1, Z9, Z1
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -4257,8 +7691,9 @@ TEXT ·avx512Neg2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Abs2<>()
 // Requires: AVX512DQ
 TEXT ·avx512Abs2<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Z0, Z9, Z0
-	VANDNPD Z1, Z9, Z1
+	QUAD    $0x00
+	VANDNPD Z0, Z10, Z0
+	VANDNPD Z1, Z10, Z1
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -4267,22 +7702,12 @@ TEXT ·avx512Abs2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sqrt2<>()
 // Requires: AVX512F
 TEXT ·avx512Sqrt2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Z0, Z0
 	VSQRTPD Z1, Z1
-	MOVQ    (SI), AX
-	ADDQ    $0x08, SI
-	MOVBLZX AL, CX
-	JMP     (R8)(CX*8)
-
-// func avx512Factor2<>()
-TEXT ·avx512Factor2<>(SB), NOSPLIT|NOFRAME, $0
-	MOVBLZX AH, BX
-	SHLL    $0x05, BX
-	SHRQ    $0x10, AX
-	ADDQ    (DI)(BX*1), AX
-	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -4291,11 +7716,129 @@ TEXT ·avx512Factor2<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512AddProduct2<>()
 // Requires: AVX512F
 TEXT ·avx512AddProduct2<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VADDPD  Z9, Z0, Z0
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VADDPD  Z9, Z1, Z1
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512AddProductShared2<>()
+// Requires: AVX512F
+TEXT ·avx512AddProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VADDPD       Z9, Z0, Z0
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VADDPD       Z9, Z1, Z1
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512SubProduct2<>()
+// Requires: AVX512F
+TEXT ·avx512SubProduct2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VSUBPD  Z9, Z0, Z0
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VSUBPD  Z9, Z1, Z1
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512SubProductShared2<>()
+// Requires: AVX512F
+TEXT ·avx512SubProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VSUBPD       Z9, Z0, Z0
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VSUBPD       Z9, Z1, Z1
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512AddFused2<>()
+// Requires: AVX512F
+TEXT ·avx512AddFused2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Z8
 	VFMADD231PD (R9), Z8, Z0
 	VMOVUPD     (AX)(BX*1), Z8
@@ -4305,14 +7848,24 @@ TEXT ·avx512AddProduct2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx512AddProductShared2<>()
+// func avx512AddFusedShared2<>()
 // Requires: AVX512F
-TEXT ·avx512AddProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddFusedShared2<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Z8, Z0
 	VFMADD231PD  (R9)(R10*1), Z8, Z1
 	MOVQ         (SI), AX
@@ -4320,14 +7873,24 @@ TEXT ·avx512AddProductShared2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProduct2<>()
+// func avx512SubFused2<>()
 // Requires: AVX512F
-TEXT ·avx512SubProduct2<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFused2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Z8
 	VFNMADD231PD (R9), Z8, Z0
 	VMOVUPD      (AX)(BX*1), Z8
@@ -4337,14 +7900,25 @@ TEXT ·avx512SubProduct2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProductShared2<>()
+// func avx512SubFusedShared2<>()
 // Requires: AVX512F
-TEXT ·avx512SubProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFusedShared2<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Z8, Z0
 	VFNMADD231PD (R9)(R10*1), Z8, Z1
 	MOVQ         (SI), AX
@@ -4361,6 +7935,9 @@ TEXT ·avx512Pause3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Load3<>()
 // Requires: AVX512F
 TEXT ·avx512Load3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4377,6 +7954,10 @@ TEXT ·avx512Load3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512LoadShared3<>()
 // Requires: AVX512F
 TEXT ·avx512LoadShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4393,6 +7974,10 @@ TEXT ·avx512LoadShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Store3<>()
 // Requires: AVX512F
 TEXT ·avx512Store3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4409,6 +7994,8 @@ TEXT ·avx512Store3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Add3<>()
 // Requires: AVX512F
 TEXT ·avx512Add3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4425,6 +8012,9 @@ TEXT ·avx512Add3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512AddShared3<>()
 // Requires: AVX512F
 TEXT ·avx512AddShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4441,6 +8031,9 @@ TEXT ·avx512AddShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sub3<>()
 // Requires: AVX512F
 TEXT ·avx512Sub3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4457,6 +8050,12 @@ TEXT ·avx512Sub3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubShared3<>()
 // Requires: AVX512F
 TEXT ·avx512SubShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4473,6 +8072,8 @@ TEXT ·avx512SubShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFrom3<>()
 // Requires: AVX512F
 TEXT ·avx512SubFrom3<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4492,6 +8093,9 @@ TEXT ·avx512SubFrom3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFromShared3<>()
 // Requires: AVX512F
 TEXT ·avx512SubFromShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4508,6 +8112,9 @@ TEXT ·avx512SubFromShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Mul3<>()
 // Requires: AVX512F
 TEXT ·avx512Mul3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4524,6 +8131,11 @@ TEXT ·avx512Mul3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512MulShared3<>()
 // Requires: AVX512F
 TEXT ·avx512MulShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4540,6 +8152,7 @@ TEXT ·avx512MulShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Div3<>()
 // Requires: AVX512F
 TEXT ·avx512Div3<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4556,6 +8169,8 @@ TEXT ·avx512Div3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivShared3<>()
 // Requires: AVX512F
 TEXT ·avx512DivShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4572,6 +8187,8 @@ TEXT ·avx512DivShared3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivInto3<>()
 // Requires: AVX512F
 TEXT ·avx512DivInto3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4591,6 +8208,11 @@ TEXT ·avx512DivInto3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivIntoShared3<>()
 // Requires: AVX512F
 TEXT ·avx512DivIntoShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4604,12 +8226,135 @@ TEXT ·avx512DivIntoShared3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx512Min3<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Min3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VMINPD  64(AX), Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VMINPD  (AX)(BX*1), Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MinShared3<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MinShared3<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VMINPD       Z8, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VMINPD       Z8, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VMINPD       Z8, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512Max3<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Max3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Z0, Z10, Z0
+	VXORPD  (AX), Z10, Z9
+	VMINPD  Z9, Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  64(AX), Z10, Z9
+	VMINPD  Z9, Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  (AX)(BX*1), Z10, Z9
+	VMINPD  Z9, Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VXORPD  Z2, Z10, Z2
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MaxShared3<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MaxShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VXORPD       Z2, Z10, Z2
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx512Neg3<>()
 // Requires: AVX512DQ
 TEXT ·avx512Neg3<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Z0, Z9, Z0
-	VXORPD  Z1, Z9, Z1
-	VXORPD  Z2, Z9, Z2
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -4618,9 +8363,10 @@ TEXT ·avx512Neg3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Abs3<>()
 // Requires: AVX512DQ
 TEXT ·avx512Abs3<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Z0, Z9, Z0
-	VANDNPD Z1, Z9, Z1
-	VANDNPD Z2, Z9, Z2
+	QUAD    $0x00
+	VANDNPD Z0, Z10, Z0
+	VANDNPD Z1, Z10, Z1
+	VANDNPD Z2, Z10, Z2
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -4629,6 +8375,10 @@ TEXT ·avx512Abs3<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sqrt3<>()
 // Requires: AVX512F
 TEXT ·avx512Sqrt3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Z0, Z0
 	VSQRTPD Z1, Z1
 	VSQRTPD Z2, Z2
@@ -4637,28 +8387,142 @@ TEXT ·avx512Sqrt3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512Factor3<>()
-TEXT ·avx512Factor3<>(SB), NOSPLIT|NOFRAME, $0
+// func avx512AddProduct3<>()
+// Requires: AVX512F
+TEXT ·avx512AddProduct3<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VADDPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VADDPD  Z9, Z1, Z1
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VADDPD  Z9, Z2, Z2
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512AddProduct3<>()
+// func avx512AddProductShared3<>()
 // Requires: AVX512F
-TEXT ·avx512AddProduct3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VADDPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VADDPD       Z9, Z1, Z1
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VADDPD       Z9, Z2, Z2
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512SubProduct3<>()
+// Requires: AVX512F
+TEXT ·avx512SubProduct3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VSUBPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VSUBPD  Z9, Z1, Z1
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VSUBPD  Z9, Z2, Z2
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512SubProductShared3<>()
+// Requires: AVX512F
+TEXT ·avx512SubProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VSUBPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VSUBPD       Z9, Z1, Z1
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VSUBPD       Z9, Z2, Z2
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512AddFused3<>()
+// Requires: AVX512F
+TEXT ·avx512AddFused3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Z8
 	VFMADD231PD (R9), Z8, Z0
 	VMOVUPD     64(AX), Z8
@@ -4670,14 +8534,24 @@ TEXT ·avx512AddProduct3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx512AddProductShared3<>()
+// func avx512AddFusedShared3<>()
 // Requires: AVX512F
-TEXT ·avx512AddProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddFusedShared3<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Z8, Z0
 	VFMADD231PD  64(R9), Z8, Z1
 	VFMADD231PD  (R9)(R10*1), Z8, Z2
@@ -4686,14 +8560,24 @@ TEXT ·avx512AddProductShared3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProduct3<>()
+// func avx512SubFused3<>()
 // Requires: AVX512F
-TEXT ·avx512SubProduct3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFused3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Z8
 	VFNMADD231PD (R9), Z8, Z0
 	VMOVUPD      64(AX), Z8
@@ -4705,14 +8589,25 @@ TEXT ·avx512SubProduct3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProductShared3<>()
+// func avx512SubFusedShared3<>()
 // Requires: AVX512F
-TEXT ·avx512SubProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFusedShared3<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Z8, Z0
 	VFNMADD231PD 64(R9), Z8, Z1
 	VFNMADD231PD (R9)(R10*1), Z8, Z2
@@ -4730,6 +8625,9 @@ TEXT ·avx512Pause4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Load4<>()
 // Requires: AVX512F
 TEXT ·avx512Load4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4747,6 +8645,10 @@ TEXT ·avx512Load4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512LoadShared4<>()
 // Requires: AVX512F
 TEXT ·avx512LoadShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4764,6 +8666,10 @@ TEXT ·avx512LoadShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Store4<>()
 // Requires: AVX512F
 TEXT ·avx512Store4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4781,6 +8687,8 @@ TEXT ·avx512Store4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Add4<>()
 // Requires: AVX512F
 TEXT ·avx512Add4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4798,6 +8706,9 @@ TEXT ·avx512Add4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512AddShared4<>()
 // Requires: AVX512F
 TEXT ·avx512AddShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4815,6 +8726,9 @@ TEXT ·avx512AddShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sub4<>()
 // Requires: AVX512F
 TEXT ·avx512Sub4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4832,6 +8746,12 @@ TEXT ·avx512Sub4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubShared4<>()
 // Requires: AVX512F
 TEXT ·avx512SubShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4849,6 +8769,8 @@ TEXT ·avx512SubShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFrom4<>()
 // Requires: AVX512F
 TEXT ·avx512SubFrom4<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4870,6 +8792,9 @@ TEXT ·avx512SubFrom4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFromShared4<>()
 // Requires: AVX512F
 TEXT ·avx512SubFromShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4887,6 +8812,9 @@ TEXT ·avx512SubFromShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Mul4<>()
 // Requires: AVX512F
 TEXT ·avx512Mul4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4904,6 +8832,11 @@ TEXT ·avx512Mul4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512MulShared4<>()
 // Requires: AVX512F
 TEXT ·avx512MulShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4921,6 +8854,7 @@ TEXT ·avx512MulShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Div4<>()
 // Requires: AVX512F
 TEXT ·avx512Div4<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4938,6 +8872,8 @@ TEXT ·avx512Div4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivShared4<>()
 // Requires: AVX512F
 TEXT ·avx512DivShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4955,6 +8891,8 @@ TEXT ·avx512DivShared4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivInto4<>()
 // Requires: AVX512F
 TEXT ·avx512DivInto4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -4976,6 +8914,11 @@ TEXT ·avx512DivInto4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivIntoShared4<>()
 // Requires: AVX512F
 TEXT ·avx512DivIntoShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -4990,13 +8933,154 @@ TEXT ·avx512DivIntoShared4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx512Min4<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Min4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VMINPD  64(AX), Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VMINPD  128(AX), Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VMINPD  (AX)(BX*1), Z3, Z9
+	VMINPD  Z3, Z9, Z3
+	VORPD   Z9, Z3, Z3
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MinShared4<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MinShared4<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VMINPD       Z8, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VMINPD       Z8, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VMINPD       Z8, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VMINPD       Z8, Z3, Z9
+	VMINPD       Z3, Z9, Z3
+	VORPD        Z9, Z3, Z3
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512Max4<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Max4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Z0, Z10, Z0
+	VXORPD  (AX), Z10, Z9
+	VMINPD  Z9, Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  64(AX), Z10, Z9
+	VMINPD  Z9, Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  128(AX), Z10, Z9
+	VMINPD  Z9, Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VXORPD  Z2, Z10, Z2
+	VXORPD  Z3, Z10, Z3
+	VXORPD  (AX)(BX*1), Z10, Z9
+	VMINPD  Z9, Z3, Z9
+	VMINPD  Z3, Z9, Z3
+	VORPD   Z9, Z3, Z3
+	VXORPD  Z3, Z10, Z3
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MaxShared4<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MaxShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z3, Z10, Z3
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z3, Z9
+	VMINPD       Z3, Z9, Z3
+	VORPD        Z9, Z3, Z3
+	VXORPD       Z3, Z10, Z3
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx512Neg4<>()
 // Requires: AVX512DQ
 TEXT ·avx512Neg4<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Z0, Z9, Z0
-	VXORPD  Z1, Z9, Z1
-	VXORPD  Z2, Z9, Z2
-	VXORPD  Z3, Z9, Z3
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  Z3, Z10, Z3
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -5005,10 +9089,11 @@ TEXT ·avx512Neg4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Abs4<>()
 // Requires: AVX512DQ
 TEXT ·avx512Abs4<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Z0, Z9, Z0
-	VANDNPD Z1, Z9, Z1
-	VANDNPD Z2, Z9, Z2
-	VANDNPD Z3, Z9, Z3
+	QUAD    $0x00
+	VANDNPD Z0, Z10, Z0
+	VANDNPD Z1, Z10, Z1
+	VANDNPD Z2, Z10, Z2
+	VANDNPD Z3, Z10, Z3
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -5017,6 +9102,10 @@ TEXT ·avx512Abs4<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sqrt4<>()
 // Requires: AVX512F
 TEXT ·avx512Sqrt4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Z0, Z0
 	VSQRTPD Z1, Z1
 	VSQRTPD Z2, Z2
@@ -5026,28 +9115,152 @@ TEXT ·avx512Sqrt4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512Factor4<>()
-TEXT ·avx512Factor4<>(SB), NOSPLIT|NOFRAME, $0
+// func avx512AddProduct4<>()
+// Requires: AVX512F
+TEXT ·avx512AddProduct4<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VADDPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VADDPD  Z9, Z1, Z1
+	VMOVUPD 128(AX), Z8
+	VMULPD  128(R9), Z8, Z9
+	VADDPD  Z9, Z2, Z2
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VADDPD  Z9, Z3, Z3
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512AddProduct4<>()
+// func avx512AddProductShared4<>()
 // Requires: AVX512F
-TEXT ·avx512AddProduct4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VADDPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VADDPD       Z9, Z1, Z1
+	VMULPD       128(R9), Z8, Z9
+	VADDPD       Z9, Z2, Z2
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VADDPD       Z9, Z3, Z3
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512SubProduct4<>()
+// Requires: AVX512F
+TEXT ·avx512SubProduct4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VSUBPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VSUBPD  Z9, Z1, Z1
+	VMOVUPD 128(AX), Z8
+	VMULPD  128(R9), Z8, Z9
+	VSUBPD  Z9, Z2, Z2
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VSUBPD  Z9, Z3, Z3
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512SubProductShared4<>()
+// Requires: AVX512F
+TEXT ·avx512SubProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VSUBPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VSUBPD       Z9, Z1, Z1
+	VMULPD       128(R9), Z8, Z9
+	VSUBPD       Z9, Z2, Z2
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VSUBPD       Z9, Z3, Z3
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512AddFused4<>()
+// Requires: AVX512F
+TEXT ·avx512AddFused4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Z8
 	VFMADD231PD (R9), Z8, Z0
 	VMOVUPD     64(AX), Z8
@@ -5061,14 +9274,24 @@ TEXT ·avx512AddProduct4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx512AddProductShared4<>()
+// func avx512AddFusedShared4<>()
 // Requires: AVX512F
-TEXT ·avx512AddProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddFusedShared4<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Z8, Z0
 	VFMADD231PD  64(R9), Z8, Z1
 	VFMADD231PD  128(R9), Z8, Z2
@@ -5078,14 +9301,24 @@ TEXT ·avx512AddProductShared4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProduct4<>()
+// func avx512SubFused4<>()
 // Requires: AVX512F
-TEXT ·avx512SubProduct4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFused4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Z8
 	VFNMADD231PD (R9), Z8, Z0
 	VMOVUPD      64(AX), Z8
@@ -5099,14 +9332,25 @@ TEXT ·avx512SubProduct4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProductShared4<>()
+// func avx512SubFusedShared4<>()
 // Requires: AVX512F
-TEXT ·avx512SubProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFusedShared4<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Z8, Z0
 	VFNMADD231PD 64(R9), Z8, Z1
 	VFNMADD231PD 128(R9), Z8, Z2
@@ -5125,6 +9369,9 @@ TEXT ·avx512Pause5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Load5<>()
 // Requires: AVX512F
 TEXT ·avx512Load5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5143,6 +9390,10 @@ TEXT ·avx512Load5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512LoadShared5<>()
 // Requires: AVX512F
 TEXT ·avx512LoadShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5161,6 +9412,10 @@ TEXT ·avx512LoadShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Store5<>()
 // Requires: AVX512F
 TEXT ·avx512Store5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5179,6 +9434,8 @@ TEXT ·avx512Store5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Add5<>()
 // Requires: AVX512F
 TEXT ·avx512Add5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5197,6 +9454,9 @@ TEXT ·avx512Add5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512AddShared5<>()
 // Requires: AVX512F
 TEXT ·avx512AddShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5215,6 +9475,9 @@ TEXT ·avx512AddShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sub5<>()
 // Requires: AVX512F
 TEXT ·avx512Sub5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5233,6 +9496,12 @@ TEXT ·avx512Sub5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubShared5<>()
 // Requires: AVX512F
 TEXT ·avx512SubShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5251,6 +9520,8 @@ TEXT ·avx512SubShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFrom5<>()
 // Requires: AVX512F
 TEXT ·avx512SubFrom5<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5274,6 +9545,9 @@ TEXT ·avx512SubFrom5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFromShared5<>()
 // Requires: AVX512F
 TEXT ·avx512SubFromShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5292,6 +9566,9 @@ TEXT ·avx512SubFromShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Mul5<>()
 // Requires: AVX512F
 TEXT ·avx512Mul5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5310,6 +9587,11 @@ TEXT ·avx512Mul5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512MulShared5<>()
 // Requires: AVX512F
 TEXT ·avx512MulShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5328,6 +9610,7 @@ TEXT ·avx512MulShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Div5<>()
 // Requires: AVX512F
 TEXT ·avx512Div5<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5346,6 +9629,8 @@ TEXT ·avx512Div5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivShared5<>()
 // Requires: AVX512F
 TEXT ·avx512DivShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5364,6 +9649,8 @@ TEXT ·avx512DivShared5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivInto5<>()
 // Requires: AVX512F
 TEXT ·avx512DivInto5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5387,6 +9674,11 @@ TEXT ·avx512DivInto5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivIntoShared5<>()
 // Requires: AVX512F
 TEXT ·avx512DivIntoShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5402,14 +9694,173 @@ TEXT ·avx512DivIntoShared5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx512Min5<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Min5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VMINPD  64(AX), Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VMINPD  128(AX), Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VMINPD  192(AX), Z3, Z9
+	VMINPD  Z3, Z9, Z3
+	VORPD   Z9, Z3, Z3
+	VMINPD  (AX)(BX*1), Z4, Z9
+	VMINPD  Z4, Z9, Z4
+	VORPD   Z9, Z4, Z4
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MinShared5<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MinShared5<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VMINPD       Z8, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VMINPD       Z8, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VMINPD       Z8, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VMINPD       Z8, Z3, Z9
+	VMINPD       Z3, Z9, Z3
+	VORPD        Z9, Z3, Z3
+	VMINPD       Z8, Z4, Z9
+	VMINPD       Z4, Z9, Z4
+	VORPD        Z9, Z4, Z4
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512Max5<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Max5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Z0, Z10, Z0
+	VXORPD  (AX), Z10, Z9
+	VMINPD  Z9, Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  64(AX), Z10, Z9
+	VMINPD  Z9, Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  128(AX), Z10, Z9
+	VMINPD  Z9, Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VXORPD  Z2, Z10, Z2
+	VXORPD  Z3, Z10, Z3
+	VXORPD  192(AX), Z10, Z9
+	VMINPD  Z9, Z3, Z9
+	VMINPD  Z3, Z9, Z3
+	VORPD   Z9, Z3, Z3
+	VXORPD  Z3, Z10, Z3
+	VXORPD  Z4, Z10, Z4
+	VXORPD  (AX)(BX*1), Z10, Z9
+	VMINPD  Z9, Z4, Z9
+	VMINPD  Z4, Z9, Z4
+	VORPD   Z9, Z4, Z4
+	VXORPD  Z4, Z10, Z4
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MaxShared5<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MaxShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z3, Z10, Z3
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z3, Z9
+	VMINPD       Z3, Z9, Z3
+	VORPD        Z9, Z3, Z3
+	VXORPD       Z3, Z10, Z3
+	VXORPD       Z4, Z10, Z4
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z4, Z9
+	VMINPD       Z4, Z9, Z4
+	VORPD        Z9, Z4, Z4
+	VXORPD       Z4, Z10, Z4
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx512Neg5<>()
 // Requires: AVX512DQ
 TEXT ·avx512Neg5<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Z0, Z9, Z0
-	VXORPD  Z1, Z9, Z1
-	VXORPD  Z2, Z9, Z2
-	VXORPD  Z3, Z9, Z3
-	VXORPD  Z4, Z9, Z4
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  Z3, Z10, Z3
+	VXORPD  Z4, Z10, Z4
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -5418,11 +9869,12 @@ TEXT ·avx512Neg5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Abs5<>()
 // Requires: AVX512DQ
 TEXT ·avx512Abs5<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Z0, Z9, Z0
-	VANDNPD Z1, Z9, Z1
-	VANDNPD Z2, Z9, Z2
-	VANDNPD Z3, Z9, Z3
-	VANDNPD Z4, Z9, Z4
+	QUAD    $0x00
+	VANDNPD Z0, Z10, Z0
+	VANDNPD Z1, Z10, Z1
+	VANDNPD Z2, Z10, Z2
+	VANDNPD Z3, Z10, Z3
+	VANDNPD Z4, Z10, Z4
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -5431,6 +9883,10 @@ TEXT ·avx512Abs5<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sqrt5<>()
 // Requires: AVX512F
 TEXT ·avx512Sqrt5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Z0, Z0
 	VSQRTPD Z1, Z1
 	VSQRTPD Z2, Z2
@@ -5441,28 +9897,162 @@ TEXT ·avx512Sqrt5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512Factor5<>()
-TEXT ·avx512Factor5<>(SB), NOSPLIT|NOFRAME, $0
+// func avx512AddProduct5<>()
+// Requires: AVX512F
+TEXT ·avx512AddProduct5<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VADDPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VADDPD  Z9, Z1, Z1
+	VMOVUPD 128(AX), Z8
+	VMULPD  128(R9), Z8, Z9
+	VADDPD  Z9, Z2, Z2
+	VMOVUPD 192(AX), Z8
+	VMULPD  192(R9), Z8, Z9
+	VADDPD  Z9, Z3, Z3
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VADDPD  Z9, Z4, Z4
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512AddProduct5<>()
+// func avx512AddProductShared5<>()
 // Requires: AVX512F
-TEXT ·avx512AddProduct5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VADDPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VADDPD       Z9, Z1, Z1
+	VMULPD       128(R9), Z8, Z9
+	VADDPD       Z9, Z2, Z2
+	VMULPD       192(R9), Z8, Z9
+	VADDPD       Z9, Z3, Z3
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VADDPD       Z9, Z4, Z4
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512SubProduct5<>()
+// Requires: AVX512F
+TEXT ·avx512SubProduct5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VSUBPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VSUBPD  Z9, Z1, Z1
+	VMOVUPD 128(AX), Z8
+	VMULPD  128(R9), Z8, Z9
+	VSUBPD  Z9, Z2, Z2
+	VMOVUPD 192(AX), Z8
+	VMULPD  192(R9), Z8, Z9
+	VSUBPD  Z9, Z3, Z3
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VSUBPD  Z9, Z4, Z4
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512SubProductShared5<>()
+// Requires: AVX512F
+TEXT ·avx512SubProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VSUBPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VSUBPD       Z9, Z1, Z1
+	VMULPD       128(R9), Z8, Z9
+	VSUBPD       Z9, Z2, Z2
+	VMULPD       192(R9), Z8, Z9
+	VSUBPD       Z9, Z3, Z3
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VSUBPD       Z9, Z4, Z4
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512AddFused5<>()
+// Requires: AVX512F
+TEXT ·avx512AddFused5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Z8
 	VFMADD231PD (R9), Z8, Z0
 	VMOVUPD     64(AX), Z8
@@ -5478,14 +10068,24 @@ TEXT ·avx512AddProduct5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx512AddProductShared5<>()
+// func avx512AddFusedShared5<>()
 // Requires: AVX512F
-TEXT ·avx512AddProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddFusedShared5<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Z8, Z0
 	VFMADD231PD  64(R9), Z8, Z1
 	VFMADD231PD  128(R9), Z8, Z2
@@ -5496,14 +10096,24 @@ TEXT ·avx512AddProductShared5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProduct5<>()
+// func avx512SubFused5<>()
 // Requires: AVX512F
-TEXT ·avx512SubProduct5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFused5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Z8
 	VFNMADD231PD (R9), Z8, Z0
 	VMOVUPD      64(AX), Z8
@@ -5519,14 +10129,25 @@ TEXT ·avx512SubProduct5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProductShared5<>()
+// func avx512SubFusedShared5<>()
 // Requires: AVX512F
-TEXT ·avx512SubProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFusedShared5<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Z8, Z0
 	VFNMADD231PD 64(R9), Z8, Z1
 	VFNMADD231PD 128(R9), Z8, Z2
@@ -5546,6 +10167,9 @@ TEXT ·avx512Pause6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Load6<>()
 // Requires: AVX512F
 TEXT ·avx512Load6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5565,6 +10189,10 @@ TEXT ·avx512Load6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512LoadShared6<>()
 // Requires: AVX512F
 TEXT ·avx512LoadShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5584,6 +10212,10 @@ TEXT ·avx512LoadShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Store6<>()
 // Requires: AVX512F
 TEXT ·avx512Store6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5603,6 +10235,8 @@ TEXT ·avx512Store6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Add6<>()
 // Requires: AVX512F
 TEXT ·avx512Add6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5622,6 +10256,9 @@ TEXT ·avx512Add6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512AddShared6<>()
 // Requires: AVX512F
 TEXT ·avx512AddShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5641,6 +10278,9 @@ TEXT ·avx512AddShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sub6<>()
 // Requires: AVX512F
 TEXT ·avx512Sub6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5660,6 +10300,12 @@ TEXT ·avx512Sub6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubShared6<>()
 // Requires: AVX512F
 TEXT ·avx512SubShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5679,6 +10325,8 @@ TEXT ·avx512SubShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFrom6<>()
 // Requires: AVX512F
 TEXT ·avx512SubFrom6<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5704,6 +10352,9 @@ TEXT ·avx512SubFrom6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFromShared6<>()
 // Requires: AVX512F
 TEXT ·avx512SubFromShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5723,6 +10374,9 @@ TEXT ·avx512SubFromShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Mul6<>()
 // Requires: AVX512F
 TEXT ·avx512Mul6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5742,6 +10396,11 @@ TEXT ·avx512Mul6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512MulShared6<>()
 // Requires: AVX512F
 TEXT ·avx512MulShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5761,6 +10420,7 @@ TEXT ·avx512MulShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Div6<>()
 // Requires: AVX512F
 TEXT ·avx512Div6<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5780,6 +10440,8 @@ TEXT ·avx512Div6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivShared6<>()
 // Requires: AVX512F
 TEXT ·avx512DivShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5799,6 +10461,8 @@ TEXT ·avx512DivShared6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivInto6<>()
 // Requires: AVX512F
 TEXT ·avx512DivInto6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -5824,6 +10488,11 @@ TEXT ·avx512DivInto6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivIntoShared6<>()
 // Requires: AVX512F
 TEXT ·avx512DivIntoShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -5840,15 +10509,192 @@ TEXT ·avx512DivIntoShared6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx512Min6<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Min6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VMINPD  64(AX), Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VMINPD  128(AX), Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VMINPD  192(AX), Z3, Z9
+	VMINPD  Z3, Z9, Z3
+	VORPD   Z9, Z3, Z3
+	VMINPD  256(AX), Z4, Z9
+	VMINPD  Z4, Z9, Z4
+	VORPD   Z9, Z4, Z4
+	VMINPD  (AX)(BX*1), Z5, Z9
+	VMINPD  Z5, Z9, Z5
+	VORPD   Z9, Z5, Z5
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MinShared6<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MinShared6<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VMINPD       Z8, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VMINPD       Z8, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VMINPD       Z8, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VMINPD       Z8, Z3, Z9
+	VMINPD       Z3, Z9, Z3
+	VORPD        Z9, Z3, Z3
+	VMINPD       Z8, Z4, Z9
+	VMINPD       Z4, Z9, Z4
+	VORPD        Z9, Z4, Z4
+	VMINPD       Z8, Z5, Z9
+	VMINPD       Z5, Z9, Z5
+	VORPD        Z9, Z5, Z5
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512Max6<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Max6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Z0, Z10, Z0
+	VXORPD  (AX), Z10, Z9
+	VMINPD  Z9, Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  64(AX), Z10, Z9
+	VMINPD  Z9, Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  128(AX), Z10, Z9
+	VMINPD  Z9, Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VXORPD  Z2, Z10, Z2
+	VXORPD  Z3, Z10, Z3
+	VXORPD  192(AX), Z10, Z9
+	VMINPD  Z9, Z3, Z9
+	VMINPD  Z3, Z9, Z3
+	VORPD   Z9, Z3, Z3
+	VXORPD  Z3, Z10, Z3
+	VXORPD  Z4, Z10, Z4
+	VXORPD  256(AX), Z10, Z9
+	VMINPD  Z9, Z4, Z9
+	VMINPD  Z4, Z9, Z4
+	VORPD   Z9, Z4, Z4
+	VXORPD  Z4, Z10, Z4
+	VXORPD  Z5, Z10, Z5
+	VXORPD  (AX)(BX*1), Z10, Z9
+	VMINPD  Z9, Z5, Z9
+	VMINPD  Z5, Z9, Z5
+	VORPD   Z9, Z5, Z5
+	VXORPD  Z5, Z10, Z5
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MaxShared6<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MaxShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z3, Z10, Z3
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z3, Z9
+	VMINPD       Z3, Z9, Z3
+	VORPD        Z9, Z3, Z3
+	VXORPD       Z3, Z10, Z3
+	VXORPD       Z4, Z10, Z4
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z4, Z9
+	VMINPD       Z4, Z9, Z4
+	VORPD        Z9, Z4, Z4
+	VXORPD       Z4, Z10, Z4
+	VXORPD       Z5, Z10, Z5
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z5, Z9
+	VMINPD       Z5, Z9, Z5
+	VORPD        Z9, Z5, Z5
+	VXORPD       Z5, Z10, Z5
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx512Neg6<>()
 // Requires: AVX512DQ
 TEXT ·avx512Neg6<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Z0, Z9, Z0
-	VXORPD  Z1, Z9, Z1
-	VXORPD  Z2, Z9, Z2
-	VXORPD  Z3, Z9, Z3
-	VXORPD  Z4, Z9, Z4
-	VXORPD  Z5, Z9, Z5
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  Z3, Z10, Z3
+	VXORPD  Z4, Z10, Z4
+	VXORPD  Z5, Z10, Z5
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -5857,12 +10703,13 @@ TEXT ·avx512Neg6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Abs6<>()
 // Requires: AVX512DQ
 TEXT ·avx512Abs6<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Z0, Z9, Z0
-	VANDNPD Z1, Z9, Z1
-	VANDNPD Z2, Z9, Z2
-	VANDNPD Z3, Z9, Z3
-	VANDNPD Z4, Z9, Z4
-	VANDNPD Z5, Z9, Z5
+	QUAD    $0x00
+	VANDNPD Z0, Z10, Z0
+	VANDNPD Z1, Z10, Z1
+	VANDNPD Z2, Z10, Z2
+	VANDNPD Z3, Z10, Z3
+	VANDNPD Z4, Z10, Z4
+	VANDNPD Z5, Z10, Z5
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -5871,6 +10718,10 @@ TEXT ·avx512Abs6<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sqrt6<>()
 // Requires: AVX512F
 TEXT ·avx512Sqrt6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Z0, Z0
 	VSQRTPD Z1, Z1
 	VSQRTPD Z2, Z2
@@ -5882,28 +10733,172 @@ TEXT ·avx512Sqrt6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512Factor6<>()
-TEXT ·avx512Factor6<>(SB), NOSPLIT|NOFRAME, $0
+// func avx512AddProduct6<>()
+// Requires: AVX512F
+TEXT ·avx512AddProduct6<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VADDPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VADDPD  Z9, Z1, Z1
+	VMOVUPD 128(AX), Z8
+	VMULPD  128(R9), Z8, Z9
+	VADDPD  Z9, Z2, Z2
+	VMOVUPD 192(AX), Z8
+	VMULPD  192(R9), Z8, Z9
+	VADDPD  Z9, Z3, Z3
+	VMOVUPD 256(AX), Z8
+	VMULPD  256(R9), Z8, Z9
+	VADDPD  Z9, Z4, Z4
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VADDPD  Z9, Z5, Z5
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512AddProduct6<>()
+// func avx512AddProductShared6<>()
 // Requires: AVX512F
-TEXT ·avx512AddProduct6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VADDPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VADDPD       Z9, Z1, Z1
+	VMULPD       128(R9), Z8, Z9
+	VADDPD       Z9, Z2, Z2
+	VMULPD       192(R9), Z8, Z9
+	VADDPD       Z9, Z3, Z3
+	VMULPD       256(R9), Z8, Z9
+	VADDPD       Z9, Z4, Z4
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VADDPD       Z9, Z5, Z5
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512SubProduct6<>()
+// Requires: AVX512F
+TEXT ·avx512SubProduct6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VSUBPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VSUBPD  Z9, Z1, Z1
+	VMOVUPD 128(AX), Z8
+	VMULPD  128(R9), Z8, Z9
+	VSUBPD  Z9, Z2, Z2
+	VMOVUPD 192(AX), Z8
+	VMULPD  192(R9), Z8, Z9
+	VSUBPD  Z9, Z3, Z3
+	VMOVUPD 256(AX), Z8
+	VMULPD  256(R9), Z8, Z9
+	VSUBPD  Z9, Z4, Z4
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VSUBPD  Z9, Z5, Z5
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512SubProductShared6<>()
+// Requires: AVX512F
+TEXT ·avx512SubProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VSUBPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VSUBPD       Z9, Z1, Z1
+	VMULPD       128(R9), Z8, Z9
+	VSUBPD       Z9, Z2, Z2
+	VMULPD       192(R9), Z8, Z9
+	VSUBPD       Z9, Z3, Z3
+	VMULPD       256(R9), Z8, Z9
+	VSUBPD       Z9, Z4, Z4
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VSUBPD       Z9, Z5, Z5
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512AddFused6<>()
+// Requires: AVX512F
+TEXT ·avx512AddFused6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Z8
 	VFMADD231PD (R9), Z8, Z0
 	VMOVUPD     64(AX), Z8
@@ -5921,14 +10916,24 @@ TEXT ·avx512AddProduct6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx512AddProductShared6<>()
+// func avx512AddFusedShared6<>()
 // Requires: AVX512F
-TEXT ·avx512AddProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddFusedShared6<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Z8, Z0
 	VFMADD231PD  64(R9), Z8, Z1
 	VFMADD231PD  128(R9), Z8, Z2
@@ -5940,14 +10945,24 @@ TEXT ·avx512AddProductShared6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProduct6<>()
+// func avx512SubFused6<>()
 // Requires: AVX512F
-TEXT ·avx512SubProduct6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFused6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Z8
 	VFNMADD231PD (R9), Z8, Z0
 	VMOVUPD      64(AX), Z8
@@ -5965,14 +10980,25 @@ TEXT ·avx512SubProduct6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProductShared6<>()
+// func avx512SubFusedShared6<>()
 // Requires: AVX512F
-TEXT ·avx512SubProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFusedShared6<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Z8, Z0
 	VFNMADD231PD 64(R9), Z8, Z1
 	VFNMADD231PD 128(R9), Z8, Z2
@@ -5993,6 +11019,9 @@ TEXT ·avx512Pause7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Load7<>()
 // Requires: AVX512F
 TEXT ·avx512Load7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6013,6 +11042,10 @@ TEXT ·avx512Load7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512LoadShared7<>()
 // Requires: AVX512F
 TEXT ·avx512LoadShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6033,6 +11066,10 @@ TEXT ·avx512LoadShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Store7<>()
 // Requires: AVX512F
 TEXT ·avx512Store7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6053,6 +11090,8 @@ TEXT ·avx512Store7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Add7<>()
 // Requires: AVX512F
 TEXT ·avx512Add7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6073,6 +11112,9 @@ TEXT ·avx512Add7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512AddShared7<>()
 // Requires: AVX512F
 TEXT ·avx512AddShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6093,6 +11135,9 @@ TEXT ·avx512AddShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sub7<>()
 // Requires: AVX512F
 TEXT ·avx512Sub7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6113,6 +11158,12 @@ TEXT ·avx512Sub7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubShared7<>()
 // Requires: AVX512F
 TEXT ·avx512SubShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6133,6 +11184,8 @@ TEXT ·avx512SubShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFrom7<>()
 // Requires: AVX512F
 TEXT ·avx512SubFrom7<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6160,6 +11213,9 @@ TEXT ·avx512SubFrom7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFromShared7<>()
 // Requires: AVX512F
 TEXT ·avx512SubFromShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6180,6 +11236,9 @@ TEXT ·avx512SubFromShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Mul7<>()
 // Requires: AVX512F
 TEXT ·avx512Mul7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6200,6 +11259,11 @@ TEXT ·avx512Mul7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512MulShared7<>()
 // Requires: AVX512F
 TEXT ·avx512MulShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6220,6 +11284,7 @@ TEXT ·avx512MulShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Div7<>()
 // Requires: AVX512F
 TEXT ·avx512Div7<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6240,6 +11305,8 @@ TEXT ·avx512Div7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivShared7<>()
 // Requires: AVX512F
 TEXT ·avx512DivShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6260,6 +11327,8 @@ TEXT ·avx512DivShared7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivInto7<>()
 // Requires: AVX512F
 TEXT ·avx512DivInto7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6287,6 +11356,11 @@ TEXT ·avx512DivInto7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivIntoShared7<>()
 // Requires: AVX512F
 TEXT ·avx512DivIntoShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6304,16 +11378,211 @@ TEXT ·avx512DivIntoShared7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx512Min7<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Min7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VMINPD  64(AX), Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VMINPD  128(AX), Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VMINPD  192(AX), Z3, Z9
+	VMINPD  Z3, Z9, Z3
+	VORPD   Z9, Z3, Z3
+	VMINPD  256(AX), Z4, Z9
+	VMINPD  Z4, Z9, Z4
+	VORPD   Z9, Z4, Z4
+	VMINPD  320(AX), Z5, Z9
+	VMINPD  Z5, Z9, Z5
+	VORPD   Z9, Z5, Z5
+	VMINPD  (AX)(BX*1), Z6, Z9
+	VMINPD  Z6, Z9, Z6
+	VORPD   Z9, Z6, Z6
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MinShared7<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MinShared7<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VMINPD       Z8, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VMINPD       Z8, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VMINPD       Z8, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VMINPD       Z8, Z3, Z9
+	VMINPD       Z3, Z9, Z3
+	VORPD        Z9, Z3, Z3
+	VMINPD       Z8, Z4, Z9
+	VMINPD       Z4, Z9, Z4
+	VORPD        Z9, Z4, Z4
+	VMINPD       Z8, Z5, Z9
+	VMINPD       Z5, Z9, Z5
+	VORPD        Z9, Z5, Z5
+	VMINPD       Z8, Z6, Z9
+	VMINPD       Z6, Z9, Z6
+	VORPD        Z9, Z6, Z6
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512Max7<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Max7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Z0, Z10, Z0
+	VXORPD  (AX), Z10, Z9
+	VMINPD  Z9, Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  64(AX), Z10, Z9
+	VMINPD  Z9, Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  128(AX), Z10, Z9
+	VMINPD  Z9, Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VXORPD  Z2, Z10, Z2
+	VXORPD  Z3, Z10, Z3
+	VXORPD  192(AX), Z10, Z9
+	VMINPD  Z9, Z3, Z9
+	VMINPD  Z3, Z9, Z3
+	VORPD   Z9, Z3, Z3
+	VXORPD  Z3, Z10, Z3
+	VXORPD  Z4, Z10, Z4
+	VXORPD  256(AX), Z10, Z9
+	VMINPD  Z9, Z4, Z9
+	VMINPD  Z4, Z9, Z4
+	VORPD   Z9, Z4, Z4
+	VXORPD  Z4, Z10, Z4
+	VXORPD  Z5, Z10, Z5
+	VXORPD  320(AX), Z10, Z9
+	VMINPD  Z9, Z5, Z9
+	VMINPD  Z5, Z9, Z5
+	VORPD   Z9, Z5, Z5
+	VXORPD  Z5, Z10, Z5
+	VXORPD  Z6, Z10, Z6
+	VXORPD  (AX)(BX*1), Z10, Z9
+	VMINPD  Z9, Z6, Z9
+	VMINPD  Z6, Z9, Z6
+	VORPD   Z9, Z6, Z6
+	VXORPD  Z6, Z10, Z6
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MaxShared7<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MaxShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z3, Z10, Z3
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z3, Z9
+	VMINPD       Z3, Z9, Z3
+	VORPD        Z9, Z3, Z3
+	VXORPD       Z3, Z10, Z3
+	VXORPD       Z4, Z10, Z4
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z4, Z9
+	VMINPD       Z4, Z9, Z4
+	VORPD        Z9, Z4, Z4
+	VXORPD       Z4, Z10, Z4
+	VXORPD       Z5, Z10, Z5
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z5, Z9
+	VMINPD       Z5, Z9, Z5
+	VORPD        Z9, Z5, Z5
+	VXORPD       Z5, Z10, Z5
+	VXORPD       Z6, Z10, Z6
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z6, Z9
+	VMINPD       Z6, Z9, Z6
+	VORPD        Z9, Z6, Z6
+	VXORPD       Z6, Z10, Z6
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx512Neg7<>()
 // Requires: AVX512DQ
 TEXT ·avx512Neg7<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Z0, Z9, Z0
-	VXORPD  Z1, Z9, Z1
-	VXORPD  Z2, Z9, Z2
-	VXORPD  Z3, Z9, Z3
-	VXORPD  Z4, Z9, Z4
-	VXORPD  Z5, Z9, Z5
-	VXORPD  Z6, Z9, Z6
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  Z3, Z10, Z3
+	VXORPD  Z4, Z10, Z4
+	VXORPD  Z5, Z10, Z5
+	VXORPD  Z6, Z10, Z6
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -6322,13 +11591,14 @@ TEXT ·avx512Neg7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Abs7<>()
 // Requires: AVX512DQ
 TEXT ·avx512Abs7<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Z0, Z9, Z0
-	VANDNPD Z1, Z9, Z1
-	VANDNPD Z2, Z9, Z2
-	VANDNPD Z3, Z9, Z3
-	VANDNPD Z4, Z9, Z4
-	VANDNPD Z5, Z9, Z5
-	VANDNPD Z6, Z9, Z6
+	QUAD    $0x00
+	VANDNPD Z0, Z10, Z0
+	VANDNPD Z1, Z10, Z1
+	VANDNPD Z2, Z10, Z2
+	VANDNPD Z3, Z10, Z3
+	VANDNPD Z4, Z10, Z4
+	VANDNPD Z5, Z10, Z5
+	VANDNPD Z6, Z10, Z6
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -6337,6 +11607,10 @@ TEXT ·avx512Abs7<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sqrt7<>()
 // Requires: AVX512F
 TEXT ·avx512Sqrt7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Z0, Z0
 	VSQRTPD Z1, Z1
 	VSQRTPD Z2, Z2
@@ -6349,28 +11623,182 @@ TEXT ·avx512Sqrt7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512Factor7<>()
-TEXT ·avx512Factor7<>(SB), NOSPLIT|NOFRAME, $0
+// func avx512AddProduct7<>()
+// Requires: AVX512F
+TEXT ·avx512AddProduct7<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VADDPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VADDPD  Z9, Z1, Z1
+	VMOVUPD 128(AX), Z8
+	VMULPD  128(R9), Z8, Z9
+	VADDPD  Z9, Z2, Z2
+	VMOVUPD 192(AX), Z8
+	VMULPD  192(R9), Z8, Z9
+	VADDPD  Z9, Z3, Z3
+	VMOVUPD 256(AX), Z8
+	VMULPD  256(R9), Z8, Z9
+	VADDPD  Z9, Z4, Z4
+	VMOVUPD 320(AX), Z8
+	VMULPD  320(R9), Z8, Z9
+	VADDPD  Z9, Z5, Z5
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VADDPD  Z9, Z6, Z6
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512AddProduct7<>()
+// func avx512AddProductShared7<>()
 // Requires: AVX512F
-TEXT ·avx512AddProduct7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VADDPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VADDPD       Z9, Z1, Z1
+	VMULPD       128(R9), Z8, Z9
+	VADDPD       Z9, Z2, Z2
+	VMULPD       192(R9), Z8, Z9
+	VADDPD       Z9, Z3, Z3
+	VMULPD       256(R9), Z8, Z9
+	VADDPD       Z9, Z4, Z4
+	VMULPD       320(R9), Z8, Z9
+	VADDPD       Z9, Z5, Z5
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VADDPD       Z9, Z6, Z6
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512SubProduct7<>()
+// Requires: AVX512F
+TEXT ·avx512SubProduct7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VSUBPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VSUBPD  Z9, Z1, Z1
+	VMOVUPD 128(AX), Z8
+	VMULPD  128(R9), Z8, Z9
+	VSUBPD  Z9, Z2, Z2
+	VMOVUPD 192(AX), Z8
+	VMULPD  192(R9), Z8, Z9
+	VSUBPD  Z9, Z3, Z3
+	VMOVUPD 256(AX), Z8
+	VMULPD  256(R9), Z8, Z9
+	VSUBPD  Z9, Z4, Z4
+	VMOVUPD 320(AX), Z8
+	VMULPD  320(R9), Z8, Z9
+	VSUBPD  Z9, Z5, Z5
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VSUBPD  Z9, Z6, Z6
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512SubProductShared7<>()
+// Requires: AVX512F
+TEXT ·avx512SubProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VSUBPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VSUBPD       Z9, Z1, Z1
+	VMULPD       128(R9), Z8, Z9
+	VSUBPD       Z9, Z2, Z2
+	VMULPD       192(R9), Z8, Z9
+	VSUBPD       Z9, Z3, Z3
+	VMULPD       256(R9), Z8, Z9
+	VSUBPD       Z9, Z4, Z4
+	VMULPD       320(R9), Z8, Z9
+	VSUBPD       Z9, Z5, Z5
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VSUBPD       Z9, Z6, Z6
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512AddFused7<>()
+// Requires: AVX512F
+TEXT ·avx512AddFused7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Z8
 	VFMADD231PD (R9), Z8, Z0
 	VMOVUPD     64(AX), Z8
@@ -6390,14 +11818,24 @@ TEXT ·avx512AddProduct7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx512AddProductShared7<>()
+// func avx512AddFusedShared7<>()
 // Requires: AVX512F
-TEXT ·avx512AddProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddFusedShared7<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Z8, Z0
 	VFMADD231PD  64(R9), Z8, Z1
 	VFMADD231PD  128(R9), Z8, Z2
@@ -6410,14 +11848,24 @@ TEXT ·avx512AddProductShared7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProduct7<>()
+// func avx512SubFused7<>()
 // Requires: AVX512F
-TEXT ·avx512SubProduct7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFused7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Z8
 	VFNMADD231PD (R9), Z8, Z0
 	VMOVUPD      64(AX), Z8
@@ -6437,14 +11885,25 @@ TEXT ·avx512SubProduct7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProductShared7<>()
+// func avx512SubFusedShared7<>()
 // Requires: AVX512F
-TEXT ·avx512SubProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFusedShared7<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Z8, Z0
 	VFNMADD231PD 64(R9), Z8, Z1
 	VFNMADD231PD 128(R9), Z8, Z2
@@ -6466,6 +11925,9 @@ TEXT ·avx512Pause8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Load8<>()
 // Requires: AVX512F
 TEXT ·avx512Load8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6487,6 +11949,10 @@ TEXT ·avx512Load8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512LoadShared8<>()
 // Requires: AVX512F
 TEXT ·avx512LoadShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6508,6 +11974,10 @@ TEXT ·avx512LoadShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Store8<>()
 // Requires: AVX512F
 TEXT ·avx512Store8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6529,6 +11999,8 @@ TEXT ·avx512Store8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Add8<>()
 // Requires: AVX512F
 TEXT ·avx512Add8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6550,6 +12022,9 @@ TEXT ·avx512Add8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512AddShared8<>()
 // Requires: AVX512F
 TEXT ·avx512AddShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6571,6 +12046,9 @@ TEXT ·avx512AddShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sub8<>()
 // Requires: AVX512F
 TEXT ·avx512Sub8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6592,6 +12070,12 @@ TEXT ·avx512Sub8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubShared8<>()
 // Requires: AVX512F
 TEXT ·avx512SubShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6613,6 +12097,8 @@ TEXT ·avx512SubShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFrom8<>()
 // Requires: AVX512F
 TEXT ·avx512SubFrom8<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6642,6 +12128,9 @@ TEXT ·avx512SubFrom8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512SubFromShared8<>()
 // Requires: AVX512F
 TEXT ·avx512SubFromShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6663,6 +12152,9 @@ TEXT ·avx512SubFromShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Mul8<>()
 // Requires: AVX512F
 TEXT ·avx512Mul8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6684,6 +12176,11 @@ TEXT ·avx512Mul8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512MulShared8<>()
 // Requires: AVX512F
 TEXT ·avx512MulShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6705,6 +12202,7 @@ TEXT ·avx512MulShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Div8<>()
 // Requires: AVX512F
 TEXT ·avx512Div8<>(SB), NOSPLIT|NOFRAME, $0
+	WORD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6726,6 +12224,8 @@ TEXT ·avx512Div8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivShared8<>()
 // Requires: AVX512F
 TEXT ·avx512DivShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6747,6 +12247,8 @@ TEXT ·avx512DivShared8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivInto8<>()
 // Requires: AVX512F
 TEXT ·avx512DivInto8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
@@ -6776,6 +12278,11 @@ TEXT ·avx512DivInto8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512DivIntoShared8<>()
 // Requires: AVX512F
 TEXT ·avx512DivIntoShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
@@ -6794,17 +12301,230 @@ TEXT ·avx512DivIntoShared8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
+// func avx512Min8<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Min8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VMINPD  (AX), Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VMINPD  64(AX), Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VMINPD  128(AX), Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VMINPD  192(AX), Z3, Z9
+	VMINPD  Z3, Z9, Z3
+	VORPD   Z9, Z3, Z3
+	VMINPD  256(AX), Z4, Z9
+	VMINPD  Z4, Z9, Z4
+	VORPD   Z9, Z4, Z4
+	VMINPD  320(AX), Z5, Z9
+	VMINPD  Z5, Z9, Z5
+	VORPD   Z9, Z5, Z5
+	VMINPD  384(AX), Z6, Z9
+	VMINPD  Z6, Z9, Z6
+	VORPD   Z9, Z6, Z6
+	VMINPD  (AX)(BX*1), Z7, Z9
+	VMINPD  Z7, Z9, Z7
+	VORPD   Z9, Z7, Z7
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MinShared8<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MinShared8<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VMINPD       Z8, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VMINPD       Z8, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VMINPD       Z8, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VMINPD       Z8, Z3, Z9
+	VMINPD       Z3, Z9, Z3
+	VORPD        Z9, Z3, Z3
+	VMINPD       Z8, Z4, Z9
+	VMINPD       Z4, Z9, Z4
+	VORPD        Z9, Z4, Z4
+	VMINPD       Z8, Z5, Z9
+	VMINPD       Z5, Z9, Z5
+	VORPD        Z9, Z5, Z5
+	VMINPD       Z8, Z6, Z9
+	VMINPD       Z6, Z9, Z6
+	VORPD        Z9, Z6, Z6
+	VMINPD       Z8, Z7, Z9
+	VMINPD       Z7, Z9, Z7
+	VORPD        Z9, Z7, Z7
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512Max8<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512Max8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	LONG    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	VXORPD  Z0, Z10, Z0
+	VXORPD  (AX), Z10, Z9
+	VMINPD  Z9, Z0, Z9
+	VMINPD  Z0, Z9, Z0
+	VORPD   Z9, Z0, Z0
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  64(AX), Z10, Z9
+	VMINPD  Z9, Z1, Z9
+	VMINPD  Z1, Z9, Z1
+	VORPD   Z9, Z1, Z1
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  128(AX), Z10, Z9
+	VMINPD  Z9, Z2, Z9
+	VMINPD  Z2, Z9, Z2
+	VORPD   Z9, Z2, Z2
+	VXORPD  Z2, Z10, Z2
+	VXORPD  Z3, Z10, Z3
+	VXORPD  192(AX), Z10, Z9
+	VMINPD  Z9, Z3, Z9
+	VMINPD  Z3, Z9, Z3
+	VORPD   Z9, Z3, Z3
+	VXORPD  Z3, Z10, Z3
+	VXORPD  Z4, Z10, Z4
+	VXORPD  256(AX), Z10, Z9
+	VMINPD  Z9, Z4, Z9
+	VMINPD  Z4, Z9, Z4
+	VORPD   Z9, Z4, Z4
+	VXORPD  Z4, Z10, Z4
+	VXORPD  Z5, Z10, Z5
+	VXORPD  320(AX), Z10, Z9
+	VMINPD  Z9, Z5, Z9
+	VMINPD  Z5, Z9, Z5
+	VORPD   Z9, Z5, Z5
+	VXORPD  Z5, Z10, Z5
+	VXORPD  Z6, Z10, Z6
+	VXORPD  384(AX), Z10, Z9
+	VMINPD  Z9, Z6, Z9
+	VMINPD  Z6, Z9, Z6
+	VORPD   Z9, Z6, Z6
+	VXORPD  Z6, Z10, Z6
+	VXORPD  Z7, Z10, Z7
+	VXORPD  (AX)(BX*1), Z10, Z9
+	VMINPD  Z9, Z7, Z9
+	VMINPD  Z7, Z9, Z7
+	VORPD   Z9, Z7, Z7
+	VXORPD  Z7, Z10, Z7
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512MaxShared8<>()
+// Requires: AVX512DQ, AVX512F
+TEXT ·avx512MaxShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z0, Z9
+	VMINPD       Z0, Z9, Z0
+	VORPD        Z9, Z0, Z0
+	VXORPD       Z0, Z10, Z0
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z1, Z9
+	VMINPD       Z1, Z9, Z1
+	VORPD        Z9, Z1, Z1
+	VXORPD       Z1, Z10, Z1
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z2, Z9
+	VMINPD       Z2, Z9, Z2
+	VORPD        Z9, Z2, Z2
+	VXORPD       Z2, Z10, Z2
+	VXORPD       Z3, Z10, Z3
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z3, Z9
+	VMINPD       Z3, Z9, Z3
+	VORPD        Z9, Z3, Z3
+	VXORPD       Z3, Z10, Z3
+	VXORPD       Z4, Z10, Z4
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z4, Z9
+	VMINPD       Z4, Z9, Z4
+	VORPD        Z9, Z4, Z4
+	VXORPD       Z4, Z10, Z4
+	VXORPD       Z5, Z10, Z5
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z5, Z9
+	VMINPD       Z5, Z9, Z5
+	VORPD        Z9, Z5, Z5
+	VXORPD       Z5, Z10, Z5
+	VXORPD       Z6, Z10, Z6
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z6, Z9
+	VMINPD       Z6, Z9, Z6
+	VORPD        Z9, Z6, Z6
+	VXORPD       Z6, Z10, Z6
+	VXORPD       Z7, Z10, Z7
+	VXORPD       Z8, Z10, Z9
+	VMINPD       Z9, Z7, Z9
+	VMINPD       Z7, Z9, Z7
+	VORPD        Z9, Z7, Z7
+	VXORPD       Z7, Z10, Z7
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
 // func avx512Neg8<>()
 // Requires: AVX512DQ
 TEXT ·avx512Neg8<>(SB), NOSPLIT|NOFRAME, $0
-	VXORPD  Z0, Z9, Z0
-	VXORPD  Z1, Z9, Z1
-	VXORPD  Z2, Z9, Z2
-	VXORPD  Z3, Z9, Z3
-	VXORPD  Z4, Z9, Z4
-	VXORPD  Z5, Z9, Z5
-	VXORPD  Z6, Z9, Z6
-	VXORPD  Z7, Z9, Z7
+	QUAD    $0x00
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	VXORPD  Z0, Z10, Z0
+	VXORPD  Z1, Z10, Z1
+	VXORPD  Z2, Z10, Z2
+	VXORPD  Z3, Z10, Z3
+	VXORPD  Z4, Z10, Z4
+	VXORPD  Z5, Z10, Z5
+	VXORPD  Z6, Z10, Z6
+	VXORPD  Z7, Z10, Z7
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -6813,14 +12533,15 @@ TEXT ·avx512Neg8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Abs8<>()
 // Requires: AVX512DQ
 TEXT ·avx512Abs8<>(SB), NOSPLIT|NOFRAME, $0
-	VANDNPD Z0, Z9, Z0
-	VANDNPD Z1, Z9, Z1
-	VANDNPD Z2, Z9, Z2
-	VANDNPD Z3, Z9, Z3
-	VANDNPD Z4, Z9, Z4
-	VANDNPD Z5, Z9, Z5
-	VANDNPD Z6, Z9, Z6
-	VANDNPD Z7, Z9, Z7
+	QUAD    $0x00
+	VANDNPD Z0, Z10, Z0
+	VANDNPD Z1, Z10, Z1
+	VANDNPD Z2, Z10, Z2
+	VANDNPD Z3, Z10, Z3
+	VANDNPD Z4, Z10, Z4
+	VANDNPD Z5, Z10, Z5
+	VANDNPD Z6, Z10, Z6
+	VANDNPD Z7, Z10, Z7
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
@@ -6829,6 +12550,10 @@ TEXT ·avx512Abs8<>(SB), NOSPLIT|NOFRAME, $0
 // func avx512Sqrt8<>()
 // Requires: AVX512F
 TEXT ·avx512Sqrt8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	LONG    $0x00
+	WORD    $0x00
 	VSQRTPD Z0, Z0
 	VSQRTPD Z1, Z1
 	VSQRTPD Z2, Z2
@@ -6842,28 +12567,192 @@ TEXT ·avx512Sqrt8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512Factor8<>()
-TEXT ·avx512Factor8<>(SB), NOSPLIT|NOFRAME, $0
+// func avx512AddProduct8<>()
+// Requires: AVX512F
+TEXT ·avx512AddProduct8<>(SB), NOSPLIT|NOFRAME, $0
+	LONG    $0x00
 	MOVBLZX AH, BX
 	SHLL    $0x05, BX
 	SHRQ    $0x10, AX
 	ADDQ    (DI)(BX*1), AX
 	MOVQ    24(DI)(BX*1), BX
-	MOVQ    AX, R9
-	MOVQ    BX, R10
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VADDPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VADDPD  Z9, Z1, Z1
+	VMOVUPD 128(AX), Z8
+	VMULPD  128(R9), Z8, Z9
+	VADDPD  Z9, Z2, Z2
+	VMOVUPD 192(AX), Z8
+	VMULPD  192(R9), Z8, Z9
+	VADDPD  Z9, Z3, Z3
+	VMOVUPD 256(AX), Z8
+	VMULPD  256(R9), Z8, Z9
+	VADDPD  Z9, Z4, Z4
+	VMOVUPD 320(AX), Z8
+	VMULPD  320(R9), Z8, Z9
+	VADDPD  Z9, Z5, Z5
+	VMOVUPD 384(AX), Z8
+	VMULPD  384(R9), Z8, Z9
+	VADDPD  Z9, Z6, Z6
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VADDPD  Z9, Z7, Z7
 	MOVQ    (SI), AX
 	ADDQ    $0x08, SI
 	MOVBLZX AL, CX
 	JMP     (R8)(CX*8)
 
-// func avx512AddProduct8<>()
+// func avx512AddProductShared8<>()
 // Requires: AVX512F
-TEXT ·avx512AddProduct8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	WORD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VADDPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VADDPD       Z9, Z1, Z1
+	VMULPD       128(R9), Z8, Z9
+	VADDPD       Z9, Z2, Z2
+	VMULPD       192(R9), Z8, Z9
+	VADDPD       Z9, Z3, Z3
+	VMULPD       256(R9), Z8, Z9
+	VADDPD       Z9, Z4, Z4
+	VMULPD       320(R9), Z8, Z9
+	VADDPD       Z9, Z5, Z5
+	VMULPD       384(R9), Z8, Z9
+	VADDPD       Z9, Z6, Z6
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VADDPD       Z9, Z7, Z7
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512SubProduct8<>()
+// Requires: AVX512F
+TEXT ·avx512SubProduct8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD    $0x00
+	QUAD    $0x00
+	WORD    $0x00
+	MOVBLZX AH, BX
+	SHLL    $0x05, BX
+	SHRQ    $0x10, AX
+	ADDQ    (DI)(BX*1), AX
+	MOVQ    24(DI)(BX*1), BX
+	MOVQ    (SI), R9
+	MOVBLZX 1(SI), R10
+	ADDQ    $0x08, SI
+	SHLL    $0x05, R10
+	SHRQ    $0x10, R9
+	ADDQ    (DI)(R10*1), R9
+	MOVQ    24(DI)(R10*1), R10
+	VMOVUPD (AX), Z8
+	VMULPD  (R9), Z8, Z9
+	VSUBPD  Z9, Z0, Z0
+	VMOVUPD 64(AX), Z8
+	VMULPD  64(R9), Z8, Z9
+	VSUBPD  Z9, Z1, Z1
+	VMOVUPD 128(AX), Z8
+	VMULPD  128(R9), Z8, Z9
+	VSUBPD  Z9, Z2, Z2
+	VMOVUPD 192(AX), Z8
+	VMULPD  192(R9), Z8, Z9
+	VSUBPD  Z9, Z3, Z3
+	VMOVUPD 256(AX), Z8
+	VMULPD  256(R9), Z8, Z9
+	VSUBPD  Z9, Z4, Z4
+	VMOVUPD 320(AX), Z8
+	VMULPD  320(R9), Z8, Z9
+	VSUBPD  Z9, Z5, Z5
+	VMOVUPD 384(AX), Z8
+	VMULPD  384(R9), Z8, Z9
+	VSUBPD  Z9, Z6, Z6
+	VMOVUPD (AX)(BX*1), Z8
+	VMULPD  (R9)(R10*1), Z8, Z9
+	VSUBPD  Z9, Z7, Z7
+	MOVQ    (SI), AX
+	ADDQ    $0x08, SI
+	MOVBLZX AL, CX
+	JMP     (R8)(CX*8)
+
+// func avx512SubProductShared8<>()
+// Requires: AVX512F
+TEXT ·avx512SubProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	QUAD         $0x00
+	BYTE         $0x00
+	MOVBLZX      AH, BX
+	SHLL         $0x05, BX
+	SHRQ         $0x10, AX
+	ADDQ         (DI)(BX*1), AX
+	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
+	VMULPD       (R9), Z8, Z9
+	VSUBPD       Z9, Z0, Z0
+	VMULPD       64(R9), Z8, Z9
+	VSUBPD       Z9, Z1, Z1
+	VMULPD       128(R9), Z8, Z9
+	VSUBPD       Z9, Z2, Z2
+	VMULPD       192(R9), Z8, Z9
+	VSUBPD       Z9, Z3, Z3
+	VMULPD       256(R9), Z8, Z9
+	VSUBPD       Z9, Z4, Z4
+	VMULPD       320(R9), Z8, Z9
+	VSUBPD       Z9, Z5, Z5
+	VMULPD       384(R9), Z8, Z9
+	VSUBPD       Z9, Z6, Z6
+	VMULPD       (R9)(R10*1), Z8, Z9
+	VSUBPD       Z9, Z7, Z7
+	MOVQ         (SI), AX
+	ADDQ         $0x08, SI
+	MOVBLZX      AL, CX
+	JMP          (R8)(CX*8)
+
+// func avx512AddFused8<>()
+// Requires: AVX512F
+TEXT ·avx512AddFused8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AH, BX
 	SHLL        $0x05, BX
 	SHRQ        $0x10, AX
 	ADDQ        (DI)(BX*1), AX
 	MOVQ        24(DI)(BX*1), BX
+	MOVQ        (SI), R9
+	MOVBLZX     1(SI), R10
+	ADDQ        $0x08, SI
+	SHLL        $0x05, R10
+	SHRQ        $0x10, R9
+	ADDQ        (DI)(R10*1), R9
+	MOVQ        24(DI)(R10*1), R10
 	VMOVUPD     (AX), Z8
 	VFMADD231PD (R9), Z8, Z0
 	VMOVUPD     64(AX), Z8
@@ -6885,14 +12774,24 @@ TEXT ·avx512AddProduct8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX     AL, CX
 	JMP         (R8)(CX*8)
 
-// func avx512AddProductShared8<>()
+// func avx512AddFusedShared8<>()
 // Requires: AVX512F
-TEXT ·avx512AddProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512AddFusedShared8<>(SB), NOSPLIT|NOFRAME, $0
+	LONG         $0x00
+	WORD         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFMADD231PD  (R9), Z8, Z0
 	VFMADD231PD  64(R9), Z8, Z1
 	VFMADD231PD  128(R9), Z8, Z2
@@ -6906,14 +12805,24 @@ TEXT ·avx512AddProductShared8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProduct8<>()
+// func avx512SubFused8<>()
 // Requires: AVX512F
-TEXT ·avx512SubProduct8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFused8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	LONG         $0x00
+	WORD         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	MOVQ         24(DI)(BX*1), BX
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VMOVUPD      (AX), Z8
 	VFNMADD231PD (R9), Z8, Z0
 	VMOVUPD      64(AX), Z8
@@ -6935,14 +12844,25 @@ TEXT ·avx512SubProduct8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVBLZX      AL, CX
 	JMP          (R8)(CX*8)
 
-// func avx512SubProductShared8<>()
+// func avx512SubFusedShared8<>()
 // Requires: AVX512F
-TEXT ·avx512SubProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·avx512SubFusedShared8<>(SB), NOSPLIT|NOFRAME, $0
+	QUAD         $0x00
+	QUAD         $0x00
+	LONG         $0x00
+	BYTE         $0x00
 	MOVBLZX      AH, BX
 	SHLL         $0x05, BX
 	SHRQ         $0x10, AX
 	ADDQ         (DI)(BX*1), AX
 	VBROADCASTSD (AX), Z8
+	MOVQ         (SI), R9
+	MOVBLZX      1(SI), R10
+	ADDQ         $0x08, SI
+	SHLL         $0x05, R10
+	SHRQ         $0x10, R9
+	ADDQ         (DI)(R10*1), R9
+	MOVQ         24(DI)(R10*1), R10
 	VFNMADD231PD (R9), Z8, Z0
 	VFNMADD231PD 64(R9), Z8, Z1
 	VFNMADD231PD 128(R9), Z8, Z2

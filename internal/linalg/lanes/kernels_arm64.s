@@ -20,183 +20,239 @@ DATA handlers<>+112(SB)/8, $·neonDiv1<>(SB)
 DATA handlers<>+120(SB)/8, $·neonDivShared1<>(SB)
 DATA handlers<>+128(SB)/8, $·neonDivInto1<>(SB)
 DATA handlers<>+136(SB)/8, $·neonDivIntoShared1<>(SB)
-DATA handlers<>+144(SB)/8, $·neonNeg1<>(SB)
-DATA handlers<>+160(SB)/8, $·neonAbs1<>(SB)
-DATA handlers<>+176(SB)/8, $·neonSqrt1<>(SB)
-DATA handlers<>+192(SB)/8, $·neonFactor1<>(SB)
-DATA handlers<>+208(SB)/8, $·neonAddProduct1<>(SB)
-DATA handlers<>+216(SB)/8, $·neonAddProductShared1<>(SB)
-DATA handlers<>+224(SB)/8, $·neonSubProduct1<>(SB)
-DATA handlers<>+232(SB)/8, $·neonSubProductShared1<>(SB)
-DATA handlers<>+256(SB)/8, $·neonPause2<>(SB)
-DATA handlers<>+272(SB)/8, $·neonLoad2<>(SB)
-DATA handlers<>+280(SB)/8, $·neonLoadShared2<>(SB)
-DATA handlers<>+288(SB)/8, $·neonStore2<>(SB)
-DATA handlers<>+304(SB)/8, $·neonAdd2<>(SB)
-DATA handlers<>+312(SB)/8, $·neonAddShared2<>(SB)
-DATA handlers<>+320(SB)/8, $·neonSub2<>(SB)
-DATA handlers<>+328(SB)/8, $·neonSubShared2<>(SB)
-DATA handlers<>+336(SB)/8, $·neonSubFrom2<>(SB)
-DATA handlers<>+344(SB)/8, $·neonSubFromShared2<>(SB)
-DATA handlers<>+352(SB)/8, $·neonMul2<>(SB)
-DATA handlers<>+360(SB)/8, $·neonMulShared2<>(SB)
-DATA handlers<>+368(SB)/8, $·neonDiv2<>(SB)
-DATA handlers<>+376(SB)/8, $·neonDivShared2<>(SB)
-DATA handlers<>+384(SB)/8, $·neonDivInto2<>(SB)
-DATA handlers<>+392(SB)/8, $·neonDivIntoShared2<>(SB)
-DATA handlers<>+400(SB)/8, $·neonNeg2<>(SB)
-DATA handlers<>+416(SB)/8, $·neonAbs2<>(SB)
-DATA handlers<>+432(SB)/8, $·neonSqrt2<>(SB)
-DATA handlers<>+448(SB)/8, $·neonFactor2<>(SB)
-DATA handlers<>+464(SB)/8, $·neonAddProduct2<>(SB)
-DATA handlers<>+472(SB)/8, $·neonAddProductShared2<>(SB)
-DATA handlers<>+480(SB)/8, $·neonSubProduct2<>(SB)
-DATA handlers<>+488(SB)/8, $·neonSubProductShared2<>(SB)
-DATA handlers<>+512(SB)/8, $·neonPause3<>(SB)
-DATA handlers<>+528(SB)/8, $·neonLoad3<>(SB)
-DATA handlers<>+536(SB)/8, $·neonLoadShared3<>(SB)
-DATA handlers<>+544(SB)/8, $·neonStore3<>(SB)
-DATA handlers<>+560(SB)/8, $·neonAdd3<>(SB)
-DATA handlers<>+568(SB)/8, $·neonAddShared3<>(SB)
-DATA handlers<>+576(SB)/8, $·neonSub3<>(SB)
-DATA handlers<>+584(SB)/8, $·neonSubShared3<>(SB)
-DATA handlers<>+592(SB)/8, $·neonSubFrom3<>(SB)
-DATA handlers<>+600(SB)/8, $·neonSubFromShared3<>(SB)
-DATA handlers<>+608(SB)/8, $·neonMul3<>(SB)
-DATA handlers<>+616(SB)/8, $·neonMulShared3<>(SB)
-DATA handlers<>+624(SB)/8, $·neonDiv3<>(SB)
-DATA handlers<>+632(SB)/8, $·neonDivShared3<>(SB)
-DATA handlers<>+640(SB)/8, $·neonDivInto3<>(SB)
-DATA handlers<>+648(SB)/8, $·neonDivIntoShared3<>(SB)
-DATA handlers<>+656(SB)/8, $·neonNeg3<>(SB)
-DATA handlers<>+672(SB)/8, $·neonAbs3<>(SB)
-DATA handlers<>+688(SB)/8, $·neonSqrt3<>(SB)
-DATA handlers<>+704(SB)/8, $·neonFactor3<>(SB)
-DATA handlers<>+720(SB)/8, $·neonAddProduct3<>(SB)
-DATA handlers<>+728(SB)/8, $·neonAddProductShared3<>(SB)
-DATA handlers<>+736(SB)/8, $·neonSubProduct3<>(SB)
-DATA handlers<>+744(SB)/8, $·neonSubProductShared3<>(SB)
-DATA handlers<>+768(SB)/8, $·neonPause4<>(SB)
-DATA handlers<>+784(SB)/8, $·neonLoad4<>(SB)
-DATA handlers<>+792(SB)/8, $·neonLoadShared4<>(SB)
-DATA handlers<>+800(SB)/8, $·neonStore4<>(SB)
-DATA handlers<>+816(SB)/8, $·neonAdd4<>(SB)
-DATA handlers<>+824(SB)/8, $·neonAddShared4<>(SB)
-DATA handlers<>+832(SB)/8, $·neonSub4<>(SB)
-DATA handlers<>+840(SB)/8, $·neonSubShared4<>(SB)
-DATA handlers<>+848(SB)/8, $·neonSubFrom4<>(SB)
-DATA handlers<>+856(SB)/8, $·neonSubFromShared4<>(SB)
-DATA handlers<>+864(SB)/8, $·neonMul4<>(SB)
-DATA handlers<>+872(SB)/8, $·neonMulShared4<>(SB)
-DATA handlers<>+880(SB)/8, $·neonDiv4<>(SB)
-DATA handlers<>+888(SB)/8, $·neonDivShared4<>(SB)
-DATA handlers<>+896(SB)/8, $·neonDivInto4<>(SB)
-DATA handlers<>+904(SB)/8, $·neonDivIntoShared4<>(SB)
-DATA handlers<>+912(SB)/8, $·neonNeg4<>(SB)
-DATA handlers<>+928(SB)/8, $·neonAbs4<>(SB)
-DATA handlers<>+944(SB)/8, $·neonSqrt4<>(SB)
-DATA handlers<>+960(SB)/8, $·neonFactor4<>(SB)
-DATA handlers<>+976(SB)/8, $·neonAddProduct4<>(SB)
-DATA handlers<>+984(SB)/8, $·neonAddProductShared4<>(SB)
-DATA handlers<>+992(SB)/8, $·neonSubProduct4<>(SB)
-DATA handlers<>+1000(SB)/8, $·neonSubProductShared4<>(SB)
-DATA handlers<>+1024(SB)/8, $·neonPause5<>(SB)
-DATA handlers<>+1040(SB)/8, $·neonLoad5<>(SB)
-DATA handlers<>+1048(SB)/8, $·neonLoadShared5<>(SB)
-DATA handlers<>+1056(SB)/8, $·neonStore5<>(SB)
-DATA handlers<>+1072(SB)/8, $·neonAdd5<>(SB)
-DATA handlers<>+1080(SB)/8, $·neonAddShared5<>(SB)
-DATA handlers<>+1088(SB)/8, $·neonSub5<>(SB)
-DATA handlers<>+1096(SB)/8, $·neonSubShared5<>(SB)
-DATA handlers<>+1104(SB)/8, $·neonSubFrom5<>(SB)
-DATA handlers<>+1112(SB)/8, $·neonSubFromShared5<>(SB)
-DATA handlers<>+1120(SB)/8, $·neonMul5<>(SB)
-DATA handlers<>+1128(SB)/8, $·neonMulShared5<>(SB)
-DATA handlers<>+1136(SB)/8, $·neonDiv5<>(SB)
-DATA handlers<>+1144(SB)/8, $·neonDivShared5<>(SB)
-DATA handlers<>+1152(SB)/8, $·neonDivInto5<>(SB)
-DATA handlers<>+1160(SB)/8, $·neonDivIntoShared5<>(SB)
-DATA handlers<>+1168(SB)/8, $·neonNeg5<>(SB)
-DATA handlers<>+1184(SB)/8, $·neonAbs5<>(SB)
-DATA handlers<>+1200(SB)/8, $·neonSqrt5<>(SB)
-DATA handlers<>+1216(SB)/8, $·neonFactor5<>(SB)
-DATA handlers<>+1232(SB)/8, $·neonAddProduct5<>(SB)
-DATA handlers<>+1240(SB)/8, $·neonAddProductShared5<>(SB)
-DATA handlers<>+1248(SB)/8, $·neonSubProduct5<>(SB)
-DATA handlers<>+1256(SB)/8, $·neonSubProductShared5<>(SB)
-DATA handlers<>+1280(SB)/8, $·neonPause6<>(SB)
-DATA handlers<>+1296(SB)/8, $·neonLoad6<>(SB)
-DATA handlers<>+1304(SB)/8, $·neonLoadShared6<>(SB)
-DATA handlers<>+1312(SB)/8, $·neonStore6<>(SB)
-DATA handlers<>+1328(SB)/8, $·neonAdd6<>(SB)
-DATA handlers<>+1336(SB)/8, $·neonAddShared6<>(SB)
-DATA handlers<>+1344(SB)/8, $·neonSub6<>(SB)
-DATA handlers<>+1352(SB)/8, $·neonSubShared6<>(SB)
-DATA handlers<>+1360(SB)/8, $·neonSubFrom6<>(SB)
-DATA handlers<>+1368(SB)/8, $·neonSubFromShared6<>(SB)
-DATA handlers<>+1376(SB)/8, $·neonMul6<>(SB)
-DATA handlers<>+1384(SB)/8, $·neonMulShared6<>(SB)
-DATA handlers<>+1392(SB)/8, $·neonDiv6<>(SB)
-DATA handlers<>+1400(SB)/8, $·neonDivShared6<>(SB)
-DATA handlers<>+1408(SB)/8, $·neonDivInto6<>(SB)
-DATA handlers<>+1416(SB)/8, $·neonDivIntoShared6<>(SB)
-DATA handlers<>+1424(SB)/8, $·neonNeg6<>(SB)
-DATA handlers<>+1440(SB)/8, $·neonAbs6<>(SB)
-DATA handlers<>+1456(SB)/8, $·neonSqrt6<>(SB)
-DATA handlers<>+1472(SB)/8, $·neonFactor6<>(SB)
-DATA handlers<>+1488(SB)/8, $·neonAddProduct6<>(SB)
-DATA handlers<>+1496(SB)/8, $·neonAddProductShared6<>(SB)
-DATA handlers<>+1504(SB)/8, $·neonSubProduct6<>(SB)
-DATA handlers<>+1512(SB)/8, $·neonSubProductShared6<>(SB)
-DATA handlers<>+1536(SB)/8, $·neonPause7<>(SB)
-DATA handlers<>+1552(SB)/8, $·neonLoad7<>(SB)
-DATA handlers<>+1560(SB)/8, $·neonLoadShared7<>(SB)
-DATA handlers<>+1568(SB)/8, $·neonStore7<>(SB)
-DATA handlers<>+1584(SB)/8, $·neonAdd7<>(SB)
-DATA handlers<>+1592(SB)/8, $·neonAddShared7<>(SB)
-DATA handlers<>+1600(SB)/8, $·neonSub7<>(SB)
-DATA handlers<>+1608(SB)/8, $·neonSubShared7<>(SB)
-DATA handlers<>+1616(SB)/8, $·neonSubFrom7<>(SB)
-DATA handlers<>+1624(SB)/8, $·neonSubFromShared7<>(SB)
-DATA handlers<>+1632(SB)/8, $·neonMul7<>(SB)
-DATA handlers<>+1640(SB)/8, $·neonMulShared7<>(SB)
-DATA handlers<>+1648(SB)/8, $·neonDiv7<>(SB)
-DATA handlers<>+1656(SB)/8, $·neonDivShared7<>(SB)
-DATA handlers<>+1664(SB)/8, $·neonDivInto7<>(SB)
-DATA handlers<>+1672(SB)/8, $·neonDivIntoShared7<>(SB)
-DATA handlers<>+1680(SB)/8, $·neonNeg7<>(SB)
-DATA handlers<>+1696(SB)/8, $·neonAbs7<>(SB)
-DATA handlers<>+1712(SB)/8, $·neonSqrt7<>(SB)
-DATA handlers<>+1728(SB)/8, $·neonFactor7<>(SB)
-DATA handlers<>+1744(SB)/8, $·neonAddProduct7<>(SB)
-DATA handlers<>+1752(SB)/8, $·neonAddProductShared7<>(SB)
-DATA handlers<>+1760(SB)/8, $·neonSubProduct7<>(SB)
-DATA handlers<>+1768(SB)/8, $·neonSubProductShared7<>(SB)
-DATA handlers<>+1792(SB)/8, $·neonPause8<>(SB)
-DATA handlers<>+1808(SB)/8, $·neonLoad8<>(SB)
-DATA handlers<>+1816(SB)/8, $·neonLoadShared8<>(SB)
-DATA handlers<>+1824(SB)/8, $·neonStore8<>(SB)
-DATA handlers<>+1840(SB)/8, $·neonAdd8<>(SB)
-DATA handlers<>+1848(SB)/8, $·neonAddShared8<>(SB)
-DATA handlers<>+1856(SB)/8, $·neonSub8<>(SB)
-DATA handlers<>+1864(SB)/8, $·neonSubShared8<>(SB)
-DATA handlers<>+1872(SB)/8, $·neonSubFrom8<>(SB)
-DATA handlers<>+1880(SB)/8, $·neonSubFromShared8<>(SB)
-DATA handlers<>+1888(SB)/8, $·neonMul8<>(SB)
-DATA handlers<>+1896(SB)/8, $·neonMulShared8<>(SB)
-DATA handlers<>+1904(SB)/8, $·neonDiv8<>(SB)
-DATA handlers<>+1912(SB)/8, $·neonDivShared8<>(SB)
-DATA handlers<>+1920(SB)/8, $·neonDivInto8<>(SB)
-DATA handlers<>+1928(SB)/8, $·neonDivIntoShared8<>(SB)
-DATA handlers<>+1936(SB)/8, $·neonNeg8<>(SB)
-DATA handlers<>+1952(SB)/8, $·neonAbs8<>(SB)
-DATA handlers<>+1968(SB)/8, $·neonSqrt8<>(SB)
-DATA handlers<>+1984(SB)/8, $·neonFactor8<>(SB)
-DATA handlers<>+2000(SB)/8, $·neonAddProduct8<>(SB)
-DATA handlers<>+2008(SB)/8, $·neonAddProductShared8<>(SB)
-DATA handlers<>+2016(SB)/8, $·neonSubProduct8<>(SB)
-DATA handlers<>+2024(SB)/8, $·neonSubProductShared8<>(SB)
-GLOBL handlers<>(SB), RODATA|NOPTR, $2048
+DATA handlers<>+144(SB)/8, $·neonMin1<>(SB)
+DATA handlers<>+152(SB)/8, $·neonMinShared1<>(SB)
+DATA handlers<>+160(SB)/8, $·neonMax1<>(SB)
+DATA handlers<>+168(SB)/8, $·neonMaxShared1<>(SB)
+DATA handlers<>+176(SB)/8, $·neonNeg1<>(SB)
+DATA handlers<>+192(SB)/8, $·neonAbs1<>(SB)
+DATA handlers<>+208(SB)/8, $·neonSqrt1<>(SB)
+DATA handlers<>+224(SB)/8, $·neonAddProduct1<>(SB)
+DATA handlers<>+232(SB)/8, $·neonAddProductShared1<>(SB)
+DATA handlers<>+240(SB)/8, $·neonSubProduct1<>(SB)
+DATA handlers<>+248(SB)/8, $·neonSubProductShared1<>(SB)
+DATA handlers<>+256(SB)/8, $·neonAddFused1<>(SB)
+DATA handlers<>+264(SB)/8, $·neonAddFusedShared1<>(SB)
+DATA handlers<>+272(SB)/8, $·neonSubFused1<>(SB)
+DATA handlers<>+280(SB)/8, $·neonSubFusedShared1<>(SB)
+DATA handlers<>+512(SB)/8, $·neonPause2<>(SB)
+DATA handlers<>+528(SB)/8, $·neonLoad2<>(SB)
+DATA handlers<>+536(SB)/8, $·neonLoadShared2<>(SB)
+DATA handlers<>+544(SB)/8, $·neonStore2<>(SB)
+DATA handlers<>+560(SB)/8, $·neonAdd2<>(SB)
+DATA handlers<>+568(SB)/8, $·neonAddShared2<>(SB)
+DATA handlers<>+576(SB)/8, $·neonSub2<>(SB)
+DATA handlers<>+584(SB)/8, $·neonSubShared2<>(SB)
+DATA handlers<>+592(SB)/8, $·neonSubFrom2<>(SB)
+DATA handlers<>+600(SB)/8, $·neonSubFromShared2<>(SB)
+DATA handlers<>+608(SB)/8, $·neonMul2<>(SB)
+DATA handlers<>+616(SB)/8, $·neonMulShared2<>(SB)
+DATA handlers<>+624(SB)/8, $·neonDiv2<>(SB)
+DATA handlers<>+632(SB)/8, $·neonDivShared2<>(SB)
+DATA handlers<>+640(SB)/8, $·neonDivInto2<>(SB)
+DATA handlers<>+648(SB)/8, $·neonDivIntoShared2<>(SB)
+DATA handlers<>+656(SB)/8, $·neonMin2<>(SB)
+DATA handlers<>+664(SB)/8, $·neonMinShared2<>(SB)
+DATA handlers<>+672(SB)/8, $·neonMax2<>(SB)
+DATA handlers<>+680(SB)/8, $·neonMaxShared2<>(SB)
+DATA handlers<>+688(SB)/8, $·neonNeg2<>(SB)
+DATA handlers<>+704(SB)/8, $·neonAbs2<>(SB)
+DATA handlers<>+720(SB)/8, $·neonSqrt2<>(SB)
+DATA handlers<>+736(SB)/8, $·neonAddProduct2<>(SB)
+DATA handlers<>+744(SB)/8, $·neonAddProductShared2<>(SB)
+DATA handlers<>+752(SB)/8, $·neonSubProduct2<>(SB)
+DATA handlers<>+760(SB)/8, $·neonSubProductShared2<>(SB)
+DATA handlers<>+768(SB)/8, $·neonAddFused2<>(SB)
+DATA handlers<>+776(SB)/8, $·neonAddFusedShared2<>(SB)
+DATA handlers<>+784(SB)/8, $·neonSubFused2<>(SB)
+DATA handlers<>+792(SB)/8, $·neonSubFusedShared2<>(SB)
+DATA handlers<>+1024(SB)/8, $·neonPause3<>(SB)
+DATA handlers<>+1040(SB)/8, $·neonLoad3<>(SB)
+DATA handlers<>+1048(SB)/8, $·neonLoadShared3<>(SB)
+DATA handlers<>+1056(SB)/8, $·neonStore3<>(SB)
+DATA handlers<>+1072(SB)/8, $·neonAdd3<>(SB)
+DATA handlers<>+1080(SB)/8, $·neonAddShared3<>(SB)
+DATA handlers<>+1088(SB)/8, $·neonSub3<>(SB)
+DATA handlers<>+1096(SB)/8, $·neonSubShared3<>(SB)
+DATA handlers<>+1104(SB)/8, $·neonSubFrom3<>(SB)
+DATA handlers<>+1112(SB)/8, $·neonSubFromShared3<>(SB)
+DATA handlers<>+1120(SB)/8, $·neonMul3<>(SB)
+DATA handlers<>+1128(SB)/8, $·neonMulShared3<>(SB)
+DATA handlers<>+1136(SB)/8, $·neonDiv3<>(SB)
+DATA handlers<>+1144(SB)/8, $·neonDivShared3<>(SB)
+DATA handlers<>+1152(SB)/8, $·neonDivInto3<>(SB)
+DATA handlers<>+1160(SB)/8, $·neonDivIntoShared3<>(SB)
+DATA handlers<>+1168(SB)/8, $·neonMin3<>(SB)
+DATA handlers<>+1176(SB)/8, $·neonMinShared3<>(SB)
+DATA handlers<>+1184(SB)/8, $·neonMax3<>(SB)
+DATA handlers<>+1192(SB)/8, $·neonMaxShared3<>(SB)
+DATA handlers<>+1200(SB)/8, $·neonNeg3<>(SB)
+DATA handlers<>+1216(SB)/8, $·neonAbs3<>(SB)
+DATA handlers<>+1232(SB)/8, $·neonSqrt3<>(SB)
+DATA handlers<>+1248(SB)/8, $·neonAddProduct3<>(SB)
+DATA handlers<>+1256(SB)/8, $·neonAddProductShared3<>(SB)
+DATA handlers<>+1264(SB)/8, $·neonSubProduct3<>(SB)
+DATA handlers<>+1272(SB)/8, $·neonSubProductShared3<>(SB)
+DATA handlers<>+1280(SB)/8, $·neonAddFused3<>(SB)
+DATA handlers<>+1288(SB)/8, $·neonAddFusedShared3<>(SB)
+DATA handlers<>+1296(SB)/8, $·neonSubFused3<>(SB)
+DATA handlers<>+1304(SB)/8, $·neonSubFusedShared3<>(SB)
+DATA handlers<>+1536(SB)/8, $·neonPause4<>(SB)
+DATA handlers<>+1552(SB)/8, $·neonLoad4<>(SB)
+DATA handlers<>+1560(SB)/8, $·neonLoadShared4<>(SB)
+DATA handlers<>+1568(SB)/8, $·neonStore4<>(SB)
+DATA handlers<>+1584(SB)/8, $·neonAdd4<>(SB)
+DATA handlers<>+1592(SB)/8, $·neonAddShared4<>(SB)
+DATA handlers<>+1600(SB)/8, $·neonSub4<>(SB)
+DATA handlers<>+1608(SB)/8, $·neonSubShared4<>(SB)
+DATA handlers<>+1616(SB)/8, $·neonSubFrom4<>(SB)
+DATA handlers<>+1624(SB)/8, $·neonSubFromShared4<>(SB)
+DATA handlers<>+1632(SB)/8, $·neonMul4<>(SB)
+DATA handlers<>+1640(SB)/8, $·neonMulShared4<>(SB)
+DATA handlers<>+1648(SB)/8, $·neonDiv4<>(SB)
+DATA handlers<>+1656(SB)/8, $·neonDivShared4<>(SB)
+DATA handlers<>+1664(SB)/8, $·neonDivInto4<>(SB)
+DATA handlers<>+1672(SB)/8, $·neonDivIntoShared4<>(SB)
+DATA handlers<>+1680(SB)/8, $·neonMin4<>(SB)
+DATA handlers<>+1688(SB)/8, $·neonMinShared4<>(SB)
+DATA handlers<>+1696(SB)/8, $·neonMax4<>(SB)
+DATA handlers<>+1704(SB)/8, $·neonMaxShared4<>(SB)
+DATA handlers<>+1712(SB)/8, $·neonNeg4<>(SB)
+DATA handlers<>+1728(SB)/8, $·neonAbs4<>(SB)
+DATA handlers<>+1744(SB)/8, $·neonSqrt4<>(SB)
+DATA handlers<>+1760(SB)/8, $·neonAddProduct4<>(SB)
+DATA handlers<>+1768(SB)/8, $·neonAddProductShared4<>(SB)
+DATA handlers<>+1776(SB)/8, $·neonSubProduct4<>(SB)
+DATA handlers<>+1784(SB)/8, $·neonSubProductShared4<>(SB)
+DATA handlers<>+1792(SB)/8, $·neonAddFused4<>(SB)
+DATA handlers<>+1800(SB)/8, $·neonAddFusedShared4<>(SB)
+DATA handlers<>+1808(SB)/8, $·neonSubFused4<>(SB)
+DATA handlers<>+1816(SB)/8, $·neonSubFusedShared4<>(SB)
+DATA handlers<>+2048(SB)/8, $·neonPause5<>(SB)
+DATA handlers<>+2064(SB)/8, $·neonLoad5<>(SB)
+DATA handlers<>+2072(SB)/8, $·neonLoadShared5<>(SB)
+DATA handlers<>+2080(SB)/8, $·neonStore5<>(SB)
+DATA handlers<>+2096(SB)/8, $·neonAdd5<>(SB)
+DATA handlers<>+2104(SB)/8, $·neonAddShared5<>(SB)
+DATA handlers<>+2112(SB)/8, $·neonSub5<>(SB)
+DATA handlers<>+2120(SB)/8, $·neonSubShared5<>(SB)
+DATA handlers<>+2128(SB)/8, $·neonSubFrom5<>(SB)
+DATA handlers<>+2136(SB)/8, $·neonSubFromShared5<>(SB)
+DATA handlers<>+2144(SB)/8, $·neonMul5<>(SB)
+DATA handlers<>+2152(SB)/8, $·neonMulShared5<>(SB)
+DATA handlers<>+2160(SB)/8, $·neonDiv5<>(SB)
+DATA handlers<>+2168(SB)/8, $·neonDivShared5<>(SB)
+DATA handlers<>+2176(SB)/8, $·neonDivInto5<>(SB)
+DATA handlers<>+2184(SB)/8, $·neonDivIntoShared5<>(SB)
+DATA handlers<>+2192(SB)/8, $·neonMin5<>(SB)
+DATA handlers<>+2200(SB)/8, $·neonMinShared5<>(SB)
+DATA handlers<>+2208(SB)/8, $·neonMax5<>(SB)
+DATA handlers<>+2216(SB)/8, $·neonMaxShared5<>(SB)
+DATA handlers<>+2224(SB)/8, $·neonNeg5<>(SB)
+DATA handlers<>+2240(SB)/8, $·neonAbs5<>(SB)
+DATA handlers<>+2256(SB)/8, $·neonSqrt5<>(SB)
+DATA handlers<>+2272(SB)/8, $·neonAddProduct5<>(SB)
+DATA handlers<>+2280(SB)/8, $·neonAddProductShared5<>(SB)
+DATA handlers<>+2288(SB)/8, $·neonSubProduct5<>(SB)
+DATA handlers<>+2296(SB)/8, $·neonSubProductShared5<>(SB)
+DATA handlers<>+2304(SB)/8, $·neonAddFused5<>(SB)
+DATA handlers<>+2312(SB)/8, $·neonAddFusedShared5<>(SB)
+DATA handlers<>+2320(SB)/8, $·neonSubFused5<>(SB)
+DATA handlers<>+2328(SB)/8, $·neonSubFusedShared5<>(SB)
+DATA handlers<>+2560(SB)/8, $·neonPause6<>(SB)
+DATA handlers<>+2576(SB)/8, $·neonLoad6<>(SB)
+DATA handlers<>+2584(SB)/8, $·neonLoadShared6<>(SB)
+DATA handlers<>+2592(SB)/8, $·neonStore6<>(SB)
+DATA handlers<>+2608(SB)/8, $·neonAdd6<>(SB)
+DATA handlers<>+2616(SB)/8, $·neonAddShared6<>(SB)
+DATA handlers<>+2624(SB)/8, $·neonSub6<>(SB)
+DATA handlers<>+2632(SB)/8, $·neonSubShared6<>(SB)
+DATA handlers<>+2640(SB)/8, $·neonSubFrom6<>(SB)
+DATA handlers<>+2648(SB)/8, $·neonSubFromShared6<>(SB)
+DATA handlers<>+2656(SB)/8, $·neonMul6<>(SB)
+DATA handlers<>+2664(SB)/8, $·neonMulShared6<>(SB)
+DATA handlers<>+2672(SB)/8, $·neonDiv6<>(SB)
+DATA handlers<>+2680(SB)/8, $·neonDivShared6<>(SB)
+DATA handlers<>+2688(SB)/8, $·neonDivInto6<>(SB)
+DATA handlers<>+2696(SB)/8, $·neonDivIntoShared6<>(SB)
+DATA handlers<>+2704(SB)/8, $·neonMin6<>(SB)
+DATA handlers<>+2712(SB)/8, $·neonMinShared6<>(SB)
+DATA handlers<>+2720(SB)/8, $·neonMax6<>(SB)
+DATA handlers<>+2728(SB)/8, $·neonMaxShared6<>(SB)
+DATA handlers<>+2736(SB)/8, $·neonNeg6<>(SB)
+DATA handlers<>+2752(SB)/8, $·neonAbs6<>(SB)
+DATA handlers<>+2768(SB)/8, $·neonSqrt6<>(SB)
+DATA handlers<>+2784(SB)/8, $·neonAddProduct6<>(SB)
+DATA handlers<>+2792(SB)/8, $·neonAddProductShared6<>(SB)
+DATA handlers<>+2800(SB)/8, $·neonSubProduct6<>(SB)
+DATA handlers<>+2808(SB)/8, $·neonSubProductShared6<>(SB)
+DATA handlers<>+2816(SB)/8, $·neonAddFused6<>(SB)
+DATA handlers<>+2824(SB)/8, $·neonAddFusedShared6<>(SB)
+DATA handlers<>+2832(SB)/8, $·neonSubFused6<>(SB)
+DATA handlers<>+2840(SB)/8, $·neonSubFusedShared6<>(SB)
+DATA handlers<>+3072(SB)/8, $·neonPause7<>(SB)
+DATA handlers<>+3088(SB)/8, $·neonLoad7<>(SB)
+DATA handlers<>+3096(SB)/8, $·neonLoadShared7<>(SB)
+DATA handlers<>+3104(SB)/8, $·neonStore7<>(SB)
+DATA handlers<>+3120(SB)/8, $·neonAdd7<>(SB)
+DATA handlers<>+3128(SB)/8, $·neonAddShared7<>(SB)
+DATA handlers<>+3136(SB)/8, $·neonSub7<>(SB)
+DATA handlers<>+3144(SB)/8, $·neonSubShared7<>(SB)
+DATA handlers<>+3152(SB)/8, $·neonSubFrom7<>(SB)
+DATA handlers<>+3160(SB)/8, $·neonSubFromShared7<>(SB)
+DATA handlers<>+3168(SB)/8, $·neonMul7<>(SB)
+DATA handlers<>+3176(SB)/8, $·neonMulShared7<>(SB)
+DATA handlers<>+3184(SB)/8, $·neonDiv7<>(SB)
+DATA handlers<>+3192(SB)/8, $·neonDivShared7<>(SB)
+DATA handlers<>+3200(SB)/8, $·neonDivInto7<>(SB)
+DATA handlers<>+3208(SB)/8, $·neonDivIntoShared7<>(SB)
+DATA handlers<>+3216(SB)/8, $·neonMin7<>(SB)
+DATA handlers<>+3224(SB)/8, $·neonMinShared7<>(SB)
+DATA handlers<>+3232(SB)/8, $·neonMax7<>(SB)
+DATA handlers<>+3240(SB)/8, $·neonMaxShared7<>(SB)
+DATA handlers<>+3248(SB)/8, $·neonNeg7<>(SB)
+DATA handlers<>+3264(SB)/8, $·neonAbs7<>(SB)
+DATA handlers<>+3280(SB)/8, $·neonSqrt7<>(SB)
+DATA handlers<>+3296(SB)/8, $·neonAddProduct7<>(SB)
+DATA handlers<>+3304(SB)/8, $·neonAddProductShared7<>(SB)
+DATA handlers<>+3312(SB)/8, $·neonSubProduct7<>(SB)
+DATA handlers<>+3320(SB)/8, $·neonSubProductShared7<>(SB)
+DATA handlers<>+3328(SB)/8, $·neonAddFused7<>(SB)
+DATA handlers<>+3336(SB)/8, $·neonAddFusedShared7<>(SB)
+DATA handlers<>+3344(SB)/8, $·neonSubFused7<>(SB)
+DATA handlers<>+3352(SB)/8, $·neonSubFusedShared7<>(SB)
+DATA handlers<>+3584(SB)/8, $·neonPause8<>(SB)
+DATA handlers<>+3600(SB)/8, $·neonLoad8<>(SB)
+DATA handlers<>+3608(SB)/8, $·neonLoadShared8<>(SB)
+DATA handlers<>+3616(SB)/8, $·neonStore8<>(SB)
+DATA handlers<>+3632(SB)/8, $·neonAdd8<>(SB)
+DATA handlers<>+3640(SB)/8, $·neonAddShared8<>(SB)
+DATA handlers<>+3648(SB)/8, $·neonSub8<>(SB)
+DATA handlers<>+3656(SB)/8, $·neonSubShared8<>(SB)
+DATA handlers<>+3664(SB)/8, $·neonSubFrom8<>(SB)
+DATA handlers<>+3672(SB)/8, $·neonSubFromShared8<>(SB)
+DATA handlers<>+3680(SB)/8, $·neonMul8<>(SB)
+DATA handlers<>+3688(SB)/8, $·neonMulShared8<>(SB)
+DATA handlers<>+3696(SB)/8, $·neonDiv8<>(SB)
+DATA handlers<>+3704(SB)/8, $·neonDivShared8<>(SB)
+DATA handlers<>+3712(SB)/8, $·neonDivInto8<>(SB)
+DATA handlers<>+3720(SB)/8, $·neonDivIntoShared8<>(SB)
+DATA handlers<>+3728(SB)/8, $·neonMin8<>(SB)
+DATA handlers<>+3736(SB)/8, $·neonMinShared8<>(SB)
+DATA handlers<>+3744(SB)/8, $·neonMax8<>(SB)
+DATA handlers<>+3752(SB)/8, $·neonMaxShared8<>(SB)
+DATA handlers<>+3760(SB)/8, $·neonNeg8<>(SB)
+DATA handlers<>+3776(SB)/8, $·neonAbs8<>(SB)
+DATA handlers<>+3792(SB)/8, $·neonSqrt8<>(SB)
+DATA handlers<>+3808(SB)/8, $·neonAddProduct8<>(SB)
+DATA handlers<>+3816(SB)/8, $·neonAddProductShared8<>(SB)
+DATA handlers<>+3824(SB)/8, $·neonSubProduct8<>(SB)
+DATA handlers<>+3832(SB)/8, $·neonSubProductShared8<>(SB)
+DATA handlers<>+3840(SB)/8, $·neonAddFused8<>(SB)
+DATA handlers<>+3848(SB)/8, $·neonAddFusedShared8<>(SB)
+DATA handlers<>+3856(SB)/8, $·neonSubFused8<>(SB)
+DATA handlers<>+3864(SB)/8, $·neonSubFusedShared8<>(SB)
+GLOBL handlers<>(SB), RODATA|NOPTR, $4096
 
 TEXT ·runVectors(SB), NOSPLIT|NOFRAME, $0-40
 	MOVD code_base+0(FP), R2
@@ -204,7 +260,7 @@ TEXT ·runVectors(SB), NOSPLIT|NOFRAME, $0-40
 	MOVD vectors+32(FP), R7
 	SUB $1, R7
 	MOVD $handlers<>(SB), R4
-	ADD R7<<8, R4
+	ADD R7<<9, R4
 	MOVD.P 8(R2), R0
 	AND $255, R0, R7
 	MOVD (R4)(R7<<3), R7
@@ -420,6 +476,62 @@ TEXT ·neonDivIntoShared1<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
+TEXT ·neonMin1<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef1f421 // fmin v1.2d, v1.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMinShared1<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef0f421 // fmin v1.2d, v1.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMax1<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e71f421 // fmax v1.2d, v1.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMaxShared1<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e70f421 // fmax v1.2d, v1.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
 TEXT ·neonNeg1<>(SB), NOSPLIT|NOFRAME, $0
 	WORD $0x6ee0f800 // fneg v0.2d, v0.2d
 	WORD $0x6ee0f821 // fneg v1.2d, v1.2d
@@ -444,20 +556,6 @@ TEXT ·neonSqrt1<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonFactor1<>(SB), NOSPLIT|NOFRAME, $0
-	UBFX $8, R0, $8, R1
-	ADD R1<<5, R3, R1
-	MOVD (R1), R7
-	ADD R0>>16, R7, R0
-	MOVD 24(R1), R1
-	ADD R0, R1
-	MOVD R0, R5
-	MOVD R1, R6
-	MOVD.P 8(R2), R0
-	AND $255, R0, R7
-	MOVD (R4)(R7<<3), R7
-	JMP (R7)
-
 TEXT ·neonAddProduct1<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
@@ -465,10 +563,19 @@ TEXT ·neonAddProduct1<>(SB), NOSPLIT|NOFRAME, $0
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ (R1), (F16, F17)
 	FLDPQ (R6), (F18, F19)
-	VFMLA V18.D2, V16.D2, V0.D2
-	VFMLA V19.D2, V17.D2, V1.D2
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
 	MOVD.P 8(R2), R0
 	AND $255, R0, R7
 	MOVD (R4)(R7<<3), R7
@@ -480,9 +587,18 @@ TEXT ·neonAddProductShared1<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ (R6), (F18, F19)
-	VFMLA V18.D2, V16.D2, V0.D2
-	VFMLA V19.D2, V16.D2, V1.D2
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
 	MOVD.P 8(R2), R0
 	AND $255, R0, R7
 	MOVD (R4)(R7<<3), R7
@@ -495,10 +611,19 @@ TEXT ·neonSubProduct1<>(SB), NOSPLIT|NOFRAME, $0
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ (R1), (F16, F17)
 	FLDPQ (R6), (F18, F19)
-	VFMLS V18.D2, V16.D2, V0.D2
-	VFMLS V19.D2, V17.D2, V1.D2
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
 	MOVD.P 8(R2), R0
 	AND $255, R0, R7
 	MOVD (R4)(R7<<3), R7
@@ -510,6 +635,103 @@ TEXT ·neonSubProductShared1<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddFused1<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	VFMLA V18.D2, V16.D2, V0.D2
+	VFMLA V19.D2, V17.D2, V1.D2
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddFusedShared1<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ (R6), (F18, F19)
+	VFMLA V18.D2, V16.D2, V0.D2
+	VFMLA V19.D2, V16.D2, V1.D2
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubFused1<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	VFMLS V18.D2, V16.D2, V0.D2
+	VFMLS V19.D2, V17.D2, V1.D2
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubFusedShared1<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ (R6), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
 	VFMLS V19.D2, V16.D2, V1.D2
@@ -762,6 +984,72 @@ TEXT ·neonDivIntoShared2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
+TEXT ·neonMin2<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef1f421 // fmin v1.2d, v1.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef1f463 // fmin v3.2d, v3.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMinShared2<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef0f421 // fmin v1.2d, v1.2d, v16.2d
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef0f463 // fmin v3.2d, v3.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMax2<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e71f421 // fmax v1.2d, v1.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e71f463 // fmax v3.2d, v3.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMaxShared2<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e70f421 // fmax v1.2d, v1.2d, v16.2d
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e70f463 // fmax v3.2d, v3.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
 TEXT ·neonNeg2<>(SB), NOSPLIT|NOFRAME, $0
 	WORD $0x6ee0f800 // fneg v0.2d, v0.2d
 	WORD $0x6ee0f821 // fneg v1.2d, v1.2d
@@ -792,20 +1080,6 @@ TEXT ·neonSqrt2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonFactor2<>(SB), NOSPLIT|NOFRAME, $0
-	UBFX $8, R0, $8, R1
-	ADD R1<<5, R3, R1
-	MOVD (R1), R7
-	ADD R0>>16, R7, R0
-	MOVD 24(R1), R1
-	ADD R0, R1
-	MOVD R0, R5
-	MOVD R1, R6
-	MOVD.P 8(R2), R0
-	AND $255, R0, R7
-	MOVD (R4)(R7<<3), R7
-	JMP (R7)
-
 TEXT ·neonAddProduct2<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
@@ -813,6 +1087,131 @@ TEXT ·neonAddProduct2<>(SB), NOSPLIT|NOFRAME, $0
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProduct2<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddFused2<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
@@ -826,12 +1225,19 @@ TEXT ·neonAddProduct2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonAddProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonAddFusedShared2<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
 	VFMLA V19.D2, V16.D2, V1.D2
@@ -843,13 +1249,20 @@ TEXT ·neonAddProductShared2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProduct2<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFused2<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
@@ -863,12 +1276,19 @@ TEXT ·neonSubProduct2<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProductShared2<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFusedShared2<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
 	VFMLS V19.D2, V16.D2, V1.D2
@@ -1158,6 +1578,82 @@ TEXT ·neonDivIntoShared3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
+TEXT ·neonMin3<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef1f421 // fmin v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef1f463 // fmin v3.2d, v3.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef1f4a5 // fmin v5.2d, v5.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMinShared3<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef0f421 // fmin v1.2d, v1.2d, v16.2d
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef0f463 // fmin v3.2d, v3.2d, v16.2d
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef0f4a5 // fmin v5.2d, v5.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMax3<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e71f421 // fmax v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e71f463 // fmax v3.2d, v3.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e71f4a5 // fmax v5.2d, v5.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMaxShared3<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e70f421 // fmax v1.2d, v1.2d, v16.2d
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e70f463 // fmax v3.2d, v3.2d, v16.2d
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e70f4a5 // fmax v5.2d, v5.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
 TEXT ·neonNeg3<>(SB), NOSPLIT|NOFRAME, $0
 	WORD $0x6ee0f800 // fneg v0.2d, v0.2d
 	WORD $0x6ee0f821 // fneg v1.2d, v1.2d
@@ -1194,20 +1690,6 @@ TEXT ·neonSqrt3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonFactor3<>(SB), NOSPLIT|NOFRAME, $0
-	UBFX $8, R0, $8, R1
-	ADD R1<<5, R3, R1
-	MOVD (R1), R7
-	ADD R0>>16, R7, R0
-	MOVD 24(R1), R1
-	ADD R0, R1
-	MOVD R0, R5
-	MOVD R1, R6
-	MOVD.P 8(R2), R0
-	AND $255, R0, R7
-	MOVD (R4)(R7<<3), R7
-	JMP (R7)
-
 TEXT ·neonAddProduct3<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
@@ -1215,6 +1697,153 @@ TEXT ·neonAddProduct3<>(SB), NOSPLIT|NOFRAME, $0
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProduct3<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddFused3<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
@@ -1232,12 +1861,19 @@ TEXT ·neonAddProduct3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonAddProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonAddFusedShared3<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
 	VFMLA V19.D2, V16.D2, V1.D2
@@ -1252,13 +1888,20 @@ TEXT ·neonAddProductShared3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProduct3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFused3<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
@@ -1276,12 +1919,19 @@ TEXT ·neonSubProduct3<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProductShared3<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFusedShared3<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
 	VFMLS V19.D2, V16.D2, V1.D2
@@ -1608,6 +2258,92 @@ TEXT ·neonDivIntoShared4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
+TEXT ·neonMin4<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef1f421 // fmin v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef1f463 // fmin v3.2d, v3.2d, v17.2d
+	FLDPQ 64(R0), (F16, F17)
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef1f4a5 // fmin v5.2d, v5.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4ef0f4c6 // fmin v6.2d, v6.2d, v16.2d
+	WORD $0x4ef1f4e7 // fmin v7.2d, v7.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMinShared4<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef0f421 // fmin v1.2d, v1.2d, v16.2d
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef0f463 // fmin v3.2d, v3.2d, v16.2d
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef0f4a5 // fmin v5.2d, v5.2d, v16.2d
+	WORD $0x4ef0f4c6 // fmin v6.2d, v6.2d, v16.2d
+	WORD $0x4ef0f4e7 // fmin v7.2d, v7.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMax4<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e71f421 // fmax v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e71f463 // fmax v3.2d, v3.2d, v17.2d
+	FLDPQ 64(R0), (F16, F17)
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e71f4a5 // fmax v5.2d, v5.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4e70f4c6 // fmax v6.2d, v6.2d, v16.2d
+	WORD $0x4e71f4e7 // fmax v7.2d, v7.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMaxShared4<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e70f421 // fmax v1.2d, v1.2d, v16.2d
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e70f463 // fmax v3.2d, v3.2d, v16.2d
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e70f4a5 // fmax v5.2d, v5.2d, v16.2d
+	WORD $0x4e70f4c6 // fmax v6.2d, v6.2d, v16.2d
+	WORD $0x4e70f4e7 // fmax v7.2d, v7.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
 TEXT ·neonNeg4<>(SB), NOSPLIT|NOFRAME, $0
 	WORD $0x6ee0f800 // fneg v0.2d, v0.2d
 	WORD $0x6ee0f821 // fneg v1.2d, v1.2d
@@ -1650,20 +2386,6 @@ TEXT ·neonSqrt4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonFactor4<>(SB), NOSPLIT|NOFRAME, $0
-	UBFX $8, R0, $8, R1
-	ADD R1<<5, R3, R1
-	MOVD (R1), R7
-	ADD R0>>16, R7, R0
-	MOVD 24(R1), R1
-	ADD R0, R1
-	MOVD R0, R5
-	MOVD R1, R6
-	MOVD.P 8(R2), R0
-	AND $255, R0, R7
-	MOVD (R4)(R7<<3), R7
-	JMP (R7)
-
 TEXT ·neonAddProduct4<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
@@ -1671,6 +2393,175 @@ TEXT ·neonAddProduct4<>(SB), NOSPLIT|NOFRAME, $0
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R0), (F16, F17)
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d4c6 // fadd v6.2d, v6.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4e7 // fadd v7.2d, v7.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d4c6 // fadd v6.2d, v6.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4e7 // fadd v7.2d, v7.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProduct4<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R0), (F16, F17)
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d4c6 // fsub v6.2d, v6.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4e7 // fsub v7.2d, v7.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d4c6 // fsub v6.2d, v6.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4e7 // fsub v7.2d, v7.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddFused4<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
@@ -1692,12 +2583,19 @@ TEXT ·neonAddProduct4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonAddProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonAddFusedShared4<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
 	VFMLA V19.D2, V16.D2, V1.D2
@@ -1715,13 +2613,20 @@ TEXT ·neonAddProductShared4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProduct4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFused4<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
@@ -1743,12 +2648,19 @@ TEXT ·neonSubProduct4<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProductShared4<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFusedShared4<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
 	VFMLS V19.D2, V16.D2, V1.D2
@@ -2112,6 +3024,102 @@ TEXT ·neonDivIntoShared5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
+TEXT ·neonMin5<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef1f421 // fmin v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef1f463 // fmin v3.2d, v3.2d, v17.2d
+	FLDPQ 64(R0), (F16, F17)
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef1f4a5 // fmin v5.2d, v5.2d, v17.2d
+	FLDPQ 96(R0), (F16, F17)
+	WORD $0x4ef0f4c6 // fmin v6.2d, v6.2d, v16.2d
+	WORD $0x4ef1f4e7 // fmin v7.2d, v7.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4ef0f508 // fmin v8.2d, v8.2d, v16.2d
+	WORD $0x4ef1f529 // fmin v9.2d, v9.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMinShared5<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef0f421 // fmin v1.2d, v1.2d, v16.2d
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef0f463 // fmin v3.2d, v3.2d, v16.2d
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef0f4a5 // fmin v5.2d, v5.2d, v16.2d
+	WORD $0x4ef0f4c6 // fmin v6.2d, v6.2d, v16.2d
+	WORD $0x4ef0f4e7 // fmin v7.2d, v7.2d, v16.2d
+	WORD $0x4ef0f508 // fmin v8.2d, v8.2d, v16.2d
+	WORD $0x4ef0f529 // fmin v9.2d, v9.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMax5<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e71f421 // fmax v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e71f463 // fmax v3.2d, v3.2d, v17.2d
+	FLDPQ 64(R0), (F16, F17)
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e71f4a5 // fmax v5.2d, v5.2d, v17.2d
+	FLDPQ 96(R0), (F16, F17)
+	WORD $0x4e70f4c6 // fmax v6.2d, v6.2d, v16.2d
+	WORD $0x4e71f4e7 // fmax v7.2d, v7.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4e70f508 // fmax v8.2d, v8.2d, v16.2d
+	WORD $0x4e71f529 // fmax v9.2d, v9.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMaxShared5<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e70f421 // fmax v1.2d, v1.2d, v16.2d
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e70f463 // fmax v3.2d, v3.2d, v16.2d
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e70f4a5 // fmax v5.2d, v5.2d, v16.2d
+	WORD $0x4e70f4c6 // fmax v6.2d, v6.2d, v16.2d
+	WORD $0x4e70f4e7 // fmax v7.2d, v7.2d, v16.2d
+	WORD $0x4e70f508 // fmax v8.2d, v8.2d, v16.2d
+	WORD $0x4e70f529 // fmax v9.2d, v9.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
 TEXT ·neonNeg5<>(SB), NOSPLIT|NOFRAME, $0
 	WORD $0x6ee0f800 // fneg v0.2d, v0.2d
 	WORD $0x6ee0f821 // fneg v1.2d, v1.2d
@@ -2160,20 +3168,6 @@ TEXT ·neonSqrt5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonFactor5<>(SB), NOSPLIT|NOFRAME, $0
-	UBFX $8, R0, $8, R1
-	ADD R1<<5, R3, R1
-	MOVD (R1), R7
-	ADD R0>>16, R7, R0
-	MOVD 24(R1), R1
-	ADD R0, R1
-	MOVD R0, R5
-	MOVD R1, R6
-	MOVD.P 8(R2), R0
-	AND $255, R0, R7
-	MOVD (R4)(R7<<3), R7
-	JMP (R7)
-
 TEXT ·neonAddProduct5<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
@@ -2181,6 +3175,197 @@ TEXT ·neonAddProduct5<>(SB), NOSPLIT|NOFRAME, $0
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R0), (F16, F17)
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R0), (F16, F17)
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d4c6 // fadd v6.2d, v6.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4e7 // fadd v7.2d, v7.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d508 // fadd v8.2d, v8.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d529 // fadd v9.2d, v9.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d4c6 // fadd v6.2d, v6.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4e7 // fadd v7.2d, v7.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d508 // fadd v8.2d, v8.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d529 // fadd v9.2d, v9.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProduct5<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R0), (F16, F17)
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R0), (F16, F17)
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d4c6 // fsub v6.2d, v6.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4e7 // fsub v7.2d, v7.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d508 // fsub v8.2d, v8.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d529 // fsub v9.2d, v9.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d4c6 // fsub v6.2d, v6.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4e7 // fsub v7.2d, v7.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d508 // fsub v8.2d, v8.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d529 // fsub v9.2d, v9.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddFused5<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
@@ -2206,12 +3391,19 @@ TEXT ·neonAddProduct5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonAddProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonAddFusedShared5<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
 	VFMLA V19.D2, V16.D2, V1.D2
@@ -2232,13 +3424,20 @@ TEXT ·neonAddProductShared5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProduct5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFused5<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
@@ -2264,12 +3463,19 @@ TEXT ·neonSubProduct5<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProductShared5<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFusedShared5<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
 	VFMLS V19.D2, V16.D2, V1.D2
@@ -2670,6 +3876,112 @@ TEXT ·neonDivIntoShared6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
+TEXT ·neonMin6<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef1f421 // fmin v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef1f463 // fmin v3.2d, v3.2d, v17.2d
+	FLDPQ 64(R0), (F16, F17)
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef1f4a5 // fmin v5.2d, v5.2d, v17.2d
+	FLDPQ 96(R0), (F16, F17)
+	WORD $0x4ef0f4c6 // fmin v6.2d, v6.2d, v16.2d
+	WORD $0x4ef1f4e7 // fmin v7.2d, v7.2d, v17.2d
+	FLDPQ 128(R0), (F16, F17)
+	WORD $0x4ef0f508 // fmin v8.2d, v8.2d, v16.2d
+	WORD $0x4ef1f529 // fmin v9.2d, v9.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4ef0f54a // fmin v10.2d, v10.2d, v16.2d
+	WORD $0x4ef1f56b // fmin v11.2d, v11.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMinShared6<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef0f421 // fmin v1.2d, v1.2d, v16.2d
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef0f463 // fmin v3.2d, v3.2d, v16.2d
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef0f4a5 // fmin v5.2d, v5.2d, v16.2d
+	WORD $0x4ef0f4c6 // fmin v6.2d, v6.2d, v16.2d
+	WORD $0x4ef0f4e7 // fmin v7.2d, v7.2d, v16.2d
+	WORD $0x4ef0f508 // fmin v8.2d, v8.2d, v16.2d
+	WORD $0x4ef0f529 // fmin v9.2d, v9.2d, v16.2d
+	WORD $0x4ef0f54a // fmin v10.2d, v10.2d, v16.2d
+	WORD $0x4ef0f56b // fmin v11.2d, v11.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMax6<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e71f421 // fmax v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e71f463 // fmax v3.2d, v3.2d, v17.2d
+	FLDPQ 64(R0), (F16, F17)
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e71f4a5 // fmax v5.2d, v5.2d, v17.2d
+	FLDPQ 96(R0), (F16, F17)
+	WORD $0x4e70f4c6 // fmax v6.2d, v6.2d, v16.2d
+	WORD $0x4e71f4e7 // fmax v7.2d, v7.2d, v17.2d
+	FLDPQ 128(R0), (F16, F17)
+	WORD $0x4e70f508 // fmax v8.2d, v8.2d, v16.2d
+	WORD $0x4e71f529 // fmax v9.2d, v9.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4e70f54a // fmax v10.2d, v10.2d, v16.2d
+	WORD $0x4e71f56b // fmax v11.2d, v11.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMaxShared6<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e70f421 // fmax v1.2d, v1.2d, v16.2d
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e70f463 // fmax v3.2d, v3.2d, v16.2d
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e70f4a5 // fmax v5.2d, v5.2d, v16.2d
+	WORD $0x4e70f4c6 // fmax v6.2d, v6.2d, v16.2d
+	WORD $0x4e70f4e7 // fmax v7.2d, v7.2d, v16.2d
+	WORD $0x4e70f508 // fmax v8.2d, v8.2d, v16.2d
+	WORD $0x4e70f529 // fmax v9.2d, v9.2d, v16.2d
+	WORD $0x4e70f54a // fmax v10.2d, v10.2d, v16.2d
+	WORD $0x4e70f56b // fmax v11.2d, v11.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
 TEXT ·neonNeg6<>(SB), NOSPLIT|NOFRAME, $0
 	WORD $0x6ee0f800 // fneg v0.2d, v0.2d
 	WORD $0x6ee0f821 // fneg v1.2d, v1.2d
@@ -2724,20 +4036,6 @@ TEXT ·neonSqrt6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonFactor6<>(SB), NOSPLIT|NOFRAME, $0
-	UBFX $8, R0, $8, R1
-	ADD R1<<5, R3, R1
-	MOVD (R1), R7
-	ADD R0>>16, R7, R0
-	MOVD 24(R1), R1
-	ADD R0, R1
-	MOVD R0, R5
-	MOVD R1, R6
-	MOVD.P 8(R2), R0
-	AND $255, R0, R7
-	MOVD (R4)(R7<<3), R7
-	JMP (R7)
-
 TEXT ·neonAddProduct6<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
@@ -2745,6 +4043,219 @@ TEXT ·neonAddProduct6<>(SB), NOSPLIT|NOFRAME, $0
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R0), (F16, F17)
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R0), (F16, F17)
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d4c6 // fadd v6.2d, v6.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4e7 // fadd v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R0), (F16, F17)
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d508 // fadd v8.2d, v8.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d529 // fadd v9.2d, v9.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d54a // fadd v10.2d, v10.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d56b // fadd v11.2d, v11.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d4c6 // fadd v6.2d, v6.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4e7 // fadd v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d508 // fadd v8.2d, v8.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d529 // fadd v9.2d, v9.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d54a // fadd v10.2d, v10.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d56b // fadd v11.2d, v11.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProduct6<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R0), (F16, F17)
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R0), (F16, F17)
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d4c6 // fsub v6.2d, v6.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4e7 // fsub v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R0), (F16, F17)
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d508 // fsub v8.2d, v8.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d529 // fsub v9.2d, v9.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d54a // fsub v10.2d, v10.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d56b // fsub v11.2d, v11.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d4c6 // fsub v6.2d, v6.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4e7 // fsub v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d508 // fsub v8.2d, v8.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d529 // fsub v9.2d, v9.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d54a // fsub v10.2d, v10.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d56b // fsub v11.2d, v11.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddFused6<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
@@ -2774,12 +4285,19 @@ TEXT ·neonAddProduct6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonAddProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonAddFusedShared6<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
 	VFMLA V19.D2, V16.D2, V1.D2
@@ -2803,13 +4321,20 @@ TEXT ·neonAddProductShared6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProduct6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFused6<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
@@ -2839,12 +4364,19 @@ TEXT ·neonSubProduct6<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProductShared6<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFusedShared6<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
 	VFMLS V19.D2, V16.D2, V1.D2
@@ -3282,6 +4814,122 @@ TEXT ·neonDivIntoShared7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
+TEXT ·neonMin7<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef1f421 // fmin v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef1f463 // fmin v3.2d, v3.2d, v17.2d
+	FLDPQ 64(R0), (F16, F17)
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef1f4a5 // fmin v5.2d, v5.2d, v17.2d
+	FLDPQ 96(R0), (F16, F17)
+	WORD $0x4ef0f4c6 // fmin v6.2d, v6.2d, v16.2d
+	WORD $0x4ef1f4e7 // fmin v7.2d, v7.2d, v17.2d
+	FLDPQ 128(R0), (F16, F17)
+	WORD $0x4ef0f508 // fmin v8.2d, v8.2d, v16.2d
+	WORD $0x4ef1f529 // fmin v9.2d, v9.2d, v17.2d
+	FLDPQ 160(R0), (F16, F17)
+	WORD $0x4ef0f54a // fmin v10.2d, v10.2d, v16.2d
+	WORD $0x4ef1f56b // fmin v11.2d, v11.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4ef0f58c // fmin v12.2d, v12.2d, v16.2d
+	WORD $0x4ef1f5ad // fmin v13.2d, v13.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMinShared7<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef0f421 // fmin v1.2d, v1.2d, v16.2d
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef0f463 // fmin v3.2d, v3.2d, v16.2d
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef0f4a5 // fmin v5.2d, v5.2d, v16.2d
+	WORD $0x4ef0f4c6 // fmin v6.2d, v6.2d, v16.2d
+	WORD $0x4ef0f4e7 // fmin v7.2d, v7.2d, v16.2d
+	WORD $0x4ef0f508 // fmin v8.2d, v8.2d, v16.2d
+	WORD $0x4ef0f529 // fmin v9.2d, v9.2d, v16.2d
+	WORD $0x4ef0f54a // fmin v10.2d, v10.2d, v16.2d
+	WORD $0x4ef0f56b // fmin v11.2d, v11.2d, v16.2d
+	WORD $0x4ef0f58c // fmin v12.2d, v12.2d, v16.2d
+	WORD $0x4ef0f5ad // fmin v13.2d, v13.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMax7<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e71f421 // fmax v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e71f463 // fmax v3.2d, v3.2d, v17.2d
+	FLDPQ 64(R0), (F16, F17)
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e71f4a5 // fmax v5.2d, v5.2d, v17.2d
+	FLDPQ 96(R0), (F16, F17)
+	WORD $0x4e70f4c6 // fmax v6.2d, v6.2d, v16.2d
+	WORD $0x4e71f4e7 // fmax v7.2d, v7.2d, v17.2d
+	FLDPQ 128(R0), (F16, F17)
+	WORD $0x4e70f508 // fmax v8.2d, v8.2d, v16.2d
+	WORD $0x4e71f529 // fmax v9.2d, v9.2d, v17.2d
+	FLDPQ 160(R0), (F16, F17)
+	WORD $0x4e70f54a // fmax v10.2d, v10.2d, v16.2d
+	WORD $0x4e71f56b // fmax v11.2d, v11.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4e70f58c // fmax v12.2d, v12.2d, v16.2d
+	WORD $0x4e71f5ad // fmax v13.2d, v13.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMaxShared7<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e70f421 // fmax v1.2d, v1.2d, v16.2d
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e70f463 // fmax v3.2d, v3.2d, v16.2d
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e70f4a5 // fmax v5.2d, v5.2d, v16.2d
+	WORD $0x4e70f4c6 // fmax v6.2d, v6.2d, v16.2d
+	WORD $0x4e70f4e7 // fmax v7.2d, v7.2d, v16.2d
+	WORD $0x4e70f508 // fmax v8.2d, v8.2d, v16.2d
+	WORD $0x4e70f529 // fmax v9.2d, v9.2d, v16.2d
+	WORD $0x4e70f54a // fmax v10.2d, v10.2d, v16.2d
+	WORD $0x4e70f56b // fmax v11.2d, v11.2d, v16.2d
+	WORD $0x4e70f58c // fmax v12.2d, v12.2d, v16.2d
+	WORD $0x4e70f5ad // fmax v13.2d, v13.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
 TEXT ·neonNeg7<>(SB), NOSPLIT|NOFRAME, $0
 	WORD $0x6ee0f800 // fneg v0.2d, v0.2d
 	WORD $0x6ee0f821 // fneg v1.2d, v1.2d
@@ -3342,20 +4990,6 @@ TEXT ·neonSqrt7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonFactor7<>(SB), NOSPLIT|NOFRAME, $0
-	UBFX $8, R0, $8, R1
-	ADD R1<<5, R3, R1
-	MOVD (R1), R7
-	ADD R0>>16, R7, R0
-	MOVD 24(R1), R1
-	ADD R0, R1
-	MOVD R0, R5
-	MOVD R1, R6
-	MOVD.P 8(R2), R0
-	AND $255, R0, R7
-	MOVD (R4)(R7<<3), R7
-	JMP (R7)
-
 TEXT ·neonAddProduct7<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
@@ -3363,6 +4997,241 @@ TEXT ·neonAddProduct7<>(SB), NOSPLIT|NOFRAME, $0
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R0), (F16, F17)
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R0), (F16, F17)
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d4c6 // fadd v6.2d, v6.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4e7 // fadd v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R0), (F16, F17)
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d508 // fadd v8.2d, v8.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d529 // fadd v9.2d, v9.2d, v19.2d
+	FLDPQ 160(R0), (F16, F17)
+	FLDPQ 160(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d54a // fadd v10.2d, v10.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d56b // fadd v11.2d, v11.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d58c // fadd v12.2d, v12.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d5ad // fadd v13.2d, v13.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d4c6 // fadd v6.2d, v6.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4e7 // fadd v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d508 // fadd v8.2d, v8.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d529 // fadd v9.2d, v9.2d, v19.2d
+	FLDPQ 160(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d54a // fadd v10.2d, v10.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d56b // fadd v11.2d, v11.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d58c // fadd v12.2d, v12.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d5ad // fadd v13.2d, v13.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProduct7<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R0), (F16, F17)
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R0), (F16, F17)
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d4c6 // fsub v6.2d, v6.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4e7 // fsub v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R0), (F16, F17)
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d508 // fsub v8.2d, v8.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d529 // fsub v9.2d, v9.2d, v19.2d
+	FLDPQ 160(R0), (F16, F17)
+	FLDPQ 160(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d54a // fsub v10.2d, v10.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d56b // fsub v11.2d, v11.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d58c // fsub v12.2d, v12.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d5ad // fsub v13.2d, v13.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d4c6 // fsub v6.2d, v6.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4e7 // fsub v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d508 // fsub v8.2d, v8.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d529 // fsub v9.2d, v9.2d, v19.2d
+	FLDPQ 160(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d54a // fsub v10.2d, v10.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d56b // fsub v11.2d, v11.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d58c // fsub v12.2d, v12.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d5ad // fsub v13.2d, v13.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddFused7<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
@@ -3396,12 +5265,19 @@ TEXT ·neonAddProduct7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonAddProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonAddFusedShared7<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
 	VFMLA V19.D2, V16.D2, V1.D2
@@ -3428,13 +5304,20 @@ TEXT ·neonAddProductShared7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProduct7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFused7<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
@@ -3468,12 +5351,19 @@ TEXT ·neonSubProduct7<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProductShared7<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFusedShared7<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
 	VFMLS V19.D2, V16.D2, V1.D2
@@ -3948,6 +5838,132 @@ TEXT ·neonDivIntoShared8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
+TEXT ·neonMin8<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef1f421 // fmin v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef1f463 // fmin v3.2d, v3.2d, v17.2d
+	FLDPQ 64(R0), (F16, F17)
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef1f4a5 // fmin v5.2d, v5.2d, v17.2d
+	FLDPQ 96(R0), (F16, F17)
+	WORD $0x4ef0f4c6 // fmin v6.2d, v6.2d, v16.2d
+	WORD $0x4ef1f4e7 // fmin v7.2d, v7.2d, v17.2d
+	FLDPQ 128(R0), (F16, F17)
+	WORD $0x4ef0f508 // fmin v8.2d, v8.2d, v16.2d
+	WORD $0x4ef1f529 // fmin v9.2d, v9.2d, v17.2d
+	FLDPQ 160(R0), (F16, F17)
+	WORD $0x4ef0f54a // fmin v10.2d, v10.2d, v16.2d
+	WORD $0x4ef1f56b // fmin v11.2d, v11.2d, v17.2d
+	FLDPQ 192(R0), (F16, F17)
+	WORD $0x4ef0f58c // fmin v12.2d, v12.2d, v16.2d
+	WORD $0x4ef1f5ad // fmin v13.2d, v13.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4ef0f5ce // fmin v14.2d, v14.2d, v16.2d
+	WORD $0x4ef1f5ef // fmin v15.2d, v15.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMinShared8<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4ef0f400 // fmin v0.2d, v0.2d, v16.2d
+	WORD $0x4ef0f421 // fmin v1.2d, v1.2d, v16.2d
+	WORD $0x4ef0f442 // fmin v2.2d, v2.2d, v16.2d
+	WORD $0x4ef0f463 // fmin v3.2d, v3.2d, v16.2d
+	WORD $0x4ef0f484 // fmin v4.2d, v4.2d, v16.2d
+	WORD $0x4ef0f4a5 // fmin v5.2d, v5.2d, v16.2d
+	WORD $0x4ef0f4c6 // fmin v6.2d, v6.2d, v16.2d
+	WORD $0x4ef0f4e7 // fmin v7.2d, v7.2d, v16.2d
+	WORD $0x4ef0f508 // fmin v8.2d, v8.2d, v16.2d
+	WORD $0x4ef0f529 // fmin v9.2d, v9.2d, v16.2d
+	WORD $0x4ef0f54a // fmin v10.2d, v10.2d, v16.2d
+	WORD $0x4ef0f56b // fmin v11.2d, v11.2d, v16.2d
+	WORD $0x4ef0f58c // fmin v12.2d, v12.2d, v16.2d
+	WORD $0x4ef0f5ad // fmin v13.2d, v13.2d, v16.2d
+	WORD $0x4ef0f5ce // fmin v14.2d, v14.2d, v16.2d
+	WORD $0x4ef0f5ef // fmin v15.2d, v15.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMax8<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	FLDPQ 0(R0), (F16, F17)
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e71f421 // fmax v1.2d, v1.2d, v17.2d
+	FLDPQ 32(R0), (F16, F17)
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e71f463 // fmax v3.2d, v3.2d, v17.2d
+	FLDPQ 64(R0), (F16, F17)
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e71f4a5 // fmax v5.2d, v5.2d, v17.2d
+	FLDPQ 96(R0), (F16, F17)
+	WORD $0x4e70f4c6 // fmax v6.2d, v6.2d, v16.2d
+	WORD $0x4e71f4e7 // fmax v7.2d, v7.2d, v17.2d
+	FLDPQ 128(R0), (F16, F17)
+	WORD $0x4e70f508 // fmax v8.2d, v8.2d, v16.2d
+	WORD $0x4e71f529 // fmax v9.2d, v9.2d, v17.2d
+	FLDPQ 160(R0), (F16, F17)
+	WORD $0x4e70f54a // fmax v10.2d, v10.2d, v16.2d
+	WORD $0x4e71f56b // fmax v11.2d, v11.2d, v17.2d
+	FLDPQ 192(R0), (F16, F17)
+	WORD $0x4e70f58c // fmax v12.2d, v12.2d, v16.2d
+	WORD $0x4e71f5ad // fmax v13.2d, v13.2d, v17.2d
+	FLDPQ (R1), (F16, F17)
+	WORD $0x4e70f5ce // fmax v14.2d, v14.2d, v16.2d
+	WORD $0x4e71f5ef // fmax v15.2d, v15.2d, v17.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonMaxShared8<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	WORD $0x4e70f400 // fmax v0.2d, v0.2d, v16.2d
+	WORD $0x4e70f421 // fmax v1.2d, v1.2d, v16.2d
+	WORD $0x4e70f442 // fmax v2.2d, v2.2d, v16.2d
+	WORD $0x4e70f463 // fmax v3.2d, v3.2d, v16.2d
+	WORD $0x4e70f484 // fmax v4.2d, v4.2d, v16.2d
+	WORD $0x4e70f4a5 // fmax v5.2d, v5.2d, v16.2d
+	WORD $0x4e70f4c6 // fmax v6.2d, v6.2d, v16.2d
+	WORD $0x4e70f4e7 // fmax v7.2d, v7.2d, v16.2d
+	WORD $0x4e70f508 // fmax v8.2d, v8.2d, v16.2d
+	WORD $0x4e70f529 // fmax v9.2d, v9.2d, v16.2d
+	WORD $0x4e70f54a // fmax v10.2d, v10.2d, v16.2d
+	WORD $0x4e70f56b // fmax v11.2d, v11.2d, v16.2d
+	WORD $0x4e70f58c // fmax v12.2d, v12.2d, v16.2d
+	WORD $0x4e70f5ad // fmax v13.2d, v13.2d, v16.2d
+	WORD $0x4e70f5ce // fmax v14.2d, v14.2d, v16.2d
+	WORD $0x4e70f5ef // fmax v15.2d, v15.2d, v16.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
 TEXT ·neonNeg8<>(SB), NOSPLIT|NOFRAME, $0
 	WORD $0x6ee0f800 // fneg v0.2d, v0.2d
 	WORD $0x6ee0f821 // fneg v1.2d, v1.2d
@@ -4014,20 +6030,6 @@ TEXT ·neonSqrt8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonFactor8<>(SB), NOSPLIT|NOFRAME, $0
-	UBFX $8, R0, $8, R1
-	ADD R1<<5, R3, R1
-	MOVD (R1), R7
-	ADD R0>>16, R7, R0
-	MOVD 24(R1), R1
-	ADD R0, R1
-	MOVD R0, R5
-	MOVD R1, R6
-	MOVD.P 8(R2), R0
-	AND $255, R0, R7
-	MOVD (R4)(R7<<3), R7
-	JMP (R7)
-
 TEXT ·neonAddProduct8<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
@@ -4035,6 +6037,263 @@ TEXT ·neonAddProduct8<>(SB), NOSPLIT|NOFRAME, $0
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R0), (F16, F17)
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R0), (F16, F17)
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d4c6 // fadd v6.2d, v6.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d4e7 // fadd v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R0), (F16, F17)
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d508 // fadd v8.2d, v8.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d529 // fadd v9.2d, v9.2d, v19.2d
+	FLDPQ 160(R0), (F16, F17)
+	FLDPQ 160(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d54a // fadd v10.2d, v10.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d56b // fadd v11.2d, v11.2d, v19.2d
+	FLDPQ 192(R0), (F16, F17)
+	FLDPQ 192(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d58c // fadd v12.2d, v12.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d5ad // fadd v13.2d, v13.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d5ce // fadd v14.2d, v14.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4e73d5ef // fadd v15.2d, v15.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d400 // fadd v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d421 // fadd v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d442 // fadd v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d463 // fadd v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d484 // fadd v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4a5 // fadd v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d4c6 // fadd v6.2d, v6.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d4e7 // fadd v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d508 // fadd v8.2d, v8.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d529 // fadd v9.2d, v9.2d, v19.2d
+	FLDPQ 160(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d54a // fadd v10.2d, v10.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d56b // fadd v11.2d, v11.2d, v19.2d
+	FLDPQ 192(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d58c // fadd v12.2d, v12.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d5ad // fadd v13.2d, v13.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4e72d5ce // fadd v14.2d, v14.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4e73d5ef // fadd v15.2d, v15.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProduct8<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R0), (F16, F17)
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R0), (F16, F17)
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R0), (F16, F17)
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R0), (F16, F17)
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d4c6 // fsub v6.2d, v6.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d4e7 // fsub v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R0), (F16, F17)
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d508 // fsub v8.2d, v8.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d529 // fsub v9.2d, v9.2d, v19.2d
+	FLDPQ 160(R0), (F16, F17)
+	FLDPQ 160(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d54a // fsub v10.2d, v10.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d56b // fsub v11.2d, v11.2d, v19.2d
+	FLDPQ 192(R0), (F16, F17)
+	FLDPQ 192(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d58c // fsub v12.2d, v12.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d5ad // fsub v13.2d, v13.2d, v19.2d
+	FLDPQ (R1), (F16, F17)
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d5ce // fsub v14.2d, v14.2d, v18.2d
+	WORD $0x6e71de73 // fmul v19.2d, v19.2d, v17.2d
+	WORD $0x4ef3d5ef // fsub v15.2d, v15.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonSubProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
+	FLDPQ 0(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d400 // fsub v0.2d, v0.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d421 // fsub v1.2d, v1.2d, v19.2d
+	FLDPQ 32(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d442 // fsub v2.2d, v2.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d463 // fsub v3.2d, v3.2d, v19.2d
+	FLDPQ 64(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d484 // fsub v4.2d, v4.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4a5 // fsub v5.2d, v5.2d, v19.2d
+	FLDPQ 96(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d4c6 // fsub v6.2d, v6.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d4e7 // fsub v7.2d, v7.2d, v19.2d
+	FLDPQ 128(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d508 // fsub v8.2d, v8.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d529 // fsub v9.2d, v9.2d, v19.2d
+	FLDPQ 160(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d54a // fsub v10.2d, v10.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d56b // fsub v11.2d, v11.2d, v19.2d
+	FLDPQ 192(R5), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d58c // fsub v12.2d, v12.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d5ad // fsub v13.2d, v13.2d, v19.2d
+	FLDPQ (R6), (F18, F19)
+	WORD $0x6e70de52 // fmul v18.2d, v18.2d, v16.2d
+	WORD $0x4ef2d5ce // fsub v14.2d, v14.2d, v18.2d
+	WORD $0x6e70de73 // fmul v19.2d, v19.2d, v16.2d
+	WORD $0x4ef3d5ef // fsub v15.2d, v15.2d, v19.2d
+	MOVD.P 8(R2), R0
+	AND $255, R0, R7
+	MOVD (R4)(R7<<3), R7
+	JMP (R7)
+
+TEXT ·neonAddFused8<>(SB), NOSPLIT|NOFRAME, $0
+	UBFX $8, R0, $8, R1
+	ADD R1<<5, R3, R1
+	MOVD (R1), R7
+	ADD R0>>16, R7, R0
+	MOVD 24(R1), R1
+	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
@@ -4072,12 +6331,19 @@ TEXT ·neonAddProduct8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonAddProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonAddFusedShared8<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLA V18.D2, V16.D2, V0.D2
 	VFMLA V19.D2, V16.D2, V1.D2
@@ -4107,13 +6373,20 @@ TEXT ·neonAddProductShared8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProduct8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFused8<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	MOVD 24(R1), R1
 	ADD R0, R1
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R0), (F16, F17)
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
@@ -4151,12 +6424,19 @@ TEXT ·neonSubProduct8<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD (R4)(R7<<3), R7
 	JMP (R7)
 
-TEXT ·neonSubProductShared8<>(SB), NOSPLIT|NOFRAME, $0
+TEXT ·neonSubFusedShared8<>(SB), NOSPLIT|NOFRAME, $0
 	UBFX $8, R0, $8, R1
 	ADD R1<<5, R3, R1
 	MOVD (R1), R7
 	ADD R0>>16, R7, R0
 	VLD1R (R0), [V16.D2]
+	MOVD.P 8(R2), R5
+	UBFX $8, R5, $8, R6
+	ADD R6<<5, R3, R6
+	MOVD (R6), R7
+	ADD R5>>16, R7, R5
+	MOVD 24(R6), R6
+	ADD R5, R6
 	FLDPQ 0(R5), (F18, F19)
 	VFMLS V18.D2, V16.D2, V0.D2
 	VFMLS V19.D2, V16.D2, V1.D2

@@ -22,14 +22,17 @@ const (
 	Mul        // a * b
 	Div        // a / b
 	DivInto    // b / a
+	Min
+	Max
 	Neg
 	Abs
 	Sqrt
-	// Factor names the row f for the next instruction.
-	// The assembly rounds a product and its sum once, and Go does so where its compiler fuses them.
-	Factor
+	// These have a second operand, the row f.
 	AddProduct // a + f*b
 	SubProduct // a - f*b
+	// These leave the product unrounded: always in the assembly, and in Go where the compiler fuses.
+	AddFused
+	SubFused
 )
 
 // Space is an array in which operands lie.
@@ -54,10 +57,13 @@ type Operand struct {
 type Instruction struct {
 	Op Op
 	Operand
+	// Factor is the row f.
+	Factor Operand
 }
 
 // word is an instruction as the kernels read it. From the lowest byte up it has the
 // operation, doubled and with 1 added for a shared operand; the space; and the offset in bytes.
+// A factor takes a second word.
 type word uint64
 
 const (
@@ -66,9 +72,9 @@ const (
 	elementSize = 8
 )
 
-func encode(i Instruction, stride int) word {
-	w := word(2*i.Op) | word(i.Space)<<spaceShift | word(i.Index*stride*elementSize)<<offsetShift
-	if i.Space == Shared {
+func encode(op Op, b Operand, strides *[spaces]int) word {
+	w := word(2*op) | word(b.Space)<<spaceShift | word(b.Index*strides[b.Space]*elementSize)<<offsetShift
+	if b.Space == Shared {
 		w++
 	}
 	return w

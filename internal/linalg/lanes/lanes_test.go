@@ -23,6 +23,14 @@ var meanings = map[Op]func(a, b, f float64) float64{
 	Sqrt:       func(a, _, _ float64) float64 { return math.Sqrt(a) },
 	AddProduct: func(a, b, f float64) float64 { return a + f*b },
 	SubProduct: func(a, b, f float64) float64 { return a - f*b },
+	AddFused:   func(a, b, f float64) float64 { return a + f*b },
+	SubFused:   func(a, b, f float64) float64 { return a - f*b },
+	Min:        func(a, b, _ float64) float64 { return min(a, b) },
+	Max:        func(a, b, _ float64) float64 { return max(a, b) },
+}
+
+func on(op Op, space Space, index int) Instruction {
+	return Instruction{Op: op, Operand: Operand{space, index}}
 }
 
 // The inputs have few digits, so that products are exact whether or not they are fused.
@@ -30,9 +38,9 @@ var meanings = map[Op]func(a, b, f float64) float64{
 func TestEveryOperationOnEveryNumberOfLanes(t *testing.T) {
 	const inputs, guard = 3, 1e99
 	shared := []float64{0, -2.75}
-	code := []Instruction{{Load, Operand{Input, 1}}, {Store, Operand{Scratch, 1}}, {Op: Pause}}
+	code := []Instruction{on(Load, Input, 1), on(Store, Scratch, 1), {Op: Pause}}
 	var wants []func(x [inputs]float64) float64
-	for op := Load; op <= SubProduct; op++ {
+	for op := Load; op <= SubFused; op++ {
 		for _, space := range []Space{Input, Scratch, Shared} {
 			if meanings[op] == nil {
 				continue
@@ -41,18 +49,22 @@ func TestEveryOperationOnEveryNumberOfLanes(t *testing.T) {
 			if op == Neg || op == Abs || op == Sqrt {
 				operand = Operand{}
 			}
-			code = append(code, Instruction{Load, Operand{Input, 0}}, Instruction{Factor, Operand{Input, 2}},
-				Instruction{op, operand}, Instruction{Store, Operand{Output, len(wants)}})
+			code = append(code, on(Load, Input, 0),
+				Instruction{op, operand, Operand{Input, 2}}, on(Store, Output, len(wants)))
 			wants = append(wants, func(x [inputs]float64) float64 {
 				return meanings[op](x[0], [...]float64{Input: x[1], Scratch: 3 * x[1], Shared: shared[1]}[space], x[2])
 			})
 		}
 	}
+	special := []float64{0, math.Copysign(0, -1), math.Inf(1), math.Inf(-1), math.NaN()}
 	random := rand.New(rand.NewPCG(1, 2))
 	for n := 1; n <= 140; n++ {
 		input := make([]float64, inputs*n)
 		for k := range input {
 			input[k] = float64(random.IntN(1<<16)-1<<14) / 64
+			if random.IntN(3) == 0 {
+				input[k] = special[random.IntN(len(special))]
+			}
 		}
 		simd.Each(func(set simd.Set) {
 			m, all := New(code, n, 0), slices.Repeat([]float64{guard}, len(wants)*n+2)
@@ -68,7 +80,7 @@ func TestEveryOperationOnEveryNumberOfLanes(t *testing.T) {
 			for k, got := range output {
 				lane := k % n
 				want := wants[k/n]([...]float64{input[lane], input[n+lane], input[2*n+lane]})
-				if got != want && (!math.IsNaN(got) || !math.IsNaN(want)) {
+				if math.Float64bits(got) != math.Float64bits(want) && (!math.IsNaN(got) || !math.IsNaN(want)) {
 					t.Fatalf("%v, lane %d of %d, output %d: got %v, want %v", set, lane, n, k/n, got, want)
 				}
 			}
@@ -78,7 +90,7 @@ func TestEveryOperationOnEveryNumberOfLanes(t *testing.T) {
 
 func TestShortArraysNeverReachTheKernels(t *testing.T) {
 	const n = 9
-	m := New([]Instruction{{Load, Operand{Input, 1}}, {Add, Operand{Shared, 2}}, {Store, Operand{Output, 0}}}, n, 0)
+	m := New([]Instruction{on(Load, Input, 1), on(Add, Shared, 2), on(Store, Output, 0)}, n, 0)
 	for short := range 3 {
 		lengths := []int{n, 2 * n, 3}
 		lengths[short]--

@@ -52,6 +52,7 @@ func New(code []Instruction, lanes, scratchRows int) *Machine {
 	m.extent[Scratch] = max(scratchRows, 1)
 	for _, i := range code {
 		m.extent[i.Space] = max(m.extent[i.Space], i.Index+1)
+		m.extent[i.Factor.Space] = max(m.extent[i.Factor.Space], i.Factor.Index+1)
 	}
 	m.divide(code)
 	m.scratch = aligned(m.extent[Scratch] * m.RowLength())
@@ -66,10 +67,10 @@ func New(code []Instruction, lanes, scratchRows int) *Machine {
 
 // divide encodes the code in sections. It cuts at each Pause, and before a Load if there are several blocks.
 func (m *Machine) divide(code []Instruction) {
-	strides := [spaces]int{Scratch: m.RowLength(), Input: m.stride, Output: m.stride, Shared: 1}
-	words := make([]word, 0, len(code)+len(code)/sectionLength+1)
+	strides := &[spaces]int{Scratch: m.RowLength(), Input: m.stride, Output: m.stride, Shared: 1}
+	words := make([]word, 0, 2*len(code)+1)
 	cut := func(pauses bool) {
-		words = append(words, encode(Instruction{Op: Pause}, 0))
+		words = append(words, encode(Pause, Operand{}, strides))
 		m.sections = append(m.sections, section{words, pauses})
 		words = words[len(words):]
 	}
@@ -81,7 +82,10 @@ func (m *Machine) divide(code []Instruction) {
 		if i.Op == Load && m.blocks > 1 && len(words) >= sectionLength {
 			cut(false)
 		}
-		words = append(words, encode(i, strides[i.Space]))
+		words = append(words, encode(i.Op, i.Operand, strides))
+		if i.Op >= AddProduct {
+			words = append(words, encode(Pause, i.Factor, strides))
+		}
 	}
 	cut(false)
 }

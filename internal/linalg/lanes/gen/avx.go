@@ -1,6 +1,8 @@
 package main
 
 import (
+	"fmt"
+
 	. "github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/ir"
 	. "github.com/mmcloughlin/avo/operand"
@@ -9,18 +11,18 @@ import (
 
 // avx is a target. The handlers pass values to each other in registers, so they name them all.
 type avx struct {
-	name           string
-	bytes          int
-	accumulator    [mostVectors]reg.VecPhysical
-	spare, signBit reg.VecPhysical
+	name                  string
+	bytes                 int
+	accumulator           [mostVectors]reg.VecPhysical
+	spare, other, signBit reg.VecPhysical
 }
 
 var (
 	avx2 = avx{
-		"avx2", 32, [...]reg.VecPhysical{reg.Y0, reg.Y1, reg.Y2, reg.Y3, reg.Y4, reg.Y5, reg.Y6, reg.Y7}, reg.Y8, reg.Y9,
+		"avx2", 32, [...]reg.VecPhysical{reg.Y0, reg.Y1, reg.Y2, reg.Y3, reg.Y4, reg.Y5, reg.Y6, reg.Y7}, reg.Y8, reg.Y9, reg.Y10,
 	}
 	avx512 = avx{
-		"avx512", 64, [...]reg.VecPhysical{reg.Z0, reg.Z1, reg.Z2, reg.Z3, reg.Z4, reg.Z5, reg.Z6, reg.Z7}, reg.Z8, reg.Z9,
+		"avx512", 64, [...]reg.VecPhysical{reg.Z0, reg.Z1, reg.Z2, reg.Z3, reg.Z4, reg.Z5, reg.Z6, reg.Z7}, reg.Z8, reg.Z9, reg.Z10,
 	}
 )
 
@@ -32,20 +34,25 @@ var (
 	factor, factorLast = reg.R9, reg.R10
 )
 
-// address is the address of a function, as data.
+// address is the address of a handler, as data.
 type address struct {
 	U64
 	symbol string
+	offset int
 }
 
-func (a address) Asm() string { return "$·" + a.symbol + "(SB)" }
+func (a address) Asm() string { return fmt.Sprintf("$·%s+%d(SB)", a.symbol, a.offset) }
+
+// padding is the number of bytes before a handler's entry. The branch predictor tells paths apart by the low
+// bits of their addresses, and on Zen 4 a dispatch takes twice as long if all handlers are aligned alike.
+func padding(h handler) int { return h.slot / 8 * 7 % 32 }
 
 const signature = "func(code []uint64, windows *byte, vectors int)"
 
 func (t avx) compile(name string) {
 	addresses := GLOBL(t.name+"Handlers", RODATA|NOPTR)
 	for _, h := range handlers() {
-		DATA(h.slot, address{symbol: h.symbol(t.name)})
+		DATA(h.slot, address{symbol: h.symbol(t.name), offset: padding(h)})
 	}
 	sign := ConstData(t.name+"SignBit", U64(1<<63))
 
@@ -60,7 +67,20 @@ func (t avx) compile(name string) {
 	dispatch()
 	for _, h := range handlers() {
 		TEXT(h.symbol(t.name), NOSPLIT|NOFRAME, "func()")
+		pad(padding(h))
 		t.handle(h)
+	}
+}
+
+// pad writes bytes that are never run.
+func pad(bytes int) {
+	for _, unit := range []struct {
+		opcode string
+		size   int
+	}{{"QUAD", 8}, {"LONG", 4}, {"WORD", 2}, {"BYTE", 1}} {
+		for ; bytes >= unit.size; bytes -= unit.size {
+			Instruction(&ir.Instruction{Opcode: unit.opcode, Operands: []Op{U8(0)}})
+		}
 	}
 }
 
@@ -89,13 +109,17 @@ func (t avx) handle(h handler) {
 	} else if h.reads {
 		MOVQ(Mem{Base: windows, Index: last, Scale: 1, Disp: lastOffset}, last)
 	}
-	if h.op == "Factor" {
-		MOVQ(operand, factor)
-		MOVQ(last, factorLast)
-	} else {
-		for _, v := range h.order() {
-			t.apply(h, v)
-		}
+	if h.hasFactor() {
+		MOVQ(Mem{Base: next}, factor)
+		MOVBLZX(Mem{Base: next, Disp: spaceShift / 8}, factorLast.As32())
+		ADDQ(Imm(8), next)
+		SHLL(Imm(windowShift), factorLast.As32())
+		SHRQ(Imm(offsetShift), factor)
+		ADDQ(Mem{Base: windows, Index: factorLast, Scale: 1}, factor)
+		MOVQ(Mem{Base: windows, Index: factorLast, Scale: 1, Disp: lastOffset}, factorLast)
+	}
+	for _, v := range h.order() {
+		t.apply(h, v)
 	}
 	dispatch()
 }
@@ -142,9 +166,29 @@ func (t avx) apply(h handler, v int) {
 		VANDNPD(a, t.signBit, a)
 	case "Sqrt":
 		VSQRTPD(a, a)
+	case "Min":
+		t.least(a, b)
+	case "Max":
+		VXORPD(a, t.signBit, a)
+		VXORPD(b, t.signBit, t.other)
+		t.least(a, t.other)
+		VXORPD(a, t.signBit, a)
 	case "AddProduct":
-		VFMADD231PD(t.vector(h, v, factor, factorLast), inRegister(), a)
+		VMULPD(t.vector(h, v, factor, factorLast), inRegister(), t.other)
+		VADDPD(t.other, a, a)
 	case "SubProduct":
+		VMULPD(t.vector(h, v, factor, factorLast), inRegister(), t.other)
+		VSUBPD(t.other, a, a)
+	case "AddFused":
+		VFMADD231PD(t.vector(h, v, factor, factorLast), inRegister(), a)
+	case "SubFused":
 		VFNMADD231PD(t.vector(h, v, factor, factorLast), inRegister(), a)
 	}
+}
+
+// least sets a to Go's min(a, b). VMINPD alone returns its second operand for a NaN and for two zeros.
+func (t avx) least(a, b Op) {
+	VMINPD(b, a, t.other)
+	VMINPD(a, t.other, a)
+	VORPD(t.other, a, a)
 }

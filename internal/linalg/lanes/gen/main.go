@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"strings"
 
 	"github.com/mmcloughlin/avo/build"
 )
@@ -21,7 +22,7 @@ const (
 	offsetShift = 16
 	windowShift = 5  // a window has 32 bytes
 	lastOffset  = 24 // of the field last
-	tableShift  = 8  // the table for one number of vectors has 32 addresses
+	tableShift  = 9  // the table for one number of vectors has 64 addresses
 )
 
 // operations are in the order of lanes.Op.
@@ -33,8 +34,9 @@ var operations = []struct {
 	{"Pause", false, false}, {"Load", true, true}, {"Store", true, false},
 	{"Add", true, true}, {"Sub", true, true}, {"SubFrom", true, true},
 	{"Mul", true, true}, {"Div", true, true}, {"DivInto", true, true},
+	{"Min", true, true}, {"Max", true, true},
 	{"Neg", false, false}, {"Abs", false, false}, {"Sqrt", false, false},
-	{"Factor", true, false}, {"AddProduct", true, true}, {"SubProduct", true, true},
+	{"AddProduct", true, true}, {"SubProduct", true, true}, {"AddFused", true, true}, {"SubFused", true, true},
 }
 
 // handler is the code of one operation on a number of vectors.
@@ -65,6 +67,11 @@ func (h handler) symbol(set string) string {
 		return fmt.Sprintf("%s%sShared%d<>", set, h.op, h.vectors)
 	}
 	return fmt.Sprintf("%s%s%d<>", set, h.op, h.vectors)
+}
+
+// hasFactor reports whether a second word follows the instruction.
+func (h handler) hasFactor() bool {
+	return strings.HasSuffix(h.op, "Product") || strings.HasSuffix(h.op, "Fused")
 }
 
 // order lists the vectors. A store begins with the last, so that the one which it overlaps prevails.

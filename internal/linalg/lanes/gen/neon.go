@@ -59,26 +59,31 @@ func (t *neon) handle(h handler) {
 		return
 	}
 	if h.reads {
-		t.line("UBFX $%d, R0, $8, R1", spaceShift)
-		t.line("ADD R1<<%d, R3, R1", windowShift)
-		t.line("MOVD (R1), R7")
-		t.line("ADD R0>>%d, R7, R0", offsetShift)
+		t.locate(0, h.shared)
 	}
 	if h.shared {
 		t.line("VLD1R (R0), [V%d.D2]", operandPair)
-	} else if h.reads {
-		t.line("MOVD %d(R1), R1", lastOffset)
-		t.line("ADD R0, R1")
 	}
-	if h.op == "Factor" {
-		t.line("MOVD R0, R5")
-		t.line("MOVD R1, R6")
-	} else {
-		for _, v := range h.order() {
-			t.apply(h, v)
-		}
+	if h.hasFactor() {
+		t.line("MOVD.P 8(R2), R5")
+		t.locate(5, false)
+	}
+	for _, v := range h.order() {
+		t.apply(h, v)
 	}
 	t.dispatch()
+}
+
+// locate turns the word in a register into its operand's address. For a row, the next register gets that of the last vector.
+func (t *neon) locate(r int, shared bool) {
+	t.line("UBFX $%d, R%d, $8, R%d", spaceShift, r, r+1)
+	t.line("ADD R%d<<%d, R3, R%[1]d", r+1, windowShift)
+	t.line("MOVD (R%d), R7", r+1)
+	t.line("ADD R%d>>%d, R7, R%[1]d", r, offsetShift)
+	if !shared {
+		t.line("MOVD %d(R%d), R%[2]d", lastOffset, r+1)
+		t.line("ADD R%d, R%d", r, r+1)
+	}
 }
 
 // vector returns the place of vector v in the row whose address is in a register. The next register has the last vector.
@@ -103,7 +108,7 @@ func (t *neon) apply(h handler, v int) {
 	case h.reads && !h.shared:
 		t.load(place, operandPair)
 	}
-	if strings.HasSuffix(h.op, "Product") {
+	if h.hasFactor() {
 		t.load(t.vector(h, v, 5), factorPair)
 	}
 	for half := range 2 {
@@ -122,6 +127,7 @@ var encodings = map[string]struct {
 }{
 	"Add": {"fadd", 0x4e60d400}, "Sub": {"fsub", 0x4ee0d400}, "SubFrom": {"fsub", 0x4ee0d400},
 	"Mul": {"fmul", 0x6e60dc00}, "Div": {"fdiv", 0x6e60fc00}, "DivInto": {"fdiv", 0x6e60fc00},
+	"Min": {"fmin", 0x4ee0f400}, "Max": {"fmax", 0x4e60f400},
 	"Neg": {"fneg", 0x6ee0f800}, "Abs": {"fabs", 0x4ee0f800}, "Sqrt": {"fsqrt", 0x6ee1f800},
 }
 
@@ -133,9 +139,12 @@ func (t *neon) compute(op string, a, b, f int) {
 	switch op {
 	case "Load":
 		t.line("VMOV V%d.B16, V%d.B16", b, a)
-	case "AddProduct":
+	case "AddProduct", "SubProduct":
+		t.compute("Mul", f, b, 0)
+		t.compute(strings.TrimSuffix(op, "Product"), a, f, 0)
+	case "AddFused":
 		t.line("VFMLA V%d.D2, V%d.D2, V%d.D2", f, b, a)
-	case "SubProduct":
+	case "SubFused":
 		t.line("VFMLS V%d.D2, V%d.D2, V%d.D2", f, b, a)
 	case "Neg", "Abs", "Sqrt":
 		t.line("WORD $%#x // %s v%d.2d, v%[3]d.2d", e.code|a<<5|a, e.name, a)
