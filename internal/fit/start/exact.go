@@ -1,6 +1,7 @@
 package start
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -52,36 +53,33 @@ func Transfer(fit *engine.Fit, from, to *engine.Layout) *engine.Fit {
 func (s *search) compareWith(exact *search) (*Outcome, error) {
 	exact.admitGuess()
 	exact.runUntil(func() bool { return exact.reason() != "" || exact.looksInexact() })
-	if s.starting.Err() != nil {
-		return exact.finish()
-	}
-	significant := Significant(len(s.Layout.ErrorSlots()))
-	if best := exact.assessBest(); best.Explains {
-		gain, rising := s.testAtZero(Transfer(exact.minima[0].fit, exact.Layout, s.Layout))
-		// That test holds the parameters, so it may miss a part of the gain.
-		if best.LikeNoise && gain < significant/2 {
+	significant := Significant(len(s.Layout.Sources))
+	null := s.nullOf(exact)
+	if best := exact.assessBest(); null != nil && best.Explains {
+		rising, err := estimate.Descend(s.starting, s.engine, s.scanErrors(null), levelsDescent)
+		// That descent holds the parameters, so it may miss a part of the gain.
+		if err == nil && best.LikeNoise && null.Value-rising.Value+rising.Gap < significant/2 {
 			return exact.complete()
 		}
 		if rising != nil {
 			s.admit(&minimum{fit: rising, proposer: engine.None})
 		}
 	}
+	if len(exact.minima) == 0 {
+		s.admitGuess()
+	}
 	outcome, err := s.complete()
-	switch {
-	case s.caller.Err() != nil && outcome != nil && !math.IsNaN(outcome.Best.Value):
-		return outcome, err
-	case err != nil:
-		if fallback, failure := exact.complete(); fallback != nil {
-			fallback.Lost = true
-			return fallback, failure
-		}
-		return outcome, err
+	if outcome == nil || math.IsNaN(outcome.Best.Value) {
+		return exact.standIn(outcome, err)
 	}
 	bar := outcome.Best.Value + significant
-	if s.valueAtZero(outcome.Best) < bar+reach {
-		exact.adopt(Transfer(outcome.Best, s.Layout, exact.Layout))
+	// The search with model error may have found better parameters for the exact equations too.
+	if near := s.atZero(outcome.Best); near != nil && near.Value < bar+reach {
+		if exact.adopt(Transfer(outcome.Best, s.Layout, exact.Layout)) {
+			null = cmp.Or(s.nullOf(exact), null)
+		}
 	}
-	if len(exact.minima) == 0 || !s.comesBelow(Transfer(exact.minima[0].fit, exact.Layout, s.Layout), bar) {
+	if null == nil || !s.comesBelow(null, bar) {
 		return outcome, s.caller.Err()
 	}
 	plain, err := exact.complete()
@@ -90,6 +88,21 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 	}
 	plain.WithError = outcome.Best
 	return plain, err
+}
+
+// standIn returns the outcome of an exact search for that of a search with model error which has no fit, unless it has none either.
+func (s *search) standIn(failed *Outcome, failure error) (*Outcome, error) {
+	outcome, err := s.complete()
+	switch {
+	case outcome == nil:
+		return failed, failure
+	case err != nil:
+	case s.starting.Err() != nil:
+		outcome.Reason = OutOfTime
+	default:
+		outcome.Lost = true
+	}
+	return outcome, err
 }
 
 // looksInexact reports whether a search of the exact equations should give way to one with model error.
@@ -103,29 +116,26 @@ func (s *search) looksInexact() bool {
 	return best.Explains && s.agreed() >= 2 || s.starts >= max(leastStarts, len(s.Layout.Study.States))
 }
 
-// adopt runs a start from the path of a fit with model error.
-func (s *search) adopt(fit *engine.Fit) {
+// adopt runs a start from the path of a fit with model error. It reports whether that changed the best fit.
+func (s *search) adopt(fit *engine.Fit) bool {
 	t := s.newTrial(s.Adopter, engine.None, 0)
 	t.attempt.Leader = fit
-	if s.run(s.finishing, t); t.fit != nil {
-		s.starts++
-		s.ended++
-		s.admit(&minimum{fit: t.fit, starts: 1, proposer: engine.None})
+	if s.run(s.finishing, t); t.fit == nil {
+		return false
 	}
+	s.starts++
+	s.ended++
+	m := &minimum{fit: t.fit, starts: 1, proposer: engine.None}
+	s.admit(m)
+	return s.minima[0] == m
 }
 
-// testAtZero returns how much the likelihood gains by model error, linearised about a solution, and the fit with that error.
-// The gain is infinite if the test fails.
-func (s *search) testAtZero(solution *engine.Fit) (gain float64, rising *engine.Fit) {
-	null := s.atZero(solution)
-	if null == nil {
-		return math.Inf(1), nil
+// nullOf returns the best fit of an exact search as one of this search without model error, or nil if there is none.
+func (s *search) nullOf(exact *search) *engine.Fit {
+	if len(exact.minima) == 0 || s.finishing.Err() != nil {
+		return nil
 	}
-	rising, err := estimate.Descend(s.finishing, s.engine, s.scanErrors(null), levelsDescent)
-	if err != nil {
-		return math.Inf(1), nil
-	}
-	return null.Value - rising.Value + rising.Gap, rising
+	return s.atZero(Transfer(exact.minima[0].fit, exact.Layout, s.Layout))
 }
 
 // scanErrors returns a fit of Levels with the best of many sizes of model error. The likelihood may dip before it rises.
@@ -165,18 +175,10 @@ func (s *search) atZero(fit *engine.Fit) *engine.Fit {
 	return null
 }
 
-func (s *search) valueAtZero(fit *engine.Fit) float64 {
-	if null := s.atZero(fit); null != nil {
-		return null.Value
-	}
-	return math.Inf(1)
-}
-
-// comesBelow reports whether the marginal likelihood without model error comes below a value, near a solution.
-func (s *search) comesBelow(solution *engine.Fit, value float64) bool {
-	null := s.atZero(solution)
-	if null == nil || null.Value < value || null.Value > value+sameBasin {
-		return null != nil && null.Value < value
+// comesBelow reports whether the marginal likelihood without model error comes below a value, near a fit from atZero.
+func (s *search) comesBelow(null *engine.Fit, value float64) bool {
+	if null.Value < value || null.Value > value+sameBasin {
+		return null.Value < value
 	}
 	// The parameters of the exact fit are not quite the best for this function, which integrates the first states out.
 	descent := looseDescent

@@ -111,9 +111,14 @@ func (s *search) admitGuess() {
 	if err == nil {
 		fit, err = score(s.caller, e, s.Layout, fit, steps)
 	}
-	if err == nil {
-		s.add(&minimum{fit: fit, approach: fit, proposer: engine.None})
+	if err != nil {
+		return
 	}
+	m := &minimum{fit: fit, approach: fit, proposer: engine.None}
+	if s.isDetermined() {
+		m.starts, s.starts, s.ended = 1, 1, 1
+	}
+	s.add(m)
 }
 
 // admit ranks the end of a start. It first descends on the likelihood if that may find something new.

@@ -20,7 +20,7 @@ func (s *search) reason() Reason {
 	switch {
 	case s.caller.Err() != nil:
 		return Cancelled
-	case len(s.Layout.Movable())+len(s.Layout.Free) == 0 && !s.hasModelError() && len(s.minima) > 0:
+	case s.isDetermined() && len(s.minima) > 0:
 		return NothingToSearch
 	}
 	// Failed starts do not count towards the user's number, within reason.
@@ -41,6 +41,11 @@ func (s *search) reason() Reason {
 	return ""
 }
 
+// isDetermined reports whether the study has just one path.
+func (s *search) isDetermined() bool {
+	return len(s.Layout.Movable())+len(s.Layout.Free) == 0 && !s.hasModelError()
+}
+
 // settled returns why the best fit can be accepted, or "" if it cannot yet.
 func (s *search) settled() Reason {
 	best := s.assessBest()
@@ -49,6 +54,8 @@ func (s *search) settled() Reason {
 		return ""
 	case !s.Local:
 		return Explained
+	case best.LikeNoise && !best.suspect && !best.Chaotic && len(s.Layout.Movable()) == 0:
+		return NoiseLeft
 	case s.starts < 2, best.suspect && s.starts < thoroughStarts:
 		return ""
 	case best.LikeNoise && (s.agreed() >= 2 || s.starts >= thoroughStarts):

@@ -30,14 +30,7 @@ func (w *Worker) Misses(fit *engine.Fit) ([][]engine.Miss, error) {
 		misses[e] = slices.Repeat([]engine.Miss{{Size: math.NaN()}}, len(g.Values))
 	}
 	if !fit.Objective.HasModelError() {
-		_, err := w.RoughValue(fit)
-		for e, path := range w.Paths {
-			for v, value := range path.Grid.Values {
-				column := &w.Columns[value.Column]
-				misses[e][v] = engine.Miss{Size: column.Location(value.Y) - column.Location(path.Means[v]), Variance: 1}
-			}
-		}
-		return misses, err
+		return misses, w.missesAbout(fit, misses)
 	}
 	frozen := fit.As(engine.Levels)
 	if _, err := w.Evaluate(frozen); err != nil {
@@ -51,4 +44,20 @@ func (w *Worker) Misses(fit *engine.Fit) ([][]engine.Miss, error) {
 		}
 	})
 	return misses, err
+}
+
+// missesAbout sets the misses of a fit without model error. Only a level that the study gives makes their variances differ.
+func (w *Worker) missesAbout(fit *engine.Fit, misses [][]engine.Miss) error {
+	_, err := w.RoughValue(fit)
+	for e := 0; err == nil && e < len(w.Paths); e++ {
+		path := w.Paths[e]
+		err = w.Read(path, fit.Point, false, func(v int, r *engine.Reading) {
+			column := &w.Columns[r.Column]
+			misses[e][v] = engine.Miss{Size: column.Location(r.Y) - column.Location(path.Means[v]), Variance: 1}
+			if w.Study.Columns[r.Column].Given {
+				misses[e][v].Variance = square(r.Level)
+			}
+		})
+	}
+	return err
 }
