@@ -57,12 +57,12 @@ func (l *Layout) groupLevels() {
 		var count, squares, least float64
 		for _, c := range family {
 			if column := &l.Columns[c]; column.Count > 0 {
-				count, squares, least = count+1, squares+square(column.levelUnit), max(least, column.leastLevel)
+				count, squares, least = count+1, squares+square(column.levelUnit), max(least, column.Floor)
 			}
 		}
 		for k := 0; count > 0 && len(family) > 1 && k < len(family); k++ {
 			column := &l.Columns[family[k]]
-			column.levelUnit, column.leastLevel = math.Sqrt(squares/count), least
+			column.levelUnit, column.Floor = math.Sqrt(squares/count), least
 		}
 	}
 }

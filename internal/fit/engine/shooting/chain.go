@@ -6,6 +6,7 @@ import (
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // row describes an observation of the Chain, which stands for a density to second order.
@@ -16,8 +17,10 @@ type row struct {
 	rest float64
 	// sharpness is that of the density.
 	sharpness float64
-	// level marks the second observation of a value whose noise level depends on the state.
+	// level marks what is not a value's location: the second observation of one whose noise level depends on the state, or a pin.
 	level bool
+	// pin marks an observation that holds a state at zero. Its value is an entry of the path.
+	pin bool
 }
 
 // Use says what a Chain is built for.
@@ -44,8 +47,8 @@ func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
 	if use == Respond {
 		sides += len(w.Study.Params)
 	}
-	levelRows := w.stateInLevels()
-	c.Resize(path.Dim+len(w.Memories), len(path.Grid.Times), len(path.Grid.Values)*(1+levelRows), sides)
+	levelRows, pins := w.stateInLevels(), w.pins[e]
+	c.Resize(path.Dim+len(w.Memories), len(path.Grid.Times), len(path.Grid.Values)*(1+levelRows)+len(pins), sides)
 	w.buildLinks(path)
 	for _, i := range w.Free {
 		c.Offset(0)[i*sides] = point[w.Shape.Index(e, w.Slots.First[i])] - path.X[i]
@@ -63,18 +66,21 @@ func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
 	if w.Amend != nil {
 		w.Amend(path)
 	}
-	w.rows = w.rows[:0]
+	w.rows, w.unpinned = w.rows[:0], w.unpinned[:0]
 	if w.Study.Proportions != nil {
 		w.buildBackground(path, point)
 		w.buildCombinations(path)
 		return nil
 	}
-	return w.Read(path, point, w.fit.Objective.HasModelError(), func(v int, r *engine.Reading) {
+	err := w.Read(path, point, w.fit.Objective.HasModelError(), func(v int, r *engine.Reading) {
+		pins = w.buildPins(path, pins, path.Grid.Node[r.Row])
 		w.buildLocation(path, v, r, point, use)
 		if levelRows > 0 {
 			w.buildLevel(path, v, r)
 		}
 	})
+	w.buildPins(path, pins, c.Nodes)
+	return err
 }
 
 // stateInLevels is 1 if some noise level depends on the state, and else 0.
@@ -127,9 +133,9 @@ func (w *Worker) buildLocation(path *flow.Path, v int, r *engine.Reading, point 
 		}
 		return
 	}
-	weight := r.LocationWeight
-	if use == Step {
-		weight = r.StepWeight
+	weight := r.StepWeight
+	if use != Step {
+		weight = w.laplaceWeight(r)
 	}
 	described := row{value: v, location: r.Location, sharpness: r.Sharpness}
 	if use != Step {
@@ -139,6 +145,22 @@ func (w *Worker) buildLocation(path *flow.Path, v int, r *engine.Reading, point 
 		described.rest = math.Inf(1) // rounding would decide that difference
 	}
 	w.addRow(node, -r.ByLocation/weight, 1/weight, r.Slope, path.MeanSlope(v), described)
+}
+
+// laplaceWeight returns the curvature of the parabola that stands for a density in Laplace's method.
+// That is Fisher's information. But far from a count, such a parabola would dip below the density's least value and below
+// zero, which is a probability above one. It is then made steeper.
+func (w *Worker) laplaceWeight(r *engine.Reading) float64 {
+	const tolerated = 0.5 // a dip that skewness alone explains
+	noise, drop := w.Study.Columns[r.Column].Noise, square(r.ByLocation)/(2*r.LocationWeight)
+	if noise != study.Poisson && noise != study.NegBinomial || drop <= min(tolerated, r.Term.Value) {
+		return r.LocationWeight
+	}
+	room := min(square(w.Residual(r))/2+tolerated, r.Term.Value)
+	if !(room > 0) {
+		return r.LocationWeight // the probability is one but for rounding
+	}
+	return r.LocationWeight * max(1, drop/room)
 }
 
 func (w *Worker) buildLevel(path *flow.Path, v int, r *engine.Reading) {

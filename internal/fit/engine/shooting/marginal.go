@@ -24,14 +24,9 @@ func (m *marginal) Try(point []float64) (float64, error) {
 	value := m.Priors(point, nil) + m.LevelPrior(point, nil)
 	choose := m.fit.Diffuse == nil
 	for e, path := range m.Paths {
-		err := m.ready(e)
-		if err == nil {
-			err = m.Build(e, path, point, Laplace)
-		}
-		if err != nil {
+		if err := m.weigh(e); err != nil {
 			return 0, err
 		}
-		m.Chain.Filter()
 		if choose {
 			m.fit.Diffuse = append(m.fit.Diffuse, m.chooseDiffuse(path))
 		}
@@ -47,11 +42,27 @@ func (m *marginal) Try(point []float64) (float64, error) {
 	return value, nil
 }
 
-func (m *marginal) ready(e int) error {
-	if m.fit.Objective == engine.Marginal {
-		m.linearisedAt[e] = m.Params(m.linearisedAt[e][:0], m.trial, e)
-		return m.settle(e)
+// weigh finds the path of an experiment at the trial point, and leaves its Chain filtered.
+func (m *marginal) weigh(e int) error {
+	if m.fit.Objective == engine.Levels {
+		if err := m.hold(e); err != nil {
+			return err
+		}
+		return m.filterWithin(e, m.trial, Laplace)
 	}
+	m.linearisedAt[e] = m.Params(m.linearisedAt[e][:0], m.trial, e)
+	if err := m.settle(e); err != nil {
+		return err
+	}
+	if err := m.Build(e, m.Paths[e], m.trial, Laplace); err != nil {
+		return err
+	}
+	m.filter(e)
+	return nil
+}
+
+// hold linearises an experiment about the fit's path, unless that has been done.
+func (m *marginal) hold(e int) error {
 	if m.linearised {
 		return m.relevel(e, m.trial)
 	}
@@ -89,15 +100,23 @@ func (w *Worker) relevel(e int, point []float64) error {
 func (w *Worker) Integral(e int) (value float64) {
 	for index, r := range w.rows {
 		value += r.rest
+		miss, variance := w.Chain.Innovation(index)[0], w.factor*w.Chain.Predicted[index]
+		free := variance
+		if len(w.unpinned) > 0 {
+			free = w.unpinned[index]
+		}
 		if r.sharpness != 0 {
 			// By quadrature, the share of it that Laplace's method misses is about the cube of the filter's gain.
-			gain := 1 - w.Chain.Variance[index]/w.Chain.Predicted[index]
+			gain := 1 - w.Chain.Variance[index]/free
 			value += r.sharpness * gain * gain * gain
 		}
-		if w.isDiffuse(e, r) {
+		switch {
+		case r.pin:
+			value += miss * miss / variance / 2
+		case w.isDiffuse(e, r):
 			value += w.DiffuseValue(e, r.value)
-		} else {
-			value += engine.NormalValue(w.Chain.Innovation(index)[0], w.factor*w.Chain.Predicted[index])
+		default:
+			value += miss*miss/variance/2 + engine.NormalValue(0, free)
 		}
 	}
 	return value
@@ -146,16 +165,16 @@ func (w *Worker) Reweigh(point []float64, use Use, visit func(experiment int)) (
 		return 0, err
 	}
 	value := w.Priors(point, nil) + w.LevelPrior(point, nil)
-	for e, path := range w.Paths {
+	for e := range w.Paths {
 		if err := w.relevel(e, point); err != nil {
 			return 0, err
 		}
-		if err := w.Build(e, path, point, use); err != nil {
+		if err := w.filterWithin(e, point, use); err != nil {
 			return 0, err
 		}
-		w.Chain.Filter()
 		value += w.Integral(e)
 		if visit != nil {
+			w.softenPins(e)
 			visit(e)
 		}
 	}

@@ -123,8 +123,8 @@ func (w *Worker) Step(dst []float64, path *flow.Path) []float64 {
 // deepUndershoot is a share of a state's swing. Model error alone takes a state that rests at zero less far below it.
 const deepUndershoot = 0.25
 
-// Pressed returns a positive state that the smoother would take far below zero, or -1. The bound then holds the
-// path away from the linear model's, so the likelihood of the fit is too high.
+// Pressed returns a positive state that the smoother takes far below zero in spite of its pins, or -1.
+// The bound then holds the path away from the linear model's, so the likelihood of the fit is too high.
 func (w *Worker) Pressed(fit *engine.Fit) (state int, err error) {
 	state = -1
 	bounded := slices.ContainsFunc(w.Study.States, func(s study.State) bool { return s.Positive })
@@ -185,8 +185,9 @@ func (w *Worker) settle(e int) error {
 		if err := w.buildInDomain(e, pass > 1 || len(w.accepted) > 0); err != nil {
 			return err
 		}
-		w.Chain.Filter()
-		w.Chain.Smooth()
+		if err := w.smoothWithin(e, w.trial, Step); err != nil {
+			return err
+		}
 		step, last = w.Step(last[:0], path), step
 		squares, largest := w.inSwings(step, step)
 		stalled++

@@ -55,7 +55,7 @@ func (m *marginal) score(e int, model *trust.Quadratic) error {
 	if err := m.Build(e, m.Paths[e], m.trial, Respond); err != nil {
 		return err
 	}
-	m.Chain.Filter()
+	m.filter(e)
 	m.Chain.Smooth()
 	m.respond(e)
 	var base, shifted predictions
@@ -86,7 +86,7 @@ func (m *marginal) score(e int, model *trust.Quadratic) error {
 		for index, variance := range base.variance {
 			byMean[index*width+slot] = (shifted.means[index] - base.means[index]) / step
 			byVariance[index*width+slot] = (shifted.variance[index]/variance - 1) / step
-			if r := m.rows[index]; !r.level && !m.isDiffuse(e, r) {
+			if r := m.rows[index]; r.pin || !r.level && !m.isDiffuse(e, r) {
 				// A forward difference of a square has a term of second order.
 				gradient[slot] -= step * square(byMean[index*width+slot]) / (2 * m.factor * variance)
 			}
@@ -96,8 +96,11 @@ func (m *marginal) score(e int, model *trust.Quadratic) error {
 		m.eliminateFactor(byVariance)
 	}
 	for index, r := range m.rows {
-		if !r.level && !m.isDiffuse(e, r) {
+		counts := !r.level && !m.isDiffuse(e, r)
+		if counts || r.pin {
 			model.Add(e, 0, 1/(m.factor*base.variance[index]), byMean[index*width:][:width])
+		}
+		if counts {
 			model.Add(e, 0, 0.5, byVariance[index*width:][:width])
 		}
 	}
@@ -205,7 +208,7 @@ func (m *marginal) shift(dst *predictions, e, slot int, step float64, follow boo
 	if err != nil {
 		return err
 	}
-	m.Chain.Filter()
+	m.filter(e)
 	m.readPredictions(dst, e)
 	return nil
 }

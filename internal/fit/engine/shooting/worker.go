@@ -46,6 +46,11 @@ type Worker struct {
 	// intensities has the slot that multiplies each of a path's covariances.
 	intensities []int
 
+	// pins has, for each experiment, the entries of its path that are held at zero, in order.
+	pins [][]int
+	// unpinned has the variance of each prediction without the pins, or is empty if the Chain has none.
+	unpinned []float64
+
 	// These serve fixed proportions.
 	noise        *density.Curvature
 	combinations []combination
@@ -68,7 +73,7 @@ func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worke
 		w.Paths = append(w.Paths, flow.NewPath(g))
 	}
 	w.responses, w.probes = make([][]float64, len(l.Grids)), make([]*flow.Path, len(l.Grids))
-	w.linearisedAt = make([][]float64, len(l.Grids))
+	w.linearisedAt, w.pins = make([][]float64, len(l.Grids)), make([][]int, len(l.Grids))
 	w.location, w.level = make([]float64, l.Shape.Width()), make([]float64, l.Shape.Width())
 	return w
 }
@@ -130,6 +135,7 @@ func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
 	w.accuracy = cmp.Or(w.Settling.Accuracy, min(max(pathShare*tolerance, finestPath), coarsestPath))
 	w.Flow.Tolerance = fit.Tolerance
 	w.setSources()
+	clear(w.pins)
 	w.floor = roughFloor
 	switch fit.Objective {
 	case engine.Relaxed:
