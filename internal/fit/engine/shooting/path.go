@@ -166,6 +166,9 @@ func (w *Worker) linearise(path, follow *flow.Path) error {
 	if err := w.Flow.Linearise(w.ctx, path, follow); err != nil {
 		return err
 	}
+	if err := w.poolFamilies(path, cmp.Or(follow, path)); err != nil {
+		return err
+	}
 	return w.Flow.Observe(path, true)
 }
 

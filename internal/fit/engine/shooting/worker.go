@@ -45,6 +45,7 @@ type Worker struct {
 	linearisedAt [][]float64
 	// intensities has the slot that multiplies each of a path's covariances.
 	intensities []int
+	spare       *flow.Path // on which a family's covariances are found
 
 	// pins has, for each experiment, the entries of its path that are held at zero, in order.
 	pins [][]int
