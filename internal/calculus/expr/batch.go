@@ -16,10 +16,8 @@ type Batch struct {
 // Batch returns a workspace for p and a number of members. Bind must come before Run.
 func (p *Program) Batch(members int) *Batch {
 	f := p.formulas()
-	common := &Program{
-		inputs: p.inputs, weights: p.weights, params: p.params, results: p.results,
-		initial: p.initial, setup: p.setup, body: f.stateless(p.body),
-	}
+	common := *p
+	common.body, common.varying = f.stateless(p.body), f.stateless(p.varying)
 	b := &Batch{shared: common.Machine()}
 	if members <= 0 {
 		return b

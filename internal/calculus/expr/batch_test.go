@@ -49,7 +49,7 @@ func TestBatchEqualsTheMachineBitForBit(t *testing.T) {
 					for i, w := range want {
 						g := got[i*members+member]
 						if math.Float64bits(g) != math.Float64bits(w) && (!math.IsNaN(g) || !math.IsNaN(w)) {
-							t.Fatalf("%v, seed %d, member %d of %d, output %d: got %v, want %v", set, seed, member, members, i, g, w)
+							t.Fatalf("%v, seed %d, member %d, output %d: got %v, want %v", set, seed, member, i, g, w)
 						}
 					}
 				}
@@ -81,6 +81,44 @@ func TestScratchRowsDoNotGrowWithTheField(t *testing.T) {
 	for _, i := range code {
 		if i.Space == lanes.Scratch && i.Index >= few {
 			t.Fatalf("the code uses scratch row %d", i.Index)
+		}
+	}
+}
+
+// The doses are enough for a stepwise part, which must follow the side, the steady input and the parameters.
+func TestBatchFollowsWhatItsMembersShare(t *testing.T) {
+	g := NewGraph()
+	op, time, x := g.Apply, g.Var(Time, 0), g.Var(State, 0)
+	doses := Zero
+	for k := range 12 {
+		doses = op(Add, doses, op(Mul, op(Less, g.Const(float64(k)), time), op(Add, g.Var(SteadyInput, 1), g.Var(Param, 0))))
+	}
+	forcing := op(Mul, g.Var(Input, 0), op(Sin, time, Zero))
+	outputs := []Node{op(Sub, doses, op(Mod, x, g.Const(0.3))), op(Mul, forcing, op(Sign, x, Zero)), doses}
+	for _, outputs := range [][]Node{outputs, outputs[2:], nil} {
+		p := g.Compile(outputs)
+		if len(outputs) > 0 && p.stepwise == nil {
+			t.Fatal("the program has no stepwise part")
+		}
+		for _, xs := range [][]float64{nil, {0.4}, {-1, 0, 0.2, 0.5, 3, -0.7, 8, 1.1, -2}} {
+			batch, got, want := p.Batch(len(xs)), make([]float64, len(outputs)*len(xs)), make([]float64, len(outputs))
+			for _, values := range [][]float64{{1}, {2}} {
+				batch.Bind(values)
+				for _, at := range [][]float64{{2.5, 1, 1}, {2.5, 3, 1}, {2.5, 3, 4}, {6.5, 3, 4}, {2.5, 1, 1}} {
+					batch.Run(got, at[0]+0.1, at[0], xs, at[1:])
+					for m := range xs {
+						alone := p.Machine()
+						alone.Bind(values)
+						alone.Run(at[0]+0.1, at[0], xs[m:], at[1:])
+						alone.Store(want, 0, len(want))
+						for i := range want {
+							if got[i*len(xs)+m] != want[i] {
+								t.Errorf("at %v, member %d, output %d: got %v, want %v", at, m, i, got[i*len(xs)+m], want[i])
+							}
+						}
+					}
+				}
+			}
 		}
 	}
 }

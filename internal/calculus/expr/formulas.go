@@ -130,7 +130,8 @@ var unrounded = func() (found [opCount]struct{ first, second bool }) {
 		execute(inRuns([]instruction{{op: op, dst: 0, a: 0, b: 1, c: 2, d: 3}}), fileOf(registers))
 		return registers[0] != 0
 	}
-	for op, other := range map[Op]float64{mulAdd: -square, mulSub: square, subMul: square, mulAddMul: -square, mulSubMul: square} {
+	cancelling := map[Op]float64{mulAdd: -square, mulSub: square, subMul: square, mulAddMul: -square, mulSubMul: square}
+	for op, other := range cancelling {
 		found[op].first = remains(op, x, x, other, 1)
 		found[op].second = (op == mulAddMul || op == mulSubMul) && remains(op, other, 1, x, x)
 	}

@@ -19,10 +19,12 @@ type avx struct {
 
 var (
 	avx2 = avx{
-		"avx2", 32, [...]reg.VecPhysical{reg.Y0, reg.Y1, reg.Y2, reg.Y3, reg.Y4, reg.Y5, reg.Y6, reg.Y7}, reg.Y8, reg.Y9, reg.Y10,
+		"avx2", 32, [...]reg.VecPhysical{reg.Y0, reg.Y1, reg.Y2, reg.Y3, reg.Y4, reg.Y5, reg.Y6, reg.Y7},
+		reg.Y8, reg.Y9, reg.Y10,
 	}
 	avx512 = avx{
-		"avx512", 64, [...]reg.VecPhysical{reg.Z0, reg.Z1, reg.Z2, reg.Z3, reg.Z4, reg.Z5, reg.Z6, reg.Z7}, reg.Z8, reg.Z9, reg.Z10,
+		"avx512", 64, [...]reg.VecPhysical{reg.Z0, reg.Z1, reg.Z2, reg.Z3, reg.Z4, reg.Z5, reg.Z6, reg.Z7},
+		reg.Z8, reg.Z9, reg.Z10,
 	}
 )
 
