@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
-	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/model"
@@ -45,11 +44,7 @@ type Inference struct {
 
 	// posterior is nil if the fit was cut short.
 	posterior *posterior.Posterior
-	lent
 }
-
-// lent shows the posterior to the program that measures its calibration.
-type lent = opaque.Box[*posterior.Posterior]
 
 // Trajectory is the fit of one experiment.
 type Trajectory struct {

@@ -6,7 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/model"
@@ -16,7 +15,7 @@ import (
 func newInference(p *posterior.Posterior, complete bool) *Inference {
 	in := &Inference{NLL: p.NLL(p.Mode), Noise: map[string]float64{}, Memory: map[string]float64{}, ModelNoise: map[string]float64{}}
 	if complete {
-		in.posterior, in.lent = p, *opaque.Seal[lent](p)
+		in.posterior = p
 	}
 	for _, param := range p.Params {
 		in.Intervals = append(in.Intervals, param.Interval)

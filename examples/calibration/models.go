@@ -1,8 +1,11 @@
 package main
 
 import (
+	"fmt"
 	"maps"
 	"math"
+	"math/rand/v2"
+	"slices"
 )
 
 // A name ends in +q if the truth has model error, and in +0 if it has none but the study does not say so.
@@ -33,6 +36,13 @@ var models = []model{
 	doses.named("experiments+q", 0, 0.05),
 	doubleWell("wells+q", 0.1),
 	doubleWell("coarse-wells+q", 1),
+	ring(13, 30).named("ring13+0"),
+	ring(13, 30).named("ring13+q", slices.Repeat([]float64{0.01}, 13)...),
+	ring(40, 60).named("ring40+q", slices.Repeat([]float64{0.01}, 40)...),
+	withPriors.exact("priors"),
+	fluctuating.named("diffusion", 0.01),
+	fading.exact("few-counts"),
+	fading.named("few-counts+0"),
 }
 
 func (m model) named(name string, intensities ...float64) model {
@@ -170,4 +180,59 @@ func doubleWell(name string, spacing float64) model {
 		field:  func(dst []float64, _ float64, x []float64) { dst[0] = x[0] - x[0]*x[0]*x[0] },
 		starts: [][]float64{{1}}, intensities: []float64{0.4}, rows: 300, spacing: spacing, columns: []column{{"x", 0, normal(0.2)}},
 	}
+}
+
+// ring passes a quantity on from cell to cell, and loses some of it. Every cell is observed.
+func ring(cells, rows int) model {
+	m := model{
+		params: map[string]float64{"c": 0.8, "k": 0.3},
+		field: func(dst []float64, _ float64, x []float64) {
+			for i := range x {
+				dst[i] = 0.8*(x[(i+cells-1)%cells]-x[i]) - 0.3*x[i] + 1
+			}
+		},
+		starts: [][]float64{nil}, rows: rows, spacing: 0.2,
+	}
+	for i := range cells {
+		m.study += fmt.Sprintf("x%d' = c*(x%d - x%[1]d) - k*x%[1]d + 1\n", i, (i+cells-1)%cells)
+		m.starts[0] = append(m.starts[0], 3+2*math.Sin(float64(i*i)))
+		m.columns = append(m.columns, column{fmt.Sprint("x", i), i, normal(0.1)})
+	}
+	m.study += "estimate c = 1\nestimate k = 1"
+	return m
+}
+
+// withPriors has four short runs. Their rate and their starts are drawn from the priors that the study states.
+var withPriors = model{
+	study: `x' = -k*x
+		x(0) = 10*exp(e)
+		estimate k = 0.5 ~ lognormal(0.5, 0.1)
+		estimate e = 0 each ~ normal(0, 0.1)
+		experiment run`,
+	starts: make([][]float64, 4), rows: 3, spacing: 1, columns: []column{{"x", 0, normal(0.5)}},
+	drawn: func(m model, random *rand.Rand) model {
+		k := 0.5 * math.Exp(0.1*random.NormFloat64())
+		m.params, m.starts = map[string]float64{"k": k}, slices.Clone(m.starts)
+		m.field = func(dst []float64, _ float64, x []float64) { dst[0] = -k * x[0] }
+		for run := range m.starts {
+			e := 0.1 * random.NormFloat64()
+			m.params[fmt.Sprintf("e[%d]", run+1)], m.starts[run] = e, []float64{10 * math.Exp(e)}
+		}
+		return m
+	},
+}
+
+// fluctuating is a population whose rate of growth is noisy.
+var fluctuating = func() model {
+	m := logistic("lognormal\ndiffusion x = s*x\nestimate s = 0.3 in [0, inf]", lognormal(0.05))
+	m.params["s"], m.proportional = 0.1, true
+	return m
+}()
+
+// fading has counts of which the later half are mostly zero.
+var fading = model{
+	study:  "x' = -a*x\nestimate a = 1 in [0, inf]\nobserve y = x ~ poisson",
+	params: map[string]float64{"a": 0.5},
+	field:  func(dst []float64, _ float64, x []float64) { dst[0] = -0.5 * x[0] },
+	starts: [][]float64{{12}}, rows: 40, spacing: 0.3, columns: []column{{"y", 0, counts(0)}},
 }

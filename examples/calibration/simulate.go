@@ -20,6 +20,10 @@ type model struct {
 	// starts has the first state of each experiment, and intensities the q of each state's model error, or nil.
 	starts      [][]float64
 	intensities []float64
+	// proportional says that a state's model error is its value times the root of its intensity.
+	proportional bool
+	// drawn, if not nil, returns the model of one run, with true values that are drawn from their priors.
+	drawn func(m model, random *rand.Rand) model
 	// Each experiment has so many rows. The first is one spacing after its start.
 	rows    int
 	spacing float64
@@ -115,7 +119,12 @@ func (m model) advance(x []float64, from float64, random *rand.Rand) {
 	h := m.spacing / stepsPerRow
 	kick := func() {
 		for i, q := range m.intensities {
-			x[i] += math.Sqrt(q*h/2) * random.NormFloat64()
+			step := math.Sqrt(q*h/2) * random.NormFloat64()
+			if m.proportional {
+				x[i] *= math.Exp(step - q*h/4) // as Itô's calculus has it
+			} else {
+				x[i] += step
+			}
 		}
 	}
 	start, stage, slope := slices.Clone(x), slices.Clone(x), slices.Clone(x)

@@ -40,13 +40,14 @@ func summarise(m model, all []*outcome) summary {
 		return 100 * float64(len(slices.DeleteFunc(slices.Clone(outcomes), func(o *outcome) bool { return !of(o) }))) / float64(len(outcomes))
 	}
 	for k, param := range outcomes[0].Params {
-		truth := m.params[param.Name]
-		centre, scatter := stat.MeanStdDev(each(func(o *outcome) float64 { return o.Params[k].Value }), nil)
+		miss := func(o *outcome) float64 { return o.Params[k].Value - o.truth[param.Name] }
+		bias, scatter := stat.MeanStdDev(each(miss), nil)
 		widths := each(func(o *outcome) float64 { return o.Inference.Intervals[k][1] - o.Inference.Intervals[k][0] })
 		slices.Sort(widths)
-		s.params, s.bias = append(s.params, param.Name), append(s.bias, (centre-truth)/scatter)
+		s.params, s.bias = append(s.params, param.Name), append(s.bias, bias/scatter)
 		s.width = append(s.width, widths[len(widths)/2]/(2*1.96*scatter))
 		s.intervals = append(s.intervals, percent(func(o *outcome) bool {
+			truth := o.truth[param.Name]
 			return o.Inference.Intervals[k][0] <= truth && truth <= o.Inference.Intervals[k][1]
 		}))
 	}

@@ -1,0 +1,63 @@
+package main
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/estimate"
+)
+
+// fitTold holds every level at its true value, and finds the parameters and the path by a descent from the truth.
+func fitTold(ctx context.Context, m model, l *engine.Layout, truth [][]float64) (*engine.Fit, error) {
+	fit := trueFit(m, l, truth)
+	descent := estimate.Descent{Tolerance: 1e-2, MaxTrials: 50}
+	for _, slot := range l.LevelSlots() {
+		descent.Hold = append(descent.Hold, l.Indices(slot)...)
+	}
+	return estimate.Descend(ctx, shooting.NewWorker(ctx, l), fit, descent)
+}
+
+func trueFit(m model, l *engine.Layout, truth [][]float64) *engine.Fit {
+	n := len(l.Study.States)
+	fit := &engine.Fit{Objective: engine.Marginal, Point: l.Guess(), Scale: slices.Repeat([]float64{1}, n)}
+	for e, states := range truth {
+		if len(l.Grids[e].Times) > m.rows {
+			states = slices.Concat(m.starts[e], states)
+		}
+		fit.States = append(fit.States, states)
+	}
+	fit.Scale = engine.Magnitudes(fit)
+	set := func(slot int, value float64) {
+		if slot != engine.None {
+			fit.Point[slot] = value
+		}
+	}
+	for c, column := range m.columns {
+		set(l.Slots.Level[c], column.noise.level*column.noise.level)
+		set(l.Slots.Memory[c], column.noise.memory)
+	}
+	// With the roots of the intensities as the states' shares, every intensity is one.
+	fit.Shares = make([]float64, n)
+	for i, q := range m.intensities {
+		fit.Shares[i] = math.Sqrt(q)
+		set(l.Slots.Error[i], 1)
+	}
+	for _, i := range l.Free {
+		for e, index := range l.Indices(l.Slots.First[i]) {
+			fit.Point[index] = fit.States[e][i]
+		}
+	}
+	for k, param := range l.Study.Params {
+		for e, index := range l.Indices(l.Slots.Param[k]) {
+			name := param.Name
+			if param.Each {
+				name += "[" + l.Study.Experiments[e].Label + "]"
+			}
+			fit.Point[index] = m.params[name]
+		}
+	}
+	return fit
+}
