@@ -159,5 +159,6 @@ func (c *Column) floored(level, y, mean float64) (floored, slope float64) {
 	}
 	ratio := level / c.Floor
 	floored = c.Floor * math.Sqrt(math.Hypot(1, ratio*ratio))
-	return floored, math.Pow(level/floored, 3)
+	share := level / floored
+	return floored, share * share * share
 }

@@ -82,12 +82,22 @@ func (w *walk) valley(from *engine.Fit) *trust.Valley {
 // visit fits the other unknowns at a distance. They start along the valley of a known station.
 func (w *walk) visit(ctx context.Context, e engine.Engine, from station, distance float64, d estimate.Descent) (station, error) {
 	first := from.fit.As(from.fit.Objective)
-	first.Point, _ = w.valley(from.fit).At(w.value(distance))
+	var predicted float64
+	first.Point, predicted = w.valley(from.fit).At(w.value(distance))
 	d.Hold = append([]int{w.index}, w.gauges...)
 	d.MaxSteps = w.maxSteps()
 	fit, err := estimate.Descend(ctx, e, first, d)
 	if err != nil {
 		return station{}, err
+	}
+	// A nearly flat valley can throw the other unknowns on to a plateau. They then start again from where they were.
+	const surprise = 4
+	if gained := fit.Value - from.fit.Value; gained > surprise*max(predicted, d.Tolerance) && from.rise+gained > w.law.threshold() {
+		first = from.fit.As(from.fit.Objective)
+		first.Point[w.index] = w.value(distance)
+		if again, err := estimate.Descend(ctx, e, first, d); err == nil && again.Value < fit.Value {
+			fit = again
+		}
 	}
 	if fit.Value < w.lowest.Value {
 		w.lowest = fit

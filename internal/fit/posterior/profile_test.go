@@ -71,8 +71,10 @@ func TestTheProfileCrossesTheThresholdAtBothEnds(t *testing.T) {
 func TestARateThatTheDataDoNotBoundHasAnOpenEnd(t *testing.T) {
 	const rest = "\nx(0) = 10\nexact all\nestimate k1 = 0.2 in [0, inf]\nestimate k2 = 1 in [0, inf]\n"
 	for name, text := range map[string]string{
-		"fixed break":  "x' = -(t < 5.5)*k1*x - (t >= 5.5)*k2*x" + rest,
-		"fixed, added": "x' = -k1*x - (t >= 5.5)*k2*x" + rest,
+		"fixed break":     "x' = -(t < 5.5)*k1*x - (t >= 5.5)*k2*x" + rest,
+		"fixed, added":    "x' = -k1*x - (t >= 5.5)*k2*x" + rest,
+		"estimated break": "x' = -(t < b)*k1*x - (t >= b)*k2*x" + rest + "estimate b = 5.3 in [0, 10]",
+		"added rate":      "x' = -k1*x - (t >= b)*k2*x" + rest + "estimate b = 5.3 in [0, 10]",
 	} {
 		for seed := range uint64(3) {
 			table := sampled(10, seed, 0.2, func(t float64) float64 { return 10 * math.Exp(-0.1*min(t, 5.5)-12*max(t-5.5, 0)) })
