@@ -29,7 +29,7 @@ type Inference struct {
 	// ModelNoise has, by name, the intensity q of each state's model error: dx = f dt + √q dW.
 	ModelNoise map[string]float64
 	// RSS is the sum of squared residuals, and NLL the negative log-likelihood with all its constants and no priors.
-	// With model error, NLL is conditional on the first values, as many as it takes to place the unknown first states.
+	// It is taken at the most likely first states, with or without model error, so it compares between studies of the same data.
 	RSS, NLL float64
 	// Experiments has each experiment's fit at its distinct times.
 	Experiments []Trajectory

@@ -74,6 +74,14 @@ type Reweigher interface {
 	LegVariance(state int) (float64, error)
 }
 
+// Maximiser is a Gaussian that can fit the free first states, where the evidence integrates over them.
+type Maximiser interface {
+	Gaussian
+	// Likelihood returns the negative log-likelihood of all values at the most likely first states, without priors.
+	// With no model error that is the one of exact equations, so the two can be compared.
+	Likelihood() (float64, error)
+}
+
 // Score describes the most likely paths at one point.
 type Score struct {
 	// Residuals has the signed root of each value's deviance, by experiments.

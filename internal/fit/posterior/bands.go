@@ -33,6 +33,9 @@ func (p *Posterior) findTrajectories(ctx context.Context, e engine.Engine) error
 	p.dropSilentErrors()
 	p.draws, p.flatness = []draw{p.drawAtMode()}, p.findFlatness()
 	mode, err := e.Linearise(p.Mode)
+	if err == nil {
+		err = p.findOffset(mode)
+	}
 	if err != nil {
 		return err
 	}
@@ -47,8 +50,12 @@ func (p *Posterior) findTrajectories(ctx context.Context, e engine.Engine) error
 		all[experiment], err = p.findBands(ctx, mode, experiment, nil)
 		return err
 	})
-	if err == nil && len(p.ErrorSlots()) > 0 {
+	switch {
+	case err != nil:
+	case len(p.ErrorSlots()) > 0:
 		err = p.weigh(ctx, e, mode)
+	case len(p.stated.ErrorSlots()) > 0:
+		err = p.scoreExact(ctx)
 	}
 	if err != nil {
 		return err

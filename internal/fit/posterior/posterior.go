@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/start"
@@ -57,6 +58,10 @@ type Posterior struct {
 	// StillRising says that the profiles kept finding better fits.
 	StillRising bool
 
+	// stated is the layout of the study as the user wrote it. The Layout lacks its model error if that gained nothing.
+	stated *engine.Layout
+	// offset turns the NLL of the Layout into the one that is reported.
+	offset   float64
 	method   engine.Method
 	settings Settings
 	unknowns []trust.Unknown
@@ -98,7 +103,7 @@ func New(ctx context.Context, method engine.Method, l *engine.Layout, outcome *s
 	if s.Stage == nil {
 		s.Stage = func(string) {}
 	}
-	p := &Posterior{Layout: l, Mode: outcome.Best, Fit: outcome.Best, method: method, settings: s}
+	p := &Posterior{Layout: outcome.Layout, stated: l, Mode: outcome.Best, Fit: outcome.Best, method: method, settings: s}
 	p.StatesExact = slices.ContainsFunc(l.Study.States, func(s study.State) bool { return s.Exact })
 	p.listParams()
 	err := p.infer(ctx, outcome)
@@ -124,6 +129,22 @@ func (p *Posterior) infer(ctx context.Context, outcome *start.Outcome) error {
 	p.findRivals(outcome.Others)
 	p.settings.Stage("finding the bands")
 	return p.findTrajectories(ctx, e)
+}
+
+// NLL returns the negative log-likelihood of a fit, without its priors, at the most likely first states.
+func (p *Posterior) NLL(fit *engine.Fit) float64 { return p.Layout.NLL(fit) + p.offset }
+
+// findOffset puts the likelihood with model error on the footing of that without, so that the two compare.
+func (p *Posterior) findOffset(mode engine.Gaussian) error {
+	maximiser, ok := mode.(engine.Maximiser)
+	if !ok || p.Mode.Objective != engine.Marginal {
+		return nil
+	}
+	nll, err := maximiser.Likelihood()
+	if err == nil && valid.Finite(nll) {
+		p.offset = nll - p.Layout.NLL(p.Mode)
+	}
+	return err
 }
 
 // workers is how many goroutines may evaluate the study at once.

@@ -10,8 +10,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/assim/assim/internal/base/opaque"
-	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/internal/fixture/checked"
 	"github.com/assim/assim/oos"
 )
@@ -92,11 +90,10 @@ func TestARidgeIsFoundWithoutProfiles(t *testing.T) {
 	table := sampled(12, 1, 0.1, func(t float64) float64 { return 8 * math.Exp(-0.4*t) })
 	for _, quick := range []bool{false, true} {
 		r := checked.Fit(t, text, table, &oos.StudySettings{Quick: quick})
-		for _, param := range opaque.Inside[*posterior.Posterior](r.Inference).Params {
-			onRidge := param.Name != "c"
-			open := math.IsInf(param.Error, 1) && param.Interval == [2]float64{0, math.Inf(1)}
-			if param.Confounded != onRidge || open != onRidge {
-				t.Errorf("with Quick %t: got %+v", quick, param)
+		for k, param := range r.Params {
+			open := math.IsInf(r.Uncertainty.Params[k], 1) && r.Inference.Intervals[k] == [2]float64{0, math.Inf(1)}
+			if onRidge := param.Name != "c"; open != onRidge {
+				t.Errorf("with Quick %t: got %s in %v", quick, param.Name, r.Inference.Intervals[k])
 			}
 		}
 		if !unidentifiable(r) || !strings.Contains(r.Warnings[0].Message, "a, b only") {

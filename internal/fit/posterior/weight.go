@@ -10,6 +10,7 @@ import (
 
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/estimate"
+	"github.com/assim/assim/internal/fit/start"
 )
 
 // Score is the out-of-sample error at one weight, as a mean deviance.
@@ -45,6 +46,24 @@ func (p *Posterior) weigh(ctx context.Context, e engine.Engine, mode engine.Gaus
 	// A descent of no trials only finds the paths.
 	if moved, err := estimate.Descend(ctx, e, moved, estimate.Descent{Tolerance: 1e-3}); err == nil {
 		p.Fit, p.Chosen = moved, *least
+	}
+	return ctx.Err()
+}
+
+// scoreExact sets the curve of a study whose model error gained nothing. The fit stays exact.
+func (p *Posterior) scoreExact(ctx context.Context) error {
+	fit := start.Transfer(p.Mode, p.Layout, p.stated).As(engine.Marginal)
+	fit.Tolerance = p.Mode.Tolerance
+	c := p.newCurve(p.stated, fit.Point)
+	if p.method.Admit(p.stated) != nil || p.late() {
+		return nil
+	}
+	gaussian, err := p.method.New(ctx, p.stated).Linearise(fit)
+	if err == nil {
+		err = c.trace(ctx, gaussian)
+	}
+	if err == nil { // otherwise the exact fit stands without its curve
+		p.Curve, p.Chosen = c.scores, c.chosen
 	}
 	return ctx.Err()
 }
@@ -92,12 +111,15 @@ func (c *curve) trace(ctx context.Context, g engine.Gaussian) (err error) {
 		return err
 	}
 	c.scores = []Score{c.chosen}
-	_, cheap := g.(engine.Reweigher)
-	lowest := min(c.chosen.Logit, -curveReach)
+	// A filter over this many entries of covariances takes about a millisecond.
+	const cheapEntries = 1e6
+	_, reweighs := g.(engine.Reweigher)
+	cheap := reweighs && float64(c.Values)*square(float64(len(c.Study.States))) < cheapEntries
+	lowest, stride := float64(-curveReach), 1.0
 	if c.chosen.Logit == exactLogit {
-		lowest = exactLogit
+		lowest, stride = exactLogit, 2 // the fit changes little, and stays where it is
 	}
-	for _, step := range []float64{-1, 1} {
+	for _, step := range []float64{-stride, stride} {
 		last := c.chosen
 		for logit := last.Logit + step; logit >= lowest && logit <= lowest+2*curveReach && ctx.Err() == nil; logit += step {
 			next, err := c.score(g, logit)

@@ -29,6 +29,9 @@ func (s *Study) StatesInDomain() []State {
 		return !slices.ContainsFunc(values, math.IsNaN)
 	}
 	states := slices.Clone(s.States)
+	if defined(0, -tiny, -tiny) && defined(0, -1, -1) {
+		return states // as for most fields, which spares a large one a trial for each state
+	}
 	for i := range states {
 		if known[i] >= 0 && !defined(i, -tiny, 1) && !defined(i, -tiny, -1) && defined(i, tiny, 1) {
 			states[i].Positive = true

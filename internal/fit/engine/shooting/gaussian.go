@@ -79,3 +79,23 @@ func (g *gaussian) Score(point []float64) (score engine.Score, err error) {
 	})
 	return score, cmp.Or(err, readErr)
 }
+
+func (g *gaussian) Likelihood() (value float64, err error) {
+	if err := g.ready(); err != nil {
+		return 0, err
+	}
+	w := g.worker
+	diffuse := w.fit.Diffuse
+	defer func() { w.fit.Diffuse = diffuse }()
+	w.fit.Diffuse = nil
+	_, err = w.Reweigh(g.fit.Point, Laplace, func(e int) {
+		c := &w.Chain
+		c.Smooth()
+		for _, i := range w.Free {
+			c.Offset(0)[i*c.Sides], c.Noise(0)[i*c.Dim+i] = c.Mean(0)[i*c.Sides], 0
+		}
+		c.Filter()
+		value += w.Integral(e)
+	})
+	return value, err
+}
