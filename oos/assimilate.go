@@ -86,14 +86,18 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 
 	// The choice of the engine, and the search with its proposers.
 	method := engine.Method(shooting.Method{})
-	outcome, err := search.Run(ctx, layout, start.Settings{
+	budget := start.Settings{
 		Deadline: settings.deadline(began, searchShare), Starts: settings.Starts, Seed: settings.Seed, Progress: progress.searched,
-	})
+	}
+	outcome, err := search.Run(ctx, layout, budget)
+	if err == nil && keepAmountsPositive(layout, outcome) {
+		outcome, err = search.Run(ctx, layout, budget)
+	}
 	if outcome == nil {
 		return nil, err
 	}
 
-	found, err := posterior.New(ctx, method, outcome.Layout, outcome, posterior.Settings{
+	found, err := posterior.New(ctx, method, layout, outcome, posterior.Settings{
 		Quick: settings.Quick, Fixed: settings.Fixed, Deadline: settings.deadline(began, profileShare),
 		Fallback: shooting.Method{}, Stage: progress.begin,
 	})
