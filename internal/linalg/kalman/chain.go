@@ -6,6 +6,8 @@
 // inverted, which makes exact equations, known states and exact observations ordinary.
 package kalman
 
+import "github.com/assim/assim/internal/linalg/dense"
+
 // Chain is x_k = Transition(k)·x_{k-1} + Offset(k) + noise of covariance Noise(k), with
 // x_{-1} = 0, and scalar observations Data(r) = Slope(r)·x_{Node[r]} + noise of Variance[r].
 //
@@ -25,7 +27,7 @@ type Chain struct {
 	filtered, roots    []float64 // for each node: m and L after its observations
 	reflectors         []float64 // for each node: Dim rows of a vector and its factor
 	smoothed           []float64
-	work               []float64
+	work, row          []float64
 }
 
 // Resize sets the sizes, and clears the chain.
@@ -79,7 +81,7 @@ func zeroed[T int | float64](v []T, n int) []T {
 	return v
 }
 
-// Rows here are mostly too short to repay a call to a kernel.
+// These serve the rows that are too short to repay a call to a kernel.
 
 func dot(x, y []float64) (sum float64) {
 	y = y[:len(x)]
@@ -98,6 +100,14 @@ func axpy(a float64, x, y []float64) {
 
 // addProduct adds a·b to dst, where a is n×n and b is n×columns.
 func addProduct(dst, a, b []float64, n, columns int) {
+	switch {
+	case n >= wide && columns == 1:
+		dense.Gemv(false, 1, matrix(a, n, n), b[:n], 1, dst[:n])
+		return
+	case n >= wide/2 && columns >= wide/2:
+		dense.Gemm(false, false, 1, matrix(a, n, n), matrix(b, n, columns), 1, matrix(dst, n, columns))
+		return
+	}
 	for i := range n {
 		row := block(dst, i, columns)
 		for j, v := range block(a, i, n) {

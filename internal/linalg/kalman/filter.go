@@ -1,6 +1,10 @@
 package kalman
 
-import "math"
+import (
+	"math"
+
+	"github.com/assim/assim/internal/linalg/dense"
+)
 
 // negligiblePivot is the share of a variance that rounding can leave of a pivot of zero.
 const negligiblePivot = 1e-14
@@ -14,7 +18,7 @@ func (c *Chain) Filter() {
 	c.filtered = sized(c.filtered, c.Nodes*n*sides)
 	c.roots = sized(c.roots, c.Nodes*n*n)
 	c.reflectors = sized(c.reflectors, c.Nodes*n*(n+1))
-	c.work = sized(c.work, n*n)
+	c.work, c.row = sized(c.work, n*n), sized(c.row, n)
 	r := 0
 	for k := range c.Nodes {
 		mean, root := block(c.filtered, k, n*sides), block(c.roots, k, n*n)
@@ -49,6 +53,12 @@ func cholesky(root, matrix []float64, n int) {
 		}
 		pivot = math.Sqrt(pivot)
 		root[j*n+j] = pivot
+		if j >= wide {
+			for i := j + 1; i < n; i++ {
+				root[i*n+j] = (matrix[i*n+j] - dense.Dot(row, root[i*n:])) / pivot
+			}
+			continue
+		}
 		for i := j + 1; i < n; i++ {
 			root[i*n+j] = (matrix[i*n+j] - dot(row, root[i*n:])) / pivot
 		}
@@ -74,6 +84,10 @@ func (c *Chain) predict(k int, mean, root []float64) {
 			vector[j] = v * inverse
 		}
 		reflector[n], root[i*n+i] = factor, -norm
+		if n >= wide {
+			c.reflectWide(i, reflector, root, carried)
+			continue
+		}
 		for j := i + 1; j < n; j++ {
 			other := block(carried, j, n)
 			share := factor * (root[j*n+i] + dot(vector, other))
@@ -96,6 +110,10 @@ func (c *Chain) observe(r int, mean, root []float64) {
 		}
 	}
 	c.Predicted[r] = dot(gain, gain) + c.Variance[r]
+	if n >= wide {
+		c.updateWide(r, mean, root)
+		return
+	}
 	inverse, gamma := c.shares(r)
 	for i := range n {
 		row := block(root, i, n)

@@ -1,6 +1,7 @@
 package kalman
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -8,22 +9,25 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// randomChain has noise of rank one, and one exact observation.
-func randomChain(n, nodes int) *Chain {
+// randomChain has noise of rank one, or of full rank at the first node of a wide one, and one exact observation.
+func randomChain(n, nodes, sides int) *Chain {
 	random := rand.New(rand.NewPCG(1, 2))
 	fill := func(values []float64) []float64 {
 		for i := range values {
-			values[i] = random.NormFloat64() / 1.5
+			values[i] = random.NormFloat64() / 1.5 * math.Sqrt(3/float64(n))
 		}
 		return values
 	}
 	c := new(Chain)
-	c.Resize(n, nodes, nodes+2, 2)
+	c.Resize(n, nodes, nodes+2, sides)
 	for k := range nodes {
 		fill(c.Transition(k))
 		fill(c.Offset(k))
 		b := mat.NewVecDense(n, fill(make([]float64, n)))
 		mat.NewDense(n, n, c.Noise(k)).Outer(1, b, b)
+	}
+	for i := 0; n >= wide && i < n; i++ {
+		c.Noise(0)[i*n+i]++
 	}
 	for r := range c.Node {
 		c.Node[r], c.Variance[r] = r/2*2*nodes/(nodes+2), 0.3
@@ -73,12 +77,19 @@ func condition(c *Chain) (mean, covariance *mat.Dense, logDet float64) {
 }
 
 func TestSweepAgreesWithDenseConditioning(t *testing.T) {
-	const n, nodes = 3, 8
-	c := randomChain(n, nodes)
+	for _, n := range []int{3, wide + 3} {
+		for _, sides := range []int{1, 2, wide} {
+			t.Run(fmt.Sprint(n, " by ", sides), func(t *testing.T) { agreeWithConditioning(t, randomChain(n, 8, sides)) })
+		}
+	}
+}
+
+func agreeWithConditioning(t *testing.T, c *Chain) {
+	n, nodes := c.Dim, c.Nodes
 	mean, covariance, logDet := condition(c)
 	c.Filter()
 	c.Smooth()
-	if !mat.EqualApprox(mat.NewDense(n*nodes, 2, c.smoothed), mean, 1e-9) {
+	if !mat.EqualApprox(mat.NewDense(n*nodes, c.Sides, c.smoothed), mean, 1e-9) {
 		t.Error("the means differ")
 	}
 	for _, s := range c.Predicted {
@@ -98,7 +109,7 @@ func TestSweepAgreesWithDenseConditioning(t *testing.T) {
 
 func TestDrawsHaveThePosteriorCovariance(t *testing.T) {
 	const n, nodes, draws = 3, 8, 20000
-	c := randomChain(n, nodes)
+	c := randomChain(n, nodes, 2)
 	mean, want, _ := condition(c)
 	c.Filter()
 	random := rand.New(rand.NewPCG(3, 4))

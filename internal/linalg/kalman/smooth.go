@@ -3,6 +3,8 @@ package kalman
 import (
 	"math"
 	"math/rand/v2"
+
+	"github.com/assim/assim/internal/linalg/dense"
 )
 
 // Smooth runs backwards after Filter, and sets the means.
@@ -59,6 +61,10 @@ func (c *Chain) undoTransition(k int, z, earlier, row []float64) {
 	for i := n - 1; i >= 0; i-- {
 		reflector := block(c.reflectors, k*n+i, n+1)
 		copy(row, block(z, i, columns))
+		if n >= wide {
+			undoReflectionWide(reflector, earlier, row)
+			continue
+		}
 		for j, v := range reflector[:n] {
 			axpy(v, block(earlier, j, columns), row)
 		}
@@ -113,8 +119,8 @@ func compress(root, wide []float64, n int) {
 		root[i*n+i] = norm
 		for j := i + 1; j < n; j++ {
 			other := block(wide, j, 2*n)
-			root[j*n+i] = dot(row, other) / norm
-			axpy(-root[j*n+i]/norm, row, other)
+			root[j*n+i] = dense.Dot(row, other) / norm
+			dense.Axpy(-root[j*n+i]/norm, row, other)
 		}
 	}
 }

@@ -141,6 +141,7 @@ func TestGradientAgainstDifferences(t *testing.T) {
 		"linear":             {spring, swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
 		"a stated level":     {spring + "estimate s = 0.3\nobserve x = b*x ~ normal(s)", swing, nil, []float64{0.05, 0.3}, 2e-3},
 		"autoregressive":     {spring + "observe x = x ~ ar1", swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
+		"many sources":       {spring + "u' = x - u\nv' = u - v\nobserve x = x + v", swing, []float64{0.3}, []float64{0.05, 0.3, 0.1, 0.2}, 2e-3},
 		"a known start":      {spring + "x(0) = a\ny(0) = 0", swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
 		"a diffusion":        {spring + "diffusion y = s*b\nestimate s = 0.5", swing, []float64{0.3}, []float64{0.05}, 2e-3},
 		"pressed against it": {"x' = a - x\nestimate a = 0.2\nx(0) = 1\npositive x", fallen, []float64{0.4}, []float64{0.5}, 2e-3},

@@ -161,17 +161,6 @@ func (w *Worker) inSwings(a, b []float64) (product, largest float64) {
 	return product / float64(len(a)), largest
 }
 
-// linearise linearises the flow and the observers along a path.
-func (w *Worker) linearise(path, follow *flow.Path) error {
-	if err := w.Flow.Linearise(w.ctx, path, follow); err != nil {
-		return err
-	}
-	if err := w.poolFamilies(path, cmp.Or(follow, path)); err != nil {
-		return err
-	}
-	return w.Flow.Observe(path, true)
-}
-
 // settle finds the most likely path at the trial point by the iterated Kalman smoother. It leaves
 // the path linearised, and the last step, which it did not take, in the Chain.
 //
@@ -245,9 +234,12 @@ func (w *Worker) settled(step []float64, squares, largest float64, stalled bool)
 
 // buildInDomain builds the Chain for a step. If the path has left the model's domain, it may retreat towards the previous one.
 func (w *Worker) buildInDomain(e int, retreat bool) error {
-	path := w.Paths[e]
+	path, linearise := w.Paths[e], w.linearise
+	if len(w.intensities) >= manySources {
+		linearise = w.lineariseSum
+	}
 	for halvings := 0; ; halvings++ {
-		err := w.linearise(path, nil)
+		err := linearise(path, nil)
 		if err == nil {
 			err = w.Build(e, path, w.trial, Step)
 		}

@@ -52,6 +52,9 @@ func (m *marginal) Accept(model *trust.Quadratic) error {
 }
 
 func (m *marginal) score(e int, model *trust.Quadratic) error {
+	if err := m.separate(e); err != nil {
+		return err
+	}
 	if err := m.Build(e, m.Paths[e], m.trial, Respond); err != nil {
 		return err
 	}
@@ -200,7 +203,7 @@ func (m *marginal) shift(dst *predictions, e, slot int, step float64, follow boo
 	case k >= 0:
 		m.Bind(m.trial, m.fit.Scale, e)
 		path = m.probe(e, k, step, follow)
-		err = m.linearise(path, replay)
+		err = m.lineariseSum(path, replay)
 	}
 	if err == nil {
 		err = m.Build(e, path, m.trial, Laplace)

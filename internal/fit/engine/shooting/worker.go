@@ -45,7 +45,9 @@ type Worker struct {
 	linearisedAt [][]float64
 	// intensities has the slot that multiplies each of a path's covariances.
 	intensities []int
-	spare       *flow.Path // on which a family's covariances are found
+	// summed marks the paths that have one covariance for all sources instead.
+	summed map[*flow.Path]bool
+	spare  *flow.Path // on which a family's covariances are found
 
 	// pins has, for each experiment, the entries of its path that are held at zero, in order.
 	pins [][]int
@@ -69,7 +71,7 @@ func NewWorker(ctx context.Context, l *engine.Layout) *Worker {
 }
 
 func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worker {
-	w := &Worker{Layout: l, Flow: carrier, ctx: ctx, factor: 1}
+	w := &Worker{Layout: l, Flow: carrier, ctx: ctx, factor: 1, summed: map[*flow.Path]bool{}}
 	for _, g := range l.Grids {
 		w.Paths = append(w.Paths, flow.NewPath(g))
 	}
@@ -103,7 +105,11 @@ func (w *Worker) Evaluate(fit *engine.Fit) (float64, error) {
 	if fit.Objective == engine.Rough {
 		return solution{w}.value(fit.Point, false)
 	}
-	return objective.Try(fit.Point)
+	value, err := objective.Try(fit.Point)
+	for e := 0; err == nil && e < len(w.Paths); e++ {
+		err = w.separate(e)
+	}
+	return value, err
 }
 
 const (
