@@ -39,7 +39,7 @@ func (t *tangent) measureMismatch(st step) (drift float64) {
 	}
 	drift = in.relativeToStart(t.vector)
 	in.system.Field(t.vector, st.s, in.end.x)
-	multiply(t.errors, t.matrix, t.width, t.flow)
+	t.transit(t.errors, t.flow, st)
 	for i, f := range in.end.f {
 		t.errors[i] = (f+t.vector[i])/2 - t.errors[i]
 	}
@@ -56,8 +56,16 @@ func (t *tangent) align() {
 	if !(norm > 0) {
 		return
 	}
+	shares := t.vector // of the flow in each column
+	if t.direct {
+		shares = t.weights
+		clear(shares)
+		for i, v := range t.vector {
+			axpy(v, t.origin[i*t.width:][:t.width], shares)
+		}
+	}
 	for i, mismatch := range t.errors {
-		axpy(mismatch/norm, t.vector, t.matrix[i*t.width:])
+		axpy(mismatch/norm, shares, t.matrix[i*t.width:])
 	}
 	t.propagated = false
 }

@@ -26,16 +26,6 @@ type choice struct {
 	explicitProduct   float64 // of that size and the fastest rate
 }
 
-// stiffCost is roughly the cost of a stiff step in explicit ones, by a count of operations.
-func (in *Integrator) stiffCost() float64 {
-	n := float64(in.dim)
-	if !in.linearising {
-		return 2 + n*n/60
-	}
-	perColumn := 6*float64(len(in.byState)) + 27*n + n*n
-	return 2 + 15*n*n*n/(perColumn*float64(in.tangent.width))
-}
-
 // chooseMethod picks the method for the step that starts at the given fraction of the leg.
 func (in *Integrator) chooseMethod(leg *Leg, from float64) {
 	c := &in.choice
@@ -70,7 +60,8 @@ func (in *Integrator) chooseMethod(leg *Leg, from float64) {
 	if product < suspectProduct && !excited {
 		return
 	}
-	if in.linearising && !in.tangent.fastModesDie(c.rate, (1-from)*leg.Length) {
+	// The error of S shows a lasting fast mode itself if S is carried directly.
+	if in.linearising && !in.tangent.direct && !in.tangent.fastModesDie(c.rate, (1-from)*leg.Length) {
 		return
 	}
 	c.stiff, c.onTrial = true, true

@@ -54,8 +54,10 @@ func (st step) stiff() bool { return st.rule == stiffRule }
 // begin readies the first step, and reports whether the start is in the domain.
 func (in *Integrator) begin(leg *Leg) bool {
 	in.linearising = leg.Columns > 0 || leg.noisy()
-	in.radau.lastSize, in.tangent.width = 0, in.dim
+	in.radau.lastSize, in.radau.planned = 0, leg.Plan != nil
+	in.tangent.width, in.tangent.firstParam, in.tangent.direct = in.dim, in.dim, false
 	in.leaveSurfaces(0)
+	in.analyse()
 	copy(in.start.x, leg.X)
 	in.rescale()
 	in.evaluate(in.start, 0, in.linearising || in.choice.stiff)

@@ -1,6 +1,10 @@
 package ode
 
-import "math"
+import (
+	"math"
+
+	"github.com/assim/assim/internal/linalg/dense"
+)
 
 // point is a state with the field there, and perhaps its derivatives.
 type point struct {
@@ -18,10 +22,12 @@ type equations struct {
 	byState, byParam []entry   // the columns of byParam count from the first parameter
 	byColumn         [][]entry // byState, grouped
 	mirror           []int     // for each of byState, the index of its transpose or -1
+	algebra          *algebra
 }
 
 func newEquations(system System) equations {
 	e := equations{system: system, dim: system.Dim, params: system.Params, byColumn: make([][]entry, system.Dim)}
+	e.algebra = new(algebra)
 	for k, at := range system.Pattern {
 		if at[1] < e.dim {
 			e.byState = append(e.byState, entry{k, at[0], at[1]})
@@ -151,6 +157,15 @@ func axpy(a float64, x, y []float64) {
 	y = y[:len(x)]
 	for i, v := range x {
 		y[i] += a * v
+	}
+}
+
+// addRow is axpy for a row that may be long.
+func addRow(a float64, x, y []float64) {
+	if len(x) < 2*kernelDim {
+		axpy(a, x, y)
+	} else {
+		dense.Axpy(a, x, y)
 	}
 }
 

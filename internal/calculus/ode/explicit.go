@@ -14,7 +14,8 @@ type explicit struct {
 	errors []float64
 
 	slopes       [stages][]float64 // of the step's derivative
-	origin, work []float64         // the derivative at the start, [I 0], and at a stage
+	origin, work []float64         // the derivative at the start, and at a stage
+	direct       bool              // origin is not [I 0]
 	stack        []float64         // holds the slopes, one after another
 }
 
@@ -109,10 +110,15 @@ func embeddedError(dst []float64, h float64, k *[stages][]float64) {
 // linearise sets the step's derivative by the same rule, applied to the variational equations.
 func (e *explicit) linearise(st step, withError bool) {
 	in, t := e.in, &e.in.tangent
-	if len(e.origin) != len(t.matrix) {
-		e.shape(in.dim, t.width)
+	if len(e.origin) != len(t.matrix) || e.direct != t.direct {
+		e.shape()
 	}
-	t.scatter(e.slopes[0], in.start.entries)
+	if t.direct {
+		t.setOrigin(e.origin)
+		t.setSlope(e.slopes[0], in.start.entries, e.origin)
+	} else {
+		t.scatter(e.slopes[0], in.start.entries)
+	}
 	for i := 1; i < stages-1; i++ {
 		e.combineSlopes(e.work, i, st.h)
 		t.setSlope(e.slopes[i], e.points[i].entries, e.work)
@@ -129,6 +135,9 @@ func (e *explicit) combineSlopes(dst []float64, stage int, h float64) {
 	// From this many values on, the kernel beats the unrolled sums.
 	const kernelSize = 32
 	switch size := len(dst); {
+	case size >= kernelSize && e.direct && stage < stages:
+		copy(dst, e.origin)
+		dense.Gemm(false, false, h, packed(tableau[stage][:], 1, stage), packed(e.stack, stage, size), 1, packed(dst, 1, size))
 	case size >= kernelSize:
 		dense.Gemm(false, false, h, packed(tableau[stage][:], 1, stage), packed(e.stack, stage, size), 0, packed(dst, 1, size))
 		for k := 0; k < size && stage < stages; k += e.in.tangent.width + 1 {
@@ -141,16 +150,14 @@ func (e *explicit) combineSlopes(dst []float64, stage int, h float64) {
 	}
 }
 
-func (e *explicit) shape(n, width int) {
-	size := n * width
+func (e *explicit) shape() {
+	size := len(e.in.tangent.matrix)
 	e.origin, e.work, e.stack = resize(e.origin, size), resize(e.work, size), resize(e.stack, stages*size)
 	for i := range e.slopes {
 		e.slopes[i] = e.stack[i*size:][:size]
 	}
-	clear(e.origin)
-	for i := range n {
-		e.origin[i*width+i] = 1
-	}
+	e.direct = e.in.tangent.direct
+	e.in.tangent.setOrigin(e.origin)
 }
 
 // errorAlong sets dst to the error of the step's derivative in the given direction,

@@ -2,24 +2,48 @@ package ode
 
 import (
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/linalg/dense"
+	"github.com/assim/assim/internal/linalg/sparse"
 )
 
-// lu is Gaussian elimination with scaled partial pivoting. On matrices this small
-// and sparse, skipping zeros beats a blocked routine several times over.
+// lu is a sparse factorisation, or else Gaussian elimination with scaled partial pivoting.
+// On small matrices, skipping zeros beats a blocked routine several times over.
 type lu struct {
-	n     int
-	a     []float64 // by rows; then the factors, with the pivots inverted
-	swaps []int
+	n      int
+	a      []float64 // by rows; then the factors, with the pivots inverted
+	swaps  []int
+	sparse *sparse.LU[float64] // unless nil, a is its values
 }
 
-func newLU(n int) lu { return lu{n, make([]float64, n*n), make([]int, n)} }
+// newLU returns a matrix on a pattern, or a dense one if that is nil.
+func newLU(n int, pattern *sparse.Pattern) lu {
+	if pattern == nil {
+		return lu{n: n, a: make([]float64, n*n), swaps: make([]int, n)}
+	}
+	f := sparse.NewLU[float64](pattern)
+	return lu{a: f.Values, sparse: f}
+}
 
 // factor returns the sign of the determinant, or zero if there is no usable pivot.
-// Rows compete for the pivot multiplied by their weights, which it reorders.
-func (f *lu) factor(weights []float64) int {
+// Rows compete for the pivot multiplied by their weights, which it reorders. The length of the step is h.
+func (f *lu) factor(weights []float64, h float64) int {
 	n, a, sign := f.n, f.a, 1
+	if f.sparse != nil {
+		f.sparse.Factor()
+		for _, inverse := range f.sparse.Inverses {
+			if !usable(math.Abs(inverse), h) {
+				return 0
+			}
+			if inverse < 0 {
+				sign = -sign
+			}
+		}
+		return sign
+	}
 	for k := range n {
 		best, largest := k, 0.0
 		for i := k; i < n; i++ {
@@ -51,6 +75,9 @@ func (f *lu) factor(weights []float64) int {
 	return sign
 }
 
+// usable judges the reciprocal of a sparse pivot by its size.
+func usable(inverse, h float64) bool { return inverse > 0 && inverse*leastPivot < h }
+
 func swap[T any](a, b []T) {
 	b = b[:len(a)]
 	for j := range a {
@@ -78,10 +105,20 @@ func substitute[T float64 | complex128](a []T, swaps []int, b []T) {
 	}
 }
 
-func (f *lu) solve(b []float64) { substitute(f.a, f.swaps, b) }
+func (f *lu) solve(b []float64) {
+	if f.sparse != nil {
+		f.sparse.Solve(b)
+		return
+	}
+	substitute(f.a, f.swaps, b)
+}
 
 // solveRows solves for the matrix b, which has the given width, in place.
 func (f *lu) solveRows(b []float64, width int) {
+	if f.sparse != nil {
+		sparse.SolveRows(f.sparse, b, width)
+		return
+	}
 	n := f.n
 	for k, other := range f.swaps {
 		dst := b[k*width:][:width]
@@ -109,6 +146,10 @@ func (f *lu) solveRows(b []float64, width int) {
 
 // solveTransposed solves with the transpose of the matrix, in place.
 func (f *lu) solveTransposed(b []float64) {
+	if f.sparse != nil {
+		f.sparse.SolveTransposed(b)
+		return
+	}
 	n := f.n
 	for k := range n {
 		row := f.a[k*n:][:n]
@@ -121,14 +162,51 @@ func (f *lu) solveTransposed(b []float64) {
 	}
 }
 
-// complexLU is lu for a complex matrix.
-type complexLU struct {
-	n     int
-	a     []complex128
-	swaps []int
+// solveTransposedRows is solveRows for the transpose of the matrix.
+func (f *lu) solveTransposedRows(b []float64, width int) {
+	if f.sparse != nil {
+		sparse.SolveTransposedRows(f.sparse, b, width)
+		return
+	}
+	n := f.n
+	eliminate := func(k, from, to int) {
+		for j := from; j < to; j++ {
+			if v := f.a[k*n+j]; v != 0 {
+				dense.Axpy(-v, b[k*width:][:width], b[j*width:])
+			}
+		}
+	}
+	for k := range n {
+		floats.Scale(f.a[k*n+k], b[k*width:][:width])
+		eliminate(k, k+1, n)
+	}
+	for k := n - 1; k >= 0; k-- {
+		eliminate(k, 0, k)
+		swap(b[k*width:][:width], b[f.swaps[k]*width:])
+	}
 }
 
-func (f *complexLU) factor(weights []float64) bool {
+// complexLU is lu for a complex matrix.
+type complexLU struct {
+	n      int
+	a      []complex128
+	swaps  []int
+	sparse *sparse.LU[complex128]
+}
+
+func newComplexLU(n int, pattern *sparse.Pattern) complexLU {
+	if pattern == nil {
+		return complexLU{n: n, a: make([]complex128, n*n), swaps: make([]int, n)}
+	}
+	f := sparse.NewLU[complex128](pattern)
+	return complexLU{a: f.Values, sparse: f}
+}
+
+func (f *complexLU) factor(weights []float64, h float64) bool {
+	if f.sparse != nil {
+		f.sparse.Factor()
+		return !slices.ContainsFunc(f.sparse.Inverses, func(inverse complex128) bool { return !usable(modulus(inverse), h) })
+	}
 	n, a := f.n, f.a
 	for k := range n {
 		best, largest := k, 0.0
@@ -162,7 +240,13 @@ func (f *complexLU) factor(weights []float64) bool {
 	return true
 }
 
-func (f *complexLU) solve(b []complex128) { substitute(f.a, f.swaps, b) }
+func (f *complexLU) solve(b []complex128) {
+	if f.sparse != nil {
+		f.sparse.Solve(b)
+		return
+	}
+	substitute(f.a, f.swaps, b)
+}
 
 func modulus(z complex128) float64 { return math.Abs(real(z)) + math.Abs(imag(z)) }
 

@@ -1,4 +1,4 @@
-// Package ode integrates small systems of ordinary differential equations over
+// Package ode integrates systems of ordinary differential equations over
 // short legs, with the derivatives of the end by the start and the parameters,
 // and the covariance that white model error builds up.
 //
@@ -8,7 +8,7 @@
 // (Hairer and Wanner, Solving Ordinary Differential Equations I and II). When explicit
 // steps have cost as much as a few implicit ones, an implicit step long enough to pay is
 // tried; the explicit pair returns when it would be cheaper. The step size and the method
-// carry over from leg to leg.
+// carry over from leg to leg. The matrices of a large sparse system are factored sparsely.
 //
 // # Derivatives and covariance
 //
@@ -16,6 +16,7 @@
 // equations. For Radau these are linear and are solved directly. The error of Φ is controlled
 // along a generic perturbation of the states and one of the parameters, to a hundred times
 // the tolerance in an explicit step, and to its power ⅔ in an implicit one.
+// A leg with Sizes applies the rule to S instead, forms no Φ, and controls the error of S itself.
 // Each step adds to the covariance a sum of outer products with
 // positive weights, so that it stays positive semidefinite and keeps its small entries: it is
 // exact for noise that is integrated up to three times.
@@ -90,6 +91,9 @@ type Leg struct {
 	// Params columns if Forced is set.
 	S      []float64
 	Forced bool
+	// Sizes, unless nil, has a typical size for the variable of each column. It lets a large
+	// system without model error carry S directly, at no cost in the square of its size.
+	Sizes []float64
 	// Sources are the directions b of white model error.
 	Sources [][]float64
 	// Pooled sums all sources into one covariance.
@@ -174,7 +178,7 @@ func New(system System) *Integrator {
 }
 
 // Reset forgets the step size and the method carried from the last leg.
-func (in *Integrator) Reset() { in.size, in.choice = 0, choice{} }
+func (in *Integrator) Reset() { in.size, in.choice, in.radau.factored = 0, choice{}, nil }
 
 // Stiff reports whether the last leg ended on the stiff method.
 func (in *Integrator) Stiff() bool { return in.choice.endedStiff }
@@ -230,6 +234,8 @@ func (in *Integrator) validate(leg *Leg) error {
 	case !(leg.Length >= 0 && leg.Length <= math.MaxFloat64), len(leg.X) != n:
 		return errLeg
 	case leg.Columns < 0, len(leg.S) < n*leg.Columns, len(leg.C) < n*n*leg.blocks():
+		return errLeg
+	case leg.Sizes != nil && len(leg.Sizes) != leg.Columns:
 		return errLeg
 	case leg.Diffused && in.system.Diffusion == nil:
 		return errLeg

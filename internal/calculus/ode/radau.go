@@ -71,7 +71,7 @@ func (c cubic) at(u float64) float64    { return u * (c.linear + u*(c.square+u*c
 func (c cubic) slope(u float64) float64 { return c.linear + u*(2*c.square+3*u*c.cube) }
 
 // radau solves the collocation equations by the simplified Newton method, with
-// one real and one complex factorisation for each step.
+// one real and one complex factorisation.
 type radau struct {
 	in         *Integrator
 	points     [3]*point
@@ -81,8 +81,11 @@ type radau struct {
 	last     []cubic // the step before, if it was stiff and on this leg
 	lastSize float64 // or else zero
 
-	real           lu
-	complex        complexLU
+	// The factors in hand are those of a step of factoredSize. Factored is nil if they must not serve again.
+	factored     *algebra
+	factoredSize float64
+	planned      bool // the leg has a plan
+
 	realPart       []float64
 	complexPart    []complex128
 	weights        []float64
@@ -99,7 +102,7 @@ func (r *radau) allocate() {
 	in, n := r.in, r.in.dim
 	r.points[0], r.points[1], r.check = in.newPoint(), in.newPoint(), in.newPoint()
 	r.increments, r.last = make([][3]float64, n), make([]cubic, n)
-	r.real, r.complex = newLU(n), complexLU{n, make([]complex128, n*n), make([]int, n)}
+	r.nodal = make([]float64, 3*n)
 	r.realPart, r.complexPart = make([]float64, n), make([]complex128, n)
 	r.weights, r.defect, r.excess = make([]float64, 3*n), make([]float64, n), make([]float64, n)
 }
@@ -108,6 +111,7 @@ func (r *radau) allocate() {
 func (r *radau) try(st step) float64 {
 	// A negative determinant shows a mode that grows too fast for the step, and would be damped.
 	if r.prepare(st) <= 0 || !r.converge(st) {
+		r.factored = nil
 		return failedRatio
 	}
 	r.finish(st)
@@ -135,29 +139,35 @@ func (r *radau) repeat(st step, iterations int) bool {
 // prepare guesses the increments and factors root/h - f_x for both roots. It
 // returns the sign of the real determinant, or zero on failure.
 func (r *radau) prepare(st step) int {
-	in, n := r.in, r.in.dim
+	in := r.in
 	if r.increments == nil {
 		r.allocate()
 	}
 	r.points[2] = in.end
 	r.extrapolate(st.h)
 	in.lineariseStart(st.s)
-	clear(r.real.a)
-	for _, at := range in.byState {
-		r.real.a[at.row*n+at.column] -= in.start.entries[at.index]
+	if r.reusable(st.h) {
+		return 1
 	}
-	for k, v := range r.real.a {
-		r.complex.a[k] = complex(v, 0)
+	sign := in.factorShifted(in.start.entries, in.scale, r.weights, st.h)
+	r.factoredSize, r.factored, r.iterations = st.h, in.algebra, 0
+	if sign <= 0 {
+		r.factored = nil
 	}
-	for i, scale := range in.scale {
-		r.real.a[i*n+i] += realRoot / st.h
-		r.complex.a[i*n+i] += complexRoot * complex(1/st.h, 0)
-		r.weights[i], r.weights[n+i] = 1/scale, 1/scale
-	}
-	if !r.complex.factor(r.weights[n:]) {
-		return 0
-	}
-	return r.real.factor(r.weights)
+	return sign
+}
+
+// reusable reports whether costly factors of an earlier step will do, as Newton's method
+// converged at once with them and the length has changed little. A replay could not repeat that.
+func (r *radau) reusable(h float64) bool {
+	const costly, quick, shortest, longest = 4, 3, 0.8, 1.3
+	worthwhile := !r.planned && r.factored == r.in.algebra && r.factored.solvesPerFactor() >= costly
+	return worthwhile && r.iterations <= quick && h > shortest*r.factoredSize && h < longest*r.factoredSize
+}
+
+func (r *radau) solveBoth() {
+	r.in.algebra.real.solve(r.realPart)
+	r.in.algebra.complex.solve(r.complexPart)
 }
 
 func (r *radau) extrapolate(h float64) {
@@ -220,8 +230,7 @@ func (r *radau) iterate(st step) float64 {
 		a, b, c = toEigen.times(f0[i]-a*perTime, f1[i]-b*perTime, f2[i]-c*perTime)
 		r.realPart[i], r.complexPart[i] = a, complex(b, c)
 	}
-	r.real.solve(r.realPart)
-	r.complex.solve(r.complexPart)
+	r.solveBoth()
 	for i := range r.increments {
 		z := &r.increments[i]
 		a, b, c := fromEigen.times(r.realPart[i], real(r.complexPart[i]), imag(r.complexPart[i]))
@@ -269,21 +278,21 @@ func (r *radau) errorRatio(st step) float64 {
 	for i, f := range r.check.f {
 		r.excess[i] = (f-r.excess[i])/linearShare - r.defect[i]
 	}
-	r.defectToError(r.defect, st.h)
-	r.defectToError(r.excess, st.h)
+	r.defectToError(r.defect)
+	r.defectToError(r.excess)
 	copy(r.realPart, r.excess)
-	r.real.solve(r.realPart)
-	axpy(-realRoot/st.h, r.realPart, r.excess) // leaves the stiff components
+	r.in.algebra.real.solve(r.realPart)
+	axpy(-realRoot/r.factoredSize, r.realPart, r.excess) // leaves the stiff components
 	return larger(in.relative(r.defect)/r.embeddedTolerance(), in.relative(r.excess)/in.Settings.Tolerance)
 }
 
 // defectToError multiplies by about h/realRoot, and damps stiff components twice over.
-func (r *radau) defectToError(defect []float64, h float64) {
-	r.real.solve(defect)
+func (r *radau) defectToError(defect []float64) {
+	r.in.algebra.real.solve(defect)
 	for i := range defect {
-		defect[i] *= realRoot / h
+		defect[i] *= realRoot / r.factoredSize
 	}
-	r.real.solve(defect)
+	r.in.algebra.real.solve(defect)
 }
 
 // embeddedTolerance is the bound on an estimate of order h⁴ that holds the true

@@ -29,9 +29,14 @@ const (
 type tangent struct {
 	in *Integrator
 	// matrix is the derivative of one step by its start, Φ, and if the leg is forced by the parameters.
-	matrix       []float64
-	width        int
-	explicitSize float64 // the length of that step if it was explicit, or else zero
+	matrix     []float64
+	width      int
+	firstParam int // the first column of matrix that is by a parameter, or else width
+	// direct says that matrix is instead S at the end of the step, and origin is S at its start.
+	direct       bool
+	origin       []float64
+	weights      []float64 // for each column
+	explicitSize float64   // the length of that step if it was explicit, or else zero
 
 	carried         []float64 // S at the end of the step
 	propagated      bool      // carried is up to date
@@ -55,19 +60,21 @@ func (t *tangent) begin(leg *Leg) {
 			t.signs[i] = u - math.Floor(1.5-u)
 		}
 	}
-	if leg.Forced && leg.Columns > 0 {
-		t.width += params
+	if !leg.Forced || leg.Columns == 0 {
+		params = 0
 	}
+	t.direct = leg.Sizes != nil && !leg.noisy() && n >= sparseDim
+	if t.width = n + params; t.direct {
+		t.width, t.origin = leg.Columns, leg.S[:n*leg.Columns]
+	}
+	t.firstParam, t.weights = t.width-params, resize(t.weights, t.width)
 	t.matrix, t.carried = resize(t.matrix, n*t.width), resize(t.carried, n*leg.Columns)
 	t.explicitSize = 0
 	t.resetProbe()
 }
 
 func (t *tangent) setIdentity() {
-	clear(t.matrix)
-	for i := range t.in.dim {
-		t.matrix[i*t.width+i] = 1
-	}
+	t.setOrigin(t.matrix)
 	t.propagated, t.explicitSize = false, 0
 }
 
@@ -93,7 +100,7 @@ func (t *tangent) setSlope(dst, entries, m []float64) {
 	const denseAdvantage = 8
 	in, n, w := t.in, t.in.dim, t.width
 	switch {
-	case n < kernelDim:
+	case n < kernelDim || w < kernelDim:
 		clear(dst)
 		for _, at := range in.byState {
 			axpy(entries[at.index], m[at.column*w:][:w], dst[at.row*w:])
@@ -116,11 +123,17 @@ func (t *tangent) setSlope(dst, entries, m []float64) {
 
 // force adds [0 f_p] to dst.
 func (t *tangent) force(dst, entries []float64) {
-	if n := t.in.dim; t.width > n {
-		for _, at := range t.in.byParam {
-			dst[at.row*t.width+n+at.column] += entries[at.index]
-		}
+	for _, at := range t.forcing() {
+		dst[at.row*t.width+t.firstParam+at.column] += entries[at.index]
 	}
+}
+
+// forcing lists the entries of f_p, if the leg is forced by them.
+func (t *tangent) forcing() []entry {
+	if t.firstParam == t.width {
+		return nil
+	}
+	return t.in.byParam
 }
 
 func (t *tangent) resetProbe() {
@@ -162,6 +175,9 @@ func (in *Integrator) derivativeTolerance(stiff bool, slack float64) float64 {
 
 // errorRatio returns the larger of the given ratio and that of the derivatives.
 func (t *tangent) errorRatio(leg *Leg, st step, ratio float64) float64 {
+	if t.direct {
+		return larger(ratio, t.directRatio(leg, st))
+	}
 	in, slack := t.in, float64(derivativeSlack)
 	if leg.noisy() {
 		slack = covarianceSlack
@@ -192,14 +208,7 @@ func (t *tangent) errorRatio(leg *Leg, st step, ratio float64) float64 {
 func (t *tangent) mixParameters(leg *Leg) {
 	in, n := t.in, t.in.dim
 	first, weights := leg.Columns-in.params, t.mix[n:]
-	clear(weights)
-	for i, v := range in.end.x {
-		perScale := 1 / larger(in.scale[i], math.Abs(v))
-		before, after := leg.S[i*leg.Columns+first:][:len(weights)], t.carried[i*leg.Columns+first:][:len(weights)]
-		for j, w := range weights {
-			weights[j] = larger(w, perScale*(math.Abs(before[j])+math.Abs(after[j])))
-		}
-	}
+	t.measureColumns(weights, leg.S[first:], t.carried[first:], leg.Columns)
 	for j, size := range weights {
 		weights[j] = t.signs[n+j] / size
 		if !finite(weights[j]) {
@@ -207,6 +216,18 @@ func (t *tangent) mixParameters(leg *Leg) {
 		}
 	}
 	multiply(t.mix[:n], leg.S[first:], leg.Columns, weights)
+}
+
+// measureColumns sets the size over the step of some columns of S, in the states' scales, given S before and after it.
+func (t *tangent) measureColumns(sizes, before, after []float64, stride int) {
+	clear(sizes)
+	for i, v := range t.in.end.x {
+		perScale := 1 / larger(t.in.scale[i], math.Abs(v))
+		early, late := before[i*stride:][:len(sizes)], after[i*stride:][:len(sizes)]
+		for j, size := range sizes {
+			sizes[j] = larger(size, perScale*(math.Abs(early[j])+math.Abs(late[j])))
+		}
+	}
 }
 
 // ratioAlong returns the larger of the given ratio and that of the derivative in one direction.
@@ -227,6 +248,10 @@ func (t *tangent) ratioAlong(leg *Leg, direction []float64, st step, tolerance, 
 
 // carry moves S and C to the end of an accepted step.
 func (t *tangent) carry(leg *Leg, st step) {
+	if t.direct {
+		copy(leg.S, t.matrix)
+		return
+	}
 	if !t.propagated {
 		t.propagate(leg)
 	}

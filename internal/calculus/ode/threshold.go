@@ -216,7 +216,7 @@ func (c *threshold) cross(leg *Leg, st step, limit float64) (bool, error) {
 	}
 	clear(c.gradient)
 	if !c.isCurvature(st.s + c.at) {
-		c.differentiate(st.s+c.at, larger(leg.Length, 1/in.relativeToStart(c.before.f)), t.width > in.dim)
+		c.differentiate(st.s+c.at, larger(leg.Length, 1/in.relativeToStart(c.before.f)), t.width > t.firstParam)
 	}
 	if in.linearising {
 		t.setIdentity()
@@ -284,9 +284,9 @@ func (c *threshold) turnsBack() bool {
 // saltate multiplies the step's derivative by the saltation matrix.
 func (c *threshold) saltate() {
 	t, n := &c.in.tangent, c.in.dim
-	delays := t.mix[:t.width]
-	copy(delays, c.gradient)
-	clear(delays[:n])
+	delays := t.weights
+	clear(delays)
+	copy(delays[t.firstParam:], c.gradient[n:])
 	for i, g := range c.gradient[:n] {
 		axpy(g, t.matrix[i*t.width:][:t.width], delays)
 	}

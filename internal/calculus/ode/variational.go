@@ -8,26 +8,28 @@ package ode
 // whose unknown 3i+k is state i at node k. They are solved directly, and for the
 // last node only, by way of the transpose.
 type variational struct {
-	transposed lu
 	// response has a row for each equation: how the end of the step responds to a unit forcing there.
 	response []float64
-	forcing  []float64
+	nodal    []float64 // a right side, and then its solution
+
+	columns, target, residual []float64 // for S when it is carried directly
 }
 
 // linearise sets the step's derivative, and reports whether it exists.
 func (r *radau) linearise(st step) bool {
 	in, t, n := r.in, &r.in.tangent, r.in.dim
-	if r.response == nil {
-		r.transposed, r.response, r.forcing = newLU(3*n), make([]float64, 3*n*n), make([]float64, 3*n)
-	}
-	if !r.factorVariational(st.h) {
+	if !in.iteratesDerivatives() && !in.factorVariational(&r.points, in.scale, r.weights, st.h) {
 		return false
 	}
+	if t.direct {
+		return r.lineariseDirectly(st.h)
+	}
+	r.response = resize(r.response, 3*n*n)
 	clear(r.response)
 	for i := range n {
 		r.response[(3*i+2)*n+i] = 1
 	}
-	r.transposed.solveRows(r.response, n)
+	in.algebra.transposed.solveRows(r.response, n)
 
 	clear(t.matrix)
 	a, b, c := radauInverse.times(1/st.h, 1/st.h, 1/st.h)
@@ -43,24 +45,6 @@ func (r *radau) linearise(st step) bool {
 	return true
 }
 
-func (r *radau) factorVariational(h float64) bool {
-	a, size, perTime := r.transposed.a, r.transposed.n, 1/h
-	clear(a)
-	for i, scale := range r.in.scale {
-		for k := range 3 {
-			row := a[(3*i+k)*size+3*i:][:3]
-			row[0], row[1], row[2] = radauInverse[0][k]*perTime, radauInverse[1][k]*perTime, radauInverse[2][k]*perTime
-			r.weights[3*i+k] = scale
-		}
-	}
-	for k, p := range r.points {
-		for _, at := range r.in.byState {
-			a[(3*at.column+k)*size+3*at.row+k] -= p.entries[at.index]
-		}
-	}
-	return r.transposed.factor(r.weights) != 0
-}
-
 // addResponse adds to a column of the step's derivative the response to forcing
 // one state by a, b and c at the three nodes.
 func (r *radau) addResponse(column, state int, a, b, c float64) {
@@ -72,28 +56,46 @@ func (r *radau) addResponse(column, state int, a, b, c float64) {
 	}
 }
 
-// errorAlong sets dst to the error of the step's derivative in the given
-// direction, which has states and perhaps parameters.
-func (r *radau) errorAlong(dst, direction []float64, h float64) {
-	in, n, y := r.in, r.in.dim, r.forcing
+// solveNodal replaces a right side by its solution, and reports whether it could.
+func (r *radau) solveNodal(h float64) bool {
+	if r.in.iteratesDerivatives() {
+		return r.iterateNodal(h)
+	}
+	r.in.algebra.transposed.solveTransposed(r.nodal)
+	return true
+}
+
+// solveAlong sets nodal to the derivatives at the nodes in a direction, which has states and perhaps parameters.
+func (r *radau) solveAlong(direction []float64, h float64) bool {
+	n, y := r.in.dim, r.nodal
 	a, b, c := radauInverse.times(1/h, 1/h, 1/h)
 	for i, v := range direction[:n] {
 		y[3*i], y[3*i+1], y[3*i+2] = a*v, b*v, c*v
 	}
+	if len(direction) > n {
+		for _, at := range r.in.byParam {
+			for k, p := range r.points {
+				y[3*at.row+k] += direction[n+at.column] * p.entries[at.index]
+			}
+		}
+	}
+	return r.solveNodal(h)
+}
+
+// errorAlong sets dst to the error of the step's derivative in such a direction, and reports whether it could.
+func (r *radau) errorAlong(dst, direction []float64, h float64) bool {
+	in, n, y := r.in, r.in.dim, r.nodal
 	clear(dst)
 	in.addProduct(dst, in.start.entries, direction)
 	if len(direction) > n {
 		for _, at := range in.byParam {
-			weight := direction[n+at.column]
-			dst[at.row] += weight * in.start.entries[at.index]
-			for k, p := range r.points {
-				y[3*at.row+k] += weight * p.entries[at.index]
-			}
+			dst[at.row] += direction[n+at.column] * in.start.entries[at.index]
 		}
 	}
-	r.transposed.solveTransposed(y)
+	solved := r.solveAlong(direction, h)
 	for i, v := range direction[:n] {
 		dst[i] -= newCubic([3]float64{y[3*i] - v, y[3*i+1] - v, y[3*i+2] - v}).linear / h
 	}
-	r.defectToError(dst, h)
+	r.defectToError(dst)
+	return solved
 }

@@ -11,9 +11,11 @@ import (
 // equations presents the field to the integrator, on one smooth piece of a leg in its own time.
 type equations struct {
 	// columns lists the states, and the parameters that the flow depends on, by their place in a Path's derivatives.
-	columns  []int
-	positive []int
-	anyGiven bool
+	columns []int
+	// carriedParams lists the parameters that only First reads, and then those among the columns.
+	carriedParams []int
+	positive      []int
+	anyGiven      bool
 
 	meanRows, spreadRows, breakRows []int
 
@@ -53,6 +55,12 @@ func (f *Flow) system() ode.System {
 	}
 	slices.Sort(f.columns)
 	f.columns = slices.Compact(f.columns)
+	for _, entry := range f.first.Pattern {
+		if _, listed := slices.BinarySearch(f.columns, entry[1]); !listed && !slices.Contains(f.carriedParams, entry[1]) {
+			f.carriedParams = append(f.carriedParams, entry[1])
+		}
+	}
+	f.carriedParams = append(f.carriedParams, f.columns[n:]...)
 	pattern := slices.Clone(f.Field.Pattern)
 	for k := range pattern {
 		pattern[k][1], _ = slices.BinarySearch(f.columns, pattern[k][1])
@@ -61,7 +69,7 @@ func (f *Flow) system() ode.System {
 	f.meanRows, f.spreadRows, f.breakRows = f.Means.rowStarts(), f.Spreads.rowStarts(), f.breaks.rowStarts()
 	f.slopes, f.moves = make([]float64, len(f.columns)-n), make([]bool, len(f.columns)-n)
 	f.inputs, f.current = make([]spline.Cubic, len(s.Inputs)), make([]float64, len(s.Inputs))
-	f.clipped, f.before, f.tangent = make([]float64, n), make([]float64, n), make([]float64, n*len(f.columns))
+	f.clipped, f.before = make([]float64, n), make([]float64, n)
 	return ode.System{
 		Dim: n, Params: len(f.columns) - n, Pattern: pattern, Field: f.field, Jacobian: f.jacobian,
 		Switches: s.Field.Switches(), Nudge: f.nudge, Diffusion: f.diffuse,

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
@@ -37,6 +36,7 @@ type Flow struct {
 	params     []float64
 	scale      []float64
 	work       float64
+	response   response
 	equations
 }
 
@@ -109,11 +109,11 @@ func (f *Flow) Steps() int { return f.integrator.Steps }
 // Work estimates the time spent so far in seconds, from counts alone, so that it is the same on any machine.
 func (f *Flow) Work() float64 { return f.work }
 
-// stepCost is the Work of a step that carries the derivatives, and some covariances.
-func (f *Flow) stepCost(sources int) float64 {
+// stepCost is the Work of a step that carries some columns of derivatives, and some covariances.
+func (f *Flow) stepCost(columns, sources int) float64 {
 	const overhead, perEntry = 30, 2e-8
 	n := len(f.study.States)
-	return perEntry * float64(overhead+n*len(f.columns)+sources*n*n)
+	return perEntry * float64(overhead+n*columns+sources*n*n)
 }
 
 // Shoot fills a path from its first state by the equations alone, with the derivative of each leg if asked.
@@ -137,9 +137,7 @@ func (f *Flow) Linearise(ctx context.Context, p, follow *Path) error {
 	if p.diffused {
 		p.blocks++
 	}
-	size := len(p.Grid.Times) * p.blocks * p.Dim * p.Dim
-	p.covariances = slices.Grow(p.covariances[:0], size)[:size]
-	clear(p.covariances)
+	p.covariances = zeros(p.covariances, len(p.Grid.Times)*p.blocks*p.Dim*p.Dim)
 	how := crossing{linearise: true, sources: f.Sources, diffused: p.diffused}
 	switch {
 	case follow != nil:
@@ -156,6 +154,9 @@ func (f *Flow) Linearise(ctx context.Context, p, follow *Path) error {
 func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(node int)) error {
 	if err := f.Begin(p); err != nil {
 		return err
+	}
+	if how.response != nil {
+		f.beginResponse(how.response)
 	}
 	how.ctx = ctx
 	f.integrator.Reset()
@@ -185,14 +186,20 @@ func (f *Flow) account(since, legs int, how crossing) {
 	if f.integrator.Stiff() {
 		steps *= implicitCost
 	}
-	if !how.linearise {
-		steps *= plainCost
+	// The field of a large system costs about as much as this many columns.
+	const fieldColumns = 16
+	columns := len(f.columns)
+	switch {
+	case how.response != nil:
+		columns = min(columns, len(how.response.sizes)+fieldColumns)
+	case !how.linearise:
+		steps, columns = steps*plainCost, min(columns, fieldColumns)
 	}
 	sources := len(how.sources)
 	if how.diffused {
 		sources += len(f.study.States)
 	}
-	f.work += (steps + float64(legs)) * f.stepCost(sources)
+	f.work += (steps + float64(legs)) * f.stepCost(columns, sources)
 }
 
 // Carry moves any state over one leg of a path, for which Begin has been called.
@@ -233,9 +240,8 @@ func (f *Flow) Begin(p *Path) error {
 		}
 	}
 	copy(p.End(0), at.X)
-	for k, entry := range f.first.Pattern {
-		p.Jacobian(0)[entry[0]*p.Width+entry[1]] = f.first.Entries[k]
-	}
+	p.firstSlopes = append(p.firstSlopes[:0], f.first.Entries...)
+	p.storeFirstSlopes()
 	f.findBreaks(&at)
 	return nil
 }

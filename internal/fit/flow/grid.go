@@ -95,3 +95,10 @@ func (g *Grid) CountAt(node int, values []Value) (count int) {
 func (g *Grid) Span() float64 { return g.Times[len(g.Times)-1] - g.Times[0] }
 
 func block[T any](values []T, index, size int) []T { return values[index*size:][:size:size] }
+
+// zeros returns so many zeros, in the storage of values if it can.
+func zeros(values []float64, size int) []float64 {
+	values = slices.Grow(values[:0], size)[:size]
+	clear(values)
+	return values
+}

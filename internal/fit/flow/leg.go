@@ -13,15 +13,19 @@ type crossing struct {
 	diffused  bool
 	sources   [][]float64
 	plans     [][]ode.Plan // where to record the steps, or to read them for a replay
+	response  *response    // unless nil, it is carried on from leg to leg
 	replay    bool
 }
 
 // cross carries x over a leg, and sets what else is wanted of it, piece by piece between its cuts.
 func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 	piece := ode.Leg{X: x, Sources: how.sources, Pooled: f.Pooled, Diffused: how.diffused, Context: how.ctx}
+	if r := how.response; r != nil && len(r.sizes) > 0 {
+		piece.Columns, piece.S, piece.Sizes, piece.Forced = len(r.sizes), r.carried, r.sizes, true
+	}
 	if how.linearise {
+		f.tangent = zeros(f.tangent, len(x)*len(f.columns))
 		piece.Columns, piece.S, piece.Forced = len(f.columns), f.tangent, true
-		clear(f.tangent)
 		for i := range x {
 			f.tangent[i*piece.Columns+i] = 1
 		}
@@ -46,7 +50,7 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 			return err
 		}
 	}
-	f.finish(p, leg, how.linearise, x)
+	f.finish(p, leg, how.linearise, &piece)
 	return nil
 }
 
@@ -62,11 +66,12 @@ func (how crossing) plansFor(leg, pieces int) []ode.Plan {
 }
 
 // finish stores the derivative of a leg. A positive state that ends below zero is put at zero, whatever its start.
-func (f *Flow) finish(p *Path, leg int, linearise bool, x []float64) {
+func (f *Flow) finish(p *Path, leg int, linearise bool, piece *ode.Leg) {
+	x := piece.X
 	for _, i := range f.positive {
 		if x[i] < 0 {
 			x[i] = 0
-			clear(block(f.tangent, i, len(f.columns)))
+			clear(block(piece.S, i, piece.Columns))
 		}
 	}
 	for i := 0; linearise && i < len(x); i++ {

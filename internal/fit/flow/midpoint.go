@@ -13,7 +13,7 @@ func (f *Flow) Midpoints(p *Path) error {
 		return err
 	}
 	g, middle := p.Grid, f.before
-	f.work += float64(len(g.Times)) * midpointCost * f.stepCost(0)
+	f.work += float64(len(g.Times)) * midpointCost * f.stepCost(len(f.columns), 0)
 	for leg := 1; leg < len(g.Times); leg++ {
 		end, jacobian := p.End(leg), p.Jacobian(leg)
 		clear(jacobian)

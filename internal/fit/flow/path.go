@@ -4,6 +4,7 @@ import "github.com/assim/assim/internal/calculus/ode"
 
 // Path is the state at each node of a grid, with what a Flow has found along it.
 // Each derivative is by the states and then the parameters, which makes Width columns.
+// Their room is made when they are first asked for, as it grows with the square of the states.
 type Path struct {
 	Grid       *Grid
 	Dim, Width int
@@ -13,8 +14,9 @@ type Path struct {
 	Means, Spreads []float64
 
 	ends, jacobians, covariances []float64
-	blocks                       int  // the covariances of a leg
-	diffused                     bool // the last of them is the diffusion's
+	blocks                       int       // the covariances of a leg
+	diffused                     bool      // the last of them is the diffusion's
+	firstSlopes                  []float64 // as in the pattern of First
 	meanSlopes, spreadSlopes     []float64
 	plans                        [][]ode.Plan // for each smooth piece of each leg
 }
@@ -23,15 +25,10 @@ type Path struct {
 func NewPath(g *Grid) *Path {
 	n, nodes, values := len(g.Study.States), len(g.Times), len(g.Values)
 	width := n + len(g.Study.Params)
-	p := &Path{
+	return &Path{
 		Grid: g, Dim: n, Width: width, X: make([]float64, nodes*n), ends: make([]float64, nodes*n),
 		Means: make([]float64, values), Spreads: make([]float64, values),
-		jacobians: make([]float64, nodes*n*width), meanSlopes: make([]float64, values*width),
 	}
-	if len(g.Study.Spreads.Pattern()) > 0 {
-		p.spreadSlopes = make([]float64, values*width)
-	}
-	return p
 }
 
 // State returns the state at a node.
@@ -41,7 +38,21 @@ func (p *Path) State(node int) []float64 { return block(p.X, node, p.Dim) }
 func (p *Path) End(leg int) []float64 { return block(p.ends, leg, p.Dim) }
 
 // Jacobian returns the Dim×Width derivative of the end of a leg. That of leg 0 has the known first states' alone.
-func (p *Path) Jacobian(leg int) []float64 { return block(p.jacobians, leg, p.Dim*p.Width) }
+func (p *Path) Jacobian(leg int) []float64 {
+	if p.jacobians == nil {
+		p.jacobians = make([]float64, len(p.Grid.Times)*p.Dim*p.Width)
+		p.storeFirstSlopes()
+	}
+	return block(p.jacobians, leg, p.Dim*p.Width)
+}
+
+// storeFirstSlopes copies the derivatives of the known first states to the Jacobian of leg 0, if there is one yet.
+func (p *Path) storeFirstSlopes() {
+	for k := 0; p.jacobians != nil && k < len(p.firstSlopes); k++ {
+		entry := p.Grid.Study.First.Pattern()[k]
+		p.jacobians[entry[0]*p.Width+entry[1]] = p.firstSlopes[k]
+	}
+}
 
 // Covariance returns the Dim×Dim covariance that a source of model error builds up over a leg at unit intensity.
 func (p *Path) Covariance(leg, source int) []float64 {
@@ -58,7 +69,15 @@ func (p *Path) Diffusion(leg int) []float64 {
 }
 
 // MeanSlope returns the derivative of a value's mean.
-func (p *Path) MeanSlope(value int) []float64 { return block(p.meanSlopes, value, p.Width) }
+func (p *Path) MeanSlope(value int) []float64 {
+	if p.meanSlopes == nil {
+		p.meanSlopes = make([]float64, len(p.Means)*p.Width)
+		if len(p.Grid.Study.Spreads.Pattern()) > 0 {
+			p.spreadSlopes = make([]float64, len(p.meanSlopes))
+		}
+	}
+	return block(p.meanSlopes, value, p.Width)
+}
 
 // SpreadSlope returns the derivative of a value's given level, or nil if no level has one.
 func (p *Path) SpreadSlope(value int) []float64 {
