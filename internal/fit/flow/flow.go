@@ -31,12 +31,14 @@ type Flow struct {
 
 	finder *expr.Finder // nil if there is no timed switch
 
-	study      *study.Study
-	integrator *ode.Integrator
-	params     []float64
-	scale      []float64
-	work       float64
-	response   response
+	study        *study.Study
+	integrator   *ode.Integrator
+	params       []float64
+	scale        []float64
+	work         float64
+	linear       *linear // nil if the field is not linear in the states
+	exponentials int     // counts the pieces that it has crossed
+	response     response
 	equations
 }
 
@@ -83,6 +85,7 @@ func New(s *study.Study) *Flow {
 		f.diffusion = s.Diffusion.Evaluator()
 	}
 	f.integrator = ode.New(f.system())
+	f.linear = f.newLinear()
 	return f
 }
 
@@ -91,6 +94,9 @@ func (f *Flow) Bind(params, scale []float64) {
 	f.params, f.scale = append(f.params[:0], params...), append(f.scale[:0], scale...)
 	for _, function := range []*Function{&f.Field, &f.Means, &f.Spreads, &f.first, &f.breaks} {
 		function.Bind(params, scale)
+	}
+	if f.linear != nil {
+		f.linear.coefficients.Bind(params, scale)
 	}
 	if f.finder != nil {
 		f.finder.Bind(params)
@@ -103,8 +109,8 @@ func (f *Flow) Bind(params, scale []float64) {
 	}
 }
 
-// Steps counts the steps of the integrator so far.
-func (f *Flow) Steps() int { return f.integrator.Steps }
+// Steps counts the steps so far. A piece that is crossed by the matrix exponential is one.
+func (f *Flow) Steps() int { return f.integrator.Steps + f.exponentials }
 
 // Work estimates the time spent so far in seconds, from counts alone, so that it is the same on any machine.
 func (f *Flow) Work() float64 { return f.work }
@@ -161,11 +167,10 @@ func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(nod
 	how.ctx = ctx
 	f.integrator.Reset()
 	f.integrator.Settings.Tolerance = f.Tolerance
-	first := f.integrator.Steps
-	defer f.account(first, len(p.Grid.Times), how)
-	last := min(first+f.Budget+stepsPerLeg*len(p.Grid.Times), f.LastStep)
+	defer f.account(f.integrator.Steps, len(p.Grid.Times), how)
+	last := min(f.Steps()+f.Budget+stepsPerLeg*len(p.Grid.Times), f.LastStep)
 	for leg := 1; leg < len(p.Grid.Times); leg++ {
-		f.integrator.Settings.MaxSteps = max(1, last-f.integrator.Steps)
+		f.integrator.Settings.MaxSteps = max(1, last-f.Steps())
 		err := ctx.Err()
 		if err == nil {
 			copy(p.End(leg), p.State(leg-1))
@@ -223,6 +228,7 @@ func (e *legError) Unwrap() error { return e.cause }
 
 var (
 	errFirst    = fault.New(fault.ErrNonFinite, "a first state is not finite, or is negative though it is declared positive")
+	errBlowsUp  = fault.New(fault.ErrNonFinite, "the solution blows up")
 	errObserver = fault.New(fault.ErrNonFinite, "an observer or a noise level is not finite")
 )
 

@@ -24,6 +24,8 @@ type Grid struct {
 	// leaving has the inputs just after each node, and curves has them from there to the next node.
 	leaving []float64
 	curves  []spline.Cubic
+	// repeats counts the legs of each rounded length.
+	repeats map[float64]int
 }
 
 // Value is one observed number.
@@ -61,7 +63,21 @@ func NewGrid(s *study.Study, e *study.Experiment, extra []float64) *Grid {
 		}
 	}
 	g.joinInputs()
+	if s.LinearForm(s.Field) != nil {
+		g.repeats = map[float64]int{}
+		for leg := 1; leg < len(g.Times); leg++ {
+			g.repeats[rounded(g.Times[leg]-g.Times[leg-1])]++
+		}
+	}
 	return g
+}
+
+// repeatsOf returns how many legs are as long as one, or 1 if it has cuts.
+func (g *Grid) repeatsOf(leg, cuts int) int {
+	if cuts > 0 || g.repeats == nil {
+		return 1
+	}
+	return max(1, g.repeats[rounded(g.Times[leg]-g.Times[leg-1])])
 }
 
 // RowInputs returns the inputs of a row.

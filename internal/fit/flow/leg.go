@@ -46,12 +46,28 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 		if plans != nil && (!how.replay || plans[k].Complete()) {
 			piece.Plan, piece.Replay = &plans[k], how.replay
 		}
-		if err := f.integrator.Advance(&piece); err != nil {
+		if err := f.advance(&piece, p.Grid.repeatsOf(leg, len(f.cuts)), plans != nil && how.replay); err != nil {
 			return err
 		}
 	}
 	f.finish(p, leg, how.linearise, &piece)
 	return nil
+}
+
+// advance crosses a piece by the matrix exponential if that serves, and otherwise by the integrator.
+// A replay takes the way of its recording, in which the exponential leaves an empty plan.
+func (f *Flow) advance(piece *ode.Leg, repeats int, replay bool) error {
+	if f.linear == nil || piece.Length == 0 || piece.Replay {
+		return f.integrator.Advance(piece)
+	}
+	done, err := f.exponentiate(piece, repeats, replay)
+	if !done && err == nil {
+		return f.integrator.Advance(piece)
+	}
+	if piece.Plan != nil {
+		*piece.Plan = ode.Plan{}
+	}
+	return err
 }
 
 // plansFor returns a plan for each piece of a leg, or nil. A leg is not replayed if a piece has vanished or appeared.

@@ -13,6 +13,7 @@ type symbolic struct {
 	inputs   []int
 	switches bool
 	timed    []*expr.Timed
+	linear   *linearForm // nil if it is not linear in the states
 	// values computes the outputs, and slopes those and then the entries of the Jacobian.
 	values, slopes *expr.Program
 }
@@ -21,19 +22,24 @@ type symbolic struct {
 func Symbolic(g *expr.Graph, outputs []expr.Node, states int) (Function, error) {
 	pattern, entries := g.Jacobian(outputs, expr.State|expr.Param, states)
 	pattern, entries = withThresholds(g, outputs, states, pattern, entries)
-	timed := g.Timed(outputs)
+	timed, linear := g.Timed(outputs), linearFormOf(g, outputs, states, pattern, entries)
 	if err := g.Err(); err != nil {
 		return nil, err
 	}
+	f := compile(g, outputs, pattern, entries)
+	f.timed, f.linear = timed, linear
+	return f, nil
+}
+
+func compile(g *expr.Graph, outputs []expr.Node, pattern [][2]int, entries []expr.Node) *symbolic {
 	return &symbolic{
 		outputs:  len(outputs),
 		pattern:  pattern,
 		inputs:   g.Variables(outputs, expr.Input|expr.SteadyInput),
 		switches: g.Switches(outputs),
-		timed:    timed,
 		values:   g.Compile(outputs),
 		slopes:   g.Compile(slices.Concat(outputs, entries)),
-	}, nil
+	}
 }
 
 // withThresholds adds a zero entry for each parameter that acts on an output only by moving a jump.
