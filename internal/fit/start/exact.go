@@ -56,13 +56,16 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 	significant := Significant(len(s.Layout.Sources))
 	null := s.nullOf(exact)
 	if best := exact.assessBest(); null != nil && best.Explains {
-		rising, err := estimate.Descend(s.starting, s.engine, s.scanErrors(null), levelsDescent)
+		// The likelihood may dip before it rises, so this begins at a large model error.
+		large := null.As(engine.Levels)
+		resetErrors(s.Layout, large)
+		rising, err := estimate.Descend(s.starting, s.engine, large, levelsDescent)
 		// That descent holds the parameters, so it may miss a part of the gain.
 		if err == nil && best.LikeNoise && null.Value-rising.Value+rising.Gap < significant/2 {
 			return exact.complete()
 		}
 		if rising != nil {
-			s.admit(&minimum{fit: rising, proposer: engine.None})
+			s.admit(&minimum{fit: rising, starts: exact.agreed(), proposer: engine.None})
 		}
 	}
 	if len(exact.minima) == 0 {
@@ -136,25 +139,6 @@ func (s *search) nullOf(exact *search) *engine.Fit {
 		return nil
 	}
 	return s.atZero(Transfer(exact.minima[0].fit, exact.Layout, s.Layout))
-}
-
-// scanErrors returns a fit of Levels with the best of many sizes of model error. The likelihood may dip before it rises.
-func (s *search) scanErrors(null *engine.Fit) *engine.Fit {
-	const decades = 7 // an error in an acceleration shows at a tiny share of its state's scale
-	surface := s.engine.Begin(null, engine.Effort{MaxSteps: polishSteps * s.maxSteps()})
-	defer surface.End()
-	best, trial, least := null.As(engine.Levels), null.As(engine.Levels), math.Inf(1)
-	resetErrors(s.Layout, trial)
-	for range decades {
-		if value, err := surface.Try(trial.Point); err == nil && value < least {
-			least = value
-			copy(best.Point, trial.Point)
-		}
-		for _, slot := range s.Layout.ErrorSlots() {
-			trial.Point[slot] /= 10
-		}
-	}
-	return best
 }
 
 // atZero returns the fit without model error of the model linearised about the path of a fit, or nil if that fails.

@@ -31,6 +31,7 @@ func (s *search) finish() (*Outcome, error) {
 	best := minima[0]
 	best.fit, _ = estimate.Polish(s.finishing, s.engine, best.fit, polishSteps*s.maxSteps())
 	outcome.Best, outcome.Ends = best.fit, s.ends(best)
+	outcome.Starts = max(outcome.Starts, len(outcome.Ends)) // some may have run on the exact equations
 	for _, m := range minima[1:] {
 		outcome.Others = append(outcome.Others, m.fit)
 	}

@@ -50,7 +50,7 @@ func (s *search) isDetermined() bool {
 func (s *search) settled() Reason {
 	best := s.assessBest()
 	switch {
-	case !best.Explains || s.starts == 0:
+	case !best.Explains, best.plateau && s.Local:
 		return ""
 	case !s.Local:
 		return Explained
