@@ -52,6 +52,7 @@ func judge(ctx context.Context, c *textbook.Case, searchAlone bool) (verdict, er
 		cold, err = runSearch(ctx, c, problem)
 	} else {
 		cold, err = assimilate(ctx, c)
+		reference.NLL = reference.Reported
 	}
 	v := verdict{outcomes: []string{same}, seconds: (cpuTime() - before).Seconds()}
 	if err != nil {
