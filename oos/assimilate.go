@@ -8,12 +8,12 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/choose"
 	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/shooting"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/internal/fit/start"
-	"github.com/assim/assim/internal/fit/start/search"
 )
 
 // StudySettings adjust [Assimilate]. Nil or zero means the default.
@@ -78,36 +78,51 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 	progress := newProgress(settings.Logger)
 	defer progress.stop()
 	checked := d.checked // a copy, so that the result does not keep the caller's data alive
-	layout := engine.NewLayout(&checked)
-	if result, err := assimilateLarge(ctx, d, layout, progress.logger); result != nil || err != nil {
-		return result, err
-	}
 	checked.States = checked.StatesInDomain()
-
-	// The choice of the engine, and the search with its proposers.
-	method := engine.Method(shooting.Method{})
+	layout := engine.NewLayout(&checked)
+	if settings.Fixed {
+		layout = start.Pinned(layout)
+	}
 	budget := start.Settings{
 		Deadline: settings.deadline(began, searchShare), Starts: settings.Starts, Seed: settings.Seed, Progress: progress.searched,
 	}
-	outcome, err := search.Run(ctx, layout, budget)
-	if err == nil && keepAmountsPositive(layout, outcome) {
-		outcome, err = search.Run(ctx, layout, budget)
+	best, err := choose.Search(ctx, layout, d.Model, budget)
+	if err == nil && keepAmountsPositive(layout, best.Outcome) {
+		best, err = choose.Search(ctx, layout, d.Model, budget)
 	}
-	if outcome == nil {
+	if best == nil {
 		return nil, err
 	}
-
-	found, err := posterior.New(ctx, method, layout, outcome, posterior.Settings{
-		Quick: settings.Quick, Fixed: settings.Fixed, Deadline: settings.deadline(began, profileShare),
+	return infer(ctx, layout, best, posterior.Settings{
+		// Without a likelihood there is nothing to profile.
+		Quick: settings.Quick || best.MatrixFree, Fixed: settings.Fixed, Deadline: settings.deadline(began, profileShare),
 		Fallback: shooting.Method{}, Stage: progress.begin,
 	})
+}
+
+// infer adds the uncertainty and the warnings to what a search has found.
+func infer(ctx context.Context, layout *engine.Layout, best *choose.Found, settings posterior.Settings) (*Result, error) {
+	inferring, cancel := context.WithCancel(ctx)
+	defer cancel()
+	if best.Unfinished() {
+		cancel() // the result then has the fit alone
+	}
+	found, err := posterior.New(inferring, best.Method, layout, best.Outcome, settings)
 	var warnings []diagnose.Warning
 	if err == nil {
-		warnings, err = diagnose.Study(found, outcome)
+		warnings, err = diagnose.Study(found, best.Outcome)
 	}
 	result := newStudyResult(found, err == nil)
-	result.Solver, result.Warnings = method.Name(), publicWarnings(warnings)
-	result.Inference.Starts, result.Inference.Stop = outcome.Ends, string(outcome.Reason)
+	if best.Unfinished() {
+		err = ctx.Err()
+	}
+	if err == nil {
+		result.Warnings = publicWarnings(append(warnings, best.Warnings()...))
+	}
+	result.Solver, result.Inference.Starts, result.Inference.Stop = best.Method.Name(), best.Ends, string(best.Reason)
+	if best.MatrixFree {
+		result.Method, result.Inference.Starts, result.Inference.NLL = Probe, nil, math.NaN()
+	}
 	return result, err
 }
 

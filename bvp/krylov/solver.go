@@ -34,7 +34,7 @@ func (s Solver) Open(a *bvp.Action) (*bvp.Path, error) {
 	if s.MaxLinearIterations < 0 {
 		return nil, fault.Input("MaxLinearIterations is %d, but must not be negative", s.MaxLinearIterations)
 	}
-	method := matfree.Method{MaxIterations: cmp.Or(s.MaxLinearIterations, 5000)}
+	method := matfree.Method{MaxIterations: cmp.Or(s.MaxLinearIterations, matfree.DefaultIterations)}
 	parts := path.Parts{Defect: defect.HermiteSimpson, Method: method, Search: restart.New}
 	p, err := path.New(opaque.Open(a), parts, path.Settings{
 		Tolerance: s.Tolerance, MeshTolerance: s.MeshTolerance, FixedMesh: s.FixedMesh,

@@ -1,5 +1,5 @@
 // Large fits twins of Lorenz '96 with oos.Tune, which is told the noise, and with oos.Assimilate, which is not.
-// It prints the table of large states in docs/method.md.
+// With -features it fits a ring of 40 states, written in several ways. It prints the tables of docs/engines.md.
 package main
 
 import (
@@ -12,7 +12,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"regexp"
-	"strings"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
@@ -29,6 +28,7 @@ import (
 type options struct {
 	first, seeds  uint64
 	dim, samples  int
+	rows          int
 	cases, fitter string
 }
 
@@ -37,12 +37,18 @@ func main() {
 	var o options
 	flag.Uint64Var(&o.first, "first", 0, "the first seed")
 	flag.Uint64Var(&o.seeds, "seeds", 3, "twins of each case")
-	flag.IntVar(&o.dim, "dim", 40, "variables of the sparse cases")
+	flag.IntVar(&o.dim, "dim", 40, "variables of the sparse cases and of the ring")
 	flag.IntVar(&o.samples, "samples", 150, "samples of the sparse cases")
 	flag.StringVar(&o.cases, "cases", "", "regular expression for the names of the cases")
 	flag.StringVar(&o.fitter, "by", "", "fit only by Tune, by Tune from the truth (truth), or by Assimilate")
+	features := flag.Bool("features", false, "measure what each feature of a study costs, and how far it moves an estimate")
+	flag.IntVar(&o.rows, "rows", 100, "rows of the ring")
 	flag.Parse()
-	if err := run(context.Background(), os.Stdout, o); err != nil {
+	table := run
+	if *features {
+		table = runFeatures
+	}
+	if err := table(context.Background(), os.Stdout, o); err != nil {
 		log.Fatal(err)
 	}
 }
@@ -144,10 +150,6 @@ func describe(result *oos.Result, truth *series.Series, took time.Duration) stri
 			covered++
 		}
 	}
-	var kinds []string
-	for _, w := range result.Warnings {
-		kinds = append(kinds, string(w.Kind))
-	}
 	count := float64(len(exact))
-	return fmt.Sprintf("%.4f | %.0f%% | %.2f | %s", math.Sqrt(squares/count), 100*covered/count, took.Seconds(), strings.Join(kinds, ", "))
+	return fmt.Sprintf("%.4f | %.0f%% | %.2f | %s", math.Sqrt(squares/count), 100*covered/count, took.Seconds(), kinds(result))
 }

@@ -86,3 +86,9 @@ func (t *Table) Linearize(outputs []float64, first int) {
 
 // Curvature implements Misfit.
 func (t *Table) Curvature() *Curvature { return &t.curvature }
+
+// Residual returns the signed root of the deviance of value e at an output.
+func (t *Table) Residual(e int, output float64) float64 {
+	term, _ := t.Term(e, output)
+	return math.Copysign(math.Sqrt(2*max(term.Value-t.least[e], 0)), t.values[e]-output)
+}

@@ -38,8 +38,6 @@ type Layout struct {
 	// inSpreads says of each parameter that a given noise level reads it.
 	inSpreads []bool
 
-	// heldLevels says that no objective moves the noise or the model error.
-	heldLevels bool
 	// Contrast is the least ratio of a column's scatter to its magnitude.
 	Contrast float64
 	// Memories lists the columns whose noise is autoregressive.
@@ -232,7 +230,7 @@ func (l *Layout) Unknowns(objective Objective, scale []float64) []trust.Unknown 
 		}
 	}
 	infinity := math.Inf(1)
-	signal, noise := objective.fitsSignal(), objective.FitsNoise() && !l.heldLevels
+	signal, noise := objective.fitsSignal(), objective.FitsNoise()
 	for k, param := range l.Study.Params {
 		u := trust.Unknown{Low: param.Low, High: param.High, Typical: math.Abs(param.Guess)}
 		moves := signal

@@ -41,30 +41,6 @@ func (l *Layout) Variant(s *study.Study, parts int) *Layout {
 	return &variant
 }
 
-// Given returns the problem of one experiment in which every state has model error and all levels are
-// held, and its fit at the values that another method has found.
-func (l *Layout) Given(params, variances, intensities, states []float64) (*Layout, *Fit) {
-	held := *l
-	held.Pooled, held.heldLevels, held.Inexact = true, true, l.Free
-	held.Sources = [][]int{l.Free}
-	held.assignSlots()
-	fit := &Fit{Objective: Marginal, Point: held.Guess(), States: [][]float64{states}, Tolerance: max(1e-11, 1e-6*l.Contrast)}
-	for _, intensity := range intensities {
-		fit.Shares, fit.Scale = append(fit.Shares, math.Sqrt(intensity)), append(fit.Scale, math.Sqrt(intensity*l.Spacing))
-	}
-	held.SetScales(fit, Magnitudes(fit))
-	fit.Point[held.Slots.Error[0]] = 1
-	for k, slot := range held.Slots.Param {
-		fit.Point[slot] = params[k]
-	}
-	for c, slot := range held.Slots.Level {
-		if slot != None {
-			fit.Point[slot] = variances[c]
-		}
-	}
-	return &held, fit
-}
-
 // Adopt returns a fit of another variant of the problem on the nodes of this one, joined by straight lines.
 func (l *Layout) Adopt(f *Fit, from *Layout) *Fit {
 	adopted, n := f.As(f.Objective), len(f.Scale)

@@ -28,6 +28,7 @@ type Attempt struct {
 	Best *action.Point
 	// Run counts the attempts from 1, and seeds what is random.
 	Run    uint64
+	seed   uint64
 	bursts []burst
 	sparse bool
 }
@@ -43,8 +44,8 @@ type Multistart struct {
 	// Starts take turns.
 	Starts []Start
 	// verdict, if not empty, says why the last starts leave the minimum in doubt.
-	verdict string
-	runs    uint64
+	verdict    string
+	runs, seed uint64
 	// lowest is the least logit, from the pivot, at which the starts were tried.
 	lowest float64
 	// sparse says that the model is chaotic and its samples far apart.
@@ -52,15 +53,22 @@ type Multistart struct {
 }
 
 // New returns the search that suits the problem's size.
-func New(p *problem.Problem) path.Search {
+func New(p *problem.Problem) path.Search { return Seeded(0)(p) }
+
+// Seeded is New with other random numbers.
+func Seeded(seed uint64) func(*problem.Problem) path.Search {
+	return func(p *problem.Problem) path.Search { return &Multistart{Starts: startsFor(p), seed: seed} }
+}
+
+func startsFor(p *problem.Problem) []Start {
 	switch {
 	case p.Dim <= smallState:
-		return &Multistart{Starts: []Start{ensembleSmoother}}
+		return []Start{ensembleSmoother}
 	case someHidden(p):
 		// The first is the cheaper, as it needs no annealing.
-		return &Multistart{Starts: []Start{synchronize, synchronize, perturb}}
+		return []Start{synchronize, synchronize, perturb}
 	}
-	return &Multistart{Starts: []Start{perturb}}
+	return []Start{perturb}
 }
 
 // Doubt implements [path.Search].
@@ -190,7 +198,7 @@ func (m *Multistart) attempt(ctx context.Context, w *newton.Workspace, start Sta
 		}
 	}()
 	w.Bind(best)
-	if start(ctx, w, Attempt{Best: best, Run: m.runs, bursts: bursts, sparse: m.sparse}) != nil || w.Begin(ctx) != nil {
+	if start(ctx, w, Attempt{Best: best, Run: m.runs, seed: m.seed, bursts: bursts, sparse: m.sparse}) != nil || w.Begin(ctx) != nil {
 		return false
 	}
 	_ = w.Minimize(ctx, newton.Rough, fewIterations, true)

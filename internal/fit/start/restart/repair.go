@@ -49,7 +49,7 @@ func synchronize(_ context.Context, w *newton.Workspace, a Attempt) error {
 // perturb is the Start that goes back to the first guess around each burst, and shifts it
 // at random, by half a spread or a whole one.
 func perturb(ctx context.Context, w *newton.Workspace, a Attempt) error {
-	random, guess, sizes := rand.New(rand.NewPCG(a.Run, 0x5c2a)), w.GuessOn(w.Mesh), spreads(w.Discrete, a.Best)
+	random, guess, sizes := rand.New(rand.NewPCG(a.Run, a.seed^0x5c2a)), w.GuessOn(w.Mesh), spreads(w.Discrete, a.Best)
 	eachRepair(w, a, func(from, to int, free []int) {
 		for _, component := range free {
 			shift := []float64{0.5, 1}[a.Run%2] * sizes[component] * random.NormFloat64()

@@ -48,7 +48,7 @@ func ensembleSmoother(ctx context.Context, w *newton.Workspace, a Attempt) error
 // newSmoother writes to w.Now. A smoother for a short stretch can afford to be thorough.
 func newSmoother(w *newton.Workspace, a Attempt, thorough bool) *smoother {
 	s := &smoother{
-		Discrete: w.Discrete, random: rand.New(rand.NewPCG(a.Run, 0xe25e)), past: a.Best.Unknowns, path: w.Now.Unknowns, passes: 1,
+		Discrete: w.Discrete, random: rand.New(rand.NewPCG(a.Run, a.seed^0xe25e)), past: a.Best.Unknowns, path: w.Now.Unknowns, passes: 1,
 	}
 	// The runs differ in how far they trust the model and the data, in cycles of coprime
 	// lengths. With too little model noise the filter loses the signal.

@@ -47,14 +47,9 @@ type likelihood struct {
 
 // newLikelihood takes the path's weights as the origin.
 func newLikelihood(p *path.Path, variance float64) *likelihood {
-	l := likelihoodOn(p.Workspace(), variance)
-	l.path = p
-	return l
-}
-
-func likelihoodOn(w *newton.Workspace, variance float64) *likelihood {
+	w := p.Workspace()
 	l := &likelihood{
-		Workspace: w, origin: w.Weights, variance: variance, counts: make([]float64, w.Outputs),
+		Workspace: w, path: p, origin: w.Weights, variance: variance, counts: make([]float64, w.Outputs),
 		system: action.NewSystem(w.Discrete), probe: w.NewPoint(),
 	}
 	l.system.Volumes = make([]float64, len(w.Chunks))
@@ -64,26 +59,6 @@ func likelihoodOn(w *newton.Workspace, variance float64) *likelihood {
 		}
 	}
 	return l
-}
-
-// Value returns -log p at a fit with a diagonal R and Q, with all its constants. It is NaN for a solver that has no determinant.
-func Value(ctx context.Context, fit *problem.Fit, variance float64) float64 {
-	value := math.NaN()
-	_ = path.Inspect(ctx, fit, func(w *newton.Workspace) error {
-		if _, direct := w.Engine.(newton.Inverter); !direct {
-			return nil
-		}
-		l := likelihoodOn(w, variance)
-		volume, err := l.volume(ctx, w.Now)
-		if err == nil {
-			value = l.value(w.Now.Value, volume) + l.freedom()/2*math.Log(2*math.Pi)
-			for _, h := range w.Mesh.Steps {
-				value += float64(w.Dim) / 2 * math.Log(h)
-			}
-		}
-		return err
-	})
-	return value
 }
 
 // start returns the workspace's point when the likelihood is new.

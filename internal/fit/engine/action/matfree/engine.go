@@ -27,6 +27,9 @@ type Method struct {
 	MaxIterations int
 }
 
+// DefaultIterations is the usual limit on the iterations of one solve.
+const DefaultIterations = 5000
+
 // Traits implements [newton.Method].
 func (Method) Traits() problem.Traits { return problem.Traits{Name: "krylov", MatrixFree: true} }
 

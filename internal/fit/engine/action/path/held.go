@@ -12,11 +12,7 @@ import (
 // It must end with Adapt before it calls Solve, and must not use a fit of the path meanwhile.
 
 // Resume begins at a fit of another path, with its mesh, weights and parameters.
-func (p *Path) Resume(ctx context.Context, from *problem.Fit) error {
-	return p.resume(ctx, from, from.Weights)
-}
-
-func (p *Path) resume(ctx context.Context, from *problem.Fit, w problem.Weights) (err error) {
+func (p *Path) Resume(ctx context.Context, from *problem.Fit) (err error) {
 	r, ok := from.Response.(*response)
 	if !ok {
 		return errForeign
@@ -24,22 +20,13 @@ func (p *Path) resume(ctx context.Context, from *problem.Fit, w problem.Weights)
 	states := r.unknowns[:len(r.mesh.Times)*p.problem.Dim]
 	p.plans, err = p.newPlans(r.mesh.Times, states, from.Params)
 	if err == nil {
-		err = p.rebuild(ctx, r.mesh, w, slices.Concat(states, from.Params))
+		err = p.rebuild(ctx, r.mesh, from.Weights, slices.Concat(states, from.Params))
 	}
 	if err != nil {
 		return err
 	}
 	p.inherited, p.doubter = from.Doubt, r.path.starts
 	return p.Settle(ctx, false)
-}
-
-// Continue takes over from a path whose problem has another R and Q, with its restarts. Solve may follow at once.
-func (p *Path) Continue(ctx context.Context, from *problem.Fit, w problem.Weights) error {
-	if err := p.resume(ctx, from, w); err != nil {
-		return err
-	}
-	p.starts, p.doubter = p.doubter, nil
-	return p.Adapt(ctx)
 }
 
 // Reconsider tries other starts, once, if the fit that the path resumed was in doubt. Wrong parameters

@@ -30,15 +30,6 @@ var errNoInverse = fault.New(fault.ErrUnsupported,
 
 var errForeign = fault.New(fault.ErrUnsupported, "the fit is not one of the sampled action")
 
-// Inspect runs use on a workspace that holds a fit and its Hessian, which use must leave as they are.
-func Inspect(ctx context.Context, fit *problem.Fit, use func(*newton.Workspace) error) error {
-	r, ok := fit.Response.(*response)
-	if !ok {
-		return errForeign
-	}
-	return r.with(ctx, use)
-}
-
 // with runs use on a workspace that holds the fit's Hessian. A call that fails may have
 // left the factors half done, so the next one makes them anew.
 func (r *response) with(ctx context.Context, use func(*newton.Workspace) error) (err error) {

@@ -20,20 +20,24 @@ import (
 // Their ratio is the most likely factor on the variance that the weight stands for.
 type Sums struct{ Squares, Freedom []float64 }
 
-func newSums(size int) Sums { return Sums{make([]float64, size), make([]float64, size)} }
+// NewSums returns some zeros.
+func NewSums(size int) Sums { return Sums{make([]float64, size), make([]float64, size)} }
 
-// probes adds an eighth to the sampling variance that the data give to a level.
-const probes = 8
+// Add adds entry j of other sums to entry i.
+func (s Sums) Add(i int, other Sums, j int) {
+	s.Squares[i] += other.Squares[j]
+	s.Freedom[i] += other.Freedom[j]
+}
 
 // Split returns the sums at the minimum that a workspace holds with its Hessian. R and Q must be diagonal.
-func Split(ctx context.Context, w *newton.Workspace) (noise, modelError Sums, err error) {
+func Split(ctx context.Context, w *newton.Workspace, probes int) (noise, modelError Sums, err error) {
 	p := &prober{
-		Workspace: w, noise: newSums(w.Outputs), modelError: newSums(w.Dim), random: rand.New(rand.NewPCG(0, 0xfe11)),
+		Workspace: w, noise: NewSums(w.Outputs), modelError: NewSums(w.Dim), random: rand.New(rand.NewPCG(0, 0xfe11)),
 		data: mat.NewDense(len(w.Times), w.Outputs, nil), drift: make([]float64, len(w.Now.Costate)),
 	}
 	for e, value := range w.Values {
 		if !math.IsNaN(value) {
-			p.noise.Squares[e%w.Outputs] += w.Now.Pull[e] * (value - w.Now.Fitted[e])
+			p.noise.Squares[e%w.Outputs] += w.Now.Pull[e] * w.Now.Pull[e] / p.valueWeight(e)
 			p.noise.Freedom[e%w.Outputs]++
 		}
 	}
@@ -42,7 +46,7 @@ func Split(ctx context.Context, w *newton.Workspace) (noise, modelError Sums, er
 	}
 	defer w.Bind(w.Now)
 	for range probes {
-		if err := p.probe(ctx); err != nil {
+		if err := p.probe(ctx, float64(probes)); err != nil {
 			return Sums{}, Sums{}, err
 		}
 	}
@@ -76,7 +80,8 @@ func (p *prober) draw(weight float64) float64 {
 }
 
 // probe uses that the fit is a projection: the mean square of any part of a projected white vector is that part's trace.
-func (p *prober) probe(ctx context.Context) error {
+func (p *prober) probe(ctx context.Context, probes float64) error {
+	const accuracy = 1e-2 // of an iterative solve
 	values := p.data.RawMatrix().Data
 	for e := range values {
 		values[e] = p.draw(p.valueWeight(e))
@@ -87,7 +92,7 @@ func (p *prober) probe(ctx context.Context) error {
 	p.Bind(p.Now)
 	p.Tracking.Force(p.Delta, p.data)
 	p.Defect.AddForce(p.Delta, p.Now, p.drift)
-	if err := p.Engine.Solve(ctx, p.Delta, 0); err != nil {
+	if err := p.Engine.Solve(ctx, p.Delta, accuracy); err != nil {
 		return err
 	}
 	p.Tracking.Read(p.data, p.Delta)
@@ -110,4 +115,15 @@ func (p *prober) probe(ctx context.Context) error {
 		p.modelError.Freedom[e%p.Dim] += p.driftWeight(e) * left * left / probes
 	}
 	return nil
+}
+
+// Join returns the sums over each of some groups of entries.
+func (s Sums) Join(groups [][]int) Sums {
+	joined := NewSums(len(groups))
+	for g, group := range groups {
+		for _, i := range group {
+			joined.Add(g, s, i)
+		}
+	}
+	return joined
 }

@@ -1,0 +1,139 @@
+// Package choose picks the engine for a study, and runs the search on it. See docs/engines.md.
+package choose
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/action/direct"
+	"github.com/assim/assim/internal/fit/engine/action/evidence"
+	"github.com/assim/assim/internal/fit/engine/action/matfree"
+	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/start/anneal"
+	"github.com/assim/assim/model"
+)
+
+// Choice is an engine for a study.
+type Choice struct {
+	Method engine.Method
+	// first is nil for the shooting engine.
+	first *anneal.First
+}
+
+const (
+	// Up to fewStates, the starts of the shooting engine find even a sparsely sampled chaotic signal.
+	fewStates = 4
+	// Beyond manyStates, a failure of the action is reported, as shooting would take too long to be worth a try.
+	manyStates = 128
+	// mostTurns is the fastest rate, in rows, at which the action's first mesh still resolves every mode.
+	mostTurns = 50
+)
+
+// Engines returns the engine to use, and then any to try if that fails. The model, which may be nil, is as in [evidence.Method].
+// The error says why no engine can take the study.
+//
+// The shooting engine has the widest search and averages over the levels, so it takes what it can afford.
+// Otherwise the engine with the least estimated cost does.
+func Engines(ctx context.Context, l *engine.Layout, m model.Model) ([]Choice, error) {
+	n, byShooting := len(l.Study.States), Choice{Method: shooting.Method{}}
+	refusal := byShooting.Method.Admit(l)
+	if refusal == nil && n <= fewStates {
+		return []Choice{byShooting}, nil
+	}
+	action, err := admitAction(l, m)
+	switch {
+	case err != nil && refusal != nil:
+		return nil, fault.New(fault.ErrLimit, "no engine can take the study: %v, and %v", err, refusal)
+	case err != nil:
+		return []Choice{byShooting}, nil
+	}
+	byAction := Choice{action, anneal.NewFirst(ctx, l)}
+	switch {
+	case refusal != nil:
+		return []Choice{byAction}, nil
+	case !actionIsCheaper(ctx, l, action, byAction.first):
+		return []Choice{byShooting}, nil
+	case n > manyStates:
+		return []Choice{byAction}, nil
+	}
+	return []Choice{byAction, byShooting}, nil
+}
+
+// admitAction keeps to the direct solver, which gives more, until a fit would take it a few seconds and the other is faster.
+func admitAction(l *engine.Layout, m model.Model) (*evidence.Method, error) {
+	const affordableStep = 0.6 // seconds
+	factored := &evidence.Method{Solver: direct.Method{}, Model: m}
+	iterative := &evidence.Method{Solver: matfree.Method{MaxIterations: matfree.DefaultIterations}, Model: m}
+	n, rows := len(l.Study.States), legs(l)
+	order := []*evidence.Method{factored, iterative}
+	if factored.Seconds(n, rows) > max(affordableStep, iterative.Seconds(n, rows)) {
+		order = []*evidence.Method{iterative, factored}
+	}
+	var refusal error
+	for _, method := range order {
+		err := method.Admit(l)
+		if err == nil {
+			return method, nil
+		}
+		if refusal == nil || errors.Is(err, fault.ErrUnsupported) {
+			refusal = err
+		}
+	}
+	return nil, refusal
+}
+
+func legs(l *engine.Layout) (count int) {
+	for _, g := range l.Grids {
+		count += len(g.Times) - 1
+	}
+	return count
+}
+
+// actionIsCheaper compares the seconds that the two engines would take for one gradient.
+func actionIsCheaper(ctx context.Context, l *engine.Layout, action *evidence.Method, first *anneal.First) bool {
+	const (
+		// Chaos is a growth that no transient reaches, as a logarithm. Beyond so much to a row, the starts of shooting begin to fail.
+		chaos, sparse = 8, 0.15
+		// The action linearises so often for a gradient, beside once for each parameter.
+		linearisations = 5
+	)
+	n, turns := len(l.Study.States), action.Turns(l, first.Fit)
+	if !(turns < mostTurns) {
+		return false
+	}
+	exact, affordable := len(l.Inexact) == 0, n <= engine.MaxSources
+	if exact || affordable {
+		growth, rows := freeGrowth(ctx, l, action, first)
+		if affordable {
+			return growth > chaos && growth > sparse*float64(rows)
+		}
+		exact = growth <= chaos // multiple shooting costs as much as model error does
+	}
+	pieces := max(1, math.Ceil(2*turns))
+	byAction := action.Seconds(n, int(pieces)*legs(l)) * float64(linearisations+len(l.Study.Params))
+	return byAction < shootingSeconds(l, pieces, exact)*float64(legs(l))
+}
+
+// shootingSeconds estimates the cost of a gradient on one leg, which the action would cut into some pieces.
+func shootingSeconds(l *engine.Layout, pieces float64, exact bool) float64 {
+	const (
+		// A step of the integrator takes so long for each entry of the derivatives, and the filter for each product.
+		overhead, perEntry, perProduct = 30, 2e-8, 2e-9
+		// An implicit method needs no more steps than this on a leg.
+		mostSteps = 10
+		// With model error, the search takes so many times the descents of the action's.
+		searches = 4
+	)
+	n, params := float64(len(l.Study.States)), float64(len(l.Study.Params))
+	steps, entries := min(2*pieces, mostSteps), overhead+n*(n+params)
+	if exact {
+		return steps * perEntry * entries
+	}
+	integration := steps * perEntry * (entries + float64(cmp.Or(len(l.Sources), 1))*n*n)
+	filter := perProduct * n * n * n
+	return searches * ((1+params)*integration + float64(1+l.Shape.Shared)*filter)
+}
