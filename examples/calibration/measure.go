@@ -53,7 +53,7 @@ func measure(ctx context.Context, m model, seed uint64) (*outcome, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := len(m.starts[0])
+	n := len(truth[0]) / m.rows
 	o := &outcome{result, m.params, make([]float64, n), make([]float64, n), make([]float64, n), time.Since(began).Seconds()}
 	stated, err := checked.Read(text, data)
 	if err != nil {

@@ -51,7 +51,7 @@ func summarise(m model, all []*outcome) summary {
 			return o.Inference.Intervals[k][0] <= truth && truth <= o.Inference.Intervals[k][1]
 		}))
 	}
-	for i := range m.starts[0] {
+	for i := range outcomes[0].covered {
 		s.bands = append(s.bands, 100*mean(func(o *outcome) float64 { return o.covered[i] }))
 		squares := mean(func(o *outcome) float64 { return o.squares[i] })
 		s.errors = append(s.errors, math.Sqrt(squares/mean(func(o *outcome) float64 { return o.toldSquares[i] })))

@@ -44,18 +44,18 @@ func (p *Posterior) findTrajectories(ctx context.Context, e engine.Engine) error
 			return err
 		}
 	}
+	unseen, err := p.unseen.gaussian(ctx)
+	if err != nil {
+		return err
+	}
 	// The bands come before the curve, which may move the engine on to other weights.
 	all := make([]*bands, len(p.Grids))
 	err = par.For(ctx, p.workers(), len(all), func(_, experiment int) (err error) {
-		all[experiment], err = p.findBands(ctx, mode, experiment, nil)
+		all[experiment], err = p.findBands(ctx, mode, unseen, experiment, nil)
 		return err
 	})
-	switch {
-	case err != nil:
-	case len(p.ErrorSlots()) > 0:
+	if err == nil && len(p.ErrorSlots()) > 0 {
 		err = p.weigh(ctx, e, mode)
-	case len(p.stated.ErrorSlots()) > 0:
-		err = p.scoreExact(ctx)
 	}
 	if err != nil {
 		return err
@@ -99,7 +99,11 @@ func (p *Posterior) Trajectory(ctx context.Context, experiment int, times []floa
 	if err != nil {
 		return nil, err
 	}
-	b, err := p.findBands(ctx, mode, experiment, times)
+	unseen, err := p.unseen.gaussian(ctx)
+	if err != nil {
+		return nil, err
+	}
+	b, err := p.findBands(ctx, mode, unseen, experiment, times)
 	if err != nil {
 		return nil, err
 	}
@@ -161,7 +165,7 @@ type bands struct {
 }
 
 // findBands averages over the draws, in the model that is linearised about the mode.
-func (p *Posterior) findBands(ctx context.Context, mode engine.Gaussian, experiment int, times []float64) (*bands, error) {
+func (p *Posterior) findBands(ctx context.Context, mode, unseen engine.Gaussian, experiment int, times []float64) (*bands, error) {
 	v, err := mode.View(experiment, times)
 	if err != nil {
 		return nil, err
@@ -175,8 +179,8 @@ func (p *Posterior) findBands(ctx context.Context, mode engine.Gaussian, experim
 		} else if err != nil {
 			return nil, err
 		}
-		p.addDraw(b.states, states, d, experiment)
-		p.addDraw(b.outputs, outputs, d, experiment)
+		p.addDraw(b.states, states, d, 1/float64(len(p.draws)), experiment)
+		p.addDraw(b.outputs, outputs, d, 1/float64(len(p.draws)), experiment)
 	}
 	for _, param := range p.Params {
 		if !param.remote() {
@@ -191,7 +195,7 @@ func (p *Posterior) findBands(ctx context.Context, mode engine.Gaussian, experim
 		b.states.reach(end.States, line.States)
 		b.outputs.reach(end.Outputs, line.Outputs)
 	}
-	return b, nil
+	return b, p.unseen.widen(unseen, b, experiment, times)
 }
 
 // reach widens the moments so that a 95% band reaches from the mode to an end.
@@ -202,8 +206,8 @@ func (m moments) reach(end, mode []float64) {
 }
 
 // addDraw adds one draw's share: how it moves the mean, and how its uncertain parameters and path spread that.
-func (p *Posterior) addDraw(sum moments, given engine.Moments, d draw, experiment int) {
-	weight, changes := 1/float64(len(p.draws)), p.changes(d.point, experiment)
+func (p *Posterior) addDraw(sum moments, given engine.Moments, d draw, weight float64, experiment int) {
+	changes := p.changes(d.point, experiment)
 	bySlots, pathInflation := make([]float64, p.Shape.Width()), p.pathInflation(d)
 	for k, variance := range given.Variance {
 		response := given.Response[k*len(changes):][:len(changes)]

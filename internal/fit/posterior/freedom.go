@@ -57,15 +57,18 @@ func (f Freedom) law(share float64) law {
 }
 
 // threshold is the rise of the profile at the ends of the interval.
-func (l law) threshold() float64 {
-	squares := l.inflation / l.redundancy * square(l.quantile)
+func (l law) threshold() float64 { return l.rise(l.quantile) }
+
+// rise returns that of a linear regression's profile at a distance in standard errors.
+func (l law) rise(root float64) float64 {
+	squares := l.inflation / l.redundancy * square(root)
 	if l.values > 0 {
 		squares = l.values * math.Log1p(squares/l.values)
 	}
 	return l.redundancy * squares / 2
 }
 
-// root returns the distance, in standard errors, at which the profile of a linear regression has a rise.
+// root is the inverse of rise.
 func (l law) root(rise float64) float64 {
 	const longest = 30 // as a logarithm, which keeps a wall finite
 	squares := 2 * max(rise, 0) / l.redundancy

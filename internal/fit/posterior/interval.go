@@ -43,7 +43,10 @@ func (p *Posterior) findIntervals(ctx context.Context, e engine.Engine, profile 
 	for restarts := 0; ; restarts++ {
 		p.Fit = p.Mode
 		p.listParams()
-		if err := p.findErrors(e); err != nil || p.settings.Fixed {
+		if err := p.findErrors(e); err != nil {
+			return err
+		}
+		if err := p.findUnseenError(ctx); err != nil || p.settings.Fixed {
 			return err
 		}
 		p.setWaldIntervals()

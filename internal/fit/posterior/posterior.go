@@ -60,6 +60,8 @@ type Posterior struct {
 
 	// stated is the layout of the study as the user wrote it. The Layout lacks its model error if that gained nothing.
 	stated *engine.Layout
+	// unseen is nil unless it does.
+	unseen *unseenError
 	// offset turns the NLL of the Layout into the one that is reported.
 	offset   float64
 	method   engine.Method

@@ -27,7 +27,8 @@ type walk struct {
 
 func (p *Posterior) newWalk(param, side int) *walk {
 	index, law := p.Params[param].Index, p.Params[param].law
-	w := &walk{Posterior: p, param: param, index: index, side: side, law: law, goal: law.quantile, lowest: p.Mode}
+	w := &walk{Posterior: p, param: param, index: index, side: side, law: law, lowest: p.Mode}
+	w.goal = p.unseen.goal(param, w.sign(), law)
 	if u, variance := p.unknowns[index], p.information.Marginal(index); !u.Fixed && variance > 0 {
 		w.size = u.Size(p.Mode.Point[index], 1/variance, float64(p.Values))
 		w.wald = w.goal * math.Sqrt(law.inflation*variance)
@@ -35,13 +36,15 @@ func (p *Posterior) newWalk(param, side int) *walk {
 	return w
 }
 
+func (w *walk) sign() float64 { return float64(2*w.side - 1) }
+
 func (w *walk) bound() float64 {
 	u := w.unknowns[w.index]
 	return [2]float64{u.Low, u.High}[w.side]
 }
 
 func (w *walk) value(distance float64) float64 {
-	return w.unknowns[w.index].Move(w.Mode.Point[w.index], w.size, float64(2*w.side-1)*distance)
+	return w.unknowns[w.index].Move(w.Mode.Point[w.index], w.size, w.sign()*distance)
 }
 
 // distanceTo is the inverse of value.
@@ -92,7 +95,7 @@ func (w *walk) visit(ctx context.Context, e engine.Engine, from station, distanc
 	}
 	// A nearly flat valley can throw the other unknowns on to a plateau. They then start again from where they were.
 	const surprise = 4
-	if gained := fit.Value - from.fit.Value; gained > surprise*max(predicted, d.Tolerance) && from.rise+gained > w.law.threshold() {
+	if gained := fit.Value - from.fit.Value; gained > surprise*max(predicted, d.Tolerance) && from.rise+gained > w.law.rise(w.goal) {
 		first = from.fit.As(from.fit.Objective)
 		first.Point[w.index] = w.value(distance)
 		if again, err := estimate.Descend(ctx, e, first, d); err == nil && again.Value < fit.Value {
@@ -273,7 +276,8 @@ func (p *Posterior) Profile(ctx context.Context, k int) (values, rises []float64
 				break
 			}
 			values = append(values, last.fit.Point[w.index])
-			rises = append(rises, last.rise/w.law.threshold()*square(normalQuantile)/2)
+			rise := p.unseen.rise(k, w.sign()*last.root, w.law)
+			rises = append(rises, rise/w.law.threshold()*square(normalQuantile)/2)
 		}
 	}
 	return values, rises, ctx.Err()

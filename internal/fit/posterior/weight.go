@@ -10,7 +10,6 @@ import (
 
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/estimate"
-	"github.com/assim/assim/internal/fit/start"
 )
 
 // Score is the out-of-sample error at one weight, as a mean deviance.
@@ -50,24 +49,6 @@ func (p *Posterior) weigh(ctx context.Context, e engine.Engine, mode engine.Gaus
 	return ctx.Err()
 }
 
-// scoreExact sets the curve of a study whose model error gained nothing. The fit stays exact.
-func (p *Posterior) scoreExact(ctx context.Context) error {
-	fit := start.Transfer(p.Mode, p.Layout, p.stated).As(engine.Marginal)
-	fit.Tolerance = p.Mode.Tolerance
-	c := p.newCurve(p.stated, fit.Point)
-	if p.method.Admit(p.stated) != nil || p.late() {
-		return nil
-	}
-	gaussian, err := p.method.New(ctx, p.stated).Linearise(fit)
-	if err == nil {
-		err = c.trace(ctx, gaussian)
-	}
-	if err == nil { // otherwise the exact fit stands without its curve
-		p.Curve, p.Chosen = c.scores, c.chosen
-	}
-	return ctx.Err()
-}
-
 // curve is the out-of-sample error against a factor on the intensities of a point.
 type curve struct {
 	*engine.Layout
@@ -80,12 +61,7 @@ type curve struct {
 }
 
 func (p *Posterior) newCurve(l *engine.Layout, point []float64) *curve {
-	c := &curve{Layout: l, reference: point}
-	for _, param := range p.Params {
-		if !p.NoiseOnly[param.Param] && !p.unknowns[param.Index].Fixed {
-			c.params++
-		}
-	}
+	c := &curve{Layout: l, reference: point, params: p.signalParams()}
 	if !slices.ContainsFunc(l.ErrorSlots(), func(slot int) bool { return point[slot] > 0 }) {
 		c.reference, c.chosen.Logit = slices.Clone(point), exactLogit
 		for i, slot := range l.Slots.Error {
@@ -95,6 +71,16 @@ func (p *Posterior) newCurve(l *engine.Layout, point []float64) *curve {
 		}
 	}
 	return c
+}
+
+// signalParams counts the parameters that follow the data.
+func (p *Posterior) signalParams() (count int) {
+	for _, param := range p.Params {
+		if !p.NoiseOnly[param.Param] && !p.unknowns[param.Index].Fixed {
+			count++
+		}
+	}
+	return count
 }
 
 func (c *curve) weighted(logit float64) []float64 {

@@ -1,0 +1,245 @@
+package posterior
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"os"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/estimate"
+	"github.com/assim/assim/internal/fit/start"
+)
+
+// Data that show no model error may still hide some, and intervals that ignore it are far too narrow on a short series.
+// So the profile of an exact fit lets the intensities grow from zero, as far as the likelihood allows.
+// The path then stays near the exact one, so the model that is linearised about that serves, and all parameters share the work.
+
+// unseenError describes the sizes of model error that the data allow beside an exact fit.
+type unseenError struct {
+	// The Posterior is that of the stated study, with the exact fit as its mode.
+	*Posterior
+	sizes []errorSize
+}
+
+// errorSize is the fit at one size of model error.
+type errorSize struct {
+	draw
+	// penalty is how far the negative log-likelihood lies above that of the exact fit.
+	penalty float64
+	// shifts has the move of each of the Params, and spreads its standard error. Both are in standard errors of the exact fit.
+	shifts, spreads []float64
+}
+
+const (
+	// The sizes begin at the intensities' standard errors, and grow by a factor of e.
+	mostSizes = 12
+	// mostEntries limits the values times the square of the states, for some tenths of a second.
+	mostEntries = 2e7
+)
+
+// findUnseenError sets the sizes, and the curve of the out-of-sample error over them.
+// If the linear model is too dear or fails, the exact fit stands alone.
+func (p *Posterior) findUnseenError(ctx context.Context) error {
+	p.unseen = nil
+	hadErrors := len(p.stated.ErrorSlots()) > len(p.ErrorSlots())
+	if !hadErrors || p.late() || float64(p.Values)*square(float64(len(p.Study.States))) > mostEntries {
+		return nil
+	}
+	fit := start.Transfer(p.Mode, p.Layout, p.stated).As(engine.Marginal)
+	fit.Tolerance = p.Mode.Tolerance
+	u := &unseenError{Posterior: &Posterior{
+		Layout: p.stated, Mode: fit, Fit: fit, Freedom: p.Freedom, method: cmp.Or(p.settings.Fallback, p.method),
+	}}
+	u.listParams()
+	if u.method.Admit(u.Layout) == nil && u.scan(ctx, p) == nil {
+		p.unseen, p.Curve, p.Chosen = u, u.Curve, u.Chosen
+	}
+	return ctx.Err()
+}
+
+// scan raises the intensities until the likelihood has fallen beyond the threshold.
+func (u *unseenError) scan(ctx context.Context, exact *Posterior) error {
+	e := u.method.New(ctx, u.Layout)
+	reference, err := u.firstSize(ctx, e)
+	if err != nil {
+		return err
+	}
+	gaussian, err := e.Linearise(u.Mode)
+	reweigher, ok := gaussian.(engine.Reweigher)
+	if !ok {
+		return cmp.Or(err, fault.ErrUnsupported)
+	}
+	c := &curve{Layout: u.Layout, reference: reference, params: exact.signalParams()}
+	ridge := u.ridgeOf(exact)
+	var null errorSize
+	for k := range 1 + mostSizes {
+		logit := float64(k - 1)
+		if k == 0 {
+			logit = exactLogit
+		}
+		score, err := c.score(gaussian, logit)
+		if err != nil {
+			return err
+		}
+		u.Curve = append(u.Curve, score)
+		size, err := u.fitSize(reweigher, u.withNoiseOf(c.weighted(logit), score), ridge)
+		if err != nil {
+			return err
+		}
+		if k == 0 {
+			null, u.Chosen = size, score
+			continue
+		}
+		size.relateTo(null)
+		if !(size.penalty < u.Freedom.law(1).threshold()) {
+			break
+		}
+		u.sizes = append(u.sizes, size)
+	}
+	return nil
+}
+
+// firstSize returns the mode's point with each intensity at its standard error, which is about the least that the data could see.
+func (u *unseenError) firstSize(ctx context.Context, e engine.Engine) ([]float64, error) {
+	levels := u.Mode.As(engine.Levels)
+	levels.Tolerance = u.Mode.Tolerance
+	// A descent of no trials only finds the curvature.
+	levels, err := estimate.Descend(ctx, e, levels, estimate.Descent{Tolerance: 1})
+	if err != nil {
+		return nil, err
+	}
+	point := slices.Clone(u.Mode.Point)
+	_, curvature := levels.Model.Totals()
+	for _, slot := range u.ErrorSlots() {
+		if curvature[slot] > 0 {
+			point[slot] = 1 / math.Sqrt(curvature[slot])
+		}
+	}
+	return point, nil
+}
+
+// ridgeOf returns the vague priors of the exact fit's parameters in this layout, with all other unknowns held.
+func (u *unseenError) ridgeOf(exact *Posterior) []float64 {
+	own, _ := exact.ridge(1)
+	own = exact.onlyParams(own)
+	ridge := slices.Repeat([]float64{math.Inf(1)}, u.Shape.Size())
+	for k, param := range u.Params {
+		ridge[param.Index] = own[exact.Params[k].Index]
+	}
+	return ridge
+}
+
+// withNoiseOf sets the unknown noise levels of a point to what a score's residuals leave for them.
+func (u *unseenError) withNoiseOf(point []float64, score Score) []float64 {
+	factor := score.Tracking / (1 - score.Sensitivity)
+	for _, columns := range u.Levels {
+		if slot := u.Slots.Level[columns[0]]; factor > 0 && valid.Finite(factor) {
+			point[slot] = max(factor*point[slot], square(u.Columns[columns[0]].Floor))
+		}
+	}
+	return point
+}
+
+// fitSize finds the parameters at the levels of a point. It returns them in their own units, and the objective as the penalty.
+func (u *unseenError) fitSize(g engine.Reweigher, point, ridge []float64) (errorSize, error) {
+	model := trust.NewQuadratic(u.Shape)
+	value, err := g.Regress(point, model)
+	if err != nil {
+		return errorSize{}, err
+	}
+	size := errorSize{draw: draw{point, new(trust.Factor), 1}}
+	size.information.Set(model, ridge)
+	gradient, _ := model.Totals()
+	step := slices.Clone(gradient)
+	size.information.Solve(step)
+	floats.Sub(point, step)
+	size.penalty = value - floats.Dot(gradient, step)/2
+	if os.Getenv("REML") != "" {
+		size.penalty += size.information.LogDet() / 2
+	}
+	for _, param := range u.Params {
+		size.shifts = append(size.shifts, point[param.Index])
+		size.spreads = append(size.spreads, math.Sqrt(size.information.Marginal(param.Index)))
+	}
+	return size, nil
+}
+
+// relateTo measures a size against the one without model error.
+func (s *errorSize) relateTo(null errorSize) {
+	s.penalty -= null.penalty
+	for k, spread := range null.spreads {
+		if spread > 0 {
+			s.shifts[k], s.spreads[k] = (s.shifts[k]-null.shifts[k])/spread, s.spreads[k]/spread
+		} else {
+			s.shifts[k], s.spreads[k] = 0, 0
+		}
+	}
+}
+
+// goal returns the root of the exact profile at which the profile with model error reaches the threshold, on one side.
+func (u *unseenError) goal(param int, sign float64, l law) float64 {
+	goal := l.quantile
+	for k := 0; u != nil && k < len(u.sizes); k++ {
+		if s := u.sizes[k]; s.penalty < l.threshold() {
+			goal = max(goal, sign*s.shifts[param]+s.spreads[param]*l.root(l.threshold()-s.penalty))
+		}
+	}
+	return goal
+}
+
+// rise returns the profile with model error where the exact profile has a signed root. It is never below zero.
+func (u *unseenError) rise(param int, root float64, l law) float64 {
+	rise := l.rise(root)
+	for k := 0; u != nil && k < len(u.sizes); k++ {
+		if s := u.sizes[k]; s.spreads[param] > 0 {
+			rise = min(rise, s.penalty+l.rise((root-s.shifts[param])/s.spreads[param]))
+		}
+	}
+	return max(rise, 0)
+}
+
+// gaussian returns the linear model for widen, or nil if there is nothing to widen by.
+func (u *unseenError) gaussian(ctx context.Context) (engine.Gaussian, error) {
+	if u == nil || len(u.sizes) == 0 {
+		return nil, nil
+	}
+	return u.linearise(ctx, u.Mode)
+}
+
+// widen raises the bands of an exact fit so that they hold those of each size, as far as its penalty leaves room.
+func (u *unseenError) widen(gaussian engine.Gaussian, b *bands, experiment int, times []float64) error {
+	if gaussian == nil || b.states.second == nil {
+		return nil
+	}
+	v, err := gaussian.View(experiment, times)
+	if err != nil {
+		return err
+	}
+	l := u.Freedom.law(1)
+	for _, s := range u.sizes {
+		states, outputs, err := v.Moments(s.point)
+		if err != nil {
+			return err
+		}
+		reach := l.root(l.threshold() - s.penalty)
+		for _, pair := range []struct {
+			band  moments
+			given engine.Moments
+		}{{b.states, states}, {b.outputs, outputs}} {
+			own := newMoments(len(pair.given.Variance))
+			u.addDraw(own, pair.given, s.draw, 1, experiment)
+			for k, shift := range own.first {
+				end := math.Abs(shift) + reach*math.Sqrt(own.about(k, shift))
+				pair.band.second[k] = max(pair.band.second[k], square(end/normalQuantile))
+			}
+		}
+	}
+	return nil
+}
