@@ -64,10 +64,10 @@ func (p *Posterior) findIntervals(ctx context.Context, e engine.Engine, profile 
 			return nil
 		}
 		polished, err := estimate.Descend(ctx, e, better, polishDescent)
-		if err != nil {
+		if err != nil && ctx.Err() != nil {
 			return err
 		}
-		p.Mode = polished
+		p.Mode = cmp.Or(polished, better)
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"os"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -25,6 +24,7 @@ import (
 type unseenError struct {
 	// The Posterior is that of the stated study, with the exact fit as its mode.
 	*Posterior
+	law   law
 	sizes []errorSize
 }
 
@@ -33,6 +33,8 @@ type errorSize struct {
 	draw
 	// penalty is how far the negative log-likelihood lies above that of the exact fit.
 	penalty float64
+	// volume is the like difference of half the log-determinant of the parameters' information.
+	volume float64
 	// shifts has the move of each of the Params, and spreads its standard error. Both are in standard errors of the exact fit.
 	shifts, spreads []float64
 }
@@ -56,7 +58,7 @@ func (p *Posterior) findUnseenError(ctx context.Context) error {
 	fit.Tolerance = p.Mode.Tolerance
 	u := &unseenError{Posterior: &Posterior{
 		Layout: p.stated, Mode: fit, Fit: fit, Freedom: p.Freedom, method: cmp.Or(p.settings.Fallback, p.method),
-	}}
+	}, law: p.Freedom.law(1)}
 	u.listParams()
 	if u.method.Admit(u.Layout) == nil && u.scan(ctx, p) == nil {
 		p.unseen, p.Curve, p.Chosen = u, u.Curve, u.Chosen
@@ -98,7 +100,8 @@ func (u *unseenError) scan(ctx context.Context, exact *Posterior) error {
 			continue
 		}
 		size.relateTo(null)
-		if !(size.penalty < u.Freedom.law(1).threshold()) {
+		least := slices.Min(append([]float64{math.Inf(1)}, size.spreads...))
+		if math.IsNaN(size.reach(max(least, 1), u.law)) {
 			break
 		}
 		u.sizes = append(u.sizes, size)
@@ -161,9 +164,7 @@ func (u *unseenError) fitSize(g engine.Reweigher, point, ridge []float64) (error
 	size.information.Solve(step)
 	floats.Sub(point, step)
 	size.penalty = value - floats.Dot(gradient, step)/2
-	if os.Getenv("REML") != "" {
-		size.penalty += size.information.LogDet() / 2
-	}
+	size.volume = size.information.LogDet() / 2
 	for _, param := range u.Params {
 		size.shifts = append(size.shifts, point[param.Index])
 		size.spreads = append(size.spreads, math.Sqrt(size.information.Marginal(param.Index)))
@@ -174,6 +175,7 @@ func (u *unseenError) fitSize(g engine.Reweigher, point, ridge []float64) (error
 // relateTo measures a size against the one without model error.
 func (s *errorSize) relateTo(null errorSize) {
 	s.penalty -= null.penalty
+	s.volume -= null.volume
 	for k, spread := range null.spreads {
 		if spread > 0 {
 			s.shifts[k], s.spreads[k] = (s.shifts[k]-null.shifts[k])/spread, s.spreads[k]/spread
@@ -183,12 +185,31 @@ func (s *errorSize) relateTo(null errorSize) {
 	}
 }
 
+// adjusted returns the penalty for the profile of a quantity whose standard error has grown by a factor.
+// The other parameters take up the slow part of model error, so they are integrated out and not fitted (Cox and Reid).
+func (s errorSize) adjusted(spread float64) float64 {
+	if !(spread > 0) {
+		return s.penalty
+	}
+	return s.penalty + min(0, s.volume+math.Log(spread))
+}
+
+// reach returns how many of its own standard errors such a quantity can move within the threshold. It is NaN if the size is ruled out.
+func (s errorSize) reach(spread float64, l law) float64 {
+	room := l.threshold() - s.adjusted(spread)
+	if !(room > 0) {
+		return math.NaN()
+	}
+	return l.root(room)
+}
+
 // goal returns the root of the exact profile at which the profile with model error reaches the threshold, on one side.
 func (u *unseenError) goal(param int, sign float64, l law) float64 {
 	goal := l.quantile
 	for k := 0; u != nil && k < len(u.sizes); k++ {
-		if s := u.sizes[k]; s.penalty < l.threshold() {
-			goal = max(goal, sign*s.shifts[param]+s.spreads[param]*l.root(l.threshold()-s.penalty))
+		s := u.sizes[k]
+		if end := sign*s.shifts[param] + s.spreads[param]*s.reach(s.spreads[param], l); end > goal {
+			goal = end
 		}
 	}
 	return goal
@@ -199,7 +220,7 @@ func (u *unseenError) rise(param int, root float64, l law) float64 {
 	rise := l.rise(root)
 	for k := 0; u != nil && k < len(u.sizes); k++ {
 		if s := u.sizes[k]; s.spreads[param] > 0 {
-			rise = min(rise, s.penalty+l.rise((root-s.shifts[param])/s.spreads[param]))
+			rise = min(rise, s.adjusted(s.spreads[param])+l.rise((root-s.shifts[param])/s.spreads[param]))
 		}
 	}
 	return max(rise, 0)
@@ -222,24 +243,27 @@ func (u *unseenError) widen(gaussian engine.Gaussian, b *bands, experiment int, 
 	if err != nil {
 		return err
 	}
-	l := u.Freedom.law(1)
+	exactStates, exactOutputs := slices.Clone(b.states.second), slices.Clone(b.outputs.second)
 	for _, s := range u.sizes {
 		states, outputs, err := v.Moments(s.point)
 		if err != nil {
 			return err
 		}
-		reach := l.root(l.threshold() - s.penalty)
-		for _, pair := range []struct {
-			band  moments
-			given engine.Moments
-		}{{b.states, states}, {b.outputs, outputs}} {
-			own := newMoments(len(pair.given.Variance))
-			u.addDraw(own, pair.given, s.draw, 1, experiment)
-			for k, shift := range own.first {
-				end := math.Abs(shift) + reach*math.Sqrt(own.about(k, shift))
-				pair.band.second[k] = max(pair.band.second[k], square(end/normalQuantile))
-			}
-		}
+		u.stretch(b.states.second, exactStates, states, s, experiment)
+		u.stretch(b.outputs.second, exactOutputs, outputs, s, experiment)
 	}
 	return nil
+}
+
+// stretch raises the squared deviations of some values to what one size gives them, given those of the exact fit.
+func (u *unseenError) stretch(squares, exact []float64, given engine.Moments, s errorSize, experiment int) {
+	own, l := newMoments(len(squares)), u.law
+	u.addDraw(own, given, s.draw, 1, experiment)
+	for k, shift := range own.first {
+		deviation := math.Sqrt(own.about(k, shift))
+		end := math.Abs(shift) + deviation*s.reach(deviation/math.Sqrt(exact[k]), l)
+		if square(end/normalQuantile) > squares[k] {
+			squares[k] = square(end / normalQuantile)
+		}
+	}
 }
