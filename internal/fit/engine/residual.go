@@ -42,23 +42,17 @@ func (l *Layout) Residuals(fit *Fit) ([][]Residual, error) {
 }
 
 // Lines returns each experiment at the distinct times of its rows, with NaN for the model error. It integrates nothing.
-func (l *Layout) Lines(fit *Fit) []*Line {
-	means, n, columns := l.newObserver(l.Study.Means, fit), len(l.Study.States), len(l.Columns)
-	lines := make([]*Line, len(l.Grids))
-	for e, g := range l.Grids {
-		line, outputs := &Line{}, means.rows(e)
-		for row, t := range g.Experiment.Times {
-			if row > 0 && t == g.Experiment.Times[row-1] {
-				continue
-			}
-			line.Times = append(line.Times, t)
-			line.States = append(line.States, fit.States[e][g.Node[row]*n:][:n]...)
-			line.Outputs = append(line.Outputs, outputs[row*columns:][:columns]...)
-		}
-		line.ModelError = slices.Repeat([]float64{math.NaN()}, len(line.States))
-		lines[e] = line
+func (l *Layout) Lines(fit *Fit) (lines []*Line) {
+	means := l.newObserver(l.Study.Means, fit)
+	for e := range l.Grids {
+		lines = append(lines, means.line(e))
 	}
 	return lines
+}
+
+// Line is Lines for one experiment.
+func (l *Layout) Line(fit *Fit, experiment int) *Line {
+	return l.newObserver(l.Study.Means, fit).line(experiment)
 }
 
 // observer evaluates a function with an output for each column along the paths of a fit.
@@ -83,6 +77,21 @@ func (o observer) rows(e int) []float64 {
 		o.function.Eval(outputs[row*columns:][:columns], g.PointOfRow(row, o.fit.States[e][node*n:][:n]))
 	}
 	return outputs
+}
+
+func (o observer) line(e int) *Line {
+	g, n, columns := o.Grids[e], len(o.Study.States), len(o.Columns)
+	line, outputs := &Line{}, o.rows(e)
+	for row, t := range g.Experiment.Times {
+		if row > 0 && t == g.Experiment.Times[row-1] {
+			continue
+		}
+		line.Times = append(line.Times, t)
+		line.States = append(line.States, o.fit.States[e][g.Node[row]*n:][:n]...)
+		line.Outputs = append(line.Outputs, outputs[row*columns:][:columns]...)
+	}
+	line.ModelError = slices.Repeat([]float64{math.NaN()}, len(line.States))
+	return line
 }
 
 // Exact reports whether no state has model error.

@@ -135,7 +135,11 @@ func (p *Posterior) linearise(ctx context.Context, fit *engine.Fit) (engine.Gaus
 	return method.New(ctx, p.Layout).Linearise(fit)
 }
 
+// lineOf returns a fit at some times. At those of the rows it lacks the model error, and needs no engine.
 func (p *Posterior) lineOf(ctx context.Context, fit *engine.Fit, experiment int, times []float64) (*engine.Line, error) {
+	if times == nil {
+		return p.Line(fit, experiment), nil
+	}
 	gaussian, err := p.linearise(ctx, fit)
 	if err != nil {
 		return nil, err
@@ -187,9 +191,7 @@ func (p *Posterior) findBands(ctx context.Context, mode, unseen engine.Gaussian,
 			continue
 		}
 		end, err := p.lineOf(ctx, param.end, experiment, times)
-		if errors.Is(err, fault.ErrLimit) {
-			return &bands{mode: line}, nil
-		} else if err != nil {
+		if err != nil {
 			return nil, err
 		}
 		b.states.reach(end.States, line.States)
