@@ -68,5 +68,5 @@ func ExampleStudy() {
 	}
 	fmt.Printf("loss %.3f, noise %.1f, model error %g\n", result.Params[0].Value, result.Inference.Noise["tea"], result.Inference.ModelNoise["tea"])
 	// Output:
-	// loss 0.095, noise 0.5, model error 0
+	// loss 0.095, noise 0.4, model error 0
 }

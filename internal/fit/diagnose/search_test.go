@@ -5,11 +5,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/start/search"
 	"github.com/assim/assim/internal/fixture/checked"
 )
 
@@ -28,7 +29,15 @@ func checkOnly(t *testing.T, got []diagnose.Warning, kind diagnose.Kind, says st
 func TestEachDoubtOfASearchIsWorded(t *testing.T) {
 	type fit = posterior.Posterior
 	c := decaying(40, white)
-	clean := opaque.Inside[*fit](checked.Fit(t, c.text, checked.Table(c.header, c.count, 1, c.row), nil).Inference)
+	layout := engine.NewLayout(checked.Study(t, c.text, checked.Table(c.header, c.count, 1, c.row)))
+	outcome, err := search.Run(t.Context(), layout, start.Settings{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	clean, err := posterior.New(t.Context(), shooting.Method{}, layout, outcome, posterior.Settings{})
+	if err != nil {
+		t.Fatal(err)
+	}
 	for _, c := range []struct {
 		outcome start.Outcome
 		change  func(*fit)
