@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -52,6 +53,8 @@ type Fit struct {
 	// Diffuse marks, for Marginal, each experiment's values that only serve to fix its first state.
 	// Nil lets the descent choose.
 	Diffuse [][]bool
+	// Tuning, unless nil, is what the engine has chosen for itself. Only that engine reads it, and it never changes.
+	Tuning fmt.Stringer
 
 	// The rest is set by a descent, as in trust.Result.
 

@@ -1,0 +1,107 @@
+package oos_test
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/model"
+	"github.com/assim/assim/model/series"
+	"github.com/assim/assim/noise"
+	"github.com/assim/assim/oos"
+)
+
+// ringSimulator is Lorenz's ring of 1996, behind the steps of Euler's method.
+func ringSimulator(cells int, forcing float64) model.Simulator {
+	s := model.Simulator{N: cells, Parameters: []model.Param{{Name: "F", Value: forcing}}}
+	rates := make([]float64, cells)
+	s.Step = func(x []float64, _, dt float64, p []float64) {
+		const steps = 5
+		for range steps {
+			far, before, here := x[cells-2], x[cells-1], x[0]
+			for i := range x {
+				next := x[0]
+				if i+1 < cells {
+					next = x[i+1]
+				}
+				rates[i] = (next-far)*before - here + p[0]
+				far, before, here = before, here, next
+			}
+			for i, rate := range rates {
+				x[i] += dt / steps * rate
+			}
+		}
+	}
+	for i := range cells {
+		s.Neighbours = append(s.Neighbours, [2]int{i, (i + 1) % cells})
+	}
+	return s
+}
+
+// simulatedRing observes every other cell of a run, with a noise of a half.
+func simulatedRing(cells, rows int) (obs, truth *series.Series, observer model.Select) {
+	const dt, spinUp = 0.05, 100
+	random, x, s := rand.New(rand.NewPCG(8, 9)), make([]float64, cells), ringSimulator(cells, 8)
+	for i := range x {
+		if x[i] = random.NormFloat64(); i%2 == 0 {
+			observer = append(observer, i)
+		}
+	}
+	obs, truth = &series.Series{Values: mat.NewDense(rows, len(observer), nil)}, &series.Series{Values: mat.NewDense(rows, cells, nil)}
+	for row := -spinUp; row < rows; row++ {
+		if s.Step(x, 0, dt, []float64{8}); row >= 0 {
+			obs.Times = append(obs.Times, float64(row)*dt)
+			truth.Values.SetRow(row, x)
+			for c, i := range observer {
+				obs.Values.Set(row, c, x[i]+0.5*random.NormFloat64())
+			}
+		}
+	}
+	truth.Times = obs.Times
+	return obs, truth, observer
+}
+
+func TestEnsembleSchemePredictsItsError(t *testing.T) {
+	obs, truth, observer := simulatedRing(36, 250)
+	scheme, criterion := oos.Ensemble{Model: ringSimulator(36, 8), Observer: observer}, oos.Cp{Noise: noise.White{Variance: 0.25}}
+	r, err := oos.Tune(t.Context(), scheme, obs, criterion, &oos.Settings{Truth: truth})
+	if err != nil {
+		t.Fatal(err)
+	}
+	// Fresh measurements would miss by the noise and the error of the fit. The noise's own mean square is known to 0.006.
+	if best := r.Best; best.Assimilation > 0.05 || math.Abs(best.OutOfSample-0.25-best.Assimilation) > 0.018 || r.Method != oos.Exact {
+		t.Errorf("got %+v by the method %q", best, r.Method)
+	}
+	probed, err := oos.Evaluate(t.Context(), scheme, obs, criterion, r.Best.Logit, &oos.Settings{Sensitivity: oos.Probe, Probes: 8})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got, want := r.Best.Sensitivity, probed.Best; math.Abs(got-want.Sensitivity) > 0.1*got+3*want.SensitivityError {
+		t.Errorf("the trace of HK is %.4g, and probes give %.4g ± %.2g", got, want.Sensitivity, want.SensitivityError)
+	}
+}
+
+func TestFaultySimulators(t *testing.T) {
+	obs, _, observer := simulatedRing(8, 20)
+	stray, diverging := ringSimulator(8, 8), ringSimulator(8, 8)
+	stray.Neighbours = [][2]int{{0, 8}}
+	diverging.Step = func(x []float64, _, _ float64, _ []float64) { x[0] = math.NaN() }
+	for word, scheme := range map[string]oos.Scheme{
+		"Step is nil":     oos.Ensemble{Model: model.Simulator{N: 8}, Observer: observer},
+		"Neighbours":      oos.Ensemble{Model: &stray, Observer: observer},
+		"not finite":      oos.Ensemble{Model: diverging, Observer: observer},
+		"Members":         oos.Ensemble{Model: ringSimulator(8, 8), Observer: observer, Members: -1},
+		"no vector field": oos.Variational{Model: ringSimulator(8, 8), Observer: observer},
+	} {
+		_, err := oos.Tune(t.Context(), scheme, obs, oos.GCV{}, nil)
+		known := errors.Is(err, fault.ErrInput) || errors.Is(err, fault.ErrNonFinite) || errors.Is(err, fault.ErrUnsupported)
+		if !known || !strings.Contains(err.Error(), word) {
+			t.Errorf("want an error with %q, got %v", word, err)
+		}
+	}
+}
