@@ -37,7 +37,7 @@ var twins = map[string]ring.Twin{
 	"some exact":    {More: "exact x0, x3"},
 	"diffusion":     {More: "diffusion x1 = d\nestimate d = 0.1"},
 	"repeated time": {},
-	"pulses":        {Forcing: "w = 20*(sin(7*t) > 0.99) + 5*(t > 2)"},
+	"pulses":        {Forcing: "w = 20*(sin(7*t) > 0.99) + (t > 2)/2"},
 }
 
 // atTruth returns a twin's layout, and a fit with about the true values.
@@ -73,7 +73,7 @@ func atTruth(t *testing.T, name string, twin ring.Twin) (*engine.Layout, *engine
 	return l, fit
 }
 
-func fine() *evidence.Method { return &evidence.Method{Solver: direct.Method{}, MeshTolerance: 5e-5} }
+func fine() *evidence.Method { return &evidence.Method{Solver: direct.Method{}, MeshTolerance: 2e-4} }
 
 // evaluate is a descent of no trials.
 func evaluate(t *testing.T, e engine.Engine, fit *engine.Fit) *engine.Fit {

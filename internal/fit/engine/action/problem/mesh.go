@@ -103,16 +103,32 @@ func InitialPieces(p *Problem, plans *Plans, mesh *Mesh, tolerance float64) []in
 // Pinned reports whether the data fix the trajectory by themselves: each component
 // is measured more often than the model can turn it. The action then has one minimum.
 func Pinned(p *Problem, plans *Plans) bool {
-	if p.Select == nil {
-		return false
+	measured := p.Select
+	if measured == nil {
+		if measured = loneComponents(p, plans); measured == nil {
+			return false
+		}
 	}
 	last, longest := slices.Repeat([]float64{p.Times[0]}, p.Dim), 0.0
 	for k, t := range p.Times {
 		for i, value := range row(p.Values, k, p.Outputs) {
-			if component := p.Select[i]; !math.IsNaN(value) {
+			if component := measured[i]; !math.IsNaN(value) {
 				longest, last[component] = max(longest, t-last[component]), t
 			}
 		}
 	}
 	return max(longest, p.Times[len(p.Times)-1]-slices.Min(last))*fastestRate(p, plans) < 1
+}
+
+// loneComponents returns the component that each output is a linear function of, or nil unless each is one.
+func loneComponents(p *Problem, plans *Plans) []int {
+	pattern := plans.Sensor.Pattern()
+	components := slices.Repeat([]int{-1}, p.Outputs)
+	for _, entry := range pattern {
+		components[entry[0]] = entry[1]
+	}
+	if len(pattern) != p.Outputs || slices.Contains(components, -1) || !plans.Sensor.Affine() {
+		return nil
+	}
+	return components
 }
