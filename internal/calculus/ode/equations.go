@@ -162,7 +162,7 @@ func axpy(a float64, x, y []float64) {
 
 // addRow is axpy for a row that may be long.
 func addRow(a float64, x, y []float64) {
-	if len(x) < 2*kernelDim {
+	if len(x) < longRow {
 		axpy(a, x, y)
 	} else {
 		dense.Axpy(a, x, y)

@@ -19,6 +19,9 @@ type lu struct {
 	sparse *sparse.LU[float64] // unless nil, a is its values
 }
 
+// A row shorter than longRow does not repay the call of a kernel, nor do most rows of a triangle up to the size shortSystem.
+const longRow, shortSystem = 2 * kernelDim, 4 * kernelDim
+
 // newLU returns a matrix on a pattern, or a dense one if that is nil.
 func newLU(n int, pattern *sparse.Pattern) lu {
 	if pattern == nil {
@@ -68,7 +71,11 @@ func (f *lu) factor(weights []float64, h float64) int {
 		for i := k + 1; i < n; i++ {
 			if below := a[i*n+k:]; below[0] != 0 {
 				below[0] *= inverse
-				dense.Axpy(-below[0], row[k+1:], below[1:])
+				if rest := row[k+1:]; len(rest) < longRow {
+					axpy(-below[0], rest, below[1:])
+				} else {
+					dense.Axpy(-below[0], rest, below[1:])
+				}
 			}
 		}
 	}
@@ -126,7 +133,9 @@ func (f *lu) solveRows(b []float64, width int) {
 			swap(dst, b[other*width:])
 		}
 		for j, v := range f.a[k*n:][:k] {
-			if v != 0 {
+			if v != 0 && width < longRow {
+				axpy(-v, b[j*width:][:width], dst)
+			} else if v != 0 {
 				dense.Axpy(-v, b[j*width:][:width], dst)
 			}
 		}
@@ -134,8 +143,10 @@ func (f *lu) solveRows(b []float64, width int) {
 	for k := n - 1; k >= 0; k-- {
 		row, dst := f.a[k*n:][:n], b[k*width:][:width]
 		for j := k + 1; j < n; j++ {
-			if row[j] != 0 {
-				dense.Axpy(-row[j], b[j*width:][:width], dst)
+			if v := row[j]; v != 0 && width < longRow {
+				axpy(-v, b[j*width:][:width], dst)
+			} else if v != 0 {
+				dense.Axpy(-v, b[j*width:][:width], dst)
 			}
 		}
 		for j := range dst {
@@ -154,10 +165,18 @@ func (f *lu) solveTransposed(b []float64) {
 	for k := range n {
 		row := f.a[k*n:][:n]
 		b[k] *= row[k]
-		dense.Axpy(-b[k], row[k+1:], b[k+1:])
+		if n <= shortSystem {
+			axpy(-b[k], row[k+1:], b[k+1:])
+		} else {
+			dense.Axpy(-b[k], row[k+1:], b[k+1:])
+		}
 	}
 	for k := n - 1; k >= 0; k-- {
-		dense.Axpy(-b[k], f.a[k*n:][:k], b)
+		if n <= shortSystem {
+			axpy(-b[k], f.a[k*n:][:k], b)
+		} else {
+			dense.Axpy(-b[k], f.a[k*n:][:k], b)
+		}
 		b[k], b[f.swaps[k]] = b[f.swaps[k]], b[k]
 	}
 }

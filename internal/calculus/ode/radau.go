@@ -42,6 +42,8 @@ const (
 	// A replay iterates beyond its plan only for a relative correction above this,
 	// which no difference quotient causes.
 	replaySlack = 1e-3
+	// Factors that cost this many solutions are kept for later steps.
+	costlyFactor = 4
 	// failedRatio, as an error ratio, about halves the step.
 	failedRatio = 10
 	// At this fraction of a step, the defect estimates a stiff component's error
@@ -82,9 +84,10 @@ type radau struct {
 	lastSize float64 // or else zero
 
 	// The factors in hand are those of a step of factoredSize. Factored is nil if they must not serve again.
-	factored     *algebra
-	factoredSize float64
-	planned      bool // the leg has a plan
+	factored        *algebra
+	factoredSize    float64
+	factoredEntries []float64
+	planned         bool // the leg has a plan
 
 	realPart       []float64
 	complexPart    []complex128
@@ -150,9 +153,9 @@ func (r *radau) prepare(st step) int {
 		return 1
 	}
 	sign := in.factorShifted(in.start.entries, in.scale, r.weights, st.h)
-	r.factoredSize, r.factored, r.iterations = st.h, in.algebra, 0
-	if sign <= 0 {
-		r.factored = nil
+	r.factoredSize, r.factored, r.iterations = st.h, nil, 0
+	if sign > 0 && !r.planned && in.algebra.solvesPerFactor() >= costlyFactor {
+		r.factored, r.factoredEntries = in.algebra, append(r.factoredEntries[:0], in.start.entries...)
 	}
 	return sign
 }
@@ -160,9 +163,23 @@ func (r *radau) prepare(st step) int {
 // reusable reports whether costly factors of an earlier step will do, as Newton's method
 // converged at once with them and the length has changed little. A replay could not repeat that.
 func (r *radau) reusable(h float64) bool {
-	const costly, quick, shortest, longest = 4, 3, 0.8, 1.3
-	worthwhile := !r.planned && r.factored == r.in.algebra && r.factored.solvesPerFactor() >= costly
-	return worthwhile && r.iterations <= quick && h > shortest*r.factoredSize && h < longest*r.factoredSize
+	const quick, shortest, longest = 3, 0.8, 1.3
+	kept := !r.planned && r.factored == r.in.algebra && r.iterations <= quick
+	return kept && h > shortest*r.factoredSize && h < longest*r.factoredSize && r.similar(h)
+}
+
+// similar reports whether f_x is near the one that was factored. Factors of a much stiffer
+// one would shrink both the corrections and the error estimate, and so pass a wrong step.
+func (r *radau) similar(h float64) bool {
+	const change = 0.1
+	in := r.in
+	for _, at := range in.byState {
+		now, then := in.start.entries[at.index], r.factoredEntries[at.index]
+		if math.Abs(now-then) > change*(math.Abs(now)+in.scale[at.row]/in.scale[at.column]/h) {
+			return false
+		}
+	}
+	return true
 }
 
 func (r *radau) solveBoth() {
