@@ -11,6 +11,7 @@ import (
 	"github.com/assim/assim/internal/fit/choose"
 	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/ensemble"
 	"github.com/assim/assim/internal/fit/engine/shooting"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/internal/fit/start"
@@ -71,7 +72,7 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 	if err := settings.validate(); err != nil {
 		return nil, err
 	}
-	d, err := study.check()
+	d, err := study.checkAny()
 	if err != nil {
 		return nil, err
 	}
@@ -87,7 +88,8 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 		Deadline: settings.deadline(began, searchShare), Starts: settings.Starts, Seed: settings.Seed, Progress: progress.searched,
 	}
 	best, err := choose.Search(ctx, layout, d.Model, budget)
-	if err == nil && keepAmountsPositive(layout, best.Outcome) {
+	_, simulator := checked.Field.(*simulated) // it has no rates to tell which states are amounts
+	if err == nil && !simulator && keepAmountsPositive(layout, best.Outcome) {
 		best, err = choose.Search(ctx, layout, d.Model, budget)
 	}
 	if best == nil {
@@ -106,6 +108,9 @@ func infer(ctx context.Context, layout *engine.Layout, best *choose.Found, setti
 	defer cancel()
 	if best.Unfinished() {
 		cancel() // the result then has the fit alone
+	}
+	if best.Method == (ensemble.Method{}) {
+		settings.Fallback = nil // it has views at any times
 	}
 	found, err := posterior.New(inferring, best.Method, layout, best.Outcome, settings)
 	var warnings []diagnose.Warning

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"strings"
 	"testing"
+	"time"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -103,5 +104,37 @@ func TestFaultySimulators(t *testing.T) {
 		if !known || !strings.Contains(err.Error(), word) {
 			t.Errorf("want an error with %q, got %v", word, err)
 		}
+	}
+}
+
+func TestAssimilateASimulator(t *testing.T) {
+	obs, truth, observer := simulatedRing(36, 250)
+	study := oos.Study{Model: ringSimulator(36, 6), Data: obs, Observer: observer, Estimate: []oos.Unknown{{Name: "F"}}}
+	r, err := oos.Assimilate(t.Context(), study, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	forcing, deviation := r.Params[0].Value, r.Uncertainty.Params[0]
+	if r.Solver != "ensemble" || !(math.Abs(forcing-8) < 3*deviation && deviation < 0.03) {
+		t.Errorf("F = %v ± %v by %s, want 8", forcing, deviation, r.Solver)
+	}
+	var misses mat.Dense
+	misses.Sub(r.States.Values, truth.Values)
+	if rms := mat.Norm(misses.Slice(100, 250, 0, 36), 2) / math.Sqrt(150*36); rms > 0.2 {
+		t.Errorf("the states miss by %v, with a noise of 0.5", rms)
+	}
+
+	last := obs.Times[len(obs.Times)-1]
+	forecast, err := r.Inference.At(t.Context(), 0, []float64{last, last + 2})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if sd := forecast.StatesSD.Values; !(mat.Sum(sd.RowView(1)) > 2*mat.Sum(sd.RowView(0))) {
+		t.Errorf("the bands of a chaotic forecast do not widen: %v", mat.Formatted(sd))
+	}
+
+	rushed, err := oos.Assimilate(t.Context(), study, &oos.StudySettings{Time: time.Nanosecond})
+	if err != nil || len(rushed.Warnings) == 0 || !math.IsNaN(rushed.Uncertainty.Params[0]) {
+		t.Errorf("without time: got %+v and %v", rushed, err)
 	}
 }

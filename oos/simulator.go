@@ -22,19 +22,19 @@ func (s Study) checkAny() (*door, error) {
 	if simulator.Step == nil {
 		return nil, fault.Input("the simulator's Step is nil; set it to the function that moves the state")
 	}
+	simulator.Parameters = slices.Clone(simulator.Parameters)
 	couplings, err := couplingsOf(simulator)
 	if err != nil {
 		return nil, err
 	}
 	s.Model = model.ParamFunc{
 		N: simulator.N, Parameters: simulator.Parameters, Names: simulator.Names, Sparsity: couplings,
-		Concurrent: simulator.Concurrent, F: func(dst []float64, _ float64, _, _ []float64) { clear(dst) },
+		Concurrent: simulator.Concurrent, F: func(dst []float64, t float64, x, _ []float64) { simulator.Field(dst, t, x) },
 	}
 	d, err := s.check()
 	if err != nil {
 		return nil, err
 	}
-	simulator.Parameters = slices.Clone(simulator.Parameters)
 	d.checked.Field = &simulated{d.checked.Field, simulator, d.checked.Params, d.checked.Inputs}
 	return d, nil
 }

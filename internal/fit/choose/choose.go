@@ -20,7 +20,7 @@ import (
 // Choice is an engine for a study.
 type Choice struct {
 	Method engine.Method
-	// first is nil for the shooting engine.
+	// first is nil but for the action.
 	first *anneal.First
 }
 
@@ -33,12 +33,11 @@ const (
 	mostTurns = 50
 )
 
-// Engines returns the engine to use, and then any to try if that fails. The model, which may be nil, is as in [evidence.Method].
-// The error says why no engine can take the study.
+// derivativeEngines is Engines among those that carry derivatives.
 //
 // The shooting engine has the widest search and averages over the levels, so it takes what it can afford.
 // Otherwise the engine with the least estimated cost does.
-func Engines(ctx context.Context, l *engine.Layout, m model.Model) ([]Choice, error) {
+func derivativeEngines(ctx context.Context, l *engine.Layout, m model.Model) ([]Choice, error) {
 	n, byShooting := len(l.Study.States), Choice{Method: shooting.Method{}}
 	refusal := byShooting.Method.Admit(l)
 	if refusal == nil && n <= fewStates {

@@ -8,9 +8,11 @@ import (
 
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action/evidence"
+	"github.com/assim/assim/internal/fit/engine/ensemble"
 	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fit/start/anneal"
 	"github.com/assim/assim/internal/fit/start/search"
+	"github.com/assim/assim/internal/fit/start/synchronise"
 	"github.com/assim/assim/model"
 )
 
@@ -42,6 +44,10 @@ func Search(ctx context.Context, l *engine.Layout, m model.Model, settings start
 
 // Search runs the search on one engine. What it found has no Outcome if that failed.
 func (c Choice) Search(ctx context.Context, l *engine.Layout, settings start.Settings) (*Found, error) {
+	if c.Method == (ensemble.Method{}) {
+		outcome, err := synchronise.Run(ctx, l, settings)
+		return &Found{Outcome: outcome, Method: c.Method}, err
+	}
 	action, sampled := c.Method.(*evidence.Method)
 	if !sampled {
 		outcome, err := search.Run(ctx, l, settings)

@@ -20,9 +20,6 @@ const unstable = 1
 func Preferred(ctx context.Context, l *engine.Layout) bool {
 	// Beyond some seconds for a fit, a sampling error is the lesser evil. More so if that filter is not exact either.
 	const fewStates, patience, linearPatience = 16, 20, 120
-	if _, simulated := l.Study.Field.(Simulator); simulated {
-		return true
-	}
 	uncertain := len(l.Free)
 	if len(l.Inexact) > 0 {
 		uncertain = len(l.Study.States)

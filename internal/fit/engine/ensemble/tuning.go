@@ -94,7 +94,7 @@ func (e *Engine) Evaluate(fit *engine.Fit) (*engine.Fit, error) {
 	return next, nil
 }
 
-// Guess returns a fit at a point, without paths, and with cautious knobs. The members are rounded up to whole groups.
+// Guess returns a fit at a point, whose paths rest at the mean of the prior, with cautious knobs. The members are rounded up to whole groups.
 func (e *Engine) Guess(point []float64, members int, seed uint64) *engine.Fit {
 	const cautious = 0.3
 	g, width := newGraph(&e.layout), groupWidth(len(e.Study.States))
@@ -107,7 +107,11 @@ func (e *Engine) Guess(point []float64, members int, seed uint64) *engine.Fit {
 		t.Radius = max(g.radiusHolding(members), float64(3*g.gap()))
 	}
 	t.reaches = g.reaches(t.Radius)
-	return &engine.Fit{Objective: engine.Marginal, Point: slices.Clone(point), Scale: t.prior.scales(), Tuning: t}
+	fit := &engine.Fit{Objective: engine.Marginal, Point: slices.Clone(point), Scale: t.prior.scales(), Tuning: t}
+	for _, grid := range e.Grids {
+		fit.States = append(fit.States, slices.Repeat(t.prior.centre, len(grid.Times)))
+	}
+	return fit
 }
 
 // Adapt runs the filter of a fit that may be of other rows, and returns the fit with what that run shows:

@@ -8,6 +8,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
@@ -17,10 +18,22 @@ import (
 	"github.com/assim/assim/internal/fit/start"
 )
 
-// Run is start.Run for the ensemble engine.
+// Run is start.Run for the ensemble engine. If the first start is cut short, the best fit has no likelihood,
+// and only the parameters and levels that it had come to.
 func Run(ctx context.Context, l *engine.Layout, settings start.Settings) (*start.Outcome, error) {
 	l = ensemble.Layout(l)
-	return start.Run(ctx, start.Plan{Layout: l, Method: ensemble.Method{}, Proposers: []start.Proposer{Proposer{Layout: l}}}, settings)
+	reached := l.Guess()
+	plan := start.Plan{Layout: l, Method: ensemble.Method{}, Proposers: []start.Proposer{Proposer{Layout: l, reached: reached}}}
+	outcome, err := start.Run(ctx, plan, settings)
+	late := !settings.Deadline.IsZero() && time.Now().After(settings.Deadline)
+	if outcome != nil || ctx.Err() == nil && !late {
+		return outcome, err
+	}
+	outcome = &start.Outcome{Layout: l, Best: ensemble.New(ctx, l).Guess(reached, 1, 0), Reason: start.OutOfTime}
+	if outcome.Best.Value = math.NaN(); ctx.Err() != nil {
+		outcome.Reason = start.Cancelled
+	}
+	return outcome, ctx.Err()
 }
 
 // Proposer implements [start.Proposer]. Each turn has twice the members of the one before, up to a limit.
@@ -29,6 +42,8 @@ type Proposer struct {
 	Layout *engine.Layout
 	// Members, unless zero, is their number at the first turn.
 	Members int
+	// reached, unless nil, is set to the point at which a start has found the signal.
+	reached []float64
 }
 
 var (
@@ -53,8 +68,15 @@ func (p Proposer) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, er
 		return nil, err
 	}
 	fit.Point, fit.Model = transfer(fit.Point, inexact, p.Layout), transferCurvature(fit.Model, inexact, p.Layout)
+	copy(p.reached, fit.Point)
 	if fit, err = settle(ctx, first, fit); err != nil {
 		return nil, err
+	}
+	// This leaves the descent on all rows so short that one set of slopes serves it.
+	if first.Values < whole.Values {
+		if fit, err = estimate.Descend(ctx, first, fit, estimate.Descent{Tolerance: 0.2, MaxTrials: 5, Hold: zeroErrors(first, fit)}); err != nil {
+			return nil, err
+		}
 	}
 	early, err := misfit(first, fit)
 	if err == nil {
@@ -216,13 +238,20 @@ func settle(ctx context.Context, e *ensemble.Engine, fit *engine.Fit) (*engine.F
 	return tune(ctx, e, fit)
 }
 
+// zeroErrors returns the slots of the unknown intensities if all are zero, and else nil.
+func zeroErrors(e *ensemble.Engine, fit *engine.Fit) []int {
+	if slices.ContainsFunc(e.ErrorSlots(), func(slot int) bool { return fit.Point[slot] > 0 }) {
+		return nil
+	}
+	return e.ErrorSlots()
+}
+
 // finish descends on all rows. Intensities of zero leave that only for a significant gain.
 func finish(ctx context.Context, e *ensemble.Engine, fit *engine.Fit) (*engine.Fit, error) {
-	if slices.ContainsFunc(e.ErrorSlots(), func(slot int) bool { return fit.Point[slot] > 0 }) || len(e.Sources) == 0 {
+	held := fineDescent
+	if held.Hold = zeroErrors(e, fit); held.Hold == nil {
 		return estimate.Descend(ctx, e, fit, fineDescent)
 	}
-	held := fineDescent
-	held.Hold = e.ErrorSlots()
 	exact, err := estimate.Descend(ctx, e, fit, held)
 	if err != nil {
 		return exact, err
