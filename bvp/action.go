@@ -149,7 +149,8 @@ func (s *ActionSettings) setBackground(p *problem.Problem) (err error) {
 	}
 	mean := s.Background.Mean
 	if len(mean) != p.Dim || slices.ContainsFunc(mean, valid.NotFinite) {
-		return fault.Input("Background.Mean has %d values, but needs a finite one for each of the %d components", len(mean), p.Dim)
+		return fault.Input("Background.Mean has %d values, but needs a finite one for each of the %d components",
+			len(mean), p.Dim)
 	}
 	p.BackgroundMean = slices.Clone(mean)
 	p.Background, err = weight.New("Background.Weight", s.Background.Weight, p.Dim)
@@ -161,7 +162,8 @@ func (s *ActionSettings) setGroups(p *problem.Problem) error {
 	claim := func(g int, what string, indices []int, taken []bool) error {
 		for _, i := range indices {
 			if i < 0 || i >= len(taken) || taken[i] {
-				return fault.Input("group %d lists %s %d, but each must lie from 0 to %d and be listed once in all", g, what, i, len(taken)-1)
+				return fault.Input("group %d lists %s %d, but each must lie from 0 to %d and be listed once in all",
+					g, what, i, len(taken)-1)
 			}
 			taken[i] = true
 		}

@@ -23,6 +23,7 @@ func TestALargeActionStatesItsStudyLazily(t *testing.T) {
 	}
 	s := opaque.Open(a).Study
 	if len(s.States) != n || s.Field.Outputs() != n || s.Means.Outputs() != 1 || s.Proportions.Ratio != 1 {
-		t.Errorf("got %d states, %d rates, %d means and the ratio %g", len(s.States), s.Field.Outputs(), s.Means.Outputs(), s.Proportions.Ratio)
+		t.Errorf("got %d states, %d rates, %d means and the ratio %g",
+			len(s.States), s.Field.Outputs(), s.Means.Outputs(), s.Proportions.Ratio)
 	}
 }

@@ -40,7 +40,8 @@ type solution struct {
 func (p *continuation) admit(nodes int) error {
 	const blocks = 20 // for each node: those of two linearisations, the smoother and two sweeps
 	width := float64(p.problem.Dim + len(p.problem.Params) + p.problem.Outputs)
-	return p.settings.Admit(nodes, p.problem.Dim, 8*blocks*float64(nodes)*float64(p.problem.Dim)*width, "raise it, or split the series")
+	bytes := 8 * blocks * float64(nodes) * float64(p.problem.Dim) * width
+	return p.settings.Admit(nodes, p.problem.Dim, bytes, "raise it, or split the series")
 }
 
 func (*continuation) Traits() problem.Traits {
@@ -84,7 +85,8 @@ func (p *continuation) inspect() error {
 	if err != nil {
 		return err
 	}
-	bends := slices.ContainsFunc(plans.Field.CurvaturePattern(), func(pair [2]int) bool { return max(pair[0], pair[1]) < given.Dim })
+	byStates := func(pair [2]int) bool { return max(pair[0], pair[1]) < given.Dim }
+	bends := slices.ContainsFunc(plans.Field.CurvaturePattern(), byStates)
 	// A parameter that starts at zero may hide a term.
 	hides := slices.ContainsFunc(given.Params, func(param problem.Param) bool { return param.Start == 0 })
 	p.linear = !bends && !hides && (plans.Sensor == nil || plans.Sensor.Affine())

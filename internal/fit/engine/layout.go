@@ -244,14 +244,15 @@ func (l *Layout) Unknowns(objective Objective, scale []float64) []trust.Unknown 
 		set(l.Slots.Param[k], u)
 	}
 	for c, column := range l.Columns {
-		least := square(column.Floor)
-		set(l.Slots.Level[c], trust.Unknown{Kind: trust.Variance, Low: least, High: infinity, Typical: square(column.levelUnit), Fixed: !noise})
+		least, typical := square(column.Floor), square(column.levelUnit)
+		set(l.Slots.Level[c], trust.Unknown{Kind: trust.Variance, Low: least, High: infinity, Typical: typical, Fixed: !noise})
 		set(l.Slots.Memory[c], trust.Unknown{Low: -maxMemory, High: maxMemory, Typical: 0.5, Fixed: !noise})
 	}
 	for i, state := range l.Study.States {
 		fixed := !noise || !objective.HasModelError()
 		set(l.Slots.Error[i], trust.Unknown{Kind: trust.Variance, High: infinity, Typical: 1 / l.Spacing, Fixed: fixed})
-		first := trust.Unknown{Low: -infinity, High: infinity, Typical: scale[i], Fixed: objective != Rough && objective != Single}
+		shoots := objective == Rough || objective == Single
+		first := trust.Unknown{Low: -infinity, High: infinity, Typical: scale[i], Fixed: !shoots}
 		if state.Positive {
 			first.Kind, first.Low = trust.Geometric, 0
 		}

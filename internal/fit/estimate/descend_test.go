@@ -67,7 +67,8 @@ func TestDescend(t *testing.T) {
 			t.Fatal(name, err)
 		}
 		if floats.EqualApprox(fit.Point, c.want, 1e-6) != c.reaches || !fit.Converged || start.Point[0] != 1 {
-			t.Errorf("%s: got %v from %v, converged %v; want %v to be reached: %v", name, fit.Point, start.Point, fit.Converged, c.want, c.reaches)
+			t.Errorf("%s: got %v from %v, converged %v; want %v to be reached: %v",
+				name, fit.Point, start.Point, fit.Converged, c.want, c.reaches)
 		}
 	}
 }

@@ -112,6 +112,14 @@ func (w *Worker) filter(e int) {
 	c.Filter()
 }
 
+// freeVariance returns the variance that a prediction of the filtered Chain has without the pins.
+func (w *Worker) freeVariance(index int) float64 {
+	if len(w.unpinned) > 0 {
+		return w.unpinned[index]
+	}
+	return w.Chain.Predicted[index]
+}
+
 // filterWithin builds and filters the Chain of an experiment, with the pins that suit it.
 func (w *Worker) filterWithin(e int, point []float64, use Use) error {
 	err := w.Build(e, w.Paths[e], point, use)

@@ -168,7 +168,8 @@ func (w *Worker) buildLevel(path *flow.Path, v int, r *engine.Reading) {
 	if !w.Study.Columns[r.Column].Given || !valid.Finite(variance) {
 		miss, variance, factor = 0, 1, 0
 	}
-	w.addRow(path.Grid.Node[r.Row], miss, variance, factor, path.SpreadSlope(v), row{value: v, rest: -engine.NormalValue(miss, variance), level: true})
+	described := row{value: v, rest: -engine.NormalValue(miss, variance), level: true}
+	w.addRow(path.Grid.Node[r.Row], miss, variance, factor, path.SpreadSlope(v), described)
 }
 
 // addRow adds the observation of a multiple of a quantity with the given derivatives, and returns its slope.

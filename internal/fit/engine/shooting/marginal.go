@@ -100,11 +100,7 @@ func (w *Worker) relevel(e int, point []float64) error {
 func (w *Worker) Integral(e int) (value float64) {
 	for index, r := range w.rows {
 		value += r.rest
-		miss, variance := w.Chain.Innovation(index)[0], w.factor*w.Chain.Predicted[index]
-		free := variance
-		if len(w.unpinned) > 0 {
-			free = w.unpinned[index]
-		}
+		miss, variance, free := w.Chain.Innovation(index)[0], w.factor*w.Chain.Predicted[index], w.factor*w.freeVariance(index)
 		if r.sharpness != 0 {
 			// By quadrature, the share of it that Laplace's method misses is about the cube of the filter's gain.
 			gain := 1 - w.Chain.Variance[index]/free
@@ -144,7 +140,7 @@ func (w *Worker) chooseDiffuse(path *flow.Path) []bool {
 			continue
 		}
 		column := w.Columns[path.Grid.Values[r.value].Column]
-		ratios[r.value] = (c.Predicted[index] - c.Variance[index]) / square(column.LocationScatter)
+		ratios[r.value] = (w.freeVariance(index) - c.Variance[index]) / square(column.LocationScatter)
 		if ratios[r.value] > diffuseRatio {
 			vague = append(vague, r.value)
 		}

@@ -24,7 +24,8 @@ import (
 func table(header string, s *series.Series) string {
 	lines := []string{header}
 	for k, t := range s.Times {
-		lines = append(lines, fmt.Sprint(t, ",", strings.ReplaceAll(strings.Trim(fmt.Sprint(s.Values.RawRowView(k)), "[]"), " ", ",")))
+		cells := strings.Fields(strings.Trim(fmt.Sprint(s.Values.RawRowView(k)), "[]"))
+		lines = append(lines, fmt.Sprint(t, ",", strings.Join(cells, ",")))
 	}
 	return strings.Join(lines, "\n")
 }
@@ -71,7 +72,8 @@ func TestMarginalAgainstKalmanFilter(t *testing.T) {
 		return linear.System{A: []float64{-a, 1, 0, -1, -0.3, 1, 0, 0, -0.5}, Q: q, Step: 0.5, Seen: []int{0, 1, 2}, SD: sd}
 	}
 	systems := []linear.System{
-		system(0.4, []float64{0.2, 0.2, 0.05}, []float64{0.3, 0.1, 0.1}), system(0.9, []float64{0.7, 0.7, 0}, []float64{0.2, 0.4, 0.4}),
+		system(0.4, []float64{0.2, 0.2, 0.05}, []float64{0.3, 0.1, 0.1}),
+		system(0.9, []float64{0.7, 0.7, 0}, []float64{0.2, 0.4, 0.4}),
 	}
 	_, obs := systems[0].Draw([]float64{1, 0, 1}, 40, 1)
 	for _, families := range []bool{false, true} {
@@ -133,6 +135,8 @@ func TestGradientAgainstDifferences(t *testing.T) {
 	_, obs := system.Draw([]float64{1, 0}, 30, 2)
 	swing := table("t,x", obs)
 	const spring = "x' = -a*x + y\ny' = -b*x - 0.3*y\nestimate a = 0.6\nestimate b = 0.8\n"
+	const longer = spring + "u' = x - u\nv' = u - v\nobserve x = x + v"
+	const amount = "x' = a - x\nestimate a = 0.2\nx(0) = 1\npositive x"
 	for name, c := range map[string]struct {
 		text, table         string
 		levels, intensities []float64
@@ -141,10 +145,10 @@ func TestGradientAgainstDifferences(t *testing.T) {
 		"linear":             {spring, swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
 		"a stated level":     {spring + "estimate s = 0.3\nobserve x = b*x ~ normal(s)", swing, nil, []float64{0.05, 0.3}, 2e-3},
 		"autoregressive":     {spring + "observe x = x ~ ar1", swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
-		"many sources":       {spring + "u' = x - u\nv' = u - v\nobserve x = x + v", swing, []float64{0.3}, []float64{0.05, 0.3, 0.1, 0.2}, 2e-3},
+		"many sources":       {longer, swing, []float64{0.3}, []float64{0.05, 0.3, 0.1, 0.2}, 2e-3},
 		"a known start":      {spring + "x(0) = a\ny(0) = 0", swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
 		"a diffusion":        {spring + "diffusion y = s*b\nestimate s = 0.5", swing, []float64{0.3}, []float64{0.05}, 2e-3},
-		"pressed against it": {"x' = a - x\nestimate a = 0.2\nx(0) = 1\npositive x", fallen, []float64{0.4}, []float64{0.5}, 2e-3},
+		"pressed against it": {amount, fallen, []float64{0.4}, []float64{0.5}, 2e-3},
 		// The gradient leaves out how the levels move the path of linearisation.
 		"nonlinear": {strings.Replace(spring, "b*x", "b*sin(x)", 1), swing, []float64{0.3}, []float64{0.05, 0.3}, 0.1},
 	} {
@@ -171,7 +175,8 @@ func TestGradientAgainstDifferences(t *testing.T) {
 				}
 				return value
 			}
-			near(t, fmt.Sprint(name, ", unknown ", index), gradient[index], (at(step)-at(-step))/(2*step), c.tolerance*math.Sqrt(curvature[index]))
+			want := (at(step) - at(-step)) / (2 * step)
+			near(t, fmt.Sprint(name, ", unknown ", index), gradient[index], want, c.tolerance*math.Sqrt(curvature[index]))
 		}
 	}
 }

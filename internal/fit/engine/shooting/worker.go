@@ -37,7 +37,8 @@ type Worker struct {
 	accuracy float64 // of a path, in swings
 
 	trial, accepted []float64
-	// responses has, for each experiment and node, the derivative of the accepted state by the parameters and then the free first states.
+	// responses has, for each experiment and node, the derivative of the accepted state by the parameters
+	// and then the free first states.
 	responses [][]float64
 	rows      []row
 	probes    []*flow.Path

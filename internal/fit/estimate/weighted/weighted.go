@@ -55,7 +55,8 @@ func (s Solver) NewWorker(ctx context.Context, times []float64) *shooting.Worker
 // Guess returns the start with these parameters, and these states at the times.
 func (s Solver) Guess(times, states, params []float64) Start {
 	// The layout has the parameters first, and then the first state.
-	fit := &engine.Fit{Objective: engine.Marginal, Point: slices.Concat(params, states[:len(s.Study.States)]), States: [][]float64{states}}
+	point := slices.Concat(params, states[:len(s.Study.States)])
+	fit := &engine.Fit{Objective: engine.Marginal, Point: point, States: [][]float64{states}}
 	fit.Scale, fit.Tolerance = scales(s.Study, states), s.integration(math.Inf(1))
 	return Start{Times: times, Fit: fit}
 }
@@ -66,7 +67,8 @@ func (s Solver) integration(meanSquare float64) float64 {
 	const finest, coarsest, tightest = 1e-6, 1e-2, 1e-12
 	values := s.Study.Experiments[0].Values
 	zeros, count := make([]float64, len(values)), len(values)-floats.Count(math.IsNaN, values)
-	power := 2 * density.NewQuadratic(values, s.Study.Proportions.R, 0).Evaluate(slices.Clone(zeros), zeros, 0, 1) / float64(count)
+	misfit := density.NewQuadratic(values, s.Study.Proportions.R, 0)
+	power := 2 * misfit.Evaluate(slices.Clone(zeros), zeros, 0, 1) / float64(count)
 	ratio := min(max(math.Sqrt(meanSquare/cmp.Or(power, 1)), finest), coarsest)
 	return max(s.MeshTolerance*ratio/10, tightest)
 }
@@ -112,7 +114,8 @@ func (s Solver) Descend(ctx context.Context, w *shooting.Worker, fit *engine.Fit
 		}
 		const tolerable = 0.05 // a third of a standard error
 		if !(fit.Gap < tolerable) {
-			return nil, fault.New(fault.ErrNoConvergence, "the parameters have not settled; start them nearer, estimate fewer, or raise MaxIterations")
+			return nil, fault.New(fault.ErrNoConvergence, "the parameters have not settled; "+
+				"start them nearer, estimate fewer, or raise MaxIterations")
 		}
 	}
 	fit, err = w.Settle(fit)

@@ -14,7 +14,8 @@ import (
 	"github.com/assim/assim/internal/fit/study"
 )
 
-// Response is H, the derivative of the outputs by the observed values. With h the observer's derivative and G the sweep's inverse,
+// Response is H, the derivative of the outputs by the observed values.
+// With h the observer's derivative and G the sweep's inverse,
 // H_kl = (h_k G_kl h_lᵀ + m_k V m_lᵀ) R_l, where m is the outputs' derivative by the parameters and V their covariance.
 type Response struct {
 	*Optimum
@@ -149,7 +150,8 @@ func undetermined(params []study.Param) error {
 	for _, param := range params {
 		names = append(names, param.Name)
 	}
-	return fault.New(fault.ErrSingular, "the data do not determine all of the parameters %s; estimate fewer", strings.Join(names, ", "))
+	return fault.New(fault.ErrSingular, "the data do not determine all of the parameters %s; estimate fewer",
+		strings.Join(names, ", "))
 }
 
 // addParams sets the modes, and widens the bands by what the parameters leave open.

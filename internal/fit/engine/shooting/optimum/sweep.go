@@ -141,7 +141,8 @@ func forces(c *kalman.Chain, pulls []float64) []float64 {
 	return forces
 }
 
-// costates returns the λ of a chain with one side. It is C⁻¹ times the defect, but rounding swamps that where C is nearly singular.
+// costates returns the λ of a chain with one side.
+// It is C⁻¹ times the defect, but rounding swamps that where C is nearly singular.
 func costates(c *kalman.Chain) ([]float64, error) {
 	var offsets []float64
 	for k := range c.Nodes {
