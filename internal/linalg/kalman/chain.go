@@ -23,11 +23,12 @@ type Chain struct {
 
 	transitions, noises, offsets, slopes, data []float64
 
-	innovations, gains []float64 // for each observation: v, and Lᵀh
-	filtered, roots    []float64 // for each node: m and L after its observations
-	reflectors         []float64 // for each node: Dim rows of a vector and its factor
-	smoothed           []float64
-	work, row          []float64
+	innovations, gains     []float64 // for each observation: v, and Lᵀh
+	filtered, roots        []float64 // for each node: m and L after its observations
+	reflectors             []float64 // for each node: Dim rows of a vector and its factor
+	smoothed               []float64
+	noiseRoot              []float64 // that of the last leg
+	work, row, panelShares []float64
 }
 
 // Resize sets the sizes, and clears the chain.

@@ -18,12 +18,17 @@ func (c *Chain) Filter() {
 	c.filtered = sized(c.filtered, c.Nodes*n*sides)
 	c.roots = sized(c.roots, c.Nodes*n*n)
 	c.reflectors = sized(c.reflectors, c.Nodes*n*(n+1))
-	c.work, c.row = sized(c.work, n*n), sized(c.row, n)
+	c.work, c.noiseRoot = sized(c.work, n*n), sized(c.noiseRoot, n*n)
+	c.row, c.panelShares = sized(c.row, n), sized(c.panelShares, n*panel)
 	r := 0
 	for k := range c.Nodes {
 		mean, root := block(c.filtered, k, n*sides), block(c.roots, k, n*n)
 		copy(mean, c.Offset(k))
-		cholesky(root, c.Noise(k), n)
+		if n < wide {
+			cholesky(root, c.Noise(k), n)
+		} else {
+			copy(root, c.wideNoiseRoot(k))
+		}
 		if k > 0 {
 			c.predict(k, mean, root)
 		}
@@ -72,6 +77,9 @@ func (c *Chain) predict(k int, mean, root []float64) {
 	clear(carried)
 	addProduct(carried, c.Transition(k), block(c.roots, k-1, n*n), n, n)
 	for i := range n {
+		if n >= wide && i > 0 && i%panel == 0 {
+			c.reflectLater(k, i-panel, i, root, carried)
+		}
 		row, reflector := block(carried, i, n), block(c.reflectors, k*n+i, n+1)
 		squares, diagonal := dot(row, row), root[i*n+i]
 		if squares == 0 {
@@ -85,7 +93,7 @@ func (c *Chain) predict(k int, mean, root []float64) {
 		}
 		reflector[n], root[i*n+i] = factor, -norm
 		if n >= wide {
-			c.reflectWide(i, reflector, root, carried)
+			reflectWide(i, min(i-i%panel+panel, n), reflector, root, carried)
 			continue
 		}
 		for j := i + 1; j < n; j++ {

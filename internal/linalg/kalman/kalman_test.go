@@ -29,6 +29,7 @@ func randomChain(n, nodes, sides int) *Chain {
 	for i := 0; n >= wide && i < n; i++ {
 		c.Noise(0)[i*n+i]++
 	}
+	copy(c.Noise(3), c.Noise(2))
 	for r := range c.Node {
 		c.Node[r], c.Variance[r] = r/2*2*nodes/(nodes+2), 0.3
 		fill(c.Slope(r))

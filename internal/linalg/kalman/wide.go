@@ -1,6 +1,10 @@
 package kalman
 
-import "github.com/assim/assim/internal/linalg/dense"
+import (
+	"slices"
+
+	"github.com/assim/assim/internal/linalg/dense"
+)
 
 // wide is the length of a row from which a call to a vector kernel repays itself.
 const wide = 16
@@ -16,20 +20,51 @@ func addOuter(dst []float64, factor float64, u, v []float64) {
 	}
 }
 
-// reflectWide applies reflection i to the later rows of the root's column and of the carried matrix.
-func (c *Chain) reflectWide(i int, reflector, root, carried []float64) {
-	n := c.Dim
-	shares, later := c.row[:n-i-1], carried[(i+1)*n:]
-	if len(shares) == 0 {
-		return
+// wideNoiseRoot returns the root of a leg's noise. It is called for each leg in turn,
+// as linear equations give all legs of one length the same noise.
+func (c *Chain) wideNoiseRoot(k int) []float64 {
+	if k == 0 || !slices.Equal(c.Noise(k), c.Noise(k-1)) {
+		cholesky(c.noiseRoot, c.Noise(k), c.Dim)
 	}
-	dense.Gemv(false, 1, matrix(later, len(shares), n), reflector[:n], 0, shares)
-	for j := range shares {
-		entry := &root[(i+1+j)*n+i]
-		shares[j] = reflector[n] * (*entry + shares[j])
-		*entry -= shares[j]
+	return c.noiseRoot
+}
+
+// panel is the number of reflections that are applied to the later rows at once.
+const panel = 8
+
+// reflectLater applies the reflections of a panel, from one row up to another, to all later rows by two matrix products.
+// It is the compact form of Schreiber and Van Loan.
+func (c *Chain) reflectLater(k, from, to int, root, carried []float64) {
+	n, count := c.Dim, to-from
+	reflectors := c.reflectors[(k*n+from)*(n+1):]
+	vectors := dense.Matrix{Rows: count, Cols: n, Stride: n + 1, Data: reflectors}
+	later, shares := matrix(carried[to*n:], n-to, n), matrix(c.panelShares, n-to, count)
+	var overlaps [panel][panel]float64
+	for a := range count {
+		for b := range a {
+			overlaps[a][b] = dense.Dot(reflectors[a*(n+1):][:n], reflectors[b*(n+1):])
+		}
 	}
-	addOuter(later, -1, shares, reflector[:n])
+	dense.Gemm(false, true, 1, later, vectors, 0, shares)
+	for j := to; j < n; j++ {
+		own, entries := block(c.panelShares, j-to, count), root[j*n+from:][:count]
+		for a := range own {
+			own[a] = reflectors[a*(n+1)+n] * (entries[a] + own[a] - dot(own[:a], overlaps[a][:]))
+			entries[a] -= own[a]
+		}
+	}
+	dense.Gemm(false, false, -1, shares, vectors, 1, later)
+}
+
+// reflectWide applies reflection i to the rows after it, up to another.
+func reflectWide(i, to int, reflector, root, carried []float64) {
+	n := len(reflector) - 1
+	for j := i + 1; j < to; j++ {
+		other := block(carried, j, n)
+		share := reflector[n] * (root[j*n+i] + dense.Dot(reflector[:n], other))
+		root[j*n+i] -= share
+		dense.Axpy(-share, reflector[:n], other)
+	}
 }
 
 // updateWide moves the mean and the root by an observation whose gain is known.
