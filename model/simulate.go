@@ -220,7 +220,8 @@ func (s *fixedStepper) advance(ctx context.Context, x []float64, p piece) error 
 		// What is not finite stays so, and need not be sought at every step.
 		if k%32 == 31 || k == steps-1 {
 			if i := firstNonFinite(x); i >= 0 {
-				return fault.New(fault.ErrNonFinite, "%s is %v by t = %.12g; the solution blows up or leaves the model's domain, or Step is too large",
+				return fault.New(fault.ErrNonFinite, "%s is %v by t = %.12g; "+
+					"the solution blows up or leaves the model's domain, or Step is too large",
 					Names(s.model)[i], x[i], t+h)
 			}
 		}

@@ -128,7 +128,8 @@ func (s *doublingStepper) handOver(x []float64, from float64, done *float64) boo
 // then done. After a failure the explicit steps take over, and either pass the place or name it.
 func (s *doublingStepper) advanceStiffly(ctx context.Context, x []float64, from, to, done float64) float64 {
 	in := s.stiff
-	in.origin, in.first, in.last = from+done, max(math.Nextafter(from, to), s.piece.first), min(math.Nextafter(to, from), s.piece.last)
+	in.origin = from + done
+	in.first, in.last = max(math.Nextafter(from, to), s.piece.first), min(math.Nextafter(to, from), s.piece.last)
 	s.setFloors(x, to-from-done)
 	err := in.Advance(&ode.Leg{Context: ctx, Length: to - from - done, X: x})
 	if err == nil {

@@ -13,7 +13,10 @@ import (
 // Between the crossings that are found, a random comparison must not change at any of many times.
 func TestNoSwitchIsMissed(t *testing.T) {
 	random := rand.New(rand.NewPCG(5, 6))
-	ops := []Op{Neg, Exp, Log, Sqrt, Abs, Sin, Cos, Tan, Tanh, Floor, Ceil, Sign, Add, Add, Sub, Mul, Mul, Div, Pow, Min, Max, Less, Mod}
+	ops := []Op{
+		Neg, Exp, Log, Sqrt, Abs, Sin, Cos, Tan, Tanh, Floor, Ceil, Sign,
+		Add, Add, Sub, Mul, Mul, Div, Pow, Min, Max, Less, Mod,
+	}
 	input, changes, refused := spline.Cubic{0.3, 1, -0.9, 0.15}, 0, 0
 	const draws, samples, end = 150, 500, 5.0
 	for draw := range draws {
@@ -88,7 +91,9 @@ func TestASumOfPulsesIsComputedOnceForAStretch(t *testing.T) {
 	}
 	machine, got := program.Machine(), []float64{0}
 	machine.Bind(nil)
-	for _, c := range [][4]float64{{3.2, 1, 5, 4}, {3.2, 2, 5, 3}, {3.2, 2, 7, 5}, {4.2, 2, 7, -9}, {5.2, 2, 7, -9}, {5.7, 2, 7, -2}} {
+	// Each has the time, the state, the dose and the sum.
+	cases := [][4]float64{{3.2, 1, 5, 4}, {3.2, 2, 5, 3}, {3.2, 2, 7, 5}, {4.2, 2, 7, -9}, {5.2, 2, 7, -9}, {5.7, 2, 7, -2}}
+	for _, c := range cases {
 		machine.Run(c[0], c[0], c[1:2], c[2:3])
 		if machine.Store(got, 0, 1); got[0] != c[3] {
 			t.Errorf("%v gives %v", c, got[0])

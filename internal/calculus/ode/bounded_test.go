@@ -18,7 +18,8 @@ func TestAFieldThatIsNoFunctionEnds(t *testing.T) {
 		dst[0] = -x[0]
 		x[0] *= 2
 	}
-	in := New(System{Dim: 1, Field: field, Switches: true, Jacobian: func(dst, _ []float64, s float64, x []float64) { field(dst, s, x) }})
+	jacobian := func(dst, _ []float64, s float64, x []float64) { field(dst, s, x) }
+	in := New(System{Dim: 1, Field: field, Switches: true, Jacobian: jacobian})
 	in.Settings.MaxSteps = maxSteps
 	err := in.Advance(&Leg{Length: 1, X: []float64{1}})
 	if !errors.Is(err, fault.ErrLimit) && !errors.Is(err, fault.ErrNonFinite) {

@@ -39,7 +39,8 @@ func TestSparseNetworksMatchDenseOnes(t *testing.T) {
 		run := func(system System, tolerance float64, sizes []float64) (*Leg, *Integrator) {
 			in := New(system)
 			in.Settings.Tolerance, in.Settings.Floor = tolerance, slices.Repeat([]float64{1e-3}, n)
-			leg := &Leg{Length: 1, X: slices.Clone(start), Columns: full.Params, S: make([]float64, n*full.Params), Forced: true, Sizes: sizes}
+			leg := &Leg{Length: 1, X: slices.Clone(start), Columns: full.Params, Forced: true, Sizes: sizes}
+			leg.S = make([]float64, n*full.Params)
 			for range 3 {
 				if err := in.Advance(leg); err != nil {
 					t.Fatalf("seed %d: %v", seed, err)
@@ -60,8 +61,10 @@ func TestSparseNetworksMatchDenseOnes(t *testing.T) {
 				state = max(state, math.Abs(got.X[k/want.Columns]-want.X[k/want.Columns])/size)
 				derivative = max(derivative, math.Abs(got.S[k]-v)/max(size, math.Abs(v)))
 			}
-			if isSparse := in.algebra.pattern != nil; !(state < 2e-5 && derivative < 1e-3 && in.Steps < 1500) || isSparse != (way < 2) {
-				t.Errorf("seed %d, way %d: errors %g and %g in %d steps, sparse %v", seed, way, state, derivative, in.Steps, isSparse)
+			isSparse := in.algebra.pattern != nil
+			if !(state < 2e-5 && derivative < 1e-3 && in.Steps < 1500) || isSparse != (way < 2) {
+				t.Errorf("seed %d, way %d: errors %g and %g in %d steps, sparse %v",
+					seed, way, state, derivative, in.Steps, isSparse)
 			}
 		}
 	}

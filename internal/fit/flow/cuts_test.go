@@ -13,24 +13,26 @@ import (
 // Each rate is integrated from t = 0 to 48, over rows at 0, 24 and 48 where the input is 0, 12 and 30.
 func TestSwitchesAgainstClosedForms(t *testing.T) {
 	const nearlyOne = 1 - 1e-9
+	daily := [3]float64{48 / math.Pi * math.Acos(0.99), -48 / math.Pi / math.Sqrt(1-0.99*0.99)}
+	caps := 48 / math.Pi * (math.Sqrt(1-0.999*0.999) - 0.999*math.Acos(0.999))
 	cases := []struct {
 		rate   string
 		held   bool
 		params []float64
 		want   [3]float64 // the integral, and its derivatives by a and b
 	}{
-		{rate: "(sin(2*pi*t/24) > a)", params: []float64{0.99}, want: [3]float64{48 / math.Pi * math.Acos(0.99), -48 / math.Pi / math.Sqrt(1-0.99*0.99)}},
+		{rate: "(sin(2*pi*t/24) > a)", params: []float64{0.99}, want: daily},
 		{rate: "1e3*(sin(2*pi*t/24) > 1 - 1e-9)", want: [3]float64{48e3 / math.Pi * math.Acos(nearlyOne)}},
 		{rate: "(sin(2*pi*t/24) > a)", params: []float64{0}, want: [3]float64{24, -48 / math.Pi}},
 		{rate: "1 + (sin(2*pi*t/24) >= 1)", want: [3]float64{48}},
-		{rate: "max(0, sin(pi*t/12) - 0.999)", want: [3]float64{48 / math.Pi * (math.Sqrt(1-0.999*0.999) - 0.999*math.Acos(0.999))}},
-		{rate: "(max(0, sin(pi*t/12) - a) > 0)", params: []float64{0.99}, want: [3]float64{48 / math.Pi * math.Acos(0.99), -48 / math.Pi / math.Sqrt(1-0.99*0.99)}},
+		{rate: "max(0, sin(pi*t/12) - 0.999)", want: [3]float64{caps}},
+		{rate: "(max(0, sin(pi*t/12) - a) > 0)", params: []float64{0.99}, want: daily},
 		{rate: "(t > u + 20)*(t < u + 20 + a)", held: true, params: []float64{1e-3}, want: [3]float64{2e-3, 2}},
 		{rate: "(u > a)*(u < b)", params: []float64{3, 3.001}, want: [3]float64{2e-3, -2, 2}},
 		{rate: "(u > 0)*t", held: true, want: [3]float64{864}},
 		{rate: "(u > 0)", want: [3]float64{48}},
 		{rate: "(t > 1)*(log(t - 1) > a)", params: []float64{1}, want: [3]float64{47 - math.E, -math.E}},
-		{rate: "(1/(t - a) > 1000)", params: []float64{7}, want: [3]float64{1e-3, math.NaN()}},
+		{rate: "(1/(t - a) > 1000)", params: []float64{7}, want: [3]float64{1e-3}},
 		{rate: "1 + 0*x + (tanh(100*(t - 5)) > 1) + (sin(t)^2 + cos(t)^2 > 2)", want: [3]float64{48}},
 		{rate: "2*(t > a) + 3*(t > b)", params: []float64{10, 10}, want: [3]float64{190, -2, -3}},
 		{rate: "2*(t > a) + 3*(t > 24)", params: []float64{24}, want: [3]float64{120, -2}},
@@ -39,7 +41,8 @@ func TestSwitchesAgainstClosedForms(t *testing.T) {
 		{rate: "1 + (x > a)", params: []float64{11}, want: [3]float64{86, -1}},
 	}
 	for _, c := range cases {
-		f, p := bound(written(t, "x' = "+c.rate, "", study.Input{Held: c.held}), []float64{0, 24, 48}, []float64{0, 12, 30}, c.params...)
+		s := written(t, "x' = "+c.rate, "", study.Input{Held: c.held})
+		f, p := bound(s, []float64{0, 24, 48}, []float64{0, 12, 30}, c.params...)
 		if err := f.Shoot(t.Context(), p, true); err != nil {
 			t.Errorf("%s: %v", c.rate, err)
 			continue
@@ -47,16 +50,16 @@ func TestSwitchesAgainstClosedForms(t *testing.T) {
 		near(t, c.rate, p.X[2]-1, c.want[0], 1e-6)
 		for k, want := range c.want[1:] {
 			got := p.Jacobian(2)[0]*p.Jacobian(1)[1+k] + p.Jacobian(2)[1+k]
-			if math.IsNaN(want) { // it cancels
-				got, want = got+1, 1
+			if !(math.Abs(got-want) < 1e-5*max(0.1, math.Abs(want))) {
+				t.Errorf("%s: derivative %d is %g, want %g", c.rate, k, got, want)
 			}
-			near(t, c.rate+": a derivative", got, want, 1e-5)
 		}
 	}
 }
 
 func TestSwitchesAreListedOnce(t *testing.T) {
-	f, p := bound(written(t, "x' = abs(sin(pi*t)) + (t > a)", "x' = (u > 1)", study.Input{}), []float64{0.5, 2, 3.5}, []float64{0, 0, 2}, 1)
+	equations := written(t, "x' = abs(sin(pi*t)) + (t > a)", "x' = (u > 1)", study.Input{})
+	f, p := bound(equations, []float64{0.5, 2, 3.5}, []float64{0, 0, 2}, 1)
 	got, err := f.Switches(t.Context(), p.Grid)
 	want := []float64{1, 2, 2.75, 3}
 	if err != nil || len(got) != len(want) {

@@ -14,21 +14,24 @@ import (
 func TestDiffusionAgainstClosedForms(t *testing.T) {
 	const a, b = 0.7, 0.3
 	geometric := b * b * 2 * math.Exp(4*a)
+	root := (math.Exp(-2*a) - math.Exp(-4*a)) / a
 	cases := map[string]struct {
 		field, diffusion string
 		want             map[int]float64
 		stiff            bool
 	}{
 		"geometric Brownian motion": {field: "x' = a*x", diffusion: "x' = b*x", want: map[int]float64{0: geometric}},
-		"square root":               {field: "x' = -a*x", diffusion: "x' = sqrt(x)", want: map[int]float64{0: (math.Exp(-2*a) - math.Exp(-4*a)) / a}},
+		"square root":               {field: "x' = -a*x", diffusion: "x' = sqrt(x)", want: map[int]float64{0: root}},
 		"fast in time":              {field: "x' = 0", diffusion: "x' = sin(20*t)", want: map[int]float64{0: 1 - math.Sin(80)/80}},
 		"input":                     {field: "x' = 0", diffusion: "x' = u", want: map[int]float64{0: 32. / 3}},
 		"threshold":                 {field: "x' = 1", diffusion: "x' = (x > 1.7)", want: map[int]float64{0: 1.3}},
 		"integrated": {
-			field: "x' = v\nv' = 0", diffusion: "x' = 0\nv' = t", want: map[int]float64{0: 32. / 30, 1: 16. / 12, 2: 16. / 12, 3: 8. / 3},
+			field: "x' = v\nv' = 0", diffusion: "x' = 0\nv' = t",
+			want: map[int]float64{0: 32. / 30, 1: 16. / 12, 2: 16. / 12, 3: 8. / 3},
 		},
 		"stiff": {
-			field: "x' = a*x\ny' = -1e6*(y^3 - 1)", diffusion: "x' = b*x\ny' = t", want: map[int]float64{0: geometric, 3: 4 / 6e6}, stiff: true,
+			field: "x' = a*x\ny' = -1e6*(y^3 - 1)", diffusion: "x' = b*x\ny' = t",
+			want: map[int]float64{0: geometric, 3: 4 / 6e6}, stiff: true,
 		},
 	}
 	for name, c := range cases {

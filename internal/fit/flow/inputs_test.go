@@ -12,7 +12,9 @@ func TestSmoothInputIsBrokenAtAJump(t *testing.T) {
 	inputs := []float64{0, 1, 1, 15.625, 27, 64, 16, 25, 49}
 	s := written(t, "x' = u", "", study.Input{Smooth: true})
 	g := NewGrid(s, &study.Experiment{Times: times, Inputs: inputs}, []float64{0.25, 6, 9})
-	for _, c := range [][3]float64{{0.5, 0.5, 0.125}, {2, 2, 8}, {4, 3.5, 64}, {4, 4, 16}, {6.5, 6.5, 42.25}, {8, 8, 49}, {-1, -1, 0}} {
+	// Each has the time, the side and the value.
+	cases := [][3]float64{{0.5, 0.5, 0.125}, {2, 2, 8}, {4, 3.5, 64}, {4, 4, 16}, {6.5, 6.5, 42.25}, {8, 8, 49}, {-1, -1, 0}}
+	for _, c := range cases {
 		var got [1]float64
 		g.InputsAt(got[:], c[0], c[1])
 		near(t, "the input", got[0], c[2], 1e-13)

@@ -84,7 +84,8 @@ func rounded(length float64) float64 {
 }
 
 // exponentiate crosses the piece that has been entered, and reports whether it did. It declines if the integrator
-// would be cheaper, given how many pieces have this length, unless it is required. It declines if a positive state might reach zero.
+// would be cheaper, given how many pieces have this length, unless it is required.
+// It also declines if a positive state might reach zero.
 func (f *Flow) exponentiate(piece *ode.Leg, repeats int, required bool) (done bool, err error) {
 	l := f.linear
 	if piece.Diffused && !l.steadyNoise {
