@@ -9,12 +9,8 @@ import (
 	"github.com/assim/assim/internal/fit/study"
 )
 
-var (
-	// ranges lists by how many decades the draws of successive turns may move a parameter from its guess.
-	ranges = [...]float64{1, 4, 0.5, 2}
-	// nearRanges has those from the best fit. A cycle too many, or a spike on the wrong side of a row, takes only a small move.
-	nearRanges = [...]float64{0.5, 0.03, 2, 0.15}
-)
+// ranges lists by how many decades the draws of successive turns may move a parameter from its guess.
+var ranges = [...]float64{1, 4, 0.5, 2}
 
 // isWide reports whether the bounds of a parameter say that its order of magnitude is unknown.
 func isWide(param study.Param) bool {
@@ -22,19 +18,10 @@ func isWide(param study.Param) bool {
 	return param.Low > 0 && param.High >= wideRatio*param.Low && !math.IsInf(param.High, 1)
 }
 
-// draw returns a random point about the guesses, or at every third turn about the best fit, if there is one.
-// It moves some of the parameters, and at least one.
+// draw returns a random point about the guesses. It moves some of the parameters, and at least one.
+// The best fit, if there is one, gives a size to those that are guessed to be zero.
 func draw(l *engine.Layout, random *rand.Rand, turn int, best *engine.Fit) []float64 {
-	round := max(0, turn-1)
-	point, decades := l.Guess(), ranges[round%len(ranges)]
-	if best != nil && round%3 == 2 {
-		decades = nearRanges[round/3%len(nearRanges)]
-		for _, slot := range l.Slots.Param {
-			for _, index := range l.Indices(slot) {
-				point[index] = best.Point[index]
-			}
-		}
-	}
+	point, decades := l.Guess(), ranges[(turn-1)%len(ranges)]
 	movable := l.Movable()
 	random.Shuffle(len(movable), func(i, j int) { movable[i], movable[j] = movable[j], movable[i] })
 	share := random.Float64()

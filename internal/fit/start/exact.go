@@ -56,16 +56,14 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 	significant := Significant(len(s.Layout.Sources))
 	null := s.nullOf(exact)
 	if best := exact.assessBest(); null != nil && best.Explains {
-		// The likelihood may dip before it rises, so this begins at a large model error.
-		large := null.As(engine.Levels)
-		resetErrors(s.Layout, large)
-		rising, err := estimate.Descend(s.starting, s.engine, large, levelsDescent)
-		// That descent holds the parameters, so it may miss a part of the gain.
-		if err == nil && best.LikeNoise && null.Value-rising.Value+rising.Gap < significant/2 {
+		// This test holds the parameters, so it may miss a part of the gain.
+		bar := null.Value - significant/2
+		rising := s.freeErrors(null, bar)
+		if best.LikeNoise && rising != nil && rising.Value-rising.Gap > bar {
 			return exact.complete()
 		}
 		if rising != nil {
-			s.admit(&minimum{fit: rising, starts: exact.agreed(), proposer: engine.None})
+			s.admit(&minimum{fit: rising, starts: 1, proposer: engine.None})
 		}
 	}
 	if len(exact.minima) == 0 {
@@ -139,6 +137,26 @@ func (s *search) nullOf(exact *search) *engine.Fit {
 		return nil
 	}
 	return s.atZero(Transfer(exact.minima[0].fit, exact.Layout, s.Layout))
+}
+
+// freeErrors descends on the levels of a fit from atZero until it comes below a value. It returns nil if that fails.
+// The likelihood is nearly flat at zero and may dip before it rises, so this tries several sizes of model error.
+func (s *search) freeErrors(null *engine.Fit, value float64) (best *engine.Fit) {
+	for _, share := range [...]float64{0.03, 1, 0.001} {
+		start := null.As(engine.Levels)
+		setErrors(s.Layout, start, share)
+		fit, err := estimate.Descend(s.starting, s.engine, start, levelsDescent)
+		if err != nil {
+			return nil
+		}
+		if best == nil || fit.Value < best.Value {
+			best = fit
+		}
+		if best.Value < value {
+			break
+		}
+	}
+	return best
 }
 
 // atZero returns the fit without model error of the model linearised about the path of a fit, or nil if that fails.

@@ -21,7 +21,7 @@ const (
 // finish looks for mirror images of the best fit, and takes that to full accuracy.
 func (s *search) finish() (*Outcome, error) {
 	outcome := &Outcome{Layout: s.Layout, Reason: s.reason(), Starts: s.starts, Agreed: s.agreed()}
-	unconfirmed := !outcome.Reason.Settled() && !s.assessBest().LikeNoise && !s.confirmed(s.assessBest())
+	unconfirmed := !outcome.Reason.Settled() && !s.assessBest().LikeNoise && s.agreed() < confirmingStarts
 	s.descendFinalists()
 	s.runMirrors()
 	minima := s.finalMinima()
@@ -111,22 +111,6 @@ func (s *search) finalMinima() []*minimum {
 
 func (s *search) fromGuess(m *minimum) float64 {
 	return Distance(s.Layout, m.fit.Point, s.Layout.Guess())
-}
-
-// dropAliases removes the minima that fit no better than a far slower one, unless the guesses are near them.
-// Evenly spaced samples cannot tell a frequency from infinitely many higher ones.
-func (s *search) dropAliases(minima []*minimum) []*minimum {
-	// chance is a gain in log-likelihood that is not significant, and near a distance of a factor of two.
-	const chance, near = 2, 0.3
-	speeds := map[*minimum]float64{}
-	for _, m := range minima {
-		speeds[m] = speed(s.Layout, m.fit)
-	}
-	return slices.DeleteFunc(slices.Clone(minima), func(m *minimum) bool {
-		return s.fromGuess(m) > near && slices.ContainsFunc(minima, func(slow *minimum) bool {
-			return speeds[m] > aliasSpeed*max(1, speeds[slow]) && slow.value() < m.value()+chance
-		})
-	})
 }
 
 // ends returns Outcome.Ends.

@@ -25,8 +25,6 @@ type Assessment struct {
 
 	// shortfall is how many times as far the predictions miss as an autoregression's, in the geometric mean over the columns.
 	shortfall float64
-	// weak says that the right equations would be expected to predict better.
-	weak bool
 	// suspect marks what a poor minimum often shows, and a good one seldom.
 	suspect bool
 	// heavyError says that model error does much of the work.
@@ -51,8 +49,6 @@ const (
 	worseRatio, worseLoss = 1.15, 8
 	// clearGain is the share of an autoregression's misses below which a fit has plainly found the signal.
 	clearGain = 0.8
-	// parity is the share up to which a fit matches the autoregression. Under model error the right equations may do no better.
-	parity = 1.05
 	// Residuals look like noise if their correlation is within this many standard errors, or below slightCorrelation.
 	correlationErrors, slightCorrelation = 2, 0.15
 	// slightError is the multiple of a negligible model error up to which the equations count as exact.
@@ -87,13 +83,11 @@ func (j *judge) assess(fit *engine.Fit) Assessment {
 	a := Assessment{shortfall: math.Exp(c.loss / c.count), heavyError: heavy}
 	a.Poor = a.shortfall > worseRatio
 	a.Patchy = c.largest > 2*math.Log(c.count)+patchMargin
-	a.weak = a.shortfall > parity || a.shortfall > clearGain && !some
 	worse := a.Poor && c.loss > worseLoss
 	a.plateau = worse && idle && exact
 	missesMost := exact && c.unexplained > mostUnexplained*c.count
 	onlyDrifts := !exact && c.firstOrderLoss > -worseLoss
-	errorDoesAll := idle && heavy && c.loss > -worseLoss
-	if worse && (missesMost || onlyDrifts) || errorDoesAll {
+	if worse && (missesMost || onlyDrifts) {
 		return a
 	}
 	a.Explains = true
@@ -104,12 +98,11 @@ func (j *judge) assess(fit *engine.Fit) Assessment {
 		pressed = state >= 0 || err != nil
 	}
 	correlated := c.correlation/c.count > max(slightCorrelation, correlationErrors/math.Sqrt(c.count))
-	// Model error can draw level with the autoregression from any parameters, but seldom leaves its misses like noise.
+	// Model error can draw level with the autoregression from any parameters.
 	leansOnError := some && a.shortfall > clearGain
-	patched := leansOnError && (correlated || a.Patchy)
 	a.Patchy = a.Patchy || pressed
 	a.LikeNoise = !worse && !leansOnError && !a.Patchy && !correlated && !missesMost
-	a.suspect = idle || patched || heavy || pressed || j.hasStrayParam(fit) || speed(j.Layout, fit) > aliasSpeed
+	a.suspect = idle || a.Patchy || !KeepsSigns(j.Layout, fit.Point)
 	return a
 }
 
@@ -153,42 +146,7 @@ func ModelError(l *engine.Layout, fit *engine.Fit) (some, heavy bool) {
 	return some, heavy
 }
 
-// aliasSpeed is the speed of an oscillation that turns by half a cycle from one sample to the next.
-const aliasSpeed = math.Pi / 2
-
-// speedSamples is enough for a median.
-const speedSamples = 48
-
-// speed returns how many times as far as from node to node the liveliest state of a fit typically travels.
-func speed(l *engine.Layout, fit *engine.Fit) (speed float64) {
-	n, field := len(fit.Scale), l.Study.Field.Evaluator()
-	travels, changes, rates := make([][]float64, n), make([][]float64, n), make([]float64, n)
-	for e, g := range l.Grids {
-		field.Bind(l.Binding(fit.Point, fit.Scale, e))
-		for k := range min(len(g.Times)-1, 1+speedSamples/len(l.Grids)) {
-			node := 1 + engine.Spread(k, len(g.Times)-1)
-			before, state := fit.States[e][(node-1)*n:][:n], fit.States[e][node*n:][:n]
-			field.Eval(rates, g.PointAt(node, state))
-			for i, rate := range rates {
-				travels[i] = append(travels[i], math.Abs(rate)*(g.Times[node]-g.Times[node-1]))
-				changes[i] = append(changes[i], math.Abs(state[i]-before[i]))
-			}
-		}
-	}
-	median := func(values []float64) float64 {
-		slices.Sort(values)
-		return values[len(values)/2]
-	}
-	for i, deviation := range l.Swings(fit) {
-		// The floor is for a stiff state, whose rate is mostly the error of its value.
-		if len(travels[i]) > 0 {
-			speed = max(speed, median(travels[i])/max(median(changes[i]), deviation/4))
-		}
-	}
-	return speed
-}
-
-// hasIdleParam reports whether some parameter has no effect even if it doubles.
+// hasIdleParam reports whether some parameter has no effect even if it doubles, as when it has all but gone to zero.
 func (j *judge) hasIdleParam(fit *engine.Fit) bool {
 	if fit.Objective == engine.Levels {
 		return false // it has no curvature by the parameters
@@ -196,17 +154,14 @@ func (j *judge) hasIdleParam(fit *engine.Fit) bool {
 	_, curvature := fit.Model.Totals()
 	return slices.ContainsFunc(j.Movable(), func(k int) bool {
 		index := j.Shape.Index(0, j.Slots.Param[k])
-		size := max(math.Abs(fit.Point[index]), math.Abs(j.Study.Params[k].Guess))
-		return size > 0 && curvature[index]*size*size < 1
+		return curvature[index]*fit.Point[index]*fit.Point[index] < 1
 	})
 }
 
-// hasStrayParam reports whether some parameter has lost the sign of its guess, or has all but gone to zero.
-func (j *judge) hasStrayParam(fit *engine.Fit) bool {
-	const gone = 1e-6 // of the guess, which may be off by four decades
-	return slices.ContainsFunc(j.Movable(), func(k int) bool {
-		guess := j.Study.Params[k].Guess
-		return guess != 0 && fit.Point[j.Shape.Index(0, j.Slots.Param[k])]/guess < gone
+// KeepsSigns reports whether no parameter of a point has lost the sign of its guess.
+func KeepsSigns(l *engine.Layout, point []float64) bool {
+	return !slices.ContainsFunc(l.Movable(), func(k int) bool {
+		return point[l.Shape.Index(0, l.Slots.Param[k])]*l.Study.Params[k].Guess < 0
 	})
 }
 

@@ -80,15 +80,15 @@ func score(ctx context.Context, e engine.Engine, l *engine.Layout, fit *engine.F
 	if fit, err = estimate.Refine(e, fit.As(objective)); err != nil {
 		return nil, err
 	}
-	resetErrors(l, fit)
+	setErrors(l, fit, 1)
 	descent.MaxSteps = fineSteps * maxSteps
 	return estimate.Descend(ctx, e, fit, descent)
 }
 
-// resetErrors makes the model error about as large as the noise over ten legs.
-func resetErrors(l *engine.Layout, fit *engine.Fit) {
+// setErrors sets the intensities to a share of those at which the model error is about as large as the noise over ten legs.
+func setErrors(l *engine.Layout, fit *engine.Fit, share float64) {
 	for _, slot := range l.ErrorSlots() {
-		fit.Point[slot] = l.NegligibleError(fit.Point) * max(1, l.Span/l.Spacing/10)
+		fit.Point[slot] = share * l.NegligibleError(fit.Point) * max(1, l.Span/l.Spacing/10)
 	}
 }
 
@@ -169,7 +169,7 @@ func (s *search) withinReach(m *minimum) bool {
 
 // descend takes a minimum down the likelihood.
 func (s *search) descend(ctx context.Context, m *minimum) {
-	fit, err := descend(ctx, s.engine, s.Layout, m.fit, fineSteps*s.maxSteps())
+	fit, err := descend(ctx, s.engine, m.fit, fineSteps*s.maxSteps())
 	if fit != nil {
 		m.fit, m.assessment = fit, nil
 	}
@@ -179,21 +179,15 @@ func (s *search) descend(ctx context.Context, m *minimum) {
 }
 
 // descend descends on the likelihood from a fit that score has returned.
-func descend(ctx context.Context, e engine.Engine, l *engine.Layout, fit *engine.Fit, maxSteps int) (*engine.Fit, error) {
+func descend(ctx context.Context, e engine.Engine, fit *engine.Fit, maxSteps int) (*engine.Fit, error) {
 	descent := looseDescent
 	descent.MaxSteps = maxSteps
-	if fit.Objective != engine.Levels {
-		return estimate.Descend(ctx, e, fit, descent)
+	if fit.Objective == engine.Levels {
+		tolerance := fit.Tolerance
+		fit = fit.As(engine.Marginal)
+		fit.Tolerance, fit.Diffuse = tolerance, nil
 	}
-	start := fit.As(engine.Marginal)
-	start.Tolerance, start.Diffuse = fit.Tolerance, nil
-	found, err := estimate.Descend(ctx, e, start, descent)
-	if err == nil || ctx.Err() != nil {
-		return found, err
-	}
-	// The best levels for one linearisation may ask for a path that is out of its reach.
-	resetErrors(l, start)
-	return estimate.Descend(ctx, e, start, descent)
+	return estimate.Descend(ctx, e, fit, descent)
 }
 
 // add merges a minimum with one at the same point, or else ranks it.
@@ -246,7 +240,7 @@ func From(ctx context.Context, method engine.Method, l *engine.Layout, fit *engi
 	e := method.New(ctx, l)
 	fit, err := score(ctx, e, l, fit, 0)
 	if err == nil {
-		fit, err = descend(ctx, e, l, fit, 0)
+		fit, err = descend(ctx, e, fit, 0)
 	}
 	if err != nil {
 		return nil, err

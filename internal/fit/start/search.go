@@ -42,10 +42,11 @@ type search struct {
 	minima []*minimum
 	// starts counts those that have run, and ended those of them that came to a fit.
 	starts, ended int
-	// next is the proposer whose turn it is. Each has had some turns, and has spent some work.
+	// next is the proposer whose turn it is, and turns counts those of each.
 	next  int
 	turns []int
-	work  []float64
+	// work is that of the starts, in estimated seconds.
+	work float64
 	// doublings is how often the limit on the steps of a descent has been doubled.
 	doublings int
 	// failure is the error of the earliest start to fail.
@@ -55,7 +56,7 @@ type search struct {
 func newSearch(b *budget, plan Plan) *search {
 	return &search{
 		budget: b, Plan: plan, engine: plan.Method.New(b.finishing, plan.Layout), judge: newJudge(b.caller, plan),
-		turns: make([]int, len(plan.Proposers)), work: make([]float64, len(plan.Proposers)),
+		turns: make([]int, len(plan.Proposers)),
 	}
 }
 
@@ -123,10 +124,9 @@ func (s *search) newTrial(p Proposer, index, turn int) *trial {
 	if a.Best.Explains {
 		a.Leader = s.minima[0].fit
 	}
-	a.Draw = func() []float64 { return draw(s.Layout, random, turn, a.Leader) }
 	a.Spend = func(work float64) { t.work += work }
 	if turn > 0 {
-		a.Point = a.Draw()
+		a.Point = draw(s.Layout, random, turn, a.Leader)
 	}
 	t.attempt = a
 	return t
@@ -196,7 +196,7 @@ func (s *search) count(t *trial) {
 	}
 	s.starts++
 	s.total++
-	s.work[t.index] += t.work
+	s.work += t.work
 	s.failure = cmp.Or(s.failure, t.err)
 	if t.fit != nil {
 		s.ended++

@@ -66,8 +66,6 @@ type Attempt struct {
 	Seed uint64
 	// Point has the parameters to start from. At the first turn they are the guesses.
 	Point []float64
-	// Draw returns another random point like Point.
-	Draw func() []float64
 	// Leader is the best fit so far, or nil if none explains the data.
 	Leader *engine.Fit
 	// Best is the assessment of the best fit so far.

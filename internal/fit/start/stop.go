@@ -1,7 +1,5 @@
 package start
 
-import "gonum.org/v1/gonum/floats"
-
 const (
 	// conclusiveValues is how many residuals must look like noise to need no second start that agrees.
 	conclusiveValues = 80
@@ -11,6 +9,8 @@ const (
 	thoroughStarts = 16
 	// mostStarts ends a search. It is doubled while nothing explains the data.
 	mostStarts = 48
+	// cheapWork, in estimated seconds, is so little that a second start that agrees is always worth it.
+	cheapWork = 0.1
 	// mostWork, in estimated seconds, ends a search that has run thoroughStarts.
 	mostWork = 6
 )
@@ -35,11 +35,14 @@ func (s *search) reason() Reason {
 		return ""
 	case s.starts >= s.startLimit():
 		return OutOfStarts
-	case s.starts >= thoroughStarts && floats.Sum(s.work)+s.engine.Work() > mostWork:
+	case s.starts >= thoroughStarts && s.spent() > mostWork:
 		return OutOfWork
 	}
 	return ""
 }
+
+// spent estimates the seconds of the search so far.
+func (s *search) spent() float64 { return s.work + s.engine.Work() }
 
 // isDetermined reports whether the study has just one path.
 func (s *search) isDetermined() bool {
@@ -60,27 +63,12 @@ func (s *search) settled() Reason {
 		return ""
 	case best.LikeNoise && (s.agreed() >= 2 || s.starts >= thoroughStarts):
 		return NoiseLeft
-	case best.LikeNoise && s.Layout.Values >= conclusiveValues && !best.Chaotic:
+	case best.LikeNoise && !best.Chaotic && s.Layout.Values >= conclusiveValues && s.spent() > cheapWork:
 		return NoiseLeft
-	case s.confirmed(best):
+	case s.agreed() >= confirmingStarts:
 		return StartsAgree
 	}
 	return ""
-}
-
-// confirmed reports whether enough starts agree on a fit whose residuals do not look like noise.
-// If it hardly beats an autoregression, a third of all starts must. If it does worse, half must.
-func (s *search) confirmed(best Assessment) bool {
-	agreed := s.agreed()
-	switch {
-	case agreed < confirmingStarts:
-		return false
-	case best.Poor:
-		return 2*agreed >= s.starts
-	case best.weak:
-		return 3*agreed >= s.starts
-	}
-	return true
 }
 
 func (s *search) startLimit() int {

@@ -121,20 +121,10 @@ func (b *builder) hiddenOrder() (order []int) {
 func (b *builder) setLevels(ctx context.Context) {
 	b.chooseSamples()
 	hidden := slices.DeleteFunc(b.hiddenOrder(), func(i int) bool { return b.Study.States[i].Known })
-	if b.style.Shuffle > 0 {
-		random := rand.New(rand.NewPCG(b.style.Shuffle, 4))
-		random.Shuffle(len(hidden), func(i, j int) { hidden[i], hidden[j] = hidden[j], hidden[i] })
-	}
 	speeds := b.speeds()
 	set := func(i int, level float64) {
 		for _, sample := range b.samples {
 			sample.at.X[i] = level
-		}
-	}
-	var resting []int // velocities that are known to start at zero
-	for _, i := range b.hiddenOrder() {
-		if b.Study.States[i].Known && b.samples[0].at.X[i] == 0 && !b.data.IsPositive(i, true) {
-			resting, b.detectable[i] = append(resting, i), b.detectableSize(i, speeds)
 		}
 	}
 	// A second pass lets each level answer those that were chosen after it.
@@ -147,7 +137,6 @@ func (b *builder) setLevels(ctx context.Context) {
 			if pass > 0 {
 				placed = hidden
 			}
-			placed = slices.Concat(placed, resting)
 			cost := func(level float64) float64 {
 				set(i, level)
 				return b.imbalance(speeds, placed)

@@ -22,13 +22,10 @@ import (
 type Style struct {
 	// Signs keeps positive the states that the equations do.
 	Signs bool
-	// Balance first moves parameters that put the equations out of all proportion to the data.
-	Balance bool
 	// Nudge lets hidden states follow their equations, where they would otherwise stay at their levels.
 	Nudge bool
-	// Shuffle, unless zero, seeds the order in which hidden states get their levels, since an early one can leave
-	// a later one no room. In a study without parameters it scatters those levels too.
-	Shuffle uint64
+	// Seed, unless zero, scatters the hidden levels of a study without parameters, whose starts would otherwise be alike.
+	Seed uint64
 }
 
 // Path returns the first path at the guesses, with a scale for each state.
@@ -50,12 +47,9 @@ func (d *Data) Path(ctx context.Context, carrier *flow.Flow, point []float64, st
 	b := d.newBuilder(carrier, point, style)
 	b.followData()
 	b.setLevels(ctx)
-	if style.Balance {
-		b.balance(ctx)
-	}
 	b.setScales()
-	if style.Shuffle != 0 && len(b.Movable()) == 0 {
-		b.scatterLevels(rand.New(rand.NewPCG(style.Shuffle, 5)))
+	if style.Seed != 0 && len(b.Movable()) == 0 {
+		b.scatterLevels(rand.New(rand.NewPCG(style.Seed, 5)))
 	}
 	if style.Nudge {
 		b.nudge(ctx)

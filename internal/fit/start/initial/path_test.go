@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/assim/assim/internal/fit/engine"
-	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/start/initial"
 	"github.com/assim/assim/internal/fixture/checked"
 	"github.com/assim/assim/internal/fixture/textbook"
@@ -52,14 +51,6 @@ func TestHiddenStateFollowsItsEquation(t *testing.T) {
 	fit, _ := initial.Path(t.Context(), l)
 	if got := fit.States[0][2*40]; !(math.Abs(got/decay(4)-1) < 0.01) {
 		t.Errorf("got %g at the end, want %g", got, decay(4))
-	}
-}
-
-func TestBalanceMovesAGrossGuessByDecades(t *testing.T) {
-	l := layout(t, "y' = -k*y\nestimate k = 5e6", decay)
-	fit := initial.NewData(l).Path(t.Context(), flow.New(l.Study), l.Guess(), initial.Style{Balance: true})
-	if k := fit.Point[0]; !(k > 0.04 && k < 6) {
-		t.Errorf("got %g, want 0.5 within a decade", k)
 	}
 }
 

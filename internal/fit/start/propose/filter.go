@@ -27,7 +27,7 @@ func (p Filtering) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, e
 	defer r.spend()
 	first := p.Guess
 	if a.Turn > 0 {
-		first = r.data.Path(ctx, r.Flow, a.Point, initial.Style{Signs: a.Turn%2 == 0, Shuffle: a.Seed})
+		first = r.data.Path(ctx, r.Flow, a.Point, initial.Style{Signs: a.Turn%2 == 0, Seed: a.Seed})
 	}
 	fit, err := r.filterBest(first)
 	if err != nil || len(r.Inexact) > 0 {

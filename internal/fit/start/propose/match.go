@@ -25,18 +25,16 @@ type style struct {
 
 // styles has those of successive starts, since each is right for most models and none for all.
 var styles = [...]style{
-	{Style: initial.Style{Signs: true, Balance: true, Nudge: true}},
+	{Style: initial.Style{Signs: true, Nudge: true}},
 	{Style: initial.Style{Signs: true}},
 	{Style: initial.Style{Nudge: true}, gains: true},
-	{Style: initial.Style{Signs: true, Balance: true}},
-	{Style: initial.Style{Signs: true, Nudge: true}},
 }
 
 // Propose implements start.Proposer.
 func (p Matching) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
 	how, point := styles[a.Turn%len(styles)], p.Guess.Point
 	if a.Turn > 1 {
-		how.Shuffle, point = a.Seed, p.choosePoint(a)
+		how.Seed, point = a.Seed, p.choosePoint(a)
 	}
 	layout := p.layout
 	if how.Signs {

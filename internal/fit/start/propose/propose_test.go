@@ -15,7 +15,7 @@ import (
 func open(t *testing.T, text, table string) (*propose.Study, start.Attempt) {
 	t.Helper()
 	l := engine.NewLayout(checked.Study(t, text, table))
-	return propose.New(t.Context(), l), start.Attempt{Point: l.Guess(), Draw: l.Guess, MaxSteps: 100_000, Spend: func(float64) {}}
+	return propose.New(t.Context(), l), start.Attempt{Point: l.Guess(), MaxSteps: 100_000, Spend: func(float64) {}}
 }
 
 // Over twenty cycles, the sum of squares of a solution has a minimum at each whole cycle too many.

@@ -49,14 +49,6 @@ func New(ctx context.Context, l *engine.Layout) *Study {
 	return s
 }
 
-// keepsSigns reports whether no parameter of a point has lost the sign of its guess.
-func (s *Study) keepsSigns(point []float64) bool {
-	l := s.layout
-	return !slices.ContainsFunc(l.Movable(), func(k int) bool {
-		return point[l.Shape.Index(0, l.Slots.Param[k])]*l.Study.Params[k].Guess < 0
-	})
-}
-
 // runner runs one start.
 type runner struct {
 	*shooting.Worker

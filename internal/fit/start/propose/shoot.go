@@ -2,7 +2,6 @@ package propose
 
 import (
 	"context"
-	"math"
 
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/estimate"
@@ -18,36 +17,20 @@ type Shooting struct{ *Study }
 func (p Shooting) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
 	r := p.newRunner(ctx, p.layout, a)
 	defer r.spend()
+	from := p.Guess
 	grows := a.Turn%2 == 1 && !a.Best.LikeNoise
-	style := initial.Style{Signs: a.Turn%4 != 0, Nudge: true, Shuffle: a.Seed}
-	switch {
-	case a.Turn == 0:
-		return r.shoot(p.Guess)
-	case grows && a.Turn == 1:
-		return r.grow(p.Guess)
-	case grows:
-		return r.grow(r.data.Path(ctx, r.Flow, a.Point, style))
+	// The first start of each kind takes the guesses.
+	if a.Turn > 1 || a.Turn == 1 && !grows {
+		from = r.data.Path(ctx, r.Flow, a.Point, initial.Style{Signs: a.Turn%4 != 0, Nudge: true, Seed: a.Seed})
 	}
-	return r.shoot(r.data.Path(ctx, r.Flow, r.screen(p.Guess), style))
+	if grows {
+		return r.grow(from)
+	}
+	return r.shoot(from)
 }
 
 func (r *runner) shoot(from *engine.Fit) (*engine.Fit, error) {
 	return r.descend(from.As(engine.Rough), roughDescent)
-}
-
-// screen returns the best of some draws, each solved from the first states of a fit.
-func (r *runner) screen(from *engine.Fit) []float64 {
-	const draws = 8 // their values cost about as much as two steps of a descent
-	chosen, least := r.attempt.Point, math.Inf(1)
-	for range draws {
-		trial := from.As(engine.Rough)
-		trial.Point = r.attempt.Draw()
-		r.SetScales(trial, trial.Scale) // which sets the first states
-		if value, err := r.Evaluate(trial); err == nil && value < least {
-			chosen, least = trial.Point, value
-		}
-	}
-	return chosen
 }
 
 // grow shoots over a window that doubles until it holds all the data. In the first, a wrong period has no time to show.

@@ -26,7 +26,7 @@ func (p Tracking) Suits(best start.Assessment) bool {
 
 // Propose implements start.Proposer.
 func (p Tracking) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
-	layout, signs := p.layout, p.keepsSigns(a.Leader.Point)
+	layout, signs := p.layout, start.KeepsSigns(p.layout, a.Leader.Point)
 	if signs {
 		layout = p.signed
 	}
