@@ -1,5 +1,5 @@
 // Coldstarts measures how often oos.Assimilate, from poor guesses, comes out as well as
-// a descent from the truth. docs/method.md describes the cases and has the scores.
+// a descent from the truth. docs/starts.md describes the cases and has the scores.
 package main
 
 import (
@@ -27,7 +27,7 @@ func main() {
 	var o options
 	flag.Uint64Var(&o.first, "first", 0, "number of the first case")
 	flag.Uint64Var(&o.cases, "cases", 200, "number of cases")
-	flag.StringVar(&o.models, "models", "", "take only these `models`, with commas between, or those that are \"earlier\" or \"later\"")
+	flag.StringVar(&o.models, "models", "", "take only these `models`, with commas between, or the \"earlier\" or \"later\" ones")
 	flag.StringVar(&o.only, "only", "", "run just these `cases`, such as pendulum/3,seir/0")
 	flag.BoolVar(&o.search, "search", false, "score the search alone, without intervals and bands")
 	flag.BoolVar(&o.every, "v", false, "print every case, and not only those that fall short")
@@ -135,6 +135,7 @@ func summarise(out io.Writer, counts map[string]int, seconds []float64) {
 	}
 	slices.Sort(seconds)
 	if n := len(seconds); n > 0 {
-		_, _ = fmt.Fprintf(out, "CPU time: median %.3f s, nine in ten within %.2f s, longest %.1f s\n", seconds[n/2], seconds[n*9/10], seconds[n-1])
+		_, _ = fmt.Fprintf(out, "CPU time: median %.3f s, nine in ten within %.2f s, longest %.1f s\n",
+			seconds[n/2], seconds[n*9/10], seconds[n-1])
 	}
 }

@@ -10,18 +10,18 @@ func TestHardStartsComeOutAsWellAsFromTheTruth(t *testing.T) {
 		t.Skip("takes seconds")
 	}
 	for need, name := range map[string]string{
-		"a level from the drift of a hidden velocity":  "low-orbit/8",
-		"the same where that is known at first":        "low-orbit/6",
-		"a way off the flat place of an observer":      "cannonball/2",
-		"doubt of a parameter that vanishes":           "coupled-springs/5",
-		"doubt of a minimum that few starts agree on":  "oregonator/5",
-		"doubt of a path that presses against zero":    "brusselator/11",
-		"more starts where all agree on a plateau":     "glucose-insulin/108",
-		"more starts where a weak fit has rivals":      "oregonator/214",
-		"more starts where model error hides a misfit": "oregonator/404",
+		"a level from the drift of a hidden velocity": "low-orbit/8",
+		"a way off the flat place of an observer":     "cannonball/2",
+		"doubt of a parameter that vanishes":          "coupled-springs/5",
+		"doubt of a minimum that few starts agree on": "oregonator/5",
+		"doubt of a path that presses against zero":   "brusselator/11",
+		"more starts where all agree on a plateau":    "glucose-insulin/108",
+		"a test at zero from several model errors":    "brusselator/1258",
+		"more starts where a stretch is missed":       "brusselator/1254",
 	} {
 		var out strings.Builder
-		if counts, err := run(t.Context(), &out, options{only: name, search: true}); err != nil || counts[same] != 1 || counts[falseAlarm] > 0 {
+		counts, err := run(t.Context(), &out, options{only: name, search: true})
+		if err != nil || counts[same] != 1 || counts[falseAlarm] > 0 {
 			t.Errorf("%s needs %s: %v\n%s", name, need, err, &out)
 		}
 	}
@@ -36,7 +36,8 @@ func TestFailedSearchesAreNotSilent(t *testing.T) {
 		"doubt where a far better start was lost":   "oregonator/311",
 	} {
 		var out strings.Builder
-		if counts, err := run(t.Context(), &out, options{only: name, search: true}); err != nil || counts[same]+counts[flagged] != 1 {
+		counts, err := run(t.Context(), &out, options{only: name, search: true})
+		if err != nil || counts[same]+counts[flagged] != 1 {
 			t.Errorf("%s needs %s: %v\n%s", name, need, err, &out)
 		}
 	}

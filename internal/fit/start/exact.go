@@ -91,7 +91,7 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 	return plain, err
 }
 
-// standIn returns the outcome of an exact search for that of a search with model error which has no fit, unless it has none either.
+// standIn returns the outcome of an exact search in place of one with model error that has no fit.
 func (s *search) standIn(failed *Outcome, failure error) (*Outcome, error) {
 	outcome, err := s.complete()
 	switch {

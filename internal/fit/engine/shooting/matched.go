@@ -35,7 +35,7 @@ const (
 	defectKnee = 2
 	// firstWeight holds a known first state, against a weight of one for a defect.
 	firstWeight = 100
-	// leastPathDamping is a prior of some swings about each node, which keeps a state that nothing sees at rest.
+	// leastPathDamping is a prior of some deviations about each node, which keeps a state that nothing sees at rest.
 	leastPathDamping = 0.03
 	// matchedSteps limits the trials on the path at one point.
 	matchedSteps = 3
@@ -108,12 +108,12 @@ func (m *matched) lower(e int) (float64, error) {
 // of the state, and is discounted by as much, or the steps would creep along a narrow valley.
 func (m *matched) setWeights(path *flow.Path) {
 	g, weights := path.Grid, make([]float64, len(path.X))
-	for i, swing := range m.swings {
-		weights[i] = firstWeight / (m.fit.Jump * swing)
+	for i, deviation := range m.swings {
+		weights[i] = firstWeight / (m.fit.Jump * deviation)
 		for leg := 1; leg < len(g.Times); leg++ {
 			stiffness := path.Jacobian(leg)[i*path.Width+i] / 2
 			share := max(1, (g.Times[leg]-g.Times[leg-1])/m.Spacing)
-			weights[leg*path.Dim+i] = 1 / (m.fit.Jump * swing * math.Sqrt(share+square(stiffness)))
+			weights[leg*path.Dim+i] = 1 / (m.fit.Jump * deviation * math.Sqrt(share+square(stiffness)))
 		}
 	}
 	m.weights = append(m.weights, weights)
@@ -150,7 +150,8 @@ func (m *matched) merit(e int) (float64, error) {
 	return squares, nil
 }
 
-// assemble sets and factors the normal equations of a path. With a model, it adds the parameters' own part to that, and sets the border.
+// assemble sets and factors the normal equations of a path.
+// With a model, it adds the parameters' own part to that, and sets the border.
 func (m *matched) assemble(e int, model *trust.Quadratic) error {
 	path, a := m.Paths[e], &m.matrix
 	n, g := path.Dim, path.Grid
@@ -177,9 +178,9 @@ func (m *matched) assemble(e int, model *trust.Quadratic) error {
 			m.add(e, leg, root*defect, model)
 		}
 		diagonal := a.Diagonal[leg*len(a.DiagonalPattern):]
-		for i, swing := range m.swings {
+		for i, deviation := range m.swings {
 			// The relative part keeps the matrix positive in spite of rounding.
-			diagonal[0] += m.damping/square(swing) + 1e-12*diagonal[0]
+			diagonal[0] += m.damping/square(deviation) + 1e-12*diagonal[0]
 			diagonal = diagonal[n-i:]
 		}
 	}

@@ -11,7 +11,8 @@ import (
 	"github.com/assim/assim/internal/fixture/checked"
 )
 
-// An autoregression with the factor f and unit shocks has the variance 1/(1-f²), and changes by the root of 2(1-f) of its deviation.
+// An autoregression with the factor f and unit shocks has the variance 1/(1-f²),
+// and changes by the root of 2(1-f) of its deviation.
 func TestBaselineOfAnAutoregression(t *testing.T) {
 	const factor = 0.8
 	random, table, x := rand.New(rand.NewPCG(1, 2)), "t,x,wave", 0.0
