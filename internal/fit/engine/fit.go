@@ -62,6 +62,8 @@ type Fit struct {
 	Value, Gap         float64
 	Converged, Stalled bool
 	Model              *trust.Quadratic
+	// Factor is the common factor σ² of a study with fixed proportions, and one for any other.
+	Factor float64
 }
 
 // As returns a copy of the fit, with a point of its own, from which to descend on an objective.

@@ -18,9 +18,6 @@ type Descent struct {
 	MaxSteps int
 	// Hold lists further unknowns that stay fixed.
 	Hold []int
-	// BySlopes judges short steps by the gradients at their ends. The descent then ends where the
-	// gradient vanishes, which changes smoothly with the data even where the value is rough.
-	BySlopes bool
 }
 
 // laplaceNoise bounds the effect of what the gradient of the marginal likelihood leaves out:
@@ -44,11 +41,7 @@ func Descend(ctx context.Context, e engine.Engine, start *engine.Fit, d Descent)
 	if start.Objective == engine.Marginal {
 		settings.Noise = max(settings.Noise, laplaceNoise)
 	}
-	objective := surface.Objective
-	if d.BySlopes {
-		objective, settings.Noise = &trapezoid{Objective: objective, shape: surface.Layout.Shape}, slopeNoise
-	}
-	result, err := trust.Minimize(ctx, objective, surface.Layout.Shape, surface.Unknowns, start.Point, settings)
+	result, err := trust.Minimize(ctx, surface.Objective, surface.Layout.Shape, surface.Unknowns, start.Point, settings)
 	fit := surface.End()
 	if result == nil {
 		return nil, err

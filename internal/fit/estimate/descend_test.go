@@ -51,14 +51,13 @@ func TestDescend(t *testing.T) {
 	centre := []float64{3, -2}
 	for name, c := range map[string]struct {
 		estimate.Descent
-		ripple  float64
-		want    []float64
-		reaches bool
+		ripple float64
+		want   []float64
+		within float64
 	}{
-		"smooth":           {want: centre, reaches: true},
-		"one held":         {Descent: estimate.Descent{Hold: []int{1}}, want: []float64{3, 1}, reaches: true},
-		"rough, by values": {ripple: 0.01, want: centre},
-		"rough, by slopes": {Descent: estimate.Descent{BySlopes: true}, ripple: 0.01, want: centre, reaches: true},
+		"smooth":   {want: centre, within: 1e-6},
+		"one held": {Descent: estimate.Descent{Hold: []int{1}}, want: []float64{3, 1}, within: 1e-6},
+		"rough":    {ripple: 0.01, want: centre, within: 0.1},
 	} {
 		c.Tolerance, c.MaxTrials = 1e-14, 50
 		start := &engine.Fit{Objective: engine.Marginal, Point: []float64{1, 1}}
@@ -66,9 +65,8 @@ func TestDescend(t *testing.T) {
 		if err != nil {
 			t.Fatal(name, err)
 		}
-		if floats.EqualApprox(fit.Point, c.want, 1e-6) != c.reaches || !fit.Converged || start.Point[0] != 1 {
-			t.Errorf("%s: got %v from %v, converged %v; want %v to be reached: %v",
-				name, fit.Point, start.Point, fit.Converged, c.want, c.reaches)
+		if !floats.EqualApprox(fit.Point, c.want, c.within) || !fit.Converged || start.Point[0] != 1 {
+			t.Errorf("%s: got %v from %v, converged %v; want %v", name, fit.Point, start.Point, fit.Converged, c.want)
 		}
 	}
 }

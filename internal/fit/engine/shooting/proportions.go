@@ -138,9 +138,6 @@ func (w *Worker) likeliestFactor() float64 {
 	return max(squares/max(count, 1), least)
 }
 
-// Factor returns σ² at the point last tried. It is one unless the proportions are fixed.
-func (w *Worker) Factor() float64 { return w.factor }
-
 // eliminateFactor takes from the derivatives of the log-variances, by rows, what a change of σ² would make up for.
 func (w *Worker) eliminateFactor(byVariance []float64) {
 	width := w.Shape.Width()

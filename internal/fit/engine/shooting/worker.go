@@ -196,7 +196,7 @@ func (w *Worker) Bind(point, scale []float64, experiment int) {
 
 // keep makes the point last tried the accepted one.
 func (w *Worker) keep() {
-	w.accepted = append(w.accepted[:0], w.trial...)
+	w.accepted, w.fit.Factor = append(w.accepted[:0], w.trial...), w.factor
 	for e, path := range w.Paths {
 		copy(w.fit.States[e], path.X)
 	}
@@ -205,11 +205,12 @@ func (w *Worker) keep() {
 // Checkpoint implements trust.Objective. It leaves the responses where they only predict paths.
 func (w *Worker) Checkpoint() (restore func()) {
 	accepted, scale, states := slices.Clone(w.accepted), slices.Clone(w.fit.Scale), slices.Concat(w.fit.States...)
-	var responses []float64
+	factor, responses := w.fit.Factor, []float64(nil)
 	if w.Study.Proportions != nil {
 		responses = slices.Clone(w.responses[0])
 	}
 	return func() {
+		w.fit.Factor = factor
 		copy(w.responses[0], responses)
 		copy(w.accepted, accepted)
 		copy(w.fit.Scale, scale)

@@ -108,7 +108,7 @@ func (s Solver) Descend(ctx context.Context, w *shooting.Worker, fit *engine.Fit
 		fit = fit.As(engine.Marginal)
 		fit.Diffuse = nil
 		// The default stops about a hundredth of a standard error short.
-		descent := estimate.Descent{Tolerance: min(5e3*s.Tolerance, 1e-3), MaxTrials: s.MaxIterations, BySlopes: true}
+		descent := estimate.Descent{Tolerance: min(5e3*s.Tolerance, 1e-3), MaxTrials: s.MaxIterations}
 		if fit, err = estimate.Descend(ctx, w, fit, descent); err != nil {
 			return nil, advised(err)
 		}

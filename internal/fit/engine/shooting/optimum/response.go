@@ -126,7 +126,7 @@ func (r *Response) invertInformation() bool {
 	information := mat.NewSymDense(r.params, nil)
 	for i := range r.params {
 		for j := range i + 1 {
-			information.SetSym(i, j, r.worker.Factor()*curvature[i*len(gradient)+j])
+			information.SetSym(i, j, r.Fit.Factor*curvature[i*len(gradient)+j])
 		}
 	}
 	var factor mat.Cholesky
