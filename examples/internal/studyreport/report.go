@@ -13,6 +13,8 @@ import (
 	"time"
 	"unicode"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 )
@@ -80,7 +82,7 @@ func (r Report) WriteText(w io.Writer) error {
 			row(name, fmt.Sprintf("%.3g", in.ModelNoise[name]))
 		}
 		row()
-	} else if !r.Incomplete {
+	} else if !r.Incomplete && !r.diffuses() {
 		row("The fit has no model error.")
 		row()
 	}
@@ -116,6 +118,11 @@ func timeScale(data *series.Table) string {
 
 // strays reports whether a state has model error.
 func (r Report) strays(state string) bool { return r.Inference.ModelNoise[state] > 0 }
+
+// diffuses reports whether the path leaves the equations, as it does under a stated diffusion.
+func (r Report) diffuses() bool {
+	return slices.ContainsFunc(r.Inference.Experiments, func(t oos.Trajectory) bool { return mat.Norm(t.ModelError.Values, 1) > 0 })
+}
 
 func (r Report) memory(column string) string {
 	if memory, found := r.Inference.Memory[column]; found {

@@ -38,7 +38,8 @@ func addDiagonal(model *trust.Quadratic, block, slot int, slope, curvature float
 // LevelPrior is flat in each unknown standard deviation, as a density of its logarithm. That is the weakest
 // prior that keeps the noise of a short series from vanishing into model error (Chung and others, 2013).
 func (l *Layout) LevelPrior(point []float64, model *trust.Quadratic) (value float64) {
-	for c, slot := range l.Slots.Level {
+	for _, columns := range l.Levels {
+		c, slot := columns[0], l.Slots.Level[columns[0]]
 		if !l.HasLevelPrior(c) {
 			continue
 		}

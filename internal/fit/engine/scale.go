@@ -29,9 +29,11 @@ func (l *Layout) Swings(f *Fit) []float64 {
 }
 
 func (l *Layout) SetScales(f *Fit, scale []float64) {
-	for _, i := range l.Inexact {
-		if !l.Pooled {
-			f.Point[l.Slots.Error[i]] *= square(f.Scale[i] / scale[i])
+	rescaled := &Fit{Scale: scale, Shares: f.Shares}
+	for _, states := range l.Sources {
+		// States that share an intensity in their own scales cannot all keep it.
+		if i := states[0]; len(states) == max(1, len(l.kin[i])) {
+			f.Point[l.Slots.Error[i]] *= square(l.Amplitude(f, i) / l.Amplitude(rescaled, i))
 		}
 	}
 	f.Scale, f.Diffuse = scale, nil

@@ -127,7 +127,7 @@ func (p *Posterior) profileAll(ctx context.Context) (better *engine.Fit, err err
 		param, found := &p.Params[w.param], ends[task]
 		param.Unprofiled = max(param.Unprofiled, found.obstacle)
 		if found.obstacle == NoObstacle {
-			param.Interval[w.side] = found.value
+			param.Interval[w.side], param.units[w.side] = w.withUnseenError(found.value)
 		}
 		if math.IsInf(param.Error, 1) {
 			param.end = cmp.Or(param.end, found.fit)

@@ -92,6 +92,8 @@ type Param struct {
 	Unprofiled Obstacle
 
 	law law
+	// units has, for each side, the distance of the exact profile's end over its quantile: a standard error with that profile's skew.
+	units [2]float64
 	// end is the fit at the closed end of the interval, if the likelihood is flat at the mode.
 	end *engine.Fit
 }

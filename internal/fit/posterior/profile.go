@@ -1,6 +1,7 @@
 package posterior
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -27,8 +28,7 @@ type walk struct {
 
 func (p *Posterior) newWalk(param, side int) *walk {
 	index, law := p.Params[param].Index, p.Params[param].law
-	w := &walk{Posterior: p, param: param, index: index, side: side, law: law, lowest: p.Mode}
-	w.goal = p.unseen.goal(param, w.sign(), law)
+	w := &walk{Posterior: p, param: param, index: index, side: side, law: law, goal: law.quantile, lowest: p.Mode}
 	if u, variance := p.unknowns[index], p.information.Marginal(index); !u.Fixed && variance > 0 {
 		w.size = u.Size(p.Mode.Point[index], 1/variance, float64(p.Values))
 		w.wald = w.goal * math.Sqrt(law.inflation*variance)
@@ -95,7 +95,7 @@ func (w *walk) visit(ctx context.Context, e engine.Engine, from station, distanc
 	}
 	// A nearly flat valley can throw the other unknowns on to a plateau. They then start again from where they were.
 	const surprise = 4
-	if gained := fit.Value - from.fit.Value; gained > surprise*max(predicted, d.Tolerance) && from.rise+gained > w.law.rise(w.goal) {
+	if gained := fit.Value - from.fit.Value; gained > surprise*max(predicted, d.Tolerance) && from.rise+gained > w.law.threshold() {
 		first = from.fit.As(from.fit.Objective)
 		first.Point[w.index] = w.value(distance)
 		if again, err := estimate.Descend(ctx, e, first, d); err == nil && again.Value < fit.Value {
@@ -271,12 +271,16 @@ func (p *Posterior) Profile(ctx context.Context, k int) (values, rises []float64
 			reach = min(beyond*distance, w.horizon())
 		}
 		last := station{fit: p.Mode}
+		unit := cmp.Or(p.Params[k].units[side], w.wald/w.goal)
 		for count := 1; count <= stations && reach > 0; count++ {
-			if last, err = w.visit(ctx, e, last, reach*float64(count)/stations, curveDescent); err != nil {
+			distance := reach * float64(count) / stations
+			rise := p.unseen.rise(k, w.sign()*distance/unit, w.law)
+			if next, err := w.visit(ctx, e, last, distance, curveDescent); err == nil {
+				last, rise = next, min(rise, next.rise)
+			} else if math.IsInf(rise, 1) {
 				break
 			}
-			values = append(values, last.fit.Point[w.index])
-			rise := p.unseen.rise(k, w.sign()*last.root, w.law)
+			values = append(values, w.value(distance))
 			rises = append(rises, rise/w.law.threshold()*square(normalQuantile)/2)
 		}
 	}

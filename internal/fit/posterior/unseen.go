@@ -203,7 +203,7 @@ func (s errorSize) reach(spread float64, l law) float64 {
 	return l.root(room)
 }
 
-// goal returns the root of the exact profile at which the profile with model error reaches the threshold, on one side.
+// goal returns the distance, in standard errors of the exact fit, at which the profile reaches the threshold on one side.
 func (u *unseenError) goal(param int, sign float64, l law) float64 {
 	goal := l.quantile
 	for k := 0; u != nil && k < len(u.sizes); k++ {
@@ -215,9 +215,9 @@ func (u *unseenError) goal(param int, sign float64, l law) float64 {
 	return goal
 }
 
-// rise returns the profile with model error where the exact profile has a signed root. It is never below zero.
+// rise returns the least that the sizes give the profile at a signed distance, in such standard errors. It is never below zero.
 func (u *unseenError) rise(param int, root float64, l law) float64 {
-	rise := l.rise(root)
+	rise := math.Inf(1)
 	for k := 0; u != nil && k < len(u.sizes); k++ {
 		if s := u.sizes[k]; s.spreads[param] > 0 {
 			rise = min(rise, s.adjusted(s.spreads[param])+l.rise((root-s.shifts[param])/s.spreads[param]))
@@ -266,4 +266,17 @@ func (u *unseenError) stretch(squares, exact []float64, given engine.Moments, s 
 			squares[k] = square(end / normalQuantile)
 		}
 	}
+}
+
+// withUnseenError moves the end of an exact profile out to that with model error. It also returns the unit of goal.
+func (w *walk) withUnseenError(end float64) (moved, unit float64) {
+	if w.unseen == nil || end == w.bound() {
+		return end, 0
+	}
+	unit = w.distanceTo(end) / w.law.quantile
+	distance := unit * w.unseen.goal(w.param, w.sign(), w.law)
+	if distance >= w.horizon() {
+		return w.bound(), unit
+	}
+	return w.value(distance), unit
 }

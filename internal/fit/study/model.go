@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/model"
 )
 
@@ -191,7 +192,7 @@ func (d *driven) at(values []float64) model.Model {
 		return d.model
 	}
 	m := d.model.(model.Parametric).WithParams(values)
-	if m == nil || m.Dim() != d.model.Dim() {
+	if valid.Nil(m) || m.Dim() != d.model.Dim() {
 		return model.Func{N: d.model.Dim(), F: func(dst []float64, _ float64, _ []float64) { undefined(dst) }}
 	}
 	return m
