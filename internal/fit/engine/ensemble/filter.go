@@ -11,7 +11,7 @@ import (
 )
 
 // filter is the serial ensemble square-root filter of Whitaker and Hamill (2002), with localisation.
-// It knows nothing of later rows. Between rows, all that it remembers is in members and surprise,
+// It knows nothing of later rows. After relax, all that it remembers is in members and surprise,
 // so a jump is a map on the members.
 type filter struct {
 	*forecaster
@@ -32,6 +32,8 @@ type filter struct {
 	// mean is that of each state, variance its variance before the row, and widening the factor on its spread since then.
 	mean, variance, widening []float64
 	given, direction, gains  []float64
+	// unrelaxed says that a row has been taken in since the last inflation.
+	unrelaxed bool
 	// products counts those of the analyses.
 	products float64
 }
@@ -77,6 +79,7 @@ func (f *filter) observe(members dense.Matrix, at study.Point) {
 
 // analyse takes in the values of one row, and describes each of them in out. It ignores the state of the point.
 func (f *filter) analyse(at study.Point, values []flow.Value, out []innovation) error {
+	f.relax()
 	f.observe(f.members, at)
 	for _, value := range values {
 		if f.study.Columns[value.Column].Noise == study.LogNormal {
@@ -105,8 +108,8 @@ func (f *filter) analyse(at study.Point, values []flow.Value, out []innovation) 
 		mean, variance := f.average.moments(row(f.members, f.states+value.Column))
 		out[k].residual, out[k].leverage = f.location(value)-mean, variance/out[k].noise
 	}
-	f.relax()
 	clip(f.members.Data, f.positive, f.members.Cols)
+	f.unrelaxed = true
 	return nil
 }
 
@@ -164,12 +167,18 @@ func (f *filter) regress(block dense.Matrix, gains []float64, taper func(gains [
 
 // relax is the inflation. It takes each state's spread part of the way back to that before the row (Whitaker and Hamill, 2012),
 // so it acts only where values did, and needs no unit of time.
+// It stands for errors yet to come, so it waits until the members have been read.
 func (f *filter) relax() {
+	if !f.unrelaxed {
+		return
+	}
+	f.unrelaxed = false
 	for i := 0; f.relaxation > 0 && i < f.states; i++ {
 		if _, variance := f.average.moments(row(f.members, i)); variance > 0 && variance < f.variance[i] {
 			f.widen(i, 1+f.relaxation*(math.Sqrt(f.variance[i]/variance)-1))
 		}
 	}
+	clip(f.members.Data, f.positive, f.members.Cols)
 }
 
 // widen multiplies the spread of a variable, whose moments were the last to be taken.

@@ -85,7 +85,7 @@ func (e *Engine) bind(f *filter, t task, now stage) (params []float64) {
 // start binds a filter to the first stage of a task, and draws its members at the first node.
 func (e *Engine) start(f *filter, t task) (params []float64) {
 	s, params := e.Study, e.bind(f, t, t.stages()[0])
-	f.past = nil
+	f.past, f.unrelaxed = nil, false
 	copy(f.surprise, ones(len(f.surprise)))
 	known := evaluateOnce(s.First, params, t.grid)
 	for i, state := range s.States {
@@ -160,6 +160,7 @@ func (e *Engine) filter(f *filter, t task) (*run, error) {
 		if s != nil {
 			s.keep(node)
 		}
+		f.relax()
 	}
 	if t.last > 0 {
 		r.members, r.surprise = slices.Clone(f.members.Data), slices.Clone(f.surprise)
