@@ -32,6 +32,8 @@ type filter struct {
 	// mean is that of each state, variance its variance before the row, and widening the factor on its spread since then.
 	mean, variance, widening []float64
 	given, direction, gains  []float64
+	// key chooses the perturbations of the values. It is set for each node.
+	key uint64
 	// unrelaxed says that a row has been taken in since the last inflation.
 	unrelaxed bool
 	// products counts those of the analyses.
@@ -142,6 +144,9 @@ func (f *filter) update(column int, value, noise float64) innovation {
 	for m, a := range anomaly {
 		f.direction[m] = factor * (in.miss - reduction*a)
 	}
+	if f.members.Cols >= plenty*f.states {
+		f.perturb(factor, in)
+	}
 	for _, s := range f.reaches[column] {
 		f.regress(rows(f.members, s.first, len(s.tapers)), f.gains, func(gains []float64) {
 			for k, taper := range s.tapers {
@@ -153,6 +158,22 @@ func (f *filter) update(column int, value, noise float64) innovation {
 		}
 	}
 	return in
+}
+
+// plenty is the number of members for each state from which observations are perturbed.
+const plenty = 8
+
+// perturb gives each member the full gain and a value with noise of its own (Burgers, van Leeuwen and Evensen, 1998).
+// Where members are plenty the sampling error of that is small, while under the square root a few members stray
+// ever farther from the rest (Lawson and Hansen, 2004), and the likelihood becomes jagged.
+func (f *filter) perturb(factor float64, in innovation) {
+	f.key = mix(f.key)
+	offset, root := int(f.key%poolOffsets)*f.width, math.Sqrt(in.noise)
+	for k := range f.pools {
+		for m, random := range f.pools[(f.key>>32+uint64(k))%uint64(len(f.pools))][offset:][:f.width] {
+			f.direction[k*f.width+m] = factor * (in.miss + root*random - f.average.anomaly[k*f.width+m])
+		}
+	}
 }
 
 // regress moves some rows along the direction, by their tapered products with the anomaly.

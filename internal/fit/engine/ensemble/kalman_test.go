@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/fit/engine"
@@ -138,6 +139,39 @@ func TestEqualsKalmanSmoother(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+// With more members than states and no model error, the square root has no sampling error beyond that of its first members.
+func TestSquareRootEqualsKalmanFilter(t *testing.T) {
+	const n, variance = 8, 25
+	l := ensemble.Layout(ring(t, n, 30, "u[i+1] - u[i-1] - u[i]/a", "exact all"))
+	e := ensemble.New(t.Context(), l)
+	fit := ensemble.WithKnobs(e.Guess(l.Guess(), 32, 1), ensemble.Knobs{Radius: math.Inf(1)})
+	fit.Point[l.Slots.Level[0]] = variance
+	mean, covariance := ensemble.FirstMoments(fit)
+	fit = must(e.Adapt(fit))
+
+	var flow mat.Dense
+	rates := mat.NewDense(n, n, nil)
+	for i := range n {
+		rates.Set(i, (i+1)%n, 1.0/20)
+		rates.Set(i, (i+n-1)%n, -1.0/20)
+		rates.Set(i, i, -1.0/8/20)
+	}
+	flow.Exp(rates)
+	for _, value := range l.Grids[0].Values {
+		if value.Column == 0 && value.Row > 0 {
+			mean, covariance = product(&flow, mean), product(&flow, covariance, flow.T())
+		}
+		i := 4*value.Column + 3
+		column := mat.VecDenseCopyOf(covariance.ColView(i))
+		total := column.AtVec(i) + variance
+		mean.RankOne(mean, (value.Y-mean.At(i, 0))/total, column, mat.NewVecDense(1, []float64{1}))
+		covariance.RankOne(covariance, -1/total, column, column)
+	}
+	if got, want := fit.States[0][29*n:], mean.RawMatrix().Data; !floats.EqualApprox(got, want, 1e-5) {
+		t.Errorf("the last state is %v, and Kalman's %v", got, want)
 	}
 }
 

@@ -40,13 +40,14 @@ func (Method) Admit(l *engine.Layout) error {
 // bytesNeeded counts the members of the filters and of the smoother's history, and the paths of the passes.
 func bytesNeeded(l *engine.Layout) float64 {
 	// A filter holds its members about eight times over. Two fits may be alive, with a pass for each unknown.
-	const copies, fits, results, perValue = 8, 2, 12, 5
+	// Later starts have up to four times the members.
+	const copies, fits, results, perValue, later = 8, 2, 12, 5, 4
 	n, nodes := len(l.Study.States), 0
 	for _, g := range l.Grids {
 		nodes += len(g.Times)
 	}
 	passes := float64(len(l.Study.Params) + len(l.Sources) + mostLevels + 1)
-	filters := float64(n+len(l.Columns)) * float64(Members(n)) * (copies*passes + lag)
+	filters := float64(n+len(l.Columns)) * float64(later*Members(n)) * (copies*passes + lag)
 	paths := float64(n)*float64(nodes)*(fits*passes+results) + float64(perValue*l.Values)*fits*passes
 	return 8 * (filters + paths)
 }

@@ -141,6 +141,7 @@ func (e *Engine) filter(f *filter, t task) (*run, error) {
 		if err := e.crossLeg(f, t, node, breaks, r); err != nil {
 			return nil, err
 		}
+		f.key = ^mix(uint64(t.experiment)<<32 + uint64(done))
 		for done < len(g.Values) && g.Node[g.Values[done].Row] == node {
 			end, row := done, g.Values[done].Row
 			for end < len(g.Values) && g.Values[end].Row == row {
