@@ -110,7 +110,7 @@ func (f *filter) analyse(at study.Point, values []flow.Value, out []innovation) 
 		mean, variance := f.average.moments(row(f.members, f.states+value.Column))
 		out[k].residual, out[k].leverage = f.location(value)-mean, variance/out[k].noise
 	}
-	clip(f.members.Data, f.positive, f.members.Cols)
+	f.average.lift(f.members, f.positive)
 	f.unrelaxed = true
 	return nil
 }
@@ -167,11 +167,11 @@ const plenty = 8
 // Where members are plenty the sampling error of that is small, while under the square root a few members stray
 // ever farther from the rest (Lawson and Hansen, 2004), and the likelihood becomes jagged.
 func (f *filter) perturb(factor float64, in innovation) {
-	f.key = mix(f.key)
-	offset, root := int(f.key%poolOffsets)*f.width, math.Sqrt(in.noise)
-	for k := range f.pools {
-		for m, random := range f.pools[(f.key>>32+uint64(k))%uint64(len(f.pools))][offset:][:f.width] {
-			f.direction[k*f.width+m] = factor * (in.miss + root*random - f.average.anomaly[k*f.width+m])
+	root := math.Sqrt(in.noise)
+	for first := 0; first < len(f.direction); first += f.width {
+		f.key = mix(f.key)
+		for m, random := range f.pool[int(f.key%poolOffsets)*f.width:][:f.width] {
+			f.direction[first+m] = factor * (in.miss + root*random - f.average.anomaly[first+m])
 		}
 	}
 }
@@ -199,7 +199,7 @@ func (f *filter) relax() {
 			f.widen(i, 1+f.relaxation*(math.Sqrt(f.variance[i]/variance)-1))
 		}
 	}
-	clip(f.members.Data, f.positive, f.members.Cols)
+	f.average.lift(f.members, f.positive)
 }
 
 // widen multiplies the spread of a variable, whose moments were the last to be taken.

@@ -41,7 +41,7 @@ type forecaster struct {
 	scale         []float64
 	sources       []source
 	groups        []*group
-	pools         [][]float64
+	pool          []float64
 	average       averager
 	// evaluations counts the values of the field, for each state and member.
 	evaluations float64
@@ -68,8 +68,8 @@ func newForecaster(s *study.Study, d *draws) *forecaster {
 			f.positive = append(f.positive, i)
 		}
 	}
-	f.pools = d.pools
-	for place := range d.pools {
+	f.pool = d.pool
+	for place := range d.members / f.width {
 		f.groups = append(f.groups, f.newGroup(place))
 	}
 	return f

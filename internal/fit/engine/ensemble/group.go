@@ -136,13 +136,11 @@ func (g *group) simulateStep(p *piece, t, h float64) {
 	}
 }
 
-// disturb adds the model error of some duration. Its random numbers are consecutive rows of a pool.
-// The groups take the pools in a random rotation, so that two steps of a large ensemble seldom get the same.
+// disturb adds the model error of some duration. Its random numbers are consecutive rows of the pool.
 func (g *group) disturb(p *piece, step int, t, duration float64) {
 	if len(g.sources) > 0 || g.diffusion != nil {
-		hash := mix(p.key + mix(uint64(step)))
-		pool := g.pools[(hash>>32+uint64(g.place))%uint64(len(g.pools))]
-		random, root := pool[int(hash>>1%poolOffsets)*g.width:], math.Sqrt(duration)
+		hash := mix(p.key + mix(uint64(step)<<32+uint64(g.place)))
+		random, root := g.pool[int(hash>>1%poolOffsets)*g.width:], math.Sqrt(duration)
 		if hash&1 == 1 {
 			root = -root
 		}

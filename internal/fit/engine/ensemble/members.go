@@ -41,6 +41,20 @@ func (a averager) standardise(x []float64) {
 	floats.ScaleTo(x, 1/math.Sqrt(variance), a.anomaly)
 }
 
+// lift raises the members of some states to a small share of their spread, where a regression has taken them lower.
+// At zero they might stay for ever, and no lognormal value could be met.
+func (a averager) lift(members dense.Matrix, states []int) {
+	const share = 0.01
+	for _, i := range states {
+		values := row(members, i)
+		_, variance := a.moments(values)
+		least := share * math.Sqrt(variance)
+		for m, v := range values {
+			values[m] = max(v, least)
+		}
+	}
+}
+
 // normals returns rows of standardised normal numbers.
 func normals(count, members int, random *rand.Rand) dense.Matrix {
 	a, average := newMatrix(count, members), newAverager(members)

@@ -93,7 +93,15 @@ func (e *Engine) start(f *filter, t task) (params []float64) {
 		if state.Known {
 			centre, spread = known[i], 0
 		}
-		floats.AddConst(centre, floats.ScaleTo(row(f.members, i), spread, row(t.tuning.draws.first, i)))
+		members, random := row(f.members, i), row(t.tuning.draws.first, i)
+		floats.AddConst(centre, floats.ScaleTo(members, spread, random))
+		if state.Positive && centre > 0 && spread > 0 {
+			// These are lognormal, with the same moments.
+			variance := math.Log1p(square(spread / centre))
+			for m, z := range random {
+				members[m] = centre * math.Exp(math.Sqrt(variance)*z-variance/2)
+			}
+		}
 	}
 	clip(f.members.Data, f.positive, f.members.Cols)
 	return params
@@ -235,7 +243,7 @@ func (s *smoothing) keep(node int) {
 func (s *smoothing) finish(node int) {
 	f, members := s.filter, s.recalled
 	f.past.recall(members, node, f.average)
-	clip(members.Data, f.positive, members.Cols)
+	f.average.lift(members, f.positive)
 	f.observe(members, *pointAt(s.grid, node, nil))
 	for v := range members.Rows {
 		mean, variance := f.average.moments(row(members, v))

@@ -1,6 +1,7 @@
 package ensemble
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -17,21 +18,17 @@ type draws struct {
 	members int
 	// first has the anomalies of the first states, with a variance of one.
 	first dense.Matrix
-	// pools has rows of random numbers for the model error, cut into the widths of the groups.
-	pools [][]float64
+	// pool has rows of standardised normal numbers, as wide as a group.
+	pool []float64
 }
 
 func newDraws(l *layout, g *graph, members int, seed uint64) *draws {
 	n, random := len(l.Study.States), rand.New(rand.NewPCG(seed, uint64(members)))
 	d := &draws{members: members, first: smoothFields(l, g, members, random)}
-	pool, width := normals(n+poolOffsets, members, random), groupWidth(n)
-	for from := 0; from < members; from += width {
-		own := make([]float64, 0, pool.Rows*width)
-		for i := range pool.Rows {
-			own = append(own, row(pool, i)[from:from+width]...)
-		}
-		d.pools = append(d.pools, own)
-	}
+	width := groupWidth(n)
+	d.pool = normals(n+poolOffsets, width, random).Data
+	// Each group has lost a degree of freedom to its mean.
+	floats.Scale(math.Sqrt(float64(members-1)/float64(members-members/width)), d.pool)
 	return d
 }
 
@@ -116,7 +113,9 @@ func newPrior(l *layout, g *graph) *prior {
 		}
 		centre, spread := 0.0, hiddenShare*scatter
 		if len(all) > 0 {
-			centre, spread = climate(all, first)
+			if centre, spread = climate(all, first); len(first) >= manyFirst {
+				centre, spread = stat.Mean(first, nil), cmp.Or(max(stat.PopStdDev(first, nil), stat.PopStdDev(all, nil)), spread)
+			}
 		} else if p.hidden = append(p.hidden, family); l.Study.States[family[0]].Positive {
 			centre = 2 * spread
 		}
@@ -129,6 +128,9 @@ func newPrior(l *layout, g *graph) *prior {
 	}
 	return p
 }
+
+// manyFirst values at the first row say more of the first states than all rows do.
+const manyFirst = 8
 
 // climate returns the mean of some values, and their deviation or that of the first ones from the mean, if that is more.
 func climate(all, first []float64) (centre, spread float64) {

@@ -176,7 +176,7 @@ func (e *Engine) modelError(t task, path []float64, nodes []int) ([]float64, err
 	// One group of equal members, without model error, follows the equations.
 	plain, width := *e.Study, groupWidth(n)
 	plain.Diffusion = nil
-	f, params := newFilter(&plain, &draws{members: width, pools: make([][]float64, 1)}), e.Params(nil, t.point, t.experiment)
+	f, params := newFilter(&plain, &draws{members: width}), e.Params(nil, t.point, t.experiment)
 	f.bind(params, t.fit.Scale, nil, nil)
 	breaks, r := breakTimes(params, t.grid), &run{steps: make([]float64, len(t.grid.Times))}
 	for k := 1; k < len(nodes); k++ {
