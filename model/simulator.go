@@ -39,5 +39,6 @@ func (s Simulator) Field(dst []float64, _ float64, _ []float64) {
 func (s Simulator) ComponentNames() []string { return s.Names }
 
 func (Simulator) validate() error {
-	return fault.New(fault.ErrUnsupported, "a Simulator has no vector field; fit it with oos.Assimilate or the scheme oos.Ensemble")
+	return fault.New(fault.ErrUnsupported,
+		"a Simulator has no vector field; fit it with oos.Assimilate or the scheme oos.Ensemble")
 }

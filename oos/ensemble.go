@@ -50,7 +50,8 @@ func (e Ensemble) plan(obs *series.Series, _ bool) (*plan, error) {
 	}
 	means := d.checked.Means.Evaluator()
 	means.Bind(nil, slices.Repeat([]float64{1}, len(d.states)))
-	f := &filtering{obs: obs, layout: layout, members: e.Members, names: d.states, skip: min(len(obs.Times)/skipShare, mostSkipped)}
+	f := &filtering{obs: obs, layout: layout, members: e.Members, names: d.states}
+	f.skip = min(len(obs.Times)/skipShare, mostSkipped)
 	return &plan{
 		solver: ensemble.Method{}.Name(), model: d.Model, skip: f.skip,
 		observe: func(dst []float64, t float64, x []float64) { means.Eval(dst, &study.Point{T: t, Side: t, X: x}) },
@@ -83,14 +84,15 @@ func (f *filtering) fit(ctx context.Context, estimator *sensitivity.Estimator, w
 	}
 	rows, columns := f.obs.Values.Dims()
 	var own *ensemble.Analysis // of the data as they are, which Rerun fits first
-	outputs, response, err := estimator.Rerun(ctx, sensitivity.Func{Fit: func(ctx context.Context, obs *series.Series) (*mat.Dense, error) {
+	run := func(ctx context.Context, obs *series.Series) (*mat.Dense, error) {
 		a, err := ensemble.New(ctx, f.layout).Analyse(f.tuned, w.Logit, mat.DenseCopyOf(obs.Values).RawMatrix().Data, f.skip)
 		if err != nil {
 			return nil, err
 		}
 		own = cmp.Or(own, a)
 		return mat.NewDense(rows, columns, a.Outputs), nil
-	}})
+	}
+	outputs, response, err := estimator.Rerun(ctx, sensitivity.Func{Fit: run})
 	if err != nil {
 		return nil, err
 	}

@@ -53,7 +53,8 @@ func simulatedRing(cells, rows int) (obs, truth *series.Series, observer model.S
 			observer = append(observer, i)
 		}
 	}
-	obs, truth = &series.Series{Values: mat.NewDense(rows, len(observer), nil)}, &series.Series{Values: mat.NewDense(rows, cells, nil)}
+	obs = &series.Series{Values: mat.NewDense(rows, len(observer), nil)}
+	truth = &series.Series{Values: mat.NewDense(rows, cells, nil)}
 	for row := -spinUp; row < rows; row++ {
 		if s.Step(x, 0, dt, []float64{8}); row >= 0 {
 			obs.Times = append(obs.Times, float64(row)*dt)
@@ -75,10 +76,12 @@ func TestEnsembleSchemePredictsItsError(t *testing.T) {
 		t.Fatal(err)
 	}
 	// Fresh measurements would miss by the noise and the error of the fit. The noise's own mean square is known to 0.006.
-	if best := r.Best; best.Assimilation > 0.05 || math.Abs(best.OutOfSample-0.25-best.Assimilation) > 0.018 || r.Method != oos.Exact {
+	best := r.Best
+	if best.Assimilation > 0.05 || math.Abs(best.OutOfSample-0.25-best.Assimilation) > 0.018 || r.Method != oos.Exact {
 		t.Errorf("got %+v by the method %q", best, r.Method)
 	}
-	probed, err := oos.Evaluate(t.Context(), scheme, obs, criterion, r.Best.Logit, &oos.Settings{Sensitivity: oos.Probe, Probes: 8})
+	byProbes := &oos.Settings{Sensitivity: oos.Probe, Probes: 8}
+	probed, err := oos.Evaluate(t.Context(), scheme, obs, criterion, best.Logit, byProbes)
 	if err != nil {
 		t.Fatal(err)
 	}

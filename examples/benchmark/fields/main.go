@@ -1,6 +1,7 @@
 // Fields times oos.Assimilate on equations on a grid, intervals included, beside a NumPy script for each.
 //
-// The script also simulates the data. A fifth study, a cascade, is read from files and timed beside an earlier build of examples/fit.
+// The script also simulates the data.
+// A fifth study, a cascade, is read from files and timed beside an earlier build of examples/fit.
 package main
 
 import (
@@ -120,7 +121,8 @@ func fit(ctx context.Context, text, tablePath string) (result *oos.Result, secon
 }
 
 func printRow(name string, result *oos.Result, ours, theirs string, seconds, peerSeconds float64) {
-	fmt.Printf("| %s | %s | %s | %s | %.3g | %.3g | %.3g |\n", name, result.Solver, ours, theirs, seconds, peerSeconds, peerSeconds/seconds)
+	fmt.Printf("| %s | %s | %s | %s | %.3g | %.3g | %.3g |\n",
+		name, result.Solver, ours, theirs, seconds, peerSeconds, peerSeconds/seconds)
 }
 
 func besideNumPy(ctx context.Context, folder, name, text string) error {

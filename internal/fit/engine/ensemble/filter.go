@@ -51,7 +51,8 @@ type innovation struct {
 
 func newFilter(s *study.Study, d *draws) *filter {
 	n, columns := len(s.States), len(s.Columns)
-	f := &filter{forecaster: newForecaster(s, d), members: newMatrix(n+columns, d.members), means: newBatch(s.Means, n, d.members)}
+	f := &filter{forecaster: newForecaster(s, d), members: newMatrix(n+columns, d.members)}
+	f.means = newBatch(s.Means, n, d.members)
 	f.surprise, f.given = make([]float64, columns), make([]float64, columns)
 	f.mean, f.variance, f.widening = make([]float64, n), make([]float64, n), make([]float64, n+columns)
 	f.direction, f.gains = make([]float64, d.members), make([]float64, n+columns)
@@ -103,7 +104,8 @@ func (f *filter) analyse(at study.Point, values []flow.Value, out []innovation) 
 		out[k] = f.update(value.Column, f.location(value), level*level)
 		if !(level > 0) || !valid.Finite(out[k].miss+out[k].variance) {
 			return fault.New(fault.ErrNonFinite, "at t = %.12g the ensemble misses %s by %g, with a noise level of %g; "+
-				"check its formulas, or declare the states positive", at.T, f.study.Columns[value.Column].Name, out[k].miss, level)
+				"check its formulas, or declare the states positive",
+				at.T, f.study.Columns[value.Column].Name, out[k].miss, level)
 		}
 	}
 	for k, value := range values {

@@ -137,8 +137,9 @@ func (f *forecaster) failure(p *piece, steps int) error {
 		return fault.New(fault.ErrNonFinite, "the simulator's state is not finite after its step from t = %.12g; "+
 			"check the step and the guesses, or declare the states positive", p.from)
 	}
-	return fault.New(fault.ErrNonFinite, "the ensemble cannot be carried from t = %.12g to %.12g in %d steps: a member explodes, "+
-		"or the equations are too stiff; check the guesses, or declare the states positive", p.from, p.to, steps)
+	return fault.New(fault.ErrNonFinite, "the ensemble cannot be carried from t = %.12g to %.12g in %d steps: "+
+		"a member explodes, or the equations are too stiff; check the guesses, or declare the states positive",
+		p.from, p.to, steps)
 }
 
 // cross leaves the members at the end of the piece in the groups.

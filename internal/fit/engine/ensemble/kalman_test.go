@@ -135,7 +135,8 @@ func TestEqualsKalmanSmoother(t *testing.T) {
 				mean, variance := smoothed[row].mean.At(i, 0), smoothed[row].covariance.At(i, i)
 				gotMean, gotVariance := v.Line().States[2*k+i], moments.Variance[2*k+i]
 				if math.Abs(gotMean-mean) > 0.25*math.Sqrt(variance) || math.Abs(math.Sqrt(gotVariance/variance)-1) > 0.15 {
-					t.Errorf("t = %v, state %d: mean %.4g and variance %.4g, want %.4g and %.4g", time, i, gotMean, gotVariance, mean, variance)
+					t.Errorf("t = %v, state %d: mean %.4g and variance %.4g, want %.4g and %.4g",
+						time, i, gotMean, gotVariance, mean, variance)
 				}
 			}
 		}

@@ -24,7 +24,8 @@ const (
 
 // ring returns a study of some cells, with every fourth observed. Its values are arbitrary.
 func ring(t *testing.T, cells, rows int, rate, more string) *engine.Layout {
-	text := fmt.Sprintf("N = %d\nu[i]' = %s for i in 1..N\nperiodic u\nestimate a = 8\nobserve y[i] = u[4*i] for i in 1..N/4\n", cells, rate)
+	text := fmt.Sprintf("N = %d\nu[i]' = %s for i in 1..N\nperiodic u\n", cells, rate) +
+		"estimate a = 8\nobserve y[i] = u[4*i] for i in 1..N/4\n"
 	var table strings.Builder
 	table.WriteString("t")
 	for c := range cells / 4 {
@@ -100,7 +101,8 @@ func TestFailures(t *testing.T) {
 		t.Errorf("after the context: got %v", err)
 	}
 	explodes := engine.NewLayout(checked.Study(t, "x' = x^2\nx(0) = 1\nexact all\nobserve y = x", "t,y\n0,1\n0.5,2\n2,4"))
-	if err := adapt(t.Context(), explodes); !errors.Is(err, fault.ErrNonFinite) || !strings.Contains(err.Error(), "t = 0.5 to 2") {
+	err := adapt(t.Context(), explodes)
+	if !errors.Is(err, fault.ErrNonFinite) || !strings.Contains(err.Error(), "t = 0.5 to 2") {
 		t.Errorf("at a pole: got %v", err)
 	}
 }

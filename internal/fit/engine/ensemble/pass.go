@@ -137,7 +137,8 @@ func (e *Engine) filter(f *filter, t task) (*run, error) {
 		s = newSmoothing(f, g)
 		r.smoothed = &s.moments
 	} else if kept != nil && g == e.Grids[t.experiment] {
-		first, done, r.filtered = copy(r.steps, kept.steps), copy(r.innovations, kept.innovations), append(r.filtered, kept.filtered...)
+		first, done = copy(r.steps, kept.steps), copy(r.innovations, kept.innovations)
+		r.filtered = append(r.filtered, kept.filtered...)
 		copy(f.members.Data, kept.members)
 		copy(f.surprise, kept.surprise)
 	}

@@ -94,7 +94,8 @@ func (e *Engine) Evaluate(fit *engine.Fit) (*engine.Fit, error) {
 	return next, nil
 }
 
-// Guess returns a fit at a point, whose paths rest at the mean of the prior, with cautious knobs. The members are rounded up to whole groups.
+// Guess returns a fit at a point, whose paths rest at the mean of the prior, with cautious knobs.
+// The members are rounded up to whole groups.
 func (e *Engine) Guess(point []float64, members int, seed uint64) *engine.Fit {
 	const cautious = 0.3
 	g, width := newGraph(&e.layout), groupWidth(len(e.Study.States))

@@ -24,7 +24,8 @@ func (e *Engine) Linearise(fit *engine.Fit) (engine.Gaussian, error) {
 	return &gaussian{e, fit, t}, nil
 }
 
-// Score implements [engine.Gaussian]. It is the filter's, whose sensitivity is the trace of HK (Mallia-Parfitt and Bröcker, 2016).
+// Score implements [engine.Gaussian].
+// It is the filter's, whose sensitivity is the trace of HK (Mallia-Parfitt and Bröcker, 2016).
 func (g *gaussian) Score(point []float64) (score engine.Score, err error) {
 	p, err := g.passNear(g.fit, g.tuning, point)
 	if err != nil {

@@ -74,7 +74,8 @@ func (p Proposer) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, er
 	}
 	// This leaves the descent on all rows so short that one set of slopes serves it.
 	if first.Values < whole.Values {
-		if fit, err = estimate.Descend(ctx, first, fit, estimate.Descent{Tolerance: 0.2, MaxTrials: 5, Hold: zeroErrors(first, fit)}); err != nil {
+		descent := estimate.Descent{Tolerance: 0.2, MaxTrials: 5, Hold: zeroErrors(first, fit)}
+		if fit, err = estimate.Descend(ctx, first, fit, descent); err != nil {
 			return nil, err
 		}
 	}

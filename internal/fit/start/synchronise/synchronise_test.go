@@ -106,7 +106,8 @@ observe y[i] = u[2*i] for i in 1..20
 	}
 }
 
-// The study has a closed form, and an input, a breakpoint, a known start, a prior, a value in each experiment, gaps and lognormal noise.
+// The study has a closed form, and an input, a breakpoint, a known start, a prior,
+// a value in each experiment, gaps and lognormal noise.
 func TestTakesARichStudy(t *testing.T) {
 	const text = `x' = rate*(t < 2.05) - k*x
 input rate held
