@@ -42,15 +42,25 @@ func (s solution) shoot(e int, linearise bool) error {
 	for _, i := range s.Free {
 		s.Paths[e].X[i] = s.trial[s.Shape.Index(e, s.Slots.First[i])]
 	}
-	return s.Flow.Shoot(s.ctx, s.Paths[e], linearise)
+	path := s.Paths[e]
+	if !linearise {
+		return s.Flow.Shoot(s.ctx, path, false)
+	}
+	if s.trialResponses == nil {
+		s.trialResponses = make([][]float64, len(s.Paths))
+	}
+	if s.trialResponses[e] == nil {
+		s.trialResponses[e] = make([]float64, len(path.X)*s.responseColumns())
+	}
+	return s.Flow.Respond(s.ctx, path, s.Free, s.trialResponses[e])
 }
 
 func (s solution) Accept(model *trust.Quadratic) error {
 	s.keep()
-	for e, path := range s.Paths {
+	for e := range s.Paths {
 		s.clearResponse(e)
 		if s.fit.Objective != engine.Noise {
-			s.compose(e, path)
+			copy(s.responses[e], s.trialResponses[e])
 		}
 	}
 	if s.fit.Objective != engine.Rough {
@@ -69,24 +79,6 @@ func (s solution) Accept(model *trust.Quadratic) error {
 	}
 	s.concentrate(model)
 	return nil
-}
-
-// compose multiplies the legs' derivatives into the response.
-func (s solution) compose(e int, path *flow.Path) {
-	n, params, columns := path.Dim, len(s.Study.Params), s.responseColumns()
-	for k, i := range s.Free {
-		s.Response(e, 0)[i*columns+params+k] = 1
-	}
-	for node := range path.Grid.Times {
-		response, jacobian := s.Response(e, node), path.Jacobian(node)
-		for i := range n {
-			row, slopes := response[i*columns:][:columns], jacobian[i*path.Width:][:path.Width]
-			copy(row, slopes[n:])
-			for j := 0; node > 0 && j < n; j++ {
-				addScaled(row, slopes[j], s.Response(e, node-1)[j*columns:])
-			}
-		}
-	}
 }
 
 func addScaled(dst []float64, factor float64, v []float64) {

@@ -40,6 +40,8 @@ type Worker struct {
 	// responses has, for each experiment and node, the derivative of the accepted state by the parameters
 	// and then the free first states.
 	responses [][]float64
+	// trialResponses has the same for the last trial of single shooting.
+	trialResponses [][]float64
 	rows      []row
 	probes    []*flow.Path
 	// linearisedAt has, for each experiment, the parameters with which its path's covariances were found.
