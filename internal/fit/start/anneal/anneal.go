@@ -122,7 +122,7 @@ func (r *run) enter() error {
 	defer r.explorer.Loosen(0)
 	for stage, slack := range slacks {
 		r.explorer.Loosen(slack)
-		if err := r.descend(roughDescent); err != nil {
+		if err := r.descend(r.onParams()); err != nil {
 			return err
 		}
 		if stage == 0 {
@@ -134,6 +134,17 @@ func (r *run) enter() error {
 		}
 	}
 	return nil
+}
+
+// onParams is a descent that holds the levels, which are still only in proportion. So it ends when the misfit hardly falls.
+func (r *run) onParams() estimate.Descent {
+	const perValue = 0.01
+	d := roughDescent
+	d.Tolerance = max(d.Tolerance, perValue*float64(r.Layout.Values))
+	for _, slot := range r.Layout.LevelSlots() {
+		d.Hold = append(d.Hold, r.Layout.Indices(slot)...)
+	}
+	return d
 }
 
 func (r *run) descend(d estimate.Descent) error {
