@@ -2,7 +2,6 @@
 package choose
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -104,35 +103,31 @@ func actionIsCheaper(ctx context.Context, l *engine.Layout, action *evidence.Met
 	if !(turns < mostTurns) {
 		return false
 	}
-	exact, affordable := len(l.Inexact) == 0, n <= engine.MaxSources
-	if exact || affordable {
-		growth, rows := freeGrowth(ctx, l, action, first)
-		if affordable {
-			return growth > chaos && growth > sparse*float64(rows)
-		}
-		exact = growth <= chaos // multiple shooting costs as much as model error does
-	}
 	pieces := max(1, math.Ceil(2*turns))
 	byAction := action.Seconds(n, int(pieces)*legs(l)) * float64(linearisations+len(l.Study.Params))
-	return byAction < shootingSeconds(l, pieces, exact)*float64(legs(l))
+	affordable := n <= engine.MaxSources
+	if !affordable && byAction < shootingSeconds(l, pieces)*float64(legs(l)) {
+		return true
+	}
+	// Chaos makes shooting far dearer than that estimate.
+	growth, rows := freeGrowth(ctx, l, action, first)
+	return growth > chaos && (!affordable || growth > sparse*float64(rows))
 }
 
 // shootingSeconds estimates the cost of a gradient on one leg, which the action would cut into some pieces.
-func shootingSeconds(l *engine.Layout, pieces float64, exact bool) float64 {
+func shootingSeconds(l *engine.Layout, pieces float64) float64 {
 	const (
 		// A step of the integrator takes so long for each entry of the derivatives, and the filter for each product.
 		overhead, perEntry, perProduct = 30, 2e-8, 2e-9
 		// An implicit method needs no more steps than this on a leg.
 		mostSteps = 10
-		// With model error, the search takes so many times the descents of the action's.
-		searches = 4
 	)
 	n, params := float64(len(l.Study.States)), float64(len(l.Study.Params))
 	steps, entries := min(2*pieces, mostSteps), overhead+n*(n+params)
-	if exact {
+	if len(l.Inexact) == 0 {
 		return steps * perEntry * entries
 	}
-	integration := steps * perEntry * (entries + float64(cmp.Or(len(l.Sources), 1))*n*n)
+	integration := steps * perEntry * (entries + float64(max(len(l.Sources), 1))*n*n)
 	filter := perProduct * n * n * n
-	return searches * ((1+params)*integration + float64(1+l.Shape.Shared)*filter)
+	return (1+params)*integration + float64(1+l.Shape.Shared)*filter
 }

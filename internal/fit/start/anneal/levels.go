@@ -92,7 +92,9 @@ func (r *run) update(sums variance.Sums, variances []float64, information float6
 		return 0
 	}
 	moved = sums.Update(variances, information, scales, magnitudes)
-	if r.Method.MatrixFree() {
+	// A descent only doubles a level that is too low, so these cheaper steps go on while one grows fast.
+	const fast = 1.5
+	if r.Method.MatrixFree() || factor > fast {
 		return max(moved, math.Abs(math.Log(factor))/information)
 	}
 	return moved

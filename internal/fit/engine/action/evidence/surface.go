@@ -24,6 +24,10 @@ func (e *Engine) Begin(start *engine.Fit, _ engine.Effort) engine.Surface {
 	fit := *start
 	e.take(&fit)
 	s := &surface{Engine: e, unknowns: e.Unknowns(fit.Objective, fit.Scale), values: make([]float64, len(e.Grids))}
+	// The average information is low where a level is too high, and a step by differences could take that to its floor.
+	for _, columns := range e.Levels {
+		s.unknowns[e.Slots.Level[columns[0]]].Kind = trust.Geometric
+	}
 	held := e.Slots.First
 	if e.method.MatrixFree() {
 		held = slices.Concat(held, e.LevelSlots())
