@@ -46,7 +46,7 @@ var (
 // Propose implements [start.Proposer].
 func (p *Proposer) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
 	r := &run{Proposer: p, ctx: ctx, explorer: p.Method.NewExplorer(ctx, p.Layout, p.First.Sizes)}
-	r.search = restart.Seeded(a.Seed)
+	r.search = restart.Thorough(a.Seed)
 	r.advance(p.First.at(p.Layout, a.Point))
 	err := r.anneal()
 	if a.Spend != nil {

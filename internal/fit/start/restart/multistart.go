@@ -49,15 +49,23 @@ type Multistart struct {
 	// lowest is the least logit, from the pivot, at which the starts were tried.
 	lowest float64
 	// sparse says that the model is chaotic and its samples far apart.
-	sparse bool
+	sparse   bool
+	thorough bool
 }
 
 // New returns the search that suits the problem's size.
-func New(p *problem.Problem) path.Search { return Seeded(0)(p) }
+func New(p *problem.Problem) path.Search { return &Multistart{Starts: startsFor(p)} }
 
-// Seeded is New with other random numbers.
-func Seeded(seed uint64) func(*problem.Problem) path.Search {
-	return func(p *problem.Problem) path.Search { return &Multistart{Starts: startsFor(p), seed: seed} }
+// Thorough is New for a problem whose levels are still to be found. Those would take a wrong stretch for model error,
+// so it tries the ensemble smoother at any size, and whether or not it sees a burst.
+func Thorough(seed uint64) func(*problem.Problem) path.Search {
+	return func(p *problem.Problem) path.Search {
+		m := &Multistart{Starts: startsFor(p), seed: seed, thorough: true}
+		if p.Dim > smallState {
+			m.Starts = []Start{ensembleSmoother, m.Starts[0]}
+		}
+		return m
+	}
 }
 
 func startsFor(p *problem.Problem) []Start {
@@ -156,6 +164,8 @@ func (m *Multistart) patience(dim int, bursts []burst, disputed, cold, escaped b
 		return 2 * mostIdle // these are cheap, and less often right
 	case m.sparse && cold:
 		return 2
+	case m.thorough && cold && bursts == nil:
+		return len(m.Starts)
 	case large && bursts == nil:
 		return 0
 	case bursts != nil && bursts[0].ratio > alarming, large && cold, disputed && (cold || escaped):
