@@ -87,7 +87,9 @@ func (r *run) anneal() error {
 		if err := r.descend(roughDescent); err != nil {
 			return err
 		}
-		fit, changed, err := r.explorer.Review(r.fit, false)
+		// The first starts ran at the guesses, and at a weight that was only a guess too.
+		rerun := round == 1 && (len(r.Layout.Movable()) > 0 || r.explorer.Doubt() != "")
+		fit, changed, err := r.explorer.Review(r.fit, rerun)
 		if r.advance(fit); err != nil {
 			return err
 		}
@@ -125,7 +127,7 @@ func (r *run) enter() error {
 		if err := r.descend(r.onParams()); err != nil {
 			return err
 		}
-		if stage == 0 {
+		if stage == 0 && (len(slacks) > 1 || r.explorer.Doubt() != "") {
 			// The guesses may have been why a start failed to find the path.
 			fit, _, err := r.explorer.Review(r.fit, true)
 			if r.advance(fit); err != nil {

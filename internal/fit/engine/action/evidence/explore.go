@@ -61,7 +61,7 @@ func (e Explorer) Loosen(intensity float64) { e.slack, e.last = intensity, nil }
 func (e Explorer) Remember(fit *engine.Fit) { e.last = fit }
 
 // Review finds the paths of a fit, tries the other starts that are due, and suits the meshes to the paths.
-// Rerun says that the parameters have changed, so that all starts are due.
+// Rerun makes all starts due.
 // Changed says that a mesh or a minimum is another, so that values from before do not compare.
 func (e Explorer) Review(fit *engine.Fit, rerun bool) (_ *engine.Fit, changed bool, err error) {
 	e.take(fit)
