@@ -31,7 +31,7 @@ func NewFirst(ctx context.Context, l *engine.Layout) *First {
 	n, f := float64(len(l.Study.States)), &First{}
 	fit, complete := onData(l)
 	if !complete && n*n*float64(len(l.Grids))*l.Span/l.Spacing < mostWork {
-		fit, f.detectable = initial.Path(ctx, l)
+		fit, f.detectable = byEquations(ctx, l)
 	}
 	fit.Objective, fit.Value = engine.Marginal, math.NaN()
 	f.Fit, f.Sizes = fit, f.sizesAlong(l, fit)
@@ -42,6 +42,21 @@ func NewFirst(ctx context.Context, l *engine.Layout) *First {
 		}
 	}
 	return f
+}
+
+// byEquations is initial.Path. That places positive states in another way, so it is told of them only
+// if one would be negative. A bound that is never reached then leaves the start as it is.
+func byEquations(ctx context.Context, l *engine.Layout) (fit *engine.Fit, detectable []float64) {
+	signed, unbounded := *l.Study, *l
+	signed.States, unbounded.Study = slices.Clone(signed.States), &signed
+	positive := make([]bool, len(signed.States))
+	for i := range signed.States {
+		positive[i], signed.States[i].Positive = signed.States[i].Positive, false
+	}
+	if fit, detectable = initial.Path(ctx, &unbounded); fit.Leaves(positive) {
+		return initial.Path(ctx, l)
+	}
+	return fit, detectable
 }
 
 // at returns the first path with the parameters of a point.

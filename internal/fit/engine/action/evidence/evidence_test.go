@@ -214,6 +214,20 @@ func TestExactEquationsAgreeWithSingleShooting(t *testing.T) {
 	near(t, "parameters", got.Point[:2], want.Point[:2], 0.005)
 }
 
+// Both engines use Laplace's method here, about paths that are found in different ways.
+func TestOtherDensitiesAgreeWithShooting(t *testing.T) {
+	for name, table := range map[string]string{
+		"student(4, 0.3)": "t,y\n0,9.2\n1,8.1\n2,7.6\n3,9.5\n4,6.3\n5,5.4\n6,5.2\n",
+		"poisson":         "t,y\n0,12\n1,7\n2,9\n3,4\n4,6\n5,3\n6,5\n",
+	} {
+		l := engine.NewLayout(checked.Study(t, "x' = -x/10\nx(0) = 9\nobserve y = x ~ "+name, table))
+		start := &engine.Fit{Objective: engine.Marginal, Point: []float64{0.2}, Scale: []float64{1}, States: [][]float64{{9, 8, 7, 7, 6, 5, 5}}}
+		got, want := evaluate(t, fine().New(t.Context(), l), start), evaluate(t, shooting.Method{}.New(t.Context(), l), start)
+		near(t, name, []float64{l.NLL(got)}, []float64{l.NLL(want)}, 0.01)
+		near(t, name, got.States[0], want.States[0], 0.01)
+	}
+}
+
 func TestMatrixFreeFindsTheSamePath(t *testing.T) {
 	for _, name := range []string{"known start", "held input", "gain", "lognormal"} {
 		l, start := atTruth(t, name, twins[name])

@@ -304,7 +304,8 @@ func (x *experiment) value(at *action.Point) (float64, error) {
 		if err != nil {
 			return 0, err
 		}
-		value += volume + x.conditioning(at)
+		conditioning, sharpness := x.corrections(at)
+		value += volume + conditioning + sharpness
 	}
 	if !valid.Finite(value) {
 		return 0, errNotFinite

@@ -8,6 +8,7 @@ import (
 
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action"
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -142,26 +143,36 @@ func (x *experiment) valueWeight(entry int, at *action.Point) (weight, slope flo
 	return term.LocationWeight * slope * slope, slope
 }
 
-// conditioning returns what makes the likelihood conditional on the diffuse values. It chooses them if the fit has none.
-func (x *experiment) conditioning(at *action.Point) (value float64) {
+// corrections returns what the filter adds to Laplace's method. The first part makes the likelihood conditional on the
+// diffuse values, which it chooses if the fit has none. The second is for the other values' [density.Term] Sharpness.
+func (x *experiment) corrections(at *action.Point) (conditioning, sharpness float64) {
 	if x.fit.Diffuse[x.index] == nil {
 		x.fit.Diffuse[x.index] = x.chooseDiffuse(at)
 	}
 	diffuse := x.fit.Diffuse[x.index]
 	last := len(diffuse) - 1
-	for last >= 0 && !diffuse[last] {
+	sharp := slices.ContainsFunc(x.Study.Columns, func(c study.Column) bool { return c.Noise == study.Student })
+	for last >= 0 && !diffuse[last] && !sharp {
 		last--
 	}
 	if last < 0 {
-		return 0
+		return 0, 0
 	}
 	x.predictions(at, func(v int, p prediction) bool {
+		missed := 0.0
+		if entry := x.table.places[v]; sharp {
+			// By quadrature, the share of it that Laplace's method misses is about the cube of the filter's gain.
+			term, _ := x.noise.Term(entry, at.Fitted[entry])
+			missed = term.Sharpness * math.Pow(p.spread/p.Variance, 3)
+		}
 		if diffuse[v] {
-			value += x.DiffuseValue(x.index, v) - engine.NormalValue(p.Size, p.Variance)
+			conditioning += missed + x.DiffuseValue(x.index, v) - engine.NormalValue(p.Size, p.Variance)
+		} else {
+			sharpness += missed
 		}
 		return v < last
 	})
-	return value
+	return conditioning, sharpness
 }
 
 // chooseDiffuse marks the first values that the prior on the first state rules, at most one for each

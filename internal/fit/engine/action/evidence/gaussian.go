@@ -279,7 +279,8 @@ func (g *gaussian) Likelihood() (float64, error) {
 			return 0, err
 		}
 		w := v.workspace()
-		value -= v.conditioning(w.Now)
+		conditioning, _ := v.corrections(w.Now)
+		value -= conditioning
 		for _, i := range g.Free {
 			weight := w.Background.Diagonal[i]
 			value -= (weight*square(w.Now.Unknowns[i]-w.BackgroundMean[i]) - math.Log(weight)) / 2
