@@ -187,3 +187,36 @@ func (e *Engine) extrapolate(d *slopes, from *pass, point []float64) *pass {
 	}
 	return p
 }
+
+// Jagged reports whether the slopes of a descended fit are in good part noise, as where the filter loses the signal
+// now and then. It takes the step of one difference backwards too. The two changes of a smooth filter cancel.
+func (e *Engine) Jagged(fit *engine.Fit) (bool, error) {
+	// Pure noise would give a share of three, so at this share a tenth of the information is false.
+	const mostShare = 0.3
+	t := fit.Tuning.(*Tuning)
+	if t.slopes == nil || len(t.slopes.moves) == 0 {
+		return false, nil
+	}
+	base, forward := t.slopes.base, t.slopes.moves[0].pass
+	point := slices.Clone(base.point)
+	for index, u := range e.Unknowns(engine.Marginal, fit.Scale) {
+		if point[index] = 2*point[index] - forward.point[index]; point[index] < u.Low || point[index] > u.High {
+			return false, nil // the fit is at a bound
+		}
+	}
+	backward, err := e.passes(fit, t, false, point)
+	if err != nil {
+		return false, err
+	}
+	var change, bend float64
+	for experiment, r := range base.runs {
+		for v := e.firstScored(t, experiment); v < len(r.innovations); v++ {
+			in := r.innovations[v]
+			up, down := forward.runs[experiment].innovations[v].miss, backward[0].runs[experiment].innovations[v].miss
+			change += square(up-in.miss) / in.variance
+			bend += square(up+down-2*in.miss) / in.variance
+		}
+	}
+	const slight = 0.1 // a bend that moves the log-likelihood by about its root
+	return bend > mostShare*change && bend > slight, nil
+}

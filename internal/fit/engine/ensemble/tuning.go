@@ -76,6 +76,9 @@ func Widest(fit *engine.Fit) float64 {
 	return 4 * g.radiusHolding(len(g.neighbours))
 }
 
+// FullRank reports whether a fit of this engine has as many members as states.
+func FullRank(fit *engine.Fit) bool { return fit.Tuning.(*Tuning).draws.members >= len(fit.Scale) }
+
 // HoldErrors returns a copy of a fit of this engine whose unknown intensities stay where they are in descents.
 func HoldErrors(fit *engine.Fit) *engine.Fit {
 	next, t := fit.As(engine.Marginal), *fit.Tuning.(*Tuning)
@@ -97,15 +100,15 @@ func (e *Engine) Evaluate(fit *engine.Fit) (*engine.Fit, error) {
 // Guess returns a fit at a point, whose paths rest at the mean of the prior, with cautious knobs.
 // The members are rounded up to whole groups.
 func (e *Engine) Guess(point []float64, members int, seed uint64) *engine.Fit {
-	const cautious = 0.3
+	const cautious, reached = 0.3, 32
 	g, width := newGraph(&e.layout), groupWidth(len(e.Study.States))
 	members = (members + width - 1) / width * width
 	t := &Tuning{graph: g, draws: newDraws(&e.layout, g, members, seed), prior: newPrior(&e.layout, g)}
 	t.transients, t.frozen = make([]transient, len(e.Grids)), make([]frozen, len(e.Grids))
-	// Far from the signal, a value should move no more states than there are members.
+	// Far from the signal, a value should move few states, however many members there are.
 	t.Knobs = Knobs{Radius: math.Inf(1), Relaxation: cautious}
-	if e.isField(g) && len(e.Study.States) > members {
-		t.Radius = max(g.radiusHolding(members), float64(3*g.gap()))
+	if e.isField(g) {
+		t.Radius = max(g.radiusHolding(reached), float64(3*g.gap()))
 	}
 	t.reaches = g.reaches(t.Radius)
 	fit := &engine.Fit{Objective: engine.Marginal, Point: slices.Clone(point), Scale: t.prior.scales(), Tuning: t}

@@ -8,7 +8,6 @@ import (
 	"context"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
@@ -18,23 +17,8 @@ import (
 	"github.com/assim/assim/internal/fit/start"
 )
 
-// Run is start.Run for the ensemble engine. If the first start is cut short, the best fit has no likelihood,
-// and only the parameters and levels that it had come to.
-func Run(ctx context.Context, l *engine.Layout, settings start.Settings) (*start.Outcome, error) {
-	l = ensemble.Layout(l)
-	reached := l.Guess()
-	plan := start.Plan{Layout: l, Method: ensemble.Method{}, Proposers: []start.Proposer{Proposer{Layout: l, reached: reached}}}
-	outcome, err := start.Run(ctx, plan, settings)
-	late := !settings.Deadline.IsZero() && time.Now().After(settings.Deadline)
-	if outcome != nil || ctx.Err() == nil && !late {
-		return outcome, err
-	}
-	outcome = &start.Outcome{Layout: l, Best: ensemble.New(ctx, l).Guess(reached, 1, 0), Reason: start.OutOfTime}
-	if outcome.Best.Value = math.NaN(); ctx.Err() != nil {
-		outcome.Reason = start.Cancelled
-	}
-	return outcome, ctx.Err()
-}
+// mostDoublings limits the growth of the ensemble over the turns.
+const mostDoublings = 2
 
 // Proposer implements [start.Proposer]. Each turn has twice the members of the one before, up to a limit.
 type Proposer struct {
@@ -53,7 +37,6 @@ var (
 
 // Propose implements [start.Proposer].
 func (p Proposer) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
-	const mostDoublings = 2
 	members := p.Members
 	if members == 0 {
 		members = ensemble.Members(len(p.Layout.Study.States))

@@ -22,17 +22,20 @@ func tune(ctx context.Context, e *ensemble.Engine, fit *engine.Fit) (*engine.Fit
 			if knobs == ensemble.KnobsOf(fit) {
 				break
 			}
-			trial, err := e.Evaluate(ensemble.WithKnobs(fit, knobs))
-			if err != nil {
-				break
-			}
-			score, err := e.OutOfSample(trial)
+			trial, score, err := try(e, fit, knobs)
 			if err != nil || !(score < least-leastGain) {
 				break
 			}
 			fit, least, moved = trial, score, true
 		}
 		return moved
+	}
+	// Localisation distorts the covariance, so an ensemble that can do without it starts so.
+	if knobs := ensemble.KnobsOf(fit); ensemble.FullRank(fit) && !math.IsInf(knobs.Radius, 1) {
+		knobs.Radius = math.Inf(1)
+		if trial, score, err := try(e, fit, knobs); err == nil && score < least+leastGain {
+			fit, least = trial, score
+		}
 	}
 	radius := radiusStep(ensemble.Widest(fit))
 	if !walk(radius, true) {
@@ -42,6 +45,14 @@ func tune(ctx context.Context, e *ensemble.Engine, fit *engine.Fit) (*engine.Fit
 		walk(relaxationStep, true)
 	}
 	return fit, ctx.Err()
+}
+
+// try returns a fit with other knobs, and its out-of-sample error.
+func try(e *ensemble.Engine, fit *engine.Fit, knobs ensemble.Knobs) (trial *engine.Fit, score float64, err error) {
+	if trial, err = e.Evaluate(ensemble.WithKnobs(fit, knobs)); err == nil {
+		score, err = e.OutOfSample(trial)
+	}
+	return trial, score, err
 }
 
 // radiusStep multiplies or divides the radius by a factor. Beyond the widest it is infinite.
