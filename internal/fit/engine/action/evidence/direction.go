@@ -99,7 +99,7 @@ func (d direction) addDual(dst []float64, multiple float64) {
 
 // restingSlope is the slope, to a standard error, below which a level is left where it is.
 // Each step costs several factorisations, and the mesh's error is larger than what such a one would gain.
-const restingSlope = 0.1
+const restingSlope = 0.2
 
 // rest takes away the slope along a direction of shared unknowns, if that is slight.
 func (d direction) rest(model *trust.Quadratic) {

@@ -123,8 +123,12 @@ func (e Explorer) Doubt() string {
 // Sums returns Fellner and Schall's, for each column and for each state. It must follow Review.
 func (e Explorer) Sums() (columns, states variance.Sums, err error) {
 	columns, states = variance.NewSums(len(e.Columns)), variance.NewSums(len(e.sizes))
-	// Eight probes add an eighth to the sampling variance of each level. Only common factors need fewer.
+	// Eight probes add an eighth to the sampling variance of each level. Where that is small, or only a common factor counts, fewer do.
+	const manyRows = 1000
 	probes := 8
+	if e.Values > manyRows*len(e.Columns) {
+		probes = 4
+	}
 	if e.method.MatrixFree() {
 		probes = 2
 	}

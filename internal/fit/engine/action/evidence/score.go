@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action"
 	"github.com/assim/assim/internal/linalg/dense"
 )
@@ -169,7 +170,13 @@ func (x *experiment) score(model *trust.Quadratic, point []float64, value float6
 	}
 	w, information := x.workspace(), x.information(directions, effects)
 	gradient, _ := model.Block(x.index)
+	// What is left of the slope by a factor on all variances belongs to the last noise direction.
+	left, implied := x.commonSlope(directions)
 	for k, d := range directions {
+		x.tangents = append(x.tangents, tangent{d, point, effects[k].response})
+		if k == implied {
+			continue
+		}
 		curvature := max(information[k][k], 0)
 		step := min(valueStep/math.Sqrt(curvature), longestStep*d.size+d.floor)
 		if step > d.room {
@@ -183,11 +190,50 @@ func (x *experiment) score(model *trust.Quadratic, point []float64, value float6
 		if err != nil {
 			return err
 		}
-		d.addDual(gradient, (moved-value)/step-curvature*step/2)
-		x.tangents = append(x.tangents, tangent{d, point, effects[k].response})
+		slope := (moved-value)/step - curvature*step/2
+		d.addDual(gradient, slope)
+		if d.level {
+			left -= slope * point[d.indices[0]] / d.lengths[0]
+		}
+	}
+	if implied != engine.None {
+		directions[implied].addDual(gradient, left)
 	}
 	x.addCurvature(model, directions, information)
 	return x.set(point)
+}
+
+// commonSlope returns the objective's derivative by the logarithm of a factor on all variances, which leaves the path where
+// it is. It also returns a direction whose difference that saves, or engine.None unless the directions span the factor.
+func (x *experiment) commonSlope(directions []direction) (slope float64, implied int) {
+	w, moving := x.workspace(), 0
+	implied = engine.None
+	for k, d := range directions {
+		if d.level {
+			moving += len(d.slots)
+		}
+		if slices.Contains(x.Slots.Level, d.slots[0]) {
+			implied = k
+		}
+	}
+	allNormalAndFree := x.noise == nil && !slices.Contains(x.Slots.Level, engine.None) && x.Study.Diffusion == nil && x.slack == 0
+	if !x.integrates() || !allNormalAndFree || moving != len(x.Levels)+len(x.Sources) || x.pressed() {
+		return 0, engine.None
+	}
+	diffuse := 0
+	for _, marked := range x.fit.Diffuse[x.index] {
+		if marked {
+			diffuse++
+		}
+	}
+	if diffuse < len(x.Free) {
+		return 0, engine.None // the prior, which the factor leaves alone, then has a share in some first states
+	}
+	slope = float64(w.Count-diffuse)/2 - w.Now.Value
+	for _, i := range x.Free {
+		slope += w.Background.Diagonal[i] * square(w.Now.Unknowns[i]-w.BackgroundMean[i]) / 2
+	}
+	return slope, implied
 }
 
 // addCurvature adds the information as the outer products of its Cholesky factor's columns.
