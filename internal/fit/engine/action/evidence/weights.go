@@ -14,7 +14,7 @@ import (
 const (
 	// leastError is the variance, as a share of the noise's, that every state gets over an experiment.
 	// The action needs some, and the condition of its matrix is about the number of nodes over this.
-	leastError = 1e-3
+	leastError = 1e-4
 	// barrierWidth is the depth below zero, in a state's sizes, that costs as much as a residual of one deviation.
 	barrierWidth = 0.01
 )
