@@ -141,3 +141,36 @@ func TestAssimilateASimulator(t *testing.T) {
 		t.Errorf("without time: got %+v and %v", rushed, err)
 	}
 }
+
+func TestSimulatorOnAwkwardData(t *testing.T) {
+	for name, c := range map[string]struct {
+		rows     int
+		empty    func(row, column int) bool
+		settings oos.StudySettings
+	}{
+		"one row":    {rows: 1},
+		"three rows": {rows: 3},
+		"one value":  {rows: 30, empty: func(row, column int) bool { return column == 1 && row > 0 }},
+		"empty ends": {rows: 30, empty: func(row, _ int) bool { return row < 5 || row > 25 }},
+		"fixed":      {rows: 30, settings: oos.StudySettings{Fixed: true}},
+	} {
+		obs, _, observer := simulatedRing(20, c.rows)
+		obs.Values.Apply(func(row, column int, y float64) float64 {
+			if c.empty != nil && c.empty(row, column) {
+				return math.NaN()
+			}
+			return y
+		}, obs.Values)
+		c.settings.Quick = true
+		study := oos.Study{Model: ringSimulator(20, 8), Data: obs, Observer: observer, Estimate: []oos.Unknown{{Name: "F"}}}
+		r, err := oos.Assimilate(t.Context(), study, &c.settings)
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+			continue
+		}
+		forcing, deviation := r.Params[0].Value, r.Uncertainty.Params[0]
+		if math.IsNaN(mat.Sum(r.States.Values)) || math.Abs(forcing-8) > 4*deviation && len(r.Warnings) == 0 {
+			t.Errorf("%s: F = %v ± %v without a warning, or the states are NaN", name, forcing, deviation)
+		}
+	}
+}

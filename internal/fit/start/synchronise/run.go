@@ -18,7 +18,8 @@ func Run(ctx context.Context, l *engine.Layout, settings start.Settings) (*start
 	l = ensemble.Layout(l)
 	reached := l.Guess()
 	proposer := &checked{Proposer: Proposer{Layout: l, reached: reached}}
-	outcome, err := start.Run(ctx, start.Plan{Layout: l, Method: ensemble.Method{}, Proposers: []start.Proposer{proposer}}, settings)
+	plan := start.Plan{Layout: l, Method: ensemble.Method{}, Proposers: []start.Proposer{proposer}}
+	outcome, err := start.Run(ctx, plan, settings)
 	if outcome != nil && proposer.jagged {
 		outcome.Best.Stalled = true
 	}
@@ -54,7 +55,8 @@ func (c *checked) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, er
 		return fit, ctx.Err()
 	}
 	if c.jagged = jagged || err != nil; c.jagged && a.Turn < mostDoublings {
-		return nil, fault.New(fault.ErrNoConvergence, "the ensemble does not keep the signal; observe more, or give closer guesses")
+		return nil, fault.New(fault.ErrNoConvergence,
+			"the ensemble does not keep the signal; observe more, or give closer guesses")
 	}
 	return fit, nil
 }
