@@ -52,12 +52,15 @@ func (s *search) isDetermined() bool {
 // settled returns why the best fit can be accepted, or "" if it cannot yet.
 func (s *search) settled() Reason {
 	best := s.assessBest()
+	pathOnly := len(s.Layout.Movable()) == 0
 	switch {
+	case pathOnly && s.agreed() >= confirmingStarts && 2*s.agreed() >= s.ended:
+		return StartsAgree // however poor the fit is, no parameter can mend it
 	case !best.Explains, best.plateau && s.Local:
 		return ""
 	case !s.Local:
 		return Explained
-	case best.LikeNoise && !best.suspect && !best.Chaotic && len(s.Layout.Movable()) == 0:
+	case best.LikeNoise && !best.suspect && !best.Chaotic && pathOnly:
 		return NoiseLeft
 	case s.starts < 2, best.suspect && s.starts < thoroughStarts:
 		return ""
