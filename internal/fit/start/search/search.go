@@ -15,12 +15,6 @@ func Run(ctx context.Context, l *engine.Layout, settings start.Settings) (*start
 	return start.Run(ctx, newPlan(ctx, l), settings)
 }
 
-// Fixed estimates no parameter. It returns the likelihood and the paths at the guesses, and finds only what has no guess:
-// noise levels, intensities and free first states. In the outcome's layout, both bounds of each parameter are its guess.
-func Fixed(ctx context.Context, l *engine.Layout, settings start.Settings) (*start.Outcome, error) {
-	return Run(ctx, start.Pinned(l), settings)
-}
-
 // From is start.From for the shooting engine.
 func From(ctx context.Context, l *engine.Layout, fit *engine.Fit) (*engine.Fit, error) {
 	fit, err := propose.Near(ctx, l, fit)

@@ -62,10 +62,10 @@ func TestSeedChoosesTheStartsAndCoresDoNot(t *testing.T) {
 }
 
 // At a given rate, the first state is a coefficient of a linear regression.
-func TestFixedFindsOnlyWhatHasNoGuess(t *testing.T) {
+func TestPinnedSearchFindsOnlyWhatHasNoGuess(t *testing.T) {
 	table := textbook.Table(30, 0.2, 0.05, func(t float64) float64 { return 2 * math.Exp(-t) })
 	l := engine.NewLayout(checked.Study(t, "y' = -k*y\nestimate k = 1.25\nexact y", table))
-	got, err := search.Fixed(t.Context(), l, start.Settings{})
+	got, err := search.Run(t.Context(), start.Pinned(l), start.Settings{})
 	testcase.Check(t, err)
 	var xx, xy, yy float64
 	for row, y := range l.Study.Experiments[0].Values {
