@@ -124,7 +124,10 @@ func infer(ctx context.Context, layout *engine.Layout, best *choose.Found, setti
 	if err == nil {
 		result.Warnings = publicWarnings(append(warnings, best.Warnings()...))
 	}
-	result.Solver, result.Inference.Starts, result.Inference.Stop = best.Method.Name(), best.Ends, string(best.Reason)
+	result.Solver, result.Inference.Stop = best.Method.Name(), string(best.Reason)
+	for _, end := range best.Ends {
+		result.Inference.Starts = append(result.Inference.Starts, result.Inference.NLL+end-best.Ends[0])
+	}
 	if best.MatrixFree {
 		result.Method, result.Inference.Starts, result.Inference.NLL = Probe, nil, math.NaN()
 	}

@@ -46,7 +46,7 @@ func OpenFolder(dir string, inputs []fs.FileInfo) (*Folder, error) {
 // logged and left out. So are those that remain when the context ends, whose error is then returned.
 func (f *Folder) Save(ctx context.Context, r Report, logger *slog.Logger) error {
 	err := f.files.Save(func(dir string) error {
-		if err := r.saveTables(ctx, dir); err != nil || r.Incomplete {
+		if err := r.saveTables(ctx, dir); err != nil || !r.hasUncertainty(ctx) {
 			return err
 		}
 		return r.saveFigures(ctx, dir, logger)

@@ -104,7 +104,7 @@ func (r Report) correlations(ctx context.Context) (map[string]numbers, error) {
 	// Their number grows with the square of the parameters', and those may grow with the experiments.
 	const mostParams = 64
 	matrix := map[string]numbers{}
-	if r.Incomplete || len(r.Params) > mostParams {
+	if len(r.Params) > mostParams || !r.hasUncertainty(ctx) {
 		return matrix, nil
 	}
 	for a, first := range r.Params {

@@ -3,6 +3,7 @@ package studyreport
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"math"
@@ -38,6 +39,12 @@ func (r Report) warnings() []oos.Warning {
 		return append([]oos.Warning{incomplete}, r.Warnings...)
 	}
 	return r.Warnings
+}
+
+// hasUncertainty is false after an interrupt, and if the time was up before any start had ended.
+func (r Report) hasUncertainty(ctx context.Context) bool {
+	_, err := r.Inference.At(context.WithoutCancel(ctx), 0, nil)
+	return !r.Incomplete && err == nil
 }
 
 // WriteText writes tables of the parameters and the noise levels, and then the warnings.

@@ -31,6 +31,8 @@ func (x *examiner) checkResiduals() error {
 	}
 	for c, column := range x.Columns {
 		x.checkFloor(c, residuals[c])
+		// A filter misses its first values by far, before it has found the signal.
+		residuals[c] = slices.DeleteFunc(residuals[c], func(r engine.Residual) bool { return r.Diffuse })
 		noisy := slices.ContainsFunc(residuals[c], func(r engine.Residual) bool { return math.Abs(r.Plain) > invisible*column.Scatter })
 		if noisy && !x.checkOutliers(c, residuals[c]) && innovations != nil {
 			x.checkWhiteness(c, innovations[c])

@@ -31,9 +31,11 @@ func Study(p *posterior.Posterior, outcome *start.Outcome) ([]Warning, error) {
 	}
 	x.checkParams()
 	x.checkStates()
-	x.checkRivals()
-	x.checkSearch(outcome)
-	x.checkProfiles()
+	if !p.Fixed() { // guesses are no minimum, and claim to be none
+		x.checkRivals()
+		x.checkSearch(outcome)
+		x.checkProfiles()
+	}
 	x.checkRepeats()
 	x.checkInputs()
 	x.checkSensitivity()

@@ -15,6 +15,8 @@ type Residual struct {
 	Plain, Standard float64
 	// Level is that of its noise.
 	Level float64
+	// Diffuse says that the value only served to place the first state.
+	Diffuse bool
 }
 
 // Residuals returns those of each column. It integrates nothing, so it serves any engine and outlasts a context.
@@ -32,6 +34,7 @@ func (l *Layout) Residuals(fit *Fit) ([][]Residual, error) {
 		err := l.Read(path, fit.Point, !l.Exact(), func(v int, r *Reading) {
 			residuals[r.Column] = append(residuals[r.Column], Residual{
 				Experiment: e, Row: r.Row, Plain: r.Y - path.Means[v], Standard: l.Residual(r), Level: l.Level(path, fit.Point, v),
+				Diffuse: fit.Diffuse != nil && fit.Diffuse[e][v],
 			})
 		})
 		if err != nil {

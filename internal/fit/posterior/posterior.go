@@ -135,6 +135,9 @@ func (p *Posterior) infer(ctx context.Context, outcome *start.Outcome) error {
 	return p.findTrajectories(ctx, e)
 }
 
+// Fixed reports whether the parameters were held at their guesses.
+func (p *Posterior) Fixed() bool { return p.settings.Fixed }
+
 // NLL returns the negative log-likelihood of a fit, without its priors, at the most likely first states.
 func (p *Posterior) NLL(fit *engine.Fit) float64 { return p.Layout.NLL(fit) + p.offset }
 
