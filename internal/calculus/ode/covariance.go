@@ -39,15 +39,12 @@ func (t *tangent) carryCovariance(leg *Leg, st step) {
 			transpose(t.half, n)
 			product(c, t.matrix, t.width, t.half, n, n)
 		}
-		switch {
-		case k == leg.sourceBlocks():
+		if k == leg.sourceBlocks() {
 			t.in.diffusion.add(c, st)
-		case leg.Pooled:
-			for _, b := range leg.Sources {
+		} else {
+			for _, b := range leg.Group(k) {
 				t.addSquares(c, t.sourceTerms(b, st))
 			}
-		default:
-			t.addSquares(c, t.sourceTerms(leg.Sources[k], st))
 		}
 		for i := range n {
 			for j := range i {

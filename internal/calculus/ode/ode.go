@@ -96,11 +96,11 @@ type Leg struct {
 	Sizes []float64
 	// Sources are the directions b of white model error.
 	Sources [][]float64
-	// Pooled sums all sources into one covariance.
-	Pooled bool
+	// Groups, unless nil, has the index in Sources at which each group of them ends. A group shares one covariance.
+	Groups []int
 	// Diffused adds a last block to C, in which b bᵀ is diag(g²) along the solution.
 	Diffused bool
-	// C has a symmetric Dim×Dim block for each source, or one if Pooled:
+	// C has a symmetric Dim×Dim block for each source, or for each group:
 	// C ← Φ C Φᵀ + ∫ Φ(end,s) b bᵀ Φ(end,s)ᵀ ds.
 	C []float64
 	// Plan, unless nil, records the steps; or it dictates them, if Replay is set.
@@ -268,10 +268,21 @@ func (leg *Leg) interrupted() error {
 
 // sourceBlocks is the number of covariances in C that belong to the Sources.
 func (leg *Leg) sourceBlocks() int {
-	if leg.Pooled {
-		return min(1, len(leg.Sources))
+	if leg.Groups != nil {
+		return len(leg.Groups)
 	}
 	return len(leg.Sources)
+}
+
+// Group returns the Sources of one covariance in C.
+func (leg *Leg) Group(block int) [][]float64 {
+	switch {
+	case leg.Groups == nil:
+		return leg.Sources[block : block+1]
+	case block == 0:
+		return leg.Sources[:leg.Groups[0]]
+	}
+	return leg.Sources[leg.Groups[block-1]:leg.Groups[block]]
 }
 
 // Complete reports whether the plan reaches the end of a leg, and so can be replayed.

@@ -40,9 +40,10 @@ func ringLeg(n int, rate float64, noisy bool) (*Integrator, func() error) {
 		start[i] = 2 + float64(1-i&1)*math.Sin(float64(i+1))
 	}
 	leg := Leg{Length: 0.02, X: make([]float64, n), Columns: n + 1, S: identity(n, n+1), Forced: true}
-	leg.Pooled, leg.C = true, make([]float64, n*n)
+	leg.C = make([]float64, n*n)
 	for i := 0; i < n && noisy; i++ {
 		leg.Sources = append(leg.Sources, unit[i*(n+1):][:n])
+		leg.Groups = []int{i + 1}
 	}
 	return in, func() error {
 		copy(leg.X, start)

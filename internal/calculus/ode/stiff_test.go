@@ -154,7 +154,7 @@ func TestCovarianceIsSemidefiniteAndPools(t *testing.T) {
 	for _, p := range stiffset.All() {
 		n, length := len(p.Start), p.Times[10]
 		separate, pooled := solve(t, p, 1e-6, noisyLeg(p, length)), noisyLeg(p, length)
-		pooled.Pooled = true
+		pooled.Groups = []int{n}
 		solve(t, p, 1e-9, pooled)
 		correlation := mat.NewSymDense(n, nil)
 		for k := range n * n {

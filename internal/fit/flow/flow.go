@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
@@ -20,10 +21,10 @@ type Flow struct {
 	Budget int
 	// LastStep is the count of Steps from which every path fails.
 	LastStep int
-	// Sources are the directions of model error for which Linearise finds covariances,
-	// and Pooled says that they share one.
+	// Sources are the directions of model error for which Linearise finds covariances.
+	// Groups, unless nil, has the index in Sources at which each group of them ends. A group shares one covariance.
 	Sources [][]float64
-	Pooled  bool
+	Groups  []int
 
 	Field, Means, Spreads Function
 	first, breaks         Function
@@ -136,15 +137,26 @@ func (f *Flow) Sweep(ctx context.Context, p *Path, linearise bool, arrive func(n
 // those of the Sources, and that of the study's diffusion if it has one.
 // With a path to follow, it repeats the steps of that, so that differences of the two are smooth.
 func (f *Flow) Linearise(ctx context.Context, p, follow *Path) error {
+	return f.linearise(ctx, p, follow, false)
+}
+
+// LineariseByStates is Linearise for a caller that reads no leg's derivatives by the parameters. It may leave them out.
+func (f *Flow) LineariseByStates(ctx context.Context, p, follow *Path) error {
+	return f.linearise(ctx, p, follow, true)
+}
+
+func (f *Flow) linearise(ctx context.Context, p, follow *Path, statesOnly bool) error {
 	p.blocks, p.diffused = len(f.Sources), f.diffusion != nil
-	if f.Pooled {
-		p.blocks = min(1, p.blocks)
+	how := crossing{linearise: true, sources: f.Sources, diffused: p.diffused, statesOnly: statesOnly}
+	if len(f.Sources) > 0 && f.Groups != nil {
+		p.blocks, how.groups = len(f.Groups), f.Groups
 	}
 	if p.diffused {
 		p.blocks++
 	}
-	p.covariances = zeros(p.covariances, len(p.Grid.Times)*p.blocks*p.Dim*p.Dim)
-	how := crossing{linearise: true, sources: f.Sources, diffused: p.diffused}
+	size := p.blocks * p.Dim * p.Dim
+	p.covariances = slices.Grow(p.covariances[:0], len(p.Grid.Times)*size)[:len(p.Grid.Times)*size]
+	clear(p.covariances[:size])
 	switch {
 	case follow != nil:
 		how.plans, how.replay = follow.plans, true
@@ -165,6 +177,12 @@ func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(nod
 		f.beginResponse(how.response)
 	}
 	how.ctx = ctx
+	if f.linear != nil {
+		f.linear.last = solvedLeg{}
+		if how.linearise {
+			p.unshare()
+		}
+	}
 	f.integrator.Reset()
 	f.integrator.Settings.Tolerance = f.Tolerance
 	defer f.account(f.integrator.Steps, len(p.Grid.Times), how)

@@ -45,7 +45,7 @@ func (f *Flow) sampleForcing(piece *ode.Leg) bool {
 	if forced == 0 {
 		return true
 	}
-	spacing, linearise := piece.Length/float64(len(samples)), piece.Columns > 0 && len(l.byParam) > 0
+	spacing, linearise := piece.Length/float64(len(samples)), piece.Forced && len(l.byParam) > 0
 	for k, sample := range samples {
 		f.locate((float64(k)+0.5)*spacing, l.origin)
 		field.At(&f.at, linearise)
@@ -117,7 +117,7 @@ func (f *Flow) staysPositive(piece *ode.Leg) bool {
 		return true
 	}
 	l, states, h := f.linear, f.study.States, piece.Length
-	if slices.ContainsFunc(f.positive, func(i int) bool { return piece.X[i] < 0 }) {
+	if f.belowZero(piece.X) {
 		return false
 	}
 	for _, e := range l.system.A {

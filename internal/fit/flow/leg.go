@@ -8,35 +8,41 @@ import (
 
 // crossing says what is wanted of the legs.
 type crossing struct {
-	ctx       context.Context
-	linearise bool
-	diffused  bool
-	sources   [][]float64
-	plans     [][]ode.Plan // where to record the steps, or to read them for a replay
-	response  *response    // unless nil, it is carried on from leg to leg
-	replay    bool
+	ctx        context.Context
+	linearise  bool
+	statesOnly bool // the derivatives by the parameters may be left out
+	diffused   bool
+	sources    [][]float64
+	groups     []int
+	plans      [][]ode.Plan // where to record the steps, or to read them for a replay
+	response   *response    // unless nil, it is carried on from leg to leg
+	replay     bool
 }
 
 // cross carries x over a leg, and sets what else is wanted of it, piece by piece between its cuts.
 func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
-	piece := ode.Leg{X: x, Sources: how.sources, Pooled: f.Pooled, Diffused: how.diffused, Context: how.ctx}
+	if err := f.cutLeg(how.ctx, p.Grid, leg, f.integrator.Settings.MaxSteps); err != nil {
+		return err
+	}
+	plans := how.plansFor(leg, len(f.cuts)+1)
+	if f.linear != nil && f.repeatLeg(p, leg, &how, plans, x) {
+		return nil
+	}
+	piece := ode.Leg{X: x, Sources: how.sources, Groups: how.groups, Diffused: how.diffused, Context: how.ctx}
 	if r := how.response; r != nil && len(r.sizes) > 0 {
 		piece.Columns, piece.S, piece.Sizes, piece.Forced = len(r.sizes), r.carried, r.sizes, true
 	}
 	if how.linearise {
 		f.tangent = zeros(f.tangent, len(x)*len(f.columns))
-		piece.Columns, piece.S, piece.Forced = len(f.columns), f.tangent, true
+		piece.Columns, piece.S, piece.Forced = len(f.columns), f.tangent, f.linear == nil || !how.statesOnly
 		for i := range x {
 			f.tangent[i*piece.Columns+i] = 1
 		}
 	}
 	if len(how.sources) > 0 || how.diffused {
 		piece.C = block(p.covariances, leg, p.blocks*p.Dim*p.Dim)
+		clear(piece.C)
 	}
-	if err := f.cutLeg(how.ctx, p.Grid, leg, f.integrator.Settings.MaxSteps); err != nil {
-		return err
-	}
-	plans := how.plansFor(leg, len(f.cuts)+1)
 	for k := range len(f.cuts) + 1 {
 		piece.Length = f.enter(p.Grid, leg, k)
 		if k > 0 && piece.Forced {
@@ -50,13 +56,19 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 			return err
 		}
 	}
-	f.finish(p, leg, how.linearise, &piece)
+	clipped := f.finish(p, leg, how.linearise, &piece)
+	if f.linear != nil && how.linearise && len(f.cuts) == 0 && !f.linear.Varies && !clipped {
+		f.linear.last.leg = leg
+	}
 	return nil
 }
 
 // advance crosses a piece by the matrix exponential if that serves, and otherwise by the integrator.
 // A replay takes the way of its recording, in which the exponential leaves an empty plan.
 func (f *Flow) advance(piece *ode.Leg, repeats int, replay bool) error {
+	if f.linear != nil {
+		f.linear.last = solvedLeg{}
+	}
 	if f.linear == nil || piece.Length == 0 || piece.Replay {
 		return f.integrator.Advance(piece)
 	}
@@ -82,11 +94,11 @@ func (how crossing) plansFor(leg, pieces int) []ode.Plan {
 }
 
 // finish stores the derivative of a leg. A positive state that ends below zero is put at zero, whatever its start.
-func (f *Flow) finish(p *Path, leg int, linearise bool, piece *ode.Leg) {
+func (f *Flow) finish(p *Path, leg int, linearise bool, piece *ode.Leg) (clipped bool) {
 	x := piece.X
 	for _, i := range f.positive {
 		if x[i] < 0 {
-			x[i] = 0
+			x[i], clipped = 0, true
 			clear(block(piece.S, i, piece.Columns))
 		}
 	}
@@ -96,4 +108,5 @@ func (f *Flow) finish(p *Path, leg int, linearise bool, piece *ode.Leg) {
 			row[f.columns[k]] = v
 		}
 	}
+	return clipped
 }

@@ -34,6 +34,8 @@ type linear struct {
 		noises                 [][]expm.Entry
 	}
 
+	last solvedLeg
+
 	forcing
 	noises          [][]expm.Entry
 	z, end, product []float64
@@ -109,6 +111,7 @@ func (f *Flow) exponentiate(piece *ode.Leg, repeats int, required bool) (done bo
 	}
 	f.work += seconds
 	f.exponentials++
+	l.last = solvedLeg{step: step, length: rounded(piece.Length), seconds: seconds}
 	return true, l.apply(step, piece, len(f.slopes))
 }
 
@@ -119,7 +122,7 @@ func (l *linear) pose(at *study.Point, scale []float64, piece *ode.Leg) {
 		l.system.A[k].Value = v
 	}
 	l.system.Scale, l.system.Slopes = scale[:l.system.Dim], nil
-	if piece.Columns > 0 {
+	if piece.Forced {
 		l.system.Slopes = l.slopes
 	}
 }
@@ -140,14 +143,17 @@ func (f *Flow) poseNoises(piece *ode.Leg) bool {
 	for k := range l.noises {
 		l.noises[k] = l.noises[k][:0]
 	}
-	for k, source := range piece.Sources {
-		if piece.Pooled {
-			k = 0
-		}
-		for i, a := range source {
-			for j := 0; a != 0 && j < n; j++ {
-				if source[j] != 0 {
-					l.noises[k] = append(l.noises[k], expm.Entry{Row: i, Column: j, Value: a * source[j]})
+	sourced := count
+	if piece.Diffused {
+		sourced--
+	}
+	for k := range sourced {
+		for _, source := range piece.Group(k) {
+			for i, a := range source {
+				for j := 0; a != 0 && j < n; j++ {
+					if source[j] != 0 {
+						l.noises[k] = append(l.noises[k], expm.Entry{Row: i, Column: j, Value: a * source[j]})
+					}
 				}
 			}
 		}
@@ -217,24 +223,12 @@ func (l *linear) renew() {
 func (l *linear) apply(step *expm.Step, piece *ode.Leg, params int) error {
 	n, x, columns := l.system.Dim, piece.X, piece.Columns
 	transition := step.Map.View(0, 0, n, n)
-	copy(l.z, x)
-	dense.Gemv(false, 1, step.Map, l.z, 0, x)
-	if rest := piece.Length - rounded(piece.Length); rest != 0 { // Euler's rule crosses what rounding left of the length
-		l.forcingAt(l.end, piece.Length, l.z[n:])
-		for _, e := range l.system.A {
-			l.end[e.Row] += e.Value * x[e.Column]
-		}
-		dense.Axpy(rest, l.end, x)
-	}
+	l.carry(step, x, piece.Length)
 	if columns > 0 {
 		l.transit(piece.S, transition, columns)
-		for k, slope := range step.Slopes {
-			dense.Gemv(false, 1, slope, l.z, 0, l.end)
-			for i, v := range l.end {
-				piece.S[(i+1)*columns-params+l.slopeParams[k]] += v
-			}
-		}
-		l.addForcingSlopes(piece.S[columns-params:], columns, step.Map)
+	}
+	if piece.Forced {
+		l.addSlopes(step, piece.S[columns-params:], columns)
 	}
 	for k, added := range step.Covariances {
 		c := block(piece.C, k, n*n)
@@ -250,6 +244,46 @@ func (l *linear) apply(step *expm.Step, piece *ode.Leg, params int) error {
 		return errBlowsUp
 	}
 	return nil
+}
+
+// carry moves a state over a length, and leaves its start in z.
+func (l *linear) carry(step *expm.Step, x []float64, length float64) {
+	copy(l.z, x)
+	l.multiply(x, step.Map)
+	if rest := length - rounded(length); rest != 0 { // Euler's rule crosses what rounding left of the length
+		l.forcingAt(l.end, length, l.z[len(x):])
+		for _, e := range l.system.A {
+			l.end[e.Row] += e.Value * x[e.Column]
+		}
+		dense.Axpy(rest, l.end, x)
+	}
+}
+
+// addSlopes adds what the parameters do over a step from z to their columns of the derivative s, whose rows are stride apart.
+func (l *linear) addSlopes(step *expm.Step, s []float64, stride int) {
+	for k, slope := range step.Slopes {
+		l.multiply(l.end, slope)
+		for i, v := range l.end {
+			s[i*stride+l.slopeParams[k]] += v
+		}
+	}
+	l.addForcingSlopes(s, stride, step.Map)
+}
+
+// multiply sets dst to m·z.
+func (l *linear) multiply(dst []float64, m dense.Matrix) {
+	const kernelRows = 8 // fewer do not repay the call
+	if len(dst) >= kernelRows {
+		dense.Gemv(false, 1, m, l.z, 0, dst)
+		return
+	}
+	for i := range dst {
+		row, sum := m.Data[i*m.Stride:][:len(l.z)], 0.0
+		for j, v := range l.z {
+			sum += row[j] * v
+		}
+		dst[i] = sum
+	}
 }
 
 // transit multiplies m, which has the given columns, by the transition.

@@ -24,6 +24,7 @@ func TestExponentialAgreesWithTheIntegrator(t *testing.T) {
 		"held coefficient":  {field: "x' = -a*exp(u)*x + 1\ny' = x - 9*y", input: study.Input{Held: true}},
 		"pulses":            {field: "x' = -a*x + b*t*(t > c)\ny' = a*x*(sin(9*t) > b) - 9*y"},
 		"diffusion":         {field: chain, diffusion: "x' = c\ny' = 2*(t > 0.5)"},
+		"held diffusion":    {field: chain, diffusion: "x' = c\ny' = u", input: study.Input{Held: true}},
 		"positive":          {field: chain, positive: true},
 		"drained":           {field: "x' = -a*x - 99\ny' = x - y", positive: true, integrated: true},
 		"wave":              {field: "x' = -a*x + sin(t)\ny' = x - y", integrated: true},
@@ -51,7 +52,10 @@ func TestExponentialAgreesWithTheIntegrator(t *testing.T) {
 			if way == 0 && c.integrated != (f.exponentials == 0) {
 				t.Errorf("%s: %d exponentials", name, f.exponentials)
 			}
-			results[way] = slices.Concat(p.ends, p.jacobians, p.covariances)
+			results[way] = slices.Concat(p.ends, p.jacobians)
+			for leg := range times {
+				results[way] = slices.Concat(results[way], p.Covariance(leg, 0), p.Covariance(leg, 1), p.Diffusion(leg))
+			}
 		}
 		if gap := floats.Distance(results[0], results[1], math.Inf(1)); !(gap < 1e-7) {
 			t.Errorf("%s: they differ by %g", name, gap)

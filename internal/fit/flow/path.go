@@ -16,6 +16,7 @@ type Path struct {
 	ends, jacobians, covariances []float64
 	blocks                       int       // the covariances of a leg
 	diffused                     bool      // the last of them is the diffusion's
+	like                         []int     // see Like
 	firstSlopes                  []float64 // as in the pattern of First
 	meanSlopes, spreadSlopes     []float64
 	plans                        [][]ode.Plan // for each smooth piece of each leg
@@ -56,7 +57,22 @@ func (p *Path) storeFirstSlopes() {
 
 // Covariance returns the Dim×Dim covariance that a source of model error builds up over a leg at unit intensity.
 func (p *Path) Covariance(leg, source int) []float64 {
+	if len(p.like) > 0 {
+		leg = p.like[leg]
+	}
 	return block(p.covariances, leg*p.blocks+source, p.Dim*p.Dim)
+}
+
+// Like returns, for each leg of a linearised path, itself or an earlier one with the same covariances and
+// the same derivative by the states. It is empty unless the equations are linear.
+func (p *Path) Like() []int { return p.like }
+
+// unshare makes each leg like itself alone.
+func (p *Path) unshare() {
+	p.like = p.like[:0]
+	for leg := range p.Grid.Times {
+		p.like = append(p.like, leg)
+	}
 }
 
 // Diffusion returns the Dim×Dim covariance ∫ Φ diag(g²) Φᵀ dt that the study's diffusion g builds up

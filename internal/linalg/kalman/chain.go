@@ -23,31 +23,63 @@ type Chain struct {
 
 	transitions, noises, offsets, slopes, data []float64
 
-	innovations, gains     []float64 // for each observation: v, and Lᵀh
-	filtered, roots        []float64 // for each node: m and L after its observations
-	reflectors             []float64 // for each node: Dim rows of a vector and its factor
-	smoothed               []float64
-	noiseRoot              []float64 // that of the last leg
-	work, row, panelShares []float64
+	// For each node, links has the place of its transition and noise, and stages that of its root and reflectors.
+	links, stages []int
+	shared        []bool
+
+	innovations, gains []float64 // for each observation: v, and Lᵀh
+	covariances        []float64 // for each observation: LLᵀh
+	filtered, roots    []float64 // for each node: m and L after its observations
+	reflectors         []float64 // for each node: Dim rows of a vector and its factor
+	smoothed           []float64
+	noiseRoot          []float64 // that of the link rooted
+	rooted             int
+	work, panelShares  []float64
 }
 
 // Resize sets the sizes, and clears the chain.
 func (c *Chain) Resize(dim, nodes, observations, sides int) {
-	c.Dim, c.Nodes, c.Sides = dim, nodes, sides
-	c.Node = zeroed(c.Node, observations)
-	c.Variance = zeroed(c.Variance, observations)
-	c.transitions = zeroed(c.transitions, nodes*dim*dim)
-	c.noises = zeroed(c.noises, nodes*dim*dim)
-	c.offsets = zeroed(c.offsets, nodes*dim*sides)
-	c.slopes = zeroed(c.slopes, observations*dim)
-	c.data = zeroed(c.data, observations*sides)
+	c.ResizeAlike(dim, nodes, observations, sides, nil)
 }
 
+// ResizeAlike is Resize for a chain in which node k shares the Transition and the Noise of node like[k], which is no later.
+// If like is empty, each has its own.
+func (c *Chain) ResizeAlike(dim, nodes, observations, sides int, like []int) {
+	c.Dim, c.Nodes, c.links = dim, nodes, sized(c.links, nodes)
+	c.shared = sized(c.shared, nodes)
+	links := 0
+	for k := range nodes {
+		if c.shared[k] = len(like) > 0 && like[k] < k; c.shared[k] {
+			c.links[k] = c.links[like[k]]
+		} else {
+			c.links[k], links = links, links+1
+		}
+	}
+	c.Node = zeroed(c.Node, observations)
+	c.Variance = zeroed(c.Variance, observations)
+	c.transitions = zeroed(c.transitions, links*dim*dim)
+	c.noises = zeroed(c.noises, links*dim*dim)
+	c.slopes = zeroed(c.slopes, observations*dim)
+	c.SetSides(sides)
+}
+
+// SetSides sets their number, and clears the offsets and the data.
+func (c *Chain) SetSides(sides int) {
+	c.Sides = sides
+	c.offsets = zeroed(c.offsets, c.Nodes*c.Dim*sides)
+	c.data = zeroed(c.data, len(c.Node)*sides)
+}
+
+// Shares reports whether a node has the Transition and the Noise of an earlier one.
+func (c *Chain) Shares(node int) bool { return c.shared[node] }
+
 // Transition is Dim×Dim.
-func (c *Chain) Transition(node int) []float64 { return block(c.transitions, node, c.Dim*c.Dim) }
+func (c *Chain) Transition(node int) []float64 {
+	return block(c.transitions, c.links[node], c.Dim*c.Dim)
+}
 
 // Noise is Dim×Dim and positive semidefinite. Only its lower triangle is read.
-func (c *Chain) Noise(node int) []float64 { return block(c.noises, node, c.Dim*c.Dim) }
+func (c *Chain) Noise(node int) []float64 { return block(c.noises, c.links[node], c.Dim*c.Dim) }
 
 // Offset is Dim×Sides.
 func (c *Chain) Offset(node int) []float64 { return block(c.offsets, node, c.Dim*c.Sides) }
@@ -66,17 +98,20 @@ func (c *Chain) Innovation(observation int) []float64 {
 // Mean is, after Smooth, the Dim×Sides mean given all observations.
 func (c *Chain) Mean(node int) []float64 { return block(c.smoothed, node, c.Dim*c.Sides) }
 
+// root is, after Filter, the L of a node after its observations.
+func (c *Chain) root(node int) []float64 { return block(c.roots, c.stages[node], c.Dim*c.Dim) }
+
 func block(values []float64, index, size int) []float64 { return values[index*size:][:size:size] }
 
 // sized returns n values of unspecified content, in the storage of v if it is large enough.
-func sized[T int | float64](v []T, n int) []T {
+func sized[T any](v []T, n int) []T {
 	if cap(v) < n {
 		return make([]T, n)
 	}
 	return v[:n]
 }
 
-func zeroed[T int | float64](v []T, n int) []T {
+func zeroed[T any](v []T, n int) []T {
 	v = sized(v, n)
 	clear(v)
 	return v
@@ -105,7 +140,12 @@ func addProduct(dst, a, b []float64, n, columns int) {
 	case n >= wide && columns == 1:
 		dense.Gemv(false, 1, matrix(a, n, n), b[:n], 1, dst[:n])
 		return
-	case n >= wide/2 && columns >= wide/2:
+	case columns == 1:
+		for i := range dst[:n] {
+			dst[i] += dot(b[:n], a[i*n:])
+		}
+		return
+	case n*columns >= 2*wide:
 		dense.Gemm(false, false, 1, matrix(a, n, n), matrix(b, n, columns), 1, matrix(dst, n, columns))
 		return
 	}

@@ -19,21 +19,67 @@ func (c *Chain) Filter() {
 	c.roots = sized(c.roots, c.Nodes*n*n)
 	c.reflectors = sized(c.reflectors, c.Nodes*n*(n+1))
 	c.work, c.noiseRoot = sized(c.work, n*n), sized(c.noiseRoot, n*n)
-	c.row, c.panelShares = sized(c.row, n), sized(c.panelShares, n*panel)
-	r := 0
+	c.panelShares = sized(c.panelShares, n*panel)
+	c.covariances, c.stages, c.rooted = sized(c.covariances, observations*n), sized(c.stages, c.Nodes), -1
+	var last, own span
+	steady := false
 	for k := range c.Nodes {
-		mean, root := block(c.filtered, k, n*sides), block(c.roots, k, n*n)
-		copy(mean, c.Offset(k))
-		if n < wide {
-			cholesky(root, c.Noise(k), n)
+		last, own.from = own, own.to
+		for own.to < observations && c.Node[own.to] == k {
+			own.to++
+		}
+		repeats := c.repeats(k, last, own)
+		if steady && repeats {
+			c.reuse(k, last, own)
 		} else {
-			copy(root, c.wideNoiseRoot(k))
+			c.advanceRoot(k, own)
+			steady = repeats && c.converged(k, last, own)
 		}
-		if k > 0 {
-			c.predict(k, mean, root)
+		c.advanceMean(k, own)
+	}
+}
+
+// advanceRoot finds the root of a node, and the gains of its observations.
+func (c *Chain) advanceRoot(k int, own span) {
+	if c.rooted != c.links[k] {
+		cholesky(c.noiseRoot, c.Noise(k), c.Dim)
+		c.rooted = c.links[k]
+	}
+	c.stages[k] = k
+	root := c.root(k)
+	copy(root, c.noiseRoot)
+	if k > 0 {
+		c.predict(k, root)
+	}
+	for r := own.from; r < own.to; r++ {
+		c.observe(r, root)
+	}
+}
+
+// advanceMean finds the mean of a node, and the innovations of its observations.
+func (c *Chain) advanceMean(k int, own span) {
+	n, sides := c.Dim, c.Sides
+	mean := block(c.filtered, k, n*sides)
+	copy(mean, c.Offset(k))
+	if k > 0 {
+		addProduct(mean, c.Transition(k), block(c.filtered, k-1, n*sides), n, sides)
+	}
+	for r := own.from; r < own.to; r++ {
+		covariance, inverse := block(c.covariances, r, n), 1/c.Predicted[r]
+		if sides == 1 {
+			c.innovations[r] = c.data[r] - dot(mean, c.slopes[r*n:])
+			axpy(c.innovations[r]*inverse, covariance, mean)
+			continue
 		}
-		for ; r < observations && c.Node[r] == k; r++ {
-			c.observe(r, mean, root)
+		innovation := c.Innovation(r)
+		copy(innovation, c.Data(r))
+		for i, h := range c.Slope(r) {
+			if h != 0 {
+				axpy(-h, block(mean, i, sides), innovation)
+			}
+		}
+		for i, v := range covariance {
+			axpy(v*inverse, innovation, block(mean, i, sides))
 		}
 	}
 }
@@ -71,11 +117,10 @@ func cholesky(root, matrix []float64, n int) {
 }
 
 // predict adds what the last node contributes: it reflects the columns of Φ·L into the noise's root.
-func (c *Chain) predict(k int, mean, root []float64) {
+func (c *Chain) predict(k int, root []float64) {
 	n, carried := c.Dim, c.work
-	addProduct(mean, c.Transition(k), block(c.filtered, k-1, n*c.Sides), n, c.Sides)
 	clear(carried)
-	addProduct(carried, c.Transition(k), block(c.roots, k-1, n*n), n, n)
+	addProduct(carried, c.Transition(k), c.root(k-1), n, n)
 	for i := range n {
 		if n >= wide && i > 0 && i%panel == 0 {
 			c.reflectLater(k, i-panel, i, root, carried)
@@ -106,28 +151,26 @@ func (c *Chain) predict(k int, mean, root []float64) {
 }
 
 // observe is Potter's update: with f = Lᵀh, L becomes L(I - γffᵀ).
-func (c *Chain) observe(r int, mean, root []float64) {
-	n, sides := c.Dim, c.Sides
-	gain, innovation := block(c.gains, r, n), c.Innovation(r)
+func (c *Chain) observe(r int, root []float64) {
+	n := c.Dim
+	gain, covariance := block(c.gains, r, n), block(c.covariances, r, n)
 	clear(gain)
-	copy(innovation, c.Data(r))
 	for i, h := range c.Slope(r) {
 		if h != 0 {
 			axpy(h, block(root, i, n), gain)
-			axpy(-h, block(mean, i, sides), innovation)
 		}
 	}
 	c.Predicted[r] = dot(gain, gain) + c.Variance[r]
+	_, gamma := c.shares(r)
 	if n >= wide {
-		c.updateWide(r, mean, root)
+		dense.Gemv(false, 1, matrix(root, n, n), gain, 0, covariance)
+		addOuter(root, -gamma, covariance, gain)
 		return
 	}
-	inverse, gamma := c.shares(r)
-	for i := range n {
+	for i := range covariance {
 		row := block(root, i, n)
-		covariance := dot(row, gain)
-		axpy(covariance*inverse, innovation, block(mean, i, sides))
-		axpy(-gamma*covariance, gain, row)
+		covariance[i] = dot(row, gain)
+		axpy(-gamma*covariance[i], gain, row)
 	}
 }
 

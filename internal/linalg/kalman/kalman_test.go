@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -126,6 +128,85 @@ func TestDrawsHaveThePosteriorCovariance(t *testing.T) {
 			if !(math.Abs(got.At(i, j)-want.At(i, j)) <= 0.04*math.Sqrt(want.At(i, i)*want.At(j, j))) {
 				t.Fatalf("entry (%d, %d): got %g, want %g", i, j, got.At(i, j), want.At(i, j))
 			}
+		}
+	}
+}
+
+// The nodes repeat one link and one observation, but for a stretch in the middle with another variance.
+func TestSteadyGainsChangeNothing(t *testing.T) {
+	const nodes = 300
+	for _, n := range []int{3, wide + 3} {
+		model, random := randomChain(n, 8, 1), rand.New(rand.NewPCG(5, 6))
+		like := slices.Repeat([]int{1}, nodes)
+		like[0] = 0
+		var shared, own Chain
+		shared.ResizeAlike(n, nodes, nodes, 2, like)
+		own.Resize(n, nodes, nodes, 2)
+		for k := range nodes {
+			data := []float64{random.NormFloat64(), random.NormFloat64()}
+			for _, c := range []*Chain{&shared, &own} {
+				floats.ScaleTo(c.Transition(k), 0.6, model.Transition(1))
+				for i := range n {
+					c.Noise(k)[i*n+i] = 0.5
+				}
+				copy(c.Offset(k), data)
+				copy(c.Data(k), data)
+				copy(c.Slope(k), model.Slope(0))
+				c.Node[k], c.Variance[k] = k, 0.3+float64(k/100%2)
+			}
+		}
+		for _, c := range []*Chain{&shared, &own} {
+			c.Filter()
+			c.Smooth()
+		}
+		if stages := len(slices.Compact(slices.Clone(shared.stages))); stages > 2*nodes/3 {
+			t.Errorf("%d states: %d of %d nodes have covariances of their own", n, stages, nodes)
+		}
+		if !floats.EqualApprox(shared.Predicted, own.Predicted, 1e-10) || !floats.EqualApprox(shared.smoothed, own.smoothed, 1e-10) {
+			t.Errorf("%d states: the variances or the means differ", n)
+		}
+	}
+}
+
+func TestAdjointAgainstDifferences(t *testing.T) {
+	const n, nodes, step = 3, 8, 1e-6
+	c := randomChain(n, nodes, 2)
+	for k := range nodes {
+		for i := range n {
+			c.Noise(k)[i*n+i] += 0.1
+		}
+	}
+	c.Variance[4] = 0.1
+	// The weights differ, so this is no likelihood.
+	value := func() (sum float64) {
+		c.Filter()
+		for r, s := range c.Predicted {
+			sum += float64(r%3)*c.Innovation(r)[0]*c.Innovation(r)[0]/s + math.Log(s)
+		}
+		return sum
+	}
+	value()
+	var a Adjoint
+	a.Resize(c)
+	for r, s := range c.Predicted {
+		weight, miss := float64(r%3), c.Innovation(r)[0]/s
+		a.ByData[r], a.ByVariance[r] = 2*weight*miss, 1/s-weight*miss*miss
+	}
+	got := map[*float64]float64{}
+	a.Run(c, func(k int, byOffset, byNoise []float64) {
+		got[&c.Offset(k)[c.Sides]], got[&c.Noise(k)[0]], got[&c.Noise(k)[n]] = byOffset[1], byNoise[0], byNoise[1]+byNoise[n]
+	})
+	for r := range c.Node {
+		got[&c.Data(r)[0]], got[&c.Variance[r]] = a.ByData[r], a.ByVariance[r]
+	}
+	for entry, slope := range got {
+		*entry += step
+		above := value()
+		*entry -= 2 * step
+		want := (above - value()) / (2 * step)
+		*entry += step
+		if !(math.Abs(slope-want) < 1e-6*(1+math.Abs(want))) {
+			t.Errorf("got %g, want %g", slope, want)
 		}
 	}
 }

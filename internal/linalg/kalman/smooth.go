@@ -26,7 +26,7 @@ func (c *Chain) backwards(random *rand.Rand) {
 	perturb(z)
 	r := len(c.Node) - 1
 	for k := c.Nodes - 1; k >= 0; k-- {
-		addProduct(c.Mean(k), block(c.roots, k, n*n), z, n, sides)
+		addProduct(c.Mean(k), c.root(k), z, n, sides)
 		if k == 0 {
 			break
 		}
@@ -45,6 +45,10 @@ func (c *Chain) backwards(random *rand.Rand) {
 func (c *Chain) undoObservation(r int, z, innovation, row []float64) {
 	gain := block(c.gains, r, c.Dim)
 	inverse, gamma := c.shares(r)
+	if len(innovation) == 1 {
+		axpy(inverse*innovation[0]-gamma*dot(gain, z), gain, z)
+		return
+	}
 	clear(row)
 	axpy(inverse, innovation, row)
 	for i, f := range gain {
@@ -59,7 +63,11 @@ func (c *Chain) undoObservation(r int, z, innovation, row []float64) {
 func (c *Chain) undoTransition(k int, z, earlier, row []float64) {
 	n, columns := c.Dim, len(row)
 	for i := n - 1; i >= 0; i-- {
-		reflector := block(c.reflectors, k*n+i, n+1)
+		reflector := block(c.reflectors, c.stages[k]*n+i, n+1)
+		if columns == 1 && n < wide {
+			axpy(-reflector[n]*(z[i]+dot(reflector[:n], earlier)), reflector[:n], earlier)
+			continue
+		}
 		copy(row, block(z, i, columns))
 		if n >= wide {
 			undoReflectionWide(reflector, earlier, row)
@@ -86,7 +94,7 @@ func (c *Chain) Covariances(visit func(node int, root []float64)) {
 	r := len(c.Node) - 1
 	for k := c.Nodes - 1; k >= 0; k-- {
 		clear(root)
-		addProduct(root, block(c.roots, k, n*n), z, n, n)
+		addProduct(root, c.root(k), z, n, n)
 		visit(k, root)
 		if k == 0 {
 			break

@@ -1,8 +1,6 @@
 package kalman
 
 import (
-	"slices"
-
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -18,15 +16,6 @@ func addOuter(dst []float64, factor float64, u, v []float64) {
 	for i, entry := range u {
 		dense.Axpy(factor*entry, v, dst[i*len(v):])
 	}
-}
-
-// wideNoiseRoot returns the root of a leg's noise. It is called for each leg in turn,
-// as linear equations give all legs of one length the same noise.
-func (c *Chain) wideNoiseRoot(k int) []float64 {
-	if k == 0 || !slices.Equal(c.Noise(k), c.Noise(k-1)) {
-		cholesky(c.noiseRoot, c.Noise(k), c.Dim)
-	}
-	return c.noiseRoot
 }
 
 // panel is the number of reflections that are applied to the later rows at once.
@@ -65,17 +54,6 @@ func reflectWide(i, to int, reflector, root, carried []float64) {
 		root[j*n+i] -= share
 		dense.Axpy(-share, reflector[:n], other)
 	}
-}
-
-// updateWide moves the mean and the root by an observation whose gain is known.
-func (c *Chain) updateWide(r int, mean, root []float64) {
-	n, gain := c.Dim, block(c.gains, r, c.Dim)
-	inverse, gamma := c.shares(r)
-	dense.Gemv(false, 1, matrix(root, n, n), gain, 0, c.row)
-	for i, covariance := range c.row {
-		axpy(covariance*inverse, c.Innovation(r), block(mean, i, c.Sides))
-	}
-	addOuter(root, -gamma, c.row, gain)
 }
 
 // undoReflectionWide is one reflection of undoTransition. On entry row holds that of z.

@@ -48,7 +48,11 @@ func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
 		sides += len(w.Study.Params)
 	}
 	levelRows, pins := w.stateInLevels(), w.pins[e]
-	c.Resize(path.Dim+len(w.Memories), len(path.Grid.Times), len(path.Grid.Values)*(1+levelRows)+len(pins), sides)
+	var like []int
+	if w.fit.Objective.HasModelError() && len(w.Memories) == 0 && w.Amend == nil {
+		like = path.Like()
+	}
+	c.ResizeAlike(path.Dim+len(w.Memories), len(path.Grid.Times), len(path.Grid.Values)*(1+levelRows)+len(pins), sides, like)
 	w.buildLinks(path)
 	for _, i := range w.Free {
 		c.Offset(0)[i*sides] = point[w.Shape.Index(e, w.Slots.First[i])] - path.X[i]
@@ -71,6 +75,12 @@ func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
 		w.buildBackground(path, point)
 		w.buildCombinations(path)
 		return nil
+	}
+	if w.normal && len(pins) == 0 {
+		if w.buildNormal(path, point) {
+			return nil
+		}
+		w.rows = w.rows[:0]
 	}
 	err := w.Read(path, point, w.fit.Objective.HasModelError(), func(v int, r *engine.Reading) {
 		pins = w.buildPins(path, pins, path.Grid.Node[r.Row])
@@ -100,9 +110,13 @@ func (w *Worker) buildLinks(path *flow.Path) {
 		transition, offset, jacobian := c.Transition(k), c.Offset(k), path.Jacobian(k)
 		for i, end := range path.End(k) {
 			slopes := jacobian[i*path.Width:][:path.Width]
-			copy(transition[i*c.Dim:], slopes[:n])
+			if !c.Shares(k) {
+				copy(transition[i*c.Dim:], slopes[:n])
+			}
 			offset[i*c.Sides] = end - path.X[k*n+i]
-			copy(offset[i*c.Sides+1:(i+1)*c.Sides], slopes[n:])
+			if c.Sides > 1 {
+				copy(offset[i*c.Sides+1:(i+1)*c.Sides], slopes[n:])
+			}
 		}
 	}
 }
@@ -178,9 +192,16 @@ func (w *Worker) addRow(node int, miss, variance, factor float64, derivatives []
 	w.rows = append(w.rows, described)
 	c.Node[index], c.Variance[index] = node, variance
 	slope, data := c.Slope(index), c.Data(index)
-	addScaled(slope[:n], factor, derivatives)
 	data[0] = miss
-	addScaled(data[1:], -factor, derivatives[n:])
+	if factor == 0 {
+		return slope
+	}
+	for i, v := range derivatives[:n] {
+		slope[i] = factor * v
+	}
+	for k := range data[1:] {
+		data[1+k] = -factor * derivatives[n+k]
+	}
 	return slope
 }
 

@@ -11,12 +11,20 @@ import (
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/linalg/dense"
 )
 
 // marginal is Marginal and Levels: the prediction error decomposition of the Chain.
 type marginal struct {
 	*Worker
 	linearised bool // Levels has its linearisation
+	// linear says that one step has found each path so far.
+	linear    bool
+	tolerance float64 // of the descent
+
+	base, shifted predictions
+	gram          gram
+	pass          levelPass
 }
 
 func (m *marginal) Try(point []float64) (float64, error) {
@@ -51,6 +59,9 @@ func (m *marginal) weigh(e int) error {
 		return m.filterWithin(e, m.trial, Laplace)
 	}
 	m.linearisedAt[e] = m.Params(m.linearisedAt[e][:0], m.trial, e)
+	if m.linear = m.linear && m.solveLinear(e); m.linear {
+		return nil
+	}
 	if err := m.settle(e); err != nil {
 		return err
 	}
@@ -98,6 +109,7 @@ func (w *Worker) relevel(e int, point []float64) error {
 // Integral returns the negative log-likelihood of an experiment from its filtered Chain.
 // A diffuse value counts as one drawn from its column's scatter, so that fits which choose differently can be compared.
 func (w *Worker) Integral(e int) (value float64) {
+	var determinant dense.LogProduct
 	for index, r := range w.rows {
 		value += r.rest
 		miss, variance, free := w.Chain.Innovation(index)[0], w.factor*w.Chain.Predicted[index], w.factor*w.freeVariance(index)
@@ -112,10 +124,11 @@ func (w *Worker) Integral(e int) (value float64) {
 		case w.isDiffuse(e, r):
 			value += w.DiffuseValue(e, r.value)
 		default:
-			value += miss*miss/variance/2 + engine.NormalValue(0, free)
+			value += miss * miss / variance / 2
+			determinant.Multiply(2 * math.Pi * free)
 		}
 	}
-	return value
+	return value + determinant.Log()/2
 }
 
 func (w *Worker) isDiffuse(e int, r row) bool {

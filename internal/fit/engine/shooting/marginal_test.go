@@ -136,24 +136,34 @@ func TestGradientAgainstDifferences(t *testing.T) {
 	swing := table("t,x", obs)
 	const spring = "x' = -a*x + y\ny' = -b*x - 0.3*y\nestimate a = 0.6\nestimate b = 0.8\n"
 	const longer = spring + "u' = x - u\nv' = u - v\nobserve x = x + v"
+	crowdLevels := []float64{0.3, 0.2, 0.5, 1, 2, 3}
+	system.Seen, system.SD = []int{0, 0, 0, 0, 0, 0}, crowdLevels
+	_, obs = system.Draw([]float64{1, 0}, 30, 2)
+	crowded := table("t,c1,c2,c3,c4,c5,c6", obs)
+	crowd := func(noise string) string {
+		return spring + "observe c1 = x " + noise + "\nobserve c2 = x\nobserve c3 = x\nobserve c4 = x\nobserve c5 = x\nobserve c6 = x"
+	}
 	const amount = "x' = a - x\nestimate a = 0.2\nx(0) = 1\npositive x"
 	for name, c := range map[string]struct {
 		text, table         string
 		levels, intensities []float64
 		tolerance           float64 // in standard errors
 	}{
-		"linear":             {spring, swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
-		"a stated level":     {spring + "estimate s = 0.3\nobserve x = b*x ~ normal(s)", swing, nil, []float64{0.05, 0.3}, 2e-3},
-		"autoregressive":     {spring + "observe x = x ~ ar1", swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
-		"many sources":       {longer, swing, []float64{0.3}, []float64{0.05, 0.3, 0.1, 0.2}, 2e-3},
-		"a known start":      {spring + "x(0) = a\ny(0) = 0", swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
-		"a diffusion":        {spring + "diffusion y = s*b\nestimate s = 0.5", swing, []float64{0.3}, []float64{0.05}, 2e-3},
-		"pressed against it": {amount, fallen, []float64{0.4}, []float64{0.5}, 2e-3},
+		"linear":                 {spring, swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
+		"a stated level":         {spring + "estimate s = 0.3\nobserve x = b*x ~ normal(s)", swing, nil, []float64{0.05, 0.3}, 2e-3},
+		"autoregressive":         {spring + "observe x = x ~ ar1", swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
+		"many sources":           {longer, swing, []float64{0.3}, []float64{0.05, 0.3, 0.1, 0.2}, 2e-3},
+		"many columns":           {crowd(""), crowded, crowdLevels, []float64{0.05, 0.3}, 2e-3},
+		"a column with a memory": {crowd("~ ar1"), crowded, crowdLevels, []float64{0.05, 0.3}, 2e-3},
+		"heavy tails":            {crowd("~ student(5)"), crowded, crowdLevels, []float64{0.05, 0.3}, 0.1},
+		"a known start":          {spring + "x(0) = a\ny(0) = 0", swing, []float64{0.3}, []float64{0.05, 0.3}, 2e-3},
+		"a diffusion":            {spring + "diffusion y = s*b\nestimate s = 0.5", swing, []float64{0.3}, []float64{0.05}, 2e-3},
+		"pressed against it":     {amount, fallen, []float64{0.4}, []float64{0.5}, 2e-3},
 		// The gradient leaves out how the levels move the path of linearisation.
 		"nonlinear": {strings.Replace(spring, "b*x", "b*sin(x)", 1), swing, []float64{0.3}, []float64{0.05, 0.3}, 0.1},
 	} {
 		w, fit := begin(t, checked.Study(t, c.text, c.table), 1, c.levels, c.intensities)
-		surface, model := w.Begin(fit, engine.Effort{}), trust.NewQuadratic(w.Shape)
+		surface, model := w.Begin(fit, engine.Effort{Tolerance: 2e-4}), trust.NewQuadratic(w.Shape)
 		if _, err := surface.Try(fit.Point); err != nil {
 			t.Fatal(name, err)
 		}

@@ -138,18 +138,19 @@ func (w *Worker) likeliestFactor() float64 {
 	return max(squares/max(count, 1), least)
 }
 
-// eliminateFactor takes from the derivatives of the log-variances, by rows, what a change of σ² would make up for.
+// eliminateFactor takes from the derivatives of the log-variances what a change of σ² would make up for.
 func (w *Worker) eliminateFactor(byVariance []float64) {
-	width := w.Shape.Width()
-	sum, count := make([]float64, width), 0.0
-	for index, r := range w.rows {
+	count := 0.0
+	for _, r := range w.rows {
 		if !w.isDiffuse(0, r) {
-			floats.Add(sum, byVariance[index*width:][:width])
 			count++
 		}
 	}
-	for slopes := range slices.Chunk(byVariance, width) {
-		floats.AddScaled(slopes, -1/max(count, 1), sum)
+	mean := floats.Sum(byVariance) / max(count, 1)
+	for index, r := range w.rows {
+		if !w.isDiffuse(0, r) {
+			byVariance[index] -= mean
+		}
 	}
 }
 

@@ -11,8 +11,8 @@ import (
 	"github.com/assim/assim/internal/fit/flow"
 )
 
-// The score and the Fisher information of Marginal come from differences of each value's
-// prediction and its variance. The integrator repeats its steps, so those are smooth.
+// The score and the Fisher information of Marginal come from differences of each value's prediction and its variance,
+// but for the levels that the backward pass takes. The integrator repeats its steps, so the differences are smooth.
 
 const (
 	// A difference steps by this share of an unknown, and by at most errorStep of its standard error.
@@ -29,6 +29,19 @@ const (
 type predictions struct {
 	value           float64
 	means, variance []float64
+	// weights has one over the deviation of each prediction that counts, and else zero. The innovations are times that.
+	weights, innovations []float64
+}
+
+func (w *Worker) readWeights(dst *predictions, e int) {
+	dst.weights, dst.innovations = dst.weights[:0], dst.innovations[:0]
+	for index, r := range w.rows {
+		weight := 0.0
+		if r.pin || !r.level && !w.isDiffuse(e, r) {
+			weight = 1 / math.Sqrt(w.factor*w.Chain.Predicted[index])
+		}
+		dst.weights, dst.innovations = append(dst.weights, weight), append(dst.innovations, weight*w.Chain.Innovation(index)[0])
+	}
 }
 
 func (w *Worker) readPredictions(dst *predictions, e int) {
@@ -51,6 +64,7 @@ func (m *marginal) Accept(model *trust.Quadratic) error {
 	return nil
 }
 
+// score adds an experiment's gradient and curvature to a model, and sets its response.
 func (m *marginal) score(e int, model *trust.Quadratic) error {
 	if err := m.separate(e); err != nil {
 		return err
@@ -61,23 +75,27 @@ func (m *marginal) score(e int, model *trust.Quadratic) error {
 	m.filter(e)
 	m.Chain.Smooth()
 	m.respond(e)
-	var base, shifted predictions
-	m.readPredictions(&base, e)
+	m.readPredictions(&m.base, e)
+	m.readWeights(&m.base, e)
 	share, replay := m.differencing(e)
-	steps, width := m.steps(e, share), m.Shape.Width()
+	steps := m.steps(e, share)
 	var target []float64
 	if m.Study.Proportions != nil {
 		target = m.target(m.Paths[e])
 	}
-	byMean, byVariance := make([]float64, len(m.rows)*width), make([]float64, len(m.rows)*width)
-	gradient, _ := model.Block(e)
+	gradient, curvature := model.Block(e)
+	m.gram.reset(len(m.rows))
+	averaged, err := m.scoreLevels(e, steps, gradient, curvature)
+	if err != nil {
+		return err
+	}
 	for slot, step := range steps {
 		if step == 0 {
 			continue
 		}
-		err := m.shift(&shifted, e, slot, step, true, replay)
-		if err != nil || hasSpike(&base, &shifted) && target == nil {
-			err = m.shift(&shifted, e, slot, step, false, replay)
+		err := m.shift(&m.shifted, e, slot, step, true, replay)
+		if err != nil || hasSpike(&m.base, &m.shifted) && target == nil {
+			err = m.shift(&m.shifted, e, slot, step, false, replay)
 		}
 		if err != nil {
 			return err
@@ -85,29 +103,32 @@ func (m *marginal) score(e int, model *trust.Quadratic) error {
 		if target != nil {
 			m.refineResponse(e, slot, step, target)
 		}
-		gradient[slot] += (shifted.value - base.value) / step
-		for index, variance := range base.variance {
-			byMean[index*width+slot] = (shifted.means[index] - base.means[index]) / step
-			byVariance[index*width+slot] = (shifted.variance[index]/variance - 1) / step
-			if r := m.rows[index]; r.pin || !r.level && !m.isDiffuse(e, r) {
-				// A forward difference of a square has a term of second order.
-				gradient[slot] -= step * square(byMean[index*width+slot]) / (2 * m.factor * variance)
-			}
+		gradient[slot] += m.difference(e, slot, step)
+	}
+	if averaged {
+		m.gram.fold(m.base.innovations)
+	}
+	m.gram.addTo(curvature, len(steps))
+	return nil
+}
+
+// difference gives a slot its vector of Fisher's information from the shifted predictions, and returns its gradient.
+func (m *marginal) difference(e, slot int, step float64) (gradient float64) {
+	base, shifted := &m.base, &m.shifted
+	byMean, byVariance := m.gram.add(slot)
+	for index, r := range m.rows {
+		if weight := base.weights[index]; weight != 0 {
+			byMean[index] = weight * (shifted.means[index] - base.means[index]) / step
+		}
+		if !r.level && !m.isDiffuse(e, r) {
+			byVariance[index] = (shifted.variance[index]/base.variance[index] - 1) / (step * math.Sqrt2)
 		}
 	}
 	if m.Study.Proportions != nil {
 		m.eliminateFactor(byVariance)
 	}
-	for index, r := range m.rows {
-		counts := !r.level && !m.isDiffuse(e, r)
-		if counts || r.pin {
-			model.Add(e, 0, 1/(m.factor*base.variance[index]), byMean[index*width:][:width])
-		}
-		if counts {
-			model.Add(e, 0, 0.5, byVariance[index*width:][:width])
-		}
-	}
-	return nil
+	// A forward difference of a square has a term of second order.
+	return (shifted.value-base.value)/step - step*floats.Dot(byMean, byMean)/2
 }
 
 func hasSpike(base, shifted *predictions) bool {

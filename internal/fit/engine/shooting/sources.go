@@ -1,12 +1,12 @@
 package shooting
 
 import (
-	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/linalg/dense"
 )
 
 // A path is linearised with a covariance for each of the Sources, so that it can be weighed at any intensities,
@@ -16,9 +16,8 @@ import (
 const manySources = 4
 
 // setSources tells the Flow the directions of the model error.
-// The Flow pools either all directions or none. So of several Sources it gets only the first state of each.
 func (w *Worker) setSources() {
-	w.Flow.Sources, w.Flow.Pooled, w.intensities = nil, len(w.Sources) <= 1, nil
+	w.Flow.Sources, w.Flow.Groups, w.intensities = nil, nil, nil
 	switch {
 	case !w.fit.Objective.HasModelError():
 		return
@@ -27,13 +26,12 @@ func (w *Worker) setSources() {
 			floats.Scale(math.Sqrt(pivot), shares)
 			w.Flow.Sources = append(w.Flow.Sources, shares)
 		})
+		w.Flow.Groups = []int{len(w.Flow.Sources)}
 	}
 	w.intensities = w.ErrorSlots()
 	for _, states := range w.Sources {
-		if !w.Flow.Pooled {
-			states = states[:1]
-		}
 		w.Flow.Sources = append(w.Flow.Sources, w.directions(states, 1)...)
+		w.Flow.Groups = append(w.Flow.Groups, len(w.Flow.Sources))
 	}
 }
 
@@ -44,46 +42,37 @@ func (w *Worker) linearise(path, follow *flow.Path) error {
 	if err := w.Flow.Linearise(w.ctx, path, follow); err != nil {
 		return err
 	}
-	if err := w.poolFamilies(path, cmp.Or(follow, path)); err != nil {
-		return err
-	}
 	return w.Flow.Observe(path, true)
 }
 
-// lineariseSum is linearise for a path that will be weighed only at the intensities of the trial point.
+// lineariseSum is linearise for a path that will be weighed only at the trial point, and so needs no response.
 func (w *Worker) lineariseSum(path, follow *flow.Path) error {
-	if len(w.intensities) < 2 {
-		return w.linearise(path, follow)
-	}
-	var directions [][]float64
-	for source, slot := range w.intensities {
-		// One direction stays even at zero, as the integrator's steps depend on whether there is any.
-		if w.trial[slot] > 0 || source == 0 {
-			directions = append(directions, w.directions(w.Sources[source], w.trial[slot])...)
+	if len(w.intensities) > 0 {
+		var directions [][]float64
+		for source, slot := range w.intensities {
+			// One direction stays even at zero, as the integrator's steps depend on whether there is any.
+			if w.trial[slot] > 0 || source == 0 {
+				directions = append(directions, w.directions(w.Sources[source], w.trial[slot])...)
+			}
 		}
+		sources, groups := w.Flow.Sources, w.Flow.Groups
+		w.Flow.Sources, w.Flow.Groups = directions, []int{len(directions)}
+		defer func() { w.Flow.Sources, w.Flow.Groups = sources, groups }()
 	}
 	w.summed[path] = true
-	if err := w.linearisePooled(path, follow, directions); err != nil {
+	if err := w.Flow.LineariseByStates(w.ctx, path, follow); err != nil {
 		return err
 	}
 	return w.Flow.Observe(path, true)
 }
 
-// separate gives an experiment's path at the trial point a covariance for each source, if it has only their sum.
+// separate linearises an experiment's path in full at the trial point, if it has had only lineariseSum.
 func (w *Worker) separate(e int) error {
 	if !w.summed[w.Paths[e]] {
 		return nil
 	}
 	w.Bind(w.trial, w.fit.Scale, e)
 	return w.linearise(w.Paths[e], nil)
-}
-
-// linearisePooled linearises the flow with one covariance for some directions.
-func (w *Worker) linearisePooled(path, follow *flow.Path, directions [][]float64) error {
-	own := w.Flow.Sources
-	w.Flow.Sources, w.Flow.Pooled = directions, true
-	defer func() { w.Flow.Sources, w.Flow.Pooled = own, false }()
-	return w.Flow.Linearise(w.ctx, path, follow)
 }
 
 // directions returns that of each state's model error, for a value of its slot.
@@ -96,33 +85,13 @@ func (w *Worker) directions(states []int, value float64) [][]float64 {
 	return directions
 }
 
-// poolFamilies completes the covariance of each source with several states, by crossing the legs again in the steps of a path.
-func (w *Worker) poolFamilies(path, follow *flow.Path) error {
-	if len(w.intensities) < 2 {
-		return nil
-	}
-	for source, states := range w.Sources {
-		if len(states) == 1 {
-			continue
-		}
-		if w.spare == nil || w.spare.Grid != path.Grid {
-			w.spare = flow.NewPath(path.Grid)
-		}
-		copy(w.spare.X, path.X)
-		if err := w.linearisePooled(w.spare, follow, w.directions(states, 1)); err != nil {
-			return err
-		}
-		for leg := range path.Grid.Times {
-			copy(path.Covariance(leg, source), w.spare.Covariance(leg, 0))
-		}
-	}
-	return nil
-}
-
 // buildModelError adds the covariance of each leg to the Chain.
 func (w *Worker) buildModelError(path *flow.Path, point []float64) {
-	summed := w.summed[path] || w.Study.Proportions != nil
+	summed := w.summed[path] && len(w.intensities) > 0 || w.Study.Proportions != nil
 	for leg := 1; leg < w.Chain.Nodes; leg++ {
+		if w.Chain.Shares(leg) {
+			continue
+		}
 		if summed {
 			w.addNoise(leg, 1, path.Covariance(leg, 0))
 		}
@@ -137,8 +106,11 @@ func (w *Worker) buildModelError(path *flow.Path, point []float64) {
 
 // addNoise adds a multiple of a covariance of the states to that of a leg.
 func (w *Worker) addNoise(leg int, factor float64, covariance []float64) {
+	if factor == 0 {
+		return
+	}
 	noise, n := w.Chain.Noise(leg), len(w.Study.States)
 	for i := range n {
-		addScaled(noise[i*w.Chain.Dim:][:i+1], factor, covariance[i*n:])
+		dense.Axpy(factor, covariance[i*n:][:i+1], noise[i*w.Chain.Dim:])
 	}
 }

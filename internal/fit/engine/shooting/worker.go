@@ -42,15 +42,16 @@ type Worker struct {
 	responses [][]float64
 	// trialResponses has the same for the last trial of single shooting.
 	trialResponses [][]float64
-	rows      []row
-	probes    []*flow.Path
+	rows           []row
+	probes         []*flow.Path
 	// linearisedAt has, for each experiment, the parameters with which its path's covariances were found.
 	linearisedAt [][]float64
 	// intensities has the slot that multiplies each of a path's covariances.
 	intensities []int
 	// summed marks the paths that have one covariance for all sources instead.
 	summed map[*flow.Path]bool
-	spare  *flow.Path // on which a family's covariances are found
+	// normal says that the study is allNormal.
+	normal bool
 
 	// pins has, for each experiment, the entries of its path that are held at zero, in order.
 	pins [][]int
@@ -75,6 +76,7 @@ func NewWorker(ctx context.Context, l *engine.Layout) *Worker {
 
 func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worker {
 	w := &Worker{Layout: l, Flow: carrier, ctx: ctx, factor: 1, summed: map[*flow.Path]bool{}}
+	w.normal = w.allNormal()
 	for _, g := range l.Grids {
 		w.Paths = append(w.Paths, flow.NewPath(g))
 	}
@@ -157,7 +159,7 @@ func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
 	case engine.Multiple:
 		return multiple{w}
 	case engine.Marginal, engine.Levels:
-		return &marginal{Worker: w}
+		return &marginal{Worker: w, tolerance: tolerance, linear: w.normal && w.Flow.Linear()}
 	}
 	return solution{w}
 }
