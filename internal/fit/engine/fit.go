@@ -46,7 +46,7 @@ type Fit struct {
 	// Shares, unless nil, replaces Scale as the size of each state's part in a pooled model error.
 	Shares []float64
 	// Jump is, for Relaxed and Matched, the jump at a node that costs as much as a rough residual of one,
-	// in a state's own swings.
+	// in a state's own deviations.
 	// For Multiple it is the slack, and usually zero.
 	Jump float64
 	// Tolerance is that of the integrator. Zero lets the objective choose.

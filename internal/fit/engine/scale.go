@@ -6,11 +6,11 @@ import (
 	"slices"
 )
 
-// Swings returns how much each state varies: its standard deviation, but no
+// Deviations returns how much each state varies: its standard deviation, but no
 // smaller a share of its scale than a tenth of what the data show.
-func (l *Layout) Swings(f *Fit) []float64 {
+func (l *Layout) Deviations(f *Fit) []float64 {
 	n := len(f.Scale)
-	swings := make([]float64, n)
+	deviations := make([]float64, n)
 	for i, scale := range f.Scale {
 		var count, sum, squares float64
 		for _, path := range f.States {
@@ -20,12 +20,12 @@ func (l *Layout) Swings(f *Fit) []float64 {
 			}
 		}
 		variance := squares/max(1, count) - square(sum/max(1, count))
-		swings[i] = scale * math.Sqrt(max(variance, square(l.Contrast/10)))
+		deviations[i] = scale * math.Sqrt(max(variance, square(l.Contrast/10)))
 		if f.Objective == Matched && variance < square(l.Contrast/10) {
-			swings[i] = scale * l.Contrast // only its level has been set
+			deviations[i] = scale * l.Contrast // only its level has been set
 		}
 	}
-	return swings
+	return deviations
 }
 
 func (l *Layout) SetScales(f *Fit, scale []float64) {

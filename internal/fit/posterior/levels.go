@@ -80,7 +80,7 @@ func (p *Posterior) uncertainLevels(mode engine.Reweigher) (levels []level, star
 			add(level{index: param.Index, power: 1, high: min(u.High, 10*max(u.Typical, start[param.Index]))}, start[param.Index]/2)
 		}
 	}
-	swings, sources := p.Swings(p.Mode), 0.0
+	deviations, sources := p.Deviations(p.Mode), 0.0
 	for _, slot := range p.ErrorSlots() {
 		if curvature[slot] > 0 {
 			sources++
@@ -96,7 +96,7 @@ func (p *Posterior) uncertainLevels(mode engine.Reweigher) (levels []level, star
 			return nil, nil, err
 		}
 		// The prior ends where model error alone moves a state by twice its spread in one leg.
-		high := 4 * max(square(p.flatness*swings[i])/variance, start[slot])
+		high := 4 * max(square(p.flatness*deviations[i])/variance, start[slot])
 		add(level{index: slot, power: max(errorPower/sources, leastPower), high: high}, start[slot])
 		start[slot] = max(start[slot], min(1/math.Sqrt(curvature[slot]), high)/4)
 	}

@@ -49,7 +49,7 @@ func speed(l *engine.Layout, fit *engine.Fit) (speed float64) {
 		slices.Sort(values)
 		return values[len(values)/2]
 	}
-	for i, deviation := range l.Swings(fit) {
+	for i, deviation := range l.Deviations(fit) {
 		// The floor is for a stiff state, whose rate is mostly the error of its value.
 		if len(travels[i]) > 0 {
 			speed = max(speed, median(travels[i])/max(median(changes[i]), deviation/4))

@@ -134,12 +134,12 @@ func (w *Worker) Pressed(fit *engine.Fit) (state int, err error) {
 	if _, err := w.Evaluate(fit.As(engine.Levels)); err != nil {
 		return state, err
 	}
-	swings, deepest := w.Swings(fit), deepUndershoot
+	deviations, deepest := w.Deviations(fit), deepUndershoot
 	_, err = w.Reweigh(fit.Point, Step, func(e int) {
 		w.Chain.Smooth()
 		for node := range w.Chain.Nodes {
 			for i, x := range w.Paths[e].State(node) {
-				depth := -(x + w.Chain.Mean(node)[i*w.Chain.Sides]) / swings[i]
+				depth := -(x + w.Chain.Mean(node)[i*w.Chain.Sides]) / deviations[i]
 				if w.Study.States[i].Positive && depth > deepest {
 					state, deepest = i, depth
 				}

@@ -143,7 +143,7 @@ func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
 	}
 	fit.Tolerance = cmp.Or(fit.Tolerance, loosest*w.Contrast)
 	w.fit, w.accepted = &fit, w.accepted[:0]
-	w.unknowns, w.swings = w.Unknowns(fit.Objective, fit.Scale), w.Swings(&fit)
+	w.unknowns, w.swings = w.Unknowns(fit.Objective, fit.Scale), w.Deviations(&fit)
 	w.accuracy = cmp.Or(w.Settling.Accuracy, min(max(pathShare*tolerance, finestPath), coarsestPath))
 	w.Flow.Tolerance = fit.Tolerance
 	w.setSources()

@@ -103,7 +103,7 @@ func (r *run) update(sums variance.Sums, variances []float64, information float6
 // sizesAlong returns how much each state varies in a fit, but no less than the data could show.
 // A hidden state that begins as a constant would otherwise get no model error, and so remain one.
 func (f *First) sizesAlong(l *engine.Layout, fit *engine.Fit) []float64 {
-	sizes := l.Swings(fit)
+	sizes := l.Deviations(fit)
 	for i, least := range f.detectable {
 		if least <= math.MaxFloat64 {
 			sizes[i] = max(sizes[i], least)

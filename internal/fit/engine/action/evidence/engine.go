@@ -47,7 +47,7 @@ func (e *Engine) take(fit *engine.Fit) {
 		}
 	}
 	if e.sizes == nil {
-		e.sizes = e.Swings(fit)
+		e.sizes = e.Deviations(fit)
 	}
 	e.fit, e.amplitudes = fit, make([]float64, len(e.sizes))
 	for _, states := range e.Sources {
