@@ -77,7 +77,8 @@ func (l *Layout) Movable() (params []int) {
 // Binding returns what the study's functions are bound to in one experiment:
 // the parameters, and a typical size for each state and then each parameter.
 func (l *Layout) Binding(point, scale []float64, experiment int) (params, sizes []float64) {
-	params, sizes = l.Params(nil, point, experiment), slices.Clone(scale)
+	count := len(l.Study.Params)
+	params, sizes = l.Params(make([]float64, 0, count), point, experiment), append(make([]float64, 0, len(scale)+count), scale...)
 	for k, value := range params {
 		// The guess gives a size to a parameter that passes through zero.
 		sizes = append(sizes, cmp.Or(math.Abs(value)+1e-3*math.Abs(l.Study.Params[k].Guess), 1))

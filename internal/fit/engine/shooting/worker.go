@@ -63,7 +63,7 @@ type Worker struct {
 	combinations []combination
 	factor       float64
 
-	params, sizes      []float64
+	params             []float64
 	location, level    []float64 // derivatives by slots
 	previous, estimate []float64 // paths
 	squares, floor     float64   // the sum of the last rough residuals' squares, and what is added to its mean
@@ -188,14 +188,9 @@ func (w *Worker) Tolerance() float64 {
 
 // Bind readies the Flow for an experiment at a point, with the scales of a fit.
 func (w *Worker) Bind(point, scale []float64, experiment int) {
-	w.params = w.Params(w.params[:0], point, experiment)
-	w.sizes = append(w.sizes[:0], scale...)
-	for k, value := range w.params {
-		// The guess gives a size to a parameter that passes through zero.
-		size := math.Abs(value) + 1e-3*math.Abs(w.Study.Params[k].Guess)
-		w.sizes = append(w.sizes, cmp.Or(size, 1))
-	}
-	w.Flow.Bind(w.params, w.sizes)
+	params, sizes := w.Binding(point, scale, experiment)
+	w.params = params
+	w.Flow.Bind(params, sizes)
 }
 
 // keep makes the point last tried the accepted one.

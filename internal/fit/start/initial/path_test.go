@@ -63,7 +63,8 @@ func TestNonNegativeStates(t *testing.T) {
 		"y' = -y\nh' = -1\npositive h":    {true, true},
 		"x' = -x\nh' = x\nobserve y = -x": {false, false},
 	} {
-		if got := initial.NonNegative(layout(t, text, decay)); !slices.Equal(got, want) {
+		data := initial.NewData(layout(t, text, decay))
+		if got := []bool{data.IsPositive(0, true), data.IsPositive(1, true)}; !slices.Equal(got, want) {
 			t.Errorf("%q: got %v, want %v", text, got, want)
 		}
 	}

@@ -5,12 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/flow"
 )
-
-// NonNegative marks the states that are declared positive, and those that the equations, the start and the data keep so.
-func NonNegative(l *engine.Layout) []bool { return NewData(l).positive }
 
 // IsPositive reports whether a state is declared positive or, if signs are kept, seems never to be negative.
 func (d *Data) IsPositive(state int, signs bool) bool {
