@@ -41,7 +41,8 @@ func runFeatures(ctx context.Context, out io.Writer, o options) error {
 	if err != nil {
 		return err
 	}
-	_, _ = fmt.Fprintln(out, "| Ring | With | Engine | k | Error | Moved | NLL | Seconds | Warnings |\n|---|---|---|---|---|---|---|---|---|")
+	_, _ = fmt.Fprintln(out, "| Ring | With | Engine | k | Error | Moved | NLL | Seconds | Warnings |")
+	_, _ = fmt.Fprintln(out, strings.Repeat("|---", 9)+"|")
 	for _, r := range rings {
 		var plain *oos.Result
 		for _, feature := range features {
@@ -64,8 +65,9 @@ func runFeatures(ctx context.Context, out io.Writer, o options) error {
 				plain = result
 			}
 			k, deviation := result.Params[1].Value, result.Uncertainty.Params[1]
-			_, _ = fmt.Fprintf(out, "| %s | %s | %s | %.5f | %.5f | %.2f | %.2f | %.2f | %s |\n", r.name, feature.name, result.Solver,
-				k, deviation, math.Abs(k-plain.Params[1].Value)/deviation, result.Inference.NLL, time.Since(began).Seconds(), kinds(result))
+			moved, took := math.Abs(k-plain.Params[1].Value)/deviation, time.Since(began).Seconds()
+			_, _ = fmt.Fprintf(out, "| %s | %s | %s | %.5f | %.5f | %.2f | %.2f | %.2f | %s |\n",
+				r.name, feature.name, result.Solver, k, deviation, moved, result.Inference.NLL, took, kinds(result))
 		}
 	}
 	return nil

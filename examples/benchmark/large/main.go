@@ -151,5 +151,6 @@ func describe(result *oos.Result, truth *series.Series, took time.Duration) stri
 		}
 	}
 	count := float64(len(exact))
-	return fmt.Sprintf("%.4f | %.0f%% | %.2f | %s", math.Sqrt(squares/count), 100*covered/count, took.Seconds(), kinds(result))
+	miss := math.Sqrt(squares / count)
+	return fmt.Sprintf("%.4f | %.0f%% | %.2f | %s", miss, 100*covered/count, took.Seconds(), kinds(result))
 }

@@ -94,7 +94,8 @@ func legs(l *engine.Layout) (count int) {
 // actionIsCheaper compares the seconds that the two engines would take for one gradient.
 func actionIsCheaper(ctx context.Context, l *engine.Layout, action *evidence.Method, first *anneal.First) bool {
 	const (
-		// Chaos is a growth that no transient reaches, as a logarithm. Beyond so much to a row, the starts of shooting begin to fail.
+		// Chaos is a growth that no transient reaches, as a logarithm.
+		// Beyond so much to a row, the starts of shooting begin to fail.
 		chaos, sparse = 8, 0.15
 		// The action linearises so often for a gradient, beside once for each parameter.
 		linearisations = 5

@@ -14,7 +14,6 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/fit/choose"
-	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fixture/checked"
@@ -36,7 +35,7 @@ func TestChoiceFollowsSizeAndChaosAlone(t *testing.T) {
 	}{
 		"few":           {ring.Twin{States: 12, Rows: 20}, "shooting"},
 		"many":          {ring.Twin{States: 13, Rows: 20}, "riccati"},
-		"rich":          {ring.Twin{States: 13, Rows: 20, Jumps: true, Known: true, Estimate: "in [0, 1]", More: "positive all"}, "riccati"},
+		"rich":          {ring.Twin{States: 13, Rows: 20, Jumps: true, Known: true, More: "positive all"}, "riccati"},
 		"exact":         {ring.Twin{States: 40, Rows: 20, More: "exact all"}, "shooting"},
 		"exact chaotic": {ring.Twin{States: 14, Rows: 200, Chaotic: true, More: "exact all"}, "riccati"},
 		"ar1":           {ring.Twin{States: 13, Rows: 20, Observer: "x%d ~ ar1"}, "shooting"},
@@ -53,7 +52,8 @@ func TestChoiceFollowsSizeAndChaosAlone(t *testing.T) {
 func TestMemoryDecidesBeforeAnythingIsAllocated(t *testing.T) {
 	l := layout(t, ring.Twin{States: 120, Rows: 200, More: "positive all"})
 	defer debug.SetMemoryLimit(debug.SetMemoryLimit(100 << 20))
-	if choices, err := choose.Engines(t.Context(), l, nil); err != nil || len(choices) != 1 || choices[0].Method.Name() != "krylov" {
+	choices, err := choose.Engines(t.Context(), l, nil)
+	if err != nil || len(choices) != 1 || choices[0].Method.Name() != "krylov" {
 		t.Errorf("with 100 MB: got %v and %v", choices, err)
 	}
 	debug.SetMemoryLimit(20 << 20)
@@ -156,7 +156,7 @@ func TestASearchThatIsCutShortHasAFit(t *testing.T) {
 		t.Errorf("got %v and %v", found, err)
 	}
 	result, miss := assimilate(t, twin, &oos.StudySettings{Time: time.Nanosecond})
-	rough := slices.ContainsFunc(result.Warnings, func(w oos.Warning) bool { return string(w.Kind) == string(diagnose.Approximate) })
+	rough := slices.ContainsFunc(result.Warnings, func(w oos.Warning) bool { return w.Kind == oos.WarnApproximate })
 	if !rough || !(miss < 2*ring.Noise) {
 		t.Errorf("the states are off by %.3f, with %v", miss, result.Warnings)
 	}

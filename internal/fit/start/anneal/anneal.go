@@ -10,7 +10,6 @@ import (
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action/evidence"
 	"github.com/assim/assim/internal/fit/engine/action/path"
-	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fit/estimate"
 	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fit/start/restart"
@@ -33,7 +32,7 @@ type run struct {
 	*Proposer
 	ctx      context.Context //nolint:containedctx // it lasts for one call.
 	explorer evidence.Explorer
-	search   func(*problem.Problem) path.Search
+	search   path.NewSearch
 	fit      *engine.Fit
 }
 
@@ -93,7 +92,9 @@ func (r *run) anneal() error {
 		if r.advance(fit); err != nil {
 			return err
 		}
-		if !changed || round == mostRounds {
+		// The proportions of the first round were found at rough parameters.
+		stale := round == 1 && len(r.Layout.Movable()) > 0
+		if !changed && !stale || round == mostRounds {
 			return r.descend(lastDescent)
 		}
 	}

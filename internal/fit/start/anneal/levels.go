@@ -27,7 +27,8 @@ func (r *run) balance() error {
 		}
 		r.advance(fit.As(fit.Objective))
 		r.setScales()
-		if noise, modelError := r.updateNoise(columns), r.updateModelError(states); noise < restingNoise && modelError < restingError {
+		noise, modelError := r.updateNoise(columns), r.updateModelError(states)
+		if noise < restingNoise && modelError < restingError {
 			break
 		}
 	}

@@ -28,6 +28,8 @@ type Engine struct {
 	sizes []float64
 	// slack is the intensity, in squared sizes, that a start lends to exact equations.
 	slack float64
+	// signed keeps each parameter on the side of zero where a descent finds it.
+	signed bool
 }
 
 func (m *Method) newEngine(ctx context.Context, l *engine.Layout) *Engine {

@@ -111,7 +111,7 @@ func TestAgreesWithKalmanFilter(t *testing.T) {
 			near(t, "path", slices.Concat(got.States...), slices.Concat(want.States...), 0.02*ring.Noise)
 			near(t, "innovations", innovations(t, action, got), innovations(t, filter, want), 0.02)
 
-			near(t, "nll at the best first states", []float64{likelihood(t, action, got)}, []float64{likelihood(t, filter, want)}, 0.05)
+			near(t, "likelihood", []float64{likelihood(t, action, got)}, []float64{likelihood(t, filter, want)}, 0.05)
 
 			// The Gaussians are compared at other levels than their fits'.
 			point := slices.Clone(got.Point)
@@ -169,7 +169,9 @@ func describe(t *testing.T, e engine.Engine, fit *engine.Fit, point []float64) (
 
 func TestGradientAgainstDifferences(t *testing.T) {
 	all := map[string]ring.Twin{"chaotic": {Chaotic: true}}
-	for _, name := range []string{"whole", "known start", "hidden", "unknown start", "experiments", "gain", "stated level", "some exact", "diffusion"} {
+	for _, name := range []string{
+		"whole", "known start", "hidden", "unknown start", "experiments", "gain", "stated level", "some exact", "diffusion",
+	} {
 		all[name] = twins[name]
 	}
 	for name, twin := range all {
@@ -221,7 +223,8 @@ func TestOtherDensitiesAgreeWithShooting(t *testing.T) {
 		"poisson":         "t,y\n0,12\n1,7\n2,9\n3,4\n4,6\n5,3\n6,5\n",
 	} {
 		l := engine.NewLayout(checked.Study(t, "x' = -x/10\nx(0) = 9\nobserve y = x ~ "+name, table))
-		start := &engine.Fit{Objective: engine.Marginal, Point: []float64{0.2}, Scale: []float64{1}, States: [][]float64{{9, 8, 7, 7, 6, 5, 5}}}
+		start := &engine.Fit{Objective: engine.Marginal, Point: []float64{0.2}, Scale: []float64{1}}
+		start.States = [][]float64{{9, 8, 7, 7, 6, 5, 5}}
 		got, want := evaluate(t, fine().New(t.Context(), l), start), evaluate(t, shooting.Method{}.New(t.Context(), l), start)
 		near(t, name, []float64{l.NLL(got)}, []float64{l.NLL(want)}, 0.01)
 		near(t, name, got.States[0], want.States[0], 0.01)
@@ -250,7 +253,8 @@ func TestPositiveStateStaysAtZero(t *testing.T) {
 	const table = "t,y\n0,1\n1,0.6\n2,0.1\n3,-0.4\n4,-0.5\n5,-0.3\n6,0.2\n7,0.7\n"
 	for _, solver := range []*evidence.Method{fine(), {Solver: matfree.Method{MaxIterations: matfree.DefaultIterations}}} {
 		l := engine.NewLayout(checked.Study(t, "x' = -x/10\nz' = 0\nobserve y = x + z/1000 ~ normal(0.1)\npositive x", table))
-		start := &engine.Fit{Objective: engine.Marginal, Point: l.Guess(), Scale: []float64{1, 1e-3}, States: [][]float64{make([]float64, 16)}}
+		start := &engine.Fit{Objective: engine.Marginal, Point: l.Guess(), Scale: []float64{1, 1e-3}}
+		start.States = [][]float64{make([]float64, 16)}
 		start.Point[l.Slots.Error[0]] = 0.2
 		x := evaluate(t, solver.New(t.Context(), l), start).States[0]
 		if x[2*4] != 0 || !(x[2*2] > 0.05) || !(x[0] > 0.8) {

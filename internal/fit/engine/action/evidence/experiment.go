@@ -60,7 +60,7 @@ const (
 )
 
 // open makes the problem, with the fit's path as its guess.
-func (x *experiment) open(fit *engine.Fit, search func(*problem.Problem) path.Search) error {
+func (x *experiment) open(fit *engine.Fit, search path.NewSearch) error {
 	s, g := x.Study, x.grid
 	params, sizes := x.binding(fit.Point)
 	jumps, err := switches(x.ctx, g, params, sizes)

@@ -25,7 +25,7 @@ func (m *Method) NewExplorer(ctx context.Context, l *engine.Layout, sizes []floa
 
 // Enter finds the first paths from those of a Marginal fit, with a search for the lowest minimum. Each state has model
 // error in proportion to its squared size, so much that the data hold the path firmly. Enter returns that intensity.
-func (e Explorer) Enter(fit *engine.Fit, search func(*problem.Problem) path.Search) (_ *engine.Fit, intensity float64, err error) {
+func (e Explorer) Enter(fit *engine.Fit, search path.NewSearch) (_ *engine.Fit, intensity float64, err error) {
 	e.take(fit)
 	for _, x := range e.experiments {
 		if err := x.open(fit, search); err != nil {
@@ -54,8 +54,11 @@ func (e Explorer) Enter(fit *engine.Fit, search func(*problem.Problem) path.Sear
 	return e.result(), math.Exp(intensity), nil
 }
 
-// Loosen gives the exact equations an intensity, in squared sizes.
-func (e Explorer) Loosen(intensity float64) { e.slack, e.last = intensity, nil }
+// Loosen readies the first descents, until it is called with zero. It gives the exact equations an intensity, in squared
+// sizes. It also keeps the signs of the parameters, since a long step could land in the mirror image of the minimum meant.
+func (e Explorer) Loosen(intensity float64) {
+	e.slack, e.signed, e.last = intensity, intensity > 0, nil
+}
 
 // Remember notes the end of a descent, so that the next one from there begins with its value and model.
 func (e Explorer) Remember(fit *engine.Fit) { e.last = fit }
@@ -123,7 +126,8 @@ func (e Explorer) Doubt() string {
 // Sums returns Fellner and Schall's, for each column and for each state. It must follow Review.
 func (e Explorer) Sums() (columns, states variance.Sums, err error) {
 	columns, states = variance.NewSums(len(e.Columns)), variance.NewSums(len(e.sizes))
-	// Eight probes add an eighth to the sampling variance of each level. Where that is small, or only a common factor counts, fewer do.
+	// Eight probes add an eighth to the sampling variance of each level.
+	// Where that is small, or only a common factor counts, fewer do.
 	const manyRows = 1000
 	probes := 8
 	if e.Values > manyRows*len(e.Columns) {

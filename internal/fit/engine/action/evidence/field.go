@@ -223,7 +223,8 @@ func (f *functions) observer(t *table) deriv.Func {
 	for k, entry := range sparsity {
 		byColumn[entry[0]] = append(byColumn[entry[0]], k)
 	}
-	observer := deriv.Func{Name: "observer", In: len(g.Study.States), Out: len(t.columns), Given: deriv.Given{Sparsity: [][2]int{}}}
+	observer := deriv.Func{Name: "observer", In: len(g.Study.States), Out: len(t.columns)}
+	observer.Given.Sparsity = [][2]int{}
 	for output, column := range t.columns {
 		for _, k := range byColumn[column] {
 			observer.Given.Sparsity = append(observer.Given.Sparsity, [2]int{output, sparsity[k][1]})

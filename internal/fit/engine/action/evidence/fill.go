@@ -27,7 +27,8 @@ func (x *experiment) fill(near finePath, states []float64) []float64 {
 	for k, to := range mesh.Nodes[1:] {
 		from, first, last := mesh.Nodes[k], row(states, k, n), row(states, k+1, n)
 		leg := filled[from*n : (to+1)*n]
-		if near.states != nil && within(row(near.states, from, n), first, nearby) && within(row(near.states, to, n), last, nearby) {
+		startsNear := near.states != nil && within(row(near.states, from, n), first, nearby)
+		if startsNear && within(row(near.states, to, n), last, nearby) {
 			copy(leg, near.states[from*n:])
 		} else if x.shoot(leg, mesh, from, first); !within(row(leg, to-from, n), last, astray) {
 			clear(leg)

@@ -309,7 +309,8 @@ func (v *view) Moments(point []float64) (states, outputs engine.Moments, err err
 		outputs.Variance = append(outputs.Variance, row(v.outputVariances, r, len(v.Columns))...)
 	})
 	states.Shift, outputs.Shift = v.read(v.shift, engine.None)
-	states.Response, outputs.Response = make([]float64, len(states.Variance)*params), make([]float64, len(outputs.Variance)*params)
+	states.Response = make([]float64, len(states.Variance)*params)
+	outputs.Response = make([]float64, len(outputs.Variance)*params)
 	for k, param := range v.Study.Params {
 		if v.NoiseOnly[k] || param.Low == param.High {
 			continue

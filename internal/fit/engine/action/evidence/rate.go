@@ -16,7 +16,8 @@ func (m *Method) Field(l *engine.Layout, fit *engine.Fit, experiment int) deriv.
 	return f.field()
 }
 
-// Turns returns the model's fastest rate along a fit, times the usual time between rows. A mesh needs twice as many intervals to a row.
+// Turns returns the model's fastest rate along a fit, times the usual time between rows.
+// A mesh needs twice as many intervals to a row.
 func (m *Method) Turns(l *engine.Layout, fit *engine.Fit) (most float64) {
 	const experiments, points = 4, 4
 	n := len(fit.Scale)

@@ -28,6 +28,9 @@ func (e *Engine) Begin(start *engine.Fit, _ engine.Effort) engine.Surface {
 	for _, columns := range e.Levels {
 		s.unknowns[e.Slots.Level[columns[0]]].Kind = trust.Geometric
 	}
+	if e.signed {
+		s.keepSigns()
+	}
 	held := e.Slots.First
 	if e.method.MatrixFree() {
 		held = slices.Concat(held, e.LevelSlots())
@@ -48,6 +51,19 @@ func (e *Engine) Begin(start *engine.Fit, _ engine.Effort) engine.Surface {
 		return fit
 	}
 	return engine.Surface{Objective: s, Layout: e.Layout, Unknowns: s.unknowns, End: end}
+}
+
+func (s *surface) keepSigns() {
+	for _, slot := range s.Slots.Param {
+		for _, index := range s.Indices(slot) {
+			switch u := &s.unknowns[index]; {
+			case s.fit.Point[index] > 0:
+				u.Kind, u.Low = trust.Geometric, max(u.Low, 0)
+			case s.fit.Point[index] < 0:
+				u.High = min(u.High, 0)
+			}
+		}
+	}
 }
 
 var errObjective = fault.New(fault.ErrUnsupported, "the sampled action has only objectives that are likelihoods")

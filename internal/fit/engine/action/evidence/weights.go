@@ -20,8 +20,8 @@ const (
 )
 
 var (
-	errForm  = fault.New(fault.ErrNonFinite, "the model's WithParams gives nil, or other derivatives, at the parameters that were tried")
-	errLevel = fault.New(fault.ErrNonFinite, "a noise level or a diffusion is not finite and positive at the parameters that were tried")
+	errForm  = fault.New(fault.ErrNonFinite, "the model's WithParams gives nil, or other derivatives, at some parameters")
+	errLevel = fault.New(fault.ErrNonFinite, "a noise level or a diffusion is not finite and positive at some parameters")
 )
 
 // set gives the problem the parameters and the levels of a point. Its points must then be evaluated again.

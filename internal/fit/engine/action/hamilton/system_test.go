@@ -29,7 +29,8 @@ func newProblem(t *testing.T, twin testcase.Twin, settings *bvp.ActionSettings) 
 
 func TestFieldOfADecay(t *testing.T) {
 	decay := model.Func{N: 1, F: func(dst []float64, _ float64, x []float64) { dst[0] = -3 * x[0] }}
-	p := newProblem(t, testcase.Twin{Model: decay, Start: []float64{1}}, &bvp.ActionSettings{Q: mat.NewDiagDense(1, []float64{4})})
+	settings := &bvp.ActionSettings{Q: mat.NewDiagDense(1, []float64{4})}
+	p := newProblem(t, testcase.Twin{Model: decay, Start: []float64{1}}, settings)
 	s, err := hamilton.New(p, problem.Weights{Logit: math.Log(5)}, p.Guess, false)
 	testcase.Check(t, err)
 	const x, costate = 0.7, 0.2
@@ -41,7 +42,9 @@ func TestFieldOfADecay(t *testing.T) {
 }
 
 func TestJacobianAgainstDifferences(t *testing.T) {
-	bent := model.ObserverFunc{N: 2, H: func(dst []float64, _ float64, x []float64) { dst[0], dst[1] = x[0]*x[1], math.Sin(x[2]) }}
+	bent := model.ObserverFunc{N: 2, H: func(dst []float64, _ float64, x []float64) {
+		dst[0], dst[1] = x[0]*x[1], math.Sin(x[2])
+	}}
 	twin := testcase.Twin{Model: model.Lorenz96{N: 4, F: 8}, Observer: bent, Samples: 10, Step: 0.1}
 	truth, _ := twin.Run(t)
 	p := newProblem(t, twin, &bvp.ActionSettings{Guess: truth})
@@ -51,7 +54,8 @@ func TestJacobianAgainstDifferences(t *testing.T) {
 		z, at := []float64{0.3, -0.5, 0.8, 0.1, 0.2, -0.4, 0.6, -0.7}, (s.Knots[2]+s.Knots[3])/2
 		got, want := mat.NewDense(8, 8, nil), mat.NewDense(8, 8, nil)
 		s.FieldJacobian(got, at, z, nil)
-		fd.Jacobian(want, func(dst, z []float64) { s.Field(dst, at, z, nil) }, z, &fd.JacobianSettings{Formula: fd.Central, Step: 1e-4})
+		central := &fd.JacobianSettings{Formula: fd.Central, Step: 1e-4}
+		fd.Jacobian(want, func(dst, z []float64) { s.Field(dst, at, z, nil) }, z, central)
 		if !mat.EqualApprox(got, want, 1e-4) {
 			t.Errorf("scaled is %t: got\n%.4g\nwant\n%.4g", scaled, mat.Formatted(got), mat.Formatted(want))
 		}

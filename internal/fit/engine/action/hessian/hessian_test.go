@@ -61,8 +61,10 @@ func TestBothRoutesAgainstTheFormula(t *testing.T) {
 	q := draw(n)[:n]
 	for name, plan := range map[string]*Plan{"dense": newDensePlan(shape), "sparse": newSparsePlan(shape)} {
 		b := &Batch{
-			Intervals: intervals, Steps: draw(1)[:intervals], NodeJacobian: draw(3 * n), MidJacobian: draw(3 * n), MidCurvature: draw(n),
-			Left: draw(len(plan.Diagonal)), Right: draw(len(plan.Diagonal)), Link: draw(len(plan.Link)), Border: draw(shape.Local()),
+			Intervals: intervals, Steps: draw(1)[:intervals],
+			NodeJacobian: draw(3 * n), MidJacobian: draw(3 * n), MidCurvature: draw(n),
+			Left: draw(len(plan.Diagonal)), Right: draw(len(plan.Diagonal)),
+			Link: draw(len(plan.Link)), Border: draw(shape.Local()),
 		}
 		plan.NewAssembler().Assemble(b, &weight.Matrix{Diagonal: q})
 		for k := range intervals {

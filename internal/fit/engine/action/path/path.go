@@ -28,12 +28,15 @@ type Search interface {
 	Doubt() string
 }
 
+// NewSearch makes the search of a path.
+type NewSearch = func(*problem.Problem) Search
+
 // Parts are what a path is built from.
 type Parts struct {
 	Defect func(*action.Discrete) action.Defect
 	Method newton.Method
 	// Search may be nil, for one start.
-	Search func(*problem.Problem) Search
+	Search NewSearch
 }
 
 // Path implements [problem.Path].
@@ -41,7 +44,7 @@ type Path struct {
 	problem   *problem.Problem
 	newDefect func(*action.Discrete) action.Defect
 	method    newton.Method
-	newSearch func(*problem.Problem) Search
+	newSearch NewSearch
 	settings  Settings
 
 	// guard keeps a fit's response from reading the workspace during a Solve.

@@ -6,7 +6,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// What one degree of freedom tells of a level, against one of a plain sample. A smoother shares each of its own between frequencies.
+// What one degree of freedom tells of a level, against one of a plain sample.
+// A smoother shares each of its own between frequencies.
 const (
 	NoiseInformation = 1
 	ErrorInformation = 0.5

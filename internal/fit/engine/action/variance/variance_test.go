@@ -40,7 +40,9 @@ func TestProbedFreedomAgainstTheLeverages(t *testing.T) {
 func TestUpdateShrinksOnlyWhatTheDataCannotTellApart(t *testing.T) {
 	ones, ratios := []float64{1, 1, 1, 1}, []float64{0.8, 1.25, 0.9, 1.1}
 	updated := func(freedom float64, scales ...[]float64) []float64 {
-		sums := variance.Sums{Squares: floats.ScaleTo(make([]float64, 4), freedom, ratios), Freedom: slices.Repeat([]float64{freedom}, 4)}
+		sums := variance.NewSums(4)
+		floats.ScaleTo(sums.Squares, freedom, ratios)
+		floats.AddConst(freedom, sums.Freedom)
 		variances := slices.Clone(ones)
 		sums.Update(variances, variance.NoiseInformation, scales...)
 		return variances
