@@ -139,9 +139,10 @@ func (r *run) enter() error {
 	return nil
 }
 
-// onParams is a descent that holds the levels, which are still only in proportion. So it ends when the misfit hardly falls.
+// onParams is a descent that holds the levels, which are still only in proportion. It ends once the gross misfit is gone,
+// since a parameter would otherwise drift to make up for a wrong level, as a gain can for too little model error.
 func (r *run) onParams() estimate.Descent {
-	const perValue = 0.01
+	const perValue = 0.25 // half the action that noise alone leaves
 	d := roughDescent
 	d.Tolerance = max(d.Tolerance, perValue*float64(r.Layout.Values))
 	for _, slot := range r.Layout.LevelSlots() {
