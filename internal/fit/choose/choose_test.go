@@ -19,6 +19,7 @@ import (
 	"github.com/assim/assim/internal/fixture/checked"
 	"github.com/assim/assim/internal/fixture/ring"
 	"github.com/assim/assim/internal/fixture/testcase"
+	"github.com/assim/assim/model"
 	"github.com/assim/assim/oos"
 )
 
@@ -159,5 +160,31 @@ func TestASearchThatIsCutShortHasAFit(t *testing.T) {
 	rough := slices.ContainsFunc(result.Warnings, func(w oos.Warning) bool { return w.Kind == oos.WarnApproximate })
 	if !rough || !(miss < 2*ring.Noise) {
 		t.Errorf("the states are off by %.3f, with %v", miss, result.Warnings)
+	}
+}
+
+// The text has exact sparse derivatives. Those of the Go code are found by trial and by differences.
+func TestAModelInGoAgreesWithItsText(t *testing.T) {
+	const n = 14
+	text, table, _ := ring.Twin{States: n, Rows: 30, Jumps: true}.Study()
+	study, err := oos.ReadStudy(strings.NewReader(text), strings.NewReader(table))
+	testcase.Check(t, err)
+	want, err := oos.Assimilate(t.Context(), study, nil)
+	testcase.Check(t, err)
+	study.Model = model.ParamFunc{
+		N: n, Parameters: []model.Param{{Name: "c"}, {Name: "k"}, {Name: "w"}},
+		F: func(dst []float64, _ float64, x, p []float64) {
+			for i := range dst {
+				dst[i] = p[0]*(x[(i+n-1)%n]-x[i]) - p[1]*x[i] + 1 + p[2]/10
+			}
+		},
+	}
+	got, err := oos.Assimilate(t.Context(), study, nil)
+	testcase.Check(t, err)
+	if moved := (got.Params[1].Value - want.Params[1].Value) / want.Uncertainty.Params[1]; !(math.Abs(moved) < 0.01) {
+		t.Errorf("k moves by %.3f standard errors", moved)
+	}
+	if got.Solver != "riccati" {
+		t.Errorf("got the engine %s", got.Solver)
 	}
 }

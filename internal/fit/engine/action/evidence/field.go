@@ -25,15 +25,22 @@ type functions struct {
 	// model is nil unless it alone gives the field.
 	model model.Model
 	now   *binding
+	// unpatterned says that the model states nothing of its derivatives, so that the study takes its Jacobian to be dense.
+	unpatterned bool
 }
 
 func newFunctions(g *flow.Grid, m model.Model) *functions {
+	f := &functions{grid: g, model: m, unpatterned: m != nil}
+	if known, ok := m.(model.Differentiable); ok {
+		given := known.Differentiate()
+		f.unpatterned = given.Sparsity == nil && given.Jacobian == nil
+	}
 	for input := range g.Study.Inputs {
 		if g.Study.Field.ReadsInput(input) {
-			m = nil
+			f.model = nil
 		}
 	}
-	return &functions{grid: g, model: m}
+	return f
 }
 
 // bind reports false if the model has no member of the same form at the parameters.
@@ -101,7 +108,11 @@ func (f *functions) start(params, sizes []float64) {
 func (f *functions) field() deriv.Func {
 	if f.model == nil {
 		locate := func(at *study.Point, t float64) { f.grid.InputsAt(at.Inputs, t, t) }
-		return f.newPool(f.grid.Study.Field).field(locate)
+		field := f.newPool(f.grid.Study.Field).field(locate)
+		if f.unpatterned {
+			field.Given = deriv.Given{} // a plan then finds the pattern by trial
+		}
+		return field
 	}
 	field := f.now.own
 	if len(f.now.params) == 0 {

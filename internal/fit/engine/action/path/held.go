@@ -74,6 +74,9 @@ func (p *Path) Place(ctx context.Context, mesh *problem.Mesh, w problem.Weights,
 	if p.plans, err = p.newPlans(mesh.Times, unknowns[:states], unknowns[states:]); err != nil {
 		return err
 	}
+	if _, err := p.plans.Verify(p.problem, mesh, unknowns); err != nil {
+		return err
+	}
 	if err := p.settings.admit(p.method, p.problem, p.plans, len(mesh.Times)); err != nil {
 		return err
 	}
