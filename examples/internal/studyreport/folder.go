@@ -30,13 +30,7 @@ type Folder struct{ files results.Folder }
 func OpenFolder(dir string, inputs []fs.FileInfo) (*Folder, error) {
 	names := slices.Concat([]string{marker, summaryFile}, slices.Sorted(maps.Keys(tables)), figureNames())
 	files := results.Folder{Dir: dir, Program: "fit", Names: names, Inputs: inputs}
-	var err error
-	if k := slices.IndexFunc(names, files.IsInput); k >= 0 {
-		err = fmt.Errorf("they would replace the input %s", names[k])
-	} else {
-		err = files.Prepare()
-	}
-	if err != nil {
+	if err := files.Prepare(); err != nil {
 		return nil, fmt.Errorf("the results cannot go to %s: %w; give -out another directory", dir, err)
 	}
 	return &Folder{files}, nil
