@@ -3,8 +3,8 @@ package choose
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
-	"time"
 
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action/evidence"
@@ -55,7 +55,7 @@ func (c Choice) Search(ctx context.Context, l *engine.Layout, settings start.Set
 	}
 	proposer := &anneal.Proposer{Layout: l, Method: action, First: c.first}
 	outcome, err := start.Run(ctx, start.Plan{Layout: l, Method: action, Proposers: []start.Proposer{proposer}}, settings)
-	late := !settings.Deadline.IsZero() && time.Now().After(settings.Deadline)
+	late := errors.Is(err, start.ErrOutOfTime)
 	if outcome == nil && (ctx.Err() != nil || late) {
 		// The first start was cut short, so the best fit is as far as it came.
 		latest := *cmp.Or(proposer.Latest, c.first.Fit)

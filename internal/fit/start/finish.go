@@ -142,8 +142,7 @@ func (s *search) withoutFit(outcome *Outcome) (*Outcome, error) {
 	case err != nil:
 		return nil, err
 	case s.starting.Err() != nil:
-		return nil, fault.New(fault.ErrLimit, "the guesses give no solution, and the time was up before a start led to one; "+
-			"allow more time, or give closer guesses")
+		return nil, ErrOutOfTime
 	}
 	kind := fault.ErrNoConvergence
 	if errors.Is(s.failure, fault.ErrNonFinite) {
@@ -152,3 +151,7 @@ func (s *search) withoutFit(outcome *Outcome) (*Outcome, error) {
 	return nil, fault.New(kind, "none of %d starts led to a fit; check the equations, the guesses and the bounds. "+
 		"One ended with: %v", s.starts, cmp.Or(s.failure, fault.ErrNoConvergence))
 }
+
+// ErrOutOfTime is the error of a search whose deadline came before it had any fit.
+var ErrOutOfTime = fault.New(fault.ErrLimit,
+	"the guesses give no solution, and the time was up before a start led to one; allow more time, or give closer guesses")

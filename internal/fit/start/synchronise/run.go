@@ -2,9 +2,9 @@ package synchronise
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/fit/engine"
@@ -23,7 +23,7 @@ func Run(ctx context.Context, l *engine.Layout, settings start.Settings) (*start
 	if outcome != nil && proposer.jagged {
 		outcome.Best.Stalled = true
 	}
-	late := !settings.Deadline.IsZero() && time.Now().After(settings.Deadline)
+	late := errors.Is(err, start.ErrOutOfTime)
 	if outcome != nil || ctx.Err() == nil && !late {
 		return outcome, err
 	}
