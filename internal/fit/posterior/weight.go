@@ -42,8 +42,12 @@ func (p *Posterior) weigh(ctx context.Context, e engine.Engine, mode engine.Gaus
 	}
 	moved := p.Mode.As(engine.Marginal)
 	moved.Point = c.weighted(least.Logit)
-	// A descent of no trials only finds the paths.
-	if moved, err := estimate.Descend(ctx, e, moved, estimate.Descent{Tolerance: 1e-3}); err == nil {
+	// A descent that holds everything only finds the paths.
+	descent := estimate.Descent{Tolerance: 1e-3, Hold: make([]int, len(moved.Point))}
+	for index := range descent.Hold {
+		descent.Hold[index] = index
+	}
+	if moved, err := estimate.Descend(ctx, e, moved, descent); err == nil {
 		p.Fit, p.Chosen = moved, *least
 	}
 	return ctx.Err()
