@@ -1,7 +1,7 @@
 // Studies times oos.Assimilate, intervals and restarts included, and prints the tables of docs/performance.md.
 //
-// It fits twins of stiff models, and many experiments. Given a folder of studies with
-// their expected.json, it also fits those beside SciPy.
+// It fits twins of stiff models, many experiments, and one study at growing sizes.
+// Given a folder of studies with their expected.json, it also fits those beside SciPy.
 package main
 
 import (
@@ -30,14 +30,14 @@ var (
 	repeats = flag.Int("repeats", 3, "runs of each timing, of which the fastest counts")
 	folder  = flag.String("studies", "", "the `folder` of the studies to fit beside SciPy")
 	python  = flag.String("python", "/usr/bin/python3", "a Python that has SciPy")
-	only    = flag.String("only", "", "print only this table: stiff, experiments or scipy")
+	only    = flag.String("only", "", "print only this table: stiff, experiments, growth or scipy")
 )
 
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
-	tables := map[string]func(context.Context) error{"stiff": stiff, "experiments": experiments, "scipy": besideSciPy}
-	for _, name := range []string{"stiff", "experiments", "scipy"} {
+	tables := map[string]func(context.Context) error{"stiff": stiff, "experiments": experiments, "growth": growth, "scipy": besideSciPy}
+	for _, name := range []string{"stiff", "experiments", "growth", "scipy"} {
 		if *only != "" && *only != name || name == "scipy" && *folder == "" {
 			continue
 		}

@@ -68,6 +68,21 @@ func (q *Quadratic) Add(block int, slope, weight float64, v []float64) {
 	}
 }
 
+// AddAt is Add for a v that counts as zero but in some slots, which are in order.
+func (q *Quadratic) AddAt(block int, slope, weight float64, v []float64, slots []int) {
+	gradient, curvature := q.Block(block)
+	for k, i := range slots {
+		if v[i] == 0 {
+			continue
+		}
+		gradient[i] += slope * v[i]
+		row, weighted := curvature[i*len(v):][:len(v)], weight*v[i]
+		for _, j := range slots[:k+1] {
+			row[j] += weighted * v[j]
+		}
+	}
+}
+
 // Totals returns the gradient and the diagonal of the curvature.
 func (q *Quadratic) Totals() (gradient, diagonal []float64) {
 	gradient, diagonal = make([]float64, q.Size()), make([]float64, q.Size())

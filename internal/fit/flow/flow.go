@@ -13,8 +13,8 @@ import (
 	"github.com/assim/assim/internal/fit/study"
 )
 
-// Flow integrates and observes the paths of a study. It serves one goroutine.
-type Flow struct {
+// Options adjust a Flow.
+type Options struct {
 	// Tolerance is the relative accuracy of a step.
 	Tolerance float64
 	// Budget limits the steps along one path, beyond a few for each leg.
@@ -25,6 +25,11 @@ type Flow struct {
 	// Groups, unless nil, has the index in Sources at which each group of them ends. A group shares one covariance.
 	Sources [][]float64
 	Groups  []int
+}
+
+// Flow integrates and observes the paths of a study. It serves one goroutine.
+type Flow struct {
+	Options
 
 	Field, Means, Spreads Function
 	first, breaks         Function
@@ -75,7 +80,7 @@ const (
 // New returns a flow that is not yet bound.
 func New(s *study.Study) *Flow {
 	f := &Flow{
-		Tolerance: 1e-6, Budget: DefaultBudget, LastStep: math.MaxInt, study: s,
+		Options: Options{Tolerance: 1e-6, Budget: DefaultBudget, LastStep: math.MaxInt}, study: s,
 		Field: newFunction(s.Field), Means: newFunction(s.Means), Spreads: newFunction(s.Spreads),
 		first: newFunction(s.First), breaks: newFunction(s.Breaks),
 	}
@@ -116,6 +121,20 @@ func (f *Flow) Steps() int { return f.integrator.Steps + f.exponentials }
 // Work estimates the time spent so far in seconds, from counts alone, so that it is the same on any machine.
 func (f *Flow) Work() float64 { return f.work }
 
+// Usage is a Flow's Work, and its Steps of both kinds.
+type Usage struct {
+	Integrated, Exponentials int
+	Work                     float64
+}
+
+// Usage returns the counts so far.
+func (f *Flow) Usage() Usage { return Usage{f.integrator.Steps, f.exponentials, f.work} }
+
+// SetUsage replaces the counts, so that several flows can work to one budget.
+func (f *Flow) SetUsage(u Usage) {
+	f.integrator.Steps, f.exponentials, f.work = u.Integrated, u.Exponentials, u.Work
+}
+
 // stepCost is the Work of a step that carries some columns of derivatives, and some covariances.
 func (f *Flow) stepCost(columns, sources int) float64 {
 	const overhead, perEntry = 30, 2e-8
@@ -146,7 +165,7 @@ func (f *Flow) LineariseByStates(ctx context.Context, p, follow *Path) error {
 }
 
 func (f *Flow) linearise(ctx context.Context, p, follow *Path, statesOnly bool) error {
-	p.blocks, p.diffused = len(f.Sources), f.diffusion != nil
+	p.blocks, p.diffused, p.statesOnly = len(f.Sources), f.diffusion != nil, statesOnly
 	how := crossing{linearise: true, sources: f.Sources, diffused: p.diffused, statesOnly: statesOnly}
 	if len(f.Sources) > 0 && f.Groups != nil {
 		p.blocks, how.groups = len(f.Groups), f.Groups

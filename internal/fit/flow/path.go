@@ -14,9 +14,10 @@ type Path struct {
 	Means, Spreads []float64
 
 	ends, jacobians, covariances []float64
-	blocks                       int       // the covariances of a leg
-	diffused                     bool      // the last of them is the diffusion's
-	like                         []int     // see Like
+	blocks                       int   // the covariances of a leg
+	diffused                     bool  // the last of them is the diffusion's
+	like                         []int // see Like
+	statesOnly                   bool
 	firstSlopes                  []float64 // as in the pattern of First
 	meanSlopes, spreadSlopes     []float64
 	plans                        [][]ode.Plan // for each smooth piece of each leg
@@ -62,6 +63,9 @@ func (p *Path) Covariance(leg, source int) []float64 {
 	}
 	return block(p.covariances, leg*p.blocks+source, p.Dim*p.Dim)
 }
+
+// ByStates reports whether the last linearisation was by LineariseByStates.
+func (p *Path) ByStates() bool { return p.statesOnly }
 
 // Like returns, for each leg of a linearised path, itself or an earlier one with the same covariances and
 // the same derivative by the states. It is empty unless the equations are linear.

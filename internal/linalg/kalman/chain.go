@@ -27,14 +27,14 @@ type Chain struct {
 	links, stages []int
 	shared        []bool
 
-	innovations, gains []float64 // for each observation: v, and Lᵀh
-	covariances        []float64 // for each observation: LLᵀh
-	filtered, roots    []float64 // for each node: m and L after its observations
-	reflectors         []float64 // for each node: Dim rows of a vector and its factor
-	smoothed           []float64
-	noiseRoot          []float64 // that of the link rooted
-	rooted             int
-	work, panelShares  []float64
+	innovations, gains           []float64 // for each observation: v, and Lᵀh
+	covariances                  []float64 // for each observation: LLᵀh
+	filtered, roots              []float64 // for each node: m and L after its observations
+	reflectors                   []float64 // for each node: Dim rows of a vector and its factor
+	smoothed                     []float64
+	noiseRoot                    []float64 // that of the link rooted
+	rooted                       int
+	work, panelShares, panelRows []float64
 }
 
 // Resize sets the sizes, and clears the chain.

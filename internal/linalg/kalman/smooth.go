@@ -62,17 +62,21 @@ func (c *Chain) undoObservation(r int, z, innovation, row []float64) {
 // undoTransition sets earlier to the z of node k-1. On entry it holds the part of that which the future cannot tell.
 func (c *Chain) undoTransition(k int, z, earlier, row []float64) {
 	n, columns := c.Dim, len(row)
+	if n >= wide && columns > 1 {
+		c.undoTransitionWide(k, z, earlier, columns)
+		return
+	}
 	for i := n - 1; i >= 0; i-- {
 		reflector := block(c.reflectors, c.stages[k]*n+i, n+1)
-		if columns == 1 && n < wide {
+		if n >= wide {
+			dense.Axpy(-reflector[n]*(z[i]+dense.Dot(reflector[:n], earlier)), reflector[:n], earlier)
+			continue
+		}
+		if columns == 1 {
 			axpy(-reflector[n]*(z[i]+dot(reflector[:n], earlier)), reflector[:n], earlier)
 			continue
 		}
 		copy(row, block(z, i, columns))
-		if n >= wide {
-			undoReflectionWide(reflector, earlier, row)
-			continue
-		}
 		for j, v := range reflector[:n] {
 			axpy(v, block(earlier, j, columns), row)
 		}

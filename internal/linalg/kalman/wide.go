@@ -1,6 +1,8 @@
 package kalman
 
 import (
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -56,13 +58,22 @@ func reflectWide(i, to int, reflector, root, carried []float64) {
 	}
 }
 
-// undoReflectionWide is one reflection of undoTransition. On entry row holds that of z.
-func undoReflectionWide(reflector, earlier, row []float64) {
-	n := len(reflector) - 1
-	if len(row) == 1 {
-		dense.Axpy(-reflector[n]*(row[0]+dense.Dot(reflector[:n], earlier)), reflector[:n], earlier)
-		return
+// undoTransitionWide is undoTransition for several columns. It undoes each panel of reflections by two matrix products.
+func (c *Chain) undoTransitionWide(k int, z, earlier []float64, columns int) {
+	n := c.Dim
+	c.panelRows = sized(c.panelRows, panel*columns)
+	for from := (n - 1) / panel * panel; from >= 0; from -= panel {
+		count, reflectors := min(panel, n-from), c.reflectors[(c.stages[k]*n+from)*(n+1):]
+		vectors, rows := dense.Matrix{Rows: count, Cols: n, Stride: n + 1, Data: reflectors}, matrix(c.panelRows, count, columns)
+		copy(c.panelRows, z[from*columns:][:count*columns])
+		dense.Gemm(false, false, 1, vectors, matrix(earlier, n, columns), 1, rows)
+		for a := count - 1; a >= 0; a-- {
+			row, reflector := block(c.panelRows, a, columns), block(reflectors, a, n+1)
+			for b := a + 1; b < count; b++ {
+				dense.Axpy(-dense.Dot(reflector[:n], reflectors[b*(n+1):]), block(c.panelRows, b, columns), row)
+			}
+			floats.Scale(reflector[n], row)
+		}
+		dense.Gemm(true, false, -1, vectors, rows, 1, matrix(earlier, n, columns))
 	}
-	dense.Gemv(true, 1, matrix(earlier, n, len(row)), reflector[:n], 1, row)
-	addOuter(earlier, -reflector[n], reflector[:n], row)
 }

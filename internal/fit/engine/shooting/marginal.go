@@ -18,32 +18,42 @@ import (
 type marginal struct {
 	*Worker
 	linearised bool // Levels has its linearisation
-	// linear says that one step has found each path so far.
-	linear    bool
+	// linear says, for each experiment, that one step has always found its path.
+	linear    []bool
 	tolerance float64 // of the descent
+}
 
-	base, shifted predictions
-	gram          gram
-	pass          levelPass
+// on returns the objective as a lane sees it.
+func (m *marginal) on(lane *Worker) *marginal {
+	return &marginal{lane, m.linearised, m.linear, m.tolerance}
 }
 
 func (m *marginal) Try(point []float64) (float64, error) {
 	m.trial = append(m.trial[:0], point...)
-	value := m.Priors(point, nil) + m.LevelPrior(point, nil)
 	choose := m.fit.Diffuse == nil
-	for e, path := range m.Paths {
-		if err := m.weigh(e); err != nil {
+	if choose {
+		m.fit.Diffuse = make([][]bool, len(m.Paths))
+	}
+	value, err := m.each(func(lane *Worker, e int) (float64, error) {
+		if err := m.on(lane).weigh(e); err != nil {
 			return 0, err
 		}
 		if choose {
-			m.fit.Diffuse = append(m.fit.Diffuse, m.chooseDiffuse(path))
+			m.fit.Diffuse[e] = lane.chooseDiffuse(m.Paths[e])
 		}
 		if m.Study.Proportions != nil {
-			m.factor = m.likeliestFactor()
+			lane.factor = lane.likeliestFactor()
 		}
-		value += m.Integral(e)
+		return lane.Integral(e), nil
+	})
+	if err != nil {
+		if choose {
+			m.fit.Diffuse = nil
+		}
+		return 0, err
 	}
 	m.linearised = true
+	value += m.Priors(point, nil) + m.LevelPrior(point, nil)
 	if !valid.Finite(value) {
 		return 0, errPath
 	}
@@ -59,7 +69,7 @@ func (m *marginal) weigh(e int) error {
 		return m.filterWithin(e, m.trial, Laplace)
 	}
 	m.linearisedAt[e] = m.Params(m.linearisedAt[e][:0], m.trial, e)
-	if m.linear = m.linear && m.solveLinear(e); m.linear {
+	if m.linear[e] = m.linear[e] && m.solveLinear(e); m.linear[e] {
 		return nil
 	}
 	if err := m.settle(e); err != nil {
@@ -234,7 +244,7 @@ func (w *Worker) Regress(point []float64, model *trust.Quadratic) (float64, erro
 			for k, slot := range w.Slots.Param {
 				w.location[slot] = innovation[1+k]
 			}
-			model.Add(e, innovation[0]*weight, weight, w.location)
+			model.AddAt(e, innovation[0]*weight, weight, w.location, w.signal)
 		}
 	})
 }

@@ -7,47 +7,61 @@ import (
 
 // misfit returns the negative log-density of the data about the paths, with the priors.
 // Unless the model is nil, it adds the gradient and the Fisher information to that.
-func (w *Worker) misfit(model *trust.Quadratic) (value float64, err error) {
-	width := w.Shape.Width()
-	var earlier []float64 // the derivative of each column's last mean
-	if model != nil && len(w.Memories) > 0 {
-		earlier = make([]float64, len(w.Columns)*width)
-	}
-	for e, path := range w.Paths {
-		err := w.Read(path, w.trial, false, func(v int, r *engine.Reading) {
-			value += r.Term.Value
-			if model == nil {
-				return
-			}
-			w.differentiate(e, v, r)
-			if w.Slots.Memory[r.Column] != engine.None {
-				w.addMemory(r, earlier[r.Column*width:][:width])
-			}
-			model.Add(e, r.ByLocation, r.LocationWeight, w.location)
-			model.Add(e, r.ByLevel, r.LevelWeight, w.level)
-		})
-		if err != nil {
-			return 0, err
-		}
+func (w *Worker) misfit(model *trust.Quadratic) (float64, error) {
+	value, err := w.each(func(lane *Worker, e int) (float64, error) { return lane.misfitOf(e, model) })
+	if err != nil {
+		return 0, err
 	}
 	return value + w.Priors(w.trial, model), nil
 }
 
-// differentiate sets the derivatives of a reading's location and level.
-func (w *Worker) differentiate(e, v int, r *engine.Reading) {
+// misfitOf is one experiment's part of misfit. Its work on a value does not grow with the number of columns.
+func (w *Worker) misfitOf(e int, model *trust.Quadratic) (value float64, err error) {
 	path := w.Paths[e]
-	response := w.Response(e, path.Grid.Node[r.Row])
-	w.BySlots(w.location, r.Slope, path.MeanSlope(v), response)
-	w.BySlots(w.level, 1, path.SpreadSlope(v), response)
-	if slot := w.Slots.Level[r.Column]; slot != engine.None {
-		w.level[slot] = r.Level / (2 * w.trial[slot])
+	var earlier []float64 // the derivative of each column's last mean
+	if model != nil && len(w.Memories) > 0 {
+		earlier = make([]float64, len(w.Columns)*len(w.signal))
 	}
+	err = w.Read(path, w.trial, false, func(v int, r *engine.Reading) {
+		value += r.Term.Value
+		if model == nil {
+			return
+		}
+		response := w.Response(e, path.Grid.Node[r.Row])
+		w.BySlots(w.location, r.Slope, path.MeanSlope(v), response)
+		locationSlots, levelSlots := w.signal, w.levelSlots[:0]
+		if spread := path.SpreadSlope(v); spread != nil {
+			w.BySlots(w.level, 1, spread, response)
+			levelSlots = append(levelSlots, w.signal...)
+		}
+		if slot := w.Slots.Level[r.Column]; slot != engine.None {
+			w.level[slot], levelSlots = r.Level/(2*w.trial[slot]), withSlot(levelSlots, slot)
+		}
+		if slot := w.Slots.Memory[r.Column]; slot != engine.None {
+			w.addMemory(r, earlier[r.Column*len(w.signal):])
+			w.locationSlots = withSlot(append(w.locationSlots[:0], w.signal...), slot)
+			locationSlots, levelSlots = w.locationSlots, withSlot(levelSlots, slot)
+		}
+		model.AddAt(e, r.ByLocation, r.LocationWeight, w.location, locationSlots)
+		model.AddAt(e, r.ByLevel, r.LevelWeight, w.level, levelSlots)
+		w.levelSlots = levelSlots
+	})
+	return value, err
+}
+
+// withSlot puts a slot among others that are in order.
+func withSlot(slots []int, slot int) []int {
+	slots = append(slots, slot)
+	for k := len(slots) - 1; k > 0 && slots[k-1] > slot; k-- {
+		slots[k], slots[k-1] = slots[k-1], slot
+	}
+	return slots
 }
 
 // addMemory adds the effect of the column's last residual, whose derivative it replaces by this one's.
 func (w *Worker) addMemory(r *engine.Reading, earlier []float64) {
-	for slot, slope := range w.location {
-		w.location[slot], earlier[slot] = slope-r.Carry*earlier[slot], slope
+	for k, slot := range w.signal {
+		w.location[slot], earlier[k] = w.location[slot]-r.Carry*earlier[k], w.location[slot]
 	}
 	slot := w.Slots.Memory[r.Column]
 	w.location[slot] = r.ByMemory * r.Last

@@ -258,18 +258,19 @@ type multiple struct{ *Worker }
 
 func (m multiple) Try(point []float64) (float64, error) {
 	m.trial = append(m.trial[:0], point...)
-	jumps := 0.0
-	for e, path := range m.Paths {
-		if err := m.settle(e); err != nil {
+	jumps, err := m.each(func(lane *Worker, e int) (float64, error) {
+		path := m.Paths[e]
+		if err := lane.settle(e); err != nil {
 			return 0, err
 		}
-		m.move(path.X, path.X, m.Step(m.estimate[:0], path), 1)
-		if err := m.linearise(path, nil); err != nil {
+		lane.move(path.X, path.X, lane.Step(lane.estimate[:0], path), 1)
+		if err := lane.linearise(path, nil); err != nil || m.fit.Jump == 0 {
 			return 0, err
 		}
-		if m.fit.Jump > 0 {
-			jumps += relaxed(m).jumpSquares(path)
-		}
+		return relaxed{lane}.jumpSquares(path), nil
+	})
+	if err != nil {
+		return 0, err
 	}
 	value, err := m.misfit(nil)
 	return value + jumps/2, err
@@ -277,14 +278,17 @@ func (m multiple) Try(point []float64) (float64, error) {
 
 func (m multiple) Accept(model *trust.Quadratic) error {
 	m.keep()
-	for e, path := range m.Paths {
-		if err := m.Build(e, path, m.trial, Respond); err != nil {
-			return err
+	_, err := m.each(func(lane *Worker, e int) (float64, error) {
+		if err := lane.Build(e, m.Paths[e], m.trial, Respond); err != nil {
+			return 0, err
 		}
-		m.Chain.Filter()
-		m.Chain.Smooth()
-		m.respond(e)
+		lane.Chain.Filter()
+		lane.Chain.Smooth()
+		lane.respond(e)
+		return 0, nil
+	})
+	if err == nil {
+		_, err = m.misfit(model)
 	}
-	_, err := m.misfit(model)
 	return err
 }

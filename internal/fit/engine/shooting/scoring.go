@@ -54,10 +54,8 @@ func (w *Worker) readPredictions(dst *predictions, e int) {
 
 func (m *marginal) Accept(model *trust.Quadratic) error {
 	m.keep()
-	for e := range m.Paths {
-		if err := m.score(e, model); err != nil {
-			return err
-		}
+	if _, err := m.each(func(lane *Worker, e int) (float64, error) { return 0, m.on(lane).score(e, model) }); err != nil {
+		return err
 	}
 	m.Priors(m.trial, model)
 	m.LevelPrior(m.trial, model)

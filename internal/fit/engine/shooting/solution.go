@@ -17,16 +17,17 @@ func (s solution) Try(point []float64) (float64, error) { return s.value(point, 
 
 func (s solution) value(point []float64, linearise bool) (float64, error) {
 	s.trial = append(s.trial[:0], point...)
-	for e, path := range s.Paths {
-		s.Bind(point, s.fit.Scale, e)
+	_, err := s.each(func(lane *Worker, e int) (float64, error) {
+		lane.Bind(point, s.fit.Scale, e)
 		if s.fit.Objective == engine.Noise {
-			copy(path.X, s.fit.States[e])
-		} else if err := s.shoot(e, linearise); err != nil {
+			copy(s.Paths[e].X, s.fit.States[e])
+		} else if err := (solution{lane}).shoot(e, linearise); err != nil {
 			return 0, err
 		}
-		if err := s.Flow.Observe(path, linearise); err != nil {
-			return 0, err
-		}
+		return 0, lane.Flow.Observe(s.Paths[e], linearise)
+	})
+	if err != nil {
+		return 0, err
 	}
 	if s.fit.Objective != engine.Rough {
 		return s.misfit(nil)
@@ -45,9 +46,6 @@ func (s solution) shoot(e int, linearise bool) error {
 	path := s.Paths[e]
 	if !linearise {
 		return s.Flow.Shoot(s.ctx, path, false)
-	}
-	if s.trialResponses == nil {
-		s.trialResponses = make([][]float64, len(s.Paths))
 	}
 	if s.trialResponses[e] == nil {
 		s.trialResponses[e] = make([]float64, len(path.X)*s.responseColumns())
@@ -74,7 +72,7 @@ func (s solution) Accept(model *trust.Quadratic) error {
 		for v, value := range path.Grid.Values {
 			residual, slope := s.Columns[value.Column].Rough(value.Y, path.Means[v])
 			s.BySlots(s.location, slope, path.MeanSlope(v), s.Response(e, path.Grid.Node[value.Row]))
-			model.Add(e, residual, 1, s.location)
+			model.AddAt(e, residual, 1, s.location, s.signal)
 		}
 	}
 	s.concentrate(model)
@@ -107,8 +105,11 @@ func (w *Worker) clearResponse(e int) {
 }
 
 // BySlots sets dst to a multiple of the total derivative by slots, given the partial one by states and parameters.
+// It writes only to the slots of the parameters and the first states.
 func (w *Worker) BySlots(dst []float64, factor float64, partial, response []float64) {
-	clear(dst)
+	for _, slot := range w.signal {
+		dst[slot] = 0
+	}
 	n, params, columns := len(w.Study.States), w.Slots.Param, w.responseColumns()
 	for j, slope := range partial {
 		switch {

@@ -38,7 +38,6 @@ func (w *Worker) setSources() {
 // linearise linearises the flow and the observers along a path, with a covariance for each source.
 // With a path to follow, the integrator repeats the steps of that.
 func (w *Worker) linearise(path, follow *flow.Path) error {
-	delete(w.summed, path)
 	if err := w.Flow.Linearise(w.ctx, path, follow); err != nil {
 		return err
 	}
@@ -59,7 +58,6 @@ func (w *Worker) lineariseSum(path, follow *flow.Path) error {
 		w.Flow.Sources, w.Flow.Groups = directions, []int{len(directions)}
 		defer func() { w.Flow.Sources, w.Flow.Groups = sources, groups }()
 	}
-	w.summed[path] = true
 	if err := w.Flow.LineariseByStates(w.ctx, path, follow); err != nil {
 		return err
 	}
@@ -68,7 +66,7 @@ func (w *Worker) lineariseSum(path, follow *flow.Path) error {
 
 // separate linearises an experiment's path in full at the trial point, if it has had only lineariseSum.
 func (w *Worker) separate(e int) error {
-	if !w.summed[w.Paths[e]] {
+	if !w.Paths[e].ByStates() {
 		return nil
 	}
 	w.Bind(w.trial, w.fit.Scale, e)
@@ -87,7 +85,7 @@ func (w *Worker) directions(states []int, value float64) [][]float64 {
 
 // buildModelError adds the covariance of each leg to the Chain.
 func (w *Worker) buildModelError(path *flow.Path, point []float64) {
-	summed := w.summed[path] && len(w.intensities) > 0 || w.Study.Proportions != nil
+	summed := path.ByStates() && len(w.intensities) > 0 || w.Study.Proportions != nil
 	for leg := 1; leg < w.Chain.Nodes; leg++ {
 		if w.Chain.Shares(leg) {
 			continue

@@ -11,6 +11,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/density"
 	"github.com/assim/assim/internal/fit/engine"
@@ -30,31 +31,16 @@ type Worker struct {
 	// Amend, unless nil, may change the legs of each Chain that is built on a path.
 	Amend func(path *flow.Path)
 
-	ctx      context.Context
-	fit      *engine.Fit // what the descent started from, with a Scale and States of its own
-	unknowns []trust.Unknown
-	swings   []float64
-	accuracy float64 // of a path, in swings
+	ctx context.Context
+	common
 
-	trial, accepted []float64
-	// responses has, for each experiment and node, the derivative of the accepted state by the parameters
-	// and then the free first states.
-	responses [][]float64
-	// trialResponses has the same for the last trial of single shooting.
-	trialResponses [][]float64
-	rows           []row
-	probes         []*flow.Path
-	// linearisedAt has, for each experiment, the parameters with which its path's covariances were found.
-	linearisedAt [][]float64
-	// intensities has the slot that multiplies each of a path's covariances.
-	intensities []int
-	// summed marks the paths that have one covariance for all sources instead.
-	summed map[*flow.Path]bool
-	// normal says that the study is allNormal.
-	normal bool
+	lanes    []*Worker
+	outcomes []outcome
+	// heavy says that the experiments have been worth sharing among the cores.
+	heavy bool
 
-	// pins has, for each experiment, the entries of its path that are held at zero, in order.
-	pins [][]int
+	trial []float64
+	rows  []row
 	// unpinned has the variance of each prediction without the pins, or is empty if the Chain has none.
 	unpinned []float64
 
@@ -63,10 +49,42 @@ type Worker struct {
 	combinations []combination
 	factor       float64
 
-	params             []float64
-	location, level    []float64 // derivatives by slots
-	previous, estimate []float64 // paths
-	squares, floor     float64   // the sum of the last rough residuals' squares, and what is added to its mean
+	// These serve the derivatives of Marginal.
+	base, shifted predictions
+	gram          gram
+	pass          levelPass
+
+	params, sizes             []float64
+	location, level           []float64 // derivatives by slots
+	locationSlots, levelSlots []int     // those of them that count for one value
+	previous, estimate        []float64 // paths
+	squares, floor            float64   // the sum of the last rough residuals' squares, and what is added to its mean
+}
+
+// common is what the lanes of a worker share. Each writes only to the entries of the experiment in hand.
+type common struct {
+	fit      *engine.Fit // what the descent started from, with a Scale and States of its own
+	unknowns []trust.Unknown
+	swings   []float64
+	accuracy float64 // of a path, in swings
+	accepted []float64
+	// intensities has the slot that multiplies each of a path's covariances.
+	intensities []int
+	// normal says that the study is allNormal.
+	normal bool
+	// signal has the slots of the parameters and the free first states, in order.
+	signal []int
+
+	// responses has, for each experiment and node, the derivative of the accepted state by the parameters
+	// and then the free first states.
+	responses [][]float64
+	// trialResponses has the same for the last trial of single shooting.
+	trialResponses [][]float64
+	probes         []*flow.Path
+	// linearisedAt has, for each experiment, the parameters with which its path's covariances were found.
+	linearisedAt [][]float64
+	// pins has, for each experiment, the entries of its path that are held at zero, in order.
+	pins [][]int
 }
 
 // NewWorker returns a worker whose work ends with the context.
@@ -75,15 +93,27 @@ func NewWorker(ctx context.Context, l *engine.Layout) *Worker {
 }
 
 func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worker {
-	w := &Worker{Layout: l, Flow: carrier, ctx: ctx, factor: 1, summed: map[*flow.Path]bool{}}
+	w := &Worker{Layout: l, Flow: carrier, ctx: ctx, factor: 1}
 	w.normal = w.allNormal()
 	for _, g := range l.Grids {
 		w.Paths = append(w.Paths, flow.NewPath(g))
 	}
 	w.responses, w.probes = make([][]float64, len(l.Grids)), make([]*flow.Path, len(l.Grids))
 	w.linearisedAt, w.pins = make([][]float64, len(l.Grids)), make([][]int, len(l.Grids))
-	w.location, w.level = make([]float64, l.Shape.Width()), make([]float64, l.Shape.Width())
+	w.trialResponses = make([][]float64, len(l.Grids))
+	w.signal = slices.Clone(l.Slots.Param)
+	for _, i := range l.Free {
+		w.signal = append(w.signal, l.Slots.First[i])
+	}
+	slices.Sort(w.signal)
+	w.makeRoom()
 	return w
+}
+
+func (w *Worker) makeRoom() {
+	if w.location == nil {
+		w.location, w.level = par.Scratch(w.Shape.Width()), par.Scratch(w.Shape.Width())
+	}
 }
 
 // Begin implements [engine.Engine].
@@ -159,7 +189,7 @@ func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
 	case engine.Multiple:
 		return multiple{w}
 	case engine.Marginal, engine.Levels:
-		return &marginal{Worker: w, tolerance: tolerance, linear: w.normal && w.Flow.Linear()}
+		return &marginal{Worker: w, tolerance: tolerance, linear: slices.Repeat([]bool{w.normal && w.Flow.Linear()}, len(w.Paths))}
 	}
 	return solution{w}
 }
