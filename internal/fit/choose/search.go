@@ -32,6 +32,9 @@ func Search(ctx context.Context, l *engine.Layout, m model.Model, settings start
 	choices, failure := Engines(ctx, l, m)
 	for _, choice := range choices {
 		found, err := choice.Search(ctx, l, settings)
+		if _, onAction := found.Method.(*evidence.Method); onAction && err == nil {
+			found = found.orExact(ctx, m, settings)
+		}
 		if found.Outcome != nil {
 			return found, err
 		}

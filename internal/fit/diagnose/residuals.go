@@ -29,6 +29,7 @@ func (x *examiner) checkResiduals() error {
 	if x.Exact() {
 		innovations = residuals
 	}
+	first := len(x.warnings)
 	for c, column := range x.Columns {
 		x.checkFloor(c, residuals[c])
 		// A filter misses its first values by far, before it has found the signal.
@@ -39,7 +40,27 @@ func (x *examiner) checkResiduals() error {
 			x.checkLevel(c, innovations[c])
 		}
 	}
+	x.warnings = append(x.warnings[:first], abridge(x.warnings[first:])...)
 	return nil
+}
+
+// abridge keeps the first few warnings of each kind about single columns, and lets the last of those count the others.
+func abridge(warnings []Warning) (kept []Warning) {
+	const most = 3
+	total, seen := map[Kind]int{}, map[Kind]int{}
+	for _, w := range warnings {
+		total[w.Kind]++
+	}
+	for _, w := range warnings {
+		seen[w.Kind]++
+		if more := total[w.Kind] - most; seen[w.Kind] == most && more > 0 {
+			w.Evidence += fmt.Sprintf(" (the like holds for %d more of the columns)", more)
+		}
+		if seen[w.Kind] <= most {
+			kept = append(kept, w)
+		}
+	}
+	return kept
 }
 
 // checkFloor says when the least level that a column may have decides its noise.
