@@ -130,6 +130,7 @@ func infer(ctx context.Context, layout *engine.Layout, best *choose.Found, setti
 	}
 	if best.MatrixFree {
 		result.Method, result.Inference.Starts, result.Inference.NLL = Probe, nil, math.NaN()
+		result.Inference.AIC, result.Inference.BIC = math.NaN(), math.NaN()
 	}
 	return result, err
 }

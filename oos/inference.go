@@ -31,6 +31,10 @@ type Inference struct {
 	// RSS is the sum of squared residuals, and NLL the negative log-likelihood with all its constants and no priors.
 	// It is taken at the most likely first states, with or without model error, so it compares between studies of the same data.
 	RSS, NLL float64
+	// Values counts the measured values. AIC is 2·NLL + 2·k and BIC is 2·NLL + k·log(Values), where k counts what was
+	// estimated: parameters, noise levels, unknown first states, and the intensities of a fit that has model error.
+	Values   int
+	AIC, BIC float64
 	// Experiments has each experiment's fit at its distinct times.
 	Experiments []Trajectory
 	// Data has the observed columns, by experiment and time. Residuals has the signed root of the

@@ -14,6 +14,8 @@ import (
 
 func newInference(p *posterior.Posterior, complete bool) *Inference {
 	in := &Inference{NLL: p.NLL(p.Mode), Noise: map[string]float64{}, Memory: map[string]float64{}, ModelNoise: map[string]float64{}}
+	in.Values = p.Values
+	in.setCriteria(p.Estimated())
 	if complete {
 		in.posterior = p
 	}
@@ -31,6 +33,11 @@ func newInference(p *posterior.Posterior, complete bool) *Inference {
 	}
 	in.setResiduals(p)
 	return in
+}
+
+func (in *Inference) setCriteria(unknowns int) {
+	k := float64(unknowns)
+	in.AIC, in.BIC = 2*in.NLL+2*k, 2*in.NLL+k*math.Log(float64(in.Values))
 }
 
 // setResiduals sets the tables, the sum of squares and the noise. It needs no integration, so it is done even after a cancellation.

@@ -30,6 +30,9 @@ type summary struct {
 	ModelNoise   numbers              `json:"model_noise"`
 	RSS          number               `json:"rss"`
 	NLL          number               `json:"nll"`
+	Values       int                  `json:"values"`
+	AIC          number               `json:"aic"`
+	BIC          number               `json:"bic"`
 	Best         point                `json:"best"`
 	Curve        []point              `json:"curve"`
 	Warnings     []warning            `json:"warnings"`
@@ -71,6 +74,7 @@ func (r Report) WriteJSON(ctx context.Context, w io.Writer) error {
 		Params: valuesOf(r.Params), Intervals: map[string][2]number{}, ParamErrors: numbers{},
 		Noise: numbersOf(in.Noise), ModelNoise: numbersOf(in.ModelNoise), Memory: numbersOf(in.Memory),
 		RSS: number(in.RSS), NLL: number(in.NLL), Seconds: number(r.Seconds), Complete: !r.Incomplete,
+		Values: in.Values, AIC: number(in.AIC), BIC: number(in.BIC),
 		Best: pointOf(r.Best), Curve: []point{}, Warnings: []warning{}, Alternatives: []alternative{},
 		Engine: r.Solver, Starts: []number{}, Stop: in.Stop,
 		Origin: in.Data.Origin, TimeUnit: number(in.Data.TimeUnit.Seconds()),

@@ -24,7 +24,9 @@ import (
 type unseenError struct {
 	// The Posterior is that of the stated study, with the exact fit as its mode.
 	*Posterior
-	law   law
+	law law
+	// null is the size without model error, against which the others are measured.
+	null  errorSize
 	sizes []errorSize
 }
 
@@ -80,7 +82,6 @@ func (u *unseenError) scan(ctx context.Context, exact *Posterior) error {
 	}
 	c := &curve{Layout: u.Layout, reference: reference, params: exact.signalParams()}
 	ridge := u.ridgeOf(exact)
-	var null errorSize
 	for k := range 1 + mostSizes {
 		logit := float64(k - 1)
 		if k == 0 {
@@ -96,10 +97,10 @@ func (u *unseenError) scan(ctx context.Context, exact *Posterior) error {
 			return err
 		}
 		if k == 0 {
-			null, u.Chosen = size, score
+			u.null, u.Chosen = size, score
 			continue
 		}
-		size.relateTo(null)
+		size.relateTo(u.null)
 		least := slices.Min(append([]float64{math.Inf(1)}, size.spreads...))
 		if math.IsNaN(size.reach(max(least, 1), u.law)) {
 			break

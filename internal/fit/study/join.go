@@ -7,18 +7,23 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// joined takes each output from one of two functions.
+// joined is the sum of two functions.
 type joined struct {
 	first, second Function
 	pattern       [][2]int
-	// order has, for each entry of pattern, its place among those of first and then second.
-	order []int
+	// places has, for each entry of first and then of second, its place in pattern.
+	places []int
 }
 
-// Join returns the sum of two functions, of which each has the outputs that the other leaves at zero.
+// Join returns the sum of two functions with equally many outputs.
 func Join(first, second Function) Function {
 	f := &joined{first: first, second: second}
-	f.pattern, f.order = byRows(slices.Concat(first.Pattern(), second.Pattern()))
+	entries := slices.Concat(first.Pattern(), second.Pattern())
+	f.pattern = slices.Compact(slices.SortedFunc(slices.Values(entries), rowOrder))
+	for _, entry := range entries {
+		place, _ := slices.BinarySearchFunc(f.pattern, entry, rowOrder)
+		f.places = append(f.places, place)
+	}
 	return f
 }
 
@@ -46,15 +51,15 @@ func (f *joined) Switches() bool { return f.first.Switches() || f.second.Switche
 
 func (f *joined) Evaluator() Evaluator {
 	return &joinedEvaluator{
-		first: f.first.Evaluator(), second: f.second.Evaluator(), order: f.order, split: len(f.first.Pattern()),
-		values: make([]float64, f.Outputs()), entries: make([]float64, len(f.order)),
+		first: f.first.Evaluator(), second: f.second.Evaluator(), places: f.places, size: len(f.pattern), split: len(f.first.Pattern()),
+		values: make([]float64, f.Outputs()), entries: make([]float64, len(f.places)),
 	}
 }
 
 type joinedEvaluator struct {
 	first, second   Evaluator
-	order           []int
-	split           int
+	places          []int
+	size, split     int
 	values, entries []float64
 }
 
@@ -73,7 +78,8 @@ func (e *joinedEvaluator) Jacobian(dst, entries []float64, at *Point) {
 	e.first.Jacobian(dst, e.entries[:e.split], at)
 	e.second.Jacobian(e.values, e.entries[e.split:], at)
 	floats.Add(dst[:len(e.values)], e.values)
-	for k, from := range e.order {
-		entries[k] = e.entries[from]
+	clear(entries[:e.size])
+	for k, place := range e.places {
+		entries[place] += e.entries[k]
 	}
 }
