@@ -33,7 +33,12 @@ func Engines(ctx context.Context, l *engine.Layout, m model.Model) ([]Choice, er
 		return byEnsemble, nil
 	}
 	choices, err := derivativeEngines(ctx, l, m)
-	if err != nil || !few && choices[0].Method == (shooting.Method{}) && ensemble.Preferred(ctx, l) {
+	if err != nil {
+		return byEnsemble, nil
+	}
+	// Shooting gives exact equations their exact likelihood, which is worth its cost while the states are not many.
+	affordable := l.Exact() && len(l.Study.States) <= manyStates
+	if !few && !affordable && choices[0].Method == (shooting.Method{}) && ensemble.Preferred(ctx, l) {
 		return byEnsemble, nil
 	}
 	return choices, nil
