@@ -15,6 +15,9 @@ type Valley struct {
 // valleyReach limits the steps of the other unknowns, in their sizes.
 const valleyReach = 2
 
+// valleyKept is the share of its value that a geometric unknown keeps at least, since zero may be a pole of the model.
+const valleyKept = 0.05
+
 // NewValley returns the valley of one unknown about a point, where the model was found.
 func NewValley(model *Quadratic, unknowns []Unknown, point []float64, index int, misfit float64) *Valley {
 	sub := newSubproblem(model, unknowns)
@@ -35,6 +38,11 @@ func (v *Valley) At(value float64) (point []float64, rise float64) {
 	_, decrease := s.damped(leastDamping)
 	point = slices.Clone(v.point)
 	s.move(point, point)
+	for i, u := range s.unknowns {
+		if u.Kind == Geometric {
+			point[i] = max(point[i], valleyKept*v.point[i])
+		}
+	}
 	point[v.index] = value
 	return point, -decrease
 }

@@ -36,6 +36,64 @@ type level struct {
 	// Its prior is flat in its power, within the bounds. The objective has that of a noise already.
 	power, low, high float64
 	correlation      bool
+	// For a noise level, centre is its logarithm at the mode, and spread the standard error of that. Otherwise spread is zero.
+	centre, spread float64
+}
+
+// block is the levels that one step moves.
+type block []level
+
+const (
+	// Up to fewBlocks levels, each is a block. Beyond that, noise levels whose spread is below nearlyNormal share blocks.
+	fewBlocks, nearlyNormal = 8, 0.5
+	// blockMemory is the share of its distance from the centre that such a level keeps in a step.
+	blockMemory = 0.5
+)
+
+// blocksOf keeps the work of a pass from growing with the columns. The skewness of a level
+// grows as its spread, so a block whose squared spreads sum to one is still accepted often.
+func blocksOf(levels []level) (blocks []block) {
+	open, squares := engine.None, 0.0
+	for _, l := range levels {
+		switch {
+		case len(levels) <= fewBlocks || !(l.spread > 0 && l.spread < nearlyNormal):
+			blocks = append(blocks, block{l})
+		case open == engine.None || squares > 1:
+			open, squares, blocks = len(blocks), square(l.spread), append(blocks, block{l})
+		default:
+			blocks[open], squares = append(blocks[open], l), squares+square(l.spread)
+		}
+	}
+	return blocks
+}
+
+// metropolis takes one step on a point whose objective has a value, and returns the value after it.
+func (b block) metropolis(point []float64, value float64, objective func([]float64) float64, random *rand.Rand) float64 {
+	trial, chance, logRatio := slices.Clone(point), random.Float64(), 0.0
+	step := level.step
+	if len(b) > 1 {
+		step = level.stepAboutCentre
+	}
+	for _, l := range b {
+		next, ratio := step(l, point[l.index], random.NormFloat64())
+		if next < l.low || next > l.high {
+			return value
+		}
+		trial[l.index], logRatio = next, logRatio+ratio
+	}
+	if moved := objective(trial); chance < math.Exp(value-moved+logRatio) {
+		copy(point, trial)
+		return moved
+	}
+	return value
+}
+
+// stepAboutCentre is step by an autoregression that keeps the normal approximation of the logarithm (preconditioned
+// Crank-Nicolson). Only the error of that approximation can refuse it, however many levels move. The ratio allows for it.
+func (l level) stepAboutCentre(value, normal float64) (next, logRatio float64) {
+	from := (math.Log(value) - l.centre) / l.spread
+	to := blockMemory*from + math.Sqrt(1-blockMemory*blockMemory)*normal
+	return math.Exp(l.centre + l.spread*to), l.power*l.spread*(to-from) + (to*to-from*from)/2
 }
 
 // step returns a proposal, and the logarithm of the ratio of the priors.
@@ -58,6 +116,9 @@ func (p *Posterior) uncertainLevels(mode engine.Reweigher) (levels []level, star
 		}
 		uncertain = uncertain || relative > wellKnown
 		l.stride, l.low = min(strideErrors*relative, longestJump), p.unknowns[l.index].Low
+		if slices.Contains(p.Slots.Level, l.index) {
+			l.centre, l.spread = math.Log(unit), relative
+		}
 		listed := slices.ContainsFunc(levels, func(other level) bool { return other.index == l.index })
 		if relative > wellKnown/3 && !listed {
 			levels = append(levels, l)
@@ -120,27 +181,18 @@ func (p *Posterior) drawLevels(ctx context.Context, mode engine.Reweigher) error
 	if math.IsInf(value, 1) {
 		return ctx.Err()
 	}
+	blocks := blocksOf(levels)
 	n, random := len(p.Study.States), rand.New(rand.NewPCG(1, 2))
-	passes := int(samplingWork / float64(p.Values*(4+n*n)*len(levels)))
-	if p.late() || float64(p.Values*(4+n*n)*len(levels)*keptDraws/2) > mostSampling*samplingWork {
+	passes := int(samplingWork / float64(p.Values*(4+n*n)*len(blocks)))
+	if p.late() || float64(p.Values*(4+n*n)*len(blocks)*keptDraws/2) > mostSampling*samplingWork {
 		return nil
 	}
 	passes = min(max(passes, keptDraws/2), 4*keptDraws)
 	spacing := (passes + keptDraws - 1) / keptDraws
 	p.draws = nil
 	for pass := -passes / 8; pass < passes; pass++ {
-		for _, l := range levels {
-			old, chance := point[l.index], random.Float64()
-			next, logPrior := l.step(old, random.NormFloat64())
-			if next < l.low || next > l.high {
-				continue
-			}
-			point[l.index] = next
-			if trial := r.value(point); chance < math.Exp(value-trial+logPrior) {
-				value = trial
-			} else {
-				point[l.index] = old
-			}
+		for _, b := range blocks {
+			value = b.metropolis(point, value, r.value, random)
 		}
 		if pass >= 0 && pass%spacing == 0 {
 			p.draws = append(p.draws, r.draw(point))
