@@ -91,3 +91,19 @@ func Spread(k, count int) int {
 	_, share := math.Modf(float64(k) * math.Phi)
 	return int(share * float64(count))
 }
+
+// IsLargeAndExact reports whether the equations are exact, and so many that a matrix for each node costs far more than
+// a solution does.
+func (l *Layout) IsLargeAndExact() bool {
+	const fewStates = 16
+	return len(l.Study.States) > fewStates && len(l.Inexact) == 0 && l.Study.Proportions == nil
+}
+
+// StateFamilies groups the states by their families. One without a family stands alone.
+func (l *Layout) StateFamilies() [][]int {
+	states := make([]int, len(l.Study.States))
+	for i := range states {
+		states[i] = i
+	}
+	return families(states, func(i int) string { return l.Study.States[i].Family })
+}

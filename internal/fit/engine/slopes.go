@@ -71,16 +71,47 @@ func (s *Slopes) Detectable(size func(column int) float64, rate func(state int, 
 			changes[j] = min(changes[j], size(c)/s.means[k])
 		}
 	}
-	// Each pass goes one link further. Compare, unlike Equal, takes a NaN from an overflow to equal itself.
-	for reached := []float64(nil); slices.Compare(reached, changes) != 0; {
-		reached = slices.Clone(changes)
-		for k, entry := range l.Study.Field.Pattern() {
-			if i, j := entry[0], entry[1]; j < n && math.IsInf(reached[j], 1) && !math.IsInf(reached[i], 1) {
-				changes[j] = min(changes[j], rate(i, reached[i])/s.field[k])
-			}
+	// Each pass goes one link further, from the states that the last one reached.
+	var front []int
+	reached := make([]bool, n)
+	for i, change := range changes {
+		if !math.IsInf(change, 1) {
+			front = append(front, i)
 		}
 	}
+	for rows, pattern := l.FieldRows(), l.Study.Field.Pattern(); len(front) > 0; {
+		for _, i := range front {
+			reached[i] = true
+		}
+		var next []int
+		for _, i := range front {
+			for k := rows[i]; k < rows[i+1]; k++ {
+				j := pattern[k][1]
+				if j >= n || reached[j] {
+					continue
+				}
+				change := min(changes[j], rate(i, changes[i])/s.field[k])
+				if math.IsInf(changes[j], 1) && !math.IsInf(change, 1) {
+					next = append(next, j)
+				}
+				changes[j] = change
+			}
+		}
+		front = next
+	}
 	return changes
+}
+
+// FieldRows returns where the entries of each state's rate begin in the field's pattern, and where the last ones end.
+func (l *Layout) FieldRows() []int {
+	rows := make([]int, len(l.Study.States)+1)
+	for _, entry := range l.Study.Field.Pattern() {
+		rows[entry[0]+1]++
+	}
+	for i := range l.Study.States {
+		rows[i+1] += rows[i]
+	}
+	return rows
 }
 
 // DetectableIn is Detectable for changes that last for a time.

@@ -107,13 +107,27 @@ func (s *search) nextTrial() *trial {
 		index, s.next = s.next, (s.next+1)%len(s.Proposers)
 		specialist, special := s.Proposers[index].(Specialist)
 		foundBest := best.Explains && s.minima[0].proposer == index
-		if !special || specialist.Suits(best) || foundBest {
+		if (!special || specialist.Suits(best) || foundBest) && s.affords(s.Proposers[index], best) {
 			break
 		}
 	}
 	t := s.newTrial(s.Proposers[index], index, s.turns[index])
 	s.turns[index]++
 	return t
+}
+
+// affords reports whether a proposer's start is worth its cost. It may cost as much as the search has so far,
+// which at worst doubles that. It may cost far more once cheap starts have left residuals that do not look like noise.
+func (s *search) affords(p Proposer, best Assessment) bool {
+	costly, ok := p.(Costly)
+	if !ok {
+		return true
+	}
+	allowance := cheapWork + s.spent()
+	if s.starts > 0 && !best.LikeNoise {
+		allowance += mostWork
+	}
+	return costly.Cost() <= allowance
 }
 
 func (s *search) newTrial(p Proposer, index, turn int) *trial {

@@ -59,6 +59,13 @@ type Specialist interface {
 	Suits(best Assessment) bool
 }
 
+// Costly is a Proposer whose starts may take far longer than those of the first in the Plan. It waits until they are worth that.
+type Costly interface {
+	Proposer
+	// Cost estimates the work of a start. It is infinite if there is no room for one.
+	Cost() float64
+}
+
 // Attempt describes one start.
 type Attempt struct {
 	// Turn counts the earlier starts of this proposer.

@@ -3,8 +3,6 @@ package shooting
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/flow"
@@ -200,29 +198,20 @@ const (
 func (w *Worker) Stability(fit *engine.Fit) (unstable, chaotic bool) {
 	const tolerance = 1e-4 // enough for an order of magnitude
 	w.Flow.Tolerance, w.Flow.Sources = tolerance, nil
-	var whole, early, late float64
-	for e, path := range w.Paths {
-		w.Bind(fit.Point, fit.Scale, e)
-		copy(path.X, fit.States[e])
-		if w.Flow.Linearise(w.ctx, path, nil) != nil {
-			return false, false
+	// stretch returns the most growth in any experiment, between two of the times that cut it in halves.
+	stretch := func(from, to int) (most float64) {
+		for e, path := range w.Paths {
+			w.Bind(fit.Point, fit.Scale, e)
+			copy(path.X, fit.States[e])
+			legs := len(path.Grid.Times) - 1
+			growth, err := w.Flow.Stretch(w.ctx, path, from*legs/2, to*legs/2)
+			if err != nil {
+				return 0
+			}
+			most = max(most, growth)
 		}
-		legs := len(path.Grid.Times) - 1
-		whole = max(whole, growth(path, fit.Scale, 0, legs))
-		early, late = max(early, growth(path, fit.Scale, 0, legs/2)), max(late, growth(path, fit.Scale, legs/2, legs))
+		return most
 	}
-	unstable = whole > maxGrowth
-	return unstable, unstable && min(early, late) > chaoticGrowth
-}
-
-// growth returns the most that a change of the state grows between two nodes of a linearised path.
-func growth(path *flow.Path, scale []float64, from, to int) float64 {
-	before := make([]float64, path.Dim)
-	_, peak := flow.Growth(scale, to-from, func(leg int, change []float64) {
-		copy(before, change)
-		for i := range change {
-			change[i] = floats.Dot(path.Jacobian(from + 1 + leg)[i*path.Width:][:path.Dim], before)
-		}
-	})
-	return math.Exp(peak)
+	unstable = stretch(0, 2) > maxGrowth
+	return unstable, unstable && stretch(1, 2) > chaoticGrowth && stretch(0, 1) > chaoticGrowth
 }

@@ -29,6 +29,9 @@ type view struct {
 }
 
 func (g *gaussian) View(e int, times []float64) (engine.View, error) {
+	if g.viewsBySolution() {
+		return g.solvedView(e, times)
+	}
 	whole, ctx := g.worker.Layout, g.worker.ctx
 	coarse, grid := whole.Grids[e], whole.Grids[e]
 	if times == nil {

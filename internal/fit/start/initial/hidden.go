@@ -102,14 +102,21 @@ func (b *builder) hiddenOrder() (order []int) {
 	for _, entry := range b.flow.Means.Pattern {
 		reach(entry[1])
 	}
-	for count := -1; count != len(order); {
-		count = len(order)
-		before := slices.Clone(reached)
-		for _, entry := range b.flow.Field.Pattern {
-			if before[entry[0]] {
+	// Each pass goes one link further, from the states that the last one reached.
+	var front []int
+	for i := range n {
+		if reached[i] {
+			front = append(front, i)
+		}
+	}
+	for rows := b.FieldRows(); len(front) > 0; {
+		count := len(order)
+		for _, i := range front {
+			for _, entry := range b.flow.Field.Pattern[rows[i]:rows[i+1]] {
 				reach(entry[1])
 			}
 		}
+		front = slices.Sorted(slices.Values(order[count:]))
 	}
 	for j := range n {
 		reach(j)
@@ -118,9 +125,10 @@ func (b *builder) hiddenOrder() (order []int) {
 }
 
 // setLevels gives each hidden state with no known start the constant value that best balances the equations.
-func (b *builder) setLevels(ctx context.Context) {
+// It leaves those that are interpolated, and reports whether there were any others.
+func (b *builder) setLevels(ctx context.Context, interpolated []bool) (scanned bool) {
 	b.chooseSamples()
-	hidden := slices.DeleteFunc(b.hiddenOrder(), func(i int) bool { return b.Study.States[i].Known })
+	hidden := slices.DeleteFunc(b.hiddenOrder(), func(i int) bool { return b.Study.States[i].Known || interpolated[i] })
 	speeds := b.speeds()
 	set := func(i int, level float64) {
 		for _, sample := range b.samples {
@@ -153,6 +161,7 @@ func (b *builder) setLevels(ctx context.Context) {
 			}
 		}
 	}
+	return len(hidden) > 0
 }
 
 // preferSmall puts a state's level at zero, or within reach of it, unless the other equations ask for another. One that

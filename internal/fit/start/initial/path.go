@@ -24,6 +24,8 @@ type Style struct {
 	Signs bool
 	// Nudge lets hidden states follow their equations, where they would otherwise stay at their levels.
 	Nudge bool
+	// Shot says that the path is for single shooting, which reads only its first states and its scales.
+	Shot bool
 	// Seed, unless zero, scatters the hidden levels of a study without parameters, whose starts would otherwise be alike.
 	Seed uint64
 }
@@ -39,19 +41,26 @@ func Path(ctx context.Context, l *engine.Layout) (fit *engine.Fit, detectable []
 
 // Guess returns the first path at the guesses.
 func (d *Data) Guess(ctx context.Context, carrier *flow.Flow) *engine.Fit {
-	return d.Path(ctx, carrier, d.layout.Guess(), Style{Signs: true, Nudge: true})
+	return d.Path(ctx, carrier, d.layout.Guess(), Style{Signs: true, Nudge: true, Shot: true})
 }
 
 // Path returns a fit with paths and scales for the parameters of a point. If the context ends, they are cruder.
 func (d *Data) Path(ctx context.Context, carrier *flow.Flow, point []float64, style Style) *engine.Fit {
 	b := d.newBuilder(carrier, point, style)
 	b.followData()
-	b.setLevels(ctx)
-	b.setScales()
+	large, interpolated := b.IsLargeAndExact(), make([]bool, len(b.scale))
+	if large {
+		interpolated = b.interpolateFamilies()
+	}
+	scanned := b.setLevels(ctx, interpolated)
+	if b.setScales(); large {
+		b.shareScales()
+	}
 	if style.Seed != 0 && len(b.Movable()) == 0 {
 		b.scatterLevels(rand.New(rand.NewPCG(style.Seed, 5)))
 	}
-	if style.Nudge {
+	// Nudging costs two solutions. It would only tell single shooting the scales of the levels that were scanned for.
+	if needless := large && style.Shot && !scanned; style.Nudge && !needless {
 		b.nudge(ctx)
 	}
 	fit := &engine.Fit{Point: b.point, Scale: b.scale}

@@ -21,14 +21,15 @@ func (d *Data) findPositive() []bool {
 	b := d.newBuilder(flow.New(d.layout.Study), d.layout.Guess(), Style{})
 	b.followData()
 	positive := make([]bool, len(b.scale))
+	// A state whose rate reads nothing is a drifting coefficient, an offset or a velocity as often as an amount.
+	reads := d.layout.FieldRows()
 	for i := range positive {
-		// A state whose rate reads nothing is a drifting coefficient, an offset or a velocity as often as an amount.
-		reads := slices.ContainsFunc(b.flow.Field.Pattern, func(entry [2]int) bool { return entry[0] == i })
-		positive[i] = b.Study.States[i].Positive || reads && b.mostlyPositive(i)
+		positive[i] = b.Study.States[i].Positive || reads[i+1] > reads[i] && b.mostlyPositive(i)
 	}
 	b.bind(0)
 	path, field, random := b.paths[0], &b.flow.Field, rand.New(rand.NewPCG(0, 2))
-	state := make([]float64, len(positive))
+	state, magnitudes := make([]float64, len(positive)), make([]float64, len(positive))
+	groups := unlinkedGroups(len(positive), field.Pattern)
 	for quiet := 0; quiet < probes && slices.Contains(positive, true); quiet++ {
 		at := path.at(random.IntN(len(path.Grid.Times)))
 		at.X = state
@@ -38,19 +39,49 @@ func (d *Data) findPositive() []bool {
 				state[j] = -state[j]
 			}
 		}
-		for i, value := range state {
-			if !positive[i] {
+		copy(magnitudes, state)
+		for _, group := range groups {
+			group = slices.DeleteFunc(slices.Clone(group), func(i int) bool { return !positive[i] })
+			if len(group) == 0 {
 				continue
 			}
-			state[i] = 0
+			for _, i := range group {
+				state[i] = 0
+			}
 			field.At(at, false)
-			state[i] = value
-			if field.Values[i] < 0 && !b.Study.States[i].Positive {
-				positive[i], quiet = false, 0
+			for _, i := range group {
+				state[i] = magnitudes[i]
+				if field.Values[i] < 0 && !b.Study.States[i].Positive {
+					positive[i], quiet = false, 0
+				}
 			}
 		}
 	}
 	return positive
+}
+
+// unlinkedGroups divides n states into groups in which no rate reads another state, by greedy colouring.
+// One evaluation of the field probes a whole group.
+func unlinkedGroups(n int, pattern [][2]int) (groups [][]int) {
+	earlier := make([][]int, n)
+	for _, entry := range pattern {
+		if low, high := min(entry[0], entry[1]), max(entry[0], entry[1]); low < high && high < n {
+			earlier[high] = append(earlier[high], low)
+		}
+	}
+	// A group is closed to the state that closedTo names, counted from one.
+	groupOf, closedTo := make([]int, n), make([]int, n)
+	for i, linked := range earlier {
+		for _, j := range linked {
+			closedTo[groupOf[j]] = i + 1
+		}
+		groupOf[i] = slices.IndexFunc(closedTo, func(state int) bool { return state != i+1 })
+		if groupOf[i] == len(groups) {
+			groups = append(groups, nil)
+		}
+		groups[groupOf[i]] = append(groups[groupOf[i]], i)
+	}
+	return groups
 }
 
 // mostlyPositive reports whether a state's negative values are no more than noise could make of it.

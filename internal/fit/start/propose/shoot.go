@@ -21,7 +21,7 @@ func (p Shooting) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, er
 	grows := a.Turn%2 == 1 && !a.Best.LikeNoise
 	// The first start of each kind takes the guesses.
 	if a.Turn > 1 || a.Turn == 1 && !grows {
-		from = r.data.Path(ctx, r.Flow, a.Point, initial.Style{Signs: a.Turn%4 != 0, Nudge: true, Seed: a.Seed})
+		from = r.data.Path(ctx, r.Flow, a.Point, initial.Style{Signs: a.Turn%4 != 0, Nudge: true, Shot: true, Seed: a.Seed})
 	}
 	if grows {
 		return r.grow(from)

@@ -1,0 +1,43 @@
+package flow
+
+import (
+	"context"
+	"math"
+)
+
+// Stretch returns the most that a small change of the state grows between two nodes of a path, in the states' scales.
+// Each leg starts from its own node. It carries that one change, so it needs no matrix for each node.
+func (f *Flow) Stretch(ctx context.Context, p *Path, from, to int) (growth float64, err error) {
+	if err := f.Begin(p); err != nil {
+		return 0, err
+	}
+	// The change takes the place of a free first state. The parameters' columns come along, as the integrator wants them.
+	r := &response{sizes: []float64{1}}
+	for _, column := range f.columns[p.Dim:] {
+		r.sizes = append(r.sizes, f.scale[column])
+	}
+	how, columns := crossing{ctx: ctx, response: r}, len(r.sizes)
+	f.integrator.Reset()
+	f.integrator.Settings.Tolerance = f.Tolerance
+	defer f.account(f.integrator.Steps, to-from, how)
+	last := min(f.Steps()+f.Budget+stepsPerLeg*len(p.Grid.Times), f.LastStep)
+	_, peak := Growth(f.scale[:p.Dim], to-from, func(k int, change []float64) {
+		leg := from + 1 + k
+		r.carried = zeros(r.carried, p.Dim*columns)
+		for i, v := range change {
+			r.carried[i*columns] = v
+		}
+		f.integrator.Settings.MaxSteps = max(1, last-f.Steps())
+		copy(p.End(leg), p.State(leg-1))
+		if err = ctx.Err(); err == nil {
+			err = f.cross(p, leg, how, p.End(leg))
+		}
+		if err != nil {
+			clear(r.carried) // which ends Growth
+		}
+		for i := range change {
+			change[i] = r.carried[i*columns]
+		}
+	})
+	return math.Exp(peak), err
+}
