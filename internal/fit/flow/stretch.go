@@ -11,11 +11,10 @@ func (f *Flow) Stretch(ctx context.Context, p *Path, from, to int) (growth float
 	if err := f.Begin(p); err != nil {
 		return 0, err
 	}
-	// The change takes the place of a free first state. The parameters' columns come along, as the integrator wants them.
-	r := &response{sizes: []float64{1}}
-	for _, column := range f.columns[p.Dim:] {
-		r.sizes = append(r.sizes, f.scale[column])
-	}
+	// The change takes the place of a free first state. The integrator wants the parameters' columns too.
+	// Their size of zero keeps their errors from shortening the steps.
+	r := &response{sizes: make([]float64, 1+len(f.columns)-p.Dim)}
+	r.sizes[0] = 1
 	how, columns := crossing{ctx: ctx, response: r}, len(r.sizes)
 	f.integrator.Reset()
 	f.integrator.Settings.Tolerance = f.Tolerance

@@ -93,7 +93,6 @@ func (j *judge) assess(fit *engine.Fit) Assessment {
 	a.Explains = true
 	pressed := false
 	if inspector, ok := j.engine.(Inspector); ok {
-		_, a.Chaotic = inspector.Stability(fit)
 		state, err := inspector.Pressed(fit)
 		pressed = state >= 0 || err != nil
 	}
@@ -104,6 +103,14 @@ func (j *judge) assess(fit *engine.Fit) Assessment {
 	a.LikeNoise = !worse && !leansOnError && !a.Patchy && !correlated && !missesMost
 	a.suspect = idle || a.Patchy || !KeepsSigns(j.Layout, fit.Point)
 	return a
+}
+
+// isChaotic is apart from assess, as it takes a solution of the equations and few fits need it.
+func (j *judge) isChaotic(fit *engine.Fit) (chaotic bool) {
+	if inspector, ok := j.engine.(Inspector); ok {
+		_, chaotic = inspector.Stability(fit)
+	}
+	return chaotic
 }
 
 // comparison sums, over all columns, how the misses of a fit compare with those of the autoregressions.

@@ -24,8 +24,9 @@ type minimum struct {
 	starts            int
 	// proposer is the index of the one that came to it first, or engine.None.
 	proposer int
-	// assessment is that of the fit, once it has been asked for.
+	// assessment is that of the fit, once it has been asked for. Its Chaotic is set only once it is inspected.
 	assessment *Assessment
+	inspected  bool
 }
 
 // value is that by which minima are ranked.
@@ -94,7 +95,9 @@ func setErrors(l *engine.Layout, fit *engine.Fit, share float64) {
 
 // admitGuess makes the guesses a candidate, so that there is an outcome from the outset. It does not hear the deadline.
 func (s *search) admitGuess() {
-	if s.Guess == nil {
+	// The first start begins there too, so dear solutions are spent on it only if the time may end before that start does.
+	needless := s.Layout.IsLargeAndExact() && s.Deadline.IsZero() && !s.isDetermined()
+	if s.Guess == nil || needless {
 		return
 	}
 	e, fit := s.Method.New(s.caller, s.Layout), s.Guess
@@ -142,7 +145,7 @@ func (s *search) leadsTo(fit *engine.Fit, known *minimum) bool {
 	// Starts stop short, by more where there are many values. Paths can differ at one point only if they are chaotic.
 	slack, gap := 1+float64(l.Values)/300, fit.Value-known.approach.Value
 	if known.starts > 0 && gap > -slack && Distance(l, fit.Point, known.approach.Point) < samePoint {
-		if gap < slack || gap < reach && !s.assess(known).Chaotic {
+		if gap < slack || gap < reach && !s.inspect(known).Chaotic {
 			return true
 		}
 	}
@@ -221,7 +224,15 @@ func (s *search) agreed() (starts int) {
 func (s *search) assess(m *minimum) Assessment {
 	if m.assessment == nil {
 		assessment := s.judge.assess(m.fit)
-		m.assessment = &assessment
+		m.assessment, m.inspected = &assessment, false
+	}
+	return *m.assessment
+}
+
+// inspect is assess with the test for chaos.
+func (s *search) inspect(m *minimum) Assessment {
+	if s.assess(m).Explains && !m.inspected {
+		m.assessment.Chaotic, m.inspected = s.judge.isChaotic(m.fit), true
 	}
 	return *m.assessment
 }
@@ -231,7 +242,7 @@ func (s *search) assessBest() Assessment {
 	if s.ended == 0 || s.minima[0].failed {
 		return Assessment{}
 	}
-	return s.assess(s.minima[0])
+	return s.inspect(s.minima[0])
 }
 
 // From descends on the likelihood from a point and its paths, with no other start.

@@ -72,7 +72,7 @@ func (s *search) runUntil(done func() bool) {
 	const leastRound, largestRound = 2, 64
 	for !done() {
 		size := 1
-		if s.Local {
+		if mayBeLast := s.starts == 0 && s.leastStarts() == 1; s.Local && !mayBeLast {
 			size = min(max(s.starts/2, leastRound), largestRound)
 		}
 		s.extendSteps()

@@ -62,7 +62,7 @@ func (s *search) settled() Reason {
 		return Explained
 	case best.LikeNoise && !best.suspect && !best.Chaotic && pathOnly:
 		return NoiseLeft
-	case s.starts < 2, best.suspect && s.starts < thoroughStarts:
+	case s.starts < s.leastStarts(), best.suspect && s.starts < thoroughStarts:
 		return ""
 	case best.LikeNoise && (s.agreed() >= 2 || s.starts >= thoroughStarts):
 		return NoiseLeft
@@ -72,6 +72,14 @@ func (s *search) settled() Reason {
 		return StartsAgree
 	}
 	return ""
+}
+
+// leastStarts is two, so that two methods are tried. In a large system the second start would only shoot from the guesses again.
+func (s *search) leastStarts() int {
+	if s.Layout.IsLargeAndExact() {
+		return 1
+	}
+	return 2
 }
 
 func (s *search) startLimit() int {
