@@ -117,7 +117,11 @@ func TestRichStudiesFindTheTruth(t *testing.T) {
 		if reach := ends[1] - ends[0]; !(math.Abs(result.Params[1].Value-k) < reach && reach < k/10 && miss < 1.2*noise) {
 			t.Errorf("%s: k is in %.4f, and the states are off by %.3f", name, ends, miss)
 		}
-		if result.Solver != "riccati" || result.Warnings != nil {
+		solver := "riccati"
+		if name == "no error" {
+			solver = "shooting" // the exact fit takes the place of the action's
+		}
+		if result.Solver != solver || result.Warnings != nil {
 			t.Errorf("%s: got %s and %v", name, result.Solver, result.Warnings)
 		}
 	}
@@ -186,5 +190,15 @@ func TestAModelInGoAgreesWithItsText(t *testing.T) {
 	}
 	if got.Solver != "riccati" {
 		t.Errorf("got the engine %s", got.Solver)
+	}
+}
+
+func TestModelErrorThatGainsNothingGivesTheExactFit(t *testing.T) {
+	twin := ring.Twin{States: 14, Rows: 40, Exact: true}
+	allowed, _ := assimilate(t, twin, nil)
+	twin.More = "exact all"
+	exact, _ := assimilate(t, twin, nil)
+	if got, want := allowed.Inference.NLL, exact.Inference.NLL; !(math.Abs(got-want) < 1e-3) {
+		t.Errorf("the nll is %.4f with model error allowed, and %.4f without", got, want)
 	}
 }
