@@ -19,15 +19,12 @@ func (c *Chain) Filter() {
 	c.roots = sized(c.roots, c.Nodes*n*n)
 	c.reflectors = sized(c.reflectors, c.Nodes*n*(n+1))
 	c.work, c.noiseRoot = sized(c.work, n*n), sized(c.noiseRoot, n*n)
-	c.panelShares = sized(c.panelShares, n*panel)
+	c.panelShares = sized(c.panelShares, 2*n*panel)
 	c.covariances, c.stages, c.rooted = sized(c.covariances, observations*n), sized(c.stages, c.Nodes), -1
 	var last, own span
 	steady := false
 	for k := range c.Nodes {
-		last, own.from = own, own.to
-		for own.to < observations && c.Node[own.to] == k {
-			own.to++
-		}
+		last, own = own, c.spanOf(k, own.to)
 		repeats := c.repeats(k, last, own)
 		if steady && repeats {
 			c.reuse(k, last, own)
@@ -37,6 +34,26 @@ func (c *Chain) Filter() {
 		}
 		c.advanceMean(k, own)
 	}
+}
+
+// FilterMeans is Filter for new offsets and data, on any number of sides. It keeps the gains of the last Filter.
+func (c *Chain) FilterMeans() {
+	c.innovations = sized(c.innovations, len(c.Node)*c.Sides)
+	c.filtered = sized(c.filtered, c.Nodes*c.Dim*c.Sides)
+	var own span
+	for k := range c.Nodes {
+		own = c.spanOf(k, own.to)
+		c.advanceMean(k, own)
+	}
+}
+
+// spanOf returns the observations of a node, given where they begin.
+func (c *Chain) spanOf(k, from int) span {
+	to := from
+	for to < len(c.Node) && c.Node[to] == k {
+		to++
+	}
+	return span{from, to}
 }
 
 // advanceRoot finds the root of a node, and the gains of its observations.
@@ -126,7 +143,12 @@ func (c *Chain) predict(k int, root []float64) {
 			c.reflectLater(k, i-panel, i, root, carried)
 		}
 		row, reflector := block(carried, i, n), block(c.reflectors, k*n+i, n+1)
-		squares, diagonal := dot(row, row), root[i*n+i]
+		squares, diagonal := 0.0, root[i*n+i]
+		if n < wide {
+			squares = dot(row, row)
+		} else {
+			squares = dense.Dot(row, row)
+		}
 		if squares == 0 {
 			clear(reflector)
 			continue

@@ -39,10 +39,22 @@ func (c *Chain) reflectLater(k, from, to int, root, carried []float64) {
 	dense.Gemm(false, true, 1, later, vectors, 0, shares)
 	for j := to; j < n; j++ {
 		own, entries := block(c.panelShares, j-to, count), root[j*n+from:][:count]
-		for a := range own {
-			own[a] = reflectors[a*(n+1)+n] * (entries[a] + own[a] - dot(own[:a], overlaps[a][:]))
-			entries[a] -= own[a]
+		floats.Add(own, entries)
+	}
+	// Each share is its factor times what the earlier ones leave of its sum, which is a triangular map.
+	var mix [panel * panel]float64
+	for a := range count {
+		factor := reflectors[a*(n+1)+n]
+		for b := range a {
+			mix[b*panel+a] = -factor * dot(overlaps[a][b:a], mix[b*panel+b:])
 		}
+		mix[a*panel+a] = factor
+	}
+	sums := shares
+	shares = matrix(c.panelShares[n*panel:], n-to, count)
+	dense.Gemm(false, false, 1, sums, matrix(mix[:], panel, panel), 0, shares)
+	for j := to; j < n; j++ {
+		floats.Sub(root[j*n+from:][:count], block(shares.Data, j-to, count))
 	}
 	dense.Gemm(false, false, -1, shares, vectors, 1, later)
 }

@@ -15,8 +15,8 @@ import (
 // With V the covariance of the values and α = V⁻¹·(values - means), that side's data are dV·α.
 
 const (
-	// fewLevels cost no more by differences.
-	fewLevels = 4
+	// fewLevels cost no more by differences, unless the Chain has manyStates, where its filter outweighs all else.
+	fewLevels, manyStates = 4, 16
 	// A column's level is all but independent of the other unknowns if the path follows less than this share of each value.
 	slightLeverage = 0.1
 	// A descent to this tolerance gives standard errors, so it takes Fisher's information for the average one.
@@ -63,7 +63,8 @@ func (m *marginal) passedSlots(e int, steps []float64) []int {
 		}
 	}
 	slots = slices.DeleteFunc(slots, func(slot int) bool { return steps[slot] == 0 })
-	if len(slots) <= fewLevels || len(m.pins[e]) > 0 {
+	few := len(slots) < 2 || len(slots) <= fewLevels && m.Chain.Dim < manyStates
+	if few || len(m.pins[e]) > 0 {
 		return nil
 	}
 	return slots
@@ -195,7 +196,7 @@ func (m *marginal) average(e int, slots []int) {
 			c.Data(index)[sideOf[slot]] = p.pulls[index]
 		}
 	}
-	c.Filter()
+	c.FilterMeans()
 	for side, slot := range slots {
 		score, scale := p.scores[slot], 1.0
 		if trace := 2*score.gradient + score.explained; trace > 0 && score.explained > 0 {
