@@ -54,6 +54,8 @@ type Fit struct {
 	// Diffuse marks, for Marginal, each experiment's values that only serve to fix its first state.
 	// Nil lets the descent choose.
 	Diffuse [][]bool
+	// Usual, unless nil, replaces the vague prior on the free first states. No value is then diffuse on their account.
+	Usual *Usual
 	// Tuning, unless nil, is what the engine has chosen for itself. Only that engine reads it, and it never changes.
 	Tuning fmt.Stringer
 
@@ -64,6 +66,20 @@ type Fit struct {
 	Model              *trust.Quadratic
 	// Factor is the common factor σ² of a study with fixed proportions, and one for any other.
 	Factor float64
+}
+
+// Usual is a normal prior on the first value of each state, which a start has estimated from the data. It never changes.
+type Usual struct{ Means, Deviations []float64 }
+
+// FirstPrior returns the normal prior on a free first state of an experiment, at a point.
+func (l *Layout) FirstPrior(f *Fit, point []float64, experiment, state int) (mean, deviation float64) {
+	if f.Usual != nil {
+		return f.Usual.Means[state], f.Usual.Deviations[state]
+	}
+	if slot := l.Slots.First[state]; slot != None {
+		mean = point[l.Shape.Index(experiment, slot)]
+	}
+	return mean, FirstSpread * f.Scale[state]
 }
 
 // As returns a copy of the fit, with a point of its own, from which to descend on an objective.

@@ -25,6 +25,8 @@ type Proposer struct {
 	Latest *engine.Fit
 	// Doubt, if not empty, says why the path of the best start may be a poor minimum.
 	Doubt string
+	// Assumed lists the states whose first value, in the best start, comes more from its estimated prior than from the data.
+	Assumed []int
 }
 
 // run is one start.
@@ -34,6 +36,9 @@ type run struct {
 	explorer evidence.Explorer
 	search   path.NewSearch
 	fit      *engine.Fit
+	// hyperprior sets the fit's Usual, and assumed lists the states that this rules.
+	hyperprior hyperprior
+	assumed    []int
 }
 
 // Each descent stops at a predicted gain in log-likelihood, or after a number of trials.
@@ -47,6 +52,9 @@ func (p *Proposer) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, e
 	r := &run{Proposer: p, ctx: ctx, explorer: p.Method.NewExplorer(ctx, p.Layout, p.First.Sizes)}
 	r.search = restart.Thorough(a.Seed)
 	r.advance(p.First.at(p.Layout, a.Point))
+	if r.needsUsual() {
+		r.setUsual(hyperprior{factor: 1, spread: 1})
+	}
 	err := r.anneal()
 	if a.Spend != nil {
 		a.Spend(r.explorer.Work())
@@ -60,7 +68,7 @@ func (p *Proposer) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, e
 		return &unfinished, err
 	}
 	if r.explorer.Keep(r.fit) {
-		p.Doubt = r.explorer.Doubt()
+		p.Doubt, p.Assumed = r.explorer.Doubt(), r.assumed
 	}
 	return r.fit, nil
 }

@@ -25,10 +25,15 @@ func (r *run) balance() error {
 		if err != nil {
 			return err
 		}
+		prior, err := r.likeliestPrior()
+		if err != nil {
+			return err
+		}
 		r.advance(fit.As(fit.Objective))
 		r.setScales()
+		first := r.updateUsual(prior)
 		noise, modelError := r.updateNoise(columns), r.updateModelError(states)
-		if noise < restingNoise && modelError < restingError {
+		if noise < restingNoise && max(modelError, first) < restingError {
 			break
 		}
 	}

@@ -180,18 +180,21 @@ func (x *experiment) corrections(at *action.Point) (conditioning, sharpness floa
 func (x *experiment) chooseDiffuse(at *action.Point) []bool {
 	const patience = 3 // values of each column without one, after which no more are expected
 	g, diffuse := x.grid, make([]bool, len(x.grid.Values))
-	found, waited := 0, make([]float64, len(x.counts))
+	vague, waited := len(x.Free), make([]float64, len(x.counts))
+	if x.fit.Usual != nil {
+		vague = 0
+	}
 	x.predictions(at, func(v int, p prediction) bool {
 		scatter, output := x.Columns[g.Values[v].Column].LocationScatter, x.table.places[v]%len(x.counts)
 		atStart := g.Node[g.Values[v].Row] == 0
 		waited[output]++
-		if p.spread > engine.DiffuseRatio*square(scatter) && found < len(x.Free) {
+		if p.spread > engine.DiffuseRatio*square(scatter) && vague > 0 {
 			diffuse[v], waited[output] = true, 0
-			found++
+			vague--
 		} else if atStart && len(x.Free) < len(x.sizes) {
 			diffuse[v] = math.Abs(p.Size) <= engine.LeastNoise*scatter
 		}
-		return atStart || found < len(x.Free) && slices.Min(waited) < patience
+		return atStart || vague > 0 && slices.Min(waited) < patience
 	})
 	return diffuse
 }

@@ -103,7 +103,7 @@ func (e *Engine) described() *engine.Fit {
 
 // sameFit reports whether a fit, at a point, is a known one.
 func sameFit(fit *engine.Fit, point []float64, known *engine.Fit) bool {
-	sameScales := slices.Equal(fit.Scale, known.Scale) && slices.Equal(fit.Shares, known.Shares)
+	sameScales := slices.Equal(fit.Scale, known.Scale) && slices.Equal(fit.Shares, known.Shares) && fit.Usual == known.Usual
 	samePaths := &fit.States[0][0] == &known.States[0][0]
 	return fit.Objective == known.Objective && sameScales && samePaths && slices.Equal(point, known.Point)
 }

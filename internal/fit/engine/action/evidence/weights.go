@@ -117,8 +117,8 @@ func (x *experiment) setFirstState(point, params []float64) {
 	for i, state := range s.States {
 		p.Background.Diagonal[i] = 1 / (x.floor(i) * p.Step)
 		if !state.Known {
-			p.BackgroundMean[i] = point[x.Shape.Index(x.index, x.Slots.First[i])]
-			p.Background.Diagonal[i] = 1 / square(engine.FirstSpread*x.fit.Scale[i])
+			mean, deviation := x.FirstPrior(x.fit, point, x.index, i)
+			p.BackgroundMean[i], p.Background.Diagonal[i] = mean, 1/square(deviation)
 		}
 		if state.Positive {
 			if p.Barrier == nil {
