@@ -75,7 +75,7 @@ func (f *Fit) Iterations() int { return f.content().Iterations }
 
 // Doubt says why the fit may be a poor local minimum. It is empty if nothing
 // points to that.
-func (f *Fit) Doubt() string { return f.content().Doubt }
+func (f *Fit) Doubt() string { return f.content().Doubt.String() }
 
 // At returns the state at time t, in dst if that has room. A time outside the
 // samples' span gives NaN; [Fit.Forecast] goes beyond it.

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/diagnose/doubt"
 	"github.com/assim/assim/internal/fit/engine/action/path"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fit/engine/shooting"
@@ -27,7 +28,7 @@ type continuation struct {
 	// The rest is set by Solve.
 	linear     bool
 	open       []int
-	doubt      string
+	doubt      doubt.Doubt
 	known      []solution
 	iterations int
 }

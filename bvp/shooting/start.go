@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/assim/assim/internal/fit/diagnose/doubt"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
 	"github.com/assim/assim/internal/fit/engine/shooting/optimum"
@@ -64,7 +65,7 @@ func (p *continuation) coldStart(ctx context.Context, target problem.Weights) (b
 	if best == nil {
 		return nil, failure
 	}
-	p.doubt = "no two starts led to it, and its action is more than the scatter of the data explains"
+	p.doubt = doubt.Doubt{Cause: doubt.Unconfirmed}
 	return best, nil
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/assim/assim/internal/fit/diagnose/doubt"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action/evidence"
 	"github.com/assim/assim/internal/fit/engine/ensemble"
@@ -20,8 +21,10 @@ import (
 type Found struct {
 	*start.Outcome
 	Method engine.Method
-	// Doubt, if not empty, says why a stretch of the path may be a poor minimum.
-	Doubt string
+	// Doubt, if raised, says why a stretch of the path may be a poor minimum.
+	Doubt doubt.Doubt
+	// Assumed is as in anneal.Proposer.
+	Assumed []int
 	// MatrixFree says that the engine has no likelihood and no bands. Its parameters minimise the action.
 	MatrixFree bool
 }
@@ -68,5 +71,7 @@ func (c Choice) Search(ctx context.Context, l *engine.Layout, settings start.Set
 			outcome.Reason = start.OutOfTime
 		}
 	}
-	return &Found{Outcome: outcome, Method: action, Doubt: proposer.Doubt, MatrixFree: action.MatrixFree()}, err
+	return &Found{
+		Outcome: outcome, Method: action, Doubt: proposer.Doubt, Assumed: proposer.Assumed, MatrixFree: action.MatrixFree(),
+	}, err
 }

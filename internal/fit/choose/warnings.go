@@ -1,10 +1,8 @@
 package choose
 
 import (
-	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/fit/start"
@@ -16,27 +14,23 @@ func (f *Found) Unfinished() bool { return f.Best.Model == nil }
 // Warnings returns those that only the engine and its starts can give.
 func (f *Found) Warnings() (warnings []diagnose.Warning) {
 	if f.Unfinished() {
-		return []diagnose.Warning{{
-			Kind:     diagnose.Approximate,
-			Evidence: "the time was up before the first start ended, so the fit is rough and has no intervals or bands",
-			Advice:   "allow more time",
-		}}
+		return []diagnose.Warning{diagnose.Unfinished()}
 	}
-	if evidence, _, _ := strings.Cut(f.Doubt, "; "); evidence != "" {
-		warnings = append(warnings, diagnose.Warning{
-			Kind: diagnose.LocalMinimum, Evidence: evidence, Advice: "check the fit, and observe more or give closer guesses",
-		})
+	if f.Doubt.Raised() {
+		warnings = append(warnings, diagnose.DoubtfulPath(f.Doubt))
+	}
+	var assumed []string
+	for _, i := range f.Assumed {
+		assumed = append(assumed, f.Layout.Study.States[i].Name)
+	}
+	if assumed != nil {
+		warnings = append(warnings, diagnose.AssumedStarts(assumed, f.Layout.Grids[0].Times[0]))
 	}
 	if some, _ := start.ModelError(f.Layout, f.Best); !f.MatrixFree || !some {
 		return warnings
 	}
 	if names := f.multipliers(); names != nil {
-		warnings = append(warnings, diagnose.Warning{
-			Kind: diagnose.Biased,
-			Evidence: fmt.Sprintf("the matrix-free engine has no likelihood, so the estimates of %s minimise the action, "+
-				"which under model error takes rates and dampings too low", strings.Join(names, ", ")),
-			Advice: "estimate them on a part of the system",
-		})
+		warnings = append(warnings, diagnose.BiasedParams(names, diagnose.MatrixFree()))
 	}
 	return warnings
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -105,13 +104,12 @@ func (t *Tuning) checkFailures() []Warning {
 	return []Warning{{FailedWeights, fmt.Sprintf("there is no score at logit %s; the last of them: %v", list(logits), last), ""}}
 }
 
-// checkStarts passes on the solver's own doubt of its minimum, which bvp.Fit gives as a sentence.
+// checkStarts passes on the solver's own doubt of its minimum.
 func (t *Tuning) checkStarts() []Warning {
-	if t.Fit == nil || t.Fit.Doubt == "" {
+	if t.Fit == nil || !t.Fit.Doubt.Raised() {
 		return nil
 	}
-	evidence, advice, _ := strings.Cut(t.Fit.Doubt, "; ")
-	return []Warning{{LocalMinimum, evidence, advice}}
+	return []Warning{{LocalMinimum, t.Fit.Doubt.Evidence(), t.Fit.Doubt.Advice()}}
 }
 
 func (t *Tuning) checkReach() []Warning {

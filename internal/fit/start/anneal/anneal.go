@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/assim/assim/internal/fit/diagnose/doubt"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action/evidence"
 	"github.com/assim/assim/internal/fit/engine/action/path"
@@ -23,8 +24,8 @@ type Proposer struct {
 
 	// Latest is how far the last start has come. Before the first descent, its Value is NaN.
 	Latest *engine.Fit
-	// Doubt, if not empty, says why the path of the best start may be a poor minimum.
-	Doubt string
+	// Doubt, if raised, says why the path of the best start may be a poor minimum.
+	Doubt doubt.Doubt
 	// Assumed lists the states whose first value, in the best start, comes more from its estimated prior than from the data.
 	Assumed []int
 }
@@ -95,7 +96,7 @@ func (r *run) anneal() error {
 			return err
 		}
 		// The first starts ran at the guesses, and at a weight that was only a guess too.
-		rerun := round == 1 && (len(r.Layout.Movable()) > 0 || r.explorer.Doubt() != "")
+		rerun := round == 1 && (len(r.Layout.Movable()) > 0 || r.explorer.Doubt().Raised())
 		fit, changed, err := r.explorer.Review(r.fit, rerun)
 		if r.advance(fit); err != nil {
 			return err
@@ -136,7 +137,7 @@ func (r *run) enter() error {
 		if err := r.descend(r.onParams()); err != nil {
 			return err
 		}
-		if stage == 0 && (len(slacks) > 1 || r.explorer.Doubt() != "") {
+		if stage == 0 && (len(slacks) > 1 || r.explorer.Doubt().Raised()) {
 			// The guesses may have been why a start failed to find the path.
 			fit, _, err := r.explorer.Review(r.fit, true)
 			if r.advance(fit); err != nil {

@@ -6,10 +6,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/diagnose/doubt"
 	"github.com/assim/assim/internal/fit/engine/action"
 	"github.com/assim/assim/internal/fit/engine/action/newton"
 	"github.com/assim/assim/internal/fit/engine/action/path"
@@ -43,8 +43,8 @@ const fewComponents = 3
 type Multistart struct {
 	// Starts take turns.
 	Starts []Start
-	// verdict, if not empty, says why the last starts leave the minimum in doubt.
-	verdict    string
+	// verdict, if raised, says why the last starts leave the minimum in doubt.
+	verdict    doubt.Doubt
 	runs, seed uint64
 	// lowest is the least logit, from the pivot, at which the starts were tried.
 	lowest float64
@@ -80,7 +80,7 @@ func startsFor(p *problem.Problem) []Start {
 }
 
 // Doubt implements [path.Search].
-func (m *Multistart) Doubt() string { return m.verdict }
+func (m *Multistart) Doubt() doubt.Doubt { return m.verdict }
 
 // Descend goes from the evaluated first guess to the best minimum that it can find.
 func (m *Multistart) Descend(ctx context.Context, w *newton.Workspace, tolerance float64, maxIterations int) error {
@@ -94,9 +94,9 @@ func (m *Multistart) Descend(ctx context.Context, w *newton.Workspace, tolerance
 	if first != nil && !errors.Is(first, fault.ErrNoConvergence) && !errors.Is(first, fault.ErrSingular) {
 		return first
 	}
-	m.lowest, m.verdict = w.Weights.Logit-w.Pivot, ""
+	m.lowest, m.verdict = w.Weights.Logit-w.Pivot, doubt.Doubt{}
 	if w.Weights.Logit < w.Pivot-lowestBelowPivot {
-		m.verdict = m.doubt(w.Problem, findBursts(w), []int{0}, 0)
+		m.verdict = m.judge(w.Problem, findBursts(w), []int{0}, 0)
 		return w.Minimize(ctx, tolerance, maxIterations, false)
 	}
 	if m.sparse = w.Dim > fewComponents && isSparse(w); m.sparse {
@@ -135,7 +135,7 @@ func (m *Multistart) explore(ctx context.Context, w *newton.Workspace, cold bool
 		bursts := findBursts(w)
 		if run == mostRuns || idle >= m.patience(w.Dim, bursts, slices.Max(disagreements) > 0, cold, escaped) {
 			if run > 0 {
-				m.lowest, m.verdict = w.Weights.Logit-w.Pivot, m.doubt(w.Problem, bursts, disagreements, idle)
+				m.lowest, m.verdict = w.Weights.Logit-w.Pivot, m.judge(w.Problem, bursts, disagreements, idle)
 			}
 			return run > 0, escaped, nil
 		}
@@ -179,21 +179,17 @@ func (m *Multistart) patience(dim int, bursts []burst, disputed, cold, escaped b
 	return 0
 }
 
-// doubt says what points to a poor minimum after a number of idle starts.
-func (m *Multistart) doubt(p *problem.Problem, bursts []burst, disagreements []int, idle int) string {
-	const advice = "so the fit may be a poor local minimum there; check it, and observe more or give a closer Guess"
+// judge says what points to a poor minimum after a number of idle starts.
+func (m *Multistart) judge(p *problem.Problem, bursts []burst, disagreements []int, idle int) doubt.Doubt {
 	most := slices.Max(disagreements)
 	switch {
 	case len(bursts) > 0 && (bursts[0].ratio > alarming || p.Dim > smallState && !m.sparse):
-		return fmt.Sprintf("the model error near t = %.12g is %.0f times the usual, "+
-			"which is an outlier or a failure of the model, or else no start found the right trajectory, %s",
-			p.Times[(bursts[0].from+bursts[0].to)/2], bursts[0].ratio, advice)
+		return doubt.Doubt{Cause: doubt.Burst, Time: p.Times[(bursts[0].from+bursts[0].to)/2], Ratio: bursts[0].ratio}
 	case m.sparse && 6*most < 5*idle: // most starts take some samples to find the signal, so a few that agree are enough
 	case 2*most >= idle && most > 1: // a lone start may simply have failed
-		return fmt.Sprintf("near t = %.12g, %d of %d other starts ended on other trajectories, %s",
-			p.Times[slices.Index(disagreements, most)], most, idle, advice)
+		return doubt.Doubt{Cause: doubt.Disagreement, Time: p.Times[slices.Index(disagreements, most)], Starts: idle, Elsewhere: most}
 	}
-	return ""
+	return doubt.Doubt{}
 }
 
 // attempt minimises from a start, and splices the outcome with the iterate. It

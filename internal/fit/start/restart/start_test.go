@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/bvp"
+	"github.com/assim/assim/internal/fit/diagnose/doubt"
 	"github.com/assim/assim/internal/fit/engine/action"
 	"github.com/assim/assim/internal/fit/engine/action/newton"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
@@ -87,11 +88,11 @@ func TestEachStartLeavesATrap(t *testing.T) {
 	} {
 		cold, right := c.open(t)
 		w := cold()
-		if m := descend(t, w, c.rival); found(w, right) || m.verdict == "" {
+		if m := descend(t, w, c.rival); found(w, right) || !m.verdict.Raised() {
 			t.Errorf("no %s: got %g and %q, want over %g and a doubt", name, w.Now.Value, m.verdict, right.Value)
 		}
 		w = cold()
-		if m := descend(t, w, c.start); !found(w, right) || m.verdict != "" {
+		if m := descend(t, w, c.start); !found(w, right) || m.verdict.Raised() {
 			t.Errorf("%s: got %g and the doubt %q, want %g and none", name, w.Now.Value, m.verdict, right.Value)
 		}
 	}
@@ -137,7 +138,7 @@ func TestLaterStartsRaiseAndClearTheDoubt(t *testing.T) {
 	cold, _ := lorenz63(9).open(t)
 	w := cold()
 	m := descend(t, w, failing)
-	m.verdict = ""
+	m.verdict = doubt.Doubt{}
 	for _, c := range []struct {
 		start   Start
 		escapes bool
@@ -146,7 +147,7 @@ func TestLaterStartsRaiseAndClearTheDoubt(t *testing.T) {
 		testcase.Check(t, w.Begin(t.Context()))
 		m.Starts = []Start{c.start}
 		tried, escaped, err := m.Revisit(t.Context(), w)
-		if err != nil || !tried || escaped != c.escapes || (m.verdict == "") != c.escapes {
+		if err != nil || !tried || escaped != c.escapes || m.verdict.Raised() == c.escapes {
 			t.Errorf("tried %t, escaped %t, the doubt %q and %v; want an escape: %t", tried, escaped, m.verdict, err, c.escapes)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/assim/assim/internal/fit/diagnose/doubt"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action/newton"
 	"github.com/assim/assim/internal/fit/engine/action/path"
@@ -113,14 +114,14 @@ func (x *experiment) restart(rerun bool) (escaped bool, err error) {
 	return escaped, x.minimize(newton.Rough, false)
 }
 
-// Doubt, if not empty, says why a path may be a poor minimum.
-func (e Explorer) Doubt() string {
+// Doubt, if raised, says why a path may be a poor minimum.
+func (e Explorer) Doubt() doubt.Doubt {
 	for _, x := range e.experiments {
-		if x.path != nil && x.path.Search() != nil && x.path.Search().Doubt() != "" {
+		if x.path != nil && x.path.Search() != nil && x.path.Search().Doubt().Raised() {
 			return x.path.Search().Doubt()
 		}
 	}
-	return ""
+	return doubt.Doubt{}
 }
 
 // Sums returns Fellner and Schall's, for each column and for each state. It must follow Review.

@@ -34,7 +34,7 @@ func (p *Path) Resume(ctx context.Context, from *problem.Fit) (err error) {
 func (p *Path) Reconsider(ctx context.Context) (escaped bool, err error) {
 	starts := p.doubter
 	p.doubter = nil
-	if p.inherited == "" || starts == nil {
+	if !p.inherited.Raised() || starts == nil {
 		return false, nil
 	}
 	escaped, err = starts.Recheck(ctx, p.work, p.inherited)

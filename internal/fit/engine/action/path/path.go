@@ -11,6 +11,7 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/base/par"
+	"github.com/assim/assim/internal/fit/diagnose/doubt"
 	"github.com/assim/assim/internal/fit/engine/action"
 	"github.com/assim/assim/internal/fit/engine/action/newton"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
@@ -23,9 +24,9 @@ type Search interface {
 	// Revisit may try other starts after the weights have changed. If it tried any, the iterate needs minimising again.
 	Revisit(ctx context.Context, w *newton.Workspace) (tried, escaped bool, err error)
 	// Recheck tries them after the model has changed, to settle a doubt. The iterate needs minimising again.
-	Recheck(ctx context.Context, w *newton.Workspace, doubt string) (escaped bool, err error)
-	// Doubt, if not empty, says why the last starts leave the minimum in doubt.
-	Doubt() string
+	Recheck(ctx context.Context, w *newton.Workspace, before doubt.Doubt) (escaped bool, err error)
+	// Doubt, if raised, says why the last starts leave the minimum in doubt.
+	Doubt() doubt.Doubt
 }
 
 // NewSearch makes the search of a path.
@@ -62,7 +63,7 @@ type Path struct {
 	// escaped says that the path has left the minimum of the last fit that it returned.
 	escaped bool
 	// inherited is the doubt about the fit that the path resumed, and doubter the search that raised it.
-	inherited string
+	inherited doubt.Doubt
 	doubter   Search
 }
 

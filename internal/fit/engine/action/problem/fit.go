@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/calculus/lag"
+	"github.com/assim/assim/internal/fit/diagnose/doubt"
 )
 
 // Path solves one problem at weight after weight, each from what the earlier ones
@@ -57,8 +58,8 @@ type Fit struct {
 	Iterations int
 	// ModelError is the mean of uᵀQu over time, for each component.
 	ModelError float64
-	// Doubt, if not empty, says why this may be a poor local minimum.
-	Doubt string
+	// Doubt, if raised, says why this may be a poor local minimum.
+	Doubt doubt.Doubt
 	// Open lists the components whose first value is arbitrary; see [Unobserved].
 	Open []int
 	// Escaped says that the path has left the local minimum of its earlier fits.
