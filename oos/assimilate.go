@@ -117,12 +117,17 @@ func infer(ctx context.Context, layout *engine.Layout, best *choose.Found, setti
 	if err == nil {
 		warnings, err = diagnose.Study(found, best.Outcome)
 	}
+	reports := found.ListReports()
+	if err == nil {
+		err = found.FindReports(inferring, reports, best.Outcome)
+	}
 	result := newStudyResult(found, err == nil)
+	result.Inference.Reports = publicReports(reports)
 	if best.Unfinished() {
 		err = ctx.Err()
 	}
 	if err == nil {
-		result.Warnings = publicWarnings(append(warnings, best.Warnings()...))
+		result.Warnings = append(publicWarnings(append(warnings, best.Warnings()...)), reportWarnings(reports)...)
 	}
 	result.Solver, result.Inference.Stop = best.Method.Name(), string(best.Reason)
 	for _, end := range best.Ends {

@@ -21,6 +21,8 @@ type Inference struct {
 	// Intervals has the 95% interval of each parameter: the values at which its [Inference.Profile] is below 1.92.
 	// An end at which the profile never comes so high is the bound, which may be infinite.
 	Intervals [][2]float64
+	// Reports has the values of Study.Reports, in that order.
+	Reports []Reported
 	// Noise has, by name, the level of each column that has only one: the standard deviation, the
 	// scale of Student's noise, or the d of a negative binomial's variance, mean + (d·mean)².
 	Noise map[string]float64

@@ -51,6 +51,9 @@ type Study struct {
 	// goes first. Nil means the families in the text of a model from [model.Parse].
 	Families map[string][]string
 
+	// Reports lists values to derive from the fit, each with its interval. They do not change the fit.
+	Reports []Report
+
 	// source is the text that the study was read from, for the places of faults.
 	source *text.Study
 	compiler

@@ -54,7 +54,7 @@ func (s Study) check() (*door, error) {
 		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkFamilies, d.checkStates,
 		d.chooseColumns, d.checkNoises, d.splitRows, d.checkValues, d.openScope,
 		d.buildDiffusion, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst,
-		d.checkUse, d.checkDrivers, d.checkGiven, d.checkFirstStates,
+		d.checkUse, d.checkDrivers, d.checkGiven, d.checkFirstStates, d.buildReports,
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {

@@ -38,24 +38,29 @@ func newOutputs(n int) outputs {
 
 // openScope gives every name that formulas may use its meaning.
 func (d *door) openScope() error {
-	d.scope = d.equations.Scope()
-	g := d.scope.Graph
+	d.scope = d.scopeWithoutStates()
+	d.scope.DefineAll(d.states, expr.State)
+	d.checked.Concurrent = isConcurrent(d.Model) && (d.Observer == nil || isConcurrent(d.Observer))
+	return nil
+}
+
+func (d *door) scopeWithoutStates() *text.Scope {
+	scope := d.equations.Scope()
+	g := scope.Graph
 	for _, name := range slices.Sorted(maps.Keys(d.modelParams)) {
-		d.scope.Define(name, g.Const(d.modelParams[name]))
+		scope.Define(name, g.Const(d.modelParams[name]))
 	}
 	for k, p := range d.checked.Params {
-		d.scope.Define(p.Name, g.Var(expr.Param, k))
+		scope.Define(p.Name, g.Var(expr.Param, k))
 	}
 	for k, input := range d.checked.Inputs {
 		kind := expr.Input
 		if d.steady(k) {
 			kind = expr.SteadyInput
 		}
-		d.scope.Define(input.Name, g.Var(kind, k))
+		scope.Define(input.Name, g.Var(kind, k))
 	}
-	d.scope.DefineAll(d.states, expr.State)
-	d.checked.Concurrent = isConcurrent(d.Model) && (d.Observer == nil || isConcurrent(d.Observer))
-	return nil
+	return scope
 }
 
 func isConcurrent[T any](modelOrObserver T) bool {

@@ -61,6 +61,9 @@ func statedBy(m model.Model) Study {
 		s.Inputs = append(s.Inputs, Input{input.Name.Text, input.Column.Text, input.Held, input.Smooth})
 	}
 	s.Initial, s.Diffusion = formulasByName(source.First), formulasByName(source.Diffusions)
+	for _, report := range source.Reports {
+		s.Reports = append(s.Reports, Report{report.Name.Text, formulaOf(report.Value)})
+	}
 	for _, name := range source.Exact {
 		s.Exact = append(s.Exact, name.Text)
 	}

@@ -159,6 +159,8 @@ func (e *expander) value(f *Formula) float64 {
 			stack = append(stack, t.number)
 		case t.kind == nameTerm:
 			stack = append(stack, e.valueOf(t.name))
+		case t.kind == timedTerm:
+			e.stop(noFunction(t.name))
 		case t.op.Unary():
 			stack[top] = e.apply(t.op, stack[top], 0)
 		case t.kind == swappedTerm:
@@ -242,6 +244,10 @@ func (e *expander) appendTerms(terms []term, f *Formula) []term {
 			}
 		case memberTerm:
 			t = term{kind: nameTerm, name: e.member(t.name, t.indexed.indices, e.period(t.name))}
+		case timedTerm:
+			if t.indexed != nil {
+				t = term{kind: timedTerm, name: e.member(t.name, t.indexed.indices, e.period(t.name))}
+			}
 		case sumTerm:
 			terms = append(terms, term{kind: numberTerm})
 			e.each(t.indexed.ranges, termSteps*(len(t.indexed.summand.terms)+1), func() {

@@ -43,6 +43,8 @@ const (
 	nameTerm
 	memberTerm
 	sumTerm
+	// timedTerm is a name or a member at the time before it, as in A(24).
+	timedTerm
 	operationTerm
 	// swappedTerm is an operation with its operands exchanged.
 	swappedTerm
@@ -51,11 +53,12 @@ const (
 var functions = map[string]expr.Op{
 	"exp": expr.Exp, "log": expr.Log, "log10": expr.Log10, "sqrt": expr.Sqrt, "abs": expr.Abs, "min": expr.Min, "max": expr.Max,
 	"sin": expr.Sin, "cos": expr.Cos, "tan": expr.Tan, "tanh": expr.Tanh,
+	"sign": expr.Sign, "floor": expr.Floor, "ceil": expr.Ceil, "mod": expr.Mod,
 }
 
 // otherFunctions says what to write for the functions of other languages.
 var otherFunctions = map[string]string{
-	"ln": "log(x)", "log2": "log(x)/log(2)", "pow": "x^y", "power": "x^y", "sign": "(x > 0) - (x < 0)",
+	"ln": "log(x)", "log2": "log(x)/log(2)", "pow": "x^y", "power": "x^y", "sgn": "sign(x)",
 	"sinh": "(exp(x) - exp(-x))/2", "cosh": "(exp(x) + exp(-x))/2", "heaviside": "(x > 0)", "step": "(x > 0)",
 	"if": "(x > 0)*a + (x <= 0)*b", "ifelse": "(x > 0)*a + (x <= 0)*b",
 }
@@ -77,6 +80,8 @@ type parser struct {
 	words []token
 	// depth counts the levels of recursion, and brackets those that are open.
 	depth, brackets int
+	// inReport allows a state at a time.
+	inReport bool
 }
 
 func newParser(source string) *parser {
@@ -136,11 +141,14 @@ func (p *parser) name(form string) Name {
 }
 
 // ParseFormula parses an expression that stands alone.
-func ParseFormula(source string) (*Formula, error) {
+func ParseFormula(source string) (*Formula, error) { return parseAlone(source, false) }
+
+func parseAlone(source string, inReport bool) (*Formula, error) {
 	if len(source) > MaxBytes {
 		return nil, errTooLong
 	}
 	p := newParser(decode(source))
+	p.inReport = inReport
 	f := p.formula()
 	p.skipLineEnds()
 	if p.token.kind != endOfText {
@@ -258,13 +266,20 @@ func (p *parser) operand() {
 // named reads an operand that begins with a word.
 func (p *parser) named(t token) {
 	name := Name{t.text, t.at}
+	_, isFunction := functions[t.text]
 	switch {
 	case p.token.is("(") && t.is("sum"):
 		p.summation(t)
+	case p.token.is("(") && p.inReport && !isFunction:
+		p.timed(name, nil)
 	case p.token.is("("):
 		p.call(t)
 	case p.token.is("["):
 		member := &indexed{indices: p.indices(p.formula)}
+		if p.token.is("(") && p.inReport {
+			p.timed(name, member)
+			return
+		}
 		p.terms = append(p.terms, term{kind: memberTerm, name: name, indexed: member})
 	default:
 		p.terms, p.words = append(p.terms, term{kind: nameTerm, name: name}), append(p.words, t)
@@ -287,14 +302,19 @@ func (p *parser) close(opener token, closer string) {
 	}
 }
 
+func noFunction(name Name) error {
+	if instead, foreign := otherFunctions[strings.ToLower(name.Text)]; foreign {
+		return name.At.Fault("there is no function %s; write %s", show(name.Text), instead)
+	}
+	names := slices.Sorted(maps.Keys(functions))
+	remedy := "write * before the bracket for a product, a state without (t), or one of " + strings.Join(names, " ")
+	return name.At.Fault("there is no function %s; %s", show(name.Text), Suggest(name.Text, names, remedy))
+}
+
 func (p *parser) call(name token) {
 	op, known := functions[name.text]
-	if instead, foreign := otherFunctions[strings.ToLower(name.text)]; foreign {
-		p.fail(name.at, "there is no function %v; write %s", name, instead)
-	} else if !known {
-		names := slices.Sorted(maps.Keys(functions))
-		remedy := "write * before the bracket for a product, a state without (t), or one of " + strings.Join(names, " ")
-		p.fail(name.at, "there is no function %v; %s", name, Suggest(name.text, names, remedy))
+	if !known {
+		p.stop(noFunction(Name{name.text, name.at}))
 	}
 	opener := p.open()
 	p.comparison()
@@ -309,6 +329,8 @@ func (p *parser) call(name token) {
 		p.emit(op)
 	case op.Unary():
 		p.fail(name.at, "%s takes one value, but has %d; write %[1]s(x), with a point as the decimal mark", name.text, count)
+	case op == expr.Mod && count != 2:
+		p.fail(name.at, "mod takes two values, but has %d; write mod(a, b)", count)
 	case count == 1:
 		p.fail(name.at, "%s takes two values or more; write %[1]s(a, b)", name.text)
 	}

@@ -165,7 +165,7 @@ func (r *reader) checkFormulas() error {
 
 // formulas returns all but those of fixed numbers and of diffusions.
 func (r *reader) formulas() []Definition {
-	all := slices.Concat(r.study.Equations, r.definitions, r.study.First)
+	all := slices.Concat(r.study.Equations, r.definitions, r.study.First, r.study.Reports)
 	for _, o := range r.observations {
 		all = append(all, Definition{o.Column, o.Value})
 		if o.SD != nil {

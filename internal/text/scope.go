@@ -17,6 +17,8 @@ type Scope struct {
 	used       map[string]bool
 	// expander writes out the formulas that are not from the text of a study.
 	expander expander
+	// report is nil unless the scope is building one.
+	report *reportScope
 }
 
 // NewScope returns a scope with a new graph, the time, pi and the shorthands of a Study, which may be nil.
@@ -96,6 +98,11 @@ func (s *Scope) Build(f *Formula) (expr.Node, error) {
 			if value, err = s.lookUp(t.name); err != nil {
 				return expr.Zero, err
 			}
+		case t.kind == timedTerm:
+			var err error
+			if value, err = s.lookUpAt(t.name, pop()); err != nil {
+				return expr.Zero, err
+			}
 		case t.op.Unary():
 			value = s.Graph.Apply(t.op, pop(), expr.Zero)
 		default:
@@ -135,6 +142,9 @@ func (s *Scope) lookUp(name Name) (expr.Node, error) {
 	s.used[name.Text] = true
 	if value, known := s.values[name.Text]; known {
 		return value, nil
+	}
+	if state, isState := s.report.state(name.Text); isState {
+		return s.read(name, state)
 	}
 	shorthand := s.shorthands[name.Text]
 	if shorthand == nil {

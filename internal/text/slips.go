@@ -14,7 +14,7 @@ func (r *reader) checkIdle() error {
 	used := maps.Clone(r.outline.sizes)
 	note := func(f *Formula) {
 		for _, t := range f.terms {
-			if t.kind == nameTerm {
+			if t.kind == nameTerm || t.kind == timedTerm {
 				used[t.name.Text] = true
 			}
 		}

@@ -84,6 +84,7 @@ var unreserved = map[string]func(*reader){
 	"diffusion": (*reader).diffusion,
 	"clock":     (*reader).clock,
 	"periodic":  (*reader).readPeriodic,
+	"report":    (*reader).report,
 }
 
 const statementForms = "write x' = ..., name = ..., x(0) = ..., or begin with a word such as estimate or observe"

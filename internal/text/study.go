@@ -88,6 +88,9 @@ type Study struct {
 	// Diffusions has the states whose model error is stated.
 	Diffusions []Definition
 
+	// Reports has the derived values. Their names are apart from all others.
+	Reports []Definition
+
 	Observations    []Observation
 	Exact, Positive []Name
 	Table           Layout

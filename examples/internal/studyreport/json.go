@@ -26,6 +26,7 @@ type numbers map[string]number
 type summary struct {
 	Params       numbers              `json:"params"`
 	Intervals    map[string][2]number `json:"intervals"`
+	Reports      map[string]reported  `json:"reports"`
 	Noise        numbers              `json:"noise"`
 	ModelNoise   numbers              `json:"model_noise"`
 	RSS          number               `json:"rss"`
@@ -57,6 +58,11 @@ type point struct {
 	OutOfSample number `json:"oos"`
 }
 
+type reported struct {
+	Value    number    `json:"value"`
+	Interval [2]number `json:"interval"`
+}
+
 type warning struct {
 	Kind    oos.WarningKind `json:"kind"`
 	Message string          `json:"message"`
@@ -71,7 +77,7 @@ type alternative struct {
 func (r Report) WriteJSON(ctx context.Context, w io.Writer) error {
 	in := r.Inference
 	s := summary{
-		Params: valuesOf(r.Params), Intervals: map[string][2]number{}, ParamErrors: numbers{},
+		Params: valuesOf(r.Params), Intervals: map[string][2]number{}, ParamErrors: numbers{}, Reports: map[string]reported{},
 		Noise: numbersOf(in.Noise), ModelNoise: numbersOf(in.ModelNoise), Memory: numbersOf(in.Memory),
 		RSS: number(in.RSS), NLL: number(in.NLL), Seconds: number(r.Seconds), Complete: !r.Incomplete,
 		Values: in.Values, AIC: number(in.AIC), BIC: number(in.BIC),
@@ -82,6 +88,9 @@ func (r Report) WriteJSON(ctx context.Context, w io.Writer) error {
 	for k, p := range r.Params {
 		s.Intervals[p.Name] = [2]number{number(in.Intervals[k][0]), number(in.Intervals[k][1])}
 		s.ParamErrors[p.Name] = number(r.Uncertainty.Params[k])
+	}
+	for _, d := range in.Reports {
+		s.Reports[d.Name] = reported{number(d.Value), [2]number{number(d.Interval[0]), number(d.Interval[1])}}
 	}
 	for _, nll := range in.Starts {
 		s.Starts = append(s.Starts, number(nll))

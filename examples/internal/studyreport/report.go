@@ -74,6 +74,14 @@ func (r Report) WriteText(w io.Writer) error {
 		}
 		row()
 	}
+	if len(in.Reports) > 0 {
+		row("report", "value", "95% interval")
+		for _, derived := range in.Reports {
+			value, interval := estimate(derived.Value, derived.Interval)
+			row(derived.Name, value, interval)
+		}
+		row()
+	}
 	if len(in.Noise) > 0 {
 		row("column", "noise level")
 		for _, name := range in.Data.Names {
@@ -93,6 +101,7 @@ func (r Report) WriteText(w io.Writer) error {
 		row("The fit has no model error.")
 		row()
 	}
+	row(fmt.Sprintf("%d values, AIC %.7g, BIC %.7g", in.Values, in.AIC, in.BIC))
 	row(fmt.Sprintf("negative log-likelihood %.7g, sum of squares %.7g, %.2f s", in.NLL, in.RSS, r.Seconds))
 	if in.Stop != "" {
 		row(fmt.Sprintf("engine %s, %d starts: %s", r.Solver, len(in.Starts), in.Stop))

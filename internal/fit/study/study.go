@@ -28,6 +28,9 @@ type Study struct {
 	// order. It reads parameters, and inputs as they are at the start.
 	Breaks Function
 
+	// Reports lists the values that are derived from the fit.
+	Reports []Report
+
 	// Proportions, unless nil, fixes the ratios of the noise and the model error.
 	Proportions *Proportions
 
@@ -64,6 +67,22 @@ type Prior struct {
 	// Centre is the mean, or the median if Log is set.
 	Centre, SD float64
 	Log        bool
+}
+
+// Report is a value that is derived from the parameters, and from states at some times.
+type Report struct {
+	Name string
+	// Value has one output. It takes the Readings in place of the states, and the inputs of an experiment's first row.
+	Value    Function
+	Readings []Reading
+	// Each says that it has a value in each experiment.
+	Each bool
+}
+
+// Reading is a state at a time.
+type Reading struct {
+	State int
+	Time  float64
 }
 
 // Input is a measured driver.
