@@ -166,7 +166,9 @@ func (f *Flow) LineariseByStates(ctx context.Context, p, follow *Path) error {
 
 func (f *Flow) linearise(ctx context.Context, p, follow *Path, statesOnly bool) error {
 	p.blocks, p.diffused, p.statesOnly = len(f.Sources), f.diffusion != nil, statesOnly
-	how := crossing{linearise: true, sources: f.Sources, diffused: p.diffused, statesOnly: statesOnly}
+	how := crossing{linearise: true, sources: f.Sources, diffused: p.diffused}
+	// The derivatives have a say in the steps that the integrator chooses, so those stay the same only in a replay.
+	how.statesOnly = statesOnly && (f.linear != nil || follow != nil)
 	if len(f.Sources) > 0 && f.Groups != nil {
 		p.blocks, how.groups = len(f.Groups), f.Groups
 	}

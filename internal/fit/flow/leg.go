@@ -10,7 +10,7 @@ import (
 type crossing struct {
 	ctx        context.Context
 	linearise  bool
-	statesOnly bool // the derivatives by the parameters may be left out
+	statesOnly bool // the derivatives by the parameters are left out
 	diffused   bool
 	sources    [][]float64
 	groups     []int
@@ -34,7 +34,7 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 	}
 	if how.linearise {
 		f.tangent = zeros(f.tangent, len(x)*len(f.columns))
-		piece.Columns, piece.S, piece.Forced = len(f.columns), f.tangent, f.linear == nil || !how.statesOnly
+		piece.Columns, piece.S, piece.Forced = len(f.columns), f.tangent, !how.statesOnly
 		for i := range x {
 			f.tangent[i*piece.Columns+i] = 1
 		}

@@ -134,7 +134,7 @@ func TestDrawsHaveThePosteriorCovariance(t *testing.T) {
 
 // The nodes repeat one link and one observation, but for a stretch in the middle with another variance.
 func TestSteadyGainsChangeNothing(t *testing.T) {
-	const nodes = 300
+	const nodes = 600
 	for _, n := range []int{3, wide + 3} {
 		model, random := randomChain(n, 8, 1), rand.New(rand.NewPCG(5, 6))
 		like := slices.Repeat([]int{1}, nodes)
@@ -152,12 +152,17 @@ func TestSteadyGainsChangeNothing(t *testing.T) {
 				copy(c.Offset(k), data)
 				copy(c.Data(k), data)
 				copy(c.Slope(k), model.Slope(0))
-				c.Node[k], c.Variance[k] = k, 0.3+float64(k/100%2)
+				c.Node[k], c.Variance[k] = k, 0.3+float64(k/200%2)
 			}
 		}
-		for _, c := range []*Chain{&shared, &own} {
+		var spreads [2][]float64
+		for way, c := range []*Chain{&shared, &own} {
 			c.Filter()
 			c.Smooth()
+			c.Covariances(func(_ int, root []float64) { spreads[way] = append(spreads[way], floats.Norm(root, 2)) })
+		}
+		if !floats.EqualApprox(spreads[0], spreads[1], 1e-10) {
+			t.Errorf("%d states: the smoothed covariances differ", n)
 		}
 		if stages := len(slices.Compact(slices.Clone(shared.stages))); stages > 2*nodes/3 {
 			t.Errorf("%d states: %d of %d nodes have covariances of their own", n, stages, nodes)

@@ -87,7 +87,7 @@ func (c *Chain) undoTransition(k int, z, earlier, row []float64) {
 }
 
 // Covariances calls visit, after Filter and from the last node to the first, with a
-// Dim×Dim root of the covariance given all observations: that is root·rootᵀ.
+// Dim×Dim root of the covariance given all observations: that is root·rootᵀ. Visit must not change it.
 func (c *Chain) Covariances(visit func(node int, root []float64)) {
 	n := c.Dim
 	z, root, row := make([]float64, n*n), make([]float64, n*n), make([]float64, 2*n)
@@ -96,7 +96,17 @@ func (c *Chain) Covariances(visit func(node int, root []float64)) {
 		z[i*n+i] = 1
 	}
 	r := len(c.Node) - 1
+	before, steady := make([]float64, n*n), false
 	for k := c.Nodes - 1; k >= 0; k-- {
+		// Where the filter has kept its gains, this recursion converges too.
+		if steady = steady && c.stages[k] == c.stages[k+1]; steady {
+			visit(k, root)
+			for r >= 0 && c.Node[r] == k {
+				r--
+			}
+			continue
+		}
+		copy(before, z)
 		clear(root)
 		addProduct(root, c.root(k), z, n, n)
 		visit(k, root)
@@ -114,6 +124,7 @@ func (c *Chain) Covariances(visit func(node int, root []float64)) {
 		}
 		c.undoTransition(k, later, earlier, row)
 		compress(z, earlier, n)
+		steady = c.stages[k-1] == c.stages[k] && alike(z, before, n)
 	}
 }
 

@@ -28,10 +28,14 @@ func (c *Chain) converged(k int, last, own span) bool {
 			return false
 		}
 	}
-	root, before := c.root(k), c.root(k-1)
-	for i := range c.Dim {
-		row, squares := block(root, i, c.Dim), 0.0
-		for j, entry := range block(before, i, c.Dim) {
+	return alike(c.root(k), c.root(k-1), c.Dim)
+}
+
+// alike reports whether each row of an n×n root is that of another.
+func alike(root, other []float64, n int) bool {
+	for i := range n {
+		row, squares := block(root, i, n), 0.0
+		for j, entry := range block(other, i, n) {
 			squares += (row[j] - entry) * (row[j] - entry)
 		}
 		if !(squares <= steadyChange*steadyChange*dot(row, row)) {

@@ -34,27 +34,30 @@ func (w *Worker) buildNormal(path *flow.Path, point []float64) bool {
 const farMiss = 1e5
 
 // solveLinear finds the most likely path of linear equations with normal noise in one step, and leaves the Chain filtered.
-// It reports false if the observers turn out not to be linear, or the step fails. The iteration must then find the path.
-func (w *Worker) solveLinear(e int) bool {
+// If it has not solved, the iteration must find the path. Bent says that the observers have turned out not to be linear.
+func (w *Worker) solveLinear(e int) (solved, bent bool) {
 	path := w.Paths[e]
 	w.Bind(w.trial, w.fit.Scale, e)
 	w.predict(e, 1)
 	if w.lineariseSum(path, nil) != nil || w.Build(e, path, w.trial, Laplace) != nil {
-		return false
+		return false, false
+	}
+	if slices.ContainsFunc(w.rows, func(r row) bool { return r.rest != 0 }) {
+		return false, false // the path is so far from the data that the value would lose digits
 	}
 	w.filter(e)
 	w.Chain.Smooth()
 	w.estimate, w.previous = w.Step(w.estimate[:0], path), append(w.previous[:0], path.Means...)
 	floats.Add(path.X, w.estimate)
 	if w.Flow.Observe(path, false) != nil {
-		return false
+		return false, true
 	}
 	for v, value := range path.Grid.Values {
 		step := w.estimate[path.Grid.Node[value.Row]*path.Dim:][:path.Dim]
 		bend := path.Means[v] - w.previous[v] - floats.Dot(step, path.MeanSlope(v)[:path.Dim])
-		if w.rows[v].rest != 0 || !(math.Abs(bend) <= engine.LeastNoise*w.Columns[value.Column].Scatter) {
-			return false
+		if !(math.Abs(bend) <= engine.LeastNoise*w.Columns[value.Column].Scatter) {
+			return false, true
 		}
 	}
-	return true
+	return true, false
 }

@@ -18,7 +18,7 @@ import (
 type marginal struct {
 	*Worker
 	linearised bool // Levels has its linearisation
-	// linear says, for each experiment, that one step has always found its path.
+	// linear says, for each experiment, that one step is expected to find its path.
 	linear    []bool
 	tolerance float64 // of the descent
 }
@@ -69,8 +69,11 @@ func (m *marginal) weigh(e int) error {
 		return m.filterWithin(e, m.trial, Laplace)
 	}
 	m.linearisedAt[e] = m.Params(m.linearisedAt[e][:0], m.trial, e)
-	if m.linear[e] = m.linear[e] && m.solveLinear(e); m.linear[e] {
-		return nil
+	if m.linear[e] {
+		solved, bent := m.solveLinear(e)
+		if m.linear[e] = !bent; solved {
+			return nil
+		}
 	}
 	if err := m.settle(e); err != nil {
 		return err

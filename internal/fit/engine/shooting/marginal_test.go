@@ -163,30 +163,77 @@ func TestGradientAgainstDifferences(t *testing.T) {
 		"nonlinear": {strings.Replace(spring, "b*x", "b*sin(x)", 1), swing, []float64{0.3}, []float64{0.05, 0.3}, 0.1},
 	} {
 		w, fit := begin(t, checked.Study(t, c.text, c.table), 1, c.levels, c.intensities)
-		surface, model := w.Begin(fit, engine.Effort{Tolerance: 2e-4}), trust.NewQuadratic(w.Shape)
-		if _, err := surface.Try(fit.Point); err != nil {
-			t.Fatal(name, err)
-		}
-		if err := surface.Accept(model); err != nil {
-			t.Fatal(name, err)
-		}
-		gradient, curvature := model.Totals()
-		for index, unknown := range surface.Unknowns {
-			if unknown.Fixed {
-				continue
-			}
-			const step = 1e-4
-			at := func(by float64) float64 {
-				point := slices.Clone(fit.Point)
-				point[index] += by
-				value, err := surface.Try(point)
-				if err != nil {
-					t.Fatal(name, err)
-				}
-				return value
-			}
-			want := (at(step) - at(-step)) / (2 * step)
-			near(t, fmt.Sprint(name, ", unknown ", index), gradient[index], want, c.tolerance*math.Sqrt(curvature[index]))
-		}
+		compareGradient(t, name, w, fit, c.tolerance)
 	}
+}
+
+func TestSingleShootingGradientAgainstDifferences(t *testing.T) {
+	const text = "x' = -a*x + y\ny' = -x\nexact all\nestimate a = 0.6\nestimate s = 0.3\n" +
+		"observe u = x ~ ar1\nobserve v = a*y ~ normal(s + x^2)\nobserve w = x + y ~ ar1"
+	s := checked.Study(t, text, "t,u,v,w\n0,1,0.1,1.2\n1,0.3,-0.5,\n2,-0.4,-0.3,-1\n3,-0.5,0.1,-0.4\n4,0,0.2,0.5")
+	w, fit := begin(t, s, 1, nil, nil)
+	fit.Objective = engine.Single
+	fit.Point[w.Slots.First[0]], fit.Point[w.Slots.Memory[0]], fit.Point[w.Slots.Memory[2]] = 0.8, 0.4, -0.2
+	fit.Point[w.Slots.Level[0]], fit.Point[w.Slots.Level[2]] = 0.1, 0.2
+	compareGradient(t, "exact", w, fit, 1e-4)
+}
+
+// compareGradient checks a fit's gradient by central differences, to a tolerance in standard errors.
+func compareGradient(t *testing.T, name string, w *shooting.Worker, fit *engine.Fit, tolerance float64) {
+	t.Helper()
+	surface, model := w.Begin(fit, engine.Effort{Tolerance: 2e-4}), trust.NewQuadratic(w.Shape)
+	if _, err := surface.Try(fit.Point); err != nil {
+		t.Fatal(name, err)
+	}
+	if err := surface.Accept(model); err != nil {
+		t.Fatal(name, err)
+	}
+	gradient, curvature := model.Totals()
+	for index, unknown := range surface.Unknowns {
+		if unknown.Fixed {
+			continue
+		}
+		const step = 1e-4
+		at := func(by float64) float64 {
+			point := slices.Clone(fit.Point)
+			point[index] += by
+			value, err := surface.Try(point)
+			if err != nil {
+				t.Fatal(name, err)
+			}
+			return value
+		}
+		want := (at(step) - at(-step)) / (2 * step)
+		near(t, fmt.Sprint(name, ", unknown ", index), gradient[index], want, tolerance*math.Sqrt(curvature[index]))
+	}
+}
+
+// The descent with the average information must end where the one with Fisher's does.
+func TestManyLevelsConverge(t *testing.T) {
+	system := linear.System{
+		A: []float64{-0.4, 1, 0, -1, -0.3, 1, 0, 0, -0.5}, Q: []float64{0.2, 0.1, 0.3},
+		Step: 0.5, Seen: []int{0, 1, 2}, SD: []float64{0.3, 0.1, 0.2},
+	}
+	_, obs := system.Draw([]float64{1, 0, 1}, 150, 3)
+	var values []float64
+	for _, tolerance := range []float64{1e-3, 1e-5} {
+		w, fit := begin(t, checked.Study(t, chain, table("t,x,y,z", obs)), 1, []float64{2, 0.01, 0.2}, []float64{0, 5, 0.001})
+		best, err := estimate.Descend(t.Context(), w, fit, estimate.Descent{Tolerance: tolerance, MaxTrials: 30})
+		if err != nil || !best.Converged {
+			t.Fatalf("to %g: no convergence, %v", tolerance, err)
+		}
+		values = append(values, best.Value)
+	}
+	near(t, "the least value", values[0], values[1], 0.01)
+}
+
+// An observer that is not linear needs the iteration, even where the equations are.
+func TestBentObserverOfLinearEquations(t *testing.T) {
+	var values []float64
+	for _, field := range []string{"-x", "-x + 1e-12*x^2"} {
+		s := checked.Study(t, "x' = "+field+"\nobserve x = x + x^3/5", fallen)
+		w, fit := begin(t, s, 1, []float64{0.3}, []float64{0.5})
+		values = append(values, nll(t, w, fit))
+	}
+	near(t, "the value", values[0], values[1], 1e-4)
 }
