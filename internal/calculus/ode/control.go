@@ -211,6 +211,9 @@ func (in *Integrator) accept(leg *Leg, st step) {
 	if in.linearising {
 		in.tangent.carry(leg, st)
 	}
+	if leg.Tape != nil {
+		leg.Tape.record(in, st)
+	}
 	in.radau.remember(st)
 	in.choice.endedStiff, in.choice.onTrial = st.stiff(), false
 	in.start, in.end, in.Reached = in.end, in.start, st.to*leg.Length

@@ -106,6 +106,8 @@ type Leg struct {
 	// Plan, unless nil, records the steps; or it dictates them, if Replay is set.
 	Plan   *Plan
 	Replay bool
+	// Tape, unless nil, has the steps added to it.
+	Tape *Tape
 }
 
 // Plan holds the accepted steps of a leg. A replay repeats their arithmetic

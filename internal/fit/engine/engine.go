@@ -40,6 +40,8 @@ type Effort struct {
 	Tolerance float64
 	// MaxSteps, unless zero, limits the steps of the integrator.
 	MaxSteps int
+	// Held says that some unknowns stay fixed, as along a profile. The curvature at the end may then be that of a point nearby.
+	Held bool
 }
 
 // Surface is the objective of a fit as a function of its point.

@@ -64,6 +64,8 @@ type Fit struct {
 	Value, Gap         float64
 	Converged, Stalled bool
 	Model              *trust.Quadratic
+	// CurvedAt is, for Single, the point at which the curvature of the Model was found.
+	CurvedAt []float64
 	// Factor is the common factor σ² of a study with fixed proportions, and one for any other.
 	Factor float64
 }

@@ -26,7 +26,7 @@ const laplaceNoise = 0.02
 
 // Descend minimises a fit's objective from its point. If the context ends, the error may come with the best fit so far.
 func Descend(ctx context.Context, e engine.Engine, start *engine.Fit, d Descent) (*engine.Fit, error) {
-	surface := e.Begin(start, engine.Effort{Tolerance: d.Tolerance, MaxSteps: d.MaxSteps})
+	surface := e.Begin(start, engine.Effort{Tolerance: d.Tolerance, MaxSteps: d.MaxSteps, Held: len(d.Hold) > 0})
 	for _, index := range d.Hold {
 		surface.Unknowns[index].Fixed = true
 	}

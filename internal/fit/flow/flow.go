@@ -75,6 +75,8 @@ const (
 	stepsPerLeg = 30
 	// floorShare is the share of its scale below which a state's error counts as absolute.
 	floorShare = 1e-3
+	// The field of a large system costs about as much as fieldColumns of derivatives.
+	fieldColumns = 16
 )
 
 // New returns a flow that is not yet bound.
@@ -230,8 +232,6 @@ func (f *Flow) account(since, legs int, how crossing) {
 	if f.integrator.Stiff() {
 		steps *= implicitCost
 	}
-	// The field of a large system costs about as much as this many columns.
-	const fieldColumns = 16
 	columns := len(f.columns)
 	switch {
 	case how.response != nil:

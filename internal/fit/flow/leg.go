@@ -16,6 +16,7 @@ type crossing struct {
 	groups     []int
 	plans      [][]ode.Plan // where to record the steps, or to read them for a replay
 	response   *response    // unless nil, it is carried on from leg to leg
+	tape       *ode.Tape    // unless nil, the steps are added to it
 	replay     bool
 }
 
@@ -28,7 +29,7 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 	if f.linear != nil && f.repeatLeg(p, leg, &how, plans, x) {
 		return nil
 	}
-	piece := ode.Leg{X: x, Sources: how.sources, Groups: how.groups, Diffused: how.diffused, Context: how.ctx}
+	piece := ode.Leg{X: x, Sources: how.sources, Groups: how.groups, Diffused: how.diffused, Context: how.ctx, Tape: how.tape}
 	if r := how.response; r != nil && len(r.sizes) > 0 {
 		piece.Columns, piece.S, piece.Sizes, piece.Forced = len(r.sizes), r.carried, r.sizes, true
 	}
@@ -48,6 +49,9 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 		if k > 0 && piece.Forced {
 			f.addJump(f.cuts[k-1], piece.Length, x, piece.S)
 		}
+		if k > 0 && how.tape != nil && f.findSlopes(f.cuts[k-1]) {
+			how.tape.Broken = true
+		}
 		piece.Plan, piece.Replay = nil, false
 		if plans != nil && (!how.replay || plans[k].Complete()) {
 			piece.Plan, piece.Replay = &plans[k], how.replay
@@ -57,6 +61,9 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 		}
 	}
 	clipped := f.finish(p, leg, how.linearise, &piece)
+	if clipped && how.tape != nil {
+		how.tape.Broken = true
+	}
 	if f.linear != nil && how.linearise && len(f.cuts) == 0 && !f.linear.Varies && !clipped {
 		f.linear.last.leg = leg
 	}
@@ -69,7 +76,7 @@ func (f *Flow) advance(piece *ode.Leg, repeats int, replay bool) error {
 	if f.linear != nil {
 		f.linear.last = solvedLeg{}
 	}
-	if f.linear == nil || piece.Length == 0 || piece.Replay {
+	if f.linear == nil || piece.Length == 0 || piece.Replay || piece.Tape != nil {
 		return f.integrator.Advance(piece)
 	}
 	done, err := f.exponentiate(piece, repeats, replay)

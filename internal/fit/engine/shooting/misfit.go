@@ -29,7 +29,7 @@ func (w *Worker) misfitOf(e int, model *trust.Quadratic) (value float64, err err
 		}
 		response := w.Response(e, path.Grid.Node[r.Row])
 		w.BySlots(w.location, r.Slope, path.MeanSlope(v), response)
-		locationSlots, levelSlots := w.signal, w.levelSlots[:0]
+		levelSlots := w.levelSlots[:0]
 		if spread := path.SpreadSlope(v); spread != nil {
 			w.BySlots(w.level, 1, spread, response)
 			levelSlots = append(levelSlots, w.signal...)
@@ -40,12 +40,15 @@ func (w *Worker) misfitOf(e int, model *trust.Quadratic) (value float64, err err
 		if slot := w.Slots.Memory[r.Column]; slot != engine.None {
 			w.addMemory(r, earlier[r.Column*len(w.signal):])
 			w.locationSlots = withSlot(append(w.locationSlots[:0], w.signal...), slot)
-			locationSlots, levelSlots = w.locationSlots, withSlot(levelSlots, slot)
+			levelSlots = withSlot(levelSlots, slot)
+			model.AddAt(e, r.ByLocation, r.LocationWeight, w.location, w.locationSlots)
+		} else {
+			w.addLocation(model, e, r.ByLocation, r.LocationWeight)
 		}
-		model.AddAt(e, r.ByLocation, r.LocationWeight, w.location, locationSlots)
 		model.AddAt(e, r.ByLevel, r.LevelWeight, w.level, levelSlots)
 		w.levelSlots = levelSlots
 	})
+	w.flush(model, e)
 	return value, err
 }
 

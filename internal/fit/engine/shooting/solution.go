@@ -2,6 +2,7 @@ package shooting
 
 import (
 	"math"
+	"slices"
 
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
@@ -37,10 +38,14 @@ func (s solution) value(point []float64, linearise bool) (float64, error) {
 	return s.concentrated(), nil
 }
 
-func (s solution) shoot(e int, linearise bool) error {
+func (s solution) setFirstStates(e int) {
 	for _, i := range s.Free {
 		s.Paths[e].X[i] = s.trial[s.Shape.Index(e, s.Slots.First[i])]
 	}
+}
+
+func (s solution) shoot(e int, linearise bool) error {
+	s.setFirstStates(e)
 	path := s.Paths[e]
 	if !linearise {
 		return s.Flow.Shoot(s.ctx, path, false)
@@ -60,6 +65,7 @@ func (s solution) Accept(model *trust.Quadratic) error {
 		}
 	}
 	if s.fit.Objective != engine.Rough {
+		s.fit.CurvedAt = slices.Clone(s.accepted)
 		_, err := s.misfit(model)
 		return err
 	}
@@ -70,8 +76,9 @@ func (s solution) Accept(model *trust.Quadratic) error {
 		for v, value := range path.Grid.Values {
 			residual, slope := s.Columns[value.Column].Rough(value.Y, path.Means[v])
 			s.BySlots(s.location, slope, path.MeanSlope(v), s.Response(e, path.Grid.Node[value.Row]))
-			model.AddAt(e, residual, 1, s.location, s.signal)
+			s.addLocation(model, e, residual, 1)
 		}
+		s.flush(model, e)
 	}
 	s.concentrate(model)
 	return nil

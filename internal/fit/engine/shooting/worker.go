@@ -44,6 +44,8 @@ type Worker struct {
 	// unpinned has the variance of each prediction without the pins, or is empty if the Chain has none.
 	unpinned []float64
 
+	batch batch
+
 	// These serve fixed proportions.
 	noise        *density.Curvature
 	combinations []combination
@@ -80,7 +82,9 @@ type common struct {
 	responses [][]float64
 	// trialResponses has the same for the last trial of single shooting.
 	trialResponses [][]float64
-	probes         []*flow.Path
+	// tapes has the last solution of each experiment that was made for the adjoint.
+	tapes  []flow.Tape
+	probes []*flow.Path
 	// linearisedAt has, for each experiment, the parameters with which its path's covariances were found.
 	linearisedAt [][]float64
 	// pins has, for each experiment, the entries of its path that are held at zero, in order.
@@ -119,6 +123,9 @@ func (w *Worker) makeRoom() {
 // Begin implements [engine.Engine].
 func (w *Worker) Begin(start *engine.Fit, effort engine.Effort) engine.Surface {
 	surface := engine.Surface{Objective: w.begin(start, effort.Tolerance), Layout: w.Layout}
+	if w.adjointPays(effort) {
+		surface.Objective = newAdjoint(w)
+	}
 	surface.Unknowns = w.unknowns
 	surface.End = func() *engine.Fit {
 		w.Flow.LastStep = math.MaxInt
