@@ -32,6 +32,9 @@ type StudySettings struct {
 	// Fixed estimates no parameter, and gives the likelihood and the trajectory at the guesses.
 	// What has no guess is still found: unknown noise levels, model error and first states.
 	Fixed bool
+	// Suggest looks for terms that the equations lack, and sets Inference.Suggestions. That takes up to six more fits.
+	// The fit itself then has a third of the Time.
+	Suggest bool
 }
 
 func (s *StudySettings) validate() error {
@@ -40,6 +43,8 @@ func (s *StudySettings) validate() error {
 		return fault.Input("the Time is %v; give a positive one, or zero for no limit", s.Time)
 	case s.Starts < 0:
 		return fault.Input("Starts is %d; give a positive number, or zero to let the search choose", s.Starts)
+	case s.Suggest && s.Fixed:
+		return fault.Input("suggestions need estimates, so they do not go with fixed parameters; ask for one or the other")
 	}
 	return nil
 }
@@ -84,8 +89,15 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 	if settings.Fixed {
 		layout = start.Pinned(layout)
 	}
+	fitShare := 1.0
+	if settings.Suggest {
+		if err := admitSuggestions(layout); err != nil {
+			return nil, err
+		}
+		fitShare = 1.0 / 3
+	}
 	budget := start.Settings{
-		Deadline: settings.deadline(began, searchShare), Starts: settings.Starts, Seed: settings.Seed, Progress: progress.searched,
+		Deadline: settings.deadline(began, fitShare*searchShare), Starts: settings.Starts, Seed: settings.Seed, Progress: progress.searched,
 	}
 	best, err := choose.Search(ctx, layout, d.Model, budget)
 	_, simulator := checked.Field.(*simulated) // it has no rates to tell which states are amounts
@@ -95,11 +107,16 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 	if best == nil {
 		return nil, err
 	}
-	return infer(ctx, layout, best, posterior.Settings{
+	result, err := infer(ctx, layout, best, posterior.Settings{
 		// Without a likelihood there is nothing to profile.
-		Quick: settings.Quick || best.MatrixFree, Fixed: settings.Fixed, Deadline: settings.deadline(began, profileShare),
+		Quick: settings.Quick || best.MatrixFree, Fixed: settings.Fixed, Deadline: settings.deadline(began, fitShare*profileShare),
 		Fallback: shooting.Method{}, Stage: progress.begin,
 	})
+	if err == nil && settings.Suggest {
+		progress.begin("looking for missing terms")
+		err = d.suggest(ctx, result, layout.Study, start.Settings{Deadline: settings.deadline(began, profileShare), Seed: settings.Seed})
+	}
+	return result, err
 }
 
 // infer adds the uncertainty and the warnings to what a search has found.

@@ -44,6 +44,8 @@ type Inference struct {
 	Data, Residuals *series.Table
 	// Alternatives lists other minima that fit nearly as well.
 	Alternatives []Alternative
+	// Suggestions lists the terms that StudySettings.Suggest found, the best first.
+	Suggestions []Suggestion
 	// Starts has the NLL at which each start of the search ended, sorted. Stop says in words why the search ended.
 	Starts []float64
 	Stop   string

@@ -185,7 +185,7 @@ func TestFolderHoldsOneRunAndOtherFiles(t *testing.T) {
 	dir := filepath.Dir(store(t, "notes.txt", "mine"))
 	const kinked = "t,x\n0,0\n1,1.02\n2,1.98\n3,3.01\n4,3.99\n5,4.02\n6,3.97\n7,4.01\n8,5\n9,6.02\n10,6.98\n"
 	output(t, "x' = slope\nestimate slope = 1\nobserve x = x ~ normal(0.02)", kinked, "-out", dir)
-	for _, name := range []string{"outputs", "states", "model-error", "residuals", "profiles", "curve"} {
+	for _, name := range []string{"outputs", "states", "model-error", "model-error-by-state", "residuals", "profiles", "curve"} {
 		content, err := os.ReadFile(filepath.Join(dir, name+".png"))
 		testcase.Check(t, err)
 		_, err = png.Decode(bytes.NewReader(content))

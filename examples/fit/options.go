@@ -45,6 +45,7 @@ func parseOptions(args []string, stdout io.Writer) (options, error) {
 	flags.Uint64Var(&o.settings.Seed, "seed", 0, "choose other random starts by this `number`")
 	flags.BoolVar(&o.settings.Quick, "quick", false, "give Wald's intervals, and follow no profiles")
 	flags.BoolVar(&o.settings.Fixed, "fixed", false, "estimate nothing: give the likelihood and the trajectory at the guesses")
+	flags.BoolVar(&o.settings.Suggest, "suggest", false, "look for terms that the equations lack")
 	for len(args) > 0 {
 		err := flags.Parse(args)
 		if errors.Is(err, flag.ErrHelp) {
@@ -54,7 +55,7 @@ func parseOptions(args []string, stdout io.Writer) (options, error) {
 			return o, err
 		}
 		if err != nil {
-			return o, fmt.Errorf("%w; the flags are -json, -out DIR, -time 30s, -starts N, -seed N, -quick and -fixed", err)
+			return o, fmt.Errorf("%w; the flags are -json, -out DIR, -time 30s, -starts N, -seed N, -quick, -fixed and -suggest", err)
 		}
 		if args = flags.Args(); len(args) > 0 {
 			o.files, args = append(o.files, args[0]), args[1:]

@@ -2,7 +2,7 @@
 //
 // [TradeOff] shows the scores against the weight, [Output] and [State] show the
 // trajectory, and [Histogram] shows the spread of the model error u = x' - f(t, x).
-// For the fit of a study there are also [Experiment], [Residuals] and [Profile].
+// For the fit of a study there are also [Experiment], [Residuals], [Profile] and [ErrorAgainstState].
 // Each returns gonum plots, whose title, labels and ranges can be changed and to
 // which more can be added. [Save] writes plots as PNG, SVG or PDF, and
 // [SaveGrid] sets many of one kind on a page.

@@ -31,6 +31,7 @@ var figures = []struct {
 	{"outputs.png", func(d *drawing) ([]*plot.Plot, error) { return d.overTime(outputs) }},
 	{"states.png", func(d *drawing) ([]*plot.Plot, error) { return d.overTime(states) }},
 	{"model-error.png", func(d *drawing) ([]*plot.Plot, error) { return d.overTime(modelErrors) }},
+	{"model-error-by-state.png", (*drawing).errorsAgainstStates},
 	{"profiles.png", (*drawing).profiles},
 }
 
@@ -153,6 +154,30 @@ func (d *drawing) residuals() (panels []*plot.Plot, err error) {
 		panels = append(panels, p)
 	}
 	return noteShare(panels, columns), nil
+}
+
+// errorsAgainstStates sets each equation with model error against every state. If those are too many, it has only its own.
+func (d *drawing) errorsAgainstStates() (panels []*plot.Plot, err error) {
+	var equations []int
+	for i, name := range d.States.Names {
+		if d.strays(name) {
+			equations = append(equations, i)
+		}
+	}
+	all := len(equations) * len(d.States.Names)
+	for _, equation := range equations {
+		for state := range d.States.Names {
+			if all > mostPanels && state != equation || len(panels) == mostPanels {
+				continue
+			}
+			p, err := oosplot.ErrorAgainstState(d.Result, equation, state)
+			if err != nil {
+				return nil, err
+			}
+			panels = append(panels, p)
+		}
+	}
+	return noteShare(panels, all), nil
 }
 
 func (d *drawing) curve() ([]*plot.Plot, error) {

@@ -42,6 +42,7 @@ type summary struct {
 	ParamErrors  numbers              `json:"param_errors"`
 	Correlations map[string]numbers   `json:"correlations"`
 	Alternatives []alternative        `json:"alternatives"`
+	Suggestions  []suggestion         `json:"suggestions"`
 	Memory       numbers              `json:"memory"`
 	Engine       string               `json:"engine"`
 	Starts       []number             `json:"starts"`
@@ -63,6 +64,14 @@ type reported struct {
 	Interval [2]number `json:"interval"`
 }
 
+type suggestion struct {
+	State       string `json:"state"`
+	Term        string `json:"term"`
+	Coefficient number `json:"coefficient"`
+	Gain        number `json:"gain"`
+	Text        string `json:"text"`
+}
+
 type warning struct {
 	Kind    oos.WarningKind `json:"kind"`
 	Message string          `json:"message"`
@@ -82,7 +91,7 @@ func (r Report) WriteJSON(ctx context.Context, w io.Writer) error {
 		RSS: number(in.RSS), NLL: number(in.NLL), Seconds: number(r.Seconds), Complete: !r.Incomplete,
 		Values: in.Values, AIC: number(in.AIC), BIC: number(in.BIC),
 		Best: pointOf(r.Best), Curve: []point{}, Warnings: []warning{}, Alternatives: []alternative{},
-		Engine: r.Solver, Starts: []number{}, Stop: in.Stop,
+		Engine: r.Solver, Starts: []number{}, Stop: in.Stop, Suggestions: []suggestion{},
 		Origin: in.Data.Origin, TimeUnit: number(in.Data.TimeUnit.Seconds()),
 	}
 	for k, p := range r.Params {
@@ -91,6 +100,9 @@ func (r Report) WriteJSON(ctx context.Context, w io.Writer) error {
 	}
 	for _, d := range in.Reports {
 		s.Reports[d.Name] = reported{number(d.Value), [2]number{number(d.Interval[0]), number(d.Interval[1])}}
+	}
+	for _, term := range in.Suggestions {
+		s.Suggestions = append(s.Suggestions, suggestion{term.State, term.Term, number(term.Coefficient), number(term.Gain), term.Text})
 	}
 	for _, nll := range in.Starts {
 		s.Starts = append(s.Starts, number(nll))

@@ -27,6 +27,8 @@ type Report struct {
 	Seconds float64
 	// Incomplete says that it was cut short.
 	Incomplete bool
+	// Suggested says that missing terms were looked for.
+	Suggested bool
 }
 
 var incomplete = oos.Warning{
@@ -106,6 +108,7 @@ func (r Report) WriteText(w io.Writer) error {
 	if in.Stop != "" {
 		row(fmt.Sprintf("engine %s, %d starts: %s", r.Solver, len(in.Starts), in.Stop))
 	}
+	r.writeSuggestions(row)
 	for _, warning := range r.warnings() {
 		row()
 		row(fmt.Sprintf("warning (%s): %s", warning.Kind, warning.Message))
@@ -115,6 +118,27 @@ func (r Report) WriteText(w io.Writer) error {
 	}
 	_, err := io.WriteString(w, text.String())
 	return err
+}
+
+func (r Report) writeSuggestions(row func(cells ...string)) {
+	suggestions := r.Inference.Suggestions
+	if !r.Suggested || r.Incomplete {
+		return
+	}
+	row()
+	if len(suggestions) == 0 {
+		row("No term that was tried earns a place in the equations.")
+		return
+	}
+	row("equation", "missing term", "coefficient", "gain")
+	for _, s := range suggestions {
+		row(s.State+"'", s.Term, fmt.Sprintf("%.4g", s.Coefficient), fmt.Sprintf("%.1f", s.Gain))
+	}
+	row()
+	row("Each was tried alone. To add the first, write:")
+	for _, line := range strings.Split(suggestions[0].Text, "\n") {
+		row("  " + line)
+	}
 }
 
 var unitNames = map[time.Duration]string{

@@ -1,6 +1,26 @@
 package posterior
 
-import "github.com/assim/assim/internal/fit/engine"
+import (
+	"context"
+
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/start"
+)
+
+// Assess is New for a comparison of studies. The Posterior has its NLL, Freedom and Innovations, but no intervals and no bands.
+func Assess(ctx context.Context, method engine.Method, outcome *start.Outcome) (*Posterior, error) {
+	p := &Posterior{Layout: outcome.Layout, Mode: outcome.Best, Fit: outcome.Best, method: method}
+	p.listParams()
+	e := method.New(ctx, p.Layout)
+	if err := p.findErrors(e); err != nil {
+		return nil, err
+	}
+	mode, err := e.Linearise(p.Mode)
+	if err != nil {
+		return nil, err
+	}
+	return p, p.findOffset(mode)
+}
 
 // Estimated counts the unknowns that the fit has estimated, as the criteria of Akaike and Schwarz need.
 // Held parameters do not count, nor do the levels and intensities that no value tells.
