@@ -30,7 +30,7 @@ var (
 	repeats = flag.Int("repeats", 3, "runs of each timing, of which the fastest counts")
 	folder  = flag.String("studies", "", "the `folder` of the studies to fit beside SciPy")
 	python  = flag.String("python", "/usr/bin/python3", "a Python that has SciPy")
-	only    = flag.String("only", "", "print only this table: stiff, experiments, growth or scipy")
+	only    = flag.String("only", "", "one table: stiff, experiments, growth or scipy")
 )
 
 func main() {

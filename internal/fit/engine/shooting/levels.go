@@ -163,7 +163,8 @@ func (m *marginal) scoreNoises(e int, slots []int, steps []float64) error {
 		variance, predicted, alpha := p.variances[index], c.Predicted[index], p.ByData[index]
 		rise, gain := (c.Variance[index]-variance)/step, 1-variance/predicted
 		direct := moved.rest - r.rest + (moved.sharpness-r.sharpness)*gain*gain*gain
-		score.gradient += (direct+alpha*(c.Data(index)[0]-p.data[index]))/step + rise*(p.ByVariance[index]-3*r.sharpness*gain*gain/predicted)
+		byVariance := p.ByVariance[index] - 3*r.sharpness*gain*gain/predicted
+		score.gradient += (direct+alpha*(c.Data(index)[0]-p.data[index]))/step + rise*byVariance
 		p.pulls[index] = rise * alpha
 		score.explained += rise * alpha * alpha
 		// This is the diagonal entry of V⁻¹.
