@@ -19,8 +19,9 @@ import (
 // Choice is an engine for a study.
 type Choice struct {
 	Method engine.Method
-	// first is nil but for the action.
-	first *anneal.First
+	// layout and first are nil but for the action.
+	layout *engine.Layout
+	first  *anneal.First
 }
 
 const (
@@ -28,6 +29,8 @@ const (
 	fewStates = 4
 	// Beyond manyStates, a failure of the action is reported, as shooting would take too long to be worth a try.
 	manyStates = 128
+	// Beyond manySlots, the dense curvatures of a descent would take more memory than the matrix-free solver does.
+	manySlots = 2000
 	// mostTurns is the fastest rate, in rows, at which the action's first mesh still resolves every mode.
 	mostTurns = 50
 )
@@ -42,6 +45,12 @@ func derivativeEngines(ctx context.Context, l *engine.Layout, m model.Model) ([]
 	if refusal == nil && n <= fewStates {
 		return []Choice{byShooting}, nil
 	}
+	if refusal != nil && l.Shape.Width() > manySlots {
+		// Shooting has the other times and the draws of any fit, and needs the slots that this layout lacks.
+		if compact := l.Compact(); byShooting.Method.Admit(compact) != nil {
+			l = compact
+		}
+	}
 	action, err := admitAction(l, m)
 	switch {
 	case err != nil && refusal != nil:
@@ -49,7 +58,7 @@ func derivativeEngines(ctx context.Context, l *engine.Layout, m model.Model) ([]
 	case err != nil:
 		return []Choice{byShooting}, nil
 	}
-	byAction := Choice{action, anneal.NewFirst(ctx, l)}
+	byAction := Choice{action, l, anneal.NewFirst(ctx, l)}
 	switch {
 	case refusal != nil:
 		return []Choice{byAction}, nil

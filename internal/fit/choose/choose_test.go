@@ -202,3 +202,13 @@ func TestModelErrorThatGainsNothingGivesTheExactFit(t *testing.T) {
 		t.Errorf("the nll is %.4f with model error allowed, and %.4f without", got, want)
 	}
 }
+
+// One curvature over all levels and first states would take 46 MB, and a fit keeps several.
+func TestThousandsOfColumnsShareFewSlots(t *testing.T) {
+	twin := ring.Twin{States: 1200, Rows: 8}
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(200 << 20))
+	result, miss := assimilate(t, twin, nil)
+	if k := result.Params[1].Value; result.Solver != "krylov" || !(miss < ring.Noise && math.Abs(k-0.3) < 0.01) {
+		t.Errorf("got k = %.3f on %s, and states that are off by %.3f", k, result.Solver, miss)
+	}
+}

@@ -59,6 +59,7 @@ func (c Choice) Search(ctx context.Context, l *engine.Layout, settings start.Set
 		outcome, err := search.Run(ctx, l, settings)
 		return &Found{Outcome: outcome, Method: c.Method}, err
 	}
+	l = c.layout
 	proposer := &anneal.Proposer{Layout: l, Method: action, First: c.first}
 	outcome, err := start.Run(ctx, start.Plan{Layout: l, Method: action, Proposers: []start.Proposer{proposer}}, settings)
 	late := errors.Is(err, start.ErrOutOfTime)

@@ -45,6 +45,10 @@ func (l *Layout) groupSources() {
 
 // groupLevels gives each family of columns, and each other column, its unknown level, with one unit and one bound.
 func (l *Layout) groupLevels() {
+	l.groupLevelsBy(func(c int) string { return l.Study.Columns[c].Family })
+}
+
+func (l *Layout) groupLevelsBy(name func(column int) string) {
 	columns := l.Study.Columns
 	var unknown []int
 	for c, column := range columns {
@@ -52,7 +56,7 @@ func (l *Layout) groupLevels() {
 			unknown = append(unknown, c)
 		}
 	}
-	l.Levels = families(unknown, func(c int) string { return columns[c].Family })
+	l.Levels = families(unknown, name)
 	for _, family := range l.Levels {
 		var count, squares, least float64
 		for _, c := range family {

@@ -30,7 +30,7 @@ func NewFirst(ctx context.Context, l *engine.Layout) *First {
 	const mostWork = 3e7
 	n, f := float64(len(l.Study.States)), &First{}
 	fit, complete := onData(l)
-	if !complete && n*n*float64(len(l.Grids))*l.Span/l.Spacing < mostWork {
+	if !complete && l.HasFirstSlots() && n*n*float64(len(l.Grids))*l.Span/l.Spacing < mostWork {
 		fit, f.detectable = byEquations(ctx, l)
 	}
 	fit.Objective, fit.Value = engine.Marginal, math.NaN()
