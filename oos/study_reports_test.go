@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -104,6 +105,24 @@ func TestReportOfAStateAllowsForUnseenError(t *testing.T) {
 	got := result.Inference.Reports[0].Interval
 	if longer := max(got[1]-x, x-got[0]); math.Abs(longer/reach-1) > 0.1 {
 		t.Errorf("the interval is %v, and the band %v ± %v", got, x, reach)
+	}
+}
+
+func TestFunctionOfAStateHasTheFunctionOfItsEnds(t *testing.T) {
+	for _, drift := range []float64{0, 0.3} {
+		got := intervalsOf(t, decayText+"report x = x(4.2) \n report log = log(x(4.2))", decayRuns(1, 14, drift), oos.StudySettings{})
+		checkEnds(t, "log", got["log"], [2]float64{math.Log(got["x"][0]), math.Log(got["x"][1])}, 0.01)
+	}
+	got := intervalsOf(t, decayText+"positive x \n report x = x(30)", decayRuns(1, 14, 0), oos.StudySettings{})["x"]
+	if math.Abs(got[0]) > 1e-3*got[1] {
+		t.Errorf("a positive state has the interval %v; want it from zero", got)
+	}
+}
+
+func TestStepHasAWarningInPlaceOfAnInterval(t *testing.T) {
+	result := inferFrom(t, decayText+"report high = x(2) > 2.2", decayRuns(1, 14, 0), oos.StudySettings{})
+	if got := result.Inference.Reports[0]; !math.IsNaN(got.Interval[0]) || !slices.Contains(kindsOf(result), oos.WarnApproximate) {
+		t.Errorf("got %v and %q", got, result.Warnings)
 	}
 }
 

@@ -73,6 +73,7 @@ func (p *Posterior) FindReports(ctx context.Context, reports []Report, outcome *
 
 var (
 	errNotFinite    = errors.New("it is not finite at the estimates; change its formula")
+	errFlat         = errors.New("it is flat at the estimates, as a comparison is; report what it compares, or the argument of its min or max")
 	errNoCovariance = errors.New("the engine has no covariances for its states; report one state at one time, or fit a smaller model")
 )
 
@@ -99,6 +100,10 @@ func (q *quantity) find(ctx context.Context, r *Report, work float64) error {
 	deviation, confounded, err := q.findError(ctx, mode)
 	if err != nil {
 		return err
+	}
+	ignoresReadings := len(q.Readings) > 0 && floats.Norm(mode.weights, 1) == 0
+	if deviation == 0 && (ignoresReadings || len(q.paramsRead()) > 0 && len(q.Readings) == 0) {
+		return errFlat
 	}
 	reach := q.law.quantile * deviation
 	r.Interval = [2]float64{r.Value - reach, r.Value + reach}

@@ -26,49 +26,47 @@ func (q *quantity) profile(ctx context.Context, r *Report, mode *tangent, deviat
 	}
 	e := q.method.New(ctx, q.Layout)
 	for side, sign := range [2]float64{-1, 1} {
-		null, reach, err := q.unseenReach(ctx, sign)
+		goal, further, err := q.unseenReach(ctx, sign)
 		if ctx.Err() != nil {
 			r.Unprofiled = OutOfWork
 			return nil
 		} else if err != nil {
 			return err
 		}
-		w := &reportWalk{mode: mode, sign: sign, goal: q.law.quantile}
-		// Model error moves a state directly, so its part is added. It moves anything else along the profile.
-		added := 0.0
-		if len(q.Readings) > 0 {
-			added = max(reach-w.goal*null, 0)
-		} else if null > 0 {
-			w.goal = max(w.goal, reach/null)
-		}
+		w := &reportWalk{mode: mode, last: mode, sign: sign, goal: goal}
 		found := end{value: mode.value}
 		if deviation > 0 {
 			found = w.findEnd(ctx, e, deviation, work)
 		}
-		if r.Unprofiled = max(r.Unprofiled, found.obstacle); found.obstacle == NoObstacle {
-			r.Interval[side] = found.value + sign*added
+		if r.Unprofiled = max(r.Unprofiled, found.obstacle); found.obstacle != NoObstacle {
+			continue
+		}
+		if r.Interval[side] = found.value; further != nil {
+			r.Interval[side] += sign * w.last.gainAlong(*further, sign)
 		}
 	}
 	return nil
 }
 
-// unseenReach returns the standard error without model error, and how far the sizes of unseen error let the quantity move to one side.
-// Both are in the linearised model, and are zero if there are no sizes.
-func (q *quantity) unseenReach(ctx context.Context, sign float64) (null, reach float64, err error) {
+// unseenReach allows for unseen model error on one side, in the linearised model. It returns the root to which the exact profile
+// is followed. Model error moves a state directly, so for readings it returns a further move from that end instead, or nil.
+func (q *quantity) unseenReach(ctx context.Context, sign float64) (goal float64, further *move, err error) {
+	goal = q.law.quantile
 	u := q.unseen
 	gaussian, err := u.gaussian(ctx)
 	if gaussian == nil {
-		return 0, 0, err
+		return goal, nil, err
 	}
 	var view engine.View
 	if len(q.Readings) > 0 {
 		if view, err = gaussian.View(q.experiment, q.times); err != nil {
-			return 0, 0, err
+			return goal, nil, err
 		}
 	}
 	// The draws that give the correlations are made at the first size that is used. The largest matters most.
 	sizes := append([]errorSize{u.null}, u.sizes...)
 	centres, spreads := make([]float64, len(sizes)), make([]float64, len(sizes))
+	tangents := make([]*tangent, len(sizes))
 	for k := len(sizes) - 1; k >= 0; k-- {
 		s, changes := sizes[k], u.changes(sizes[k].point, q.experiment)
 		levels := slices.Clone(u.Mode.Point)
@@ -78,25 +76,35 @@ func (q *quantity) unseenReach(ctx context.Context, sign float64) (null, reach f
 		}
 		t, err := q.tangentAt(view, u.Layout, levels, nil, 0)
 		if err != nil {
-			return 0, 0, err
+			return goal, nil, err
 		}
 		_, bySlots := t.near(t.params)
-		centres[k], spreads[k] = t.value, math.Sqrt(t.variance(s.information))
+		tangents[k], centres[k], spreads[k] = t, t.value+t.offset, math.Sqrt(t.variance(s.information))
 		for param, slot := range u.Slots.Param {
 			centres[k] += bySlots[slot] * changes[param]
 		}
 	}
+	exact := goal * spreads[0]
+	reach, widest := exact, 0
 	for k, s := range sizes {
 		if far := sign*(centres[k]-centres[0]) + spreads[k]*s.reach(spreads[k]/spreads[0], q.law); k > 0 && far > reach {
-			reach = far
+			reach, widest = far, k
 		}
 	}
-	return spreads[0], reach, nil
+	switch {
+	case widest > 0 && len(q.Readings) > 0 && spreads[widest] > 0:
+		m := tangents[widest].likeliestMove(sizes[widest].information, sign*(reach-exact))
+		return goal, &m, nil
+	case widest > 0 && spreads[0] > 0:
+		return reach / spreads[0], nil, nil
+	}
+	return goal, nil, nil
 }
 
 // reportWalk follows the profile of a quantity from the mode to one side, until its root reaches the goal.
 type reportWalk struct {
-	mode       *tangent
+	// last is at the latest station.
+	mode, last *tangent
 	sign, goal float64
 }
 
@@ -192,6 +200,7 @@ func (w *reportWalk) visit(ctx context.Context, e engine.Engine, from reportStat
 	if !valid.Finite(t.value) {
 		return reportStation{}, errNotFinite
 	}
+	w.last = t
 	// An unknown level grows with the departure, as it does with any other misfit.
 	squares := square(t.departure)
 	if values := q.law.values; values > 0 {

@@ -110,6 +110,10 @@ type tangent struct {
 	// weights has the derivatives of the quantity by the readings, and spread is its deviation for given parameters.
 	weights []float64
 	spread  float64
+	// offset is how far the value moves, to first order, because the levels are not those of the view.
+	offset float64
+	// shifts has the move of each reading for one such deviation.
+	shifts []float64
 	// departure counts the deviations from the means.
 	departure float64
 }
@@ -137,9 +141,6 @@ func (q *quantity) tangentAt(v engine.View, l *engine.Layout, point, weights []f
 	for j, entry := range entries {
 		deviations[j] = math.Sqrt(moments.Variance[entry])
 		t.responses = append(t.responses, moments.Response[entry*len(t.params):][:len(t.params)])
-		if l != q.Layout && moments.Shift != nil {
-			t.readings[j] += moments.Shift[entry] // the view is at other levels than its own
-		}
 	}
 	if err := q.drawReadings(v, l, point, entries, deviations); err != nil {
 		return t, err
@@ -147,16 +148,27 @@ func (q *quantity) tangentAt(v engine.View, l *engine.Layout, point, weights []f
 	if weights != nil {
 		direction, _ := t.direction(weights, deviations)
 		floats.AddScaled(t.readings, departure, direction)
-		for j, reading := range q.Readings {
-			if q.Study.States[reading.State].Positive {
-				t.readings[j] = max(t.readings[j], 0)
-			}
-		}
+		q.keepInDomain(t.params, t.readings)
 	}
 	slopes := make([]float64, len(entries)+len(t.params))
 	t.value, t.weights = q.evaluate(t.params, t.readings, slopes), slopes[:len(entries)]
-	_, t.spread = t.direction(t.weights, deviations)
+	t.shifts, t.spread = t.direction(t.weights, deviations)
+	for j := 0; j < len(entries) && moments.Shift != nil; j++ {
+		t.offset += t.weights[j] * moments.Shift[entries[j]]
+	}
 	return t, nil
+}
+
+// keepInDomain moves parameters back to their bounds, and the readings of positive states to zero.
+func (q *quantity) keepInDomain(params, readings []float64) {
+	for k, param := range q.Study.Params {
+		params[k] = min(max(params[k], param.Low), param.High)
+	}
+	for j, reading := range q.Readings {
+		if q.Study.States[reading.State].Positive {
+			readings[j] = max(readings[j], 0)
+		}
+	}
 }
 
 // drawReadings sets the draws of a layout once, if several readings are uncertain. A view has variances, but no covariances.
@@ -233,4 +245,38 @@ func (t *tangent) near(params []float64) (value float64, bySlots []float64) {
 func (t *tangent) variance(information *trust.Factor) float64 {
 	_, bySlots := t.near(t.params)
 	return information.Variance(t.experiment, bySlots) + square(t.spread)
+}
+
+// move is a change of the parameters and the readings.
+type move struct{ params, readings []float64 }
+
+// likeliestMove returns the most likely one that changes the quantity by some amount, to first order.
+func (t *tangent) likeliestMove(information *trust.Factor, change float64) move {
+	_, bySlots := t.near(t.params)
+	shape, factor := t.layout.Shape, change/t.variance(information)
+	step := make([]float64, shape.Size())
+	for slot, slope := range bySlots {
+		step[shape.Index(t.experiment, slot)] = factor * slope
+	}
+	information.Solve(step)
+	m := move{params: t.layout.Params(nil, step, t.experiment)}
+	for j, response := range t.responses {
+		m.readings = append(m.readings, floats.Dot(response, m.params)+factor*t.spread*t.shifts[j])
+	}
+	return m
+}
+
+// gainAlong returns the most that a move takes the quantity to one side. That is infinite if it leaves the formula's domain.
+func (t *tangent) gainAlong(m move, sign float64) (gain float64) {
+	const steps = 16
+	params, readings := slices.Clone(t.params), slices.Clone(t.readings)
+	for k := 1.0; k <= steps; k++ {
+		t.keepInDomain(floats.AddScaledTo(params, t.params, k/steps, m.params), floats.AddScaledTo(readings, t.readings, k/steps, m.readings))
+		value := t.evaluate(params, readings, nil)
+		if math.IsNaN(value) {
+			return math.Inf(1)
+		}
+		gain = max(gain, sign*(value-t.value))
+	}
+	return gain
 }

@@ -147,8 +147,11 @@ func chance(fitted *posterior.Posterior, gain float64, term Term) float64 {
 	case f.Values == 0:
 		return distuv.ChiSquared{K: unknowns}.Survival(squares)
 	}
+	// A term may act on one column alone, whose level only a share of the values tell.
+	levels, own := float64(max(len(fitted.Levels), 1)), float64(1+len(term.Shapes))
+	values, left := f.Values/levels, max((f.Left+own)/levels-own, 1)
 	// The ratio of the sums of squares has a beta density.
-	return distuv.Beta{Alpha: f.Left / 2, Beta: unknowns / 2}.CDF(math.Exp(-squares / f.Values))
+	return distuv.Beta{Alpha: left / 2, Beta: unknowns / 2}.CDF(math.Exp(-squares / values))
 }
 
 // exactRedundancy is Freedom.Redundancy for exact equations, from the residuals of the columns that are taken to be white.
