@@ -31,7 +31,7 @@ var mangledTwins = []twin{
 		func(dst []float64, x, y float64) { dst[0], dst[1] = -1.5*x*y/100, 1.5*x*y/100-0.4*y }, [2]float64{97, 3}, 12},
 }
 
-// simulate returns rows of t, x and y by Euler's method, with model error of a relative size, and without noise.
+// simulate returns rows of t, x and y by the midpoint rule, with model error of a relative size, and without noise.
 func (w twin) simulate(random *rand.Rand, rows int, modelError float64) (table [][3]float64) {
 	const steps = 2000 // a row
 	h, x, rates := w.span/float64(rows*steps), w.start, make([]float64, 2)
@@ -39,6 +39,7 @@ func (w twin) simulate(random *rand.Rand, rows int, modelError float64) (table [
 		table = append(table, [3]float64{float64(row) * steps * h, x[0], x[1]})
 		for range steps {
 			w.field(rates, x[0], x[1])
+			w.field(rates, x[0]+h/2*rates[0], x[1]+h/2*rates[1])
 			for i, rate := range rates {
 				x[i] += h*rate + modelError*x[i]*math.Sqrt(h)*random.NormFloat64()
 			}

@@ -90,8 +90,12 @@ func (x *examiner) checkParams() {
 func (x *examiner) checkStates() {
 	open := make([]bool, len(x.Study.States))
 	for _, t := range x.Trajectories {
+		// A state with model error forgets its first value, so a band that is open only at first is no fault of the study.
+		early := len(t.Times) / 10
 		for k, deviation := range t.StateDeviations {
-			open[k%len(open)] = open[k%len(open)] || math.IsInf(deviation, 1)
+			i := k % len(open)
+			forgiven := k/len(open) < early && !x.Study.States[i].Exact
+			open[i] = open[i] || math.IsInf(deviation, 1) && !forgiven
 		}
 	}
 	var names, lines []string

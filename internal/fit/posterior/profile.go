@@ -90,17 +90,16 @@ func (w *walk) visit(ctx context.Context, e engine.Engine, from station, distanc
 	d.Hold = append([]int{w.index}, w.gauges...)
 	d.MaxSteps = w.maxSteps()
 	fit, err := estimate.Descend(ctx, e, first, d)
-	if err != nil {
-		return station{}, err
-	}
-	// A nearly flat valley can throw the other unknowns on to a plateau. They then start again from where they were.
-	const surprise = 4
-	if gained := fit.Value - from.fit.Value; gained > surprise*max(predicted, d.Tolerance) && from.rise+gained > w.law.threshold() {
+	// A nearly flat valley can throw the other unknowns on to a plateau or a pole. They then start again from where they were.
+	if err != nil || w.surprises(from, fit, max(predicted, d.Tolerance)) {
 		first = from.fit.As(from.fit.Objective)
 		first.Point[w.index] = w.value(distance)
-		if again, err := estimate.Descend(ctx, e, first, d); err == nil && again.Value < fit.Value {
-			fit = again
+		if again, failure := estimate.Descend(ctx, e, first, d); failure == nil && (err != nil || again.Value < fit.Value) {
+			fit, err = again, nil
 		}
+	}
+	if err != nil {
+		return station{}, err
 	}
 	if fit.Value < w.lowest.Value {
 		w.lowest = fit
@@ -109,6 +108,13 @@ func (w *walk) visit(ctx context.Context, e engine.Engine, from station, distanc
 	least := func(f *engine.Fit) float64 { return f.Value - min(f.Gap, d.Tolerance) }
 	rise := max(least(fit)-least(w.Mode), 0)
 	return station{distance, rise, w.law.root(rise), fit}, nil
+}
+
+// surprises reports whether a fit lies beyond the threshold, and far higher above a station than was predicted.
+func (w *walk) surprises(from station, fit *engine.Fit, predicted float64) bool {
+	const factor = 4
+	gained := fit.Value - from.fit.Value
+	return gained > factor*predicted && from.rise+gained > w.law.threshold()
 }
 
 // maxSteps ends a descent that has strayed to a pole of the equations.
@@ -199,6 +205,9 @@ func (w *walk) conclude(inside, outside station, horizon float64) end {
 	switch {
 	case outside.distance < leastShare*min(w.wald, w.size):
 		// Even so near the mode, no descent came back down to it. That says nothing of the parameter.
+		return end{obstacle: Jagged}
+	case outside.fit != nil && inside.distance < (1-closeEnough)*outside.distance:
+		// The descents failed between the two, so the crossing is not known.
 		return end{obstacle: Jagged}
 	case outside.fit != nil:
 		return end{value: w.value(outside.distance), fit: outside.fit}
