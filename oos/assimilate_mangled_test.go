@@ -110,7 +110,12 @@ func mangledStudy(seed uint64) (text, table string, how mangling) {
 var mangledSeeds = flag.Uint64("mangled", 21, "how many mangled studies to draw")
 
 func TestMangledDataGiveSoundFits(t *testing.T) {
+	// These seeds press a path against zero.
+	seeds := []uint64{94, 122}
 	for seed := range *mangledSeeds {
+		seeds = append(seeds, seed)
+	}
+	for _, seed := range seeds {
 		text, table, how := mangledStudy(seed)
 		t.Run(fmt.Sprint(seed, " ", how.name), func(t *testing.T) {
 			if testing.Short() && seed >= uint64(len(manglings)) {
@@ -123,19 +128,23 @@ func TestMangledDataGiveSoundFits(t *testing.T) {
 				checkBounded(t, result, how.noise > 0)
 				checkIntervalsFollowProfiles(t, result)
 			}
-			if least := mat.Min(allowed.States.Values); least < 0 {
+			// The exact fit may start below zero, but model error must not take an amount there.
+			if least := mat.Min(allowed.States.Values); least < 0 && hasModelError(allowed) {
 				t.Errorf("an amount falls to %g", least)
 			}
 		})
 	}
 }
 
+func hasModelError(result *oos.Result) bool {
+	return result.Inference.ModelNoise["x"] > 0 || result.Inference.ModelNoise["y"] > 0
+}
+
 func checkNeverWorse(t *testing.T, allowed, exact *oos.Result) {
 	t.Helper()
 	const rounding = 1e-3
 	got, want := allowed.Inference.NLL, exact.Inference.NLL
-	none := allowed.Inference.ModelNoise["x"] == 0 && allowed.Inference.ModelNoise["y"] == 0
-	if !(got < want+rounding) || none && got < want-rounding {
+	if !(got < want+rounding) || !hasModelError(allowed) && got < want-rounding {
 		t.Errorf("with model error %v the nll is %.4f, and without %.4f", allowed.Inference.ModelNoise, got, want)
 	}
 }

@@ -133,7 +133,11 @@ type end struct {
 
 // looseDescent is tighter where values are few, since a level then moves far along the profile.
 func (w *walk) looseDescent() estimate.Descent {
-	const loosest, perValue = 0.25, 0.005
+	const loosest = 0.25
+	perValue := 0.005
+	if !w.Exact() {
+		perValue /= 10 // noise and model error trade along a flat valley, where a step gains little of what is left
+	}
 	return estimate.Descent{Tolerance: min(loosest, perValue*float64(w.Values)), MaxTrials: 30}
 }
 

@@ -94,7 +94,7 @@ func (g *gaussian) Likelihood() (value float64, err error) {
 		for _, i := range w.Free {
 			c.Offset(0)[i*c.Sides], c.Noise(0)[i*c.Dim+i] = c.Mean(0)[i*c.Sides], 0
 		}
-		c.Filter()
+		w.filter(e)
 		value += w.Integral(e)
 	})
 	return value, err
