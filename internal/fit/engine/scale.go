@@ -92,11 +92,15 @@ func Spread(k, count int) int {
 	return int(share * float64(count))
 }
 
-// IsLargeAndExact reports whether the equations are exact, and so many that a matrix for each node costs far more than
-// a solution does.
-func (l *Layout) IsLargeAndExact() bool {
+// IsLarge reports whether there are so many states that a matrix for each node costs far more than a solution does.
+func (l *Layout) IsLarge() bool {
 	const fewStates = 16
-	return len(l.Study.States) > fewStates && len(l.Inexact) == 0 && l.Study.Proportions == nil
+	return len(l.Study.States) > fewStates
+}
+
+// IsLargeAndExact reports whether such a study can do without those matrices.
+func (l *Layout) IsLargeAndExact() bool {
+	return l.IsLarge() && len(l.Inexact) == 0 && l.Study.Proportions == nil
 }
 
 // StateFamilies groups the states by their families. One without a family stands alone.

@@ -2,6 +2,7 @@ package shooting
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/engine"
@@ -30,6 +31,20 @@ func (w *Worker) scalesOf(f *engine.Fit) []float64 {
 	return scale
 }
 
+// looseTolerance serves a large system with model error, in which each step carries dense covariances.
+// A step may err by a hundredth of the residuals or of the least model error in a leg, since that takes the error up.
+func (w *Worker) looseTolerance(point []float64) float64 {
+	const share = 1e-2
+	const slack = share / errorShare
+	least := 0.0
+	for k, slot := range w.ErrorSlots() {
+		if k == 0 || point[slot] < least {
+			least = point[slot]
+		}
+	}
+	return min(max(slack*w.Tolerance(), share*math.Sqrt(least*w.Spacing)), slack*loosest)
+}
+
 // Refine implements estimate.Refiner.
 func (w *Worker) Refine(fit *engine.Fit) (*engine.Fit, error) {
 	next := fit.As(fit.Objective)
@@ -37,6 +52,13 @@ func (w *Worker) Refine(fit *engine.Fit) (*engine.Fit, error) {
 	if _, err := w.RoughValue(next); err != nil {
 		return nil, err
 	}
-	next.Tolerance = min(cmp.Or(fit.Tolerance, 1), w.Tolerance())
+	tolerance := w.Tolerance()
+	if fit.Objective.HasModelError() && w.IsLarge() {
+		tolerance = w.looseTolerance(next.Point)
+	}
+	next.Tolerance = min(cmp.Or(fit.Tolerance, 1), tolerance)
+	if next.Tolerance != fit.Tolerance {
+		next.CurvedAt = nil
+	}
 	return next, nil
 }

@@ -84,6 +84,41 @@ func (s solution) Accept(model *trust.Quadratic) error {
 	return nil
 }
 
+// resumed is Single from a fit that has the value and the model of its own point, which spares a solution.
+type resumed struct {
+	solution
+	// from is nil once another point has been tried.
+	from *engine.Fit
+}
+
+// isSolved reports whether a fit has those, and whether a solution is dear.
+func (w *Worker) isSolved(fit *engine.Fit) bool {
+	atItsPoint := len(fit.CurvedAt) > 0 && slices.Equal(fit.Point, fit.CurvedAt)
+	return fit.Objective == engine.Single && fit.Model != nil && atItsPoint && w.IsLarge()
+}
+
+func (r *resumed) Try(point []float64) (float64, error) {
+	if r.from != nil && slices.Equal(point, r.from.Point) {
+		return r.from.Value, nil
+	}
+	r.from = nil
+	return r.solution.Try(point)
+}
+
+func (r *resumed) Accept(model *trust.Quadratic) error {
+	if r.from == nil {
+		return r.solution.Accept(model)
+	}
+	r.accepted = append(r.accepted[:0], r.from.Point...)
+	copyCurvature(model, r.from.Model)
+	for block := range model.Blocks {
+		to, _ := model.Block(block)
+		from, _ := r.from.Model.Block(block)
+		copy(to, from)
+	}
+	return nil
+}
+
 func addScaled(dst []float64, factor float64, v []float64) {
 	if factor == 0 {
 		return

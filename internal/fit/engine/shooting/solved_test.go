@@ -110,3 +110,20 @@ func TestManyExactEquationsNeedNoRoomForMatrices(t *testing.T) {
 		t.Error("50 matrices of 2000 states were admitted to a gigabyte")
 	}
 }
+
+func TestDescentResumesWithoutSolvingAgain(t *testing.T) {
+	w, fit := solved(t, ring(1, "s*x4"))
+	forgetful := *fit
+	forgetful.CurvedAt = nil
+	var ends []*engine.Fit
+	var steps []int
+	for _, from := range []*engine.Fit{fit, &forgetful} {
+		before := w.Flow.Steps()
+		end, err := estimate.Descend(t.Context(), w, from, estimate.Descent{MaxTrials: 2})
+		testcase.Check(t, err)
+		ends, steps = append(ends, end), append(steps, w.Flow.Steps()-before)
+	}
+	if ends[0].Value != ends[1].Value || !slices.Equal(ends[0].Point, ends[1].Point) || steps[0] >= steps[1] {
+		t.Errorf("resumed, it ends at %g in %d steps, and afresh at %g in %d", ends[0].Value, steps[0], ends[1].Value, steps[1])
+	}
+}

@@ -33,6 +33,7 @@ func (w *Worker) Misses(fit *engine.Fit) ([][]engine.Miss, error) {
 		return misses, w.missesAbout(fit, misses)
 	}
 	frozen := fit.As(engine.Levels)
+	frozen.Tolerance = fit.Tolerance
 	if _, err := w.Evaluate(frozen); err != nil {
 		return nil, err
 	}

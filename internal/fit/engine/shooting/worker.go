@@ -125,6 +125,8 @@ func (w *Worker) Begin(start *engine.Fit, effort engine.Effort) engine.Surface {
 	surface := engine.Surface{Objective: w.begin(start, effort.Tolerance), Layout: w.Layout}
 	if w.adjointPays(effort) {
 		surface.Objective = newAdjoint(w)
+	} else if w.isSolved(start) {
+		surface.Objective = &resumed{solution: solution{w}, from: start}
 	}
 	surface.Unknowns = w.unknowns
 	surface.End = func() *engine.Fit {
