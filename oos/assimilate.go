@@ -97,7 +97,8 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 		fitShare = 1.0 / 3
 	}
 	budget := start.Settings{
-		Deadline: settings.deadline(began, fitShare*searchShare), Starts: settings.Starts, Seed: settings.Seed, Progress: progress.searched,
+		Deadline: settings.deadline(began, fitShare*searchShare),
+		Starts:   settings.Starts, Seed: settings.Seed, Progress: progress.searched,
 	}
 	best, err := choose.Search(ctx, layout, d.Model, budget)
 	_, simulator := checked.Field.(*simulated) // it has no rates to tell which states are amounts
@@ -109,12 +110,14 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 	}
 	result, err := infer(ctx, layout, best, posterior.Settings{
 		// Without a likelihood there is nothing to profile.
-		Quick: settings.Quick || best.MatrixFree, Fixed: settings.Fixed, Deadline: settings.deadline(began, fitShare*profileShare),
+		Quick: settings.Quick || best.MatrixFree, Fixed: settings.Fixed,
+		Deadline: settings.deadline(began, fitShare*profileShare),
 		Fallback: shooting.Method{}, Stage: progress.begin,
 	})
 	if err == nil && settings.Suggest {
 		progress.begin("looking for missing terms")
-		err = d.suggest(ctx, result, layout.Study, start.Settings{Deadline: settings.deadline(began, profileShare), Seed: settings.Seed})
+		refits := start.Settings{Deadline: settings.deadline(began, profileShare), Seed: settings.Seed}
+		err = d.suggest(ctx, result, layout.Study, refits)
 	}
 	return result, err
 }

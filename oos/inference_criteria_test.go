@@ -46,7 +46,8 @@ func TestCriteriaCountWhatWasEstimated(t *testing.T) {
 		"model error":                          {decay, 0.5, false, 5},
 		"a rate for each run":                  {decay + " each \n exact all", 0, false, 5},
 		"a held rate":                          {decay + "\n exact all", 0, true, 3},
-		"a known start and level":              {decay + "\n exact all \n input dose \n x(0) = dose \n observe x = x ~ normal(0.15)", 0, false, 1},
+		"a known start and level": {decay + "\n exact all \n input dose \n x(0) = dose \n observe x = x ~ normal(0.15)",
+			0, false, 1},
 	} {
 		in := inferFrom(t, c.text, decayRuns(2, 30, c.drift), oos.StudySettings{Quick: true, Fixed: c.fixed}).Inference
 		aic, bic := 2*in.NLL+2*c.unknowns, 2*in.NLL+c.unknowns*math.Log(60)

@@ -102,7 +102,8 @@ func (d *door) checkReading(reading text.Reading, at text.Pos) error {
 			start = e.Times[0]
 		}
 		if reading.Time < start {
-			return at.Fault("it reads %q at time %v, before the start at %v%s; choose a later time, or add an empty row to start earlier",
+			return at.Fault("it reads %q at time %v, before the start at %v%s; "+
+				"choose a later time, or add an empty row to start earlier",
 				d.states[reading.State], reading.Time, start, inExperiment(e.Label))
 		}
 	}

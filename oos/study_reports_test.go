@@ -127,7 +127,8 @@ func TestStepHasAWarningInPlaceOfAnInterval(t *testing.T) {
 }
 
 func TestReportIsKnownWhereItsFactorsAreNot(t *testing.T) {
-	const text = "x' = -a*b*x \n exact all \n estimate a = 1 in [0, inf] \n estimate b = 0.2 in [0, inf] \n report rate = a*b \n report odds = a/b"
+	const text = "x' = -a*b*x \n exact all \n estimate a = 1 in [0, inf] \n estimate b = 0.2 in [0, inf] \n" +
+		"report rate = a*b \n report odds = a/b"
 	table := decayRuns(1, 20, 0)
 	got := intervalsOf(t, text, table, oos.StudySettings{})
 	checkEnds(t, "rate", got["rate"], intervalsOf(t, decayText+"exact all", table, oos.StudySettings{})["k"], 0.03)
@@ -153,7 +154,8 @@ func TestReportsOfSeveralExperiments(t *testing.T) {
 	study, err := oos.ReadStudy(strings.NewReader(text), strings.NewReader(decayRuns(2, 12, 0)))
 	testcase.Check(t, err)
 	code := oos.Formula{Func: func(_ float64, _, input, p []float64) float64 { return p[1] * input[0] }}
-	study.Reports = append(study.Reports, oos.Report{Name: "code", Value: code}, oos.Report{Name: "text", Value: oos.Formula{Text: "level(0)"}})
+	study.Reports = append(study.Reports, oos.Report{Name: "code", Value: code},
+		oos.Report{Name: "text", Value: oos.Formula{Text: "level(0)"}})
 	result, err := oos.Assimilate(t.Context(), study, nil)
 	testcase.Check(t, err)
 	gain, got := result.Params[2].Value, map[string]oos.Reported{}

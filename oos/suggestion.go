@@ -16,7 +16,8 @@ import (
 	"github.com/assim/assim/internal/text"
 )
 
-// Suggestion is a term that the equation of a state seems to lack. It was fitted alone, so several may be rival accounts of one fault.
+// Suggestion is a term that the equation of a state seems to lack.
+// It was fitted alone, so several may be rival accounts of one fault.
 type Suggestion struct {
 	// Term is an expression without spaces, as in the text of a study. The equation gains Coefficient times it.
 	State, Term string

@@ -53,7 +53,8 @@ func TestSuggestedLinesGiveTheGain(t *testing.T) {
 	for _, rest := range []string{"\n estimate a1 = 0.5", "\n estimate a1 = 0.5 \n exact all"} {
 		before := inferFrom(t, equation+rest, forcedDecay(0.5), suggesting)
 		got := firstSuggestion(t, before)
-		if !regexp.MustCompile(`^sin\((1\.99|2\.00)\d*\*t[+-][\d.e-]+\)$`).MatchString(got.Term) || math.Abs(got.Coefficient-0.5) > 0.03 {
+		nearTwo := regexp.MustCompile(`^sin\((1\.99|2\.00)\d*\*t[+-][\d.e-]+\)$`)
+		if !nearTwo.MatchString(got.Term) || math.Abs(got.Coefficient-0.5) > 0.03 {
 			t.Errorf("got %+v", got)
 		}
 		after := inferFrom(t, got.Text+rest, forcedDecay(0.5), oos.StudySettings{Quick: true})
@@ -61,7 +62,8 @@ func TestSuggestedLinesGiveTheGain(t *testing.T) {
 			t.Errorf("%s gains %v; want %v", got.Text, gain, got.Gain)
 		}
 		// The term with its numbers is the one that was fitted.
-		held := inferFrom(t, fmt.Sprint(equation, "+", got.Coefficient, "*", got.Term, rest), forcedDecay(0.5), oos.StudySettings{Quick: true})
+		numeric := fmt.Sprint(equation, "+", got.Coefficient, "*", got.Term, rest)
+		held := inferFrom(t, numeric, forcedDecay(0.5), oos.StudySettings{Quick: true})
 		if math.Abs(held.Inference.NLL-after.Inference.NLL) > 0.01 {
 			t.Errorf("%s has the NLL %v; want %v", got.Term, held.Inference.NLL, after.Inference.NLL)
 		}

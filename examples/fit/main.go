@@ -71,7 +71,9 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	if result == nil || err != nil && ctx.Err() == nil {
 		return err
 	}
-	report := studyreport.Report{Result: result, Seconds: time.Since(start).Seconds(), Incomplete: err != nil, Suggested: o.settings.Suggest}
+	report := studyreport.Report{
+		Result: result, Seconds: time.Since(start).Seconds(), Incomplete: err != nil, Suggested: o.settings.Suggest,
+	}
 
 	if folder != nil {
 		err = errors.Join(err, folder.Save(ctx, report, progress))

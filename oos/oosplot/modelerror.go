@@ -14,7 +14,8 @@ import (
 )
 
 // ErrorAgainstState draws the model error in the equation of one state against the value of any state, for all
-// experiments of a result of Assimilate. Both count from 0. A line joins local means, and a shape in it is a term that the equation lacks.
+// experiments of a result of Assimilate. Both count from 0.
+// A line joins local means, and a shape in it is a term that the equation lacks.
 func ErrorAgainstState(result *oos.Result, equation, state int) (*plot.Plot, error) {
 	in, err := inferenceOf(result)
 	if err != nil {

@@ -73,8 +73,8 @@ func (p *Posterior) FindReports(ctx context.Context, reports []Report, outcome *
 
 var (
 	errNotFinite    = errors.New("it is not finite at the estimates; change its formula")
-	errFlat         = errors.New("it is flat at the estimates, as a comparison is; report what it compares, or the argument of its min or max")
-	errNoCovariance = errors.New("the engine has no covariances for its states; report one state at one time, or fit a smaller model")
+	errFlat         = errors.New("it is flat at the estimates, as a comparison is; report what it compares")
+	errNoCovariance = errors.New("the engine lacks the covariances of its states; try one state at one time")
 )
 
 // find follows each side of the profile for up to some work. With none, the interval is Wald's.

@@ -271,7 +271,9 @@ func (t *tangent) gainAlong(m move, sign float64) (gain float64) {
 	const steps = 16
 	params, readings := slices.Clone(t.params), slices.Clone(t.readings)
 	for k := 1.0; k <= steps; k++ {
-		t.keepInDomain(floats.AddScaledTo(params, t.params, k/steps, m.params), floats.AddScaledTo(readings, t.readings, k/steps, m.readings))
+		floats.AddScaledTo(params, t.params, k/steps, m.params)
+		floats.AddScaledTo(readings, t.readings, k/steps, m.readings)
+		t.keepInDomain(params, readings)
 		value := t.evaluate(params, readings, nil)
 		if math.IsNaN(value) {
 			return math.Inf(1)

@@ -22,9 +22,14 @@ func timeRange(l *engine.Layout) (first, span float64) {
 	return first, last - first
 }
 
-// frequencyCount is how many independent frequencies a search over all of them amounts to.
-// That is about twice the number of Fourier's frequencies, since a peak may lie between them.
-func frequencyCount(l *engine.Layout) float64 {
+// frequencyTries is how many independent tests the search for a peak amounts to, at some gain.
+// It exceeds the number of Fourier's frequencies, since a peak may lie between them (Rice's formula for upcrossings).
+func frequencyTries(l *engine.Layout, gain float64) float64 {
+	return rowsInRange(l) / 2 * math.Sqrt(math.Pi*max(gain, 1)/3)
+}
+
+// rowsInRange is how many rows at the mean spacing the range of all times holds.
+func rowsInRange(l *engine.Layout) float64 {
 	_, span := timeRange(l)
 	return max(span/l.Spacing, 1)
 }
@@ -71,7 +76,7 @@ func peak(l *engine.Layout, times, values []float64) (frequency float64) {
 	if len(values) == 0 || span == 0 {
 		return 0
 	}
-	bins := 1 << int(math.Ceil(math.Log2(min(binsInRow*frequencyCount(l), mostBins))))
+	bins := 1 << int(math.Ceil(math.Log2(min(binsInRow*rowsInRange(l), mostBins))))
 	binned, mean := make([]float64, padding*bins), stat.Mean(values, nil)
 	for k, t := range times {
 		binned[int(math.Round((t-first)/span*float64(bins)))] += values[k] - mean
@@ -79,7 +84,7 @@ func peak(l *engine.Layout, times, values []float64) (frequency float64) {
 	highest := 0.0
 	for k, c := range fourier.NewFFT(len(binned)).Coefficients(nil, binned) {
 		periods := float64(k) / padding
-		if height := cmplx.Abs(c); periods >= 2 && periods < frequencyCount(l)/2 && height > highest {
+		if height := cmplx.Abs(c); periods >= 2 && periods < rowsInRange(l)/2 && height > highest {
 			highest, frequency = height, 2*math.Pi*periods/span
 		}
 	}

@@ -31,7 +31,8 @@ func screen(ctx context.Context, p *posterior.Posterior, terms []Term, deadline 
 		}
 	}
 	var all []Suggestion
-	for _, batch := range slices.Concat(slices.Collect(slices.Chunk(smooth, batchSize)), slices.Collect(slices.Chunk(signs, batchSize))) {
+	batches := slices.Collect(slices.Chunk(smooth, batchSize))
+	for _, batch := range slices.AppendSeq(batches, slices.Chunk(signs, batchSize)) {
 		if !deadline.IsZero() && time.Now().After(deadline) {
 			outcome.skip(len(batch), errLate)
 			continue

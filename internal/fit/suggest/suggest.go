@@ -69,10 +69,6 @@ func Admit(l *engine.Layout) error {
 func Find(ctx context.Context, stated *study.Study, p *posterior.Posterior, settings start.Settings) (Outcome, error) {
 	var outcome Outcome
 	terms, forcings := library(stated, p), forcings(stated, p)
-	tries := map[bool]float64{
-		false: float64(len(terms)) / libraryLevel,
-		true:  float64(len(equations(stated))) * frequencyCount(p.Layout) / forcingLevel,
-	}
 	best := screen(ctx, p, slices.Concat(terms, forcings), settings.Deadline, &outcome)
 	best = best[:min(len(best), refits)]
 	for k, candidate := range best {
@@ -86,7 +82,11 @@ func Find(ctx context.Context, stated *study.Study, p *posterior.Posterior, sett
 			continue
 		}
 		gain := p.NLL(p.Mode) - fitted.NLL(fitted.Mode)
-		if chance(fitted, gain, term)*tries[term.form == forcing] < 1 {
+		level := libraryLevel / float64(len(terms))
+		if term.form == forcing {
+			level = forcingLevel / float64(len(equations(stated))) / frequencyTries(p.Layout, gain)
+		}
+		if chance(fitted, gain, term) < level {
 			outcome.Suggestions = append(outcome.Suggestions, Suggestion{term, gain})
 		}
 	}
@@ -95,7 +95,9 @@ func Find(ctx context.Context, stated *study.Study, p *posterior.Posterior, sett
 }
 
 // refit searches as a user would who added the term, with the estimates as guesses.
-func refit(ctx context.Context, stated *study.Study, p *posterior.Posterior, term Term, s start.Settings) (*posterior.Posterior, Term, error) {
+func refit(
+	ctx context.Context, stated *study.Study, p *posterior.Posterior, term Term, s start.Settings,
+) (*posterior.Posterior, Term, error) {
 	guessed := *stated
 	guessed.Params = slices.Clone(stated.Params)
 	for k := range guessed.Params {
