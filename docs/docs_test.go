@@ -45,6 +45,8 @@ func fixture(path, page string) string {
 	switch path {
 	case "../README.md":
 		return `file := must(os.Open("../examples/fit/outbreak.csv"))`
+	case "predict.md":
+		return `text, table := strings.NewReader("x' = a\nestimate a = 1"), strings.NewReader("t,x\n0,1.1\n1,2.9\n2,5\n3,7.1\n4,8.9\n")`
 	case "study.md":
 		return fmt.Sprintf("text, table := strings.NewReader(%q), strings.NewReader(%q)", blocks(page, "study")[0], blocks(page, "csv")[0])
 	}

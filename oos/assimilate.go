@@ -114,6 +114,7 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 		Deadline: settings.deadline(began, fitShare*profileShare),
 		Fallback: shooting.Method{}, Stage: progress.begin,
 	})
+	result.Inference.stated = study.withoutData(d.header())
 	if err == nil && settings.Suggest {
 		progress.begin("looking for missing terms")
 		refits := start.Settings{Deadline: settings.deadline(began, profileShare), Seed: settings.Seed}

@@ -52,6 +52,8 @@ type Inference struct {
 
 	// posterior is nil if the fit was cut short.
 	posterior *posterior.Posterior
+	// stated is the study without its data.
+	stated Study
 }
 
 // Trajectory is the fit of one experiment.

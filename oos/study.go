@@ -56,6 +56,9 @@ type Study struct {
 
 	// source is the text that the study was read from, for the places of faults.
 	source *text.Study
+	// text is that in full, for a saved fit. A dataless study has a table of names alone.
+	text     string
+	dataless bool
 	compiler
 }
 

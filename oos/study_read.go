@@ -26,17 +26,27 @@ func ReadStudy(study, table io.Reader) (Study, error) {
 	if err != nil {
 		return Study{}, err
 	}
-	m, err := model.Parse(raw)
+	s, err := parseStudy(raw)
 	if err != nil {
 		return Study{}, err
 	}
-	s := statedBy(m)
 	if s.Table, err = readTable(table, s.source); err != nil {
 		return Study{}, err
 	}
 	if _, err := s.compile(); err != nil {
 		return Study{}, err
 	}
+	return s, nil
+}
+
+// parseStudy returns the study that a text states, without its data.
+func parseStudy(raw string) (Study, error) {
+	m, err := model.Parse(raw)
+	if err != nil {
+		return Study{}, err
+	}
+	s := statedBy(m)
+	s.text = raw
 	return s, nil
 }
 
@@ -93,18 +103,22 @@ var timeUnits = map[string]time.Duration{
 	"day": series.Day, "week": 7 * series.Day, "year": series.Year,
 }
 
-// readTable reads the columns that the text names.
-func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
-	layout := source.Table
-	settings := series.TableSettings{
+func tableSettings(layout text.Layout) series.TableSettings {
+	return series.TableSettings{
 		CSVSettings: series.CSVSettings{
 			TimeColumn: layout.Time, Step: layout.Step,
 			TimeFormat: series.TimeFormat(layout.Dates), TimeUnit: timeUnits[layout.Unit], Clock: series.ClockFormat(layout.Clock),
 			Separator: layout.Separator, Decimal: layout.Decimal, Encoding: layout.Encoding, Missing: layout.Missing,
 			HeaderLine: layout.Header,
 		},
-		Experiment: layout.Experiment, Key: layout.Key, Value: layout.Value, Optional: len(source.Observations) == 0,
+		Experiment: layout.Experiment, Key: layout.Key, Value: layout.Value,
 	}
+}
+
+// readTable reads the columns that the text names.
+func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
+	settings := tableSettings(source.Table)
+	settings.Optional = len(source.Observations) == 0
 	listed := map[string]bool{}
 	want := func(column string) {
 		if !listed[column] {

@@ -32,6 +32,9 @@ func rowsByExperiment(table *series.Table) (labels []string, rows [][]int) {
 }
 
 func (d *door) splitRows() error {
+	if d.dataless {
+		return nil
+	}
 	d.checked.Origin, d.checked.TimeUnit = d.table.Origin, d.table.TimeUnit
 	labels, rows := rowsByExperiment(d.table)
 	for n, label := range labels {
@@ -79,21 +82,33 @@ func inExperiment(label string) string {
 	return fmt.Sprintf(" in experiment %q", label)
 }
 
+// checkSuited requires the values to suit their noise.
+func (d *door) checkSuited() error {
+	columns := d.checked.Columns
+	for _, e := range d.checked.Experiments {
+		for k, v := range e.Values {
+			c := &columns[k%len(columns)]
+			if objection := unsuited(c.Noise, v); objection != "" && !math.IsNaN(v) {
+				return d.source.Observed(c.Name).Fault("the column %q is %v at time %v%s, but %s; "+
+					"make that cell a gap, or choose another noise",
+					c.Name, v, e.Times[k/len(columns)], inExperiment(e.Label), objection)
+			}
+		}
+	}
+	return nil
+}
+
 // checkValues requires every column and every experiment to have a value, and the values to suit their noise.
 func (d *door) checkValues() error {
+	if err := d.checkSuited(); err != nil || d.dataless {
+		return err
+	}
 	columns := d.checked.Columns
 	filled := make([]bool, len(columns))
 	for _, e := range d.checked.Experiments {
 		for k, v := range e.Values {
-			if math.IsNaN(v) {
-				continue
-			}
-			c := columns[k%len(columns)]
-			filled[k%len(columns)] = true
-			if objection := unsuited(c.Noise, v); objection != "" {
-				return d.source.Observed(c.Name).Fault("the column %q is %v at time %v%s, but %s; "+
-					"make that cell a gap, or choose another noise",
-					c.Name, v, e.Times[k/len(columns)], inExperiment(e.Label), objection)
+			if !math.IsNaN(v) {
+				filled[k%len(columns)] = true
 			}
 		}
 	}
@@ -129,5 +144,5 @@ func (d *door) steady(input int) bool {
 			}
 		}
 	}
-	return true
+	return !d.dataless // rows to come may have any values
 }

@@ -20,6 +20,7 @@ const (
 	// marker is there only if the fit was cut short.
 	marker      = "INCOMPLETE.txt"
 	summaryFile = "fit.json"
+	modelFile   = "model.json"
 )
 
 // Folder is the directory for the files of a report.
@@ -28,7 +29,7 @@ type Folder struct{ files results.Folder }
 // OpenFolder makes the directory if need be, and removes the results of an earlier run.
 // It fails, and so spares the fit, if a result could not be written or would replace one of the inputs.
 func OpenFolder(dir string, inputs []fs.FileInfo) (*Folder, error) {
-	names := slices.Concat([]string{marker, summaryFile}, slices.Sorted(maps.Keys(tables)), figureNames())
+	names := slices.Concat([]string{marker, summaryFile, modelFile}, slices.Sorted(maps.Keys(tables)), figureNames())
 	files := results.Folder{Dir: dir, Program: "fit", Names: names, Inputs: inputs}
 	if err := files.Prepare(); err != nil {
 		return nil, fmt.Errorf("the results cannot go to %s: %w; give -out another directory", dir, err)
@@ -43,9 +44,25 @@ func (f *Folder) Save(ctx context.Context, r Report, logger *slog.Logger) error 
 		if err := r.saveTables(ctx, dir); err != nil || !r.hasUncertainty(ctx) {
 			return err
 		}
+		if err := r.saveModel(ctx, dir, logger); err != nil {
+			return err
+		}
 		return r.saveFigures(ctx, dir, logger)
 	})
 	return cmp.Or(err, ctx.Err())
+}
+
+// saveModel writes the saved fit. One that cannot be made is logged and left out, so that the other results stand.
+func (r Report) saveModel(ctx context.Context, dir string, logger *slog.Logger) error {
+	fitted, err := r.Inference.Fitted(ctx)
+	if err == nil {
+		_, err = fitted.MarshalJSON()
+	}
+	if err != nil {
+		logger.Warn("left out "+modelFile, "reason", err)
+		return nil
+	}
+	return fitted.Save(filepath.Join(dir, modelFile))
 }
 
 func (r Report) saveTables(ctx context.Context, dir string) error {

@@ -1,0 +1,316 @@
+package predict
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/saved"
+)
+
+// filter takes in rows.
+type filter interface {
+	step(ctx context.Context, r *Row) error
+	// state holds until the next step.
+	state() *saved.Experiment
+}
+
+// Settings say which rows a prediction uses. Rows at one time count as one.
+type Settings struct {
+	// Given rows are assimilated at once. With Rolling, each later row is too, when it is Ahead rows old.
+	Given, Ahead int
+	Rolling      bool
+	// Draws is even and positive.
+	Draws int
+	Seed  uint64
+}
+
+// Run follows one experiment. It serves one goroutine.
+type Run struct {
+	*Model
+	Settings
+	// from is where it began. It is fresh if that is its start, and open until a value has told a state with no stated start.
+	from        *saved.Experiment
+	fresh, open bool
+
+	// These are made when they are first needed.
+	filter  filter
+	ahead   *kalman
+	cloud   *cloud
+	summary *summary
+
+	// waiting has the rows that the filter has not had, and counts has the number of distinct times up to each.
+	waiting []Row
+	counts  []int
+	count   int
+	last    float64
+}
+
+// Resume returns a run that goes on from an experiment.
+func (m *Model) Resume(e *saved.Experiment, s Settings) (*Run, error) {
+	if e.Covariance == nil && e.Variance == nil {
+		return nil, fault.New(fault.ErrUnsupported,
+			"the engine of this fit gave no uncertainty of the last state; begin a new run, with its first rows given")
+	}
+	return &Run{Model: m, Settings: s, from: e, last: math.NaN()}, nil
+}
+
+// Start returns a new run. It is told at least its first row, and any others that it will be given at once.
+func (m *Model) Start(ctx context.Context, label string, rows []Row, s Settings) (*Run, error) {
+	e, err := m.Begin(label, &rows[0])
+	if err != nil {
+		return nil, err
+	}
+	r := &Run{Model: m, Settings: s, from: e, fresh: true, open: m.Open() != "", last: math.NaN()}
+	if given := rows[:rowsOfTimes(rows, s.Given)]; r.open && len(given) > 0 && !m.large() && m.assimilable(given) == nil {
+		r.from = m.settle(ctx, e, given)
+	}
+	return r, nil
+}
+
+// rowsOfTimes counts the rows at the first so many distinct times.
+func rowsOfTimes(rows []Row, times int) int {
+	for k := range rows {
+		if k == 0 || rows[k].T != rows[k-1].T {
+			if times--; times < 0 {
+				return k
+			}
+		}
+	}
+	return len(rows)
+}
+
+func (m *Model) assimilable(rows []Row) error {
+	for _, r := range rows {
+		for c, y := range r.Values {
+			if !math.IsNaN(y) && !m.hasNoise(c) {
+				return m.errNoNoise(c)
+			}
+		}
+	}
+	return nil
+}
+
+// Assimilate gives a row to the filter. For a small state it does not allocate.
+func (r *Run) Assimilate(ctx context.Context, row *Row) error {
+	for c, y := range row.Values {
+		if !math.IsNaN(y) && !r.hasNoise(c) {
+			return r.errNoNoise(c)
+		}
+		r.open = r.open && math.IsNaN(y)
+	}
+	if r.filter == nil {
+		if err := r.makeFilter(); err != nil {
+			return err
+		}
+	}
+	r.fresh = false
+	return r.filter.step(ctx, row)
+}
+
+func (r *Run) makeFilter() error {
+	if !r.large() {
+		r.filter = newKalman(r.Model, r.from)
+		return nil
+	}
+	members, err := newMembers(r.Model, r.from, r.Seed)
+	if err == nil {
+		r.filter = members
+	}
+	return err
+}
+
+// State returns where the filter is. It holds until the next row.
+func (r *Run) State() *saved.Experiment {
+	if r.filter == nil {
+		return r.from
+	}
+	return r.filter.state()
+}
+
+// Moments sets the mean of the states, and unless that is nil their covariance by rows, with the share of the parameters.
+func (r *Run) Moments(mean, covariance []float64) {
+	e, n := r.State(), r.states
+	copy(mean, e.Mean[:n])
+	for k := range covariance {
+		i, j := k/n, k%n
+		switch covariance[k] = r.shared(e.Response[i], e.Response[j]); {
+		case e.Covariance != nil:
+			covariance[k] += e.Covariance[i][j]
+		case e.Members != nil:
+			covariance[k] += e.AmongMembers(i, j)
+		case i == j:
+			covariance[k] += e.Variance[i]
+		}
+	}
+}
+
+// Saved returns a fit in which the run's experiment is where the filter is.
+func (r *Run) Saved() *saved.Fit {
+	fit, e := *r.Fit, *r.State()
+	e.Inputs, e.Mean, e.Variance = append([]float64{}, e.Inputs...), slices.Clone(e.Mean), slices.Clone(e.Variance)
+	e.Covariance, e.Response, e.Members = cloneMatrix(e.Covariance), cloneMatrix(e.Response), cloneMatrix(e.Members)
+	saved.Tidy(e.Covariance)
+	fit.Experiments = slices.Clone(fit.Experiments)
+	if k := slices.IndexFunc(fit.Experiments, func(old saved.Experiment) bool { return old.Label == e.Label }); k >= 0 {
+		fit.Experiments[k] = e
+	} else {
+		fit.Experiments = append(fit.Experiments, e)
+	}
+	return &fit
+}
+
+// Predict calls emit with each of some rows, and keeps them. Only a rolling run may be given more rows later.
+func (r *Run) Predict(ctx context.Context, rows []Row, emit func(Outlook)) error {
+	for k := range rows {
+		if rows[k].T != r.last {
+			r.count, r.last = r.count+1, rows[k].T
+		}
+		if !r.Rolling && r.count > r.Given {
+			if r.open {
+				return fault.Input("%q has no stated start; give the first rows of each run to be assimilated, as with -given 10, "+
+					"or continue the fit", r.Open())
+			}
+			return r.forecast(ctx, rows[k:], 0, emit)
+		}
+		r.waiting, r.counts = append(r.waiting, rows[k]), append(r.counts, r.count)
+		for len(r.waiting) > 0 && r.counts[0] <= max(r.Given, r.count-r.Ahead) {
+			if err := r.Assimilate(ctx, &r.waiting[0]); err != nil {
+				return err
+			}
+			r.waiting, r.counts = r.waiting[1:], r.counts[1:]
+		}
+		if len(r.waiting) > 0 {
+			if err := r.forecast(ctx, r.waiting, len(r.waiting)-1, emit); err != nil {
+				return err
+			}
+			continue
+		}
+		o := r.present(&rows[k])
+		o.Scored = r.count > r.Given
+		emit(o)
+	}
+	return nil
+}
+
+// present describes the row that the filter has just had.
+func (r *Run) present(row *Row) Outlook {
+	if k, ok := r.filter.(*kalman); ok && r.linear {
+		return k.gaussianOutlook(row, false)
+	}
+	r.draw()
+	return r.summary.outlook(row, r.cloud.here(row))
+}
+
+func (r *Run) draw() {
+	e := r.State()
+	if r.cloud == nil {
+		count := r.Draws
+		if r.certain() && r.Study.Diffusion == nil && !hasError(&r.Fit.Levels) && len(r.memories) == 0 &&
+			isZero(r.from.Covariance) && largest(r.from.Variance) == 0 {
+			count = 1
+		} else if e.Members != nil || r.large() && r.Rolling {
+			count = ensembleSize // the same draws of the parameters as the filter's
+		}
+		r.cloud, r.summary = newCloud(r.Model, count, r.Seed), newSummary(r.Model, max(r.Draws, count), r.Seed)
+	}
+	r.cloud.draw(e, r.fresh)
+}
+
+// forecast predicts some rows from where the filter is, and emits those after the first so many.
+func (r *Run) forecast(ctx context.Context, rows []Row, skip int, emit func(Outlook)) error {
+	if r.linear && r.certain() && len(r.own) == 0 && !slices.Contains(r.Fit.Amounts, true) && !r.large() {
+		return r.forecastLinear(ctx, rows, skip, emit)
+	}
+	if r.open {
+		// Draws of a vague prior mean nothing, and may well blow up.
+		for k := range rows[skip:] {
+			emit(r.unknown(&rows[skip+k]))
+		}
+		return nil
+	}
+	r.draw()
+	return r.cloud.forecast(ctx, rows, skip, func(row *Row, f frame) error {
+		o := r.summary.outlook(row, f)
+		if math.IsNaN(o.States[0].Median) {
+			return fmt.Errorf("most paths fail before t = %.12g: %w; predict a shorter time, or check the inputs", row.T, r.cloud.failure())
+		}
+		o.Scored = true
+		emit(o)
+		return nil
+	})
+}
+
+func (r *Run) forecastLinear(ctx context.Context, rows []Row, skip int, emit func(Outlook)) error {
+	if r.ahead == nil {
+		r.ahead = newKalman(r.Model, r.from)
+		r.ahead.stepper.Tolerance = pathTolerance
+	}
+	r.ahead.restore(r.State())
+	for k := range rows {
+		switch err := r.ahead.advance(ctx, &rows[k]); {
+		case err != nil:
+			return err
+		case k < skip:
+		case r.open:
+			emit(r.unknown(&rows[k]))
+		default:
+			o := r.ahead.gaussianOutlook(&rows[k], true)
+			o.Scored = true
+			emit(o)
+		}
+	}
+	return nil
+}
+
+// unknown is the outlook of a row before any value has told the start.
+func (m *Model) unknown(r *Row) Outlook {
+	open := []Band{{math.NaN(), math.Inf(-1), math.Inf(1)}}
+	columns := slices.Repeat(open, len(r.Values))
+	return Outlook{Row: r, States: slices.Repeat(open, m.states), Columns: columns, Ranges: columns}
+}
+
+// Simulate returns measurements of one draw, by rows. Runs with one Seed share their parameters, and the stream sets them apart.
+func (r *Run) Simulate(ctx context.Context, rows []Row, stream uint64) (values []float64, err error) {
+	if r.open {
+		return nil, fault.Input("%q has no stated start; state one, or continue the fit", r.Open())
+	}
+	for c := range r.Study.Columns {
+		if !r.hasNoise(c) {
+			return nil, r.errNoNoise(c)
+		}
+	}
+	c, random := newCloud(r.Model, 1, r.Seed), rand.New(rand.NewPCG(r.Seed, 2+stream))
+	for j := len(r.Study.Params); j < len(c.normals[0]); j++ {
+		c.normals[0][j] = random.NormFloat64()
+	}
+	c.drawn = stream
+	c.draw(r.State(), r.fresh)
+	m, v := &c.members[0], c.movers[0]
+	v.take(m, &c.run, c.sizes)
+	f, from := c.frames(1)[0], c.run.Time
+	for k := range rows {
+		if err := v.move(ctx, from, &rows[k], c.longest(rows[k].T-from)); err != nil {
+			return nil, err
+		}
+		v.remember()
+		v.record(f, 0, &rows[k], false)
+		for j, column := range r.Study.Columns {
+			means, _, levels := f.column(j)
+			noise := random.NormFloat64()
+			if i := r.residualOf(j); i >= 0 {
+				noise = m.vector[i] / levels[0]
+			} else if column.Freedom > 0 {
+				noise = distuv.StudentsT{Sigma: 1, Nu: column.Freedom, Src: random}.Rand()
+			}
+			values = append(values, measure(column, means[0], levels[0], noise, random))
+		}
+		from = rows[k].T
+	}
+	return values, nil
+}
