@@ -15,7 +15,7 @@ import (
 // the squares of the pinned path and the determinant of the free one, so it is smooth where a pin comes or goes.
 
 const (
-	// pinDeviation is the standard deviation of a pin, in swings.
+	// pinDeviation is the standard deviation of a pin, in deviations.
 	pinDeviation = 1e-5
 	// pinDepth is the share of that by which a state must fall below zero to get a pin.
 	pinDepth = 0.01
@@ -36,7 +36,7 @@ func (w *Worker) buildPins(path *flow.Path, pins []int, node int) []int {
 	for ; len(pins) > 0 && pins[0]/path.Dim < node; pins = pins[1:] {
 		c, index, entry := &w.Chain, len(w.rows), pins[0]
 		w.rows = append(w.rows, row{value: entry, location: path.X[entry], level: true, pin: true})
-		c.Node[index], c.Variance[index] = entry/path.Dim, square(pinDeviation*w.swings[entry%path.Dim])
+		c.Node[index], c.Variance[index] = entry/path.Dim, square(pinDeviation*w.deviations[entry%path.Dim])
 		c.Slope(index)[entry%path.Dim], c.Data(index)[0] = 1, -path.X[entry]
 	}
 	return pins
@@ -77,7 +77,7 @@ func (w *Worker) movePins(e int, release bool) bool {
 					if x <= 0 || !release {
 						pins = append(pins, entry)
 					}
-				} else if x < -pinDepth*pinDeviation*w.swings[i] && c.Noise(node)[i*c.Dim+i] > 0 {
+				} else if x < -pinDepth*pinDeviation*w.deviations[i] && c.Noise(node)[i*c.Dim+i] > 0 {
 					if x < level {
 						lowest, level = entry, x
 					}

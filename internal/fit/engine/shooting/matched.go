@@ -108,7 +108,7 @@ func (m *matched) lower(e int) (float64, error) {
 // of the state, and is discounted by as much, or the steps would creep along a narrow valley.
 func (m *matched) setWeights(path *flow.Path) {
 	g, weights := path.Grid, make([]float64, len(path.X))
-	for i, deviation := range m.swings {
+	for i, deviation := range m.deviations {
 		weights[i] = firstWeight / (m.fit.Jump * deviation)
 		for leg := 1; leg < len(g.Times); leg++ {
 			stiffness := path.Jacobian(leg)[i*path.Width+i] / 2
@@ -178,7 +178,7 @@ func (m *matched) assemble(e int, model *trust.Quadratic) error {
 			m.add(e, leg, root*defect, model)
 		}
 		diagonal := a.Diagonal[leg*len(a.DiagonalPattern):]
-		for i, deviation := range m.swings {
+		for i, deviation := range m.deviations {
 			// The relative part keeps the matrix positive in spite of rounding.
 			diagonal[0] += m.damping/square(deviation) + 1e-12*diagonal[0]
 			diagonal = diagonal[n-i:]

@@ -17,7 +17,7 @@ import (
 const (
 	// maxSettling is several times the passes that a path needs where its linearisation holds.
 	maxSettling = 40
-	// cornerAccuracy is accepted, as a root mean square in swings, of a path that cycles about a corner of the model.
+	// cornerAccuracy is accepted, as a root mean square in deviations, of a path that cycles about a corner of the model.
 	cornerAccuracy = 3e-3
 	// patience is how many passes may fail to halve the step before that is taken for such a cycle.
 	patience = 4
@@ -33,7 +33,7 @@ var errPath = fault.New(fault.ErrNoConvergence, "the most likely path was not fo
 
 // Settling adjusts the iterated smoother. Zero values are the defaults.
 type Settling struct {
-	// Accuracy is the step, in swings, that is too short to take.
+	// Accuracy is the step, in deviations, that is too short to take.
 	Accuracy  float64
 	MaxPasses int
 	// Record, unless nil, is called after each pass with the largest entry of its step and the share of it that is taken.
@@ -120,7 +120,7 @@ func (w *Worker) Step(dst []float64, path *flow.Path) []float64 {
 	return dst
 }
 
-// deepUndershoot is a share of a state's swing. Model error alone takes a state that rests at zero less far below it.
+// deepUndershoot is a share of a state's deviation. Model error alone takes a state that rests at zero less far below it.
 const deepUndershoot = 0.25
 
 // Pressed returns a positive state that the smoother takes far below zero in spite of its pins, or -1.
@@ -149,11 +149,11 @@ func (w *Worker) Pressed(fit *engine.Fit) (state int, err error) {
 	return state, err
 }
 
-// inSwings returns the mean product of two changes to a path, and the largest entry of the first.
-func (w *Worker) inSwings(a, b []float64) (product, largest float64) {
-	for i, swing := range w.swings {
-		inverse := 1 / swing
-		for k := i; k < len(a); k += len(w.swings) {
+// inDeviations returns the mean product of two changes to a path, and the largest entry of the first.
+func (w *Worker) inDeviations(a, b []float64) (product, largest float64) {
+	for i, deviation := range w.deviations {
+		inverse := 1 / deviation
+		for k := i; k < len(a); k += len(w.deviations) {
 			product += a[k] * inverse * b[k] * inverse
 			largest = max(largest, math.Abs(a[k])*inverse)
 		}
@@ -181,14 +181,14 @@ func (w *Worker) settle(e int) error {
 			return err
 		}
 		step, last = w.Step(last[:0], path), step
-		squares, largest := w.inSwings(step, step)
+		squares, largest := w.inDeviations(step, step)
 		stalled++
 		if squares < least/4 {
 			least, stalled = squares, 0
 		}
 		if pass > 1 {
-			before, _ := w.inSwings(last, last)
-			across, _ := w.inSwings(last, step)
+			before, _ := w.inDeviations(last, last)
+			across, _ := w.inDeviations(last, step)
 			relaxation = min(max(relaxation*(before-across)/(before-2*across+squares), leastRelaxation), 1)
 		}
 		if w.Settling.Record != nil {
@@ -213,7 +213,7 @@ func (w *Worker) settle(e int) error {
 // IntegratorSlack is how many times its tolerance the errors of the integrator's steps may add up to.
 const IntegratorSlack = 100
 
-// settled reports whether a step, with its mean square and its largest entry in swings, is too short to take.
+// settled reports whether a step, with its mean square and its largest entry in deviations, is too short to take.
 // Corners and the integrator's choice of steps leave a noise, so an iteration that has stalled is asked for less.
 func (w *Worker) settled(step []float64, squares, largest float64, stalled bool) bool {
 	short := largest <= w.accuracy || stalled && squares <= square(cornerAccuracy)

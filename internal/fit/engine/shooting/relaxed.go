@@ -78,7 +78,7 @@ func (r relaxed) search(path *flow.Path, squares float64) (lower float64, found 
 // jumpVariance is the variance of a state's jump after a leg, which grows with the leg as that of a random walk does.
 func (r relaxed) jumpVariance(g *flow.Grid, leg, state int) float64 {
 	const shortest = 1e-3 // of the mean leg; shorter ones would only stiffen the sum
-	return square(r.fit.Jump*r.swings[state]) * max(shortest, (g.Times[leg]-g.Times[leg-1])/r.Spacing)
+	return square(r.fit.Jump*r.deviations[state]) * max(shortest, (g.Times[leg]-g.Times[leg-1])/r.Spacing)
 }
 
 func (r relaxed) jumpSquares(path *flow.Path) (squares float64) {

@@ -154,7 +154,8 @@ func (v *solvedView) Moments(point []float64) (states, outputs engine.Moments, e
 		return states, outputs, err
 	}
 	states, outputs = v.means(v.states, len(v.line.States), first), v.means(v.outputs, len(v.line.Outputs), first)
-	states.Variance, outputs.Variance = v.variances(v.states, len(states.Shift), first), v.variances(v.outputs, len(outputs.Shift), first)
+	states.Variance = v.variances(v.states, len(states.Shift), first)
+	outputs.Variance = v.variances(v.outputs, len(outputs.Shift), first)
 	return states, outputs, nil
 }
 

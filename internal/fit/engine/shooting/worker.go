@@ -56,7 +56,7 @@ type Worker struct {
 	gram          gram
 	pass          levelPass
 
-	params, sizes             []float64
+	params                    []float64
 	location, level           []float64 // derivatives by slots
 	locationSlots, levelSlots []int     // those of them that count for one value
 	previous, estimate        []float64 // paths
@@ -65,11 +65,11 @@ type Worker struct {
 
 // common is what the lanes of a worker share. Each writes only to the entries of the experiment in hand.
 type common struct {
-	fit      *engine.Fit // what the descent started from, with a Scale and States of its own
-	unknowns []trust.Unknown
-	swings   []float64
-	accuracy float64 // of a path, in swings
-	accepted []float64
+	fit        *engine.Fit // what the descent started from, with a Scale and States of its own
+	unknowns   []trust.Unknown
+	deviations []float64
+	accuracy   float64 // of a path, in deviations
+	accepted   []float64
 	// intensities has the slot that multiplies each of a path's covariances.
 	intensities []int
 	// normal says that the study is allNormal.
@@ -161,7 +161,7 @@ const (
 	errorShare, tightest, loosest = 1e-4, 1e-11, 1e-6
 	// The search for a start lets it err by these shares of the residuals, or of a relaxed path's jumps.
 	roughShare, jumpShare = 1e-3, 1e-2
-	// A path is settled to this share of the descent's tolerance, in swings, within a range.
+	// A path is settled to this share of the descent's tolerance, in deviations, within a range.
 	pathShare, finestPath, coarsestPath = 0.1, 1e-5, 3e-3
 )
 
@@ -182,7 +182,7 @@ func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
 	}
 	fit.Tolerance = cmp.Or(fit.Tolerance, loosest*w.Contrast)
 	w.fit, w.accepted = &fit, w.accepted[:0]
-	w.unknowns, w.swings = w.Unknowns(fit.Objective, fit.Scale), w.Deviations(&fit)
+	w.unknowns, w.deviations = w.Unknowns(fit.Objective, fit.Scale), w.Deviations(&fit)
 	w.accuracy = cmp.Or(w.Settling.Accuracy, min(max(pathShare*tolerance, finestPath), coarsestPath))
 	w.Flow.Tolerance = fit.Tolerance
 	w.setSources()

@@ -72,7 +72,8 @@ func TestNonNegativeStates(t *testing.T) {
 
 func TestHiddenMembersOfALargeFamilyLieBetweenTheObservedOnes(t *testing.T) {
 	const n = 60
-	text := "N = 60\nu[i]' = 1e4*(u[i-1] - 2*u[i] + u[i+1]) for i in 1..N\nu[0] = 1\nu[N+1] = 0\nexact all\nobserve a = u[11]\nobserve b = u[21]"
+	text := "N = 60\nu[i]' = 1e4*(u[i-1] - 2*u[i] + u[i+1]) for i in 1..N\n" +
+		"u[0] = 1\nu[N+1] = 0\nexact all\nobserve a = u[11]\nobserve b = u[21]"
 	l := engine.NewLayout(checked.Study(t, text, "t,a,b\n0,1,3\n1,1.5,3.5\n2,2,4"))
 	fit, _ := initial.Path(t.Context(), l)
 	for i, x := range fit.States[0][:n] {
