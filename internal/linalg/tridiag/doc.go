@@ -12,8 +12,8 @@
 //	S(k) = W(k)ᵀ (I + C(k) S(k+1) C(k)ᵀ) W(k).
 //
 // The two sweeps run on a core each. Where they meet depends only on the number
-// of blocks, so the result does not depend on the number of cores. No step
-// compares with a threshold, so the scale of a component does not matter.
+// of blocks, so the result does not depend on the number of cores. No pivot
+// is compared with a threshold, so the scale of a component does not matter.
 package tridiag
 
 //go:generate go run unroll.go

@@ -68,9 +68,22 @@ func (l *layout) record(k int) []float64 { return l.records[k*l.recordSize:][:l.
 
 // Factorize factorises m, which it does not change. It returns a
 // *NotPositiveError soon after either sweep finds that m is not positive definite.
-func (f *Factor) Factorize(ctx context.Context, m *Matrix) error { return f.factorize(ctx, m, 2) }
+func (f *Factor) Factorize(ctx context.Context, m *Matrix) error { return f.factorize(ctx, m, 2, nil) }
 
-func (f *Factor) factorize(ctx context.Context, m *Matrix, sweeps int) error {
+// FactorizeSolve is Factorize and then Solve, with the same result. It is faster, because the forward
+// substitution finds each block in the cache. After an error, x holds nothing of use.
+func (f *Factor) FactorizeSolve(ctx context.Context, m *Matrix, x []float64) error {
+	if len(x) != m.Blocks*m.Dim {
+		f.valid = false
+		return fault.Input("the right-hand side has %d values, but the matrix has %d blocks of %d", len(x), m.Blocks, m.Dim)
+	}
+	if err := f.factorize(ctx, m, 2, x); err != nil {
+		return err
+	}
+	return f.outwards(task{kind: backward, ctx: ctx, x: x})
+}
+
+func (f *Factor) factorize(ctx context.Context, m *Matrix, sweeps int, x []float64) error {
 	f.valid = false
 	if err := f.prepare(m); err != nil {
 		return err
@@ -79,7 +92,7 @@ func (f *Factor) factorize(ctx context.Context, m *Matrix, sweeps int) error {
 	for _, s := range f.sweepers {
 		s.reset()
 	}
-	err := f.inwards(task{kind: eliminate, ctx: ctx, matrix: m})
+	err := f.inwards(task{kind: eliminate, ctx: ctx, matrix: m, x: x})
 	f.valid = err == nil
 	return err
 }
@@ -144,7 +157,7 @@ func (f *Factor) Inverse(ctx context.Context, visit func(side, k int, block dens
 // l > k; the last block has an empty gain. Both are valid only during the call,
 // and must not be changed. The Factor then serves Solve and Inverse, on one core.
 func (f *Factor) InverseSweep(ctx context.Context, m *Matrix, visit func(k int, block, gain dense.Matrix)) error {
-	if err := f.factorize(ctx, m, 1); err != nil {
+	if err := f.factorize(ctx, m, 1, nil); err != nil {
 		return err
 	}
 	s, stretch := f.sweepers[0], f.stretch(invert)

@@ -93,6 +93,12 @@ func compare(t *testing.T, f *Factor, m *Matrix, tolerance float64) {
 	before := slices.Concat(m.Diagonal, m.Link)
 	must(t, f.Factorize(t.Context(), m))
 	use()
+	apart, together := slices.Clone(right), slices.Clone(right)
+	f.Solve(apart)
+	must(t, f.FactorizeSolve(t.Context(), m, together))
+	if !slices.Equal(apart, together) {
+		t.Fatal("FactorizeSolve differs from Factorize and Solve")
+	}
 	next := m.Blocks - 1
 	must(t, f.InverseSweep(t.Context(), m, func(k int, block, gain dense.Matrix) {
 		if k != next || (gain.Rows == 0) != (k == m.Blocks-1) {
@@ -280,4 +286,21 @@ func TestBytesBoundsTheMemory(t *testing.T) {
 	if got := Bytes(math.MaxInt32, math.MaxInt32); got != math.MaxInt64 {
 		t.Errorf("a huge size gives %d", got)
 	}
+}
+
+// A chain whose model errors are nearly smooth along a ring has sparse links with a condition of 10⁴,
+// and an inverse that is large where they are small.
+func TestIllConditionedSparseLinks(t *testing.T) {
+	const blocks, dim, smoothness, observed = 6, 24, 4e-4, 1e-3
+	m := &Matrix{Blocks: blocks, Dim: dim}
+	for i := range dim {
+		j := (i + 1) % dim
+		m.DiagonalPattern = append(m.DiagonalPattern, [2]int{i, i}, [2]int{min(i, j), max(i, j)})
+		m.LinkPattern = append(m.LinkPattern, [2]int{i, i}, [2]int{i, j}, [2]int{j, i})
+	}
+	m.Link = slices.Repeat([]float64{-2 - smoothness, 1, 1}, (blocks-1)*dim)
+	for _, links := range []float64{1, 2, 2, 2, 2, 1} {
+		m.Diagonal = append(m.Diagonal, slices.Repeat([]float64{links*(2+smoothness) + observed, -links}, dim)...)
+	}
+	compare(t, new(Factor), m, 1e-11)
 }

@@ -67,8 +67,9 @@ type task struct {
 	kind   kind
 	ctx    context.Context
 	matrix *Matrix
-	x      []float64
-	visit  visitor
+	// x is the right-hand side. Elimination may have one too, and then does the forward pass as it goes.
+	x     []float64
+	visit visitor
 }
 
 // job is a task under way. It lives in the Factor to spare an allocation.
@@ -113,7 +114,11 @@ func (f *Factor) length(side int) int {
 func (f *Factor) start(t task) (first, second []float64) {
 	f.job.task, f.job.errs = t, [2]error{}
 	f.job.failure.Store(math.MaxInt64)
-	first, second = f.sweepers[0].carry(t.kind), f.sweepers[1].carry(t.kind)
+	return f.clearCarries(t.kind)
+}
+
+func (f *Factor) clearCarries(kind kind) (first, second []float64) {
+	first, second = f.sweepers[0].carry(kind), f.sweepers[1].carry(kind)
 	clear(first)
 	clear(second)
 	return first, second
@@ -126,10 +131,15 @@ func (f *Factor) finish() { f.job.task = task{} }
 func (f *Factor) inwards(t task) error {
 	first, second := f.start(t)
 	defer f.finish()
+	var firstVector, secondVector []float64
+	if t.kind == eliminate && t.x != nil {
+		firstVector, secondVector = f.clearCarries(forward)
+	}
 	if err := f.runSides(); err != nil {
 		return err
 	}
 	dense.Axpy(1, second, first)
+	dense.Axpy(1, secondVector, firstVector)
 	return f.runMiddle()
 }
 
@@ -202,6 +212,8 @@ func (f *Factor) run(side int, blocks span) {
 		if block, component := s.eliminate(in, blocks); block >= 0 {
 			j.errs[side] = &NotPositiveError{block, component}
 			j.lowerFailure(rank(side, [2]int{block, f.blocks - 1 - block}[side]))
+		} else if j.x != nil {
+			s.forward(j.x, blocks)
 		}
 	case forward:
 		s.forward(j.x, blocks)

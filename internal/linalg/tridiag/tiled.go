@@ -22,7 +22,7 @@ const (
 // workspace that stays in the cache.
 //
 // The record of a block is its link and then W as a packed triangle. A sparse
-// link is kept as it came, because forming C again is cheaper than fetching it.
+// link is kept as it came, because working with it is cheaper than fetching C.
 // For any other, the record holds C.
 type tiled struct {
 	*layout
@@ -32,6 +32,8 @@ type tiled struct {
 
 	work                              []float64
 	elimination, inversion, gainSteps *dense.Program
+	// inversionInTurn applies a sparse B and then W, which takes fewer products than forming C.
+	inversionInTurn *dense.Program
 	// The positions in their squares of the stored entries.
 	diagonalPlaces, linkPlaces []int32
 
@@ -98,26 +100,44 @@ func (s *tiled) plan() {
 	p.CopyTriangle(dense.Save, w, s.linkSize)
 	s.elimination = p
 
-	p = dense.NewProgram(s.dim)
-	p.CopyTriangle(dense.Load, w, s.linkSize)
-	if s.sparse {
-		p.Multiply(dense.Set, c, w, link)
-	} else {
-		p.CopySquare(dense.Load, c, 0)
+	// transform sets the upper triangle of the symmetric carry S to that of F·(F·S)ᵀ, which reads F·S only in part.
+	transform := func(p *dense.Program, f dense.Square, part dense.Shape) {
+		p.Multiply(dense.Set, scratch.Only(part), f, carry)
+		p.Transpose(spare, scratch.Only(part))
+		p.Multiply(dense.Set, carry.Only(dense.Upper), f, spare)
 	}
-	// The upper triangle of C·(C·S)ᵀ reads C·S only within the shape of C.
-	p.Multiply(dense.Set, scratch.Only(cShape), c, carry)
-	p.Transpose(spare, scratch.Only(cShape))
-	p.Multiply(dense.Set, carry.Only(dense.Upper), c, spare)
-	p.AddIdentity(carry)
-	p.Mirror(carry)
-	// Likewise, that of (Wᵀ·X)·W reads only the upper triangle of Wᵀ·X.
-	p.Multiply(dense.Set, scratch.Only(dense.Upper), w.T(), carry)
-	p.Multiply(dense.Set, carry.Only(dense.Upper), scratch, w)
-	p.Mirror(carry)
-	s.inversion = p
+	inversion := func(inTurn bool) *dense.Program {
+		p := dense.NewProgram(s.dim)
+		p.CopyTriangle(dense.Load, w, s.linkSize)
+		switch {
+		case inTurn:
+			transform(p, link, cShape)
+			p.Mirror(carry)
+			transform(p, w, dense.Lower)
+		case s.sparse:
+			p.Multiply(dense.Set, c, w, link)
+			transform(p, c, cShape)
+		default:
+			p.CopySquare(dense.Load, c, 0)
+			transform(p, c, cShape)
+		}
+		p.AddIdentity(carry)
+		p.Mirror(carry)
+		// The upper triangle of (Wᵀ·X)·W reads only that of Wᵀ·X.
+		p.Multiply(dense.Set, scratch.Only(dense.Upper), w.T(), carry)
+		p.Multiply(dense.Set, carry.Only(dense.Upper), scratch, w)
+		p.Mirror(carry)
+		return p
+	}
+	s.inversion = inversion(false)
+	if s.sparse {
+		s.inversionInTurn = inversion(true)
+	}
 
 	s.gainSteps = dense.NewProgram(s.dim)
+	if s.sparse {
+		s.gainSteps.Multiply(dense.Set, c, w, link)
+	}
 	s.gainSteps.Multiply(dense.Negated, scratch, w.T(), c)
 }
 
@@ -148,7 +168,9 @@ func (s *tiled) gain(int) dense.Matrix {
 
 //go:noinline
 func scatter(dst []float64, places []int32, values []float64) {
-	values = values[:len(places)]
+	for ; len(places) >= 4 && len(values) >= 4; places, values = places[4:], values[4:] {
+		dst[places[0]], dst[places[1]], dst[places[2]], dst[places[3]] = values[0], values[1], values[2], values[3]
+	}
 	for e, place := range places {
 		dst[place] = values[e]
 	}
@@ -197,11 +219,28 @@ func (l *layout) linked(k int) bool { return 0 < k && k < l.blocks-1 }
 func (s *tiled) invert(blocks span, visit visitor) {
 	link, block := s.square(squareLink), s.block()
 	for k, n := blocks.first, blocks.count; n > 0; k, n = k+blocks.step, n-1 {
-		record := s.record(k)
+		record, program := s.record(k), s.inversion
 		if s.sparse {
 			scatter(link, s.linkPlaces, record)
 		}
-		s.inversion.Run(s.work, record, dense.Ahead{s.nearestRecord(k + blocks.step)})
+		if s.sparse && s.wellConditioned(s.nearestRecord(k-blocks.step)) {
+			program = s.inversionInTurn
+		}
+		program.Run(s.work, record, dense.Ahead{s.nearestRecord(k + blocks.step)})
 		visit(s.side, k, block)
 	}
+}
+
+// wellConditioned reports whether I + W·(B·S·Bᵀ)·Wᵀ keeps some ten digits, for the carry S. Its rounding error grows
+// as the square of the condition, even where the entries of W·B cancel. The products of the pivots with the diagonal
+// of S estimate the condition, in any units. The record is that of the block of S.
+func (s *tiled) wellConditioned(record []float64) bool {
+	const worstCondition = 100
+	w, carry := record[s.linkSize:], s.square(squareCarry)
+	for i := range s.dim {
+		if root := w[dense.TriangleSize(i)+i]; !(carry[i*(s.stride+1)] <= worstCondition*root*root) {
+			return false
+		}
+	}
+	return true
 }
