@@ -59,6 +59,9 @@ func workspaces(t *testing.T) map[string]*newton.Workspace {
 		scheme := fitcase.Scheme{Model: lorenz, Observer: c.observer, Settings: c.settings}
 		all[name] = fitcase.Workspace(t, scheme, obs, c.pieces, 2)
 	}
+	ring := model.Lorenz96{N: 32, F: 8}
+	_, obs := testcase.Twin{Model: ring, Samples: 70, Step: 0.02, Noise: noise.White{Variance: 0.1}}.Run(t)
+	all["many components"] = fitcase.Workspace(t, fitcase.Scheme{Model: ring}, obs, 1, 2)
 	return all
 }
 
@@ -135,5 +138,22 @@ func TestValueOfALevel(t *testing.T) {
 	testcase.Check(t, w.Begin(t.Context()))
 	if want := 7*(1+4+0.5)/2 + math.Exp(2)*obs.Step()*3*(1+1+1)/2; math.Abs(w.Now.Value-want) > 1e-12 {
 		t.Errorf("got %g, want %g", w.Now.Value, want)
+	}
+}
+
+func TestReweighEqualsANewAssembly(t *testing.T) {
+	for name, w := range workspaces(t) {
+		got, want, old := action.NewSystem(w.Discrete), action.NewSystem(w.Discrete), w.Weights.Logit
+		testcase.Check(t, got.Assemble(t.Context(), w.Now, 1))
+		w.Weigh(problem.Weights{Logit: old - 2})
+		testcase.Check(t, w.Begin(t.Context()))
+		testcase.Check(t, got.Reweigh(t.Context(), w.Now, old))
+		testcase.Check(t, want.Assemble(t.Context(), w.Now, 1))
+		if !slices.Equal(got.Gradient, want.Gradient) {
+			t.Errorf("%s: the gradients differ", name)
+		}
+		if !floats.EqualApprox(multiply(got, w.Now.Unknowns), multiply(want, w.Now.Unknowns), 1e-9) {
+			t.Errorf("%s: the Hessians differ", name)
+		}
 	}
 }

@@ -85,19 +85,20 @@ func (h *dataHessian) place(size int, model Assembler) {
 	}
 }
 
-func (h *dataHessian) add(diagonal []float64, w *Worker, at *Point, c Chunk, share float64) {
+// add adds a chunk's terms as for the given βΔt. Share multiplies the observer's curvature.
+func (h *dataHessian) add(diagonal []float64, w *Worker, at *Point, c Chunk, weight, share float64) {
 	d, t, scratch := h.d, h.d.Tracking, h.scratch[w.Index]
 	if d.Select != nil && !t.Curvature.Coupled() {
-		h.addSelected(diagonal, c)
+		h.addSelected(diagonal, c, weight)
 		return
 	}
 	for k := c.FirstSample; k < c.EndSample; k++ {
 		block, slopes, weights := row(diagonal, d.Mesh.Nodes[k], h.size), t.Slopes(k), t.Curvature.Diagonal(k)
 		for _, p := range h.products {
-			block[p.slot] += d.DataWeight * weights[p.output] * slopes[p.left] * slopes[p.right]
+			block[p.slot] += weight * weights[p.output] * slopes[p.left] * slopes[p.right]
 		}
 		if t.Curvature.Coupled() {
-			h.addCoupled(block, k, scratch[len(h.bends):])
+			h.addCoupled(block, k, weight, scratch[len(h.bends):])
 		}
 	}
 	if share == 0 || len(h.bends) == 0 {
@@ -115,8 +116,8 @@ func (h *dataHessian) add(diagonal []float64, w *Worker, at *Point, c Chunk, sha
 }
 
 // addSelected is add for an observer that picks components, and a diagonal R.
-func (h *dataHessian) addSelected(diagonal []float64, c Chunk) {
-	curvature, scale := h.d.Tracking.Curvature, h.d.DataWeight
+func (h *dataHessian) addSelected(diagonal []float64, c Chunk, scale float64) {
+	curvature := h.d.Tracking.Curvature
 	for k := c.FirstSample; k < c.EndSample; k++ {
 		block, weights := diagonal[h.d.Mesh.Nodes[k]*h.size:], curvature.Diagonal(k)
 		for _, p := range h.products {
@@ -126,7 +127,7 @@ func (h *dataHessian) addSelected(diagonal []float64, c Chunk) {
 }
 
 // addCoupled adds βΔt CᵀRC for a full R, one row at a time.
-func (h *dataHessian) addCoupled(block []float64, k int, scratch []float64) {
+func (h *dataHessian) addCoupled(block []float64, k int, weight float64, scratch []float64) {
 	t, n, dim := h.d.Tracking, h.d.Outputs, h.d.Dim
 	output, pull, unit, result := row(scratch, 0, n), row(scratch, 1, n), row(scratch[2*n:], 0, dim), row(scratch[2*n:], 1, dim)
 	slots := h.fullSlots
@@ -134,7 +135,7 @@ func (h *dataHessian) addCoupled(block []float64, k int, scratch []float64) {
 		unit[i] = 1
 		t.Observe(output, k, unit)
 		unit[i] = 0
-		t.Weigh(pull, k, output)
+		t.Curvature.Apply(pull, k, output, weight)
 		clear(result)
 		t.Spread(result, k, pull)
 		for j, v := range result[i:] {
@@ -144,16 +145,16 @@ func (h *dataHessian) addCoupled(block []float64, k int, scratch []float64) {
 	}
 }
 
-func (h *dataHessian) addBackground(diagonal []float64, diagonalSlots []int) {
+func (h *dataHessian) addBackground(diagonal []float64, diagonalSlots []int, weight float64) {
 	switch background := h.d.Background; {
 	case background == nil:
 	case background.Full == nil:
 		for i, slot := range diagonalSlots {
-			diagonal[slot] += h.d.DataWeight * background.Diagonal[i]
+			diagonal[slot] += weight * background.Diagonal[i]
 		}
 	default:
 		for e, at := range h.full {
-			diagonal[h.fullSlots[e]] += h.d.DataWeight * background.At(at[0], at[1])
+			diagonal[h.fullSlots[e]] += weight * background.At(at[0], at[1])
 		}
 	}
 }

@@ -2,6 +2,7 @@ package action
 
 import (
 	"context"
+	"math"
 
 	"github.com/assim/assim/internal/base/pages"
 	"github.com/assim/assim/internal/linalg/dense"
@@ -33,6 +34,9 @@ type Assembler interface {
 	Set(w *Worker, at *Point, chunk int, share float64)
 	// Join adds what the chunks give to each other's nodes and to the parameters.
 	Join()
+	// SetGradient and JoinGradient do the same for the gradient alone.
+	SetGradient(w *Worker, at *Point, chunk int)
+	JoinGradient()
 }
 
 // NewSystem allocates the system for a mesh.
@@ -55,6 +59,22 @@ func NewSystem(d *Discrete) *System {
 	return s
 }
 
+// Differentiate computes the gradient alone at an evaluated point. The matrix and its border stay as they are.
+func (s *System) Differentiate(ctx context.Context, at *Point) error {
+	d := s.d
+	d.Bind(at)
+	err := d.EachChunk(ctx, func(w *Worker, index int, c Chunk) {
+		s.model.SetGradient(w, at, index)
+		d.Tracking.Linearize(s.Gradient, w, at, c)
+	})
+	if err != nil {
+		return err
+	}
+	s.model.JoinGradient()
+	d.AddBackgroundGradient(s.Gradient, at)
+	return nil
+}
+
 // Assemble computes the system at an evaluated point. The curvature of the model
 // and the observer is multiplied by share: 1 gives the Hessian, 0 Gauss-Newton.
 func (s *System) Assemble(ctx context.Context, at *Point, share float64) error {
@@ -63,19 +83,36 @@ func (s *System) Assemble(ctx context.Context, at *Point, share float64) error {
 	err := d.EachChunk(ctx, func(w *Worker, index int, c Chunk) {
 		s.model.Set(w, at, index, share)
 		d.Tracking.Linearize(s.Gradient, w, at, c)
-		s.data.add(s.Matrix.Diagonal, w, at, c, share)
-		d.Tracking.EachBarrier(at, c, func(node, i int, weight float64) {
-			s.Matrix.Diagonal[node*len(s.Matrix.DiagonalPattern)+s.DiagonalSlots[i]] += weight
-		})
+		s.addData(w, at, c, 1, share)
 	})
 	if err != nil {
 		return err
 	}
 	s.model.Join()
 	d.AddBackgroundGradient(s.Gradient, at)
-	s.data.addBackground(s.Matrix.Diagonal, s.DiagonalSlots)
+	s.data.addBackground(s.Matrix.Diagonal, s.DiagonalSlots, d.DataWeight)
 	for _, i := range d.Open {
 		s.Matrix.Diagonal[s.DiagonalSlots[i]] += d.Anchor(i)
 	}
 	return nil
+}
+
+// Reweigh is Assemble with a share of 1, for a system that was assembled at the same point with another logit.
+// Only the data's part of the Hessian has to change.
+func (s *System) Reweigh(ctx context.Context, at *Point, oldLogit float64) error {
+	d := s.d
+	if err := s.Differentiate(ctx, at); err != nil {
+		return err
+	}
+	missing := -math.Expm1(oldLogit - d.Weights.Logit)
+	s.data.addBackground(s.Matrix.Diagonal, s.DiagonalSlots, missing*d.DataWeight)
+	return d.EachChunk(ctx, func(w *Worker, _ int, c Chunk) { s.addData(w, at, c, missing, 1) })
+}
+
+// addData adds a multiple of what a chunk's samples and barriers give to the diagonal blocks.
+func (s *System) addData(w *Worker, at *Point, c Chunk, multiple, share float64) {
+	s.data.add(s.Matrix.Diagonal, w, at, c, multiple*s.d.DataWeight, multiple*share)
+	s.d.Tracking.EachBarrier(at, c, func(node, i int, weight float64) {
+		s.Matrix.Diagonal[node*len(s.Matrix.DiagonalPattern)+s.DiagonalSlots[i]] += multiple * weight
+	})
 }

@@ -69,28 +69,39 @@ func (s *assembler) Set(w *action.Worker, at *action.Point, chunk int, share flo
 	b.assemble(at, c, seam, share)
 }
 
+func (s *assembler) SetGradient(w *action.Worker, at *action.Point, chunk int) {
+	s.builders[w.Index].differentiate(at, s.d.Chunks[chunk], &s.seams[chunk])
+}
+
 func (s *assembler) Join() {
-	d, dim, size := s.d, s.d.Dim, len(s.plan.Diagonal)
-	last := len(d.Mesh.Steps)
+	s.JoinGradient()
 	for _, whole := range s.Border {
-		clear(whole[last*dim:])
+		clear(whole[len(s.d.Mesh.Steps)*s.d.Dim:])
 	}
-	clear(d.ParamsOf(s.Gradient))
-	join := func(whole, part []float64, node int) {
-		for i, v := range part[:dim] {
-			whole[node*dim+i] += v
-		}
-		for p, v := range part[dim:] {
-			d.ParamsOf(whole)[p] += v
-		}
-	}
-	for index, c := range d.Chunks {
+	for index, c := range s.d.Chunks {
 		seam := &s.seams[index]
-		join(s.Gradient, seam.gradient, c.End)
 		for p, whole := range s.Border {
-			join(whole, row(seam.border, p, len(seam.gradient)), c.End)
+			s.addSeam(whole, row(seam.border, p, len(seam.gradient)), c.End)
 		}
-		dense.Axpy(1, seam.diagonal, row(s.Matrix.Diagonal, c.End, size))
+		dense.Axpy(1, seam.diagonal, row(s.Matrix.Diagonal, c.End, len(s.plan.Diagonal)))
+	}
+}
+
+func (s *assembler) JoinGradient() {
+	clear(s.d.ParamsOf(s.Gradient))
+	for index, c := range s.d.Chunks {
+		s.addSeam(s.Gradient, s.seams[index].gradient, c.End)
+	}
+}
+
+// addSeam adds the part for one node and the parameters to a vector of unknowns.
+func (s *assembler) addSeam(whole, part []float64, node int) {
+	dim := s.d.Dim
+	for i, v := range part[:dim] {
+		whole[node*dim+i] += v
+	}
+	for p, v := range part[dim:] {
+		s.d.ParamsOf(whole)[p] += v
 	}
 }
 
@@ -164,6 +175,14 @@ func (b *builder) differentiate(at *action.Point, c action.Chunk, seam *seam) {
 // its additions independent of each other.
 func (b *builder) addAdjoint(states, params, jacobians, w []float64) {
 	dim, entries := b.d.Dim, len(b.plan.Jacobian)
+	// Long strides would crowd the points into a few sets of the cache.
+	const longStride = 32
+	if dim >= longStride && len(params) == 0 {
+		for k := range len(w) / dim {
+			addSparseProduct(row(states, k, dim), b.plan.Jacobian, row(jacobians, k, entries), row(w, k, dim))
+		}
+		return
+	}
 	for e, at := range b.plan.Jacobian {
 		if at[1] >= dim {
 			for i, j := at[0], e; i < len(w); i, j = i+dim, j+entries {
@@ -172,6 +191,16 @@ func (b *builder) addAdjoint(states, params, jacobians, w []float64) {
 			continue
 		}
 		addStridedProducts(states[at[1]:], w[at[0]:], dim, jacobians[e:], entries)
+	}
+}
+
+// addSparseProduct adds Jᵀw to sum, where J has the given values at the places.
+//
+//go:noinline
+func addSparseProduct(sum []float64, places [][2]int, values, w []float64) {
+	values = values[:len(places)]
+	for e := range places {
+		sum[places[e][1]] += values[e] * w[places[e][0]]
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/fit/engine/action"
 	"github.com/assim/assim/internal/fit/engine/action/newton"
 	"github.com/assim/assim/internal/fit/engine/action/problem"
@@ -61,21 +62,57 @@ type engine struct {
 func (e *engine) states() int { return e.d.Size() - len(e.modes) }
 
 func (e *engine) Linearize(ctx context.Context, at *action.Point, c newton.Curvature) ([]float64, error) {
-	s := e.system
-	if err := s.Assemble(ctx, at, c.Share); err != nil {
+	return e.Step(ctx, nil, at, c)
+}
+
+// Step implements [newton.Stepper].
+func (e *engine) Step(ctx context.Context, dst []float64, at *action.Point, c newton.Curvature) ([]float64, error) {
+	if err := e.system.Assemble(ctx, at, c.Share); err != nil {
 		return nil, err
 	}
 	if c.Damping > 0 {
 		e.damp(c.Damping)
 	}
-	err := e.factor.Factorize(ctx, &s.Matrix)
+	return e.system.Gradient, e.factorize(ctx, dst, at)
+}
+
+// Restep implements [newton.Recycler].
+func (e *engine) Restep(ctx context.Context, dst []float64, at *action.Point, oldLogit float64) ([]float64, error) {
+	if err := e.system.Reweigh(ctx, at, oldLogit); err != nil {
+		return nil, err
+	}
+	return e.system.Gradient, e.factorize(ctx, dst, at)
+}
+
+// factorize factorises the system. If step is not nil, it receives the solution for the gradient.
+func (e *engine) factorize(ctx context.Context, step []float64, at *action.Point) (err error) {
+	s := e.system
+	if step == nil {
+		err = e.factor.Factorize(ctx, &s.Matrix)
+	} else {
+		par.Split(e.states(), func(from, to int) { copy(step[from:to], s.Gradient[from:to]) })
+		err = e.factor.FactorizeSolve(ctx, &s.Matrix, step[:e.states()])
+	}
 	if pivot, ok := errors.AsType[*tridiag.NotPositiveError](err); ok {
 		err = &newton.Indefinite{Unknown: pivot.Block*e.d.Dim + pivot.Component}
 	}
 	if err == nil {
 		err = e.border(e.d.ParamsOf(at.Unknowns))
 	}
-	return s.Gradient, err
+	if err == nil && step != nil {
+		e.addAlongModes(step, e.modes, project(s.Gradient, e.modes))
+	}
+	return err
+}
+
+// Gradient implements [newton.Recycler].
+func (e *engine) Gradient(ctx context.Context, at *action.Point) ([]float64, error) {
+	if e.d.Held != nil {
+		for _, mode := range e.modes {
+			clear(mode) // Influence may have set it, and a step must not move a held parameter
+		}
+	}
+	return e.system.Gradient, e.system.Differentiate(ctx, at)
 }
 
 func (e *engine) damp(damping float64) {
@@ -127,11 +164,22 @@ func (e *engine) extend(p int) float64 {
 func normalize(mode []float64, square float64) { floats.Scale(1/math.Sqrt(square), mode) }
 
 func (e *engine) solve(x []float64, modes [][]float64) {
+	amounts := project(x, modes)
+	e.factor.Solve(x[:e.states()])
+	e.addAlongModes(x, modes, amounts)
+}
+
+// project returns how far a right-hand side moves the solution along each mode.
+func project(x []float64, modes [][]float64) []float64 {
 	amounts := make([]float64, len(modes))
 	for p, mode := range modes {
 		amounts[p] = dense.Dot(mode, x)
 	}
-	e.factor.Solve(x[:e.states()])
+	return amounts
+}
+
+// addAlongModes turns a solution for the states alone into that of the bordered system.
+func (e *engine) addAlongModes(x []float64, modes [][]float64, amounts []float64) {
 	clear(x[e.states():])
 	for p, mode := range modes {
 		dense.Axpy(amounts[p], mode, x)

@@ -31,7 +31,10 @@ func (e *engine) Influence(ctx context.Context) (*problem.Influence, error) {
 	}
 	samples := e.sampleOfNode()
 	sides := [2]*blockReader{newBlockReader(e, result), newBlockReader(e, result)}
-	err := e.factor.Inverse(ctx, func(side, node int, block dense.Matrix) { sides[side].read(node, samples[node], block) })
+	err := e.factor.Inverse(ctx, func(side, node int, block dense.Matrix) {
+		e.prefetchDiagonal(node + 2*side - 1)
+		sides[side].read(node, samples[node], block)
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -54,6 +57,15 @@ func (e *engine) Influence(ctx context.Context) (*problem.Influence, error) {
 	result.Sum = sides[0].sum
 	dense.Axpy(1, sides[1].sum, result.Sum)
 	return result, nil
+}
+
+// prefetchDiagonal draws the main diagonal of a node's block into the cache, if the pattern keeps it together.
+func (e *engine) prefetchDiagonal(node int) {
+	const smallestLarge = 16 // the processor follows smaller blocks by itself
+	m, slots := &e.system.Matrix, e.system.DiagonalSlots
+	if m.Dim >= smallestLarge && 0 <= node && node < m.Blocks && slots[m.Dim-1]-slots[0] == m.Dim-1 {
+		dense.Prefetch(m.Diagonal[node*len(m.DiagonalPattern)+slots[0]:][:m.Dim])
+	}
 }
 
 // sampleOfNode gives the sample at each node, or -1.

@@ -58,6 +58,21 @@ type Integrator interface {
 	Covariances(ctx context.Context, visit func(side, sample int, block dense.Matrix)) error
 }
 
+// Stepper is an engine that is faster when it solves for the gradient while it factorises.
+type Stepper interface {
+	// Step is Linearize, and then Solve on a copy of the gradient in dst.
+	Step(ctx context.Context, dst []float64, at *action.Point, c Curvature) (gradient []float64, err error)
+}
+
+// Recycler is an engine whose factorisation can serve at other points than its own.
+type Recycler interface {
+	// Gradient returns that at an evaluated point. Solve goes on with the matrix of the last Linearize,
+	// and the other interfaces need a new one.
+	Gradient(ctx context.Context, at *action.Point) ([]float64, error)
+	// Restep is [Stepper.Step] with the exact Hessian, where the engine holds that of the same point at another logit.
+	Restep(ctx context.Context, dst []float64, at *action.Point, oldLogit float64) (gradient []float64, err error)
+}
+
 // Follower is an engine that can hold the parameters of a [problem.Problem].
 type Follower interface {
 	// Follow stores the derivative of the unknowns at the minimum by a held parameter.

@@ -35,6 +35,10 @@ type Workspace struct {
 	Iterations int
 
 	method Method
+	// nonlinearity is the last ratio of a relative decrement to the square of that of the Newton step before it.
+	nonlinearity float64
+	// lastChord is scratch space for conjugate, made on first use.
+	lastChord []float64
 }
 
 // NewWorkspace weighs d and returns a workspace for it, with an iterate of zeros.
@@ -42,7 +46,7 @@ func NewWorkspace(d *action.Discrete, method Method, w problem.Weights) *Workspa
 	d.Weigh(w)
 	return &Workspace{
 		Discrete: d, Engine: method.NewEngine(d), Now: d.NewPoint(), Trial: d.NewPoint(), Delta: pages.Floats(d.Size()),
-		method: method,
+		method: method, nonlinearity: 1,
 	}
 }
 
@@ -112,6 +116,15 @@ func (w *Workspace) Minimize(ctx context.Context, tolerance float64, maxIteratio
 		}
 		far = d.Curvature != Exact && value-w.Now.Value > largeGain*value
 		progress = min(1, d.decrement/value)
+
+		if w.recycles() && d.keptPromise(value-w.Now.Value) {
+			value = w.Now.Value
+			if err := w.followUp(ctx, d, tolerance*value+floor); err != nil {
+				return err
+			}
+			hasSlowed := w.Now.Value < value && value-w.Now.Value <= largeGain*value
+			far = far && !hasSlowed
+		}
 	}
 	return w.failure("Newton's method has not settled after %d iterations; raise MaxIterations or the logit, or give a Guess",
 		maxIterations)
@@ -160,20 +173,12 @@ func (w *Workspace) findDirection(ctx context.Context, far bool, accuracy float6
 		candidates = candidates[1:]
 	}
 	for _, d.Curvature = range candidates {
-		gradient, err := w.Engine.Linearize(ctx, w.Now, d.Curvature)
+		gradient, err := w.step(ctx, d.Curvature, accuracy)
 		if err == nil {
-			par.Split(len(w.Delta), func(from, to int) { copy(w.Delta[from:to], gradient[from:to]) })
-			err = w.Engine.Solve(ctx, w.Delta, accuracy)
+			d.decrement, err = w.limitStep(ctx, gradient, accuracy)
 		}
 		if err == nil {
-			err = w.bound(ctx, accuracy)
-		}
-		if err == nil {
-			d.decrement = dense.Dot(gradient, w.Delta)
-			if valid.Finite(d.decrement) {
-				return d, nil
-			}
-			err = &Indefinite{Unknown: -1}
+			return d, nil
 		}
 		if !errors.As(err, &d.refused) {
 			return d, err
@@ -184,6 +189,36 @@ func (w *Workspace) findDirection(ctx context.Context, far bool, accuracy float6
 		}
 	}
 	return d, Undetermined(w.Discrete, d.refused.Unknown)
+}
+
+// step linearises at the iterate, sets w.Delta to the free step, and returns the gradient.
+func (w *Workspace) step(ctx context.Context, c Curvature, accuracy float64) ([]float64, error) {
+	if stepper, ok := w.Engine.(Stepper); ok {
+		return stepper.Step(ctx, w.Delta, w.Now, c)
+	}
+	gradient, err := w.Engine.Linearize(ctx, w.Now, c)
+	if err == nil {
+		err = w.solve(ctx, gradient, accuracy)
+	}
+	return gradient, err
+}
+
+// solve sets w.Delta to the free step for the gradient.
+func (w *Workspace) solve(ctx context.Context, gradient []float64, accuracy float64) error {
+	par.Split(len(w.Delta), func(from, to int) { copy(w.Delta[from:to], gradient[from:to]) })
+	return w.Engine.Solve(ctx, w.Delta, accuracy)
+}
+
+// limitStep keeps w.Delta within the limits, and returns its decrement.
+func (w *Workspace) limitStep(ctx context.Context, gradient []float64, accuracy float64) (float64, error) {
+	if err := w.bound(ctx, accuracy); err != nil {
+		return 0, err
+	}
+	decrement := dense.Dot(gradient, w.Delta)
+	if !valid.Finite(decrement) {
+		return decrement, &Indefinite{Unknown: -1}
+	}
+	return decrement, nil
 }
 
 // advance searches along the direction, and writes the iteration's record.

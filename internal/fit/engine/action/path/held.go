@@ -66,7 +66,7 @@ func (p *Path) Adapt(ctx context.Context) error {
 }
 
 // Begin finds the first minimum from the problem's guess, on a mesh that has not been suited to it yet.
-func (p *Path) Begin(ctx context.Context, w problem.Weights) error { return p.reach(ctx, w) }
+func (p *Path) Begin(ctx context.Context, w problem.Weights) error { return p.reach(ctx, w, false) }
 
 // Place evaluates unknowns on a mesh, as the iterate of a new workspace.
 func (p *Path) Place(ctx context.Context, mesh *problem.Mesh, w problem.Weights, unknowns []float64) (err error) {

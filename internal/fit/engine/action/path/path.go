@@ -106,12 +106,13 @@ func (p *Path) Solve(ctx context.Context, w problem.Weights) (*problem.Fit, erro
 	}
 	p.guard.Lock()
 	defer p.guard.Unlock()
+	factorised := p.owner != nil
 	p.owner = nil
 	if p.work != nil {
 		p.work.Iterations = 0
 	}
 
-	err := p.reach(ctx, w)
+	err := p.reach(ctx, w, factorised)
 	if err == nil {
 		err = p.polish(ctx)
 	}
@@ -229,8 +230,9 @@ func (p *Path) revisit(ctx context.Context) error {
 }
 
 // reach leaves the workspace at a minimum for the target weights. A lower logit
-// makes the action less convex, so it is approached in steps.
-func (p *Path) reach(ctx context.Context, target problem.Weights) error {
+// makes the action less convex, so it is approached in steps. Factorised says that
+// the engine holds the Hessian of the last fit.
+func (p *Path) reach(ctx context.Context, target problem.Weights, factorised bool) error {
 	if len(p.known) == 0 {
 		arrived, err := p.coldStart(ctx, target)
 		if err != nil || arrived {
@@ -248,7 +250,12 @@ func (p *Path) reach(ctx context.Context, target problem.Weights) error {
 		if arrived || p.plans.Affine() {
 			next, arrived, tolerance = target, true, p.settings.Tolerance
 		}
-		err := p.warmStart(ctx, next)
+		last := p.work.Weights
+		predicted, err := p.warmStart(ctx, next)
+		if err == nil && factorised && slices.Equal(last.Groups, next.Groups) && slices.Equal(from.Groups, next.Groups) {
+			err = p.work.Correct(ctx, last.Logit, !predicted && from.Logit == last.Logit, tolerance)
+		}
+		factorised = false
 		if err == nil {
 			err = p.work.Minimize(ctx, tolerance, p.settings.MaxIterations, false)
 		}
@@ -272,17 +279,17 @@ func (p *Path) remember(unknowns []float64) {
 }
 
 // warmStart evaluates the better of the nearest known solution and a prediction.
-func (p *Path) warmStart(ctx context.Context, target problem.Weights) error {
+func (p *Path) warmStart(ctx context.Context, target problem.Weights) (predicted bool, err error) {
 	w, nearest := p.work, p.known.nearest(target)
 	w.Weigh(target)
 	if p.known.predict(w.Now.Unknowns, target) {
 		err := w.Evaluate(ctx, w.Now)
 		if err != nil || w.Now.Value < nearest.valueAt(target.Logit) {
-			return err
+			return true, err
 		}
 	}
 	copy(w.Now.Unknowns, nearest.unknowns)
-	return w.Begin(ctx)
+	return false, w.Begin(ctx)
 }
 
 // polish solves again until the derivatives and the mesh suit the solution.
