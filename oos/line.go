@@ -42,6 +42,9 @@ const (
 	above = 1
 )
 
+// largeCount is the number of scored values above which the search spares fits that can gain little.
+const largeCount = 50_000
+
 func (l *line) add(x float64) error {
 	p, err := l.try(x)
 	if err == nil {
@@ -196,7 +199,7 @@ func (l *line) narrow() (x float64, ok bool) {
 	switch far := math.Abs(wider.x - best.x); {
 	case far <= 1.5*l.tolerance:
 		return 0, false
-	case math.Abs(x-best.x) > l.tolerance/2:
+	case math.Abs(x-best.x) > l.closeEnough():
 		// A curve that hugs a neighbour does not describe the score.
 		return max(left.x+(best.x-left.x)/4, min(x, right.x-(right.x-best.x)/4)), true
 	case near*near*far > l.tolerance*l.stride*l.stride:
@@ -204,6 +207,15 @@ func (l *line) narrow() (x float64, ok bool) {
 		return best.x + math.Copysign(min(far/2, l.stride/8), wider.x-best.x), true
 	}
 	return 0, false
+}
+
+// closeEnough is how near the best sample must be to the curve's minimum. Half of the tolerance is kept
+// for the curve's own error. A large problem has dear fits and a smooth score, and does without that.
+func (l *line) closeEnough() float64 {
+	if l.count > largeCount {
+		return l.tolerance
+	}
+	return l.tolerance / 2
 }
 
 // approach halves the gaps beside a best sample that has no worse one on some side,

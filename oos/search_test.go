@@ -234,3 +234,17 @@ func TestRefusals(t *testing.T) {
 		}
 	}
 }
+
+// A large problem stops a fit sooner, and must still keep the tolerance.
+func TestSearchOfALargeProblemKeepsItsTolerance(t *testing.T) {
+	const rows = 60_000
+	obs := &series.Series{Times: floats.Span(make([]float64, rows), 0, 1), Values: mat.NewDense(rows, 1, nil)}
+	obs.Values.Apply(func(k, _ int, _ float64) float64 { return math.Sqrt(3) * float64(k%2*2-1) }, obs.Values)
+	for shift := -3.0; shift <= 3; shift += 0.47 {
+		method, _ := shrinking(3, shift)
+		r := tune(t, method, obs, unit, &oos.Settings{Probes: 2})
+		if want := shift + math.Log(2); math.Abs(r.Best.Logit-want) > 0.05 {
+			t.Errorf("logit %g in %d fits, want %g", r.Best.Logit, len(r.Curve), want)
+		}
+	}
+}

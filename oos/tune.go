@@ -137,8 +137,8 @@ func (t *tuner) hopeless() func(edge, best *Point, side int) bool {
 		if side == below {
 			// Once the fit is smooth, a lower minimum could only save the little noise that
 			// it still takes up. That is not worth the slowest fits of a large problem.
-			const large, smooth = 50_000, 0.1
-			return edge.Tracking >= best.OutOfSample || t.count > large && edge.Sensitivity < smooth
+			const smooth = 0.1
+			return edge.Tracking >= best.OutOfSample || t.count > largeCount && edge.Sensitivity < smooth
 		}
 		return floor+(edge.OutOfSample-edge.Tracking)/4 >= best.OutOfSample
 	}
