@@ -84,13 +84,12 @@ func (m *Multistart) Doubt() doubt.Doubt { return m.verdict }
 
 // Descend goes from the evaluated first guess to the best minimum that it can find.
 func (m *Multistart) Descend(ctx context.Context, w *newton.Workspace, tolerance float64, maxIterations int) error {
-	const fewIterations = 60 // an iteration that takes longer is creeping, and another start is cheaper
 	if w.Dim > smallState && w.Guessed {
 		if err := cmp.Or(anneal(ctx, w), w.Begin(ctx)); err != nil {
 			return err
 		}
 	}
-	first := w.Minimize(ctx, tolerance, min(fewIterations, maxIterations), true)
+	first := w.Minimize(ctx, tolerance, min(m.firstIterations(w), maxIterations), true)
 	if first != nil && !errors.Is(first, fault.ErrNoConvergence) && !errors.Is(first, fault.ErrSingular) {
 		return first
 	}
@@ -113,6 +112,16 @@ func (m *Multistart) Descend(ctx context.Context, w *newton.Workspace, tolerance
 		return err
 	}
 	return w.Minimize(ctx, tolerance, maxIterations, false)
+}
+
+// firstIterations limits the descent from the first guess. One that takes longer is creeping, and another start is cheaper.
+// Between sparse samples it creeps from early on, and a thorough search replaces its path by the smoother's anyway.
+func (m *Multistart) firstIterations(w *newton.Workspace) int {
+	const usual, betweenSparse = 60, 15
+	if m.thorough && w.Dim > smallState && w.Guessed && isSparse(w) {
+		return betweenSparse
+	}
+	return usual
 }
 
 // Revisit tries the starts again once the logit has fallen well below the last attempt, as the
