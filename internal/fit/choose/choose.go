@@ -62,7 +62,7 @@ func derivativeEngines(ctx context.Context, l *engine.Layout, m model.Model) ([]
 	switch {
 	case refusal != nil:
 		return []Choice{byAction}, nil
-	case !actionIsCheaper(ctx, l, action, byAction.first):
+	case !actionIsBetter(ctx, l, action, byAction.first):
 		return []Choice{byShooting}, nil
 	case n > manyStates:
 		return []Choice{byAction}, nil
@@ -100,8 +100,8 @@ func legs(l *engine.Layout) (count int) {
 	return count
 }
 
-// actionIsCheaper compares the seconds that the two engines would take for one gradient.
-func actionIsCheaper(ctx context.Context, l *engine.Layout, action *evidence.Method, first *anneal.First) bool {
+// actionIsBetter compares the seconds that the two engines would take for one gradient, unless only the action is right.
+func actionIsBetter(ctx context.Context, l *engine.Layout, action *evidence.Method, first *anneal.First) bool {
 	const (
 		// Chaos is a growth that no transient reaches, as a logarithm.
 		// Beyond so much to a row, the starts of shooting begin to fail.
@@ -113,6 +113,9 @@ func actionIsCheaper(ctx context.Context, l *engine.Layout, action *evidence.Met
 	if !(turns < mostTurns) {
 		return false
 	}
+	if hasFaintStarts(l) && !action.MatrixFree() {
+		return true
+	}
 	pieces := max(1, math.Ceil(2*turns))
 	byAction := action.Seconds(n, int(pieces)*legs(l)) * float64(linearisations+len(l.Study.Params))
 	affordable := n <= engine.MaxSources
@@ -122,6 +125,13 @@ func actionIsCheaper(ctx context.Context, l *engine.Layout, action *evidence.Met
 	// Chaos makes shooting far dearer than that estimate.
 	growth, rows := freeGrowth(ctx, l, action, first)
 	return growth > chaos && (!affordable || growth > sparse*float64(rows))
+}
+
+// hasFaintStarts reports whether a linear model needs the prior on first states that only the action's starts estimate.
+// A nonlinear one needs the wider search of shooting more.
+func hasFaintStarts(l *engine.Layout) bool {
+	const leastFree = 8 // fewer tell too little of a prior
+	return len(l.Free) >= leastFree && anneal.NeedsUsual(l) && l.Study.LinearForm(l.Study.Field) != nil
 }
 
 // shootingSeconds estimates the cost of a gradient on one leg, which the action would cut into some pieces.

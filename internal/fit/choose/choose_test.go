@@ -35,6 +35,7 @@ func TestChoiceFollowsSizeAndChaosAlone(t *testing.T) {
 		want string
 	}{
 		"few":           {ring.Twin{States: 12, Rows: 20}, "shooting"},
+		"few sensors":   {ring.Twin{States: 12, Rows: 20, Stride: 4}, "riccati"},
 		"many":          {ring.Twin{States: 13, Rows: 20}, "riccati"},
 		"rich":          {ring.Twin{States: 13, Rows: 20, Jumps: true, Known: true, More: "positive all"}, "riccati"},
 		"exact":         {ring.Twin{States: 40, Rows: 20, More: "exact all"}, "shooting"},

@@ -53,7 +53,7 @@ func (p *Proposer) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, e
 	r := &run{Proposer: p, ctx: ctx, explorer: p.Method.NewExplorer(ctx, p.Layout, p.First.Sizes)}
 	r.search = restart.Thorough(a.Seed)
 	r.advance(p.First.at(p.Layout, a.Point))
-	if r.needsUsual() {
+	if NeedsUsual(p.Layout) && !p.Method.MatrixFree() {
 		r.setUsual(hyperprior{factor: 1, spread: 1})
 	}
 	err := r.anneal()

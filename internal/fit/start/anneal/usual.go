@@ -22,16 +22,16 @@ type hyperprior struct {
 	spread float64
 }
 
-// needsUsual reports whether the likelihood integrates over many more free first states than there are columns.
-func (r *run) needsUsual() bool {
+// NeedsUsual reports whether the likelihood integrates over many more free first states than there are columns.
+func NeedsUsual(l *engine.Layout) bool {
 	const mostPerColumn = 2
-	l, observed := r.Layout, 0
+	observed := 0
 	for _, column := range l.Columns {
 		if column.Count > 0 {
 			observed++
 		}
 	}
-	return len(l.Inexact) > 0 && !r.Method.MatrixFree() && len(l.Free) > mostPerColumn*observed
+	return len(l.Inexact) > 0 && len(l.Free) > mostPerColumn*observed
 }
 
 // setUsual gives the fit, which must be a copy, the prior that suits its paths. No deviation is below how much its state varies.
