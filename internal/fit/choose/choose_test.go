@@ -213,3 +213,14 @@ func TestThousandsOfColumnsShareFewSlots(t *testing.T) {
 		t.Errorf("got k = %.3f on %s, and states that are off by %.3f", k, result.Solver, miss)
 	}
 }
+
+// The shooting engine has the other times, so it must read the prior that the action has estimated.
+func TestOtherTimesKeepTheEstimatedPrior(t *testing.T) {
+	result, _ := assimilate(t, ring.Twin{States: 15, Rows: 40, Stride: 5}, &oos.StudySettings{Quick: true})
+	later, err := result.Inference.At(t.Context(), 0, []float64{0, 0.1})
+	testcase.Check(t, err)
+	got, want := later.StatesSD.Values.At(0, 1), result.Uncertainty.States.Values.At(0, 1)
+	if !(math.Abs(got/want-1) < 0.02) {
+		t.Errorf("the first value of x1 has the deviation %.3f, and at the rows %.3f", got, want)
+	}
+}

@@ -3,6 +3,7 @@
 package flow
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -32,6 +33,17 @@ type Grid struct {
 type Value struct {
 	Row, Column int
 	Y           float64
+}
+
+// OfColumn lists the places of a column's Values. It does not visit the others, which may be thousands of times as many.
+func (g *Grid) OfColumn(column int) (places []int) {
+	order := func(v Value, row int) int { return cmp.Or(v.Row-row, v.Column-column) }
+	for row := range g.Node {
+		if place, found := slices.BinarySearchFunc(g.Values, row, order); found {
+			places = append(places, place)
+		}
+	}
+	return places
 }
 
 // NewGrid puts a node at the start, at each row's time, and at each of the extra times, none of which is earlier.

@@ -185,10 +185,7 @@ func (j *judge) sumMisses(misses [][]engine.Miss, column, skip int) (sums missSu
 	var logs, all, allSquares float64
 	for e, g := range j.Grids {
 		last, seen := 0.0, 0
-		for v, value := range g.Values {
-			if value.Column != column {
-				continue
-			}
+		for _, v := range g.OfColumn(column) {
 			seen++
 			miss := misses[e][v].Size / math.Sqrt(misses[e][v].Variance)
 			if math.IsNaN(miss) {

@@ -36,10 +36,6 @@ const (
 	Respond
 )
 
-// firstSpread is the deviation, in scales, of the prior on a free first state. It is too wide to
-// move a state that the data see, and keeps one that they barely see within reach of its linearisation.
-const firstSpread = 30
-
 // Build sets the Chain to the model of changes to a linearised path, at a point. Its state
 // is followed by the standardised noise of each autoregressive column.
 func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
@@ -55,8 +51,8 @@ func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
 	c.ResizeAlike(path.Dim+len(w.Memories), len(path.Grid.Times), len(path.Grid.Values)*(1+levelRows)+len(pins), sides, like)
 	w.buildLinks(path)
 	for _, i := range w.Free {
-		c.Offset(0)[i*sides] = point[w.Shape.Index(e, w.Slots.First[i])] - path.X[i]
-		c.Noise(0)[i*c.Dim+i] = square(firstSpread * w.fit.Scale[i])
+		mean, deviation := w.FirstPrior(w.fit, point, e, i)
+		c.Offset(0)[i*sides], c.Noise(0)[i*c.Dim+i] = mean-path.X[i], square(deviation)
 	}
 	if w.fit.Objective.HasModelError() {
 		w.buildModelError(path, point)

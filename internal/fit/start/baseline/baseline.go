@@ -53,10 +53,8 @@ func regress(p *engine.Layout, column int) Column {
 	var all []float64
 	runs := make([][]float64, len(p.Grids))
 	for e, g := range p.Grids {
-		for _, v := range g.Values {
-			if v.Column == column {
-				runs[e] = append(runs[e], p.Columns[column].Location(v.Y))
-			}
+		for _, v := range g.OfColumn(column) {
+			runs[e] = append(runs[e], p.Columns[column].Location(g.Values[v].Y))
 		}
 		all = append(all, runs[e]...)
 	}
