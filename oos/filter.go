@@ -33,7 +33,7 @@ type Filter struct {
 
 // Filter returns one for a new run with a label, which may be empty, or one that continues that fitted experiment.
 func (f *Fitted) Filter(label string, continued bool) (*Filter, error) {
-	return f.newFilter(label, &PredictSettings{Continue: continued})
+	return f.newFilter(label, &PredictSettings{Continue: continued, Rolling: true})
 }
 
 func (f *Fitted) newFilter(label string, settings *PredictSettings) (*Filter, error) {
@@ -57,8 +57,9 @@ func (f *Fitted) newFilter(label string, settings *PredictSettings) (*Filter, er
 
 var errNoFilter = fault.Input("the filter is empty; make one with Fitted.Filter")
 
-// Step takes in a row, with its inputs and values in the order of [Fitted.Names]. NaN is a gap, in which an input keeps its value.
-// A row that is refused as input changes nothing. For a small model it does not allocate.
+// Step takes in a row, with its inputs and values in the order of [Fitted.Names].
+// NaN is a gap, in which an input keeps its value.
+// A row with a wrong time, length or value changes nothing. For a small model it does not allocate.
 func (f *Filter) Step(ctx context.Context, t float64, inputs, values []float64) error {
 	if err := f.accept(ctx, t, inputs, values); err != nil {
 		return err
@@ -95,7 +96,8 @@ func (f *Filter) checkRow(ctx context.Context, t float64, inputs, values []float
 	case f.failure != nil:
 		return fmt.Errorf("the filter has failed, so resume a saved one or begin anew: %w", f.failure)
 	case len(inputs) != len(s.Inputs) || len(values) != len(s.Columns):
-		return fault.Input("the row has %d inputs and %d values; give %d and %d", len(inputs), len(values), len(s.Inputs), len(s.Columns))
+		return fault.Input("the row has %d inputs and %d values; give %d and %d", len(inputs), len(values), len(s.Inputs),
+			len(s.Columns))
 	case !valid.Finite(t) || t < f.row.T:
 		return fault.Input("the row is at time %v, and the filter at %v; give finite times that do not decrease", t, f.row.T)
 	}
@@ -133,7 +135,8 @@ func (f *Filter) State(mean, covariance []float64) error {
 		return err
 	}
 	if n := len(f.fitted.stated.states); len(mean) != n || covariance != nil && len(covariance) != n*n {
-		return fault.Input("the mean and the covariance have %d and %d entries; give %d, and %d or nil", len(mean), len(covariance), n, n*n)
+		return fault.Input("the mean and the covariance have %d and %d entries; give %d, and %d or nil", len(mean),
+			len(covariance), n, n*n)
 	}
 	f.run.Moments(mean, covariance)
 	return nil
@@ -206,7 +209,9 @@ type followed struct {
 	rows  int
 }
 
-func (f *Fitted) followRow(ctx context.Context, table *series.Table, runs map[string]*followed, s *PredictSettings, p *predicting) error {
+func (f *Fitted) followRow(ctx context.Context, table *series.Table, runs map[string]*followed, s *PredictSettings,
+	p *predicting,
+) error {
 	table, err := f.arrange(table)
 	if err != nil {
 		return err

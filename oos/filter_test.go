@@ -62,7 +62,8 @@ func TestFilterIsKalmans(t *testing.T) {
 		checkNear(t, "the filtered band", filtered.States["v"].Band[k][1], v+1.959964*math.Sqrt(c), 1e-6)
 		if k+ahead < rows {
 			variance := a + 2*ahead*b + ahead*ahead*c + 0.25*ahead*ahead*ahead/3 + 0.09
-			checkNear(t, "the range ahead", forecast.Columns["y"].Range[k+ahead][1], x+ahead*v+1.959964*math.Sqrt(variance), 1e-6)
+			checkNear(t, "the range ahead", forecast.Columns["y"].Range[k+ahead][1], x+ahead*v+1.959964*math.Sqrt(variance),
+				1e-6)
 		}
 	}
 }
@@ -98,7 +99,8 @@ func BenchmarkFilterRow(b *testing.B) {
 
 func TestEnsembleFilterFollowsALargeState(t *testing.T) {
 	const rows, n = 40, 120
-	text := fmt.Sprintf("u[i]' = (u[i+1] - u[i-2])*u[i-1] - u[i] + 8 for i in 1..%d\nperiodic u\nu[i](0) = 2 + 4*sin(i*i) for i in 1..%[1]d\n"+
+	text := fmt.Sprintf("u[i]' = (u[i+1] - u[i-2])*u[i-1] - u[i] + 8 for i in 1..%d\nperiodic u\n"+
+		"u[i](0) = 2 + 4*sin(i*i) for i in 1..%[1]d\n"+
 		"diffusion u = 0.5\nobserve y[i] = u[2*i] ~ normal(0.5) for i in 1..%d", n, n/2)
 	f, table := readFitted(t, text), simulatedRows(t, text, rows, 0.1, 1)
 	filter, err := f.Filter("", false)
@@ -111,7 +113,8 @@ func TestEnsembleFilterFollowsALargeState(t *testing.T) {
 	paused, err = reloaded(t, paused, nil)
 	testcase.Check(t, err)
 	var rmse, cover float64
-	for _, s := range predicted(t, paused, someRows(table, rows-5, rows), oos.PredictSettings{Continue: true, Rolling: true, Ahead: 1}).Scores {
+	p := predicted(t, paused, someRows(table, rows-5, rows), oos.PredictSettings{Continue: true, Rolling: true, Ahead: 1})
+	for _, s := range p.Scores {
 		rmse, cover = rmse+s.RMSE/(n/2), cover+s.Cover/(n/2)
 	}
 	// Without the filter the error would be that of the climate, 3.6.

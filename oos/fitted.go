@@ -87,12 +87,16 @@ func (in *Inference) Fitted(ctx context.Context) (*Fitted, error) {
 	return withText(d, fit)
 }
 
-// withText is newFitted for a fit that is not yet saved. That gets the study's text, unless Go code has since changed what it says.
+// withText is newFitted for a fit that is not yet saved.
+// That gets the study's text, unless Go code has since changed what it says.
 func withText(d *door, fit *saved.Fit) (*Fitted, error) {
 	if read, err := parseStudy(d.text); err == nil {
 		same := func(a, b study.State) bool { return a.Positive == b.Positive }
+		sameBounds := func(a, b study.Param) bool { return a.Low == b.Low && a.High == b.High }
 		again, err := read.withoutData(fit.Table.Names).checkAny()
-		if err == nil && fit.Match(&again.checked) == nil && slices.EqualFunc(again.checked.States, d.checked.States, same) {
+		matches := err == nil && fit.Match(&again.checked) == nil
+		if matches && slices.EqualFunc(again.checked.States, d.checked.States, same) &&
+			slices.EqualFunc(again.checked.Params, d.checked.Params, sameBounds) {
 			fit.Study = d.text
 		}
 	}
@@ -233,12 +237,14 @@ func (f *Fitted) Save(path string) error {
 	}
 	content, err := json.MarshalIndent(f.model.Fit, "", " ")
 	if err != nil {
-		return fault.New(fault.ErrNonFinite, "the fit cannot be saved, as a number in it is not finite (%v); see its warnings", err)
+		return fault.New(fault.ErrNonFinite, "the fit cannot be saved, as a number in it is not finite (%v); see its warnings",
+			err)
 	}
 	return saved.WriteFile(path, append(content, '\n'))
 }
 
 // MarshalJSON always fails, as JSON would lose a result's trajectories, matrices and infinite values.
 func (Result) MarshalJSON() ([]byte, error) {
-	return nil, fault.New(fault.ErrUnsupported, "a Result has no form in JSON; marshal the fields that you need, or save Inference.Fitted")
+	return nil, fault.New(fault.ErrUnsupported,
+		"a Result has no form in JSON; marshal the fields that you need, or save Inference.Fitted")
 }

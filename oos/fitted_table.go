@@ -124,7 +124,7 @@ func (f *Fitted) arrange(table *series.Table) (*series.Table, error) {
 		found := index.find(name)
 		if len(table.Names) == 0 || header[columns[j]] == "" {
 			if width != len(header) {
-				return nil, fault.Input("the table has %d columns, and the fitted one had %d; give both names, or the same columns",
+				return nil, fault.Input("the table has %d columns, and the fitted one had %d; name those of both",
 					width, len(header))
 			}
 			found = columns[j : j+1]
@@ -135,7 +135,8 @@ func (f *Fitted) arrange(table *series.Table) (*series.Table, error) {
 		case len(found) == 1:
 			arranged.Values.SetCol(j, mat.Col(nil, found[0], table.Values))
 		case j < len(d.inputColumns):
-			return nil, fault.Input("the table has no column %q, which is an input of the study; add it, or give its name there", name)
+			return nil, fault.Input("the table has no column %q, which is an input of the study; add it, or give its name there",
+				name)
 		default:
 			arranged.Values.SetCol(j, slices.Repeat([]float64{math.NaN()}, len(table.Times)))
 		}
@@ -181,7 +182,8 @@ func (f *Fitted) last(label string) (*saved.Experiment, error) {
 	if len(labels) == 0 {
 		return nil, fault.Input("nothing was fitted, so there is nothing to continue; begin a new run")
 	}
-	return nil, fault.Input("the fit has no experiment %q to continue; name one of %s, or begin a new run", label, text.List(labels))
+	return nil, fault.Input("the fit has no experiment %q to continue; name one of %s, or begin a new run", label,
+		text.List(labels))
 }
 
 // step is the study's time between rows that have none, or zero.
@@ -197,7 +199,7 @@ func (f *Fitted) afterFit(table *series.Table) (*series.Table, error) {
 	fitted, shift := f.model.Fit.Table, 0.0
 	if table.TimeUnit != 0 {
 		if table.Origin.IsZero() || fitted.Origin.IsZero() || table.TimeUnit != fitted.TimeUnit {
-			return nil, fault.Input("the table's dates cannot be put on the clock of the fit, as the two have no common origin; " +
+			return nil, fault.Input("the table's dates have no origin in common with the fit; " +
 				"give the times as numbers since each experiment's start")
 		}
 		shift = float64(table.Origin.Sub(fitted.Origin)) / float64(fitted.TimeUnit)
@@ -222,7 +224,8 @@ func (f *Fitted) afterFit(table *series.Table) (*series.Table, error) {
 		joined.Times, joined.Experiments = append(joined.Times, e.Time), append(joined.Experiments, label)
 		values = append(append(values, e.Inputs...), slices.Repeat([]float64{math.NaN()}, len(f.model.Study.Columns))...)
 		for _, k := range rows[n] {
-			joined.Times, joined.Experiments = append(joined.Times, max(table.Times[k]+shift, e.Time)), append(joined.Experiments, label)
+			joined.Times, joined.Experiments = append(joined.Times,
+				max(table.Times[k]+shift, e.Time)), append(joined.Experiments, label)
 			values = append(values, table.Values.RawRowView(k)...)
 		}
 	}

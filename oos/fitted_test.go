@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -65,7 +66,8 @@ func someRows(table *series.Table, from, to int) *series.Table {
 func asCSV(table *series.Table) string {
 	csv := "t," + strings.Join(table.Names, ",") + "\n"
 	for k, time := range table.Times {
-		csv += fmt.Sprint(time, ",", strings.ReplaceAll(strings.Trim(fmt.Sprint(table.Values.RawRowView(k)), "[]"), " ", ","), "\n")
+		csv += fmt.Sprint(time, ",", strings.ReplaceAll(strings.Trim(fmt.Sprint(table.Values.RawRowView(k)), "[]"), " ", ","),
+			"\n")
 	}
 	return csv
 }
@@ -129,7 +131,8 @@ func TestSavedLineHasTheIntervalsOfARegression(t *testing.T) {
 	if _, err := json.Marshal(result); !errors.Is(err, assim.ErrUnsupported) {
 		t.Errorf("marshalling a result gives %v", err)
 	}
-	if _, err := f.Predict(t.Context(), tableFor(t, f, "t\n1\n2\n"), nil); err == nil || !strings.Contains(err.Error(), "no stated start") {
+	_, err = f.Predict(t.Context(), tableFor(t, f, "t\n1\n2\n"), nil)
+	if err == nil || !strings.Contains(err.Error(), "no stated start") {
 		t.Errorf("a run with no start gives %v", err)
 	}
 }
@@ -214,7 +217,8 @@ func TestBandsHaveClosedForms(t *testing.T) {
 	}{
 		{"geometric Brownian motion", "x' = 0.1*x\ndiffusion x = 0.5*x\nx(0) = 1", math.Exp(-0.1 - z), math.Exp(-0.1 + z)},
 		{"a stiff decay", "x' = -50*x - 1e-9*x^3\ndiffusion x = 10\nx(0) = 1", -z, z},
-		{"an integral", "x' = v + 1e-9*v^3\nv' = 0\ndiffusion v = 1\nx(0) = 0\nv(0) = 0", -z * 8 / math.Sqrt(3), z * 8 / math.Sqrt(3)},
+		{"an integral", "x' = v + 1e-9*v^3\nv' = 0\ndiffusion v = 1\nx(0) = 0\nv(0) = 0", -z * 8 / math.Sqrt(3),
+			z * 8 / math.Sqrt(3)},
 	} {
 		f := readFitted(t, c.study)
 		band := predicted(t, f, tableFor(t, f, "t\n4\n"), oos.PredictSettings{}).States["x"].Band[0]
@@ -224,14 +228,17 @@ func TestBandsHaveClosedForms(t *testing.T) {
 }
 
 func TestInputsAndScoresOfAStudyAlone(t *testing.T) {
-	f := readFitted(t, "x' = u - x^2*0\ninput u held\nx(0) = 1\nobserve n = x^2 ~ poisson\nexperiment id")
+	f := readFitted(t, "x' = u\ninput u held\nx(0) = 1\nobserve n = x^2 ~ poisson\nexperiment id")
 	p := predicted(t, f, tableFor(t, f, "id,t,u,n\na,0,1,\na,1,2,\na,2,0,12\nb,3,0,9\n"), oos.PredictSettings{})
-	if got := fmt.Sprintf("%.6g %v %v", p.States["x"].Median, p.Experiments, p.Scores["n"].Cover); got != "[1 2 4 1] [a a a b] 0.5" {
+	if got := fmt.Sprintf("%.6g %v %v", p.States["x"].Median, p.Experiments,
+		p.Scores["n"].Cover); got != "[1 2 4 1] [a a a b] 0.5" {
 		t.Error(got)
 	}
-	checkNear(t, "the log score", p.Scores["n"].LogScore, (distuv.Poisson{Lambda: 16}.LogProb(12)+distuv.Poisson{Lambda: 1}.LogProb(9))/2, 0.02)
+	checkNear(t, "the log score", p.Scores["n"].LogScore,
+		(distuv.Poisson{Lambda: 16}.LogProb(12)+distuv.Poisson{Lambda: 1}.LogProb(9))/2, 0.02)
 	checkNear(t, "the range", p.Columns["n"].Range[2][1], 24, 1)
-	if _, err := f.Predict(t.Context(), tableFor(t, f, "id,t,n\na,1,2\n"), nil); err == nil || !strings.Contains(err.Error(), `"u"`) {
+	_, err := f.Predict(t.Context(), tableFor(t, f, "id,t,n\na,1,2\n"), nil)
+	if err == nil || !strings.Contains(err.Error(), `"u"`) {
 		t.Errorf("a table without the input gives %v", err)
 	}
 }
@@ -245,16 +252,50 @@ func TestContinuedExperimentsAgreeWithTheFit(t *testing.T) {
 			csv += fmt.Sprint(id, ",", line, "\n")
 		}
 	}
-	result, f := fitText(t, "x' = a - k*x\nx(0) = 1\nestimate a = 1\nestimate k = 0.1 each\nexact all\nobserve y = x\nexperiment id", csv)
+	result, f := fitText(t, "x' = a - k*x\nx(0) = 1\nestimate a = 1\nestimate k = 0.1 each\n"+
+		"exact all\nobserve y = x\nexperiment id", csv)
 	at, err := result.Inference.At(t.Context(), 1, []float64{12})
 	testcase.Check(t, err)
 	for _, continued := range []bool{true, false} {
 		x := predicted(t, f, tableFor(t, f, "id,t\n1,12\n"), oos.PredictSettings{Continue: continued}).States["x"]
 		checkNear(t, "the median", x.Median[0], at.States.Values.At(0, 0), 1e-3)
-		checkNear(t, "the deviation", (x.Band[0][1]-x.Band[0][0])/3.92, at.StatesSD.Values.At(0, 0), 0.06*at.StatesSD.Values.At(0, 0))
+		checkNear(t, "the deviation", (x.Band[0][1]-x.Band[0][0])/3.92, at.StatesSD.Values.At(0, 0),
+			0.06*at.StatesSD.Values.At(0, 0))
 	}
 	// A new experiment learns its own rate from its first rows.
 	fresh := simulatedRows(t, "x' = 2 - 0.36*x\nx(0) = 1\nobserve y = x ~ normal(0.05)", 30, 0.3, 9)
 	fresh.Experiments = strings.Fields(strings.Repeat("new ", 30))
 	checkNear(t, "the rmse", predicted(t, f, fresh, oos.PredictSettings{Given: 15}).Scores["y"].RMSE, 0.05, 0.04)
+}
+
+func TestPredictionDoesNotDependOnTheCores(t *testing.T) {
+	f, table := readFitted(t, noisyLorenz), simulatedRows(t, noisyLorenz, 10, 0.05, 1)
+	many := predicted(t, f, table, oos.PredictSettings{Draws: 100, Given: 3})
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	if !reflect.DeepEqual(many, predicted(t, f, table, oos.PredictSettings{Draws: 100, Given: 3})) {
+		t.Error("one core predicts otherwise")
+	}
+}
+
+// A new run of a fit without model error follows its equations, and one that goes on allows for what the data may hide.
+func TestHiddenModelErrorWidensAForecast(t *testing.T) {
+	var ratios []float64
+	for seed := range uint64(8) {
+		rows := simulatedRows(t, "x' = 2\nx(0) = 1\nobserve x = x ~ normal(0.1)", 12, 1, seed)
+		result, f := fitText(t, "x' = slope\nestimate slope = 1\nx(0) = 1", asCSV(rows))
+		if result.Inference.ModelNoise["x"] > 0 {
+			continue
+		}
+		f, err := reloaded(t, f, nil)
+		testcase.Check(t, err)
+		band := func(continued bool) [2]float64 {
+			return predicted(t, f, tableFor(t, f, "t\n24\n"), oos.PredictSettings{Continue: continued}).States["x"].Band[0]
+		}
+		fresh, continued, slope := band(false), band(true), result.Params[0].Value
+		checkNear(t, "the middle of a new run", (fresh[0]+fresh[1])/2, 1+24*slope, 1e-6)
+		ratios = append(ratios, (continued[1]-continued[0])/(fresh[1]-fresh[0]))
+	}
+	if !(stat.Mean(ratios, nil) > 1.2) {
+		t.Errorf("the forecasts are %v times as wide", ratios)
+	}
 }

@@ -36,7 +36,8 @@ func (s *PredictSettings) forRows(rows int, m *predict.Model) (predict.Settings,
 	const legs, few, least, most = 200_000, 4, 200, 4000
 	switch {
 	case min(s.Given, s.Ahead, s.Draws) < 0:
-		return predict.Settings{}, fault.Input("Given, Ahead and Draws are %d, %d and %d; none may be negative", s.Given, s.Ahead, s.Draws)
+		return predict.Settings{}, fault.Input("Given, Ahead and Draws are %d, %d and %d; none may be negative", s.Given,
+			s.Ahead, s.Draws)
 	case s.Ahead > 0 && !s.Rolling:
 		return predict.Settings{}, fault.Input("Ahead is %d, but only a rolling prediction has that; set Rolling too", s.Ahead)
 	case s.Draws > 0 && s.Draws < 40:
@@ -49,7 +50,8 @@ func (s *PredictSettings) forRows(rows int, m *predict.Model) (predict.Settings,
 	settings := predict.Settings{Given: s.Given, Ahead: s.Ahead, Rolling: s.Rolling, Draws: draws + draws%2, Seed: s.Seed}
 	const bytesPerValue = 32
 	values := float64(states + 3*len(m.Study.Columns) + len(m.Study.Params) + few)
-	return settings, memory.Admit(bytesPerValue*values*(float64(draws)+float64(rows)), "the prediction", "use fewer draws or rows")
+	return settings, memory.Admit(bytesPerValue*values*(float64(draws)+float64(rows)), "the prediction",
+		"use fewer draws or rows")
 }
 
 // Prediction has an entry in each list for each distinct time of each run.
@@ -130,7 +132,9 @@ func (f *Fitted) eachRun(ctx context.Context, table *series.Table, settings *Pre
 	return ctx.Err()
 }
 
-func (f *Fitted) begin(ctx context.Context, label string, rows []predict.Row, continued bool, s predict.Settings) (*predict.Run, error) {
+func (f *Fitted) begin(ctx context.Context, label string, rows []predict.Row, continued bool, s predict.Settings) (
+	*predict.Run, error,
+) {
 	if !continued {
 		return f.model.Start(ctx, label, rows, s)
 	}
@@ -235,7 +239,7 @@ func (p *predicting) finish() *Prediction {
 		}
 	}
 	if p.lost {
-		p.Warnings = append(p.Warnings, "some bands have no ends, as too many paths blew up or left the domain of the formulas; "+
+		p.Warnings = append(p.Warnings, "some bands have no ends, as too many paths blew up or left the model's domain; "+
 			"predict a shorter time, or declare the states positive")
 	}
 	return &p.Prediction

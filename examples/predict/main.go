@@ -17,7 +17,8 @@ import (
 )
 
 func main() {
-	if err := run(context.Background(), os.Args[1:], os.Stdin, os.Stdout, os.Stderr); err != nil && !errors.Is(err, flag.ErrHelp) {
+	if err := run(context.Background(), os.Args[1:], os.Stdin, os.Stdout, os.Stderr); err != nil && !errors.Is(err,
+		flag.ErrHelp) {
 		fmt.Fprintln(os.Stderr, "predict:", err)
 		os.Exit(1)
 	}

@@ -81,7 +81,8 @@ func TestFaultsSayWhatToChange(t *testing.T) {
 		"": "-given", "-ahead -1": "negative", "-continue": "before the end of the fit", "-column y=x": "to rename",
 		"-column x=z": `"z"`, "-noise -json": "takes no", "-draws 3 -given 1": "at least 40", "other": "two files",
 	} {
-		err := run(t.Context(), append(strings.Fields(args), savedLine, "-"), strings.NewReader("t,x\n1,2\n2,3\n"), io.Discard, io.Discard)
+		err := run(t.Context(), append(strings.Fields(args), savedLine, "-"), strings.NewReader("t,x\n1,2\n2,3\n"), io.Discard,
+			io.Discard)
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gives %v", args, err)
 		}

@@ -44,13 +44,14 @@ func parseOptions(args []string, stdout io.Writer) (options, error) {
 	flags.BoolVar(&o.noise, "noise", false, "print one simulated table of measurements in place of bands")
 	flags.IntVar(&o.settings.Draws, "draws", 0, "take the bands from this `number` of paths")
 	flags.Uint64Var(&o.settings.Seed, "seed", 0, "choose other random draws by this `number`")
-	flags.Func("column", "read the study's column OLD from the table's column NEW, as `OLD=NEW`; may be repeated", func(pair string) error {
-		old, now, _ := strings.Cut(pair, "=")
-		if o.renamed[old] = now; now == "" {
-			return errors.New("write OLD=NEW")
-		}
-		return nil
-	})
+	flags.Func("column", "read the study's column OLD from the table's column NEW, as `OLD=NEW`; may be repeated",
+		func(pair string) error {
+			old, now, _ := strings.Cut(pair, "=")
+			if o.renamed[old] = now; now == "" {
+				return errors.New("write OLD=NEW")
+			}
+			return nil
+		})
 	for len(args) > 0 {
 		if err := flags.Parse(args); errors.Is(err, flag.ErrHelp) {
 			_, _ = io.WriteString(stdout, usage)
@@ -77,7 +78,7 @@ func parseOptions(args []string, stdout io.Writer) (options, error) {
 	case o.noise && (o.json || o.settings.Rolling || o.settings.Given > 0):
 		return o, errors.New("-noise prints a simulated table, and takes no -json, -given or -ahead")
 	case o.streams() && o.out != "":
-		return o, errors.New("rows from standard input are answered one by one and not kept; redirect the output in place of -out")
+		return o, errors.New("rows from standard input are not kept; redirect the output in place of -out")
 	}
 	return o, nil
 }

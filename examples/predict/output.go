@@ -88,7 +88,8 @@ func (o *output) end(p *oos.Prediction) error {
 	_, _, columns := o.fitted.Names()
 	for _, name := range columns {
 		if s, scored := p.Scores[name]; scored {
-			_, _ = fmt.Fprintf(o.stderr, "%s: rmse %.4g, cover %.3f, log score %.4g, of %d values\n", name, s.RMSE, s.Cover, s.LogScore, s.Count)
+			_, _ = fmt.Fprintf(o.stderr, "%s: rmse %.4g, cover %.3f, log score %.4g, of %d values\n", name, s.RMSE, s.Cover,
+				s.LogScore, s.Count)
 		}
 	}
 	for _, warning := range p.Warnings {
@@ -182,7 +183,8 @@ func bandsJSON(bands map[string]*oos.Band) map[string]bandJSON {
 	for name, b := range bands {
 		out := bandJSON{Median: []*float64{}, Band: [][2]*float64{}}
 		for k, median := range b.Median {
-			out.Median, out.Band = append(out.Median, number(median)), append(out.Band, [2]*float64{number(b.Band[k][0]), number(b.Band[k][1])})
+			out.Median, out.Band = append(out.Median, number(median)), append(out.Band,
+				[2]*float64{number(b.Band[k][0]), number(b.Band[k][1])})
 			if b.Range != nil {
 				out.Range = append(out.Range, [2]*float64{number(b.Range[k][0]), number(b.Range[k][1])})
 			}
@@ -196,7 +198,8 @@ func writeJSON(w io.Writer, p *oos.Prediction) error {
 	scores := map[string]map[string]*float64{}
 	for name, s := range p.Scores {
 		scores[name] = map[string]*float64{
-			"values": number(float64(s.Count)), "rmse": number(s.RMSE), "cover": number(s.Cover), "log_score": number(s.LogScore),
+			"values": number(float64(s.Count)), "rmse": number(s.RMSE), "cover": number(s.Cover),
+			"log_score": number(s.LogScore),
 		}
 	}
 	return json.NewEncoder(w).Encode(struct {

@@ -14,6 +14,8 @@ import (
 // cell is a value in JSON, which has no NaN or infinity: a gap is null, and the infinities are "+Inf" and "-Inf".
 type cell float64
 
+var specialCells = map[string]float64{"null": math.NaN(), `"+Inf"`: math.Inf(1), `"-Inf"`: math.Inf(-1)}
+
 func (c cell) MarshalJSON() ([]byte, error) {
 	text := strconv.FormatFloat(float64(c), 'g', -1, 64)
 	switch {
@@ -26,7 +28,7 @@ func (c cell) MarshalJSON() ([]byte, error) {
 }
 
 func (c *cell) UnmarshalJSON(text []byte) error {
-	if special, found := map[string]float64{"null": math.NaN(), `"+Inf"`: math.Inf(1), `"-Inf"`: math.Inf(-1)}[string(text)]; found {
+	if special, found := specialCells[string(text)]; found {
 		*c = cell(special)
 		return nil
 	}
@@ -65,7 +67,8 @@ func (t *Table) UnmarshalJSON(text []byte) error {
 	var values []float64
 	for k, row := range in.Values {
 		if len(row) == 0 || len(row) != len(in.Values[0]) {
-			return fault.Input("row %d of the Values has %d entries; give every row the same number, and at least one", k, len(row))
+			return fault.Input("row %d of the Values has %d entries; give every row the same number, and at least one", k,
+				len(row))
 		}
 		for _, v := range row {
 			values = append(values, float64(v))

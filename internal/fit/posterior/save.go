@@ -35,19 +35,34 @@ func (p *Posterior) Saved(ctx context.Context, amounts []bool) (*saved.Fit, erro
 	}
 	p.addProbes(f)
 
-	mode, err := p.linearise(ctx, p.Mode)
-	if err != nil && ctx.Err() == nil {
-		mode, err = p.method.New(ctx, p.Layout).Linearise(p.Mode) // the study is too large for the fallback
+	source, point := p, p.Mode.Point
+	own := p.splitCovariances(f, f.Covariance, p.jointCovariances())
+	if mixed, share := p.unseen.mixture(); mixed != nil {
+		source, point = mixed, mixed.Fit.Point
+		joints := p.jointCovariances()
+		f.Hidden = mixed.mixIn(f, joints, share)
+		own = p.splitCovariances(f, f.Hidden.Covariance, joints)
 	}
+	mode, err := source.lastGaussian(ctx)
 	if err != nil {
 		return nil, err
 	}
-	joints := p.paramCovariances(f)
 	f.Experiments = make([]saved.Experiment, len(p.Grids))
 	return f, par.For(ctx, p.workers(), len(p.Grids), func(_, e int) (err error) {
-		f.Experiments[e], err = p.lastState(f, mode, e, joints[e])
+		f.Experiments[e], err = source.lastState(f, mode, point, e, own[e])
 		return err
 	})
+}
+
+// lastGaussian prefers the fallback, which has the whole covariance of a state, at the cube of its size for each row.
+func (p *Posterior) lastGaussian(ctx context.Context) (engine.Gaussian, error) {
+	const affordable = 1e9
+	method, n := p.method, float64(len(p.Study.States))
+	cost := n * n * n * p.Span / p.Spacing * float64(len(p.Grids))
+	if fallback := p.settings.Fallback; fallback != nil && cost < affordable && fallback.Admit(p.Layout) == nil {
+		method = fallback
+	}
+	return method.New(ctx, p.Layout).Linearise(p.Mode)
 }
 
 // addProbes spreads them along the path, and over the experiments.
@@ -109,9 +124,9 @@ func (p *Posterior) levelDraws() (all []saved.Levels) {
 // ownParams describes the parameters of one experiment, given the shared ones. Both matrices are by all parameters.
 type ownParams struct{ covariance, response [][]float64 }
 
-// paramCovariances sets the covariance of the shared parameters, and returns what is left for each experiment.
-func (p *Posterior) paramCovariances(f *saved.Fit) []ownParams {
-	joints, count := p.jointCovariances(), len(f.Parameters)
+// splitCovariances sets the covariance of the shared parameters, and returns what is left for each experiment.
+func (p *Posterior) splitCovariances(f *saved.Fit, shared [][]float64, joints [][][]float64) []ownParams {
+	count := len(f.Parameters)
 	own := make([]ownParams, len(joints))
 	for e, joint := range joints {
 		for _, param := range p.Params {
@@ -126,7 +141,7 @@ func (p *Posterior) paramCovariances(f *saved.Fit) []ownParams {
 		own[e] = ownParams{joint, saved.Zeros(count, count)}
 		for k := 0; e == 0 && k < count*count; k++ {
 			if i, j := k/count, k%count; !f.Parameters[i].Each && !f.Parameters[j].Each {
-				f.Covariance[i][j] = joint[i][j]
+				shared[i][j] = joint[i][j]
 			}
 		}
 		for k, param := range f.Parameters {
@@ -135,7 +150,7 @@ func (p *Posterior) paramCovariances(f *saved.Fit) []ownParams {
 			}
 		}
 	}
-	saved.Tidy(f.Covariance)
+	saved.Tidy(shared)
 	return own
 }
 
@@ -196,8 +211,10 @@ func (p *Posterior) jointCovariances() [][][]float64 {
 	return joints
 }
 
-// lastState describes an experiment at its last row.
-func (p *Posterior) lastState(f *saved.Fit, mode engine.Gaussian, e int, params ownParams) (saved.Experiment, error) {
+// lastState describes an experiment at its last row, for the levels of a point.
+func (p *Posterior) lastState(f *saved.Fit, mode engine.Gaussian, point []float64, e int, params ownParams) (
+	saved.Experiment, error,
+) {
 	g, n, own, size := p.Grids[e], len(f.States), f.Own(), f.Size()
 	last := len(g.Times) - 1
 	out := saved.Experiment{
@@ -216,7 +233,7 @@ func (p *Posterior) lastState(f *saved.Fit, mode engine.Gaussian, e int, params 
 	}
 	out.Variance = make([]float64, size)
 	p.setLastResiduals(f, &out, v.Line(), e)
-	states, _, err := v.Moments(p.Mode.Point)
+	states, _, err := v.Moments(point)
 	if errors.Is(err, fault.ErrUnsupported) {
 		out.Variance = nil
 		return out, nil
@@ -230,6 +247,12 @@ func (p *Posterior) lastState(f *saved.Fit, mode engine.Gaussian, e int, params 
 		k := len(states.Variance) - n + i
 		copy(byParams[i], states.Response[k*len(values):])
 		out.Variance[i] = inflation * states.Variance[k]
+		if states.Shift != nil {
+			out.Mean[i] += states.Shift[k]
+		}
+		if f.Amounts[i] {
+			out.Mean[i] = max(out.Mean[i], 0)
+		}
 	}
 	for j, k := range own {
 		byParams[n+j][k] = 1
@@ -256,7 +279,7 @@ func (p *Posterior) lastState(f *saved.Fit, mode engine.Gaussian, e int, params 
 		}
 		return out, nil
 	}
-	covariance, err := full.LastCovariance(p.Mode.Point)
+	covariance, err := full.LastCovariance(point)
 	if err != nil {
 		return out, err
 	}

@@ -40,7 +40,8 @@ const (
 
 // newCloud returns members that are not yet drawn. Their count is one, or even.
 func newCloud(m *Model, count int, seed uint64) *cloud {
-	c := &cloud{Model: m, members: make([]member, count), seed: seed, normals: saved.Zeros((count+1)/2, len(m.Study.Params)+m.size)}
+	c := &cloud{Model: m, members: make([]member, count), seed: seed,
+		normals: saved.Zeros((count+1)/2, len(m.Study.Params)+m.size)}
 	vectors, params := saved.Zeros(count, m.size), saved.Zeros(count, len(m.Study.Params))
 	for k := range c.members {
 		c.members[k] = member{vector: vectors[k], params: params[k], sign: float64(1 - 2*(k%2))}
@@ -86,14 +87,14 @@ func (c *cloud) draw(e *saved.Experiment, atStart bool) {
 	}
 	for k := range c.members {
 		m, normals := &c.members[k], c.normals[k/2]
-		m.failure, m.levels = nil, &c.Fit.Levels
+		m.failure, m.levels = nil, &c.Levels
 		m.source.Seed(c.seed^c.drawn*0x9e3779b97f4a7c15, uint64(k/2+1)*0xbf58476d1ce4e5b9)
-		if draws := c.Fit.LevelDraws; len(draws) > 0 {
+		if draws := c.LevelDraws; len(draws) > 0 {
 			m.levels = &draws[(uint64(k/2)+c.seed)%uint64(len(draws))]
 		}
 		for p, param := range c.Study.Params {
 			shared[p] = m.sign * floats.Dot(c.root[p], normals[:params])
-			m.params[p] = drawParam(param, c.Fit.Estimates[p], math.Sqrt(c.Fit.Covariance[p][p]), shared[p])
+			m.params[p] = drawParam(param, c.Fit.Estimates[p], math.Sqrt(c.Covariance[p][p]), shared[p])
 		}
 		for i, x := range e.Mean {
 			changes[i] = floats.Dot(e.Response[i], shared)
@@ -142,7 +143,7 @@ func (m *Model) variance(e *saved.Experiment, i int) float64 {
 
 // shared returns the covariance that the shared parameters give two values with these responses.
 func (m *Model) shared(a, b []float64) (sum float64) {
-	for p, row := range m.Fit.Covariance {
+	for p, row := range m.Covariance {
 		sum += a[p] * floats.Dot(row, b)
 	}
 	return sum
@@ -227,7 +228,8 @@ func (c *cloud) forecast(ctx context.Context, rows []Row, skip int, visit func(r
 	return nil
 }
 
-// longest returns the longest step with model error in a forecast over some time: the spacing of the fitted rows, or else a part of that time.
+// longest returns the longest step with model error in a forecast over some time: the spacing of the fitted rows,
+// or else a part of that time.
 func (m *Model) longest(span float64) float64 {
 	const parts = 8
 	return cmp.Or(m.Fit.Table.Spacing, span/parts)

@@ -45,7 +45,7 @@ func newMembers(m *Model, e *saved.Experiment, seed uint64) (*members, error) {
 	// Without a fitted relaxation, model error that keeps the spread up needs less of it.
 	const cautious, light = 0.3, 0.1
 	if len(m.memories) > 0 {
-		return nil, fault.New(fault.ErrUnsupported, "the filter of a large model takes no ar1 noise; make that column's noise normal")
+		return nil, fault.New(fault.ErrUnsupported, "the filter of a large model takes no ar1 noise; make it normal")
 	}
 	f := &members{cloud: newCloud(m, ensembleSize, seed), now: *e, relaxation: cautious}
 	f.before, f.anomaly = make([]float64, m.states), make([]float64, ensembleSize)
@@ -57,7 +57,7 @@ func newMembers(m *Model, e *saved.Experiment, seed uint64) (*members, error) {
 		f.members[k].source.Seed(seed^math.Float64bits(e.Time), uint64(k+1)*0x94d049bb133111eb)
 		f.now.Members = append(f.now.Members, f.members[k].vector)
 	}
-	if m.Study.Diffusion != nil || hasError(&m.Fit.Levels) {
+	if m.Study.Diffusion != nil || hasError(&m.Levels) {
 		f.relaxation = light
 	}
 	radius := 0.0
@@ -67,7 +67,8 @@ func newMembers(m *Model, e *saved.Experiment, seed uint64) (*members, error) {
 		radius = math.Inf(1)
 	}
 	s := *m.Study
-	s.Experiments = []study.Experiment{{Times: []float64{e.Time}, Inputs: e.Inputs, Values: slices.Repeat([]float64{1}, len(s.Columns))}}
+	s.Experiments = []study.Experiment{{Times: []float64{e.Time}, Inputs: e.Inputs,
+		Values: slices.Repeat([]float64{1}, len(s.Columns))}}
 	f.tapers = ensemble.Tapers(engine.NewLayout(&s), radius)
 	return f, nil
 }
@@ -122,7 +123,7 @@ func (f *members) analyse(r *Row, at frame) error {
 		value, _ := f.families[c].Location(y)
 		noise := 1 / term.LocationWeight
 		if !valid.Finite(value + predicted + spread + noise) {
-			return fault.New(fault.ErrNonFinite, "at t = %.12g the ensemble cannot compare %s with the model; check its formulas",
+			return fault.New(fault.ErrNonFinite, "at t = %.12g the ensemble has no finite value of %s; check its formula",
 				r.T, f.Study.Columns[c].Name)
 		}
 		copy(f.anomaly, locations)

@@ -29,7 +29,8 @@ type kalman struct {
 	at           study.Point
 
 	transition, product, responses [][]float64
-	// slope and direct are the derivatives of a location by the vector and by the shared parameters, and reach is covariance·slope.
+	// slope and direct are the derivatives of a location by the vector and by the shared parameters,
+	// and reach is covariance·slope.
 	slope, direct, reach, iterate []float64
 }
 
@@ -41,11 +42,13 @@ func newKalman(m *Model, e *saved.Experiment) *kalman {
 	k := &kalman{
 		Model: m, width: width, stepper: flow.NewStepper(m.Study), sizes: m.scale(e),
 		transition: saved.Zeros(width, width), product: saved.Zeros(width, width), responses: saved.Zeros(width, params),
-		slope: make([]float64, width), direct: make([]float64, params), reach: make([]float64, width), iterate: make([]float64, width),
+		slope: make([]float64, width), direct: make([]float64, params), reach: make([]float64, width),
+		iterate: make([]float64, width),
 	}
-	k.now = saved.Experiment{Mean: make([]float64, width), Covariance: saved.Zeros(width, width), Response: saved.Zeros(width, params)}
+	k.now = saved.Experiment{Mean: make([]float64, width), Covariance: saved.Zeros(width, width),
+		Response: saved.Zeros(width, params)}
 	k.stepper.Tolerance = filterTolerance
-	for i, q := range m.Fit.Levels.Intensity {
+	for i, q := range m.Levels.Intensity {
 		if q > 0 {
 			source := make([]float64, m.states)
 			source[i] = math.Sqrt(q)
@@ -118,8 +121,8 @@ func (k *kalman) advance(ctx context.Context, r *Row) error {
 	}
 	for j, c := range k.memories {
 		i := n + len(k.own) + j
-		k.transition[i][i] = k.Fit.Levels.Memory[c]
-		now.Mean[i] *= k.Fit.Levels.Memory[c]
+		k.transition[i][i] = k.Levels.Memory[c]
+		now.Mean[i] *= k.Levels.Memory[c]
 	}
 
 	multiply(k.responses, k.transition, now.Response)
@@ -136,12 +139,13 @@ func (k *kalman) advance(ctx context.Context, r *Row) error {
 	}
 	for j, c := range k.memories {
 		i := n + len(k.own) + j
-		now.Covariance[i][i] = square(k.Fit.Levels.Noise[c]) * (1 - square(k.Fit.Levels.Memory[c]))
+		now.Covariance[i][i] = square(k.Levels.Noise[c]) * (1 - square(k.Levels.Memory[c]))
 	}
 	addProduct(now.Covariance, k.product, k.transition)
 	for i, row := range now.Covariance {
 		if !valid.Finite(row[i]) {
-			return fault.New(fault.ErrNonFinite, "at t = %.12g the filter's covariance overflows; measure the states that grow", r.T)
+			return fault.New(fault.ErrNonFinite, "at t = %.12g the filter's covariance overflows; measure the states that grow",
+				r.T)
 		}
 	}
 	return nil
@@ -175,7 +179,7 @@ func (k *kalman) observe(r *Row, c int, vector []float64) (mean, level float64) 
 		}
 	}
 	if !k.Study.Columns[c].Given {
-		return means.Values[c], k.Fit.Levels.Noise[c]
+		return means.Values[c], k.Levels.Noise[c]
 	}
 	k.stepper.Spreads.At(&k.at, false)
 	return means.Values[c], k.stepper.Spreads.Values[c]

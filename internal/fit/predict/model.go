@@ -22,6 +22,8 @@ import (
 type Model struct {
 	Study *study.Study
 	Fit   *saved.Fit
+	// Uncertainty is one of the Fit's.
+	*saved.Uncertainty
 
 	// A filter's vector has the states, the own parameters and the residuals of the columns with a memory.
 	states, size  int
@@ -38,12 +40,23 @@ const countCorner = 0.05
 
 // NewModel takes a fit that matches the study.
 func NewModel(s *study.Study, fit *saved.Fit) *Model {
-	m := &Model{Study: s, Fit: fit, states: len(s.States), size: fit.Size(), own: fit.Own(), memories: fit.Memories()}
+	m := &Model{Study: s, Fit: fit, Uncertainty: &fit.Uncertainty, states: len(s.States), size: fit.Size(), own: fit.Own(),
+		memories: fit.Memories()}
 	for _, column := range s.Columns {
 		m.families = append(m.families, density.For(column, countCorner))
 	}
 	m.root, m.linear = cholesky(fit.Covariance), flow.New(s).Linear() && m.linearlyObserved()
 	return m
+}
+
+// Tracking returns the model for a run that follows measurements, and so has to allow for any error that the fit may hide.
+func (m *Model) Tracking() *Model {
+	if m.Fit.Hidden == nil {
+		return m
+	}
+	tracking := *m
+	tracking.Uncertainty, tracking.root = m.Fit.Hidden, cholesky(m.Fit.Hidden.Covariance)
+	return &tracking
 }
 
 // linearlyObserved reports whether the columns have normal noise about linear functions of the states.
@@ -54,7 +67,8 @@ func (m *Model) linearlyObserved() bool {
 	if slices.ContainsFunc(s.Columns, other) || slices.ContainsFunc(s.Spreads.Pattern(), readsState) || s.Means.Switches() {
 		return false
 	}
-	pattern, means, ones := s.Means.Pattern(), s.Means.Evaluator(), slices.Repeat([]float64{1}, m.states+len(s.Params)+len(s.Inputs))
+	pattern, means := s.Means.Pattern(), s.Means.Evaluator()
+	ones := slices.Repeat([]float64{1}, m.states+len(s.Params)+len(s.Inputs))
 	means.Bind(m.Fit.Estimates, ones[:m.states+len(s.Params)])
 	at := study.Point{T: 1, Side: 1, X: make([]float64, m.states), Inputs: ones[:len(s.Inputs)]}
 	values, slopes, first := make([]float64, len(s.Columns)), make([]float64, len(pattern)), make([]float64, len(pattern))
@@ -85,12 +99,12 @@ func (m *Model) moved(state int, from, by float64) float64 {
 }
 
 // certain reports whether the shared parameters and the levels are known.
-func (m *Model) certain() bool { return len(m.Fit.LevelDraws) == 0 && isZero(m.Fit.Covariance) }
+func (m *Model) certain() bool { return len(m.LevelDraws) == 0 && isZero(m.Covariance) }
 
 // hasNoise reports whether all is known of a column's noise.
 func (m *Model) hasNoise(c int) bool {
 	column := m.Study.Columns[c]
-	return column.Given || column.Noise == study.Poisson || m.Fit.Levels.Noise[c] > 0
+	return column.Given || column.Noise == study.Poisson || m.Levels.Noise[c] > 0
 }
 
 func (m *Model) errNoNoise(c int) error {
@@ -161,8 +175,9 @@ func (m *Model) Begin(label string, first *Row) (*saved.Experiment, error) {
 	}
 	n, params := m.states, len(m.Study.Params)
 	e := &saved.Experiment{
-		Label: label, Start: first.T, FirstInputs: append([]float64{}, first.Inputs...), Inputs: append([]float64{}, first.Inputs...),
-		Mean: make([]float64, m.size), Response: saved.Zeros(m.size, params), Variance: make([]float64, m.size),
+		Label: label, Start: first.T, FirstInputs: append([]float64{}, first.Inputs...),
+		Inputs: append([]float64{}, first.Inputs...),
+		Mean:   make([]float64, m.size), Response: saved.Zeros(m.size, params), Variance: make([]float64, m.size),
 	}
 	if !math.IsNaN(m.Study.Start) {
 		e.Start = m.Study.Start
@@ -177,7 +192,8 @@ func (m *Model) Begin(label string, first *Row) (*saved.Experiment, error) {
 		case state.Known:
 			e.Mean[i] = known.Values[i]
 			if !allFinite(e.Mean[i:i+1]) || state.Positive && e.Mean[i] < 0 {
-				return nil, fault.Input("%q starts at %v, which it cannot be; change the inputs that its start reads", state.Name, e.Mean[i])
+				return nil, fault.Input("%q starts at %v, which it cannot be; change the inputs that its start reads",
+					state.Name, e.Mean[i])
 			}
 		case len(m.Fit.Scale) > 0:
 			e.Mean[i], e.Variance[i] = m.Fit.Centre[i], square(wideFitted*m.Fit.Scale[i])
@@ -189,7 +205,7 @@ func (m *Model) Begin(label string, first *Row) (*saved.Experiment, error) {
 		}
 	}
 	for j, c := range m.memories {
-		e.Variance[n+len(m.own)+j] = square(m.Fit.Levels.Noise[c])
+		e.Variance[n+len(m.own)+j] = square(m.Levels.Noise[c])
 	}
 	// byOwn has the derivative of the vector by the own parameters.
 	byOwn := saved.Zeros(m.size, len(m.own))

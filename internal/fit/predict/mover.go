@@ -50,13 +50,15 @@ func newMover(m *Model, tolerance float64) *mover {
 	const mostSteps = 50_000 // on one leg
 	s, n := m.Study, m.states
 	v := &mover{
-		Model: m, stepper: flow.NewStepper(s), curves: make([]spline.Cubic, len(s.Inputs)), inputs: make([]float64, len(s.Inputs)),
-		decay: make([]float64, n), slope: make([]float64, n), late: make([]float64, n),
+		Model: m, stepper: flow.NewStepper(s), curves: make([]spline.Cubic, len(s.Inputs)),
+		inputs: make([]float64, len(s.Inputs)),
+		decay:  make([]float64, n), slope: make([]float64, n), late: make([]float64, n),
 	}
 	v.random, v.stepper.Tolerance, v.stepper.Budget = rand.New(v), tolerance, mostSteps
 	if d := s.Diffusion; d != nil {
 		v.diffusion = flow.Function{
-			Evaluator: d.Evaluator(), Pattern: d.Pattern(), Values: make([]float64, n), Entries: make([]float64, len(d.Pattern())),
+			Evaluator: d.Evaluator(), Pattern: d.Pattern(), Values: make([]float64, n),
+			Entries: make([]float64, len(d.Pattern())),
 		}
 	}
 	places := map[[2]int]int{}

@@ -57,11 +57,14 @@ func (m *Model) Resume(e *saved.Experiment, s Settings) (*Run, error) {
 		return nil, fault.New(fault.ErrUnsupported,
 			"the engine of this fit gave no uncertainty of the last state; begin a new run, with its first rows given")
 	}
-	return &Run{Model: m, Settings: s, from: e, last: math.NaN()}, nil
+	return &Run{Model: m.Tracking(), Settings: s, from: e, last: math.NaN()}, nil
 }
 
 // Start returns a new run. It is told at least its first row, and any others that it will be given at once.
 func (m *Model) Start(ctx context.Context, label string, rows []Row, s Settings) (*Run, error) {
+	if s.Rolling {
+		m = m.Tracking()
+	}
 	e, err := m.Begin(label, &rows[0])
 	if err != nil {
 		return nil, err
@@ -173,8 +176,8 @@ func (r *Run) Predict(ctx context.Context, rows []Row, emit func(Outlook)) error
 		}
 		if !r.Rolling && r.count > r.Given {
 			if r.open {
-				return fault.Input("%q has no stated start; give the first rows of each run to be assimilated, as with -given 10, "+
-					"or continue the fit", r.Open())
+				return fault.Input("%q has no stated start; give the first rows of each run to be assimilated, "+
+					"as with -given 10, or continue the fit", r.Open())
 			}
 			return r.forecast(ctx, rows[k:], 0, emit)
 		}
@@ -211,7 +214,7 @@ func (r *Run) draw() {
 	e := r.State()
 	if r.cloud == nil {
 		count := r.Draws
-		if r.certain() && r.Study.Diffusion == nil && !hasError(&r.Fit.Levels) && len(r.memories) == 0 &&
+		if r.certain() && r.Study.Diffusion == nil && !hasError(&r.Levels) && len(r.memories) == 0 &&
 			isZero(r.from.Covariance) && largest(r.from.Variance) == 0 {
 			count = 1
 		} else if e.Members != nil || r.large() && r.Rolling {
@@ -238,7 +241,8 @@ func (r *Run) forecast(ctx context.Context, rows []Row, skip int, emit func(Outl
 	return r.cloud.forecast(ctx, rows, skip, func(row *Row, f frame) error {
 		o := r.summary.outlook(row, f)
 		if math.IsNaN(o.States[0].Median) {
-			return fmt.Errorf("most paths fail before t = %.12g: %w; predict a shorter time, or check the inputs", row.T, r.cloud.failure())
+			return fmt.Errorf("most paths fail before t = %.12g: %w; predict a shorter time, or check the inputs", row.T,
+				r.cloud.failure())
 		}
 		o.Scored = true
 		emit(o)

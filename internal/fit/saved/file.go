@@ -49,8 +49,8 @@ func Decode(file []byte) (*Fit, error) {
 func (f *Fit) flaw() string {
 	n, p, size := len(f.States), len(f.Parameters), f.Size()
 	flaws := []string{
-		length("estimates", f.Estimates, p), covarianceFlaw(f.Covariance, p), length("amounts", f.Amounts, n),
-		length("state_centre", f.Centre, len(f.Scale)), f.levelsFlaw(f.Levels),
+		length("estimates", f.Estimates, p), length("amounts", f.Amounts, n),
+		length("state_centre", f.Centre, len(f.Scale)), f.uncertaintyFlaw(&f.Uncertainty), f.uncertaintyFlaw(f.Hidden),
 	}
 	switch {
 	case len(f.Table.Names) == 0 || len(f.Probes) == 0:
@@ -61,9 +61,6 @@ func (f *Fit) flaw() string {
 		return "the ensemble's radius or relaxation is negative"
 	case len(f.Scale) > 0:
 		flaws = append(flaws, length("state_scale", f.Scale, n))
-	}
-	for _, levels := range f.LevelDraws {
-		flaws = append(flaws, f.levelsFlaw(levels))
 	}
 	for _, probe := range f.Probes {
 		flaws = append(flaws, length("state", probe.State, n), length("inputs", probe.Inputs, len(f.Inputs)),
@@ -76,13 +73,25 @@ func (f *Fit) flaw() string {
 			flaws = append(flaws, covarianceFlaw(e.Covariance, size))
 		}
 		if e.Members != nil {
-			flaws = append(flaws, shape("members", e.Members, max(len(e.Members), 2), size), length("variance", e.Variance, size))
+			flaws = append(flaws, shape("members", e.Members, max(len(e.Members), 2), size),
+				length("variance", e.Variance, size))
 		}
 		if e.Variance != nil {
 			flaws = append(flaws, length("variance", e.Variance, size), sign("variance", e.Variance))
 		}
 	}
 	return cmp.Or(flaws...)
+}
+
+func (f *Fit) uncertaintyFlaw(u *Uncertainty) string {
+	if u == nil {
+		return ""
+	}
+	flaw := cmp.Or(covarianceFlaw(u.Covariance, len(f.Parameters)), f.levelsFlaw(u.Levels))
+	for _, levels := range u.LevelDraws {
+		flaw = cmp.Or(flaw, f.levelsFlaw(levels))
+	}
+	return flaw
 }
 
 func (f *Fit) levelsFlaw(l Levels) string {

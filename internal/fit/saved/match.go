@@ -74,8 +74,10 @@ func structureOf(s *study.Study) Structure {
 func New(s *study.Study) *Fit {
 	n, p, columns := len(s.States), len(s.Params), len(s.Columns)
 	f := &Fit{
-		Format: Format, Version: Version, Structure: structureOf(s), Estimates: make([]float64, p), Covariance: Zeros(p, p),
-		Levels:  Levels{make([]float64, columns), make([]float64, columns), make([]float64, n)},
+		Format: Format, Version: Version, Structure: structureOf(s), Estimates: make([]float64, p),
+		Uncertainty: Uncertainty{
+			Covariance: Zeros(p, p), Levels: Levels{make([]float64, columns), make([]float64, columns), make([]float64, n)},
+		},
 		Amounts: make([]bool, n), Experiments: []Experiment{},
 	}
 	for k, param := range s.Params {
@@ -141,7 +143,8 @@ func functionsOf(s *study.Study) []function {
 
 // AddProbe records the functions of a study at a point.
 func (f *Fit) AddProbe(s *study.Study, at *study.Point, params []float64) {
-	p := Probe{at.T, slices.Clone(at.X), append([]float64{}, at.Inputs...), append([]float64{}, params...), map[string][]float64{}}
+	p := Probe{at.T, slices.Clone(at.X), append([]float64{}, at.Inputs...), append([]float64{}, params...),
+		map[string][]float64{}}
 	for _, function := range functionsOf(s) {
 		p.Values[function.key] = p.evaluate(function, 0)
 	}

@@ -24,13 +24,11 @@ type Fit struct {
 
 	// Estimates has each parameter. One with a value in each experiment has their mean.
 	Estimates []float64 `json:"estimates"`
-	// Covariance is that of the shared parameters, with zeros for the others.
-	Covariance [][]float64 `json:"covariance"`
 	// Held names the parameters that the data left open, whose uncertainty is left out.
 	Held []string `json:"held,omitempty"`
-	// Levels are the most likely ones, and LevelDraws equally likely draws of them, if they are uncertain.
-	Levels     Levels   `json:"levels"`
-	LevelDraws []Levels `json:"level_draws,omitempty"`
+	Uncertainty
+	// Hidden, unless nil, allows for the model error that the data of a fit without any may hide. So do the Experiments.
+	Hidden *Uncertainty `json:"hidden_error,omitempty"`
 
 	// Centre and Scale have the mean and the magnitude of each state along the fit. They are empty if nothing was fitted.
 	Centre []float64 `json:"state_centre,omitempty"`
@@ -43,6 +41,15 @@ type Fit struct {
 
 	Experiments []Experiment `json:"experiments"`
 	Probes      []Probe      `json:"probes"`
+}
+
+// Uncertainty is what sets draws apart.
+type Uncertainty struct {
+	// Covariance is that of the shared parameters, with zeros for the others.
+	Covariance [][]float64 `json:"covariance"`
+	// Levels are those of the filter, and LevelDraws equally likely draws of them, if they are uncertain.
+	Levels     Levels   `json:"levels"`
+	LevelDraws []Levels `json:"level_draws,omitempty"`
 }
 
 // Table describes the one that was fitted.
@@ -79,7 +86,8 @@ type Experiment struct {
 	// Both are absent if it has neither.
 	Covariance [][]float64 `json:"covariance,omitempty"`
 	Variance   []float64   `json:"variance,omitempty"`
-	// Response has the derivative of each mean by each shared parameter. Its product with their covariance is the cross-covariance.
+	// Response has the derivative of each mean by each shared parameter.
+	// Its product with their covariance is the cross-covariance.
 	Response [][]float64 `json:"response"`
 	// Members has the vectors of an ensemble filter. The Variance is then theirs, with the share of the parameters.
 	Members [][]float64 `json:"members,omitempty"`
