@@ -27,6 +27,8 @@ type Assessment struct {
 	shortfall float64
 	// suspect marks what a poor minimum often shows, and a good one seldom.
 	suspect bool
+	// strays says that a parameter has no effect or has lost its sign, or that a state is pressed far against zero.
+	strays bool
 	// heavyError says that model error does much of the work.
 	heavyError bool
 	// plateau says that exact equations do worse than an autoregression while a parameter has no effect.
@@ -101,7 +103,8 @@ func (j *judge) assess(fit *engine.Fit) Assessment {
 	leansOnError := some && a.shortfall > clearGain
 	a.Patchy = a.Patchy || pressed
 	a.LikeNoise = !worse && !leansOnError && !a.Patchy && !correlated && !missesMost
-	a.suspect = idle || a.Patchy || !KeepsSigns(j.Layout, fit.Point)
+	a.strays = idle || pressed || !KeepsSigns(j.Layout, fit.Point)
+	a.suspect = a.strays || a.Patchy
 	return a
 }
 

@@ -53,6 +53,8 @@ func (s *search) isDetermined() bool {
 func (s *search) settled() Reason {
 	best := s.assessBest()
 	pathOnly := len(s.Layout.Movable()) == 0
+	// A value that every start misses alike is an outlier, and no wrong turn of the path.
+	onlyOutlier := !best.strays && !best.Chaotic && s.agreed() == s.starts && s.starts >= confirmingStarts
 	switch {
 	case pathOnly && s.agreed() >= confirmingStarts && 2*s.agreed() >= s.ended:
 		return StartsAgree // however poor the fit is, no parameter can mend it
@@ -62,7 +64,7 @@ func (s *search) settled() Reason {
 		return Explained
 	case best.LikeNoise && !best.suspect && !best.Chaotic && pathOnly:
 		return NoiseLeft
-	case s.starts < s.leastStarts(), best.suspect && s.starts < thoroughStarts:
+	case s.starts < s.leastStarts(), best.suspect && s.starts < thoroughStarts && !onlyOutlier:
 		return ""
 	case best.LikeNoise && (s.agreed() >= 2 || s.starts >= thoroughStarts):
 		return NoiseLeft

@@ -18,8 +18,10 @@ import (
 // Filtering follows the data with a Kalman filter. It has its turn while no fit is good.
 type Filtering struct{ *Study }
 
-// Suits implements start.Specialist.
-func (Filtering) Suits(best start.Assessment) bool { return !best.Explains || best.Poor }
+// Suits implements start.Specialist. Exact equations that explain the data may well do worse than an autoregression.
+func (p Filtering) Suits(best start.Assessment) bool {
+	return !best.Explains || best.Poor && !p.layout.Exact()
+}
 
 // Propose implements start.Proposer.
 func (p Filtering) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
