@@ -129,7 +129,8 @@ func TestStudyFindsItsTruth(t *testing.T) {
 
 func TestLinksLeadToFiles(t *testing.T) {
 	for path, text := range pages(t) {
-		for _, match := range regexp.MustCompile(`\]\(([\w./-]+)(#[\w-]+)?\)`).FindAllStringSubmatch(text, -1) {
+		prose := regexp.MustCompile("`[^`\n]+`").ReplaceAllString(text, "code") // u[3](24) is no link
+		for _, match := range regexp.MustCompile(`\]\(([\w./-]+)(#[\w-]+)?\)`).FindAllStringSubmatch(prose, -1) {
 			if _, err := os.Stat(filepath.Join(filepath.Dir(path), match[1])); err != nil {
 				t.Errorf("%s: %v", path, err)
 			}

@@ -104,10 +104,10 @@ func (r Report) WriteText(w io.Writer) error {
 		row()
 	}
 	row(fmt.Sprintf("%d values, AIC %.7g, BIC %.7g", in.Values, in.AIC, in.BIC))
-	row(fmt.Sprintf("negative log-likelihood %.7g, sum of squares %.7g, %.2f s", in.NLL, in.RSS, r.Seconds))
 	if in.Stop != "" {
 		row(fmt.Sprintf("engine %s, %d starts: %s", r.Solver, len(in.Starts), in.Stop))
 	}
+	row(fmt.Sprintf("negative log-likelihood %.7g, sum of squares %.7g, %.2f s", in.NLL, in.RSS, r.Seconds))
 	r.writeSuggestions(row)
 	for _, warning := range r.warnings() {
 		row()

@@ -27,8 +27,6 @@ type Assessment struct {
 	shortfall float64
 	// suspect marks what a poor minimum often shows, and a good one seldom.
 	suspect bool
-	// strays says that a parameter has no effect or has lost its sign, or that a state is pressed far against zero.
-	strays bool
 	// heavyError says that model error does much of the work.
 	heavyError bool
 	// plateau says that exact equations do worse than an autoregression while a parameter has no effect.
@@ -103,8 +101,7 @@ func (j *judge) assess(fit *engine.Fit) Assessment {
 	leansOnError := some && a.shortfall > clearGain
 	a.Patchy = a.Patchy || pressed
 	a.LikeNoise = !worse && !leansOnError && !a.Patchy && !correlated && !missesMost
-	a.strays = idle || pressed || !KeepsSigns(j.Layout, fit.Point)
-	a.suspect = a.strays || a.Patchy
+	a.suspect = idle || a.Patchy || !KeepsSigns(j.Layout, fit.Point)
 	return a
 }
 

@@ -5,7 +5,7 @@ const (
 	conclusiveValues = 80
 	// confirmingStarts must agree on a fit whose residuals do not look like noise.
 	confirmingStarts = 3
-	// thoroughStarts must have run before a suspect fit is accepted.
+	// thoroughStarts must have run before a suspect fit is accepted, unless all starts agree on it.
 	thoroughStarts = 16
 	// mostStarts ends a search. It is doubled while nothing explains the data.
 	mostStarts = 48
@@ -53,8 +53,7 @@ func (s *search) isDetermined() bool {
 func (s *search) settled() Reason {
 	best := s.assessBest()
 	pathOnly := len(s.Layout.Movable()) == 0
-	// A value that every start misses alike is an outlier, and no wrong turn of the path.
-	onlyOutlier := !best.strays && !best.Chaotic && s.agreed() == s.starts && s.starts >= confirmingStarts
+	unanimous := !best.Chaotic && s.agreed() == s.starts && s.starts > confirmingStarts
 	switch {
 	case pathOnly && s.agreed() >= confirmingStarts && 2*s.agreed() >= s.ended:
 		return StartsAgree // however poor the fit is, no parameter can mend it
@@ -64,7 +63,7 @@ func (s *search) settled() Reason {
 		return Explained
 	case best.LikeNoise && !best.suspect && !best.Chaotic && pathOnly:
 		return NoiseLeft
-	case s.starts < s.leastStarts(), best.suspect && s.starts < thoroughStarts && !onlyOutlier:
+	case s.starts < s.leastStarts(), best.suspect && s.starts < thoroughStarts && !unanimous:
 		return ""
 	case best.LikeNoise && (s.agreed() >= 2 || s.starts >= thoroughStarts):
 		return NoiseLeft
