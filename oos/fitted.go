@@ -26,7 +26,7 @@ import (
 // It never changes, and its methods may be called from several goroutines if the model may.
 type Fitted struct {
 	// stated is the study, checked against the names of its table alone.
-	stated *door
+	stated *checker
 	model  *predict.Model
 }
 
@@ -41,7 +41,7 @@ func (s Study) withoutData(names []string) Study {
 }
 
 // header returns a name for each column of the table.
-func (d *door) header() []string {
+func (d *checker) header() []string {
 	_, columns := d.table.Values.Dims()
 	names := make([]string, columns)
 	copy(names, d.table.Names)
@@ -49,7 +49,7 @@ func (d *door) header() []string {
 }
 
 // newFitted joins a checked study to a fit, if that is of the same study.
-func newFitted(d *door, fit *saved.Fit) (*Fitted, error) {
+func newFitted(d *checker, fit *saved.Fit) (*Fitted, error) {
 	if err := fit.Match(&d.checked); err != nil {
 		return nil, err
 	}
@@ -89,7 +89,7 @@ func (in *Inference) Fitted(ctx context.Context) (*Fitted, error) {
 
 // withText is newFitted for a fit that is not yet saved.
 // That gets the study's text, unless Go code has since changed what it says.
-func withText(d *door, fit *saved.Fit) (*Fitted, error) {
+func withText(d *checker, fit *saved.Fit) (*Fitted, error) {
 	if read, err := parseStudy(d.text); err == nil {
 		same := func(a, b study.State) bool { return a.Positive == b.Positive }
 		sameBounds := func(a, b study.Param) bool { return a.Low == b.Low && a.High == b.High }
@@ -109,7 +109,7 @@ func (s Study) AtGuesses() (*Fitted, error) {
 	var names []string
 	switch {
 	case s.Data != nil || s.Table != nil:
-		d := &door{Study: s}
+		d := &checker{Study: s}
 		if err := d.checkData(); err != nil {
 			return nil, err
 		}

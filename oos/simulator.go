@@ -11,7 +11,7 @@ import (
 
 // checkAny is check for a study whose model may be a [model.Simulator].
 // That is checked as equations with its names, parameters and couplings, whose field it then replaces.
-func (s Study) checkAny() (*door, error) {
+func (s Study) checkAny() (*checker, error) {
 	if pointer, ok := s.Model.(*model.Simulator); ok && pointer != nil {
 		s.Model = *pointer
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/assim/assim/model/series"
 )
 
-// door checks a Study step by step, and builds the form that the fit reads.
-type door struct {
+// checker checks a Study step by step, and builds the form that the fit reads.
+type checker struct {
 	Study
 	checked study.Study
 
@@ -48,8 +48,8 @@ func (s Study) compile() (*study.Study, error) {
 	return &checked, nil
 }
 
-func (s Study) check() (*door, error) {
-	d := &door{Study: s}
+func (s Study) check() (*checker, error) {
+	d := &checker{Study: s}
 	steps := []func() error{
 		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkFamilies, d.checkStates,
 		d.chooseColumns, d.checkNoises, d.splitRows, d.checkValues, d.openScope,
@@ -64,7 +64,7 @@ func (s Study) check() (*door, error) {
 	return d, nil
 }
 
-func (d *door) checkData() error {
+func (d *checker) checkData() error {
 	switch {
 	case d.Data == nil && d.Table == nil:
 		return fault.Input("the study has no data; set Data or Table")
@@ -80,7 +80,7 @@ func (d *door) checkData() error {
 	return data.Validate()
 }
 
-func (d *door) checkModel() error {
+func (d *checker) checkModel() error {
 	if valid.Nil(d.Model) {
 		return model.Validate(nil, nil)
 	}
@@ -105,7 +105,7 @@ func (d *door) checkModel() error {
 }
 
 // checkName checks the name of an estimate or an input.
-func (d *door) checkName(kind, name string, taken map[string]bool) error {
+func (d *checker) checkName(kind, name string, taken map[string]bool) error {
 	_, inModel := d.modelParams[name]
 	switch {
 	case name == "":
@@ -126,7 +126,7 @@ func (d *door) checkName(kind, name string, taken map[string]bool) error {
 	return nil
 }
 
-func (d *door) checkParams() error {
+func (d *checker) checkParams() error {
 	taken := map[string]bool{}
 	for _, u := range d.Estimate {
 		if err := d.checkName("estimate", u.Name, taken); err != nil {
@@ -173,7 +173,7 @@ func checkParam(p study.Param, at text.Pos) error {
 	return nil
 }
 
-func (d *door) checkInputs() error {
+func (d *checker) checkInputs() error {
 	taken := map[string]bool{}
 	for _, u := range d.Estimate {
 		taken[u.Name] = true

@@ -53,7 +53,7 @@ func (n nameIndex) find(name string) []int {
 }
 
 // findColumn returns the place in the table of a column that is given by name or by number.
-func (d *door) findColumn(name string, at text.Pos) (int, error) {
+func (d *checker) findColumn(name string, at text.Pos) (int, error) {
 	_, columns := d.table.Values.Dims()
 	found := d.columnIndex.find(name)
 	number, err := strconv.Atoi(name)
@@ -73,7 +73,7 @@ func (d *door) findColumn(name string, at text.Pos) (int, error) {
 }
 
 // chooseColumns settles which columns are observed, and what each one measures.
-func (d *door) chooseColumns() error {
+func (d *checker) chooseColumns() error {
 	if d.Observer != nil || len(d.Observe) == 0 {
 		if err := d.observeAll(); err != nil {
 			return err
@@ -97,7 +97,7 @@ func (d *door) chooseColumns() error {
 }
 
 // describe takes in what an Observation says of column j of the table.
-func (d *door) describe(j int, o Observation) error {
+func (d *checker) describe(j int, o Observation) error {
 	if d.Observer == nil {
 		d.observedColumns, d.observations = append(d.observedColumns, j), append(d.observations, o)
 		return nil
@@ -114,7 +114,7 @@ func (d *door) describe(j int, o Observation) error {
 }
 
 // observeAll observes every column that is not an input, by the Observer or else by the states' names.
-func (d *door) observeAll() error {
+func (d *checker) observeAll() error {
 	_, columns := d.table.Values.Dims()
 	var names []string
 	isInput := make([]bool, columns)
@@ -154,7 +154,7 @@ func (d *door) observeAll() error {
 }
 
 // columnNames returns a distinct name for each output of the Observer: that of its column, of its state, or its number.
-func (d *door) columnNames(given []string) []string {
+func (d *checker) columnNames(given []string) []string {
 	names := make([]string, len(d.observedColumns))
 	copy(names, given)
 	selected, _ := d.Observer.(model.Select)
@@ -176,7 +176,7 @@ var noiseFamilies = map[Noise]study.Noise{
 	NoisePoisson: study.Poisson, NoiseNegBinomial: study.NegBinomial, NoiseAR1: study.AR1,
 }
 
-func (d *door) checkNoises() error {
+func (d *checker) checkNoises() error {
 	firstOf := map[string]study.Column{}
 	for _, o := range d.observations {
 		noise := cmp.Or(o.Noise, NoiseNormal)

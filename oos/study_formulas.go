@@ -37,14 +37,14 @@ func newOutputs(n int) outputs {
 }
 
 // openScope gives every name that formulas may use its meaning.
-func (d *door) openScope() error {
+func (d *checker) openScope() error {
 	d.scope = d.scopeWithoutStates()
 	d.scope.DefineAll(d.states, expr.State)
 	d.checked.Concurrent = isConcurrent(d.Model) && (d.Observer == nil || isConcurrent(d.Observer))
 	return nil
 }
 
-func (d *door) scopeWithoutStates() *text.Scope {
+func (d *checker) scopeWithoutStates() *text.Scope {
 	scope := d.equations.Scope()
 	g := scope.Graph
 	for _, name := range slices.Sorted(maps.Keys(d.modelParams)) {
@@ -69,7 +69,7 @@ func isConcurrent[T any](modelOrObserver T) bool {
 }
 
 // set makes f output i. What names the formula in a message.
-func (d *door) set(o outputs, i int, f Formula, what string) (err error) {
+func (d *checker) set(o outputs, i int, f Formula, what string) (err error) {
 	switch {
 	case f.Text != "" && f.Func != nil:
 		return fault.Input("%s has both Text and Func; give only one", what)
@@ -98,7 +98,7 @@ func (d *door) set(o outputs, i int, f Formula, what string) (err error) {
 }
 
 // function returns the Function for some outputs.
-func (d *door) function(o outputs, readStates bool) (study.Function, error) {
+func (d *checker) function(o outputs, readStates bool) (study.Function, error) {
 	f, err := study.Symbolic(d.scope.Graph, o.nodes, len(d.states))
 	if err != nil || !slices.ContainsFunc(o.code, func(code study.Scalar) bool { return code != nil }) {
 		return f, err
@@ -106,7 +106,7 @@ func (d *door) function(o outputs, readStates bool) (study.Function, error) {
 	return study.Join(f, d.checked.FromScalars(o.code, readStates)), nil
 }
 
-func (d *door) buildField() error {
+func (d *checker) buildField() error {
 	if d.equations == nil {
 		d.checked.FromModel(d.Model)
 		return d.addBreaks(d.scope.Graph.Breaks(d.diffusionNodes))
@@ -127,7 +127,7 @@ func (d *door) buildField() error {
 }
 
 // addBreaks appends some breakpoints to those of a model in Go.
-func (d *door) addBreaks(times []expr.Node) error {
+func (d *checker) addBreaks(times []expr.Node) error {
 	if len(times) == 0 {
 		return nil
 	}
@@ -140,7 +140,7 @@ func (d *door) addBreaks(times []expr.Node) error {
 }
 
 // buildDiffusion compiles the stated model errors. A state whose diffusion is the number 0 is exact.
-func (d *door) buildDiffusion() (err error) {
+func (d *checker) buildDiffusion() (err error) {
 	g, diffusion, stated := d.scope.Graph, newOutputs(len(d.states)), false
 	diffusion.byState = true
 	for i, name := range d.states {
@@ -177,7 +177,7 @@ func firstUndefined(g *expr.Graph, nodes []expr.Node) int {
 	return sort.Search(len(nodes), func(i int) bool { return g.Undefined(nodes[:i+1]) })
 }
 
-func (d *door) buildMeans() (err error) {
+func (d *checker) buildMeans() (err error) {
 	selected, selects := d.Observer.(model.Select)
 	if d.Observer != nil && !selects {
 		d.checked.Means = d.checked.FromObserver(d.Observer)
@@ -201,7 +201,7 @@ func (d *door) buildMeans() (err error) {
 	return err
 }
 
-func (d *door) stateNamedAs(column string) (expr.Node, error) {
+func (d *checker) stateNamedAs(column string) (expr.Node, error) {
 	found := d.stateIndex.find(column)
 	if len(found) != 1 {
 		return expr.Zero, fault.Input("the column %q is not named as one of the states (%s); give its Value",
@@ -210,7 +210,7 @@ func (d *door) stateNamedAs(column string) (expr.Node, error) {
 	return d.scope.Graph.Var(expr.State, found[0]), nil
 }
 
-func (d *door) buildSpreads() (err error) {
+func (d *checker) buildSpreads() (err error) {
 	spreads := newOutputs(len(d.observations))
 	for k, o := range d.observations {
 		if err := d.set(spreads, k, o.SD, fmt.Sprintf("the SD of the column %q", o.Column)); err != nil {
@@ -225,7 +225,7 @@ func (d *door) buildSpreads() (err error) {
 }
 
 // checkLevels requires a noise level that the fit cannot change to be positive wherever its column has a value.
-func (d *door) checkLevels(spreads []expr.Node) error {
+func (d *checker) checkLevels(spreads []expr.Node) error {
 	g := d.scope.Graph
 	var columns []int
 	var fixed []expr.Node
@@ -253,7 +253,7 @@ func (d *door) checkLevels(spreads []expr.Node) error {
 	return nil
 }
 
-func (d *door) buildFirst() (err error) {
+func (d *checker) buildFirst() (err error) {
 	first := newOutputs(len(d.states))
 	for i, name := range d.states {
 		formula := d.starts[i]
@@ -274,7 +274,7 @@ func (d *door) buildFirst() (err error) {
 }
 
 // checkUse requires every estimate to be used.
-func (d *door) checkUse() error {
+func (d *checker) checkUse() error {
 	for _, u := range d.Estimate {
 		_, inModel := d.modelParams[u.Name]
 		if !d.scope.Used(u.Name) && !d.opaque && (!inModel || d.equations != nil) {
@@ -287,7 +287,7 @@ func (d *door) checkUse() error {
 }
 
 // checkGiven requires every name that has been used to have a value.
-func (d *door) checkGiven() error {
+func (d *checker) checkGiven() error {
 	given := map[string]bool{}
 	for _, input := range d.Inputs {
 		given[input.Name] = true
@@ -304,7 +304,7 @@ func (d *door) checkGiven() error {
 }
 
 // checkFirstStates checks the known states at the guesses.
-func (d *door) checkFirstStates() error {
+func (d *checker) checkFirstStates() error {
 	var guesses []float64
 	for _, p := range d.checked.Params {
 		guesses = append(guesses, p.Guess)

@@ -71,7 +71,7 @@ func bridgeBySpline(times, column []float64, stride int) {
 }
 
 // checkDrivers refuses rows at one time that disagree on an input, unless they are the two sides of a jump.
-func (d *door) checkDrivers() error {
+func (d *checker) checkDrivers() error {
 	s := &d.checked
 	for j, input := range s.Inputs {
 		drives := s.Field.ReadsInput(j) || s.Diffusion != nil && s.Diffusion.ReadsInput(j)
@@ -106,7 +106,7 @@ func (d *door) checkDrivers() error {
 
 // lostValue returns the value of input j that has no effect, if there is one, where row k gives it another
 // than the row before at the same time. Drives says that the equations read it, and not only the start.
-func (d *door) lostValue(e *study.Experiment, j, k int, drives bool) (lost float64, isLost bool) {
+func (d *checker) lostValue(e *study.Experiment, j, k int, drives bool) (lost float64, isLost bool) {
 	s := &d.checked
 	value := func(row int) float64 { return e.Inputs[row*len(s.Inputs)+j] }
 	measures := func(row int) bool {

@@ -29,7 +29,7 @@ type Reported struct {
 	Interval [2]float64
 }
 
-func (d *door) buildReports() error {
+func (d *checker) buildReports() error {
 	taken, states := map[string]bool{}, map[string]int{}
 	for i, name := range d.states {
 		states[name] = i
@@ -55,14 +55,14 @@ func (d *door) buildReports() error {
 }
 
 // setReportFunc takes Go code, which may read any parameter and any input.
-func (d *door) setReportFunc(report *study.Report, f Formula) {
+func (d *checker) setReportFunc(report *study.Report, f Formula) {
 	stateless := study.Study{Params: d.checked.Params}
 	report.Value = stateless.FromScalars([]study.Scalar{f.Func}, false)
 	report.Each = len(d.Inputs) > 0 || slices.ContainsFunc(d.Estimate, func(u Unknown) bool { return u.Each })
 	d.checked.Concurrent = d.checked.Concurrent && f.Concurrent
 }
 
-func (d *door) setReportText(report *study.Report, f Formula, states map[string]int) (err error) {
+func (d *checker) setReportText(report *study.Report, f Formula, states map[string]int) (err error) {
 	parsed, at := f.parsed, f.place()
 	if at == (text.Pos{}) {
 		if parsed, err = text.ParseReport(f.Text); err != nil {
@@ -95,7 +95,7 @@ func (d *door) setReportText(report *study.Report, f Formula, states map[string]
 	return err
 }
 
-func (d *door) checkReading(reading text.Reading, at text.Pos) error {
+func (d *checker) checkReading(reading text.Reading, at text.Pos) error {
 	for _, e := range d.checked.Experiments {
 		start := d.checked.Start
 		if math.IsNaN(start) {

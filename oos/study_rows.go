@@ -31,7 +31,7 @@ func rowsByExperiment(table *series.Table) (labels []string, rows [][]int) {
 	return labels, rows
 }
 
-func (d *door) splitRows() error {
+func (d *checker) splitRows() error {
 	if d.dataless {
 		return nil
 	}
@@ -65,7 +65,7 @@ func (d *door) splitRows() error {
 	return nil
 }
 
-func (d *door) gather(rows, columns []int) []float64 {
+func (d *checker) gather(rows, columns []int) []float64 {
 	values := make([]float64, 0, len(rows)*len(columns))
 	for _, k := range rows {
 		for _, j := range columns {
@@ -83,7 +83,7 @@ func inExperiment(label string) string {
 }
 
 // checkSuited requires the values to suit their noise.
-func (d *door) checkSuited() error {
+func (d *checker) checkSuited() error {
 	columns := d.checked.Columns
 	for _, e := range d.checked.Experiments {
 		for k, v := range e.Values {
@@ -99,7 +99,7 @@ func (d *door) checkSuited() error {
 }
 
 // checkValues requires every column and every experiment to have a value, and the values to suit their noise.
-func (d *door) checkValues() error {
+func (d *checker) checkValues() error {
 	if err := d.checkSuited(); err != nil || d.dataless {
 		return err
 	}
@@ -136,7 +136,7 @@ func unsuited(noise study.Noise, v float64) string {
 }
 
 // steady reports whether an input keeps one value through each experiment.
-func (d *door) steady(input int) bool {
+func (d *checker) steady(input int) bool {
 	for _, e := range d.checked.Experiments {
 		for k := input; k < len(e.Inputs); k += len(d.inputColumns) {
 			if e.Inputs[k] != e.Inputs[input] {

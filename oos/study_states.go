@@ -11,13 +11,13 @@ import (
 	"github.com/assim/assim/internal/text"
 )
 
-func (d *door) notState(name string) error {
+func (d *checker) notState(name string) error {
 	return fault.Input("%q is not a state of the model; %s",
 		name, text.Suggest(name, d.states, "name one of "+text.List(d.states)))
 }
 
 // checkFamilies lists the states, each with its family.
-func (d *door) checkFamilies() error {
+func (d *checker) checkFamilies() error {
 	if d.Families == nil && d.equations != nil {
 		d.Families = d.equations.Families
 	}
@@ -43,7 +43,7 @@ func (d *door) checkFamilies() error {
 }
 
 // checkStateNames checks the names in Initial, Diffusion, Exact and Positive.
-func (d *door) checkStateNames() error {
+func (d *checker) checkStateNames() error {
 	known, diffused := slices.Sorted(maps.Keys(d.Initial)), slices.Sorted(maps.Keys(d.Diffusion))
 	listed := slices.DeleteFunc(slices.Concat(d.Exact, d.Positive), func(name string) bool { return name == "all" })
 	for _, name := range slices.Concat(known, diffused, listed) {
@@ -70,7 +70,7 @@ func (d *door) checkStateNames() error {
 }
 
 // checkStates settles what is said of each state. Its own name goes before that of its family, and that before "all".
-func (d *door) checkStates() error {
+func (d *checker) checkStates() error {
 	if err := d.checkStateNames(); err != nil {
 		return err
 	}

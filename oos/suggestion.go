@@ -37,7 +37,7 @@ func admitSuggestions(l *engine.Layout) error {
 }
 
 // suggest adds the suggestions to a result, and a warning if some terms were not tried.
-func (d *door) suggest(ctx context.Context, result *Result, stated *study.Study, settings start.Settings) error {
+func (d *checker) suggest(ctx context.Context, result *Result, stated *study.Study, settings start.Settings) error {
 	in := result.Inference
 	warn := func(format string, args ...any) {
 		result.Warnings = append(result.Warnings, Warning{WarnApproximate, fmt.Sprintf(format, args...)})
@@ -61,7 +61,7 @@ func (d *door) suggest(ctx context.Context, result *Result, stated *study.Study,
 	return nil
 }
 
-func (d *door) linesFor(term suggest.Term) string {
+func (d *checker) linesFor(term suggest.Term) string {
 	names := d.freeNames(1 + len(term.Shapes))
 	added := strings.TrimSuffix(names[0]+"*"+term.Formula(names[1:]), "*1")
 	lines := []string{
@@ -79,7 +79,7 @@ func (d *door) linesFor(term suggest.Term) string {
 }
 
 // rightSide returns the equation of a state in a form that a sum can follow.
-func (d *door) rightSide(state int) string {
+func (d *checker) rightSide(state int) string {
 	if d.equations == nil || d.checked.States[state].Family != "" {
 		return "..."
 	}
@@ -94,7 +94,7 @@ func (d *door) rightSide(state int) string {
 }
 
 // freeNames returns some of a1, a2 and so on that the study does not use.
-func (d *door) freeNames(count int) (names []string) {
+func (d *checker) freeNames(count int) (names []string) {
 	for k := 1; len(names) < count; k++ {
 		name := "a" + strconv.Itoa(k)
 		_, inModel := d.modelParams[name]

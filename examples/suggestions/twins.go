@@ -75,7 +75,7 @@ func (w twin) simulate() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	truth, names := parsed.(model.Parametric), model.Names(parsed)
+	truth, names := parsed, model.Names(parsed)
 	params, slow, fast := truth.Params(), near(0.5), near(1.4)
 	x, middle, rate := make([]float64, len(names)), make([]float64, len(names)), make([]float64, len(names))
 	for i := range x {

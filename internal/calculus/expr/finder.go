@@ -90,7 +90,7 @@ func (s *Timed) threshold(values interval) (first, count float64) {
 	switch {
 	case s.whole && !values.empty():
 		return math.Ceil(values.low), math.Floor(values.high) - math.Ceil(values.low) + 1
-	case values.has(0):
+	case values.hasZero():
 		return 0, 1
 	}
 	return 0, 0
@@ -122,7 +122,7 @@ func (f *Finder) examine(s *Timed, stretch interval) {
 		}
 		step := excess.div(whole.slope)
 		narrowed := interval{max(stretch.low, split-step.high-f.resolution/4), min(stretch.high, split-step.low+f.resolution/4)}
-		switch sloping := !whole.slope.has(0); {
+		switch sloping := !whole.slope.hasZero(); {
 		case sloping && narrowed.low > narrowed.high:
 			return
 		case sloping && narrowed.high-narrowed.low < 0.6*width:

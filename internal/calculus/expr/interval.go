@@ -22,11 +22,11 @@ func between(a, b float64) interval {
 	return interval{min(low*(1-rounding), low*(1+rounding)), max(high*(1-rounding), high*(1+rounding))}
 }
 
-func (a interval) empty() bool        { return math.IsNaN(a.low) }
-func (a interval) has(v float64) bool { return a.low <= v && v <= a.high }
-func (a interval) middle() float64    { return a.low + (a.high-a.low)/2 }
-func (a interval) size() float64      { return max(-a.low, a.high) }
-func (a interval) neg() interval      { return interval{-a.high, -a.low} }
+func (a interval) empty() bool     { return math.IsNaN(a.low) }
+func (a interval) hasZero() bool   { return a.low <= 0 && 0 <= a.high }
+func (a interval) middle() float64 { return a.low + (a.high-a.low)/2 }
+func (a interval) size() float64   { return max(-a.low, a.high) }
+func (a interval) neg() interval   { return interval{-a.high, -a.low} }
 
 func (a interval) hull(b interval) interval { return interval{min(a.low, b.low), max(a.high, b.high)} }
 func (a interval) sub(b interval) interval  { return a.add(b.neg()) }
@@ -50,14 +50,14 @@ func (a interval) mul(b interval) interval {
 }
 
 func (a interval) inverse() interval {
-	if a.has(0) {
+	if a.hasZero() {
 		return entire
 	}
 	return between(1/a.low, 1/a.high)
 }
 
 func (a interval) square() interval {
-	if a.has(0) {
+	if a.hasZero() {
 		return between(0, a.size()*a.size())
 	}
 	return a.mul(a)
@@ -104,7 +104,7 @@ func (a interval) power(exponent float64) interval {
 	switch {
 	case exponent != math.Trunc(exponent):
 		return a.nonnegative().through(f)
-	case !a.has(0):
+	case !a.hasZero():
 		return a.through(f)
 	case exponent < 0:
 		return entire
@@ -130,7 +130,7 @@ func enclose(op Op, a, b enclosure) enclosure {
 	switch {
 	case op == gate && a.constant() && a.value.low == 0:
 		return level(0)
-	case op == gate && b.value.empty() && a.value.has(0):
+	case op == gate && b.value.empty() && a.value.hasZero():
 		return enclosure{exactly(0), entire, true}
 	case a.value.empty() || b.value.empty():
 		return enclosure{value: undefined}

@@ -32,7 +32,8 @@ func (b *bowl) Begin(start *engine.Fit, _ engine.Effort) engine.Surface {
 func (b *bowl) Try(point []float64) (value float64, err error) {
 	b.tried = slices.Clone(point)
 	for i, x := range point {
-		value += math.Cosh(x-b.centre[i]) - 1 + b.ripple/(1+1e4*math.Pow(x-b.centre[i], 2))
+		offset := x - b.centre[i]
+		value += math.Cosh(offset) - 1 + b.ripple/(1+1e4*offset*offset)
 	}
 	return value, nil
 }

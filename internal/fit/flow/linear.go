@@ -75,7 +75,7 @@ func (f *Flow) newLinear() *linear {
 	noise := s.LinearForm(s.Diffusion)
 	l.steadyNoise = noise != nil && len(noise.Entries) == 0 && noise.Degree == 0
 	l.z, l.end = make([]float64, l.system.Width()), make([]float64, n)
-	l.forcing.shape(form, f.Field.Pattern, f.columns, n)
+	l.shape(form, f.Field.Pattern, f.columns, n)
 	return l
 }
 

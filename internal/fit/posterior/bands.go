@@ -54,7 +54,7 @@ func (p *Posterior) findTrajectories(ctx context.Context, e engine.Engine) error
 		all[experiment], err = p.findBands(ctx, mode, unseen, experiment, nil)
 		return err
 	})
-	if err == nil && len(p.ErrorSlots()) > 0 {
+	if err == nil && !p.Exact() {
 		err = p.weigh(ctx, e, mode)
 	}
 	if err != nil {

@@ -103,9 +103,9 @@ func (p *Posterior) levelDraws() (all []saved.Levels) {
 		}
 		return all
 	}
-	for k := 0; p.Exact() && len(p.Layout.Levels) > 0 && k < keptDraws; k++ {
+	for k := 0; p.Exact() && len(p.Levels) > 0 && k < keptDraws; k++ {
 		l := p.levelsAt(p.Mode.Point)
-		for _, columns := range p.Layout.Levels {
+		for _, columns := range p.Levels {
 			values := 0.0
 			for _, c := range columns {
 				values += float64(p.Columns[c].Count)

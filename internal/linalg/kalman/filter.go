@@ -143,7 +143,8 @@ func (c *Chain) predict(k int, root []float64) {
 			c.reflectLater(k, i-panel, i, root, carried)
 		}
 		row, reflector := block(carried, i, n), block(c.reflectors, k*n+i, n+1)
-		squares, diagonal := 0.0, root[i*n+i]
+		var squares float64
+		diagonal := root[i*n+i]
 		if n < wide {
 			squares = dot(row, row)
 		} else {

@@ -38,7 +38,8 @@ func TestBoundedWalkAgainstProjection(t *testing.T) {
 			}
 		}
 		for k, value := range y {
-			cost += (math.Pow((x[k+1]-value)/noise, 2) + math.Pow(x[k+1]-x[k], 2)/q) / 2
+			miss, step := (x[k+1]-value)/noise, x[k+1]-x[k]
+			cost += (miss*miss + step*step/q) / 2
 		}
 		return x, cost
 	}

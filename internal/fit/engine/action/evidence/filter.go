@@ -163,7 +163,8 @@ func (x *experiment) corrections(at *action.Point) (conditioning, sharpness floa
 		if entry := x.table.places[v]; sharp {
 			// By quadrature, the share of it that Laplace's method misses is about the cube of the filter's gain.
 			term, _ := x.noise.Term(entry, at.Fitted[entry])
-			missed = term.Sharpness * math.Pow(p.spread/p.Variance, 3)
+			gain := p.spread / p.Variance
+			missed = term.Sharpness * gain * gain * gain
 		}
 		if diffuse[v] {
 			conditioning += missed + x.DiffuseValue(x.index, v) - engine.NormalValue(p.Size, p.Variance)
