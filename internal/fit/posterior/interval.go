@@ -61,7 +61,7 @@ func (p *Posterior) findIntervals(ctx context.Context, e engine.Engine, profile 
 		}
 		if better == nil || restarts == maxRestarts || p.late() {
 			p.StillRising = better != nil
-			return nil
+			return p.profileWithError(ctx)
 		}
 		polished, err := estimate.Descend(ctx, e, better, polishDescent)
 		if err != nil && ctx.Err() != nil {

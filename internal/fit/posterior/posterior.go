@@ -62,6 +62,8 @@ type Posterior struct {
 	stated *engine.Layout
 	// unseen is nil unless it does.
 	unseen *unseenError
+	// withError is the best fit that the search found on the stated layout in that case, or nil.
+	withError *engine.Fit
 	// offset turns the NLL of the Layout into the one that is reported.
 	offset   float64
 	method   engine.Method
@@ -94,6 +96,8 @@ type Param struct {
 	law law
 	// units has, for each side, the distance of the exact profile's end over its quantile: a standard error with that profile's skew.
 	units [2]float64
+	// stretchedBy has, for each side, the posterior with model error that gave its end, or nil.
+	stretchedBy [2]*Posterior
 	// end is the fit at the closed end of the interval, if the likelihood is flat at the mode.
 	end *engine.Fit
 }
@@ -107,7 +111,7 @@ func New(ctx context.Context, method engine.Method, l *engine.Layout, outcome *s
 	if s.Stage == nil {
 		s.Stage = func(string) {}
 	}
-	p := &Posterior{Layout: outcome.Layout, stated: l, Mode: outcome.Best, Fit: outcome.Best, method: method, settings: s}
+	p := &Posterior{Layout: outcome.Layout, stated: l, withError: outcome.WithError, Mode: outcome.Best, Fit: outcome.Best, method: method, settings: s}
 	p.StatesExact = slices.ContainsFunc(l.Study.States, func(s study.State) bool { return s.Exact })
 	p.listParams()
 	err := p.infer(ctx, outcome)

@@ -275,6 +275,11 @@ func (p *Posterior) Profile(ctx context.Context, k int) (values, rises []float64
 	for side, end := range p.Params[k].Interval {
 		slices.Reverse(values)
 		slices.Reverse(rises)
+		if p.Params[k].stretchedBy[side] != nil {
+			more, moreRises := p.stretchedSide(ctx, k, side)
+			values, rises = append(values, more...), append(rises, moreRises...)
+			continue
+		}
 		w := p.newWalk(k, side)
 		if w.size == 0 {
 			continue
