@@ -195,7 +195,8 @@ func (s errorSize) adjusted(spread float64) float64 {
 	return s.penalty + min(0, s.volume+math.Log(spread))
 }
 
-// reach returns how many of its own standard errors such a quantity can move within the threshold. It is NaN if the size is ruled out.
+// reach returns how many of its own standard errors such a quantity can move within the threshold.
+// It is NaN if the size is ruled out.
 func (s errorSize) reach(spread float64, l law) float64 {
 	room := l.threshold() - s.adjusted(spread)
 	if !(room > 0) {
