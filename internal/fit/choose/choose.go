@@ -108,12 +108,14 @@ func actionIsBetter(ctx context.Context, l *engine.Layout, action *evidence.Meth
 		chaos, sparse = 8, 0.15
 		// The action linearises so often for a gradient, beside once for each parameter.
 		linearisations = 5
+		// Above this rate, in rows, the action needs a fine mesh, and the fast modes forget their starts within a row.
+		slowTurns = 4
 	)
 	n, turns := len(l.Study.States), action.Turns(l, first.Fit)
 	if !(turns < mostTurns) {
 		return false
 	}
-	if hasFaintStarts(l) && !action.MatrixFree() {
+	if turns < slowTurns && hasFaintStarts(l) && !action.MatrixFree() {
 		return true
 	}
 	pieces := max(1, math.Ceil(2*turns))
