@@ -13,7 +13,11 @@ import (
 
 // decayRuns returns a table of some runs of x' = -0.3·x from 4, 8 and so on, with model error of some deviation in each row.
 func decayRuns(runs, rows int, drift float64) string {
-	random, table := rand.New(rand.NewPCG(5, 6)), "run,t,x,dose\n"
+	return seededDecayRuns(5, runs, rows, drift)
+}
+
+func seededDecayRuns(seed uint64, runs, rows int, drift float64) string {
+	random, table := rand.New(rand.NewPCG(seed, 6)), "run,t,x,dose\n"
 	for run := range runs {
 		dose := 4 * float64(run+1)
 		for row, x := 0, dose; row < rows; row++ {

@@ -61,7 +61,7 @@ func (c rollingTwin) score(t *testing.T, seed uint64) (near, far, estimated, fre
 			far += 1 / float64(rows-ahead+1)
 		}
 		y, mean, level := table.Values.At(k, 1), result.Outputs.Values.At(k, 0), result.Inference.Noise["y"]
-		deviance := math.Pow((y-mean)/level, 2)
+		deviance := (y - mean) * (y - mean) / (level * level)
 		switch c.noise {
 		case "lognormal":
 			deviance = math.Pow(math.Log(y/mean)/level, 2)

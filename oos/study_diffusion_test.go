@@ -3,7 +3,6 @@ package oos
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -91,7 +90,7 @@ func TestDiffusionAndSmoothStayNames(t *testing.T) {
 func TestGapsOfASmoothInputFollowItsCurve(t *testing.T) {
 	table, want := "t,x,u\n", []float64{}
 	for k, time := range []float64{0, 1, 1, 2, 3, 4.5, 5, 6, 6, 7, 8, 9, 10, 12} {
-		u := math.Pow(time-2, 3)
+		u := (time - 2) * (time - 2) * (time - 2)
 		if k >= 8 {
 			u = time * time * (1 - time)
 		}

@@ -70,11 +70,19 @@ func TestSuggestedLinesGiveTheGain(t *testing.T) {
 	}
 }
 
-func TestNothingIsSuggestedForRightEquations(t *testing.T) {
+// A term is listed at the 5% level, so chance gives some data sets one.
+func TestRightEquationsSeldomGetASuggestion(t *testing.T) {
+	t.Parallel()
+	const seeds = 100
 	for _, drift := range []float64{0, 0.3} {
-		result := inferFrom(t, decayText+"experiment run", decayRuns(2, 30, drift), suggesting)
-		if len(result.Inference.Suggestions) > 0 || len(result.Warnings) > 0 {
-			t.Errorf("got %+v and %q", result.Inference.Suggestions, result.Warnings)
+		suggested, warned := 0, 0
+		for seed := range uint64(seeds) {
+			result := inferFrom(t, decayText+"experiment run", seededDecayRuns(seed, 2, 30, drift), suggesting)
+			suggested += min(len(result.Inference.Suggestions), 1)
+			warned += min(len(result.Warnings), 1)
+		}
+		if suggested > seeds/10 || warned > seeds/20 {
+			t.Errorf("with a drift of %v, %d of %d get a suggestion and %d a warning", drift, suggested, seeds, warned)
 		}
 	}
 }

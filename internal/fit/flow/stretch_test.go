@@ -15,7 +15,7 @@ func TestStretchAgainstClosedForm(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		near(t, equations, growth, math.Pow(perLeg, 3), 1e-5)
+		near(t, equations, growth, perLeg*perLeg*perLeg, 1e-5)
 	}
 	f, p := bound(written(t, "x' = a*x^2", "", study.Input{}), []float64{0, 1, 2}, nil, 2)
 	if _, err := f.Stretch(t.Context(), p, 0, 2); err == nil {
