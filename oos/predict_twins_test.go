@@ -73,7 +73,8 @@ func (c rollingTwin) score(t *testing.T, seed uint64) (near, far, estimated, fre
 	// Both are in units of the fitted variance, which this turns into the true one.
 	unit := 1.0
 	if level, err := strconv.ParseFloat(strings.Trim(c.level, "()"), 64); err == nil {
-		unit = math.Pow(result.Inference.Noise["y"]/level, 2)
+		ratio := result.Inference.Noise["y"] / level
+		unit = ratio * ratio
 	}
 	return near, far, unit * result.Best.OutOfSample, unit * fresh
 }
