@@ -48,8 +48,6 @@ func Bytes(blocks, dim int) int64 {
 // Factor serves one call at a time and must not be copied.
 type Factor struct {
 	layout
-	// middle is the block at which the sweeps meet.
-	middle   int
 	valid    bool
 	sweepers [2]sweeper
 	job      job
@@ -59,6 +57,8 @@ type Factor struct {
 type layout struct {
 	blocks, dim                  int
 	diagonalPattern, linkPattern [][2]int
+	// middle is the block at which the sweeps meet.
+	middle int
 	// records holds recordSize values for each block.
 	records    []float64
 	recordSize int

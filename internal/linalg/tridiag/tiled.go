@@ -223,7 +223,8 @@ func (s *tiled) invert(blocks span, visit visitor) {
 		if s.sparse {
 			scatter(link, s.linkPlaces, record)
 		}
-		if s.sparse && s.wellConditioned(s.nearestRecord(k-blocks.step)) {
+		// The pivots of the middle block are reduced from both sides, so they would understate the condition.
+		if inner := k - blocks.step; s.sparse && inner != s.middle && s.wellConditioned(s.nearestRecord(inner)) {
 			program = s.inversionInTurn
 		}
 		program.Run(s.work, record, dense.Ahead{s.nearestRecord(k + blocks.step)})
