@@ -110,8 +110,8 @@ func mangledStudy(seed uint64) (text, table string, how mangling) {
 var mangledSeeds = flag.Uint64("mangled", 21, "how many mangled studies to draw")
 
 func TestMangledDataGiveSoundFits(t *testing.T) {
-	// These seeds press a path against zero.
-	seeds := []uint64{94, 122}
+	// In the first, a profile has a second, worse valley. The others press a path against zero.
+	seeds := []uint64{40, 94, 122}
 	for seed := range *mangledSeeds {
 		seeds = append(seeds, seed)
 	}

@@ -163,11 +163,7 @@ func (w *walk) findEnd(ctx context.Context, e engine.Engine, work float64) end {
 		if ctx.Err() != nil || e.Work() > lastWork {
 			return end{obstacle: OutOfWork}
 		}
-		nearest := inside
-		if outside.distance-distance < distance-inside.distance {
-			nearest = outside
-		}
-		next, err := w.visit(ctx, e, nearest, distance, w.looseDescent())
+		next, err := w.visitBetween(ctx, e, inside, outside, distance)
 		switch {
 		case err != nil:
 			// The model fails there, or the step was too long for its path.
@@ -193,6 +189,23 @@ func (w *walk) findEnd(ctx context.Context, e engine.Engine, work float64) end {
 		}
 	}
 	return w.conclude(inside, outside, horizon)
+}
+
+// visitBetween visits a distance from the nearer station of a bracket.
+// The outer one may lie in a worse valley, which would close the interval too soon.
+// So a visit from there that stays well above the threshold is repeated from the inner one.
+func (w *walk) visitBetween(ctx context.Context, e engine.Engine, inside, outside station, distance float64) (station, error) {
+	if outside.distance-distance >= distance-inside.distance {
+		return w.visit(ctx, e, inside, distance, w.looseDescent())
+	}
+	next, err := w.visit(ctx, e, outside, distance, w.looseDescent())
+	if err != nil || next.root < (w.goal+outside.root)/2 {
+		return next, err
+	}
+	if again, failure := w.visit(ctx, e, inside, distance, w.looseDescent()); failure == nil && again.root < next.root {
+		return again, nil
+	}
+	return next, nil
 }
 
 // within returns the next distance in a bracket.
