@@ -110,8 +110,11 @@ func mangledStudy(seed uint64) (text, table string, how mangling) {
 var mangledSeeds = flag.Uint64("mangled", 21, "how many mangled studies to draw")
 
 func TestMangledDataGiveSoundFits(t *testing.T) {
-	// In the first, a profile has a second, worse valley. The others press a path against zero.
-	seeds := []uint64{40, 94, 122}
+	seeds := []uint64{
+		40,      // a profile has a second, worse valley
+		94, 122, // a path is pressed against zero
+		245, 381, // only the marginal likelihood favours model error
+	}
 	for seed := range *mangledSeeds {
 		seeds = append(seeds, seed)
 	}

@@ -80,7 +80,7 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 			null = cmp.Or(s.nullOf(exact), null)
 		}
 	}
-	if null == nil || !s.comesBelow(null, bar) {
+	if null == nil || !s.comesBelow(null, bar) && !s.lessLikely(outcome, exact) {
 		return outcome, s.caller.Err()
 	}
 	plain, err := exact.complete()
@@ -89,6 +89,21 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 	}
 	plain.WithError = outcome.Best
 	return plain, err
+}
+
+// lessLikely reports whether an outcome has a lower likelihood than the exact fit, when both are at their most likely first states.
+// The marginal likelihood can still favour it, because model error leaves the first states more room.
+func (s *search) lessLikely(outcome *Outcome, exact *search) bool {
+	if outcome.Best.Objective != engine.Marginal {
+		return false
+	}
+	mode, err := s.engine.Linearise(outcome.Best)
+	maximiser, ok := mode.(engine.Maximiser)
+	if err != nil || !ok {
+		return false
+	}
+	nll, err := maximiser.Likelihood()
+	return err == nil && nll > exact.Layout.NLL(exact.minima[0].fit)
 }
 
 // standIn returns the outcome of an exact search in place of one with model error that has no fit.
