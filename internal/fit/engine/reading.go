@@ -88,10 +88,12 @@ func (l *Layout) densityError(path *flow.Path, v int, level float64) error {
 
 func (e *outsideDensity) Error() string {
 	if e.given && !(e.level > 0) {
-		return fmt.Sprintf("%v: the noise level of %s is %g at t = %.12g, but must be positive; add a constant to it, or bound its parameters",
+		return fmt.Sprintf("%v: the noise level of %s is %g at t = %.12g, but must be positive; "+
+			"add a constant to it, or bound its parameters",
 			fault.ErrNonFinite, e.column, e.level, e.time)
 	}
-	return fmt.Sprintf("%v: the model gives %g for %s at t = %.12g, which its noise does not allow; declare the states positive, or drop that row",
+	return fmt.Sprintf("%v: the model gives %g for %s at t = %.12g, which its noise does not allow; "+
+		"declare the states positive, or drop that row",
 		fault.ErrNonFinite, e.mean, e.column, e.time)
 }
 

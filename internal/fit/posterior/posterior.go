@@ -111,7 +111,10 @@ func New(ctx context.Context, method engine.Method, l *engine.Layout, outcome *s
 	if s.Stage == nil {
 		s.Stage = func(string) {}
 	}
-	p := &Posterior{Layout: outcome.Layout, stated: l, withError: outcome.WithError, Mode: outcome.Best, Fit: outcome.Best, method: method, settings: s}
+	p := &Posterior{
+		Layout: outcome.Layout, Mode: outcome.Best, Fit: outcome.Best,
+		stated: l, withError: outcome.WithError, method: method, settings: s,
+	}
 	p.StatesExact = slices.ContainsFunc(l.Study.States, func(s study.State) bool { return s.Exact })
 	p.listParams()
 	err := p.infer(ctx, outcome)

@@ -56,16 +56,8 @@ func newMatched(w *Worker) *matched {
 }
 
 func (m *matched) Try(point []float64) (float64, error) {
-	m.trial = append(m.trial[:0], point...)
-	m.squares, m.damping = 0, m.kept
-	for e := range m.Paths {
-		squares, err := m.lower(e)
-		if err != nil {
-			return 0, err
-		}
-		m.squares += squares
-	}
-	return m.concentrated(), nil
+	m.damping = m.kept
+	return m.lowerPaths(point, m.lower)
 }
 
 // lower improves a path and returns its sum of squares. It leaves the path linearised.

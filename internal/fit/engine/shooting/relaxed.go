@@ -20,16 +20,7 @@ const (
 )
 
 func (r relaxed) Try(point []float64) (float64, error) {
-	r.trial = append(r.trial[:0], point...)
-	r.squares = 0
-	for e := range r.Paths {
-		squares, err := r.lower(e)
-		if err != nil {
-			return 0, err
-		}
-		r.squares += squares
-	}
-	return r.concentrated(), nil
+	return r.lowerPaths(point, r.lower)
 }
 
 // lower improves a path and returns its sum of squares. It leaves the path linearised.

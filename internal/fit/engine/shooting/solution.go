@@ -192,7 +192,7 @@ func (w *Worker) concentrated() float64 {
 	return float64(w.Values)/2*math.Log(w.meanSquare()) + w.Priors(w.trial, nil)
 }
 
-// concentrate does the same for the derivatives of half that sum.
+// concentrate is concentrated for the derivatives of half the sum of squares.
 func (w *Worker) concentrate(model *trust.Quadratic) {
 	model.Scale(1 / w.meanSquare())
 	w.Priors(w.trial, model)
@@ -256,4 +256,18 @@ func (w *Worker) Stability(fit *engine.Fit) (unstable, chaotic bool) {
 	}
 	unstable = stretch(0, 2) > maxGrowth
 	return unstable, unstable && stretch(1, 2) > chaoticGrowth && stretch(0, 1) > chaoticGrowth
+}
+
+// lowerPaths returns the concentrated value at a point. Lower improves one experiment's path and returns its sum of squares.
+func (w *Worker) lowerPaths(point []float64, lower func(experiment int) (float64, error)) (float64, error) {
+	w.trial = append(w.trial[:0], point...)
+	w.squares = 0
+	for e := range w.Paths {
+		squares, err := lower(e)
+		if err != nil {
+			return 0, err
+		}
+		w.squares += squares
+	}
+	return w.concentrated(), nil
 }
