@@ -8,6 +8,7 @@ import (
 
 	"github.com/assim/assim/bvp"
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/fit/choose"
 	"github.com/assim/assim/internal/fit/diagnose"
 	"github.com/assim/assim/internal/fit/engine"
@@ -115,6 +116,7 @@ func Assimilate(ctx context.Context, study Study, settings *StudySettings) (*Res
 		Fallback: shooting.Method{}, Stage: progress.begin,
 	})
 	result.Inference.stated = study.withoutData(d.header())
+	opaque.Inside(result.Inference).Text = study.text
 	if err == nil && settings.Suggest {
 		progress.begin("looking for missing terms")
 		refits := start.Settings{Deadline: settings.deadline(began, profileShare), Seed: settings.Seed}

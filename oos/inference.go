@@ -8,7 +8,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/fit/display"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/model"
 	"github.com/assim/assim/model/series"
@@ -54,7 +56,11 @@ type Inference struct {
 	posterior *posterior.Posterior
 	// stated is the study without its data.
 	stated Study
+	displayed
 }
+
+// displayed lets this module's figures and reports reach what they need of a fit, while users cannot.
+type displayed = opaque.Box[*display.Fit]
 
 // Trajectory is the fit of one experiment.
 type Trajectory struct {

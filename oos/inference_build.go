@@ -6,6 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/display"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/model"
@@ -14,7 +16,7 @@ import (
 
 func newInference(p *posterior.Posterior, complete bool) *Inference {
 	in := &Inference{NLL: p.NLL(p.Mode), Noise: map[string]float64{}, Memory: map[string]float64{}, ModelNoise: map[string]float64{}}
-	in.Values = p.Values
+	in.Values, in.displayed = p.Values, *opaque.Seal[displayed](&display.Fit{Posterior: p, Complete: complete})
 	in.setCriteria(p.Estimated())
 	if complete {
 		in.posterior = p

@@ -1,6 +1,7 @@
 package studyreport
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -24,24 +25,37 @@ const (
 )
 
 // Folder is the directory for the files of a report.
-type Folder struct{ files results.Folder }
+type Folder struct {
+	files  results.Folder
+	extras []Extra
+}
+
+// Extra is a file of the caller's own, which is written, listed and removed with the others.
+type Extra struct {
+	Name string
+	// Write is called by Save, also after an interrupted fit. If it writes nothing, there is no file.
+	Write func(io.Writer, Report) error
+}
 
 // OpenFolder makes the directory if need be, and removes the results of an earlier run.
 // It fails, and so spares the fit, if a result could not be written or would replace one of the inputs.
-func OpenFolder(dir string, inputs []fs.FileInfo) (*Folder, error) {
+func OpenFolder(dir string, inputs []fs.FileInfo, extras ...Extra) (*Folder, error) {
 	names := slices.Concat([]string{marker, summaryFile, modelFile}, slices.Sorted(maps.Keys(tables)), figureNames())
+	for _, extra := range extras {
+		names = append(names, extra.Name)
+	}
 	files := results.Folder{Dir: dir, Program: "fit", Names: names, Inputs: inputs}
 	if err := files.Prepare(); err != nil {
 		return nil, fmt.Errorf("the results cannot go to %s: %w; give -out another directory", dir, err)
 	}
-	return &Folder{files}, nil
+	return &Folder{files, extras}, nil
 }
 
 // Save writes the results, or on an error none of them. A figure that cannot be drawn is
 // logged and left out. So are those that remain when the context ends, whose error is then returned.
 func (f *Folder) Save(ctx context.Context, r Report, logger *slog.Logger) error {
 	err := f.files.Save(func(dir string) error {
-		if err := r.saveTables(ctx, dir); err != nil || !r.hasUncertainty(ctx) {
+		if err := errors.Join(r.saveTables(ctx, dir), f.saveExtras(r, dir)); err != nil || !r.hasUncertainty(ctx) {
 			return err
 		}
 		if err := r.saveModel(ctx, dir, logger); err != nil {
@@ -50,6 +64,20 @@ func (f *Folder) Save(ctx context.Context, r Report, logger *slog.Logger) error 
 		return r.saveFigures(ctx, dir, logger)
 	})
 	return cmp.Or(err, ctx.Err())
+}
+
+func (f *Folder) saveExtras(r Report, dir string) error {
+	for _, extra := range f.extras {
+		var content bytes.Buffer
+		err := extra.Write(&content, r)
+		if err == nil && content.Len() > 0 {
+			err = os.WriteFile(filepath.Join(dir, extra.Name), content.Bytes(), 0o666)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", extra.Name, err)
+		}
+	}
+	return nil
 }
 
 // saveModel writes the saved fit. One that cannot be made is logged and left out, so that the other results stand.

@@ -29,6 +29,10 @@ type Report struct {
 	Incomplete bool
 	// Suggested says that missing terms were looked for.
 	Suggested bool
+	// Sources names the files that were fitted, for the heading of the page.
+	Sources []string
+	// Vector asks for each figure as SVG and PDF too.
+	Vector bool
 }
 
 var incomplete = oos.Warning{

@@ -128,6 +128,7 @@ func (p *Posterior) profileAll(ctx context.Context) (better *engine.Fit, err err
 		param.Unprofiled = max(param.Unprofiled, found.obstacle)
 		if found.obstacle == NoObstacle {
 			param.Interval[w.side], param.units[w.side] = w.withUnseenError(found.value)
+			param.followed[w.side] = w.record(found)
 		}
 		if math.IsInf(param.Error, 1) {
 			param.end = cmp.Or(param.end, found.fit)

@@ -96,6 +96,8 @@ type Param struct {
 	law law
 	// units has, for each side, the distance of the exact profile's end over its quantile: a standard error with that profile's skew.
 	units [2]float64
+	// followed has, for each side, what the search for the end saw of the exact profile, or nil if there was none.
+	followed [2][]knot
 	// stretchedBy has, for each side, the posterior with model error that gave its end, or nil.
 	stretchedBy [2]*Posterior
 	// end is the fit at the closed end of the interval, if the likelihood is flat at the mode.

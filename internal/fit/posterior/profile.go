@@ -1,7 +1,6 @@
 package posterior
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -24,6 +23,8 @@ type walk struct {
 	goal, wald float64
 	// lowest is the best fit on the way.
 	lowest *engine.Fit
+	// visited has the stations so far, without their fits.
+	visited []station
 }
 
 func (p *Posterior) newWalk(param, side int) *walk {
@@ -107,6 +108,7 @@ func (w *walk) visit(ctx context.Context, e engine.Engine, from station, distanc
 	// A loose descent will do, since the gain that it still predicts is taken off.
 	least := func(f *engine.Fit) float64 { return f.Value - min(f.Gap, d.Tolerance) }
 	rise := max(least(fit)-least(w.Mode), 0)
+	w.visited = append(w.visited, station{distance, rise, w.law.root(rise), nil})
 	return station{distance, rise, w.law.root(rise), fit}, nil
 }
 
@@ -281,8 +283,7 @@ var curveDescent = estimate.Descent{Tolerance: 2e-3, MaxTrials: 30}
 // interval, and how far the negative log-likelihood rises at each when all else is fitted.
 // The rises are scaled so that they are 1.92 at the threshold.
 func (p *Posterior) Profile(ctx context.Context, k int) (values, rises []float64, err error) {
-	// The seventh station of ten lies at the end of a closed interval.
-	const stations, beyond, openReach = 10, 10.0 / 7, 3
+	const stations = 10
 	e := p.method.New(ctx, p.Layout)
 	values, rises = []float64{p.Mode.Point[p.Params[k].Index]}, []float64{0}
 	for side, end := range p.Params[k].Interval {
@@ -297,22 +298,17 @@ func (p *Posterior) Profile(ctx context.Context, k int) (values, rises []float64
 		if w.size == 0 {
 			continue
 		}
-		reach := openReach * w.size
-		if distance := w.distanceTo(end); !math.IsInf(distance, 1) {
-			reach = min(beyond*distance, w.horizon())
-		}
-		last := station{fit: p.Mode}
-		unit := cmp.Or(p.Params[k].units[side], w.wald/w.goal)
+		reach, last := w.reach(end), station{fit: p.Mode}
 		for count := 1; count <= stations && reach > 0; count++ {
 			distance := reach * float64(count) / stations
-			rise := p.unseen.rise(k, w.sign()*distance/unit, w.law)
+			rise := w.unseenRise(distance)
 			if next, err := w.visit(ctx, e, last, distance, curveDescent); err == nil {
 				last, rise = next, min(rise, next.rise)
 			} else if math.IsInf(rise, 1) {
 				break
 			}
 			values = append(values, w.value(distance))
-			rises = append(rises, rise/w.law.threshold()*square(normalQuantile)/2)
+			rises = append(rises, w.scaled(rise))
 		}
 	}
 	return values, rises, ctx.Err()
