@@ -69,7 +69,7 @@ func (in *Inference) Fitted(ctx context.Context) (*Fitted, error) {
 		return nil, err
 	}
 	p := in.posterior
-	amounts := make([]bool, len(d.states))
+	amounts := make([]bool, len(d.checked.States))
 	if _, simulator := p.Study.Field.(*simulated); !simulator {
 		amounts = p.Amounts(p.Mode)
 	}
@@ -114,7 +114,7 @@ func (s Study) AtGuesses() (*Fitted, error) {
 			return nil, err
 		}
 		names = d.header()
-	case valid.Nil(s.Model) || s.Model.Dim() < 1:
+	case valid.Nil(s.Model) || s.Model.Dim() < 1 && len(s.Observe) == 0:
 		return nil, model.Validate(s.Model, nil)
 	default:
 		names = s.columnsNamed()
@@ -126,7 +126,7 @@ func (s Study) AtGuesses() (*Fitted, error) {
 	fit, start := saved.New(&d.checked), d.Start
 	fit.Table.Names = names
 	at := &study.Point{T: start, Side: start, Inputs: slices.Repeat([]float64{1}, len(d.Inputs))}
-	for i := range d.states {
+	for i := range d.checked.States {
 		at.X = append(at.X, math.Sqrt(float64(2+i)))
 	}
 	fit.AddProbe(&d.checked, at, fit.Estimates)

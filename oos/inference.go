@@ -163,7 +163,7 @@ func (in *Inference) Draw(ctx context.Context, experiment int, times []float64, 
 	if err != nil {
 		return nil, err
 	}
-	return newSeries(in.posterior, drawn.Times, stateNames(in.posterior), drawn.States), nil
+	return stateSeries(in.posterior, drawn.Times, drawn.States), nil
 }
 
 func ownTimes(times []float64) []float64 {

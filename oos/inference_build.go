@@ -24,7 +24,7 @@ func newInference(p *posterior.Posterior, complete bool) *Inference {
 	for _, param := range p.Params {
 		in.Intervals = append(in.Intervals, param.Interval)
 	}
-	for i, state := range p.Study.States {
+	for i, state := range p.Study.States[:p.Study.Visible()] {
 		in.ModelNoise[state.Name] = p.Intensity(p.Mode, i)
 	}
 	for e, trajectory := range p.Trajectories {
@@ -86,13 +86,26 @@ func newDataTable(p *posterior.Posterior) (table *series.Table, firstRows []int)
 }
 
 func newTrajectory(p *posterior.Posterior, experiment int, t *posterior.Trajectory) Trajectory {
-	states := func(values []float64) *series.Series { return newSeries(p, t.Times, stateNames(p), values) }
+	states := func(values []float64) *series.Series { return stateSeries(p, t.Times, values) }
 	outputs := func(values []float64) *series.Series { return newSeries(p, t.Times, columnNames(p), values) }
 	return Trajectory{
 		Experiment: p.Study.Experiments[experiment].Label, Start: p.Grids[experiment].Times[0],
 		States: states(t.States), StatesSD: states(t.StateDeviations), ModelError: states(t.ModelError),
 		Outputs: outputs(t.Outputs), OutputsSD: outputs(t.OutputDeviations),
 	}
+}
+
+// stateSeries leaves out the hidden states. In a study without states, its Values are empty.
+func stateSeries(p *posterior.Posterior, times, values []float64) *series.Series {
+	all := newSeries(p, times, make([]string, len(p.Study.States)), values)
+	switch all.Names = stateNames(p); len(all.Names) {
+	case len(p.Study.States):
+	case 0:
+		all.Values = &mat.Dense{}
+	default:
+		all.Values = mat.DenseCopyOf(all.Values.Slice(0, len(times), 0, len(all.Names)))
+	}
+	return all
 }
 
 func paramsAt(p *posterior.Posterior, fit *engine.Fit) (params []model.Param) {
@@ -103,7 +116,7 @@ func paramsAt(p *posterior.Posterior, fit *engine.Fit) (params []model.Param) {
 }
 
 func stateNames(p *posterior.Posterior) (names []string) {
-	for _, state := range p.Study.States {
+	for _, state := range p.Study.States[:p.Study.Visible()] {
 		names = append(names, state.Name)
 	}
 	return names

@@ -51,6 +51,20 @@ type Study struct {
 	// goes first. Nil means the families in the text of a model from [model.Parse].
 	Families map[string][]string
 
+	// Jumps lists the sudden changes of the states. Those at one time act in this order.
+	Jumps []Jump
+	// Doses says what the columns of dose records do. Other columns of the table, such as evid, then describe each dose.
+	Doses []Dose
+	// Steady names the states that start at rest under the equations as they are just before the start.
+	// Initial then says from where they settle. The name "all" stands for every state.
+	Steady []string
+
+	// Correlated lists groups of random effects whose correlations are estimated too.
+	Correlated [][]string
+	// Labels lists, by the name of an input, the texts with which formulas compare it, as in sex == "male".
+	// Its column then holds the place of a text in that list, counted from 1, or 0 for any other.
+	Labels map[string][]string
+
 	// Reports lists values to derive from the fit, each with its interval. They do not change the fit.
 	Reports []Report
 
@@ -65,42 +79,32 @@ type Study struct {
 // compiler is set by ReadStudy. It lets this module's fixtures reach the form that the fit reads, while users cannot.
 type compiler = opaque.Box[func(Study) (*study.Study, error)]
 
-// Unknown is a parameter to estimate.
-type Unknown struct {
-	// Name is that of a parameter of the model, or a new one for formulas to use.
-	Name string
-	// Guess is where the search starts. Zero means the model's own value if it has this
-	// parameter, so to start one of those from zero, set it to zero in the model.
-	Guess float64
-	// Bounds has the least and the greatest value, which may be infinite. The zero value means no bounds.
-	Bounds [2]float64
-	// Each gives the parameter a value in each experiment.
-	Each bool
-	// Prior is what was known of it before the data. The zero value means nothing.
-	Prior Prior
-}
-
-// Prior is a normal density of a parameter, or of its logarithm if Log is set.
-type Prior struct {
-	// Centre is the mean, or with Log the median. SD is the standard deviation, with Log that of the logarithm.
-	Centre, SD float64
-	Log        bool
-}
-
 // Observation says what a column measures, and with what noise.
 type Observation struct {
 	Column string
 	// Value is what it measures. The default is the state that is named as the column, or the output of the Observer.
 	Value Formula
+	// Span, unless empty, makes it measure the Value over the time since this column's value before, or since the start.
+	Span Span
 	// Noise is the family of its errors. The default is NoiseNormal.
 	Noise Noise
-	// SD is the level of normal, lognormal or Student noise. The default is to estimate one for the column.
+	// SD is the level of normal or lognormal noise, or the scale of Student or Laplace noise.
+	// The default is to estimate one for the column.
 	SD Formula
 	// Freedom is the degrees of freedom of Student noise.
 	Freedom float64
 	// Family, unless empty, names the columns that share one unknown level. They have the same Noise.
 	Family string
 }
+
+// Span is a way to measure a value over a stretch of time.
+type Span string
+
+// The spans.
+const (
+	Summed   Span = "summed"   // its integral
+	Averaged Span = "averaged" // its mean
+)
 
 // Noise is a family of measurement errors.
 type Noise string
@@ -113,6 +117,8 @@ const (
 	NoisePoisson     Noise = "poisson"     // counts whose mean is the value
 	NoiseNegBinomial Noise = "negbinomial" // counts with an unknown dispersion
 	NoiseAR1         Noise = "ar1"         // normal, with an unknown correlation between neighbouring rows
+	NoiseLaplace     Noise = "laplace"     // with exponential tails
+	NoiseLogLaplace  Noise = "loglaplace"  // the same in the logarithm of the value
 )
 
 // Input is a measured driver. It sets the model's parameter of the same name, if
@@ -126,6 +132,8 @@ type Input struct {
 	Held bool
 	// Smooth joins them by a cubic spline, which follows a well-sampled signal closely.
 	Smooth bool
+	// Delay, unless empty, is how long after its time a value acts. It is an expression of the parameters, such as "2*lag".
+	Delay string
 }
 
 // Formula is a number that depends on the time, the states, the inputs and the

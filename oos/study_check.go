@@ -1,8 +1,6 @@
 package oos
 
 import (
-	"math"
-
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/expr"
@@ -52,8 +50,8 @@ func (s Study) check() (*checker, error) {
 	d := &checker{Study: s}
 	steps := []func() error{
 		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkFamilies, d.checkStates,
-		d.chooseColumns, d.checkNoises, d.splitRows, d.checkValues, d.openScope,
-		d.buildDiffusion, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst,
+		d.chooseColumns, d.checkNoises, d.addHiddenStates, d.splitRows, d.checkValues, d.checkSpans, d.openScope,
+		d.buildDiffusion, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst, d.buildJumps, d.buildRoutes, d.buildDelays,
 		d.checkUse, d.checkDrivers, d.checkGiven, d.checkFirstStates, d.buildReports,
 	}
 	for _, step := range steps {
@@ -126,53 +124,6 @@ func (d *checker) checkName(kind, name string, taken map[string]bool) error {
 	return nil
 }
 
-func (d *checker) checkParams() error {
-	taken := map[string]bool{}
-	for _, u := range d.Estimate {
-		if err := d.checkName("estimate", u.Name, taken); err != nil {
-			return err
-		}
-		p := study.Param{Name: u.Name, Guess: u.Guess, Each: u.Each, Prior: study.Prior(u.Prior)}
-		p.Low, p.High = u.Bounds[0], u.Bounds[1]
-		if p.Guess == 0 {
-			p.Guess = d.modelParams[u.Name]
-		}
-		if u.Bounds == [2]float64{} {
-			p.Low, p.High = math.Inf(-1), math.Inf(1)
-		}
-		if err := checkParam(p, d.source.Declared(u.Name)); err != nil {
-			return err
-		}
-		if p.Prior.Log {
-			p.Low = max(p.Low, 0)
-		}
-		d.checked.Params = append(d.checked.Params, p)
-	}
-	return nil
-}
-
-func checkParam(p study.Param, at text.Pos) error {
-	prior := p.Prior
-	switch {
-	case !valid.Finite(p.Guess):
-		return at.Fault("the guess for %q is %v; give a finite one", p.Name, p.Guess)
-	case !(p.Low < p.High):
-		return at.Fault("the bounds of %q are [%v, %v]; give a lower and then a higher one, which may be infinite",
-			p.Name, p.Low, p.High)
-	case p.Guess < p.Low || p.Guess > p.High:
-		return at.Fault("the guess for %q, %v, is outside its bounds [%v, %v]; move the guess or a bound",
-			p.Name, p.Guess, p.Low, p.High)
-	case prior == study.Prior{}:
-	case !(prior.SD > 0) || !valid.Finite(prior.SD) || !valid.Finite(prior.Centre):
-		return at.Fault("the prior of %q has centre %v and SD %v; both must be finite, and the SD positive",
-			p.Name, prior.Centre, prior.SD)
-	case prior.Log && (prior.Centre <= 0 || p.Guess <= 0):
-		return at.Fault("%q has a lognormal prior, so its median (%v) and its guess (%v) must be positive",
-			p.Name, prior.Centre, p.Guess)
-	}
-	return nil
-}
-
 func (d *checker) checkInputs() error {
 	taken := map[string]bool{}
 	for _, u := range d.Estimate {
@@ -185,6 +136,9 @@ func (d *checker) checkInputs() error {
 		if input.Held && input.Smooth {
 			return fault.Input("the input %q is both Held and Smooth; set Held if it moves in steps, or else Smooth", input.Name)
 		}
+		if input.Smooth && d.Labels[input.Name] != nil {
+			return d.source.Declared(input.Name).Fault("the input %q is a column of text, so it cannot be smooth; drop that", input.Name)
+		}
 		if input.Column == "" {
 			input.Column = input.Name
 		}
@@ -192,8 +146,9 @@ func (d *checker) checkInputs() error {
 		if err != nil {
 			return err
 		}
+		held := input.Held || d.Labels[input.Name] != nil // no text lies between two others
 		d.inputColumns = append(d.inputColumns, j)
-		d.checked.Inputs = append(d.checked.Inputs, study.Input{Name: input.Name, Held: input.Held, Smooth: input.Smooth})
+		d.checked.Inputs = append(d.checked.Inputs, study.Input{Name: input.Name, Held: held, Smooth: input.Smooth})
 	}
 	return nil
 }

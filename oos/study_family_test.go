@@ -3,6 +3,7 @@ package oos
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -78,7 +79,7 @@ func TestFamiliesInTextAndInGo(t *testing.T) {
 	}
 	columns := []study.Column{{Name: "y[1]", Family: "y"}, {Name: "y[2]", Family: "y"}, {Name: "y[3]"}}
 	for _, s := range []*study.Study{fromText, fromGo} {
-		if !slices.Equal(s.States, states) || !slices.Equal(s.Columns, columns) {
+		if !slices.Equal(s.States, states) || !reflect.DeepEqual(s.Columns, columns) {
 			t.Errorf("got %+v and %+v", s.States, s.Columns)
 		}
 		x, values := []float64{2, 4, 8, 16, 32}, s.Experiments[0].Values

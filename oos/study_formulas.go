@@ -50,15 +50,16 @@ func (d *checker) scopeWithoutStates() *text.Scope {
 	for _, name := range slices.Sorted(maps.Keys(d.modelParams)) {
 		scope.Define(name, g.Const(d.modelParams[name]))
 	}
-	for k, p := range d.checked.Params {
-		scope.Define(p.Name, g.Var(expr.Param, k))
-	}
 	for k, input := range d.checked.Inputs {
 		kind := expr.Input
 		if d.steady(k) {
 			kind = expr.SteadyInput
 		}
 		scope.Define(input.Name, g.Var(kind, k))
+	}
+	d.defineParams(scope)
+	if d.Labels != nil {
+		scope.Labels = d.Labels
 	}
 	return scope
 }
@@ -99,7 +100,7 @@ func (d *checker) set(o outputs, i int, f Formula, what string) (err error) {
 
 // function returns the Function for some outputs.
 func (d *checker) function(o outputs, readStates bool) (study.Function, error) {
-	f, err := study.Symbolic(d.scope.Graph, o.nodes, len(d.states))
+	f, err := study.Symbolic(d.scope.Graph, o.nodes, len(d.checked.States))
 	if err != nil || !slices.ContainsFunc(o.code, func(code study.Scalar) bool { return code != nil }) {
 		return f, err
 	}
@@ -107,23 +108,41 @@ func (d *checker) function(o outputs, readStates bool) (study.Function, error) {
 }
 
 func (d *checker) buildField() error {
-	if d.equations == nil {
-		d.checked.FromModel(d.Model)
-		return d.addBreaks(d.scope.Graph.Breaks(d.diffusionNodes))
-	}
-	rates, err := d.scope.BuildAll(d.equations.Equations)
+	rates, err := d.hiddenRates()
 	if err != nil {
 		return err
 	}
-	if i := firstUndefined(d.scope.Graph, rates); i >= 0 {
+	if d.equations == nil {
+		return d.buildCodedField(rates)
+	}
+	stated, err := d.scope.BuildAll(d.equations.Equations)
+	if err != nil {
+		return err
+	}
+	copy(rates.nodes, stated)
+	if i := firstUndefined(d.scope.Graph, stated); i >= 0 {
 		state := d.equations.Equations[i].Name
 		return cmp.Or(d.checkGiven(), state.At.Fault("the equation of %q "+undefinedPart, state.Text))
 	}
-	if d.checked.Field, err = d.function(outputs{nodes: rates}, true); err != nil {
+	if d.checked.Field, err = d.function(rates, true); err != nil {
 		return err
 	}
-	d.checked.Breaks, err = d.function(outputs{nodes: d.scope.Graph.Breaks(slices.Concat(rates, d.diffusionNodes))}, false)
+	d.checked.Breaks, err = d.function(outputs{nodes: d.scope.Graph.Breaks(slices.Concat(rates.nodes, d.diffusionNodes))}, false)
 	return err
+}
+
+// buildCodedField joins a model in Go to the rates of the hidden states.
+func (d *checker) buildCodedField(hidden outputs) error {
+	s := &d.checked
+	s.FromModel(d.Model)
+	if s.Visible() < len(s.States) {
+		more, err := d.function(hidden, true)
+		if err != nil {
+			return err
+		}
+		s.Field = study.Join(study.Pad(s.Field, len(s.States)), more)
+	}
+	return d.addBreaks(d.scope.Graph.Breaks(slices.Concat(hidden.nodes, d.diffusionNodes)))
 }
 
 // addBreaks appends some breakpoints to those of a model in Go.
@@ -141,7 +160,7 @@ func (d *checker) addBreaks(times []expr.Node) error {
 
 // buildDiffusion compiles the stated model errors. A state whose diffusion is the number 0 is exact.
 func (d *checker) buildDiffusion() (err error) {
-	g, diffusion, stated := d.scope.Graph, newOutputs(len(d.states)), false
+	g, diffusion, stated := d.scope.Graph, newOutputs(len(d.checked.States)), false
 	diffusion.byState = true
 	for i, name := range d.states {
 		state, formula := &d.checked.States[i], d.diffusions[i]
@@ -186,6 +205,8 @@ func (d *checker) buildMeans() (err error) {
 	means := newOutputs(len(d.observations))
 	for k, o := range d.observations {
 		switch {
+		case o.Span != "":
+			means.nodes[k] = d.integralOf(k)
 		case selects:
 			means.nodes[k] = d.scope.Graph.Var(expr.State, selected[k])
 		case o.Value.given():
@@ -254,7 +275,7 @@ func (d *checker) checkLevels(spreads []expr.Node) error {
 }
 
 func (d *checker) buildFirst() (err error) {
-	first := newOutputs(len(d.states))
+	first := newOutputs(len(d.checked.States))
 	for i, name := range d.states {
 		formula := d.starts[i]
 		if !formula.given() {
@@ -309,13 +330,13 @@ func (d *checker) checkFirstStates() error {
 	for _, p := range d.checked.Params {
 		guesses = append(guesses, p.Guess)
 	}
-	first, values := d.checked.First.Evaluator(), make([]float64, len(d.states))
-	first.Bind(guesses, slices.Repeat([]float64{1}, len(d.states)+len(guesses)))
-	at := study.Point{T: d.Start, Side: d.Start, X: make([]float64, len(d.states))}
+	first, values := d.checked.First.Evaluator(), make([]float64, len(d.checked.States))
+	first.Bind(guesses, slices.Repeat([]float64{1}, len(values)+len(guesses)))
+	at := study.Point{T: d.Start, Side: d.Start, X: make([]float64, len(values))}
 	for _, e := range d.checked.Experiments {
 		at.Inputs = e.Inputs[:len(d.inputColumns)]
 		first.Eval(values, &at)
-		for i, state := range d.checked.States {
+		for i, state := range d.checked.States[:len(d.states)] {
 			place, v := d.starts[i].place(), values[i]
 			switch {
 			case !valid.Finite(v):

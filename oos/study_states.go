@@ -42,10 +42,10 @@ func (d *checker) checkFamilies() error {
 	return nil
 }
 
-// checkStateNames checks the names in Initial, Diffusion, Exact and Positive.
+// checkStateNames checks the names in Initial, Diffusion, Exact, Positive and Steady.
 func (d *checker) checkStateNames() error {
 	known, diffused := slices.Sorted(maps.Keys(d.Initial)), slices.Sorted(maps.Keys(d.Diffusion))
-	listed := slices.DeleteFunc(slices.Concat(d.Exact, d.Positive), func(name string) bool { return name == "all" })
+	listed := slices.DeleteFunc(slices.Concat(d.Exact, d.Positive, d.Steady), func(name string) bool { return name == "all" })
 	for _, name := range slices.Concat(known, diffused, listed) {
 		if !d.stateIndex.has(name) && len(d.Families[name]) == 0 {
 			return d.notState(name)
@@ -74,7 +74,7 @@ func (d *checker) checkStates() error {
 	if err := d.checkStateNames(); err != nil {
 		return err
 	}
-	exact, positive := setOf(d.Exact), setOf(d.Positive)
+	exact, positive, steady := setOf(d.Exact), setOf(d.Positive), setOf(d.Steady)
 	// A state or a family that is named "all" stands only for itself.
 	allIsFree := !d.stateIndex.has("all") && len(d.Families["all"]) == 0
 	has := func(set map[string]bool, state *study.State) bool {
@@ -92,7 +92,8 @@ func (d *checker) checkStates() error {
 		if d.starts[i] = formulaOf(d.Initial, state); !exact[state.Name] {
 			d.diffusions[i] = formulaOf(d.Diffusion, state)
 		}
-		state.Known, state.Diffused = d.starts[i].given(), d.diffusions[i].given()
+		state.Steady = has(steady, state)
+		state.Known, state.Diffused = d.starts[i].given() || state.Steady, d.diffusions[i].given()
 		state.Exact, state.Positive = has(exact, state) && !state.Diffused, has(positive, state)
 	}
 	d.checked.Start = d.Start

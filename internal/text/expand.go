@@ -40,8 +40,10 @@ type expander struct {
 	period func(family Name) extent
 
 	bindings []binding
-	steps    int
-	err      error
+	// delays has each delayed input that was written out.
+	delays []delay
+	steps  int
+	err    error
 	// numbers works out the rarer functions in an index.
 	numbers *expr.Graph
 }
@@ -161,6 +163,12 @@ func (e *expander) value(f *Formula) float64 {
 			stack = append(stack, e.valueOf(t.name))
 		case t.kind == timedTerm:
 			e.stop(noFunction(t.name))
+		case t.kind == labelTerm:
+			e.stop(t.name.At.Fault("an index cannot depend on a text; use only numbers and constants here"))
+		case t.kind == choiceTerm && stack[top-2] != 0:
+			stack = append(stack[:top-2], stack[top-1])
+		case t.kind == choiceTerm:
+			stack = append(stack[:top-2], stack[top])
 		case t.op.Unary():
 			stack[top] = e.apply(t.op, stack[top], 0)
 		case t.kind == swappedTerm:
@@ -248,6 +256,8 @@ func (e *expander) appendTerms(terms []term, f *Formula) []term {
 			if t.indexed != nil {
 				t = term{kind: timedTerm, name: e.member(t.name, t.indexed.indices, e.period(t.name))}
 			}
+		case delayedTerm:
+			t = term{kind: nameTerm, name: e.nameDelay(t)}
 		case sumTerm:
 			terms = append(terms, term{kind: numberTerm})
 			e.each(t.indexed.ranges, termSteps*(len(t.indexed.summand.terms)+1), func() {

@@ -10,7 +10,7 @@ import (
 // readInstances reads each statement once for each value of its indices.
 func (r *reader) readInstances() error {
 	for _, s := range r.outline.statements {
-		observed := len(r.observations)
+		observed, jumps := len(r.observations), len(r.study.Jumps)
 		r.outline.instances(s, func() {
 			*r.parser = s.start
 			r.statement()
@@ -18,6 +18,7 @@ func (r *reader) readInstances() error {
 		})
 		if s.ranges != nil {
 			r.shareLevel(r.observations[observed:])
+			r.study.Jumps = append(r.study.Jumps[:jumps], joinJumps(r.study.Jumps[jumps:])...)
 		}
 	}
 	return r.outline.err

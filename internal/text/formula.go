@@ -1,8 +1,6 @@
 package text
 
 import (
-	"maps"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -33,6 +31,7 @@ type term struct {
 	op      expr.Op
 	number  float64
 	name    Name
+	label   string
 	indexed *indexed
 }
 
@@ -45,29 +44,24 @@ const (
 	sumTerm
 	// timedTerm is a name or a member at the time before it, as in A(24).
 	timedTerm
+	// delayedTerm is an input at an earlier time, as in u(t - 2). The indexed has what follows the t as its summand.
+	delayedTerm
+	// labelTerm compares an input with a text, as in sex == "male".
+	labelTerm
+	// choiceTerm takes the three values before it, as in if(x > 0, a, b).
+	choiceTerm
 	operationTerm
 	// swappedTerm is an operation with its operands exchanged.
 	swappedTerm
 )
 
-var functions = map[string]expr.Op{
-	"exp": expr.Exp, "log": expr.Log, "log10": expr.Log10, "sqrt": expr.Sqrt, "abs": expr.Abs, "min": expr.Min, "max": expr.Max,
-	"sin": expr.Sin, "cos": expr.Cos, "tan": expr.Tan, "tanh": expr.Tanh,
-	"sign": expr.Sign, "floor": expr.Floor, "ceil": expr.Ceil, "mod": expr.Mod,
-}
-
-// otherFunctions says what to write for the functions of other languages.
-var otherFunctions = map[string]string{
-	"ln": "log(x)", "log2": "log(x)/log(2)", "pow": "x^y", "power": "x^y", "sgn": "sign(x)",
-	"sinh": "(exp(x) - exp(-x))/2", "cosh": "(exp(x) + exp(-x))/2", "heaviside": "(x > 0)", "step": "(x > 0)",
-	"if": "(x > 0)*a + (x <= 0)*b", "ifelse": "(x > 0)*a + (x <= 0)*b",
-}
-
 // The binary operators that group to the left, from the loosest to the tightest.
 var (
-	comparisons = map[string]expr.Op{"<": expr.Less, "<=": expr.LessEqual, ">": expr.Less, ">=": expr.LessEqual}
-	sums        = map[string]expr.Op{"+": expr.Add, "-": expr.Sub}
-	products    = map[string]expr.Op{"*": expr.Mul, "/": expr.Div}
+	comparisons = map[string]expr.Op{
+		"<": expr.Less, "<=": expr.LessEqual, ">": expr.Less, ">=": expr.LessEqual, "==": expr.Equal, "!=": expr.NotEqual,
+	}
+	sums     = map[string]expr.Op{"+": expr.Add, "-": expr.Sub}
+	products = map[string]expr.Op{"*": expr.Mul, "/": expr.Div}
 )
 
 // parser reads by recursive descent. After the first fault it sees only the end of the text.
@@ -100,6 +94,12 @@ func (p *parser) take() token {
 		p.skipLineEnds()
 	}
 	return p.previous
+}
+
+// following returns the token after the present one.
+func (p *parser) following() token {
+	ahead := p.scanner
+	return ahead.next()
 }
 
 func (p *parser) skipLineEnds() {
@@ -161,7 +161,7 @@ func (p *parser) formula() *Formula {
 	p.skipLineEnds()
 	first, outer, words := p.token, p.terms, len(p.words)
 	p.terms = nil
-	p.comparison()
+	p.expression()
 	if p.err != nil {
 		return nil
 	}
@@ -179,23 +179,6 @@ func (p *parser) emit(op expr.Op) { p.terms = append(p.terms, term{kind: operati
 func (p *parser) operator(table map[string]expr.Op) (expr.Op, bool) {
 	op, found := table[p.token.text]
 	return op, found && p.token.kind == symbol
-}
-
-func (p *parser) comparison() {
-	p.sum()
-	op, found := p.operator(comparisons)
-	if !found {
-		return
-	}
-	kind := operationTerm
-	if p.take().text[0] == '>' {
-		kind = swappedTerm
-	}
-	p.sum()
-	p.terms = append(p.terms, term{kind: kind, op: op})
-	if _, again := p.operator(comparisons); again {
-		p.fail(p.token.at, "comparisons cannot be chained; write (a < x)*(x < b)")
-	}
 }
 
 func (p *parser) sum() { p.chain(sums, p.product) }
@@ -250,12 +233,13 @@ func (p *parser) operand() {
 		p.named(p.take())
 	case t.is("("):
 		p.open()
-		p.comparison()
+		p.expression()
 		p.close(t, ")")
 	case t.kind == endOfText && p.previous.text != "":
 		p.fail(p.previous.at, "nothing follows %v; write a number, a name or a bracket after it", p.previous)
 	case t.kind == quoted:
-		p.fail(t.at, "a quoted name cannot stand in an expression; write input name = %v, and use that name", t)
+		p.fail(t.at, "a quoted name cannot stand in an expression; write input name = %v and use that name, "+
+			"or name == %[1]v to compare an input with this text", t)
 	case t.is(".") && p.previous.is(".."):
 		p.fail(t.at, "a range has two points between its ends; write 1..N")
 	default:
@@ -270,17 +254,24 @@ func (p *parser) named(t token) {
 	switch {
 	case p.token.is("(") && t.is("sum"):
 		p.summation(t)
+	case p.token.is("(") && t.is("if"):
+		p.choose(t)
 	case p.token.is("(") && p.inReport && !isFunction:
 		p.timed(name, nil)
+	case !isFunction && p.atDelay():
+		p.delayed(name, nil)
 	case p.token.is("("):
 		p.call(t)
 	case p.token.is("["):
 		member := &indexed{indices: p.indices(p.formula)}
-		if p.token.is("(") && p.inReport {
+		switch {
+		case p.token.is("(") && p.inReport:
 			p.timed(name, member)
-			return
+		case p.atDelay():
+			p.delayed(name, member.indices)
+		default:
+			p.terms = append(p.terms, term{kind: memberTerm, name: name, indexed: member})
 		}
-		p.terms = append(p.terms, term{kind: memberTerm, name: name, indexed: member})
 	default:
 		p.terms, p.words = append(p.terms, term{kind: nameTerm, name: name}), append(p.words, t)
 	}
@@ -302,40 +293,6 @@ func (p *parser) close(opener token, closer string) {
 	}
 }
 
-func noFunction(name Name) error {
-	if instead, foreign := otherFunctions[strings.ToLower(name.Text)]; foreign {
-		return name.At.Fault("there is no function %s; write %s", show(name.Text), instead)
-	}
-	names := slices.Sorted(maps.Keys(functions))
-	remedy := "write * before the bracket for a product, a state without (t), or one of " + strings.Join(names, " ")
-	return name.At.Fault("there is no function %s; %s", show(name.Text), Suggest(name.Text, names, remedy))
-}
-
-func (p *parser) call(name token) {
-	op, known := functions[name.text]
-	if !known {
-		p.stop(noFunction(Name{name.text, name.at}))
-	}
-	opener := p.open()
-	p.comparison()
-	count := 1
-	for ; p.accept(","); count++ {
-		p.comparison()
-		p.emit(op)
-	}
-	p.close(opener, ")")
-	switch {
-	case op.Unary() && count == 1:
-		p.emit(op)
-	case op.Unary():
-		p.fail(name.at, "%s takes one value, but has %d; write %[1]s(x), with a point as the decimal mark", name.text, count)
-	case op == expr.Mod && count != 2:
-		p.fail(name.at, "mod takes two values, but has %d; write mod(a, b)", count)
-	case count == 1:
-		p.fail(name.at, "%s takes two values or more; write %[1]s(a, b)", name.text)
-	}
-}
-
 // unexpected reports a token that cannot follow what came before.
 func (p *parser) unexpected() {
 	t, remedy := p.token, "remove it, or start a comment with #"
@@ -354,10 +311,8 @@ func (p *parser) unexpected() {
 		remedy = "write a range only after for, as in u[i]' = ... for i in 1..N"
 	case t.is(";"):
 		remedy = "write one statement a line, with nothing at its end"
-	case t.is("==") || t.is("!="):
-		remedy = "the comparisons are < <= > >="
 	case t.is("&") || t.is("|"):
-		remedy = "multiply comparisons for 'and', and take their max for 'or'"
+		remedy = "join conditions with the words and, or"
 	case t.is("=") || t.is("'"):
 		remedy = "write one statement a line, see that the line before does not end in an operator, " +
 			"and use a shorthand for a rate"

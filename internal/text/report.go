@@ -26,7 +26,7 @@ func ParseReport(source string) (*Formula, error) { return parseAlone(source, tr
 // timed reads the time in brackets after a name, or after a member.
 func (p *parser) timed(name Name, member *indexed) {
 	opener := p.open()
-	p.comparison()
+	p.expression()
 	if p.token.is(",") {
 		p.stop(noFunction(name))
 	}

@@ -12,12 +12,13 @@ import (
 
 // resolve completes the study once all its statements are read, and checks what they say of each other.
 func (r *reader) resolve() error {
-	if len(r.study.Equations) == 0 {
-		return fault.Input("the text has no equation; write one for each state, such as x' = -k*x")
+	if len(r.study.Equations) == 0 && len(r.observations) == 0 {
+		return fault.Input("the text has no equation; write one for each state, such as x' = -k*x, " +
+			"or observe COLUMN = EXPR for a curve without states")
 	}
 	steps := []func() error{
-		r.gatherFamilies, r.checkIdle, r.checkOrder, r.sortDefinitions, r.checkChains,
-		r.evaluateNumbers, r.checkFormulas, r.checkStates, r.checkBounds,
+		r.gatherFamilies, r.declareDelays, r.gatherLabels, r.checkIdle, r.checkOrder, r.sortDefinitions, r.checkChains,
+		r.evaluateNumbers, r.checkFormulas, r.checkStates, r.checkJumps, r.checkBounds, r.checkCorrelated,
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {
@@ -95,6 +96,7 @@ func (r *reader) checkChains() error {
 // scope returns one in which the constants are numbers, and the estimates and inputs are parameters.
 func (r *reader) scope() *Scope {
 	scope := NewScope(r.study.Shorthands)
+	scope.Labels = r.study.Labels
 	for name := range r.declared {
 		if r.study.Shorthands[name] == nil {
 			scope.Define(name, scope.Graph.Var(expr.Param, 0))
@@ -136,6 +138,9 @@ func (r *reader) evaluateNumbers() error {
 		}
 	}
 	for _, e := range r.estimates {
+		if err := e.settle(scope); err != nil {
+			return err
+		}
 		r.study.Estimates = append(r.study.Estimates, *e)
 	}
 	for _, o := range r.observations {
@@ -165,14 +170,17 @@ func (r *reader) checkFormulas() error {
 
 // formulas returns all but those of fixed numbers and of diffusions.
 func (r *reader) formulas() []Definition {
-	all := slices.Concat(r.study.Equations, r.definitions, r.study.First, r.study.Reports)
+	all := slices.Concat(r.study.Equations, r.definitions, r.study.First, r.study.Reports, r.jumpFormulas())
 	for _, o := range r.observations {
-		all = append(all, Definition{o.Column, o.Value})
-		if o.SD != nil {
-			all = append(all, Definition{o.Column, o.SD})
-		}
+		all = append(all, Definition{o.Column, o.Value}, Definition{o.Column, o.SD})
 	}
-	return all
+	for _, e := range r.estimates {
+		all = append(all, Definition{e.Name, e.CentreFormula}, Definition{e.Name, e.SDFormula})
+	}
+	for _, input := range r.study.Inputs {
+		all = append(all, Definition{input.Name, input.Shift})
+	}
+	return slices.DeleteFunc(all, func(d Definition) bool { return d.Value == nil })
 }
 
 func (r *reader) stateSet() map[string]bool {
@@ -186,7 +194,7 @@ func (r *reader) stateSet() map[string]bool {
 // checkStates checks the statements that name states.
 func (r *reader) checkStates() error {
 	s := &r.study
-	named := slices.DeleteFunc(slices.Concat(s.Exact, s.Positive), func(n Name) bool { return n.Text == "all" })
+	named := slices.DeleteFunc(slices.Concat(s.Exact, s.Positive, s.Steady), func(n Name) bool { return n.Text == "all" })
 	for k, first := range s.First {
 		named = append(named, first.Name)
 		s.Start = *r.starts[0].dst

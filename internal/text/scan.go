@@ -135,7 +135,7 @@ func continuesName(r rune) bool {
 }
 
 // spellings has the symbols that stand for others.
-var spellings = map[string]string{"**": "^", "≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">="}
+var spellings = map[string]string{"**": "^", "≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">=", "≠": "!="}
 
 func (s *scanner) next() token {
 	s.skip(func(r rune) bool { return r == ' ' })

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/assim/assim/internal/base/member"
 	"github.com/assim/assim/internal/calculus/expr"
@@ -11,7 +12,9 @@ import (
 
 // Scope turns formulas into nodes of a graph. Each shorthand is turned once, however often it is used.
 type Scope struct {
-	Graph      *expr.Graph
+	Graph *expr.Graph
+	// Labels has the texts with which each input may be compared. Its value is a LabelNumber.
+	Labels     map[string][]string
 	shorthands map[string]*Formula
 	values     map[string]expr.Node
 	used       map[string]bool
@@ -38,6 +41,7 @@ func (s *Study) Scope() *Scope {
 		return NewScope(nil)
 	}
 	scope := NewScope(s.Shorthands)
+	scope.Labels = s.Labels
 	scope.expander.period = func(family Name) extent { return s.periods[family.Text] }
 	return scope
 }
@@ -103,6 +107,15 @@ func (s *Scope) Build(f *Formula) (expr.Node, error) {
 			if value, err = s.lookUpAt(t.name, pop()); err != nil {
 				return expr.Zero, err
 			}
+		case t.kind == labelTerm:
+			number := LabelNumber(s.Labels[t.name.Text], t.label)
+			if number == 0 {
+				return expr.Zero, t.name.At.Fault("%s has no label %q; list it in the study's Labels", show(t.name.Text), t.label)
+			}
+			value = s.Graph.Const(float64(number))
+		case t.kind == choiceTerm:
+			otherwise, then, condition := pop(), pop(), pop()
+			value = s.Graph.If(condition, then, otherwise)
 		case t.op.Unary():
 			value = s.Graph.Apply(t.op, pop(), expr.Zero)
 		default:
@@ -160,6 +173,9 @@ func (s *Scope) undefined(name Name) error {
 	slices.Sort(known)
 	if err := notMember(name, known); err != nil {
 		return err
+	}
+	if input, _, delayed := strings.Cut(name.Text, "(t "); delayed {
+		return name.At.Fault("%s is not defined; in Go, give an Input of the column %s a Delay, and use its name", show(name.Text), input)
 	}
 	family, _ := member.Split(name.Text)
 	if _, isFunction := functions[family]; isFunction {

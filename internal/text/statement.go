@@ -81,10 +81,16 @@ var statements = map[string]func(*reader){
 
 // unreserved has the statements whose keyword is also a usual name, such as that of a constant which nothing uses.
 var unreserved = map[string]func(*reader){
-	"diffusion": (*reader).diffusion,
-	"clock":     (*reader).clock,
-	"periodic":  (*reader).readPeriodic,
-	"report":    (*reader).report,
+	"diffusion":  (*reader).diffusion,
+	"clock":      (*reader).clock,
+	"periodic":   (*reader).readPeriodic,
+	"report":     (*reader).report,
+	"at":         (*reader).at,
+	"before":     (*reader).at,
+	"when":       (*reader).when,
+	"dose":       (*reader).dose,
+	"steady":     func(r *reader) { r.study.Steady = append(r.study.Steady, r.names("steady x, y or steady all")...) },
+	"correlated": func(r *reader) { r.study.Correlated = append(r.study.Correlated, r.names("correlated cl, v")) },
 }
 
 const statementForms = "write x' = ..., name = ..., x(0) = ..., or begin with a word such as estimate or observe"
@@ -94,7 +100,7 @@ func (r *reader) statement() {
 	first := r.take()
 	name := Name{first.text, first.at}
 	parse := statements[first.text]
-	if parse == nil && !r.token.is("(") {
+	if parse == nil && (!r.token.is("(") || beginsJump(first) && !r.atFirstState()) {
 		parse = unreserved[first.text]
 	}
 	// A bracket may be a separator, or begin a cell.
@@ -113,7 +119,7 @@ func (r *reader) statement() {
 		r.equation(name)
 	case r.accept("="):
 		r.define(name)
-	case r.token.is("(") && (parse == nil || r.token.start == first.end):
+	case r.token.is("(") && (parse == nil || r.token.start == first.end && !beginsJump(first)):
 		r.firstState(name)
 	case parse != nil:
 		parse(r)
@@ -243,34 +249,6 @@ func (r *reader) diffusion() {
 	r.study.Diffusions = append(r.study.Diffusions, Definition{state, r.formula()})
 }
 
-func (r *reader) estimate() {
-	const form = "estimate p = GUESS, then any of: in [LOW, HIGH], each, ~ normal(MEAN, SD), in that order"
-	e := &Estimate{Name: r.subscript(r.name(form)), Low: math.Inf(-1), High: math.Inf(1)}
-	r.estimates = append(r.estimates, e)
-	if r.token.is("(") {
-		r.fail(e.Name.At, "a start is estimated through a parameter; write %s(0) = %[1]s0 and estimate %[1]s0 = GUESS", e.Name.Text)
-	}
-	r.declare(e.Name)
-	r.expect("=", form)
-	if guess := r.number(&e.Guess, valid.Finite, "a guess must be finite").formula; guess != nil && guess.compares() {
-		r.fail(guess.At, "%s is a comparison, which is 1 or 0; write bounds as in [0, inf]", show(guess.Source))
-	}
-	if r.accept("in") || r.accept("∈") {
-		const want = "a bound must be a number, inf or -inf"
-		const bounds = "in [LOW, HIGH], with square brackets even for inf"
-		opener := r.enter("[", bounds)
-		r.number(&e.Low, isNumber, want)
-		r.expect(",", bounds)
-		r.number(&e.High, isNumber, want)
-		r.leave(opener, "]", bounds)
-	}
-	e.Each = r.accept("each")
-	if r.accept("~") {
-		r.prior(e)
-	}
-	r.end(form)
-}
-
 // enter takes an open bracket that the given form needs. Lines go on until leave takes its partner.
 func (r *reader) enter(bracket, form string) token {
 	opener := r.token
@@ -295,82 +273,4 @@ func (r *reader) choice(what string, words ...string) string {
 	}
 	r.take()
 	return t.text
-}
-
-func (r *reader) prior(e *Estimate) {
-	const form = "~ normal(MEAN, SD) or ~ lognormal(MEDIAN, SD_OF_LOG)"
-	e.Log = r.choice("a prior", "normal", "lognormal") == "lognormal"
-	opener := r.enter("(", form)
-	if e.Log {
-		r.number(&e.Centre, isPositive, "the median of a lognormal prior must be positive and finite")
-	} else {
-		r.number(&e.Centre, valid.Finite, "the mean of a prior must be finite")
-	}
-	r.expect(",", form)
-	r.number(&e.SD, isPositive, "the SD of a prior must be positive and finite")
-	r.leave(opener, ")", form)
-}
-
-// observing names the statement that observes a column. Unlike show, it keeps long names apart.
-func observing(column string) string { return "the column " + strconv.Quote(column) }
-
-func (r *reader) observe() {
-	const form = "observe COLUMN = EXPR"
-	o := &Observation{Column: r.column(form)}
-	r.observations = append(r.observations, o)
-	r.once(observing(o.Column.Text), o.Column.At)
-	r.expect("=", form+quoteHint)
-	if r.token.kind == quoted {
-		r.fail(r.token.at, "the column comes first; write observe %v = %s", r.token, o.Column.Text)
-	}
-	o.Value = r.formula()
-	if r.accept("~") {
-		r.noise(o)
-	}
-}
-
-// noiseForms says how each family of noise is written.
-var noiseForms = map[string]string{
-	"normal": "normal or normal(SD)", "lognormal": "lognormal or lognormal(SD)", "student": "student(NU) or student(NU, SCALE)",
-	"poisson": "poisson alone", "negbinomial": "negbinomial alone", "ar1": "ar1 alone",
-}
-
-func (r *reader) noise(o *Observation) {
-	o.Noise = r.choice("a noise", slices.Sorted(maps.Keys(noiseForms))...)
-	form := noiseForms[o.Noise]
-	switch {
-	case o.Noise == "student":
-		opener := r.enter("(", form)
-		r.number(&o.Freedom, isPositive, "the degrees of freedom must be positive and finite")
-		if r.accept(",") {
-			o.SD = r.formula()
-		}
-		r.leave(opener, ")", form)
-	case (o.Noise == "normal" || o.Noise == "lognormal") && r.token.is("("):
-		opener := r.enter("(", form)
-		o.SD = r.formula()
-		r.leave(opener, ")", form)
-	}
-	r.end(form)
-}
-
-func (r *reader) input() {
-	const form = "input COLUMN or input name = COLUMN, then optionally held or smooth"
-	first := r.token
-	column := r.column(form)
-	input := Input{Name: column, Column: column}
-	if r.accept("=") {
-		input.Column = r.column(form)
-	}
-	if alone := (&scanner{source: column.Text}).next(); first.kind != word && (alone.kind != word || alone.text != column.Text) {
-		r.fail(first.at, "formulas cannot use %v as a name; write input name = %s", first, r.source[first.start:first.end])
-	}
-	r.declare(input.Name)
-	input.Held = r.accept("held")
-	input.Smooth = !input.Held && r.accept("smooth")
-	if input.Held && r.token.is("smooth") || input.Smooth && r.token.is("held") {
-		r.fail(r.token.at, "an input cannot be both held and smooth; write held if it moves in steps, or else smooth")
-	}
-	r.study.Inputs = append(r.study.Inputs, input)
-	r.end(form + quoteHint)
 }

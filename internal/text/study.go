@@ -46,15 +46,21 @@ type Estimate struct {
 	Name             Name
 	Guess, Low, High float64
 	Each             bool
-	// The prior has no SD if there is none.
+	// The prior is zero if there is none. Its Shape is empty if it is normal.
 	Centre, SD float64
 	Log        bool
+	Shape      string
+	// Random says that it is a random effect, and has no prior but for Log. Its formulas are nil where it states none.
+	Random                   bool
+	CentreFormula, SDFormula *Formula
 }
 
 // Observation says what a column measures.
 type Observation struct {
 	Column Name
 	Value  *Formula
+	// Span is summed, averaged or empty.
+	Span string
 	// Noise is a family's name, or empty.
 	Noise string
 	// SD is nil if the level is unknown.
@@ -68,6 +74,8 @@ type Observation struct {
 type Input struct {
 	Name, Column Name
 	Held, Smooth bool
+	// Shift, unless nil, is added to the time at which the column is read.
+	Shift *Formula
 }
 
 // Study is a parsed text. Its families and sums are written out, its formulas use only names that it defines,
@@ -88,12 +96,19 @@ type Study struct {
 	// Diffusions has the states whose model error is stated.
 	Diffusions []Definition
 
+	Jumps []Jump
+	Doses []Dose
+	// Correlated has the groups of random effects whose correlations are unknown.
+	Correlated [][]Name
+	// Labels has the texts with which each input is compared.
+	Labels map[string][]string
+
 	// Reports has the derived values. Their names are apart from all others.
 	Reports []Definition
 
-	Observations    []Observation
-	Exact, Positive []Name
-	Table           Layout
+	Observations            []Observation
+	Exact, Positive, Steady []Name
+	Table                   Layout
 
 	declared, stated map[string]Pos
 	periods          map[string]extent

@@ -139,7 +139,7 @@ func TestFaultsGiveThePlaceAndTheRemedy(t *testing.T) {
 		"y' = 1§,5":                           "decimal point",
 		"y' = §1.2.3":                         "not a number",
 		"y' = x§²":                            "x^2",
-		"y' = 0 < x §< 1":                     "(a < x)*(x < b)",
+		"y' = 0 < x §< 1":                     "a < x and x < b",
 		"y' = §ln(x)":                         "write log(x)",
 		"y' = §sqr(x)":                        `did you mean "sqrt"`,
 		"y' = §min(x)":                        "two values",

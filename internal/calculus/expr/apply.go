@@ -1,6 +1,10 @@
 package expr
 
-import "math"
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mathext"
+)
 
 // apply defines the operations of one and two operands.
 func apply(op Op, a, b float64) float64 {
@@ -25,6 +29,24 @@ func apply(op Op, a, b float64) float64 {
 		return math.Tan(a)
 	case Tanh:
 		return math.Tanh(a)
+	case Asin:
+		return math.Asin(a)
+	case Acos:
+		return math.Acos(a)
+	case Atan:
+		return math.Atan(a)
+	case Sinh:
+		return math.Sinh(a)
+	case Cosh:
+		return math.Cosh(a)
+	case Erf:
+		return math.Erf(a)
+	case LogGamma:
+		return logGamma(a)
+	case polygamma:
+		return polygammaOf(a, b)
+	case angle:
+		return upperAngle(a, b)
 	case Floor:
 		return math.Floor(a)
 	case logOrZero:
@@ -56,6 +78,33 @@ func apply(op Op, a, b float64) float64 {
 	default:
 		return math.NaN()
 	}
+}
+
+func logGamma(x float64) float64 {
+	if x <= 0 {
+		return math.NaN()
+	}
+	value, _ := math.Lgamma(x)
+	return value
+}
+
+// polygammaOf is a derivative of the digamma function, by Hurwitz's zeta function.
+func polygammaOf(x, order float64) float64 {
+	switch {
+	case !(x > 0):
+		return math.NaN()
+	case order == 0:
+		return mathext.Digamma(x)
+	}
+	return math.Pow(-1, order+1) * math.Gamma(order+1) * mathext.Zeta(order+1, x)
+}
+
+// upperAngle is smooth across the whole x axis, so that rounding at y = 0 cannot move it by a turn.
+func upperAngle(y, x float64) float64 {
+	if x < 0 && math.Signbit(y) {
+		return math.Atan2(y, x) + 2*math.Pi
+	}
+	return math.Atan2(y, x)
 }
 
 // pow is a^b.

@@ -74,17 +74,19 @@ func (g *Graph) compare(op Op, a, b Node) Node {
 // atSide returns an expression with the side in place of the time.
 func (g *Graph) atSide(id Node) Node {
 	n := g.nodes[id]
-	switch {
-	case n.reads&Time == 0:
+	if n.reads&Time == 0 {
 		return id
-	case n.op == variable:
-		return g.Var(side, 0)
 	}
 	sided, known := g.sided[id]
-	if !known {
+	switch {
+	case known:
+		return sided
+	case n.op == variable:
+		sided = g.Var(side, 0)
+	default:
 		sided = g.operation(n.op, g.atSide(n.a), g.atSide(n.b))
-		g.sided[id] = sided
 	}
+	g.sided[id], g.unsided[sided] = sided, id
 	return sided
 }
 

@@ -104,6 +104,26 @@ func (g *Graph) byFirst(id, w Node) Node {
 		return g.mul(w, g.add(one, g.mul(id, id)))
 	case Tanh:
 		return g.mul(w, g.sub(one, g.mul(id, id)))
+	case Asin, Acos:
+		slope := g.quotient(divOrZero, w, g.operation(Sqrt, g.sub(one, g.mul(n.a, n.a)), Zero))
+		if n.op == Acos {
+			return g.neg(slope)
+		}
+		return slope
+	case Atan:
+		return g.quotient(Div, w, g.add(one, g.mul(n.a, n.a)))
+	case Sinh:
+		return g.absorbing(w, g.operation(Cosh, n.a, Zero))
+	case Cosh:
+		return g.absorbing(w, g.operation(Sinh, n.a, Zero))
+	case Erf:
+		return g.mul(g.mul(w, g.Const(2/math.SqrtPi)), g.operation(Exp, g.neg(g.mul(n.a, n.a)), Zero))
+	case LogGamma:
+		return g.mul(w, g.operation(polygamma, n.a, Zero))
+	case polygamma:
+		return g.mul(w, g.operation(polygamma, n.a, g.add(n.b, one)))
+	case angle:
+		return g.quotient(divOrZero, g.mul(w, n.b), g.squaredRadius(n))
 	case Mul, gate:
 		return g.mul(w, n.b)
 	case Div, divOrZero:
@@ -127,6 +147,8 @@ func (g *Graph) bySecond(id, w Node) Node {
 	switch n.op {
 	case Sub:
 		return g.neg(w)
+	case angle:
+		return g.neg(g.quotient(divOrZero, g.mul(w, n.a), g.squaredRadius(n)))
 	case Mul, gate:
 		return g.mul(w, n.a)
 	case Div, divOrZero:
@@ -139,6 +161,8 @@ func (g *Graph) bySecond(id, w Node) Node {
 		return w
 	}
 }
+
+func (g *Graph) squaredRadius(n node) Node { return g.add(g.mul(n.a, n.a), g.mul(n.b, n.b)) }
 
 // takesFirst returns the condition under which a min or a max is its first operand. At a tie it follows
 // the operand that is not a number, so that a fit can move a parameter p away from 0 in max(0, p).

@@ -48,16 +48,24 @@ var (
 	unary = map[Op]func(float64) float64{
 		Neg: func(a float64) float64 { return -a }, Exp: math.Exp, Log: math.Log, Log10: math.Log10, Sqrt: math.Sqrt,
 		Abs: math.Abs, Sin: math.Sin, Cos: math.Cos, Tan: math.Tan, Tanh: math.Tanh, Floor: math.Floor,
+		Asin: math.Asin, Acos: math.Acos, Atan: math.Atan, Sinh: math.Sinh, Cosh: math.Cosh, Erf: math.Erf,
+		LogGamma: func(a float64) float64 { return math.Log(math.Gamma(a)) },
+		Not:      func(a float64) float64 { return indicator(a == 0) },
 	}
 	binary = map[Op]func(a, b float64) float64{
 		Add: func(a, b float64) float64 { return a + b }, Sub: func(a, b float64) float64 { return a - b },
 		Mul: func(a, b float64) float64 { return a * b }, Div: func(a, b float64) float64 { return a / b },
 		Less:      func(a, b float64) float64 { return indicator(a < b) },
 		LessEqual: func(a, b float64) float64 { return indicator(a <= b) },
-		Pow:       math.Pow, Min: math.Min, Max: math.Max,
+		Pow:       math.Pow, Min: math.Min, Max: math.Max, Atan2: math.Atan2,
+		Equal:    func(a, b float64) float64 { return indicator(a == b) },
+		NotEqual: func(a, b float64) float64 { return indicator(a != b) },
+		And:      func(a, b float64) float64 { return indicator(a != 0 && b != 0) },
+		Or:       func(a, b float64) float64 { return indicator(a != 0 || b != 0) },
 	}
 	// drawn has the arithmetic several times, as the fused instructions need pairs of it.
-	drawn = slices.Concat(slices.Repeat([]Op{Add, Sub, Mul, Mul}, 5),
+	drawn = slices.Concat(slices.Repeat([]Op{Add, Sub, Mul, Mul}, 8),
+		[]Op{Asin, Acos, Atan, Sinh, Cosh, Erf, LogGamma, Atan2, Equal, NotEqual, And, Or, Not},
 		[]Op{Neg, Neg, Div, Div, Pow, Pow, Exp, Log, Log10, Sqrt, Abs, Sin, Cos, Tan, Tanh, Min, Max, Less, LessEqual, Floor})
 )
 
@@ -80,7 +88,11 @@ func (m *maker) random(depth int, z []float64) term {
 	x, y := a.at(z), b.at(z)
 	const margin = 0.1
 	switch op {
-	case Log, Log10, Sqrt, Pow:
+	case Asin, Acos:
+		if math.Abs(x) > 1-margin {
+			return a
+		}
+	case Log, Log10, Sqrt, Pow, LogGamma:
 		if x < margin {
 			return a
 		}
@@ -88,7 +100,7 @@ func (m *maker) random(depth int, z []float64) term {
 		if math.Abs(x-math.Round(x)) < margin {
 			return a
 		}
-	case Div, Abs, Tan, Min, Max, Less, LessEqual:
+	case Div, Abs, Tan, Min, Max, Less, LessEqual, Atan2, Equal, NotEqual, And, Or, Not:
 		if min(math.Abs(x), math.Abs(y), math.Abs(x-y), math.Abs(math.Cos(x))) < margin {
 			return a
 		}
@@ -173,7 +185,8 @@ func TestRandomExpressionsAgainstPlainGoAndDifferences(t *testing.T) {
 		}
 	}
 	for op := Neg; op < opCount; op++ {
-		if rewritten := op == Ceil || op == Sign || op == Mod; !ran[op] && !rewritten {
+		rewritten := []Op{Ceil, Sign, Mod, Atan2, Equal, NotEqual, And, Or, Not}
+		if !ran[op] && !slices.Contains(rewritten, op) {
 			t.Errorf("operation %d was never tried", op)
 		}
 	}

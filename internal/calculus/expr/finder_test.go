@@ -15,7 +15,8 @@ func TestNoSwitchIsMissed(t *testing.T) {
 	random := rand.New(rand.NewPCG(5, 6))
 	ops := []Op{
 		Neg, Exp, Log, Sqrt, Abs, Sin, Cos, Tan, Tanh, Floor, Ceil, Sign,
-		Add, Add, Sub, Mul, Mul, Div, Pow, Min, Max, Less, Mod,
+		Asin, Acos, Atan, Sinh, Cosh, Erf, LogGamma,
+		Add, Add, Add, Sub, Mul, Mul, Mul, Div, Pow, Min, Max, Less, Mod, Atan2,
 	}
 	input, changes, refused := spline.Cubic{0.3, 1, -0.9, 0.15}, 0, 0
 	const draws, samples, end = 150, 500, 5.0

@@ -30,7 +30,7 @@ const (
 type Op uint8
 
 // The operations. Those that are not exported arise from differentiation and compilation.
-// Apply writes Ceil, Sign and Mod in terms of the others.
+// Apply writes Ceil, Sign, Mod, Atan2, Equal and the logical ones in terms of the others.
 const (
 	constant Op = iota
 	variable
@@ -45,9 +45,17 @@ const (
 	Cos
 	Tan
 	Tanh
+	Asin
+	Acos
+	Atan
+	Sinh
+	Cosh
+	Erf
+	LogGamma // of a positive number
 	Floor
 	Ceil
 	Sign
+	Not
 	logOrZero // log a, but 0 at a = 0
 
 	Add
@@ -59,6 +67,13 @@ const (
 	Max
 	Less
 	LessEqual
+	Equal
+	NotEqual
+	And
+	Or
+	Atan2
+	angle     // atan2(a, b), but with its jump at -π/2 in place of π
+	polygamma // derivative b+1 of LogGamma at a
 	Mod       // a - b*floor(a/b), which has the sign of b
 	gate      // a*b, but 0 at a = 0 whatever b is
 	divOrZero // a/b, but 0 at b = 0
@@ -123,8 +138,8 @@ type Graph struct {
 	index map[node]Node
 	work  int
 
-	lines map[Node][]line
-	sided map[Node]Node
+	lines          map[Node][]line
+	sided, unsided map[Node]Node
 	// higher has, for the power a^(b-1) in a derivative, the a^b that it came from.
 	higher map[Node]Node
 	// seen marks with the number of a search the nodes that it has reached.
@@ -134,7 +149,10 @@ type Graph struct {
 
 // NewGraph returns an empty graph.
 func NewGraph() *Graph {
-	g := &Graph{index: map[node]Node{}, lines: map[Node][]line{}, sided: map[Node]Node{}, higher: map[Node]Node{}}
+	g := &Graph{
+		index: map[node]Node{}, lines: map[Node][]line{},
+		sided: map[Node]Node{}, unsided: map[Node]Node{}, higher: map[Node]Node{},
+	}
 	g.intern(node{op: constant})
 	g.intern(node{op: constant, bits: math.Float64bits(1)})
 	return g

@@ -63,6 +63,8 @@ func (a interval) square() interval {
 	return a.mul(a)
 }
 
+func (a interval) magnitude() interval { return interval{max(a.low, -a.high, 0), a.size()} }
+
 // through returns the image under a monotone function.
 func (a interval) through(f func(float64) float64) interval { return between(f(a.low), f(a.high)) }
 
@@ -213,8 +215,55 @@ func encloseSmooth(op Op, first, second enclosure) (value, slope interval) {
 		return value, unit.sub(value.square()).mul(da)
 	case Pow:
 		return enclosePower(first, second)
+	case angle:
+		return encloseAngle(a, b), b.mul(da).sub(a.mul(db)).div(a.square().add(b.square()))
+	}
+	value, slope = encloseSpecial(op, a)
+	return value, slope.mul(da)
+}
+
+// encloseSpecial returns the image of an interval under one of the rarer functions, and under its derivative.
+func encloseSpecial(op Op, a interval) (value, slope interval) {
+	f, unit := func(v float64) float64 { return apply(op, v, 0) }, exactly(1)
+	switch op {
+	case Asin, Acos:
+		if a.low > 1 || a.high < -1 {
+			return undefined, entire
+		}
+		slope = unit.sub(a.square()).nonnegative().through(math.Sqrt).inverse()
+		if op == Acos {
+			slope = slope.neg()
+		}
+		return interval{max(a.low, -1), min(a.high, 1)}.through(f), slope
+	case Atan:
+		return a.through(f), unit.add(a.square()).inverse()
+	case Sinh:
+		return a.through(f), a.magnitude().through(math.Cosh)
+	case Cosh:
+		return a.magnitude().through(f), a.through(math.Sinh)
+	case Erf:
+		return a.through(f), a.square().neg().through(math.Exp).mul(exactly(2 / math.SqrtPi))
+	case LogGamma:
+		if a.low <= 0 {
+			return entire, entire
+		}
+		slope = a.through(func(v float64) float64 { return polygammaOf(v, 0) })
+		return exactly(f(a.middle())).add(slope.mul(a.sub(exactly(a.middle())))), slope // the mean value theorem
 	}
 	return entire, entire
+}
+
+// encloseAngle returns the image under upperAngle.
+func encloseAngle(y, x interval) interval {
+	switch {
+	case x.low > 0:
+		return y.div(x).through(math.Atan)
+	case x.high < 0:
+		return y.div(x).through(math.Atan).add(exactly(math.Pi))
+	case y.low > 0:
+		return exactly(math.Pi / 2).sub(x.div(y).through(math.Atan))
+	}
+	return between(-math.Pi/2, 3*math.Pi/2)
 }
 
 func enclosePower(base, exponent enclosure) (value, slope interval) {

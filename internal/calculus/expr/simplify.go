@@ -31,6 +31,11 @@ func (g *Graph) Apply(op Op, a, b Node) Node {
 		return g.sub(g.compare(Less, Zero, a), g.compare(Less, a, Zero))
 	case Mod:
 		return g.sub(a, g.mul(b, g.operation(Floor, g.quotient(Div, a, b), Zero)))
+	case Atan2:
+		// The comparison lets the jump be found.
+		return g.If(g.compare(Less, a, Zero), g.neg(g.operation(angle, g.neg(a), b)), g.operation(angle, a, b))
+	case Equal, NotEqual, And, Or, Not:
+		return g.logical(op, a, b)
 	default:
 		return g.operation(op, a, b)
 	}

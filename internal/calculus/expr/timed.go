@@ -80,8 +80,8 @@ func (f *Finder) enclose(s *Timed, times interval, by int) enclosure {
 			r[k] = level(math.Float64frombits(n.bits))
 		case n.op == variable:
 			r[k] = f.variable(n, times, by)
-		case n.a == n.b && (n.op == Sub || n.op == Less || n.op == LessEqual):
-			r[k] = level(apply(n.op, 0, 0))
+		case n.a == n.b && (n.op == Sub || n.op == Div || n.op == Less || n.op == LessEqual):
+			r[k] = level(apply(n.op, 1, 1))
 		default:
 			r[k] = enclose(n.op, r[n.a], r[n.b])
 			if n.op == Mul && n.a == n.b && !r[k].constant() {

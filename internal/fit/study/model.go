@@ -25,9 +25,9 @@ func (s *Study) FromModel(m model.Model) {
 		params = append(params, pair[0])
 	}
 	breaks := d.mostBreaks()
-	sparsity := d.sparsity()
+	sparsity, n := d.sparsity(), m.Dim()
 	s.Field = s.Differenced(Routine{
-		Outputs: m.Dim(), Sparsity: sparsity, Rows: indices(m.Dim()), Params: params, ReadsInputs: len(d.inputs) > 0,
+		Outputs: n, Sparsity: sparsity, Rows: indices(n), Params: params, ReadsInputs: len(d.inputs) > 0,
 		Piecewise: breaks > 0, Bind: func(params []float64) Call { return d.field(params, sparsity) },
 	})
 	if _, fixed := m.(model.ParamFunc); fixed {
@@ -51,7 +51,7 @@ func (s *Study) FromObserver(o model.Observer) Function {
 			return true
 		}
 	}
-	sparsity := orDense(known.Sparsity, o.Outputs(), len(s.States))
+	sparsity := orDense(known.Sparsity, o.Outputs(), s.Visible())
 	return s.Differenced(Routine{Outputs: o.Outputs(), Sparsity: sparsity, Bind: func([]float64) Call { return call }})
 }
 
@@ -68,7 +68,7 @@ func (s *Study) FromScalars(outputs []Scalar, readStates bool) Function {
 		}
 	}
 	if readStates {
-		r.Sparsity = block(r.Rows, len(s.States))
+		r.Sparsity = block(r.Rows, s.Visible())
 	}
 	r.Bind = func(params []float64) Call {
 		return Call{Eval: func(dst []float64, t float64, x, inputs []float64) {

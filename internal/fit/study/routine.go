@@ -47,6 +47,9 @@ type differenced struct {
 
 // Differenced returns the Function for a routine of the states and parameters of s.
 func (s *Study) Differenced(r Routine) Function {
+	if s.Visible() < len(s.States) {
+		r.Bind = withoutHidden(r.Bind, s.Visible())
+	}
 	f := &differenced{Routine: r, states: s.States, params: s.Params, columns: make([][]int, len(s.States))}
 	entries := slices.Clone(r.Sparsity)
 	for _, k := range r.Params {
@@ -60,6 +63,19 @@ func (s *Study) Differenced(r Routine) Function {
 	}
 	f.group()
 	return f
+}
+
+// withoutHidden returns code that is shown only the first states.
+func withoutHidden(bind func(params []float64) Call, visible int) func(params []float64) Call {
+	return func(params []float64) Call {
+		call := bind(params)
+		eval, slopes := call.Eval, call.Slopes
+		call.Eval = func(dst []float64, t float64, x, inputs []float64) { eval(dst, t, x[:min(visible, len(x))], inputs) }
+		if slopes != nil {
+			call.Slopes = func(dst []float64, t float64, x, inputs []float64) bool { return slopes(dst, t, x[:visible], inputs) }
+		}
+		return call
+	}
 }
 
 // group puts each state in the first group that has none of its outputs (Curtis, Powell and Reid).

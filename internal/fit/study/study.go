@@ -28,6 +28,11 @@ type Study struct {
 	// order. It reads parameters, and inputs as they are at the start.
 	Breaks Function
 
+	// Jumps lists the changes of the states at stated times and at events, in the order in which they act at one time.
+	Jumps []Jump
+	// Routes lists the ways in which a dose can enter.
+	Routes []Route
+
 	// Reports lists the values that are derived from the fit.
 	Reports []Report
 
@@ -51,22 +56,19 @@ type State struct {
 	Diffused bool
 	// Family, unless empty, names the states that share one unknown intensity.
 	Family string
+	// Steady says that it starts at rest. It is then Known, and its output of First is where it settles from.
+	Steady bool
+	// Hidden says that the user did not write it, so that no result shows it. Such states come last.
+	Hidden bool
 }
 
-// Param is an unknown parameter. Its guess lies within its bounds, which may be infinite.
-type Param struct {
-	Name             string
-	Guess, Low, High float64
-	// Each gives it a value in each experiment.
-	Each  bool
-	Prior Prior
-}
-
-// Prior is a normal density of a parameter or of its logarithm. An SD of zero means none.
-type Prior struct {
-	// Centre is the mean, or the median if Log is set.
-	Centre, SD float64
-	Log        bool
+// Visible counts the states that are not Hidden.
+func (s *Study) Visible() int {
+	count := len(s.States)
+	for count > 0 && s.States[count-1].Hidden {
+		count--
+	}
+	return count
 }
 
 // Report is a value that is derived from the parameters, and from states at some times.
@@ -83,53 +85,6 @@ type Report struct {
 type Reading struct {
 	State int
 	Time  float64
-}
-
-// Input is a measured driver.
-type Input struct {
-	Name string
-	// Held keeps a value until the next row, where the default is a straight line.
-	Held bool
-	// Smooth joins the values by a curve instead.
-	Smooth bool
-}
-
-// Noise is a family of densities for a column.
-type Noise int
-
-// The families.
-const (
-	Normal Noise = iota
-	LogNormal
-	Student
-	Poisson
-	NegBinomial
-	AR1
-)
-
-// Column is an observed quantity.
-type Column struct {
-	Name  string
-	Noise Noise
-	// Freedom is the ν of Student's density.
-	Freedom float64
-	// Given says that the level is an output of Spreads. Otherwise it is unknown.
-	Given bool
-	// Family, unless empty, names the columns that share one unknown level.
-	Family string
-}
-
-// Experiment is one run of the system. It has at least one observed value.
-type Experiment struct {
-	// Label is empty if the table has no column of experiments.
-	Label string
-	// Times has the time of each row, in increasing order. Rows at one time keep the
-	// order of the table.
-	Times []float64
-	// Values has a row of Columns for each time, with NaN for a gap.
-	Values []float64
-	// Inputs has a row of Inputs for each time. Its gaps are bridged.
-	Inputs []float64
 }
 
 // Point is where a function is evaluated.

@@ -1,0 +1,54 @@
+package study
+
+// Jump gives some states new values, at stated times or when a condition becomes true.
+type Jump struct {
+	// Times, unless nil, has an output for each time at which it first acts, then one for the period and one for the
+	// last time. Those two count only if Repeats and Ends say so. It reads parameters, and inputs as they are at the start.
+	Times         Function
+	Repeats, Ends bool
+	// Early says that it acts before a measurement at the same time.
+	Early bool
+
+	// Condition, unless nil, has one output, which is 1 or 0. The jump acts each time that it becomes 1.
+	Condition Function
+	// Edges has outputs of which one changes its sign wherever the Condition changes.
+	Edges Function
+
+	// Values has an output for each of States, which it computes from the states before the jump.
+	States []int
+	Values Function
+}
+
+// Route says how a dose enters a state.
+type Route struct {
+	State int
+	// Terms has the outputs RouteFactor, RouteLag and RouteDuration. It reads parameters, and the time and inputs of the dose's row.
+	Terms Function
+	// Lasts says that a duration is stated. It holds for the doses that have no Rate of their own.
+	Lasts bool
+}
+
+// The outputs of a Route's Terms.
+const (
+	RouteFactor = iota
+	RouteLag
+	RouteDuration
+)
+
+// Dose is one record of dosing. It acts after the measurements of earlier rows, and before those of its own and later ones.
+type Dose struct {
+	Row int
+	// Reset first puts all states back to their start, and ends all doses that are still to come or running.
+	Reset bool
+	// Route is a place in Study.Routes, or -1 for a reset alone.
+	Route  int
+	Amount float64
+	// Rate, unless 0, is that of an infusion, which runs until the Amount times the route's factor is in.
+	Rate float64
+	// Additional counts the further doses, each Interval after the last.
+	Additional int
+	Interval   float64
+	// Steady is as the ss of NONMEM. With 1, the states are first replaced by those that endless earlier doses would leave.
+	// With 2, those are added. With an Amount and an Interval of 0, the earlier dose is an endless infusion at the Rate.
+	Steady int
+}
