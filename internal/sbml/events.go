@@ -1,0 +1,126 @@
+package sbml
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/assim/assim/internal/base/fault"
+)
+
+// update gives a state a value.
+type update struct {
+	state string
+	value *Expr
+}
+
+// Assign returns what follows the colon of a jump, as in "x = 1; y = x". The quantities must be states.
+// As in an event, a concentration is taken in the size that its compartment had before, and a change of size keeps amounts.
+func (w *Writer) Assign(assignments []Assignment) string { return w.join(w.updates(assignments)) }
+
+func (w *Writer) join(updates []update) string {
+	texts := make([]string, len(updates))
+	for i, u := range updates {
+		texts[i] = u.state + " = " + w.Formula(u.value)
+	}
+	return strings.Join(texts, "; ")
+}
+
+func (w *Writer) updates(assignments []Assignment) (updates []update) {
+	values := map[string]*Expr{}
+	for _, a := range assignments {
+		q := w.model.Quantity(a.ID)
+		switch {
+		case q == nil || !w.isState(q):
+			w.err = cmp.Or(w.err, fault.Input("%s cannot jump; assign a species, a compartment or a parameter that no rule sets", a.ID))
+		case w.byAmount(q):
+			updates = append(updates, update{w.State(a.ID), Apply("*", a.Value, Symbol(q.Per))})
+		case !w.isDiluted(q):
+			updates = append(updates, update{w.State(a.ID), a.Value})
+		}
+		values[a.ID] = a.Value
+	}
+	for _, q := range w.diluted {
+		value, size := values[q.ID], Symbol(q.Per)
+		if newSize := w.after(size, values, map[*Quantity]*Expr{}); newSize != nil {
+			value = Apply("/", Apply("*", cmp.Or(value, Symbol(q.ID)), size), newSize)
+		}
+		if value != nil {
+			updates = append(updates, update{w.State(q.ID), value})
+		}
+	}
+	return updates
+}
+
+// isDiluted reports whether q is a concentration with a rate rule in a compartment whose size changes.
+func (w *Writer) isDiluted(q *Quantity) bool {
+	return q.Rate != nil && q.Per != "" && w.varies(Symbol(q.Per))
+}
+
+// after returns the value of a formula once the values are assigned, or nil if they do not change it.
+func (w *Writer) after(e *Expr, values map[string]*Expr, known map[*Quantity]*Expr) *Expr {
+	changed := false
+	result := e.Replace(func(part *Expr) *Expr {
+		q := w.quantity(part)
+		if q == nil {
+			return nil
+		}
+		if _, found := known[q]; !found && q.Rule != nil {
+			w.follow(q, q.ID+".after", func() { known[q] = w.after(q.Rule, values, known) })
+		}
+		value := cmp.Or(values[q.ID], known[q])
+		if value == nil {
+			return nil
+		}
+		changed = true
+		return w.part(w.lower(value))
+	})
+	if !changed {
+		return nil
+	}
+	return result
+}
+
+// reads adds the quantities that a formula uses, itself or through others.
+func (w *Writer) reads(e *Expr, found map[string]bool) {
+	e.Walk(func(part *Expr) {
+		if part.Op == OpRateOf {
+			found[OpRateOf+"."] = true
+		}
+		q := w.quantity(part)
+		if q == nil || found[q.ID] || !w.changes(q) {
+			return
+		}
+		found[q.ID], found[w.State(q.ID)] = true, true
+		if q.Rule != nil {
+			w.reads(q.Rule, found)
+		} else if q.Per != "" {
+			w.reads(Symbol(q.Per), found)
+		}
+	})
+}
+
+// started is a state that turns from 0 to 1 at the start, and so sets off the events that may fire there.
+const started = "events.started"
+
+// events returns the statements of the events, and those of the states that they need.
+func (w *Writer) events() (lines []string) {
+	var memory, saves []string
+	remember := func(name string) {
+		memory = append(memory, name+"' = 0", fmt.Sprintf("%s(%s) = 0", name, numeral(w.model.Start)))
+	}
+	if slices.ContainsFunc(w.model.Events, func(e *Event) bool { return e.AtStart }) {
+		remember(started)
+		memory = append(memory, fmt.Sprintf("before %s: %s = 1", numeral(w.model.Start), started))
+	}
+	for i, event := range w.model.Events {
+		trigger := event.Trigger
+		if event.AtStart {
+			trigger = Apply("and", Apply(">", Verbatim(started), zero), trigger)
+		}
+		_, _ = i, saves
+		lines = append(lines, "when "+w.Formula(trigger)+": "+w.Assign(event.Assignments)+comment(event.ID, event.Name))
+	}
+	return slices.Concat(memory, saves, lines)
+}
