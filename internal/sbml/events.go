@@ -19,6 +19,36 @@ type update struct {
 // As in an event, a concentration is taken in the size that its compartment had before, and a change of size keeps amounts.
 func (w *Writer) Assign(assignments []Assignment) string { return w.join(w.updates(assignments)) }
 
+// Set is Assign for a change of size that keeps concentrations, as a condition of PEtab does.
+func (w *Writer) Set(assignments []Assignment) string {
+	values := map[string]*Expr{}
+	for _, a := range assignments {
+		values[a.ID] = a.Value
+		w.checkJump(a.ID)
+	}
+	var updates []update
+	known := map[*Quantity]*Expr{}
+	for _, q := range w.model.Quantities {
+		value := values[q.ID]
+		if w.byAmount(q) {
+			if newSize := w.after(Symbol(q.Per), values, known); newSize != nil || value != nil {
+				value = Apply("*", cmp.Or(value, Symbol(q.ID)), cmp.Or(newSize, Symbol(q.Per)))
+			}
+		}
+		if value != nil && w.checkJump(q.ID) {
+			updates = append(updates, update{w.State(q.ID), value})
+		}
+	}
+	return w.join(updates)
+}
+
+func (w *Writer) checkJump(id string) bool {
+	if w.State(id) == "" {
+		w.err = cmp.Or(w.err, fault.Input("%s cannot jump; assign a species, a compartment or a parameter that no rule sets", id))
+	}
+	return w.err == nil
+}
+
 func (w *Writer) join(updates []update) string {
 	texts := make([]string, len(updates))
 	for i, u := range updates {
@@ -32,8 +62,7 @@ func (w *Writer) updates(assignments []Assignment) (updates []update) {
 	for _, a := range assignments {
 		q := w.model.Quantity(a.ID)
 		switch {
-		case q == nil || !w.isState(q):
-			w.err = cmp.Or(w.err, fault.Input("%s cannot jump; assign a species, a compartment or a parameter that no rule sets", a.ID))
+		case !w.checkJump(a.ID):
 		case w.byAmount(q):
 			updates = append(updates, update{w.State(a.ID), Apply("*", a.Value, Symbol(q.Per))})
 		case !w.isDiluted(q):

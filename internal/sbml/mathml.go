@@ -82,7 +82,8 @@ func (r *reader) translate(e *element, local bindings) *Expr {
 		if len(e.children) == 0 {
 			return r.fail(e, fault.ErrInput, "it is empty; give it a formula")
 		}
-		if e.name == "semantics" {
+		// Some tools put an <apply> round a whole formula.
+		if first := e.children[0].name; e.name == "semantics" || len(e.children) == 1 && (first == "apply" || first == "piecewise") {
 			return r.value(e.children[0], local)
 		}
 		return r.apply(e.children[0], e.children[1:], local)

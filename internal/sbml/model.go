@@ -62,7 +62,7 @@ type Quantity struct {
 	// Declared says that the caller defines the name, as an estimate or an input, so that the text leaves it out.
 	// It is for a quantity that the model does not change. To estimate a start, use a new symbol in Start.
 	Declared bool
-	// Jumps says that the caller will use the quantity in [Writer.Assign], so that it must be a state.
+	// Jumps says that the caller will use the quantity in [Writer.Assign] or [Writer.Set], so that it must be a state.
 	Jumps bool
 }
 
@@ -93,6 +93,8 @@ type Model struct {
 	Events     []*Event
 	// Start is the time of the start, which is 0 unless the caller changes it.
 	Start float64
+	// Clock is the model's time as a formula of the study's [Time]. If it is nil, the two are the same.
+	Clock *Expr
 
 	byID map[string]*Quantity
 }

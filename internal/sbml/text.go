@@ -44,6 +44,9 @@ func (w *Writer) Text() (string, error) {
 	if w.err != nil {
 		return "", w.err
 	}
+	if w.nonFinite {
+		constants = append(constants, "inf = 1/inf.divisor", "inf.divisor = 0", "nan = log(-inf)")
+	}
 	title := "# From the SBML model " + plain(strings.TrimSpace(w.model.ID+" "+w.model.Name))
 	return strings.TrimSpace(title) + "\n" + section("Constants", constants) + section("Rules", rules) +
 		section("Rates of the reactions, in amount per time", reactions) + section("Equations", equations) +

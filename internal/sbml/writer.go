@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // Writer writes a model, which must not change while it is in use, as the text of a study.
@@ -23,7 +24,9 @@ type Writer struct {
 	defined    map[string]bool
 	// open has the names whose definitions are being followed.
 	open map[string]bool
-	err  error
+	// nonFinite says that a formula has inf or nan.
+	nonFinite bool
+	err       error
 }
 
 // Writer returns a writer for the model as it is now.
@@ -32,7 +35,7 @@ func (m *Model) Writer() *Writer {
 		model: m, jumping: map[*Quantity]bool{}, varying: map[*Quantity]bool{}, defined: map[string]bool{}, open: map[string]bool{},
 	}
 	for _, q := range m.Quantities {
-		w.jumping[q] = q.Jumps
+		w.jumping[q] = q.Jumps || q.Per != "" && !q.Declared && m.Quantity(q.Per).Jumps
 	}
 	for _, event := range m.Events {
 		for _, a := range event.Assignments {
@@ -148,6 +151,12 @@ func (w *Writer) lower(e *Expr) *Expr {
 	if e.Op == OpRateOf {
 		return w.rateOf(w.quantity(e.Args[0]))
 	}
+	if e.Op == OpTime {
+		return cmp.Or(w.model.Clock, e)
+	}
+	if e.Op == OpNumber && !valid.Finite(e.Value) {
+		w.nonFinite = true
+	}
 	if q := w.quantity(e); q != nil && !hasValue(q) {
 		return w.start(q)
 	}
@@ -198,7 +207,7 @@ func (w *Writer) atStart(e *Expr) *Expr {
 	return e.Replace(func(part *Expr) *Expr {
 		switch q := w.quantity(part); {
 		case part.Op == OpTime:
-			return Number(w.model.Start)
+			return w.startTime()
 		case part.Op == OpRateOf:
 			if q = w.quantity(part.Args[0]); q == nil {
 				return zero
@@ -206,6 +215,15 @@ func (w *Writer) atStart(e *Expr) *Expr {
 			return w.shorthand(q, ".rate.start", func() *Expr { return w.atStart(w.derivative(q)) })
 		case q != nil && w.changes(q):
 			return w.shorthand(q, ".start", func() *Expr { return w.atStart(w.start(q)) })
+		}
+		return nil
+	})
+}
+
+func (w *Writer) startTime() *Expr {
+	return cmp.Or(w.model.Clock, Time()).Replace(func(part *Expr) *Expr {
+		if part.Op == OpTime {
+			return Number(w.model.Start)
 		}
 		return nil
 	})
