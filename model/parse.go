@@ -23,6 +23,8 @@ import (
 // at their guesses, then the inputs. An input is NaN until WithParams gives it a value
 // or a study drives it, unless the equations do not read it. A constant that an index or
 // a range uses is not a parameter, since the model could not follow a change in it.
+//
+// A text with jumps or doses gives a model that only a study can use.
 func Parse(equations string) (Parametric, error) {
 	source, err := text.Parse(equations)
 	if err != nil {
@@ -197,6 +199,10 @@ func (r *routine) bound(owner *parsed) *expr.Machine {
 }
 
 func (m *parsed) validate() error {
+	if len(m.source.Jumps)+len(m.source.Doses) > 0 {
+		return fault.New(fault.ErrUnsupported, "the text has jumps or doses, which a plain model cannot make; "+
+			"fit it with oos.Assimilate, or simulate it with Study.AtGuesses")
+	}
 	inputs := m.source.Inputs
 	if k := slices.IndexFunc(m.values[len(m.values)-len(inputs):], math.IsNaN); k >= 0 {
 		return fault.Input("the equations read the input %q, which has no value; fit them with oos.Assimilate, "+

@@ -140,16 +140,23 @@ func FuzzParse(f *testing.F) {
 	f.Add("T[i,j]' = k[i]*T[i,j-1] for i in 1..2, j in 1..i\nT[i,0] = w[i] for i in 1..2\ninput w[i] smooth for i in 1..2\n" +
 		"estimate k[i] = i in [0, inf] for i in 1..2\nT[1,1](0) = 0\ndiffusion T = T/2\n" +
 		"observe y[i] = T[i,to[1]] for i in 1..2\nto[1] = 1\nclock mm:ss")
+	f.Add("x' = if(s == \"a\" and not x < 1, atan2(x, u(t - d)), erf(x))\ninput u\ninput s\nestimate d = 1 each ~ normal\nsteady x")
+	f.Add("x' = -x\nat 1, 2 every 3 until 9: x = 1\nwhen (x < 1) or t > 2: x = 2\ndose a to x times 2 after 1 over 1 cmt 2")
+	f.Add("estimate a = 1 ~ gamma(1, 2)\nobserve y = a*t summed ~ laplace")
 	f.Fuzz(func(t *testing.T, source string) {
 		m, err := model.Parse(source)
 		if err != nil {
-			if !errors.Is(err, fault.ErrInput) && !errors.Is(err, fault.ErrLimit) {
+			if !errors.Is(err, fault.ErrInput) && !errors.Is(err, fault.ErrLimit) && !errors.Is(err, fault.ErrUnsupported) {
 				t.Fatal(err)
 			}
 			return
 		}
 		valid := m.WithParams(slices.Repeat([]float64{1}, len(m.Params())))
-		if err := model.Validate(valid, nil); err != nil {
+		err = model.Validate(valid, nil)
+		if onlyForStudies := m.Dim() == 0 || errors.Is(err, fault.ErrUnsupported); onlyForStudies {
+			return
+		}
+		if err != nil {
 			t.Fatal(err)
 		}
 		x := rates(valid, 1, make([]float64, m.Dim())...)

@@ -52,6 +52,7 @@ type Study struct {
 	Families map[string][]string
 
 	// Jumps lists the sudden changes of the states. Those at one time act in this order.
+	// For Jumps, Doses and Labels, nil means those in the text of a model from [model.Parse].
 	Jumps []Jump
 	// Doses says what the columns of dose records do. Other columns of the table, such as evid, then describe each dose.
 	Doses []Dose

@@ -84,6 +84,7 @@ func (d *checker) checkModel() error {
 	}
 	if parsed, ok := d.Model.(textual); ok {
 		d.equations = parsed.Source()
+		d.adoptJumps()
 	} else if err := model.Validate(d.Model, nil); err != nil {
 		return err
 	}

@@ -64,15 +64,7 @@ func statedBy(m model.Model) Study {
 	for _, input := range source.Inputs {
 		s.Inputs = append(s.Inputs, inputOf(input))
 	}
-	for _, j := range source.Jumps {
-		s.Jumps = append(s.Jumps, jumpOf(j))
-	}
-	for _, d := range source.Doses {
-		s.Doses = append(s.Doses, Dose{
-			Column: d.Column.Text, To: d.State.Text, Compartment: d.Compartment,
-			Times: formulaOf(d.Times), After: formulaOf(d.After), Over: formulaOf(d.Over),
-		})
-	}
+	s.Jumps, s.Doses = jumpsOf(source)
 	for _, group := range source.Correlated {
 		s.Correlated = append(s.Correlated, textsOf(group))
 	}
@@ -83,6 +75,33 @@ func statedBy(m model.Model) Study {
 	s.Exact, s.Positive, s.Steady = textsOf(source.Exact), textsOf(source.Positive), textsOf(source.Steady)
 	s.Labels = maps.Clone(source.Labels)
 	return s
+}
+
+func jumpsOf(source *text.Study) (jumps []Jump, doses []Dose) {
+	for _, j := range source.Jumps {
+		jumps = append(jumps, jumpOf(j))
+	}
+	for _, d := range source.Doses {
+		doses = append(doses, Dose{
+			Column: d.Column.Text, To: d.State.Text, Compartment: d.Compartment,
+			Times: formulaOf(d.Times), After: formulaOf(d.After), Over: formulaOf(d.Over),
+		})
+	}
+	return jumps, doses
+}
+
+// adoptJumps gives a study in Go those of its model's text, as they are part of the dynamics.
+func (d *checker) adoptJumps() {
+	jumps, doses := jumpsOf(d.equations)
+	if d.Jumps == nil {
+		d.Jumps = jumps
+	}
+	if d.Doses == nil {
+		d.Doses = doses
+	}
+	if d.Labels == nil {
+		d.Labels = d.equations.Labels
+	}
 }
 
 func textsOf(names []text.Name) (texts []string) {

@@ -127,7 +127,7 @@ func (n *number) evaluate(scope *Scope) error {
 
 func (r *reader) evaluateNumbers() error {
 	scope := r.scope()
-	for _, name := range []string{"inf", "Inf", "infinity"} {
+	for _, name := range []string{"Inf", "infinity"} {
 		if _, declared := r.declared[name]; !declared {
 			scope.provide(name, math.Inf(1))
 		}

@@ -24,13 +24,15 @@ type Scope struct {
 	report *reportScope
 }
 
-// NewScope returns a scope with a new graph, the time, pi and the shorthands of a Study, which may be nil.
+// NewScope returns a scope with a new graph, the time, pi, inf, nan and the shorthands of a Study, which may be nil.
 func NewScope(shorthands map[string]*Formula) *Scope {
 	g := expr.NewGraph()
 	s := &Scope{Graph: g, shorthands: shorthands, values: map[string]expr.Node{}, used: map[string]bool{}}
 	s.Define("t", g.Var(expr.Time, 0))
 	s.provide("pi", math.Pi)
 	s.provide("π", math.Pi)
+	s.provide("inf", math.Inf(1))
+	s.provide("nan", math.NaN())
 	s.expander = expander{constant: s.constant, defines: s.defines, period: func(Name) extent { return extent{} }}
 	return s
 }

@@ -256,11 +256,16 @@ func (g *Graph) Variables(roots []Node, kinds Kind) []int {
 }
 
 // Undefined reports whether the roots divide by the number 0, or use a number that is NaN or infinite.
+// It passes over such a number where the result need not take it: under a condition, in a comparison, a min or a max.
 func (g *Graph) Undefined(roots []Node) bool {
-	return slices.ContainsFunc(g.below(roots, func(Node) bool { return true }), func(id Node) bool {
+	byZero := func(id Node) bool { return g.nodes[id].op == Div && g.nodes[id].b == Zero }
+	taken := func(id Node) bool { return !slices.Contains([]Op{gate, Less, LessEqual, Min, Max}, g.nodes[id].op) }
+	notFinite := func(id Node) bool {
 		v, isNumber := g.Value(id)
-		return isNumber && !valid.Finite(v) || g.nodes[id].op == Div && g.nodes[id].b == Zero
-	})
+		return isNumber && !valid.Finite(v)
+	}
+	all := g.below(roots, func(Node) bool { return true })
+	return slices.ContainsFunc(all, byZero) || slices.ContainsFunc(g.below(roots, taken), notFinite)
 }
 
 // Switches reports whether the roots jump as a state passes a threshold.
