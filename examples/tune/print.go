@@ -55,8 +55,20 @@ func printTable(out io.Writer, j *job, r *oos.Result, seconds float64) error {
 		}
 		b.WriteString("\n")
 	}
+	b.WriteString(conclusion(r))
 	_, err := io.WriteString(out, b.String())
 	return err
+}
+
+// conclusion says in two lines what the table shows.
+func conclusion(r *oos.Result) string {
+	weight := "The best weight has"
+	if len(r.Curve) == 1 {
+		weight = "This weight has"
+	}
+	return fmt.Sprintf("\n%s the logit %.2f; a higher one follows the data more closely, and a lower one the model.\n"+
+		"This fit follows %.1f%% of the noise in a value, and would miss new measurements by %.4g in the mean square.\n",
+		weight, r.Best.Logit, 100*r.Best.Sensitivity, r.Best.OutOfSample)
 }
 
 type summary struct {
