@@ -1,5 +1,7 @@
 package study
 
+import "slices"
+
 // Jump gives some states new values, at stated times or when a condition becomes true.
 type Jump struct {
 	// Times, unless nil, has an output for each time at which it first acts, then one for the period and one for the
@@ -51,4 +53,34 @@ type Dose struct {
 	// Steady is as the ss of NONMEM. With 1, the states are first replaced by those that endless earlier doses would leave.
 	// With 2, those are added. With an Amount and an Interval of 0, the earlier dose is an endless infusion at the Rate.
 	Steady int
+}
+
+// HasJumps reports whether a state can jump: by a Jump, a dose, or the reset of a summed column.
+func (s *Study) HasJumps() bool {
+	return len(s.Jumps)+len(s.Routes) > 0 || slices.ContainsFunc(s.Columns, func(c Column) bool { return len(c.Resets) > 0 })
+}
+
+// HasEvents reports whether a Jump has a Condition.
+func (s *Study) HasEvents() bool {
+	return slices.ContainsFunc(s.Jumps, func(j Jump) bool { return j.Condition != nil })
+}
+
+// HasDelays reports whether an input has a Delay.
+func (s *Study) HasDelays() bool {
+	return slices.ContainsFunc(s.Inputs, func(input Input) bool { return input.Delay != nil })
+}
+
+// JumpFunctions lists the functions through which a parameter can move a jump or change its size.
+func (s *Study) JumpFunctions() (all []Function) {
+	for _, j := range s.Jumps {
+		if all = append(all, j.Values); j.Times != nil {
+			all = append(all, j.Times)
+		} else {
+			all = append(all, j.Edges)
+		}
+	}
+	for _, r := range s.Routes {
+		all = append(all, r.Terms)
+	}
+	return all
 }
