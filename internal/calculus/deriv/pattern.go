@@ -99,6 +99,9 @@ type colouring struct {
 	of     []int // the group of each column that has entries
 }
 
+// Colours splits the columns of a pattern into sorted groups within which no two share a row.
+func Colours(entries [][2]int) [][]int { return colour(entries, -1).groups }
+
 // colour is greedy. Columns from firstParam on never join those before it, so
 // that a copy of the function bound to moved parameters serves many lines.
 func colour(entries [][2]int, firstParam int) colouring {

@@ -214,6 +214,9 @@ func (in *Integrator) accept(leg *Leg, st step) {
 	if leg.Tape != nil {
 		leg.Tape.record(in, st)
 	}
+	if leg.Moments != nil {
+		leg.Moments.record(in, st)
+	}
 	in.radau.remember(st)
 	in.choice.endedStiff, in.choice.onTrial = st.stiff(), false
 	in.start, in.end, in.Reached = in.end, in.start, st.to*leg.Length

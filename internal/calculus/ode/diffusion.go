@@ -54,9 +54,14 @@ func (d *noise) square(dst []float64, s float64) {
 	}
 }
 
-// sample sets dst to g² at a fraction u of the step. The state there is on Hermite's cubic, or on the collocation polynomial.
+// sample sets dst to g² at a fraction u of the step.
 func (d *noise) sample(dst []float64, st step, u float64) {
-	in := d.in
+	d.in.interpolate(d.x, st, u)
+	d.square(dst, st.s+u*st.h)
+}
+
+// interpolate sets x to the state at a fraction u of the step, on Hermite's cubic or on the collocation polynomial.
+func (in *Integrator) interpolate(x []float64, st step, u float64) {
 	for i, first := range in.start.x {
 		rise := in.end.x[i] - first
 		c := cubic{linear: rise}
@@ -67,9 +72,8 @@ func (d *noise) sample(dst []float64, st step, u float64) {
 		case stiffRule:
 			c = newCubic(in.radau.increments[i])
 		}
-		d.x[i] = first + c.at(u)
+		x[i] = first + c.at(u)
 	}
-	d.square(dst, st.s+u*st.h)
 }
 
 // average sets dst to the mean of g² over the step by a rule.

@@ -108,6 +108,8 @@ type Leg struct {
 	Replay bool
 	// Tape, unless nil, has the steps added to it.
 	Tape *Tape
+	// Moments, unless nil, are carried over the steps.
+	Moments *Moments
 }
 
 // Plan holds the accepted steps of a leg. A replay repeats their arithmetic

@@ -56,6 +56,10 @@ type Solver struct {
 	sums    []float64
 	work    [3][]float64
 	lessOne []float64 // the diagonal of exp(A·s) - I
+
+	// For an Adjoint, tape has the matrices that enter each term and each doubling.
+	recording bool
+	tape      []float64
 }
 
 // Norm returns the largest sum of a row of |A|, in the states' scales. It bounds the fastest rate.
@@ -86,14 +90,11 @@ func SeriesTerms(x float64) (terms int) {
 // Set solves a system of finite values over the length h. The only error is the context's.
 func (v *Solver) Set(ctx context.Context, step *Step, s *System, h float64) error {
 	step.shape(s)
-	product := v.Norm(s) * h
-	doublings := Doublings(product)
-	h, product = math.Ldexp(h, -doublings), math.Ldexp(product, -doublings)
-	v.sumMap(step, s, h, SeriesTerms(product)+s.Terms)
+	doublings, mapTerms, covarianceTerms := v.plan(s, h)
+	h = math.Ldexp(h, -doublings)
+	v.sumMap(step, s, h, mapTerms)
 	for k, noise := range s.Noises {
-		// Noise that is integrated up to three times first shows in the seventh term, and keeps its digits too.
-		const deepest = 6
-		v.sumCovariance(step.Covariances[k].Data, s, noise, h, SeriesTerms(2*product)+deepest)
+		v.sumCovariance(step.Covariances[k].Data, s, noise, h, covarianceTerms)
 	}
 	for ; doublings > 0; doublings, h = doublings-1, 2*h {
 		if err := ctx.Err(); err != nil {
@@ -102,6 +103,16 @@ func (v *Solver) Set(ctx context.Context, step *Step, s *System, h float64) erro
 		v.double(step, s, h)
 	}
 	return nil
+}
+
+// plan returns how often the length h is halved, and the terms of both series on what is left.
+func (v *Solver) plan(s *System, h float64) (doublings, mapTerms, covarianceTerms int) {
+	// Noise that is integrated up to three times first shows in the seventh term, and keeps its digits too.
+	const deepest = 6
+	product := v.Norm(s) * h
+	doublings = Doublings(product)
+	product = math.Ldexp(product, -doublings)
+	return doublings, SeriesTerms(product) + s.Terms, SeriesTerms(2*product) + deepest
 }
 
 func (step *Step) shape(s *System) {
@@ -128,6 +139,7 @@ func (v *Solver) sumMap(step *Step, s *System, h float64, terms int) {
 	next := v.scratch(0, n*width)
 	for k := terms; k > 0; k-- {
 		by := h / float64(k)
+		v.keep(sum)
 		for p, slope := range s.Slopes {
 			clear(next)
 			addProduct(next, by, s.A, step.Slopes[p].Data, width)
@@ -158,6 +170,7 @@ func (v *Solver) sumCovariance(q []float64, s *System, noise []Entry, h float64,
 	half := v.scratch(0, n*n)
 	for k := terms; k > 0; k-- {
 		by := h / float64(k)
+		v.keep(q)
 		clear(half)
 		addProduct(half, by, s.A, q, n)
 		addEntries(half, by/2, noise, n)
@@ -169,10 +182,12 @@ func (v *Solver) sumCovariance(q []float64, s *System, noise []Entry, h float64,
 func (v *Solver) double(step *Step, s *System, h float64) {
 	n, width := s.Dim, s.Width()
 	dropNegligible(step.Map.Data, 1)
+	v.keep(step.Map.Data)
 	transition, next := step.Map.View(0, 0, n, n), packed(v.scratch(0, n*width), n, width)
 	for _, q := range step.Covariances {
 		half, whole := packed(v.scratch(1, n*n), n, n), packed(v.scratch(2, n*n), n, n)
 		dropNegligible(q.Data, min(1, slices.Max(q.Data)))
+		v.keep(q.Data)
 		dense.Gemm(false, false, 1, transition, q, 0, half)
 		copy(whole.Data, q.Data)
 		dense.Gemm(false, true, 1, half, transition, 1, whole)

@@ -98,6 +98,13 @@ func (c *Chain) Innovation(observation int) []float64 {
 // Mean is, after Smooth, the Dim×Sides mean given all observations.
 func (c *Chain) Mean(node int) []float64 { return block(c.smoothed, node, c.Dim*c.Sides) }
 
+// filteredMean sets mean to that of the first side after a node's observations.
+func (c *Chain) filteredMean(mean []float64, node int) {
+	for i := range mean {
+		mean[i] = c.filtered[(node*c.Dim+i)*c.Sides]
+	}
+}
+
 // root is, after Filter, the L of a node after its observations.
 func (c *Chain) root(node int) []float64 { return block(c.roots, c.stages[node], c.Dim*c.Dim) }
 

@@ -70,16 +70,23 @@ func (m *marginal) passedSlots(e int, steps []float64) []int {
 	return slots
 }
 
-// scoreLevels adds the derivatives by the levels of a filtered Chain, which it spoils. It clears the steps of the slots that
-// it has dealt with, and reports whether it gave any of them a vector of the average information.
-func (m *marginal) scoreLevels(e int, steps, gradient, curvature []float64) (averaged bool, err error) {
-	slots, p := m.passedSlots(e, steps), &m.pass
-	if slots == nil {
+// scoreBackwards adds the derivatives that the backward pass gives of a filtered Chain, which it spoils. It clears the steps
+// of the slots that it has dealt with, and reports whether it gave any of them a vector of the average information.
+func (m *marginal) scoreBackwards(e int, steps, gradient, curvature []float64) (averaged bool, err error) {
+	slots, params, p := m.passedSlots(e, steps), m.passedParams(e, steps), &m.pass
+	if slots == nil && params == nil {
 		return false, nil
 	}
 	p.scores = append(p.scores[:0], make([]levelScore, len(steps))...)
 	m.seed(e)
-	m.scoreIntensities(m.Paths[e])
+	m.beginParams(e, params)
+	m.runPass(m.Paths[e])
+	if params != nil {
+		m.scoreParams(e, steps, gradient)
+	}
+	if slots == nil {
+		return false, nil
+	}
 	if err := m.scoreNoises(e, slots, steps); err != nil {
 		return false, err
 	}
@@ -103,11 +110,13 @@ func (m *marginal) scoreLevels(e int, steps, gradient, curvature []float64) (ave
 	return len(sides) > 0, nil
 }
 
-// seed gives the pass the partial derivatives of Integral.
+// seed gives the pass the partial derivatives of Integral, and notes the observations.
 func (m *marginal) seed(e int) {
 	c, p := &m.Chain, &m.pass
 	p.Resize(c)
+	p.before, p.variances, p.data = append(p.before[:0], m.rows...), append(p.variances[:0], c.Variance...), p.data[:0]
 	for index, r := range m.rows {
+		p.data = append(p.data, c.Data(index)[0])
 		inverse := 1 / c.Predicted[index]
 		if !m.isDiffuse(e, r) {
 			miss := c.Innovation(index)[0] * inverse
@@ -118,11 +127,12 @@ func (m *marginal) seed(e int) {
 	}
 }
 
-// scoreIntensities runs the pass, and contracts the derivative by each leg's covariance with that of each source.
-func (m *marginal) scoreIntensities(path *flow.Path) {
+// runPass runs the pass, and contracts the derivative by each leg's covariance with that of each source.
+func (m *marginal) runPass(path *flow.Path) {
 	c, p, n := &m.Chain, &m.pass, path.Dim
 	p.pushes = append(p.pushes[:0], make([]float64, len(m.intensities)*c.Nodes*n)...)
 	p.Run(c, func(leg int, byOffset, byNoise []float64) {
+		m.pullLeg(path, leg, byOffset, byNoise)
 		for source := 0; leg > 0 && source < len(m.intensities); source++ {
 			score, covariance := &p.scores[m.intensities[source]], path.Covariance(leg, source)
 			push := p.pushes[(source*c.Nodes+leg)*n:][:n]
@@ -140,10 +150,6 @@ func (m *marginal) scoreIntensities(path *flow.Path) {
 // No observation has two levels, so one difference moves them all.
 func (m *marginal) scoreNoises(e int, slots []int, steps []float64) error {
 	c, p := &m.Chain, &m.pass
-	p.before, p.variances, p.data = append(p.before[:0], m.rows...), append(p.variances[:0], c.Variance...), p.data[:0]
-	for index := range m.rows {
-		p.data = append(p.data, c.Data(index)[0])
-	}
 	point := slices.Clone(m.trial)
 	for _, slot := range slots {
 		if !slices.Contains(m.intensities, slot) {
@@ -159,12 +165,10 @@ func (m *marginal) scoreNoises(e int, slots []int, steps []float64) error {
 		if slot == engine.None || point[slot] == m.trial[slot] {
 			continue
 		}
-		score, step, moved := &p.scores[slot], point[slot]-m.trial[slot], m.rows[index]
-		variance, predicted, alpha := p.variances[index], c.Predicted[index], p.ByData[index]
-		rise, gain := (c.Variance[index]-variance)/step, 1-variance/predicted
-		direct := moved.rest - r.rest + (moved.sharpness-r.sharpness)*gain*gain*gain
-		byVariance := p.ByVariance[index] - 3*r.sharpness*gain*gain/predicted
-		score.gradient += (direct+alpha*(c.Data(index)[0]-p.data[index]))/step + rise*byVariance
+		score, step := &p.scores[slot], point[slot]-m.trial[slot]
+		variance, alpha := p.variances[index], p.ByData[index]
+		rise := (c.Variance[index] - variance) / step
+		score.gradient += m.rowChange(index) / step
 		p.pulls[index] = rise * alpha
 		score.explained += rise * alpha * alpha
 		// This is the diagonal entry of V⁻¹.
@@ -174,6 +178,16 @@ func (m *marginal) scoreNoises(e int, slots []int, steps []float64) error {
 		score.values++
 	}
 	return nil
+}
+
+// rowChange returns how Integral changes with an observation that has been built anew, but for its slope.
+func (m *marginal) rowChange(index int) float64 {
+	c, p := &m.Chain, &m.pass
+	before, moved, variance, predicted := p.before[index], m.rows[index], p.variances[index], c.Predicted[index]
+	gain := 1 - variance/predicted
+	direct := moved.rest - before.rest + (moved.sharpness-before.sharpness)*gain*gain*gain
+	byVariance := p.ByVariance[index] - 3*before.sharpness*gain*gain/predicted
+	return direct + p.ByData[index]*(c.Data(index)[0]-p.data[index]) + byVariance*(c.Variance[index]-variance)
 }
 
 // average gives some slots their vectors of the average information.

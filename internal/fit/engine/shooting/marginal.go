@@ -19,13 +19,22 @@ type marginal struct {
 	*Worker
 	linearised bool // Levels has its linearisation
 	// linear says, for each experiment, that one step is expected to find its path.
-	linear    []bool
+	linear []bool
+	// refused says, for each experiment, that the backward pass has failed on the parameters.
+	refused   []bool
 	tolerance float64 // of the descent
+}
+
+func newMarginal(w *Worker, tolerance float64) *marginal {
+	linear := slices.Repeat([]bool{w.normal && w.Flow.Linear()}, len(w.Paths))
+	return &marginal{Worker: w, linear: linear, refused: make([]bool, len(w.Paths)), tolerance: tolerance}
 }
 
 // on returns the objective as a lane sees it.
 func (m *marginal) on(lane *Worker) *marginal {
-	return &marginal{lane, m.linearised, m.linear, m.tolerance}
+	seen := *m
+	seen.Worker = lane
+	return &seen
 }
 
 func (m *marginal) Try(point []float64) (float64, error) {

@@ -31,7 +31,7 @@ func table(header string, s *series.Series) string {
 }
 
 // begin returns a worker and a fit at the guesses, with these noise levels and intensities. Its scales and states are all alike.
-func begin(t *testing.T, s *study.Study, scale float64, levels, intensities []float64) (*shooting.Worker, *engine.Fit) {
+func begin(t testing.TB, s *study.Study, scale float64, levels, intensities []float64) (*shooting.Worker, *engine.Fit) {
 	l := engine.NewLayout(s)
 	fit := &engine.Fit{Objective: engine.Marginal, Point: l.Guess(), Tolerance: 1e-9}
 	fit.Scale = slices.Repeat([]float64{scale}, len(s.States))

@@ -12,7 +12,7 @@ import (
 )
 
 // The score and the Fisher information of Marginal come from differences of each value's prediction and its variance,
-// but for the levels that the backward pass takes. The integrator repeats its steps, so the differences are smooth.
+// but for the unknowns that the backward pass takes. The integrator repeats its steps, so the differences are smooth.
 
 const (
 	// A difference steps by this share of an unknown, and by at most errorStep of its standard error.
@@ -83,7 +83,7 @@ func (m *marginal) score(e int, model *trust.Quadratic) error {
 	}
 	gradient, curvature := model.Block(e)
 	m.gram.reset(len(m.rows))
-	averaged, err := m.scoreLevels(e, steps, gradient, curvature)
+	averaged, err := m.scoreBackwards(e, steps, gradient, curvature)
 	if err != nil {
 		return err
 	}

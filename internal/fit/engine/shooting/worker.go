@@ -55,6 +55,7 @@ type Worker struct {
 	base, shifted predictions
 	gram          gram
 	pass          levelPass
+	paramPass     paramPass
 
 	params                    []float64
 	location, level           []float64 // derivatives by slots
@@ -198,7 +199,7 @@ func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
 	case engine.Multiple:
 		return multiple{w}
 	case engine.Marginal, engine.Levels:
-		return &marginal{Worker: w, tolerance: tolerance, linear: slices.Repeat([]bool{w.normal && w.Flow.Linear()}, len(w.Paths))}
+		return newMarginal(w, tolerance)
 	}
 	return solution{w}
 }
