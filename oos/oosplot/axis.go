@@ -2,6 +2,7 @@ package oosplot
 
 import (
 	"math"
+	"slices"
 	"strconv"
 
 	"gonum.org/v1/plot"
@@ -49,13 +50,45 @@ func (d decades) Normalize(low, high, x float64) float64 {
 }
 
 func (d decades) Ticks(low, high float64) (ticks []plot.Tick) {
-	if low <= 0 {
+	// The fewer the decades, the more multiples of each power have a label or a mark.
+	span, labelled := math.Log10(high/low), []float64{1}
+	switch {
+	case low <= 0:
 		ticks = append(ticks, plot.Tick{Label: "0"})
+	case span < 0.8:
+		return numberTicks(low, high)
+	case span < 1.7:
+		labelled = []float64{1, 2, 5}
+	case span < 2.7:
+		labelled = []float64{1, 3}
 	}
-	// The first power keeps clear of the label of zero.
-	for power := math.Ceil(math.Log10(max(low, 2*d.knee))); power <= math.Log10(high); power++ {
-		value := math.Pow10(int(power))
-		ticks = append(ticks, plot.Tick{Value: value, Label: strconv.FormatFloat(value, 'g', 4, 64)})
+	const mostMarked = 5     // decades
+	low = max(low, 2*d.knee) // clear of the label of zero
+	for power := math.Floor(math.Log10(low)); power <= math.Log10(high); power++ {
+		for multiple := 1.0; multiple < 10; multiple++ {
+			switch value := multiple * math.Pow10(int(power)); {
+			case value < low || value > high:
+			case slices.Contains(labelled, multiple):
+				ticks = append(ticks, plot.Tick{Value: value, Label: strconv.FormatFloat(value, 'g', 6, 64)})
+			case span < mostMarked:
+				ticks = append(ticks, plot.Tick{Value: value})
+			}
+		}
+	}
+	return ticks
+}
+
+// setPositiveRange makes an axis logarithmic over positive ends, with a little room to spare.
+func setPositiveRange(axis *plot.Axis, low, high float64) {
+	room := max(math.Pow(high/low, 0.04), 1.01)
+	setLogarithmic(axis, low/room, high*room, 0)
+}
+
+// wholeTicks is for an axis that counts.
+func wholeTicks(low, high float64) []plot.Tick {
+	ticks := slices.DeleteFunc(numberTicks(low, high), func(t plot.Tick) bool { return math.Abs(t.Value-math.Round(t.Value)) > 1e-9 })
+	for i, tick := range ticks {
+		ticks[i].Label = strconv.Itoa(int(math.Round(tick.Value)))
 	}
 	return ticks
 }

@@ -2,13 +2,16 @@ package oosplot
 
 import (
 	"cmp"
-	"context"
+	"math"
 	"slices"
 
 	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg/draw"
 
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/member"
+	"github.com/assim/assim/internal/fit/display"
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/oos"
 )
 
@@ -50,47 +53,86 @@ func Residuals(result *oos.Result, column int) (*plot.Plot, error) {
 	return p, nil
 }
 
-// Profile draws the profile likelihood of a parameter of a result of Assimilate, counted from 0 as in
-// its Params, with the estimate and the interval. It takes some twenty short fits; see [oos.Inference.Profile].
-func Profile(ctx context.Context, result *oos.Result, param int) (*plot.Plot, error) {
+// Predicted draws the observed values of a result of Assimilate against what the fit gives for them, for all experiments together.
+// There is a plot for each column, or for each family of columns. Its axes are logarithmic if the noise is lognormal.
+func Predicted(result *oos.Result) ([]*plot.Plot, error) {
+	fit, err := requireFit(result)
+	if err != nil {
+		return nil, err
+	}
+	values, err := fit.Values()
+	if err != nil {
+		return nil, err
+	}
+	type group struct {
+		name        string
+		logarithmic bool
+	}
+	var groups []group
+	pooled := map[group][]display.Value{}
+	for c, column := range fit.Study.Columns {
+		family, _ := member.Split(column.Name)
+		g := group{columnLabel(cmp.Or(column.Family, family)), column.Noise == study.LogNormal}
+		if pooled[g] == nil && len(values[c]) > 0 {
+			groups = append(groups, g)
+		}
+		pooled[g] = append(pooled[g], values[c]...)
+	}
+	var plots []*plot.Plot
+	for _, g := range groups {
+		slices.SortStableFunc(pooled[g], func(a, b display.Value) int { return cmp.Compare(a.Fitted, b.Fitted) })
+		var points samples
+		for _, v := range pooled[g] {
+			points.times, points.values = append(points.times, v.Fitted), append(points.values, v.Observed)
+		}
+		if err := cmp.Or(drawable("the fit", points.times, false), drawable("the data", points.values, false)); err != nil {
+			return nil, err
+		}
+		plots = append(plots, againstDiagonal(g.name, points, g.logarithmic))
+	}
+	return plots, nil
+}
+
+func againstDiagonal(name string, points samples, logarithmic bool) *plot.Plot {
+	p := New("predicted "+name, "observed "+name)
+	low, high := extent(points.times, points.values)
+	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
+		if setRange(axis, low, high); logarithmic && low > 0 {
+			setPositiveRange(axis, low, high)
+		}
+	}
+	ends := []float64{p.X.Min, p.X.Max}
+	diagonal := curve{samples{ends, ends}, draw.LineStyle{Color: blue, Width: 1}}
+	p.Add(dots{points}, diagonal)
+	p.Legend.Add("observations", dots{})
+	p.Legend.Add("equality", diagonal)
+	return p
+}
+
+// Starts draws how far above the best each start of the search ended, in order.
+// A level run at zero means that the best fit was found again and again.
+func Starts(result *oos.Result) (*plot.Plot, error) {
 	in, err := inferenceOf(result)
 	if err != nil {
 		return nil, err
 	}
-	if err := checkIndex("parameter", param, min(len(result.Params), len(in.Intervals))); err != nil {
-		return nil, err
+	ends := slices.DeleteFunc(slices.Sorted(slices.Values(in.Starts)), func(nll float64) bool { return !(math.Abs(nll) < largest) })
+	if len(ends) == 0 {
+		return nil, fault.Input("no start of the search ended with a likelihood")
 	}
-	values, rises, err := in.Profile(ctx, param)
-	if err != nil {
-		return nil, err
+	var gaps samples
+	for k, nll := range ends {
+		gaps.times, gaps.values = append(gaps.times, float64(k+1)), append(gaps.values, nll-ends[0])
 	}
-	if err := cmp.Or(drawable("the profile's values", values, false), drawable("the profile", rises, false)); err != nil {
-		return nil, err
-	}
-
-	estimate := result.Params[param]
-	p := New(estimate.Name, "rise of −ln likelihood")
-	low, high := extent(values, []float64{estimate.Value})
-	setRange(&p.X, low, high)
-	if low >= 0 && high > manyDecades*leastPositive(values) {
-		setLogarithmic(&p.X, low, high, leastPositive(values))
-	}
-	const threshold = normalQuantile * normalQuantile / 2
-	ends := in.Intervals[param]
-	interval := shade{stretches{{max(ends[0], p.X.Min), min(ends[1], p.X.Max)}}, bandColour}
-	mark, limit := rule{estimate.Value, draw.LineStyle{Color: vermilion, Width: 1}}, levels{[]float64{threshold}, guideStyle}
-	line := &plotter.Line{XYs: smoothed(distinct(pairs(values, rises, 1))), LineStyle: draw.LineStyle{Color: blue, Width: 1.5}}
-	p.Add(interval, limit, mark, line)
-	p.Legend.Add("profile", line)
-	p.Legend.Add("estimate", mark)
-	p.Legend.Add("95% interval", interval)
-	p.Legend.Add("its threshold", limit)
-	// One height for all makes a flat profile look flat.
-	setRange(&p.Y, 0, 2*threshold)
+	p := New("starts, in order of their fit", "−ln likelihood above the best")
+	limit := levels{[]float64{profileThreshold}, guideStyle}
+	marks := markers{gaps, draw.GlyphStyle{Color: blue, Radius: 2.5, Shape: draw.CircleGlyph{}}}
+	p.Add(zeroLine, limit, marks)
+	p.Legend.Add("end of a start", marks)
+	p.Legend.Add("95% threshold", limit)
+	setRange(&p.X, 0.5, float64(len(in.Starts))+0.5)
+	p.X.Tick.Marker = plot.TickerFunc(wholeTicks)
+	const knee = 0.3 // smaller differences of log-likelihood mean nothing
+	setLogarithmic(&p.Y, -knee/2, 1.5*max(gaps.values[len(ends)-1], 10), knee)
 	return p, nil
-}
-
-// distinct drops the points that a bound has held at the value of the one before.
-func distinct(points plotter.XYs) plotter.XYs {
-	return slices.CompactFunc(points, func(a, b plotter.XY) bool { return !resolved(min(a.X, b.X), max(a.X, b.X)) })
 }

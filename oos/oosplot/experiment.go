@@ -12,12 +12,17 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/display"
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 )
 
 // Experiment draws one experiment, counted from 0, of a result of Assimilate. There is a plot for each
 // observed column with its data, for each state, and for the model error of each state that has any.
+//
+// A column's plot also has the range in which 95% of new measurements fall, and a logarithmic axis if its noise is lognormal.
 //
 // The fit and its 95% band are found between the data too, which takes about as long as the bands of the result
 // did. Where the data leave a value open, the whole height is shaded. A fit that was cut short has straight lines and no
@@ -44,6 +49,9 @@ func Experiment(ctx context.Context, result *oos.Result, experiment int) (output
 type view struct {
 	*oos.Inference
 	coarse, fine *oos.Trajectory
+	// fit is nil unless the Inference is as Assimilate made it. Then noiseLevels has a row for each time of fine.
+	fit         *display.Fit
+	noiseLevels []float64
 }
 
 func inferenceOf(result *oos.Result) (*oos.Inference, error) {
@@ -55,6 +63,27 @@ func inferenceOf(result *oos.Result) (*oos.Inference, error) {
 		return nil, fault.Input("the result has no Inference; this figure needs a result of oos.Assimilate")
 	}
 	return in, nil
+}
+
+// fitOf returns nil if the Inference was made by hand, or no longer has the shape that Assimilate gave it.
+func fitOf(in *oos.Inference) *display.Fit {
+	fit, first := opaque.Inside(in), in.Experiments[0]
+	if fit == nil || len(in.Experiments) != len(fit.Grids) ||
+		len(first.States.Names) != len(fit.Study.States) || len(first.Outputs.Names) != len(fit.Columns) {
+		return nil
+	}
+	return fit
+}
+
+func requireFit(result *oos.Result) (*display.Fit, error) {
+	in, err := inferenceOf(result)
+	if err != nil {
+		return nil, err
+	}
+	if fit := fitOf(in); fit != nil {
+		return fit, nil
+	}
+	return nil, fault.Input("this figure needs the Inference as oos.Assimilate made it")
 }
 
 func checkIndex(what string, index, count int) error {
@@ -73,8 +102,8 @@ func newView(ctx context.Context, result *oos.Result, experiment int) (*view, er
 		return nil, err
 	}
 	coarse := &in.Experiments[experiment]
-	v := &view{in, coarse, coarse}
-	times := subdivided(coarse.Start, coarse.States.Times)
+	v := &view{Inference: in, coarse: coarse, fine: coarse}
+	times := subdivided(coarse.Start, coarse.States.Times, len(coarse.States.Names))
 	cutShort := math.IsNaN(coarse.StatesSD.Values.At(0, 0))
 	if len(times) > len(coarse.States.Times) && !cutShort {
 		switch fine, err := in.At(ctx, experiment, times); {
@@ -84,14 +113,19 @@ func newView(ctx context.Context, result *oos.Result, experiment int) (*view, er
 			return nil, err
 		}
 	}
+	if v.fit = fitOf(in); v.fit != nil {
+		v.noiseLevels = v.fit.Levels(experiment, v.fine.States.Times, mat.DenseCopyOf(v.fine.States.Values).RawMatrix().Data)
+	}
 	return v, nil
 }
 
 // subdivided returns the start, the times, and others between those that lie far apart.
-func subdivided(start float64, times []float64) []float64 {
+func subdivided(start float64, times []float64, states int) []float64 {
 	// The axis has about a point for each pixel of a panel. Where samples crowd, the curve is likely to be
 	// fast, so each interval also has a share of half as many.
-	const points = 400
+	// A band of many states is dear, and gets fewer.
+	const most, fewest, fewStates = 400, 60, 8
+	points := max(min(most*fewStates/float64(states), most), fewest)
 	span, share := times[len(times)-1]-start, points/2/float64(len(times))
 	fine := []float64{start}
 	for _, to := range times {
@@ -150,7 +184,16 @@ func columnLabel(name string) string {
 
 func (v *view) output(column int, data samples) *plot.Plot {
 	p := v.axes(v.fine.Outputs, column)
-	addFit(p, drawableColumn(v.fine.Outputs, column), mat.Col(nil, column, v.fine.OutputsSD.Values), data)
+	fit, deviations := drawableColumn(v.fine.Outputs, column), mat.Col(nil, column, v.fine.OutputsSD.Values)
+	addFit(p, fit, deviations, data)
+	if v.fit == nil {
+		return p
+	}
+	lower, upper := v.measurementRange(column, fit, deviations)
+	addRange(p, lower, upper)
+	if v.fit.Study.Columns[column].Noise == study.LogNormal {
+		setLogarithmicAbout(&p.Y, data, fit, lower, upper)
+	}
 	return p
 }
 

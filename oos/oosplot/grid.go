@@ -1,6 +1,7 @@
 package oosplot
 
 import (
+	"io"
 	"math"
 	"slices"
 
@@ -8,6 +9,9 @@ import (
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/base/valid"
 )
 
 // SaveGrid is [Save] for plots of one kind, such as one for each component. It sets
@@ -18,6 +22,21 @@ func SaveGrid(path string, plots ...*plot.Plot) error {
 	if err := checkPlots(path, plots); err != nil {
 		return err
 	}
+	return gridPage(plots).save(path)
+}
+
+// WriteGrid is [SaveGrid] for a writer. The format is "png", "svg" or "pdf".
+func WriteGrid(w io.Writer, format string, plots ...*plot.Plot) error {
+	if err := checkPlots("the page", plots); err != nil {
+		return err
+	}
+	if valid.Nil(w) {
+		return fault.Input("the writer is nil")
+	}
+	return gridPage(plots).write(w, format)
+}
+
+func gridPage(plots []*plot.Plot) page {
 	run := runLength(plots)
 	tiles, panel := gridFor(len(plots), run)
 	places := (run + tiles.Cols - 1) / tiles.Cols * tiles.Cols // of a run
@@ -29,7 +48,7 @@ func SaveGrid(path string, plots ...*plot.Plot) error {
 		rows[i] = make([]*plot.Plot, tiles.Cols)
 	}
 	size := vg.Point{X: panel.X*vg.Length(tiles.Cols) + tiles.PadRight, Y: panel.Y * vg.Length(tiles.Rows)}
-	return write(path, size, func(page draw.Canvas) {
+	return page{size, func(page draw.Canvas) {
 		for i, p := range plots {
 			small := fittedTo(panel, p)
 			small.Legend = plot.NewLegend()
@@ -47,7 +66,7 @@ func SaveGrid(path string, plots ...*plot.Plot) error {
 		key := legend.Legend
 		key.Top, key.Left = true, false
 		key.Draw(inset(page))
-	})
+	}}
 }
 
 // runLength returns how many plots in turn share a vertical label, if that is several and the same throughout, or else all.

@@ -49,6 +49,34 @@ func fillBox(c *draw.Canvas, colour color.Color, box vg.Rectangle) {
 	c.Fill(box.Path())
 }
 
+// simplified leaves out the points that do not show in a line (Douglas and Peucker), which keeps SVG and PDF files small.
+func simplified(line []vg.Point) []vg.Point {
+	const tolerance = 0.04 // points
+	if len(line) < 3 {
+		return line
+	}
+	kept := []vg.Point{line[0]}
+	for first, ends := 0, []int{len(line) - 1}; len(ends) > 0; {
+		last := ends[len(ends)-1]
+		chord, farthest, most := line[last].Sub(line[first]), 0, vg.Length(tolerance*tolerance)
+		for k := first + 1; k < last; k++ {
+			miss := line[k].Sub(line[first])
+			if along := miss.Dot(chord); along > 0 {
+				miss = miss.Sub(chord.Scale(min(along/chord.Dot(chord), 1)))
+			}
+			if miss.Dot(miss) > most {
+				farthest, most = k, miss.Dot(miss)
+			}
+		}
+		if farthest > 0 {
+			ends = append(ends, farthest)
+		} else {
+			kept, first, ends = append(kept, line[last]), last, ends[:len(ends)-1]
+		}
+	}
+	return kept
+}
+
 // curve is a line that breaks at missing values.
 type curve struct {
 	samples
@@ -59,7 +87,13 @@ func (l curve) Plot(c draw.Canvas, p *plot.Plot) {
 	x, y := p.Transforms(&c)
 	var run []vg.Point
 	flush := func() {
-		c.StrokeLines(l.style, c.ClipLinesXY(run)...)
+		for _, line := range c.ClipLinesXY(run) {
+			// The rasteriser is slow on a long path that crosses each row of pixels often.
+			const longest = 64
+			for line = simplified(line); len(line) > 1; line = line[min(longest, len(line))-1:] {
+				c.StrokeLines(l.style, line[:min(longest, len(line))])
+			}
+		}
 		run = nil
 	}
 	for first, end := range strips(l.times, c, p) {
@@ -74,12 +108,6 @@ func (l curve) Plot(c draw.Canvas, p *plot.Plot) {
 		run = append(run, vg.Point{X: x(l.times[first]), Y: y(low)})
 		if end > first+1 {
 			run = append(run, vg.Point{X: x(l.times[end-1]), Y: y(high)})
-		}
-		// The rasteriser is slow on a long path that crosses each row of pixels often.
-		if len(run) >= 64 {
-			last := run[len(run)-1]
-			flush()
-			run = append(run, last)
 		}
 	}
 	flush()
@@ -100,7 +128,7 @@ func (b band) Plot(c draw.Canvas, p *plot.Plot) {
 		for i := range floor {
 			outline = append(outline, floor[len(floor)-1-i])
 		}
-		c.FillPolygon(b.colour, c.ClipPolygonXY(outline))
+		c.FillPolygon(b.colour, simplified(c.ClipPolygonXY(outline)))
 		outline, floor = nil, nil
 	}
 	for first, end := range strips(b.times, c, p) {
@@ -172,6 +200,21 @@ func (d dots) plotCloud(c draw.Canvas, p *plot.Plot) {
 }
 
 func (dots) Thumbnail(c *draw.Canvas) { c.DrawGlyph(dotStyle, c.Center()) }
+
+// markers are a few points that matter one by one.
+type markers struct {
+	samples
+	style draw.GlyphStyle
+}
+
+func (m markers) Plot(c draw.Canvas, p *plot.Plot) {
+	x, y := p.Transforms(&c)
+	for k, v := range m.values {
+		c.DrawGlyph(m.style, vg.Point{X: x(m.times[k]), Y: y(v)})
+	}
+}
+
+func (m markers) Thumbnail(c *draw.Canvas) { c.DrawGlyph(m.style, c.Center()) }
 
 // stretches are intervals of the horizontal axis.
 type stretches [][2]float64

@@ -2,6 +2,9 @@ package oosplot
 
 import (
 	"bytes"
+	"fmt"
+	"image/png"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -33,13 +36,14 @@ func Save(path string, plots ...*plot.Plot) error {
 		return err
 	}
 	tiles := draw.Tiles{Rows: len(plots), Cols: 1}
-	return write(path, vg.Point{X: panelWidth, Y: panelHeight * vg.Length(len(plots))}, func(page draw.Canvas) {
+	size := vg.Point{X: panelWidth, Y: panelHeight * vg.Length(len(plots))}
+	return page{size, func(whole draw.Canvas) {
 		for i, p := range plots {
-			c := tiles.At(page, 0, i)
+			c := tiles.At(whole, 0, i)
 			fillBox(&c, p.BackgroundColor, c.Rectangle)
 			fittedTo(c.Size(), p).Draw(inset(c))
 		}
-	})
+	}}.save(path)
 }
 
 func inset(c draw.Canvas) draw.Canvas { return draw.Crop(c, margin, -margin, margin, -margin) }
@@ -62,30 +66,68 @@ func checkPlots(path string, plots []*plot.Plot) error {
 	return nil
 }
 
-// write paints a page in the format that the path's name gives, and saves it.
-func write(path string, size vg.Point, paint func(page draw.Canvas)) (err error) {
-	var canvas vg.CanvasWriterTo
-	switch strings.ToLower(filepath.Ext(path)) {
-	case ".png":
-		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(size.X, size.Y), vgimg.UseDPI(dotsPerInch))}
-	case ".svg":
-		canvas = vgsvg.New(size.X, size.Y)
-	case ".pdf":
-		canvas = vgpdf.New(size.X, size.Y)
-	default:
+// page is a figure that is laid out, and can be painted in any format.
+type page struct {
+	size  vg.Point
+	paint func(draw.Canvas)
+}
+
+// save takes the format from the path's name. The file is touched only once the whole figure exists.
+func (p page) save(path string) error {
+	format := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
+	if formats[format] == nil {
 		return fault.Input("the name %q gives no format; end it in .png, .svg or .pdf", path)
+	}
+	var encoded bytes.Buffer
+	if err := p.write(&encoded, format); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return os.WriteFile(path, encoded.Bytes(), 0o666)
+}
+
+func (p page) write(w io.Writer, format string) (err error) {
+	if formats[format] == nil {
+		return fault.Input("there is no format %q; give png, svg or pdf", format)
 	}
 	// gonum/plot reports a bad axis, such as a logarithmic one through zero, by a panic.
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = fault.Input("a plot for %s cannot be drawn: %v", path, cause)
+			err = fault.Input("a plot cannot be drawn: %v", cause)
 		}
 	}()
-	paint(draw.New(canvas))
-	// The file is touched only once the whole figure exists.
-	var encoded bytes.Buffer
-	if _, err := canvas.WriteTo(&encoded); err != nil {
+	return formats[format](w, p)
+}
+
+var formats = map[string]func(io.Writer, page) error{"png": writePNG, "svg": writeSVG, "pdf": writePDF}
+
+func writePNG(w io.Writer, p page) error {
+	canvas := vgimg.NewWith(vgimg.UseWH(p.size.X, p.size.Y), vgimg.UseDPI(dotsPerInch))
+	p.paint(draw.New(canvas))
+	return png.Encode(w, canvas.Image())
+}
+
+// svgMends names fonts of the same widths for readers who lack Liberation, and gives images their true type.
+// A label cannot match, since its quotes are escaped.
+var svgMends = strings.NewReplacer(
+	`style="font-family:Liberation Sans;font-variant:normal;font-weight:normal;font-style:normal;`,
+	`style="font-family:Liberation Sans,Arial,Helvetica,sans-serif;`,
+	`href="data:image/jpg;`, `href="data:image/png;`,
+)
+
+func writeSVG(w io.Writer, p page) error {
+	canvas := vgsvg.New(p.size.X, p.size.Y)
+	p.paint(draw.New(canvas))
+	var text strings.Builder
+	if _, err := canvas.WriteTo(&text); err != nil {
 		return err
 	}
-	return os.WriteFile(path, encoded.Bytes(), 0o666)
+	_, err := svgMends.WriteString(w, text.String())
+	return err
+}
+
+func writePDF(w io.Writer, p page) error {
+	canvas := vgpdf.New(p.size.X, p.size.Y)
+	p.paint(draw.New(canvas))
+	_, err := canvas.WriteTo(w)
+	return err
 }

@@ -24,11 +24,13 @@ var (
 )
 
 var (
-	bandColour = color.NRGBA{sky.R, sky.G, sky.B, 120}
-	openColour = color.NRGBA{orange.R, orange.G, orange.B, 50}
-	gapColour  = color.Gray{232}
+	bandColour     = color.NRGBA{sky.R, sky.G, sky.B, 120}
+	intervalColour = color.NRGBA{sky.R, sky.G, sky.B, 60}
+	openColour     = color.NRGBA{orange.R, orange.G, orange.B, 50}
+	gapColour      = color.Gray{232}
 
 	guideStyle = draw.LineStyle{Color: color.Gray{70}, Width: 0.8, Dashes: []vg.Length{4, 3}}
+	rangeStyle = draw.LineStyle{Color: blue, Width: 0.6, Dashes: []vg.Length{3, 2}}
 	zeroLine   = levels{[]float64{0}, draw.LineStyle{Color: color.Gray{150}, Width: 0.6}}
 )
 

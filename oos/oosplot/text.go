@@ -42,15 +42,22 @@ func printable(label string) string {
 // takesSimpleTextOnly reports whether c is one of the canvases of gonum/plot that
 // copy a string's bytes into a font of single bytes, or into a program.
 func takesSimpleTextOnly(c vg.Canvas) bool {
-	switch c := c.(type) {
-	case draw.Canvas:
-		return takesSimpleTextOnly(c.Canvas)
-	case *draw.Canvas:
-		return takesSimpleTextOnly(c.Canvas)
+	switch innermost(c).(type) {
 	case *vgpdf.Canvas, *vgeps.Canvas, *vgtex.Canvas:
 		return true
 	}
 	return false
+}
+
+// innermost returns the canvas of the format, beneath those that only crop it.
+func innermost(c vg.Canvas) vg.Canvas {
+	switch c := c.(type) {
+	case draw.Canvas:
+		return innermost(c.Canvas)
+	case *draw.Canvas:
+		return innermost(c.Canvas)
+	}
+	return c
 }
 
 // outlining is a canvas that fills the shapes of the letters where a line of text

@@ -65,8 +65,8 @@ func TestTraceAgreesWithTheProfile(t *testing.T) {
 	for _, errors := range []string{"exact all", ""} {
 		in := checked.Fit(t, decay+errors, table, nil).Inference
 		for k := range 2 {
-			below, _ := opaque.Inside(in).Trace(k, 0)
-			above, followed := opaque.Inside(in).Trace(k, 1)
+			fit := opaque.Inside(in)
+			below, above, followed := fit.Trace(k, 0), fit.Trace(k, 1), fit.Params[k].Followed(1)
 			slices.Reverse(below)
 			var values, rises []float64
 			for _, point := range append(below, above[1:]...) {
@@ -88,7 +88,8 @@ func TestTraceAgreesWithTheProfile(t *testing.T) {
 
 func TestQuickTraceIsWalds(t *testing.T) {
 	r := checked.Fit(t, decay+"observe x = x ~ normal(0.5)\nexact all", table, &oos.StudySettings{Quick: true})
-	points, followed := opaque.Inside(r.Inference).Trace(0, 1)
+	fit := opaque.Inside(r.Inference)
+	points, followed := fit.Trace(0, 1), fit.Params[0].Followed(1)
 	last := points[len(points)-1]
 	if errors := (last.Value - r.Params[0].Value) / r.Uncertainty.Params[0]; followed || math.Abs(last.Rise-errors*errors/2) > 1e-9 {
 		t.Errorf("%g standard errors out it has risen by %g", errors, last.Rise)

@@ -80,15 +80,18 @@ const tracePoints = 40
 // Quick reports whether the settings ruled out all profiles.
 func (p *Posterior) Quick() bool { return p.settings.Quick || p.settings.Fixed }
 
+// Followed reports whether the fit followed the parameter's profile on a side, which is 0 for the lower.
+func (p Param) Followed(side int) bool { return p.followed[side] != nil || p.stretchedBy[side] != nil }
+
 // Trace returns the profile of one of the Params on one side, outwards from the estimate, as far as the fit has seen it.
 // It fits nothing. Where no profile was followed, it returns the curve that gave Wald's interval.
-func (p *Posterior) Trace(k, side int) (points []TracePoint, followed bool) {
+func (p *Posterior) Trace(k, side int) (points []TracePoint) {
 	param, w := p.Params[k], p.newWalk(k, side)
 	if full := param.stretchedBy[side]; full != nil {
-		return w.stretchedTrace(full), true
+		return w.stretchedTrace(full)
 	}
 	if w.size == 0 || math.IsNaN(param.Interval[side]) {
-		return nil, false
+		return nil
 	}
 	knots, reach := param.followed[side], w.reach(param.Interval[side])
 	if knots == nil {
@@ -97,14 +100,14 @@ func (p *Posterior) Trace(k, side int) (points []TracePoint, followed bool) {
 			root := (value - p.Mode.Point[param.Index]) / param.Error
 			points = append(points, TracePoint{Value: value, Rise: w.scaled(w.law.rise(root))})
 		}
-		return points, false
+		return points
 	}
 	// Beyond the last knot only hidden model error says anything, and only as far as it has moved the end.
 	known := knots[len(knots)-1].distance
 	if param.units[side] > 0 {
 		known = max(known, w.distanceTo(param.Interval[side]))
 	}
-	return w.interpolate(knots, min(reach, known)), true
+	return w.interpolate(knots, min(reach, known))
 }
 
 // interpolate joins the roots of some knots by monotone cubics, since a root is about linear in the distance.
@@ -139,8 +142,7 @@ func (w *walk) interpolate(knots []knot, reach float64) (points []TracePoint) {
 
 // stretchedTrace returns the part of the profile with model error that lies on the walk's side of the exact estimate.
 func (w *walk) stretchedTrace(full *Posterior) []TracePoint {
-	other, _ := full.Trace(w.param, 1-w.side)
-	own, _ := full.Trace(w.param, w.side)
+	other, own := full.Trace(w.param, 1-w.side), full.Trace(w.param, w.side)
 	slices.Reverse(other)
 	estimate := w.value(0)
 	behind := func(point TracePoint) bool { return w.sign()*(point.Value-estimate) <= 0 }

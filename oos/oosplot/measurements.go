@@ -1,0 +1,59 @@
+package oosplot
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/plot"
+
+	"github.com/assim/assim/internal/fit/display"
+)
+
+// measurementRange returns the ends within which 95% of a column's new measurements fall. They have gaps where the band is open.
+func (v *view) measurementRange(column int, fit samples, deviations []float64) (lower, upper samples) {
+	rangeAt := display.Range(v.fit.Study.Columns[column])
+	lower.times, upper.times = fit.times, fit.times
+	for k, mean := range fit.values {
+		low, high := rangeAt(mean, deviations[k], v.noiseLevels[k*len(v.fit.Columns)+column])
+		if !(high-low < largest) {
+			low, high = math.NaN(), math.NaN()
+		}
+		lower.values, upper.values = append(lower.values, low), append(upper.values, high)
+	}
+	return lower, upper
+}
+
+// addRange draws the ends of a range, and widens the vertical axis for them by up to half its length each way.
+func addRange(p *plot.Plot, lower, upper samples) {
+	low, high := extent(lower.values, upper.values)
+	if low > high {
+		return
+	}
+	p.Add(curve{lower, rangeStyle}, curve{upper, rangeStyle})
+	p.Legend.Add("95% of new values", curve{style: rangeStyle})
+	length := p.Y.Max - p.Y.Min
+	p.Y.Min = max(min(p.Y.Min, low-length/50), p.Y.Min-length/2)
+	p.Y.Max = min(max(p.Y.Max, high+length/50), p.Y.Max+length/2)
+}
+
+// setLogarithmicAbout makes an axis logarithmic. It reaches down to the data and to the curves at their times,
+// so a curve that starts from zero runs off it. Without positive values it stays as it is.
+func setLogarithmicAbout(axis *plot.Axis, data, fit, lower, upper samples) {
+	const beyond, withoutData = 3, 1e3 // factors
+	var fitted, lowest []float64
+	for k, t := range data.times {
+		if row, found := slices.BinarySearch(fit.times, t); found && !math.IsNaN(data.values[k]) {
+			fitted, lowest = append(fitted, fit.values[row]), append(lowest, lower.values[row])
+		}
+	}
+	_, high := extent(data.values, fit.values)
+	low := min(leastPositive(data.values), leastPositive(fitted))
+	if math.IsInf(low, 1) {
+		low = max(leastPositive(fit.values), high/withoutData)
+	}
+	if !(low <= high && low > 1/largest) {
+		return
+	}
+	_, highest := extent(upper.values)
+	setPositiveRange(axis, max(min(low, leastPositive(lowest)), low/beyond), min(max(high, highest), high*beyond))
+}
