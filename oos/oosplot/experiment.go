@@ -68,8 +68,7 @@ func inferenceOf(result *oos.Result) (*oos.Inference, error) {
 // fitOf returns nil if the Inference was made by hand, or no longer has the shape that Assimilate gave it.
 func fitOf(in *oos.Inference) *display.Fit {
 	fit, first := opaque.Inside(in), in.Experiments[0]
-	if fit == nil || len(in.Experiments) != len(fit.Grids) ||
-		len(first.States.Names) != len(fit.Study.States) || len(first.Outputs.Names) != len(fit.Columns) {
+	if fit == nil || len(in.Experiments) != len(fit.Grids) || len(first.Outputs.Names) != len(fit.Columns) {
 		return nil
 	}
 	return fit
@@ -104,7 +103,10 @@ func newView(ctx context.Context, result *oos.Result, experiment int) (*view, er
 	coarse := &in.Experiments[experiment]
 	v := &view{Inference: in, coarse: coarse, fine: coarse}
 	times := subdivided(coarse.Start, coarse.States.Times, len(coarse.States.Names))
-	cutShort := math.IsNaN(coarse.StatesSD.Values.At(0, 0))
+	cutShort := len(coarse.States.Names) > 0 && math.IsNaN(coarse.StatesSD.Values.At(0, 0))
+	if v.fit = fitOf(in); v.fit != nil && !v.fit.Complete {
+		cutShort = true
+	}
 	if len(times) > len(coarse.States.Times) && !cutShort {
 		switch fine, err := in.At(ctx, experiment, times); {
 		case err == nil:
@@ -113,8 +115,8 @@ func newView(ctx context.Context, result *oos.Result, experiment int) (*view, er
 			return nil, err
 		}
 	}
-	if v.fit = fitOf(in); v.fit != nil {
-		v.noiseLevels = v.fit.Levels(experiment, v.fine.States.Times, mat.DenseCopyOf(v.fine.States.Values).RawMatrix().Data)
+	if v.fit != nil {
+		v.noiseLevels = v.fit.Levels(experiment, v.fine.States.Times, v.fine.States.Values)
 	}
 	return v, nil
 }
@@ -125,7 +127,7 @@ func subdivided(start float64, times []float64, states int) []float64 {
 	// fast, so each interval also has a share of half as many.
 	// A band of many states is dear, and gets fewer.
 	const most, fewest, fewStates = 400, 60, 8
-	points := max(min(most*fewStates/float64(states), most), fewest)
+	points := max(min(most*fewStates/float64(max(states, 1)), most), fewest)
 	span, share := times[len(times)-1]-start, points/2/float64(len(times))
 	fine := []float64{start}
 	for _, to := range times {

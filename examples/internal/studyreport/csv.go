@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/assim/assim/internal/fit/display"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 )
@@ -20,22 +21,51 @@ var tables = map[string]func(oos.Trajectory) *series.Series{
 	"model-error.csv": func(t oos.Trajectory) *series.Series { return t.ModelError },
 }
 
+// labelledWriter begins each row with the label of its experiment, if the experiments have labels.
+type labelledWriter struct {
+	out      *csv.Writer
+	labelled bool
+}
+
+func newLabelledWriter(w io.Writer, experiments []oos.Trajectory) labelledWriter {
+	return labelledWriter{csv.NewWriter(w), experiments[0].Experiment != ""}
+}
+
+func (w labelledWriter) write(label string, cells ...string) {
+	if w.labelled {
+		cells = append([]string{asText(label)}, cells...)
+	}
+	_ = w.out.Write(cells) // finish returns the error
+}
+
+func (w labelledWriter) finish() error {
+	w.out.Flush()
+	return w.out.Error()
+}
+
+// writeResiduals writes a row for each measured value, by column, experiment and time.
+func writeResiduals(w io.Writer, in *oos.Inference, columns [][]display.Value) error {
+	out := newLabelledWriter(w, in.Experiments)
+	out.write("experiment", "t", "column", "observed", "predicted", "residual", "standardised", "noise")
+	for c, values := range columns {
+		name := asText(in.Data.Names[c])
+		for _, v := range values {
+			out.write(in.Experiments[v.Experiment].Experiment, cell(v.Time), name,
+				cell(v.Observed), cell(v.Fitted), cell(v.Observed-v.Fitted), cell(v.Standard), cell(v.Level))
+		}
+	}
+	return out.finish()
+}
+
 // writeTable writes one series of every experiment. Unlike series.WriteCSV it
 // has a column of labels, and takes the infinite deviation of a value that is open.
 func writeTable(w io.Writer, experiments []oos.Trajectory, part func(oos.Trajectory) *series.Series) error {
-	out := csv.NewWriter(w)
-	labelled := experiments[0].Experiment != ""
-	write := func(label string, cells []string) {
-		if labelled {
-			cells = append([]string{asText(label)}, cells...)
-		}
-		_ = out.Write(cells) // out.Error has it
-	}
+	out := newLabelledWriter(w, experiments)
 	header := []string{"t"}
 	for _, name := range part(experiments[0]).Names {
 		header = append(header, asText(name))
 	}
-	write("experiment", header)
+	out.write("experiment", header...)
 	for _, e := range experiments {
 		s := part(e)
 		for k, t := range s.Times {
@@ -43,11 +73,10 @@ func writeTable(w io.Writer, experiments []oos.Trajectory, part func(oos.Traject
 			for _, v := range s.Values.RawRowView(k) {
 				cells = append(cells, cell(v))
 			}
-			write(e.Experiment, cells)
+			out.write(e.Experiment, cells...)
 		}
 	}
-	out.Flush()
-	return out.Error()
+	return out.finish()
 }
 
 // cell spells a number as Python, R and Go all read it.

@@ -19,9 +19,11 @@ import (
 
 const (
 	// marker is there only if the fit was cut short.
-	marker      = "INCOMPLETE.txt"
-	summaryFile = "fit.json"
-	modelFile   = "model.json"
+	marker        = "INCOMPLETE.txt"
+	summaryFile   = "fit.json"
+	modelFile     = "model.json"
+	pageFile      = "report.html"
+	residualsFile = "residuals.csv"
 )
 
 // Folder is the directory for the files of a report.
@@ -40,7 +42,8 @@ type Extra struct {
 // OpenFolder makes the directory if need be, and removes the results of an earlier run.
 // It fails, and so spares the fit, if a result could not be written or would replace one of the inputs.
 func OpenFolder(dir string, inputs []fs.FileInfo, extras ...Extra) (*Folder, error) {
-	names := slices.Concat([]string{marker, summaryFile, modelFile}, slices.Sorted(maps.Keys(tables)), figureNames())
+	single := []string{marker, summaryFile, modelFile, pageFile, residualsFile}
+	names := slices.Concat(single, slices.Sorted(maps.Keys(tables)), figureNames())
 	for _, extra := range extras {
 		names = append(names, extra.Name)
 	}
@@ -55,13 +58,17 @@ func OpenFolder(dir string, inputs []fs.FileInfo, extras ...Extra) (*Folder, err
 // logged and left out. So are those that remain when the context ends, whose error is then returned.
 func (f *Folder) Save(ctx context.Context, r Report, logger *slog.Logger) error {
 	err := f.files.Save(func(dir string) error {
-		if err := errors.Join(r.saveTables(ctx, dir), f.saveExtras(r, dir)); err != nil || !r.hasUncertainty(ctx) {
+		err := errors.Join(r.saveTables(ctx, dir, logger), f.saveExtras(r, dir))
+		var drawn []rendering
+		if err == nil && r.hasUncertainty() {
+			if err = r.saveModel(ctx, dir, logger); err == nil {
+				drawn, err = r.saveFigures(ctx, dir, logger)
+			}
+		}
+		if err != nil {
 			return err
 		}
-		if err := r.saveModel(ctx, dir, logger); err != nil {
-			return err
-		}
-		return r.saveFigures(ctx, dir, logger)
+		return results.Create(filepath.Join(dir, pageFile), func(w io.Writer) error { return r.writePage(w, drawn) })
 	})
 	return cmp.Or(err, ctx.Err())
 }
@@ -93,12 +100,21 @@ func (r Report) saveModel(ctx context.Context, dir string, logger *slog.Logger) 
 	return fitted.Save(filepath.Join(dir, modelFile))
 }
 
-func (r Report) saveTables(ctx context.Context, dir string) error {
+func (r Report) saveTables(ctx context.Context, dir string, logger *slog.Logger) error {
 	err := results.Create(filepath.Join(dir, summaryFile), func(w io.Writer) error { return r.WriteJSON(ctx, w) })
 	if r.Incomplete {
 		err = errors.Join(err, os.WriteFile(filepath.Join(dir, marker), []byte(incomplete.Message+"\n"), 0o666))
 	}
+	if values, failure := r.fit().Values(); failure != nil {
+		logger.Warn("left out "+residualsFile, "reason", failure)
+	} else {
+		write := func(w io.Writer) error { return writeResiduals(w, r.Inference, values) }
+		err = errors.Join(err, results.Create(filepath.Join(dir, residualsFile), write))
+	}
 	for name, part := range tables {
+		if len(part(r.Inference.Experiments[0]).Names) == 0 {
+			continue // a study may have no states
+		}
 		write := func(w io.Writer) error { return writeTable(w, r.Inference.Experiments, part) }
 		err = errors.Join(err, results.Create(filepath.Join(dir, name), write))
 	}

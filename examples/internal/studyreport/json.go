@@ -129,7 +129,7 @@ func (r Report) correlations(ctx context.Context) (map[string]numbers, error) {
 	// Their number grows with the square of the parameters', and those may grow with the experiments.
 	const mostParams = 64
 	matrix := map[string]numbers{}
-	if len(r.Params) > mostParams || !r.hasUncertainty(ctx) {
+	if len(r.Params) > mostParams || !r.hasUncertainty() {
 		return matrix, nil
 	}
 	for a, first := range r.Params {

@@ -1,14 +1,12 @@
-// Package studyreport reports the fit of a study: as text, as JSON, and as a folder of CSV files and figures.
+// Package studyreport reports the fit of a study: as text, as JSON, and as a folder of CSV files, figures and a page.
 package studyreport
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"io"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -16,6 +14,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fit/display"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 )
@@ -47,11 +47,10 @@ func (r Report) warnings() []oos.Warning {
 	return r.Warnings
 }
 
+func (r Report) fit() *display.Fit { return opaque.Inside(r.Inference) }
+
 // hasUncertainty is false after an interrupt, and if the time was up before any start had ended.
-func (r Report) hasUncertainty(ctx context.Context) bool {
-	_, err := r.Inference.At(context.WithoutCancel(ctx), 0, nil)
-	return !r.Incomplete && err == nil
-}
+func (r Report) hasUncertainty() bool { return !r.Incomplete && r.fit().Complete }
 
 // WriteText writes tables of the parameters and the noise levels, and then the warnings.
 func (r Report) WriteText(w io.Writer) error {
@@ -131,18 +130,24 @@ func (r Report) writeSuggestions(row func(cells ...string)) {
 	}
 	row()
 	if len(suggestions) == 0 {
-		row("No term that was tried earns a place in the equations.")
+		row(noSuggestion)
 		return
 	}
 	row("equation", "missing term", "coefficient", "gain")
 	for _, s := range suggestions {
-		row(s.State+"'", s.Term, fmt.Sprintf("%.4g", s.Coefficient), fmt.Sprintf("%.1f", s.Gain))
+		row(suggestionRow(s)...)
 	}
 	row()
 	row("Each was tried alone. To add the first, write:")
 	for _, line := range strings.Split(suggestions[0].Text, "\n") {
 		row("  " + line)
 	}
+}
+
+const noSuggestion = "No term that was tried earns a place in the equations."
+
+func suggestionRow(s oos.Suggestion) []string {
+	return []string{s.State + "'", s.Term, fmt.Sprintf("%.4g", s.Coefficient), fmt.Sprintf("%.1f", s.Gain)}
 }
 
 var unitNames = map[time.Duration]string{
@@ -165,7 +170,8 @@ func (r Report) strays(state string) bool { return r.Inference.ModelNoise[state]
 
 // diffuses reports whether the path leaves the equations, as it does under a stated diffusion.
 func (r Report) diffuses() bool {
-	return slices.ContainsFunc(r.Inference.Experiments, func(t oos.Trajectory) bool { return mat.Norm(t.ModelError.Values, 1) > 0 })
+	leaves := func(t oos.Trajectory) bool { return mat.Norm(t.ModelError.Values, 1) > 0 }
+	return len(r.States.Names) > 0 && slices.ContainsFunc(r.Inference.Experiments, leaves)
 }
 
 func (r Report) memory(column string) string {
@@ -182,9 +188,7 @@ func estimate(value float64, interval [2]float64) (string, string) {
 	if width := interval[1] - interval[0]; width > 0 {
 		digits = int(min(max(math.Ceil(math.Log10(math.Abs(value)/width))+2, fewest), most))
 	}
-	format := func(v float64) string {
-		return strings.NewReplacer("+Inf", "inf", "Inf", "inf").Replace(strconv.FormatFloat(v, 'g', digits, 64))
-	}
+	format := func(v float64) string { return figureOf(v, digits) }
 	if math.IsNaN(interval[0]) || math.IsNaN(interval[1]) {
 		return format(value), "not found"
 	}

@@ -39,13 +39,15 @@ func TestManyExperimentsGetFewPanels(t *testing.T) {
 	result, err := oos.Assimilate(t.Context(), read, nil)
 	testcase.Check(t, err)
 	d := newDrawing(t.Context(), Report{Result: result})
-	panels, err := d.overTime(states)
+	s, err := d.overTime(states)
 	testcase.Check(t, err)
+	panels := noteShare(s.upTo(mostPanels), s.all)
 	if len(panels) != mostPanels || panels[0].Title.Text != "experiment 0 (64 of 192 panels)" ||
 		panels[63].Title.Text != "experiment 93" || panels[63].Y.Label.Text != "y" {
 		t.Errorf("%d panels, from %s to %s", len(panels), panels[0].Title.Text, panels[len(panels)-1].Title.Text)
 	}
-	if panels, err = d.profiles(); err != nil || len(panels) != 1 || panels[0].X.Label.Text != "start" {
+	s, err = d.profiles()
+	if panels = s.upTo(mostPanels); err != nil || len(panels) != 1 || panels[0].X.Label.Text != "start" {
 		t.Errorf("%d profiles: %v", len(panels), err)
 	}
 }

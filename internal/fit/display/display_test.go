@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/interp"
+	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/assim/assim/internal/base/opaque"
@@ -55,7 +56,7 @@ const (
 
 func TestAStatedLevelFollowsTheState(t *testing.T) {
 	fit := opaque.Inside(checked.Fit(t, decay+"observe x = x ~ normal(0.1 + 0.2*x)\nexact all", table, nil).Inference)
-	if got := fit.Levels(0, []float64{0.5, 3}, []float64{10, 2}); math.Abs(got[0]-2.1)+math.Abs(got[1]-0.5) > 1e-12 {
+	if got := fit.Levels(0, []float64{0.5, 3}, mat.NewDense(2, 1, []float64{10, 2})); math.Abs(got[0]-2.1)+math.Abs(got[1]-0.5) > 1e-12 {
 		t.Errorf("the levels are %v", got)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -17,9 +18,10 @@ const tail = 0.025
 
 var normalQuantile = distuv.UnitNormal.Quantile(1 - tail)
 
-// Levels returns the noise level of each column at increasing times of an experiment, given the states there. Both are by rows.
+// Levels returns the noise level of each column at increasing times of an experiment, by rows.
+// It takes the states that a result shows there, and a level that reads any other is NaN.
 // An unknown level is widened as Student's t widens an interval.
-func (f *Fit) Levels(experiment int, times, states []float64) []float64 {
+func (f *Fit) Levels(experiment int, times []float64, states mat.Matrix) []float64 {
 	point, n, columns := f.Posterior.Fit.Point, len(f.Study.States), len(f.Columns)
 	grid := flow.NewGrid(f.Study, &f.Study.Experiments[experiment], times)
 	spreads, params := f.Study.Spreads.Evaluator(), f.Layout.Params(nil, point, experiment)
@@ -29,11 +31,15 @@ func (f *Fit) Levels(experiment int, times, states []float64) []float64 {
 	if f.Freedom.Values > 0 {
 		widening = distuv.StudentsT{Sigma: 1, Nu: max(f.Freedom.Left, 1)}.Quantile(1-tail) / normalQuantile / f.Freedom.Shrinkage()
 	}
-	levels := make([]float64, len(times)*columns)
+	levels, x := make([]float64, len(times)*columns), slices.Repeat([]float64{math.NaN()}, n)
+	_, shown := states.Dims()
 	for k, t := range times {
+		for i := range min(shown, n) {
+			x[i] = states.At(k, i)
+		}
 		node, _ := slices.BinarySearch(grid.Times, t)
 		row := levels[k*columns:][:columns]
-		spreads.Eval(row, grid.PointAt(node, states[k*n:][:n]))
+		spreads.Eval(row, grid.PointAt(node, x))
 		for c, slot := range f.Slots.Level {
 			if slot != engine.None {
 				row[c] = widening * math.Sqrt(point[slot])

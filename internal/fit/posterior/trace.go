@@ -80,6 +80,9 @@ const tracePoints = 40
 // Quick reports whether the settings ruled out all profiles.
 func (p *Posterior) Quick() bool { return p.settings.Quick || p.settings.Fixed }
 
+// AllowsError reports whether the study allows model error, whether or not the fit has any.
+func (p *Posterior) AllowsError() bool { return !p.stated.Exact() }
+
 // Followed reports whether the fit followed the parameter's profile on a side, which is 0 for the lower.
 func (p Param) Followed(side int) bool { return p.followed[side] != nil || p.stretchedBy[side] != nil }
 
