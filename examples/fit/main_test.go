@@ -194,7 +194,7 @@ func TestFolderHoldsOneRunAndOtherFiles(t *testing.T) {
 
 	output(t, lineStudy, lineTable, "-out", dir)
 	want := ".fit.sha256 fit.json model-error.csv model.json notes.txt outputs-sd.csv outputs.csv outputs.png " +
-		"profiles.png residuals.png states-sd.csv states.csv states.png"
+		"predicted.png profiles.png report.html residuals.csv residuals.png starts.png states-sd.csv states.csv states.png"
 	if got := listing(t, dir); got != want {
 		t.Errorf("an exact fit leaves %s", got)
 	}

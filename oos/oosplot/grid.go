@@ -38,7 +38,7 @@ func WriteGrid(w io.Writer, format string, plots ...*plot.Plot) error {
 
 func gridPage(plots []*plot.Plot) page {
 	run := runLength(plots)
-	tiles, panel := gridFor(len(plots), run)
+	tiles, panel := gridFor(plots, run)
 	places := (run + tiles.Cols - 1) / tiles.Cols * tiles.Cols // of a run
 	tiles.Rows = len(plots) / run * places / tiles.Cols
 	legend := slices.MaxFunc(plots, func(a, b *plot.Plot) int { return int(legendSize(a).Y - legendSize(b).Y) })
@@ -83,11 +83,16 @@ func runLength(plots []*plot.Plot) int {
 	return run
 }
 
-// gridFor returns the columns for n plots in runs, and the size of each.
-func gridFor(n, run int) (draw.Tiles, vg.Point) {
+// gridFor returns the columns for some plots in runs, and the size of each.
+func gridFor(plots []*plot.Plot, run int) (draw.Tiles, vg.Point) {
 	// Four panels are as wide as a screen.
 	const mostColumns = 4
+	n := len(plots)
 	columns := min(int(math.Sqrt(float64(n))), mostColumns)
+	// A few plots stand one above another only if they have one horizontal axis.
+	if n < mostColumns && slices.ContainsFunc(plots, func(p *plot.Plot) bool { return p.X.Label.Text != plots[0].X.Label.Text }) {
+		columns = n
+	}
 	if run < n {
 		rows := (run + mostColumns - 1) / mostColumns
 		columns = (run + rows - 1) / rows
@@ -95,8 +100,14 @@ func gridFor(n, run int) (draw.Tiles, vg.Point) {
 	tiles := draw.Tiles{
 		Cols: columns, PadTop: margin, PadBottom: margin, PadLeft: margin, PadRight: margin, PadX: margin, PadY: margin,
 	}
-	if columns == 1 {
+	unlikeAxes := func(p *plot.Plot) bool { return p.X.Min != p.Y.Min || p.X.Max != p.Y.Max }
+	switch {
+	case !slices.ContainsFunc(plots, unlikeAxes) && n <= mostColumns*mostColumns:
+		return tiles, vg.Point{X: 3.75 * vg.Inch, Y: 3.5 * vg.Inch}
+	case columns == 1:
 		return tiles, vg.Point{X: 7 * vg.Inch, Y: 3 * vg.Inch}
+	case columns == n && run == n:
+		return tiles, vg.Point{X: 3.75 * vg.Inch, Y: 2.75 * vg.Inch}
 	}
 	return tiles, vg.Point{X: 4 * vg.Inch, Y: 2.25 * vg.Inch}
 }

@@ -88,10 +88,15 @@ func Interval(result *oos.Result, param int) (*plot.Plot, error) {
 		return nil, err
 	}
 	p.Add(sides[0], sides[1], marks)
-	// Every plot has the whole legend, since a grid shows only one.
+	// A grid shows the longest legend, so that one has every kind of line.
+	wald := !fit.Params[param].Followed(0) || !fit.Params[param].Followed(1)
 	p.Legend.Add("profile", curve{style: profileStyle})
-	p.Legend.Add("a fitted point", marks)
-	p.Legend.Add("curvature alone", curve{style: waldStyle})
+	if wald || len(marks.times) > 0 {
+		p.Legend.Add("a fitted point", marks)
+	}
+	if wald {
+		p.Legend.Add("curvature alone", curve{style: waldStyle})
+	}
 	setRange(&p.Y, 0, 1.5*profileThreshold)
 	return p, nil
 }
