@@ -191,7 +191,7 @@ func TestAdjointAgainstDifferences(t *testing.T) {
 		return sum
 	}
 	value()
-	var a Adjoint
+	a := Adjoint{WithSlopes: true}
 	a.Resize(c)
 	for r, s := range c.Predicted {
 		weight, miss := float64(r%3), c.Innovation(r)[0]/s
@@ -200,9 +200,13 @@ func TestAdjointAgainstDifferences(t *testing.T) {
 	got := map[*float64]float64{}
 	a.Run(c, func(k int, byOffset, byNoise []float64) {
 		got[&c.Offset(k)[c.Sides]], got[&c.Noise(k)[0]], got[&c.Noise(k)[n]] = byOffset[1], byNoise[0], byNoise[1]+byNoise[n]
+		if byTransition := make([]float64, n*n); k > 0 {
+			a.ByTransition(byTransition, c, k)
+			got[&c.Transition(k)[1]], got[&c.Transition(k)[2*n]] = byTransition[1], byTransition[2*n]
+		}
 	})
 	for r := range c.Node {
-		got[&c.Data(r)[0]], got[&c.Variance[r]] = a.ByData[r], a.ByVariance[r]
+		got[&c.Data(r)[0]], got[&c.Variance[r]], got[&c.Slope(r)[1]] = a.ByData[r], a.ByVariance[r], a.BySlope[r*n+1]
 	}
 	for entry, slope := range got {
 		*entry += step

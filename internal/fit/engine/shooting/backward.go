@@ -28,7 +28,8 @@ type paramPass struct {
 // A descent that gives standard errors needs Fisher's information, and so the differences.
 func (m *marginal) passedParams(e int, steps []float64) (params []int) {
 	plain := m.Study.Proportions == nil && len(m.Memories) == 0 && len(m.pins[e]) == 0 && m.Amend == nil
-	if !plain || m.Study.Field.Switches() || m.tolerance <= reportedTolerance || m.refused[e] {
+	smooth := !m.Study.Field.Switches() && !m.Study.HasJumps() && !m.Study.HasDelays()
+	if !plain || !smooth || m.tolerance <= reportedTolerance || m.refused[e] {
 		return nil
 	}
 	for k, slot := range m.Slots.Param {
