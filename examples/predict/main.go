@@ -1,6 +1,7 @@
-// Predict uses a saved fit, or a study at its guesses, on a table of new times and inputs.
+// Predict uses a saved fit, a study at its guesses or an SBML model on a table of new times and inputs.
 //
 //	predict [flags] MODEL TABLE
+//	predict -study MODEL.xml
 //
 // docs/predict.md describes it.
 package main
@@ -12,8 +13,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-
-	"github.com/assim/assim/oos"
 )
 
 func main() {
@@ -41,11 +40,17 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		defer func() { _ = file.Close() }()
 		readers[i] = file
 	}
+	if o.study {
+		if err := printStudy(readers[0], stdout); err != nil {
+			return fmt.Errorf("%s: %w", o.files[0], err)
+		}
+		return nil
+	}
 	out, err := newOutput(o, readers, stdout, stderr)
 	if err != nil {
 		return err
 	}
-	if out.fitted, err = oos.ReadFitted(readers[0], nil); err != nil {
+	if out.fitted, err = readModel(readers[0]); err != nil {
 		return fmt.Errorf("%s: %w", o.files[0], err)
 	}
 

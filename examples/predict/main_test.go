@@ -88,3 +88,20 @@ func TestFaultsSayWhatToChange(t *testing.T) {
 		}
 	}
 }
+
+func TestSBMLIsSimulatedAsThePrintedStudyIs(t *testing.T) {
+	model := studyFile(t, "\ufeff\n"+`<sbml level="3"><model><listOfParameters><parameter id="x" value="3"/></listOfParameters>
+		<listOfRules><rateRule variable="x"><math><cn>2</cn></math></rateRule></listOfRules></model></sbml>`)
+	var text bytes.Buffer
+	testcase.Check(t, run(t.Context(), []string{"-study", model}, nil, &text, io.Discard))
+	study := studyFile(t, text.String())
+	direct, printed := outputOf(t, "t\n4\n", model), outputOf(t, "t\n4\n", study)
+	if direct != printed || !strings.Contains(direct, "\n4,11,") {
+		t.Error(direct, printed)
+	}
+	for want, args := range map[string][]string{"not XML": {"-study", study}, "no table": {"-study", model, "-"}} {
+		if err := run(t.Context(), args, nil, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q gave %v", args, err)
+		}
+	}
+}

@@ -13,19 +13,20 @@ import (
 const standardInput = "-"
 
 const usage = `usage: predict [flags] MODEL TABLE
+       predict -study MODEL.xml
 
-MODEL is the model.json that fit -out writes, or a study, which is simulated at its guesses.
+MODEL is the model.json that fit -out writes, or a study or an SBML file, which is simulated at its guesses.
 TABLE has times and inputs, and any measured values in it are scored. It may be -, for
 standard input. docs/predict.md describes both.
 
 `
 
 type options struct {
-	json, noise bool
-	out         string
-	renamed     map[string]string
-	settings    oos.PredictSettings
-	files       []string
+	json, noise, study bool
+	out                string
+	renamed            map[string]string
+	settings           oos.PredictSettings
+	files              []string
 }
 
 // streams reports whether each row is answered as it arrives.
@@ -37,6 +38,7 @@ func parseOptions(args []string, stdout io.Writer) (options, error) {
 	flags := flag.NewFlagSet("predict", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	flags.BoolVar(&o.json, "json", false, "print JSON in place of the table")
+	flags.BoolVar(&o.study, "study", false, "print an SBML model as the text of a study, and predict nothing")
 	flags.StringVar(&o.out, "out", "", "write the table and the JSON to this `directory`")
 	flags.IntVar(&o.settings.Given, "given", 0, "assimilate this `number` of first rows of each run, and do not score them")
 	flags.BoolVar(&o.settings.Continue, "continue", false, "go on from the fitted experiments of the same labels")
@@ -69,6 +71,9 @@ func parseOptions(args []string, stdout io.Writer) (options, error) {
 	switch {
 	case strings.HasPrefix(o.out, "-"):
 		return o, fmt.Errorf("-out needs the name of a directory, but is followed by %s", o.out)
+	case o.study && (len(o.files) != 1 || flags.NFlag() > 1):
+		return o, errors.New("-study takes one SBML file, and no table or other flag")
+	case o.study:
 	case len(o.files) != 2:
 		return o, fmt.Errorf("give two files, a model and a table, not %q; see -help", o.files)
 	case o.files[0] == standardInput && o.files[1] == standardInput:

@@ -3,153 +3,130 @@ package sbml
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
 	"github.com/assim/assim/internal/base/fault"
 )
 
-// update gives a state a value.
-type update struct {
-	state string
-	value *Expr
-}
-
-// Assign returns what follows the colon of a jump, as in "x = 1; y = x". The quantities must be states.
-// As in an event, a concentration is taken in the size that its compartment had before, and a change of size keeps amounts.
-func (w *Writer) Assign(assignments []Assignment) string { return w.join(w.updates(assignments)) }
-
-// Set is Assign for a change of size that keeps concentrations, as a condition of PEtab does.
-func (w *Writer) Set(assignments []Assignment) string {
-	values := map[string]*Expr{}
-	for _, a := range assignments {
-		values[a.ID] = a.Value
-		w.checkJump(a.ID)
-	}
-	var updates []update
-	known := map[*Quantity]*Expr{}
-	for _, q := range w.model.Quantities {
-		value := values[q.ID]
-		if w.byAmount(q) {
-			if newSize := w.after(Symbol(q.Per), values, known); newSize != nil || value != nil {
-				value = Apply("*", cmp.Or(value, Symbol(q.ID)), cmp.Or(newSize, Symbol(q.Per)))
-			}
-		}
-		if value != nil && w.checkJump(q.ID) {
-			updates = append(updates, update{w.State(q.ID), value})
-		}
-	}
-	return w.join(updates)
-}
-
-func (w *Writer) checkJump(id string) bool {
-	if w.State(id) == "" {
-		w.err = cmp.Or(w.err, fault.Input("%s cannot jump; assign a species, a compartment or a parameter that no rule sets", id))
-	}
-	return w.err == nil
-}
-
-func (w *Writer) join(updates []update) string {
-	texts := make([]string, len(updates))
-	for i, u := range updates {
-		texts[i] = u.state + " = " + w.Formula(u.value)
-	}
-	return strings.Join(texts, "; ")
-}
-
-func (w *Writer) updates(assignments []Assignment) (updates []update) {
-	values := map[string]*Expr{}
-	for _, a := range assignments {
-		q := w.model.Quantity(a.ID)
-		switch {
-		case !w.checkJump(a.ID):
-		case w.byAmount(q):
-			updates = append(updates, update{w.State(a.ID), Apply("*", a.Value, Symbol(q.Per))})
-		case !w.isDiluted(q):
-			updates = append(updates, update{w.State(a.ID), a.Value})
-		}
-		values[a.ID] = a.Value
-	}
-	for _, q := range w.diluted {
-		value, size := values[q.ID], Symbol(q.Per)
-		if newSize := w.after(size, values, map[*Quantity]*Expr{}); newSize != nil {
-			value = Apply("/", Apply("*", cmp.Or(value, Symbol(q.ID)), size), newSize)
-		}
-		if value != nil {
-			updates = append(updates, update{w.State(q.ID), value})
-		}
-	}
-	return updates
-}
-
-// isDiluted reports whether q is a concentration with a rate rule in a compartment whose size changes.
-func (w *Writer) isDiluted(q *Quantity) bool {
-	return q.Rate != nil && q.Per != "" && w.varies(Symbol(q.Per))
-}
-
-// after returns the value of a formula once the values are assigned, or nil if they do not change it.
-func (w *Writer) after(e *Expr, values map[string]*Expr, known map[*Quantity]*Expr) *Expr {
-	changed := false
-	result := e.Replace(func(part *Expr) *Expr {
-		q := w.quantity(part)
-		if q == nil {
-			return nil
-		}
-		if _, found := known[q]; !found && q.Rule != nil {
-			w.follow(q, q.ID+".after", func() { known[q] = w.after(q.Rule, values, known) })
-		}
-		value := cmp.Or(values[q.ID], known[q])
-		if value == nil {
-			return nil
-		}
-		changed = true
-		return w.part(w.lower(value))
-	})
-	if !changed {
-		return nil
-	}
-	return result
-}
-
-// reads adds the quantities that a formula uses, itself or through others.
-func (w *Writer) reads(e *Expr, found map[string]bool) {
-	e.Walk(func(part *Expr) {
-		if part.Op == OpRateOf {
-			found[OpRateOf+"."] = true
-		}
-		q := w.quantity(part)
-		if q == nil || found[q.ID] || !w.changes(q) {
-			return
-		}
-		found[q.ID], found[w.State(q.ID)] = true, true
-		if q.Rule != nil {
-			w.reads(q.Rule, found)
-		} else if q.Per != "" {
-			w.reads(Symbol(q.Per), found)
-		}
-	})
-}
-
 // started is a state that turns from 0 to 1 at the start, and so sets off the events that may fire there.
 const started = "events.started"
 
-// events returns the statements of the events, and those of the states that they need.
-func (w *Writer) events() (lines []string) {
-	var memory, saves []string
-	remember := func(name string) {
-		memory = append(memory, name+"' = 0", fmt.Sprintf("%s(%s) = 0", name, numeral(w.model.Start)))
-	}
+// schedule gathers the statements of the events.
+//
+// Of the when statements that are due, the text lets the first act, on the state that the one before left.
+// That is SBML's rule, but for an event whose values or trigger an earlier one may change at the same time.
+// Such an event first keeps its values in states of their own, or tests its trigger again as it acts.
+type schedule struct {
+	*Writer
+	// memory declares the added states, and keeps has the statements that fill them. Both come before the acts.
+	memory, keeps, acts []string
+	// assigned counts the events so far that assign each state.
+	assigned map[string]int
+}
+
+func (w *Writer) events() []string {
+	s := &schedule{Writer: w, assigned: map[string]int{}}
 	if slices.ContainsFunc(w.model.Events, func(e *Event) bool { return e.AtStart }) {
-		remember(started)
-		memory = append(memory, fmt.Sprintf("before %s: %s = 1", numeral(w.model.Start), started))
+		s.remember(started, "lets a trigger that is true at the start fire")
+		s.memory = append(s.memory, fmt.Sprintf("before %s: %s = 1", numeral(w.model.Start), started))
 	}
-	for i, event := range w.model.Events {
-		trigger := event.Trigger
-		if event.AtStart {
-			trigger = Apply("and", Apply(">", Verbatim(started), zero), trigger)
+	for i, event := range w.byPriority() {
+		if w.err == nil {
+			s.add(fmt.Sprintf("events.%d.", i+1), event)
 		}
-		_, _ = i, saves
-		lines = append(lines, "when "+w.Formula(trigger)+": "+w.Assign(event.Assignments)+comment(event.ID, event.Name))
 	}
-	return slices.Concat(memory, saves, lines)
+	return slices.Concat(s.memory, s.keeps, s.acts)
+}
+
+func (s *schedule) remember(state, purpose string) {
+	s.memory = append(s.memory, state+"' = 0  # "+purpose, fmt.Sprintf("%s(%s) = 0", state, numeral(s.model.Start)))
+}
+
+func (s *schedule) add(prefix string, event *Event) {
+	trigger, updates := event.Trigger, s.updates(event.Assignments)
+	cancellable := !event.Persistent && s.disturbances(trigger) > 0
+	if event.Persistent && event.Priority != nil && s.disturbances(trigger) > 0 && len(s.acts) > 1 {
+		s.refuse(event, "its priority lets two other events reset its trigger while it waits, which is not supported; "+
+			`give its trigger persistent="false", or remove the priorities`)
+	}
+	if event.AtStart {
+		trigger = Apply("and", Apply(">", Verbatim(started), zero), trigger)
+	}
+	when := "when " + s.Formula(trigger) + ": "
+	if event.TriggerValues {
+		updates = s.updates(s.keep(prefix, when, event.Assignments))
+	}
+	for i, u := range updates {
+		if cancellable {
+			updates[i].value = Apply("if", event.Trigger, u.value, Verbatim(u.state))
+		}
+		s.assigned[u.state]++
+	}
+	s.acts = append(s.acts, when+s.join(updates)+comment("", strings.TrimSpace(event.ID+" "+event.Name)))
+}
+
+// keep stores the values that an earlier event may change, and returns the assignments that use the stored ones.
+func (s *schedule) keep(prefix, when string, assignments []Assignment) []Assignment {
+	var kept []update
+	assignments = slices.Clone(assignments)
+	for i, a := range assignments {
+		if state := prefix + a.ID; s.disturbances(a.Value) > 0 {
+			s.remember(state, "the value from before other events at the same time")
+			kept, assignments[i].Value = append(kept, update{state, a.Value}), Verbatim(state)
+		}
+	}
+	if kept != nil {
+		s.keeps = append(s.keeps, when+s.join(kept))
+	}
+	return assignments
+}
+
+// disturbances counts the assignments so far that may change a formula.
+func (s *schedule) disturbances(e *Expr) (count int) {
+	seen := map[*Quantity]bool{}
+	var visit func(*Expr)
+	visit = func(part *Expr) {
+		if part.Op == OpRateOf {
+			count += len(s.acts)
+		}
+		q := s.quantity(part)
+		if q == nil || seen[q] || !s.changes(q) {
+			return
+		}
+		seen[q], count = true, count+s.assigned[s.State(q.ID)]
+		if q.Rule != nil {
+			q.Rule.Walk(visit)
+		} else if s.byAmount(q) {
+			visit(Symbol(q.Per))
+		}
+	}
+	e.Walk(visit)
+	return count
+}
+
+func (w *Writer) refuse(event *Event, message string) {
+	w.err = cmp.Or(w.err, event.fault(fault.ErrUnsupported, "%s", message))
+}
+
+// byPriority returns the events in the order in which they act. Those without a priority come last, in the order of the file.
+func (w *Writer) byPriority() []*Event {
+	events := slices.Clone(w.model.Events)
+	ranked := slices.DeleteFunc(slices.Clone(events), func(e *Event) bool { return e.Priority == nil })
+	if len(ranked) < 2 {
+		return events
+	}
+	priorities, taken := map[*Event]float64{}, map[float64]bool{}
+	for _, event := range ranked {
+		p, fixed := event.Priority.fixed()
+		if !fixed || math.IsNaN(p) {
+			w.refuse(event, "a priority that is a formula is not supported; write a number")
+		} else if taken[p] {
+			w.refuse(event, "events of equal priority act in a random order, which is not supported; give each a priority of its own")
+		}
+		priorities[event], taken[p] = p, true
+	}
+	slices.SortFunc(ranked, func(a, b *Event) int { return cmp.Compare(priorities[b], priorities[a]) })
+	return append(ranked, slices.DeleteFunc(events, func(e *Event) bool { return e.Priority != nil })...)
 }

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/assim/assim/internal/text"
 )
 
 // Expr is a formula. It is never changed once made, so formulas share their parts.
@@ -91,6 +93,25 @@ func (e *Expr) Walk(visit func(*Expr)) {
 }
 
 func (e *Expr) is(v float64) bool { return e.Op == OpNumber && e.Value == v }
+
+// fixed returns the value of a formula that has only numbers in it.
+func (e *Expr) fixed() (value float64, fixed bool) {
+	named := false
+	e.Walk(func(part *Expr) { named = named || len(part.Args) == 0 && part.Op != OpNumber })
+	if named || e.Op == OpNumber {
+		return e.Value, !named
+	}
+	formula, err := text.ParseFormula(e.String())
+	if err != nil {
+		return 0, false
+	}
+	scope := text.NewScope(nil)
+	node, err := scope.Build(formula)
+	if err != nil {
+		return 0, false
+	}
+	return scope.Graph.Value(node)
+}
 
 func chains(op string) bool { return slices.Contains([]string{"+", "-", "*", "/", "and", "or"}, op) }
 

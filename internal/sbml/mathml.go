@@ -96,7 +96,7 @@ func (r *reader) symbol(e *element, local bindings) *Expr {
 	if v := local[id]; v != nil {
 		return v
 	}
-	if !isID(id) || r.model.Quantity(id) == nil {
+	if q := r.model.Quantity(id); q == nil || q.Kind == Local {
 		return r.fail(e, fault.ErrInput, "%.60q is not defined; name a species, a compartment, a parameter or a reaction", id)
 	}
 	return Symbol(id)
@@ -120,7 +120,8 @@ func (r *reader) builtIn(e *element) *Expr {
 // parseNumber reads a double of XML Schema. A value beyond the range is infinite.
 func parseNumber(text string) (value float64, ok bool) {
 	value, err := strconv.ParseFloat(text, 64)
-	return value, (err == nil || errors.Is(err, strconv.ErrRange)) && !strings.ContainsAny(text, "xX_")
+	isDecimal := len(text) <= maxName && !strings.ContainsAny(text, "xX_")
+	return value, isDecimal && (err == nil || errors.Is(err, strconv.ErrRange))
 }
 
 func (r *reader) numeral(e *element) *Expr {
@@ -130,7 +131,7 @@ func (r *reader) numeral(e *element) *Expr {
 	first, second := e.content(), ""
 	inTwoParts := len(e.children) == 1 && e.children[0].name == "sep"
 	if inTwoParts {
-		second = strings.TrimSpace(string(e.children[0].tail))
+		second = string(e.children[0].tail)
 	}
 	switch kind := e.get("type"); {
 	case kind == "e-notation" && inTwoParts:
@@ -217,39 +218,4 @@ func (r *reader) callBuiltIn(head *element, args []*Expr) *Expr {
 		return r.fail(head, fault.ErrInput, "rateOf takes one name; give it a <ci>")
 	}
 	return Apply(OpRateOf, args[0])
-}
-
-// call writes out a function of the model.
-func (r *reader) call(head *element, args []*Expr) *Expr {
-	id := head.content()
-	function := r.functions[id]
-	if function == nil {
-		return r.fail(head, fault.ErrInput, "the function %.60q is not defined; add its <functionDefinition>", id)
-	}
-	lambda := function.child("math")
-	for lambda != nil && lambda.name != "lambda" && len(lambda.children) > 0 {
-		if lambda = lambda.children[0]; lambda.name != "semantics" {
-			break
-		}
-	}
-	names := lambda.all("bvar")
-	switch {
-	case lambda == nil || lambda.name != "lambda" || len(lambda.children) != len(names)+1:
-		return r.fail(function, fault.ErrInput, "it is used on line %d; give it a <lambda> with one formula", head.line)
-	case len(args) != len(names):
-		return r.fail(head, fault.ErrInput, "%s has %d arguments; give it %d", id, len(args), len(names))
-	case r.calling[id]:
-		return r.fail(function, fault.ErrInput, "it calls itself, which SBML does not allow; write it without recursion")
-	}
-	local := bindings{}
-	for i, name := range names {
-		ci := name.child("ci")
-		if ci == nil || local[ci.content()] != nil {
-			return r.fail(name, fault.ErrInput, "give it a <ci> with a name of its own")
-		}
-		local[ci.content()] = args[i]
-	}
-	r.calling[id] = true
-	defer delete(r.calling, id)
-	return r.value(lambda.children[len(names)], local)
 }

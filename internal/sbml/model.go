@@ -20,6 +20,10 @@ const (
 	maxTerms = 500_000
 	// maxChain bounds values that are defined by each other in turn.
 	maxChain = 500
+	// maxName bounds the bytes of an id or a number, and maxAttributes those that one element has.
+	maxName, maxAttributes = 1000, 200
+	// maxWork bounds the terms that a Writer looks at, and the bytes that it writes.
+	maxWork = 20_000_000
 )
 
 // Kind is the sort of thing that a quantity is in SBML.
@@ -84,6 +88,8 @@ type Event struct {
 	Persistent bool
 	// TriggerValues says that the values are those from before other events at the same time.
 	TriggerValues bool
+	// Priority orders events at the same time, the highest first. It may be nil.
+	Priority *Expr
 }
 
 // Model is what a file says of the dynamics.
@@ -112,4 +118,8 @@ func (m *Model) Add(q *Quantity) {
 
 func (q *Quantity) fault(kind error, format string, args ...any) error {
 	return fault.New(kind, "line %d, %v %s: %s", q.Line, q.Kind, q.ID, fmt.Sprintf(format, args...))
+}
+
+func (e *Event) fault(kind error, format string, args ...any) error {
+	return fault.New(kind, "line %d, %s: %s", e.Line, plain("event "+e.ID), fmt.Sprintf(format, args...))
 }

@@ -30,7 +30,8 @@ var operators = map[string]operator{
 	"abs": unary(named("abs")), "floor": unary(named("floor")), "ceiling": unary(named("ceil")), "factorial": unary(factorial),
 	"min": {1, many, extreme("min")}, "max": {1, many, extreme("max")}, "quotient": {2, 2, quotient}, "rem": {2, 2, remainder},
 
-	"eq": relation("=="), "neq": {2, 2, same("!=")}, "lt": relation("<"), "leq": relation("<="), "gt": relation(">"), "geq": relation(">="),
+	"eq": relation("=="), "neq": {2, 2, same("!=")},
+	"lt": relation("<"), "leq": relation("<="), "gt": relation(">"), "geq": relation(">="),
 	"and": logical(fold("and", 1)), "or": logical(fold("or", 0)), "xor": logical(operator{0, many, parity}),
 	"not": logical(unary(named("not"))), "implies": logical(operator{2, 2, implies}),
 
@@ -39,7 +40,8 @@ var operators = map[string]operator{
 	"sinh": unary(named("sinh")), "cosh": unary(named("cosh")), "tanh": unary(named("tanh")),
 	"csch": unary(named("sinh"), reciprocal), "sech": unary(named("cosh"), reciprocal), "coth": unary(named("tanh"), reciprocal),
 	"arcsin": unary(named("asin")), "arccos": unary(named("acos")), "arctan": unary(named("atan")),
-	"arccsc": unary(reciprocal, named("asin")), "arcsec": unary(reciprocal, named("acos")), "arccot": unary(reciprocal, named("atan")),
+	"arccsc": unary(reciprocal, named("asin")), "arcsec": unary(reciprocal, named("acos")),
+	"arccot":  unary(reciprocal, named("atan")),
 	"arcsinh": unary(arcsinh), "arccosh": unary(arccosh), "arctanh": unary(arctanh),
 	"arccsch": unary(reciprocal, arcsinh), "arcsech": unary(reciprocal, arccosh), "arccoth": unary(reciprocal, arctanh),
 }
@@ -86,7 +88,7 @@ func logical(o operator) operator {
 
 // relation holds if it does between all neighbours, as in a < b < c.
 func relation(op string) operator {
-	return operator{1, many, func(args []*Expr) *Expr {
+	return operator{0, many, func(args []*Expr) *Expr {
 		var pairs []*Expr
 		for i := 1; i < len(args); i++ {
 			pairs = append(pairs, Apply(op, args[i-1], args[i]))
@@ -159,7 +161,8 @@ func remainder(args []*Expr) *Expr { return Apply("-", args[0], Apply("*", args[
 // arcsinh mirrors negative values, for which the logarithm's argument would cancel.
 func arcsinh(x *Expr) *Expr {
 	hypotenuse := Apply("sqrt", Apply("+", Apply("^", x, two), one))
-	return Apply("if", Apply("<", x, zero), Apply("-", Apply("log", Apply("-", hypotenuse, x))), Apply("log", Apply("+", hypotenuse, x)))
+	mirrored := Apply("-", Apply("log", Apply("-", hypotenuse, x)))
+	return Apply("if", Apply("<", x, zero), mirrored, Apply("log", Apply("+", hypotenuse, x)))
 }
 
 func arccosh(x *Expr) *Expr {

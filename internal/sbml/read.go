@@ -13,13 +13,11 @@ import (
 type reader struct {
 	model     *Model
 	level     int
-	functions map[string]*element
+	functions map[string]*function
 	// sources has the element of each quantity.
 	sources map[*Quantity]*element
 	err     error
 
-	// calling has the functions that are being written out.
-	calling map[string]bool
 	// depth, visits and terms are held against the limits.
 	depth, visits, terms int
 }
@@ -30,7 +28,7 @@ func Read(from io.Reader) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{model: &Model{}, functions: map[string]*element{}, sources: map[*Quantity]*element{}, calling: map[string]bool{}}
+	r := &reader{model: &Model{}, functions: map[string]*function{}, sources: map[*Quantity]*element{}}
 	model := r.open(root)
 	steps := []func(*element){r.checkStructure, r.declare, r.readValues, r.readStarts, r.readRules, r.readReactions, r.readEvents}
 	for _, step := range steps {
@@ -51,7 +49,9 @@ func (r *reader) fail(e *element, kind error, format string, args ...any) *Expr 
 	return zero
 }
 
-var isID = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]{0,999}$`).MatchString
+var idPattern = regexp.MustCompile(`^[A-Za-z_]\w*$`)
+
+func isID(text string) bool { return len(text) <= maxName && idPattern.MatchString(text) }
 
 // flag returns a Boolean attribute, or the default of level 2.
 func (r *reader) flag(e *element, name string, otherwise bool) bool {
@@ -98,7 +98,7 @@ var assignable = []Kind{Species, Compartment, Parameter, Stoichiometry}
 func (r *reader) newID(e *element, prefix string) string {
 	id := e.get("id")
 	if !isID(id) {
-		r.fail(e, fault.ErrInput, "give it an id of at most 1000 letters, digits and _, which does not begin with a digit")
+		r.fail(e, fault.ErrInput, "give it an id of at most %d letters, digits and _, which does not begin with a digit", maxName)
 	} else if r.model.Quantity(prefix+id) != nil || r.functions[prefix+id] != nil {
 		r.fail(e, fault.ErrInput, "its id is already in use; rename one of the two")
 	}
@@ -117,7 +117,7 @@ func (r *reader) add(e *element, kind Kind, prefix string) *Quantity {
 func (r *reader) declare(model *element) {
 	r.model.ID, r.model.Name = model.get("id"), model.get("name")
 	for _, e := range model.child("listOfFunctionDefinitions").all("functionDefinition") {
-		r.functions[r.newID(e, "")] = e
+		r.functions[r.newID(e, "")] = r.readFunction(e)
 	}
 	for _, e := range model.child("listOfCompartments").all("compartment") {
 		r.add(e, Compartment, "")
@@ -229,13 +229,10 @@ func (r *reader) readEvents(model *element) {
 		event := &Event{
 			ID: e.get("id"), Name: e.get("name"), Line: e.line, Trigger: Truth(condition),
 			AtStart: !r.flag(trigger, "initialValue", true), Persistent: r.flag(trigger, "persistent", true),
-			TriggerValues: r.flag(e, "useValuesFromTriggerTime", true),
+			TriggerValues: r.flag(e, "useValuesFromTriggerTime", true), Priority: r.formula(e.child("priority"), nil),
 		}
-		if r.formula(e.child("delay"), nil) != nil {
+		if delay := r.formula(e.child("delay"), nil); delay != nil && !delay.is(0) {
 			r.fail(e, fault.ErrUnsupported, "an event with a delay is not supported; put the later time in its trigger")
-		}
-		if r.formula(e.child("priority"), nil) != nil {
-			r.fail(e, fault.ErrUnsupported, "an event with a priority is not supported; remove it, and list the events in their order")
 		}
 		if event.Assignments = r.readAssignments(e); event.Assignments != nil {
 			r.model.Events = append(r.model.Events, event)

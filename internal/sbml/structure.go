@@ -21,7 +21,7 @@ func (r *reader) open(root *element) *element {
 		r.level = 2
 	}
 	for _, a := range root.attributes {
-		if value := strings.TrimSpace(a.Value); a.Name.Local == "required" && (value == "true" || value == "1") {
+		if a.Name.Local == "required" && (a.Value == "true" || a.Value == "1") {
 			r.refusePackage(root, a.Name.Space)
 		}
 	}
@@ -37,7 +37,7 @@ func (r *reader) open(root *element) *element {
 // packageName returns comp for http://www.sbml.org/sbml/level3/version1/comp/version1, and nothing for what is no package.
 func packageName(space string) string {
 	path, found := strings.CutPrefix(space, "http://www.sbml.org/sbml/level3/")
-	if parts := strings.Split(path, "/"); found && len(parts) == 3 {
+	if parts := strings.Split(path[:min(len(path), maxName)], "/"); found && len(parts) == 3 {
 		return parts[1]
 	}
 	return ""
@@ -79,7 +79,8 @@ var contents = map[string]string{
 }
 
 // unchecked has the elements whose content is read elsewhere, or does not bear on the dynamics.
-var unchecked = strings.Fields("math listOfUnitDefinitions listOfCompartmentTypes listOfSpeciesTypes listOfConstraints listOfModifiers")
+var unchecked = strings.Fields(`math listOfUnitDefinitions listOfCompartmentTypes listOfSpeciesTypes
+	listOfConstraints listOfModifiers`)
 
 // checkStructure refuses elements that are misspelt, misplaced or repeated, which would be passed over in silence.
 func (r *reader) checkStructure(parent *element) {

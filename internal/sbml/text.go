@@ -8,6 +8,7 @@ import (
 	"unicode"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/text"
 )
 
 // Text returns the constants, rules, reactions, equations, starts and events.
@@ -43,9 +44,6 @@ func (w *Writer) Text() (string, error) {
 	events := w.events()
 	if w.err != nil {
 		return "", w.err
-	}
-	if w.nonFinite {
-		constants = append(constants, "inf = 1/inf.divisor", "inf.divisor = 0", "nan = log(-inf)")
 	}
 	title := "# From the SBML model " + plain(strings.TrimSpace(w.model.ID+" "+w.model.Name))
 	return strings.TrimSpace(title) + "\n" + section("Constants", constants) + section("Rules", rules) +
@@ -91,4 +89,32 @@ func comment(id, name string) string {
 func plain(name string) string {
 	words := strings.FieldsFunc(name, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) })
 	return fmt.Sprintf("%.100s", strings.Join(words, " "))
+}
+
+// Study returns a whole study: the model with exact equations, and a column for each quantity under its id.
+func (m *Model) Study() (string, error) {
+	w := m.Writer()
+	source, err := w.Text()
+	if err != nil {
+		return "", err
+	}
+	var columns []string
+	for _, kind := range []Kind{Species, Compartment, Parameter, Stoichiometry, Reaction} {
+		for _, q := range m.Quantities {
+			if q.Kind == kind && (hasValue(q) || kind == Compartment) {
+				columns = append(columns, "observe "+q.ID+" = "+Name(q.ID))
+			}
+		}
+	}
+	if columns == nil {
+		return "", fault.Input("the model has no species, compartment or parameter with a value; add one")
+	}
+	source += "\nexact all\n" + section("To fit, keep the columns that were measured, and write estimate before a constant", columns)
+	if len(source) > text.MaxBytes {
+		return "", errTooLarge
+	}
+	if _, err := text.Parse(source); err != nil {
+		return "", fmt.Errorf("in the model's text: %w", err)
+	}
+	return source, nil
 }

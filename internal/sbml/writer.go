@@ -6,6 +6,7 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/text"
 )
 
 // Writer writes a model, which must not change while it is in use, as the text of a study.
@@ -24,10 +25,12 @@ type Writer struct {
 	defined    map[string]bool
 	// open has the names whose definitions are being followed.
 	open map[string]bool
-	// nonFinite says that a formula has inf or nan.
-	nonFinite bool
-	err       error
+	work int
+	err  error
 }
+
+var errTooLarge = fault.New(fault.ErrLimit, "the model is too large for a text of %d bytes; split it, or shorten its ids",
+	text.MaxBytes)
 
 // Writer returns a writer for the model as it is now.
 func (m *Model) Writer() *Writer {
@@ -42,7 +45,10 @@ func (m *Model) Writer() *Writer {
 			w.jumping[m.Quantity(a.ID)] = true
 		}
 	}
+	checked := map[*Quantity]bool{}
 	for _, q := range m.Quantities {
+		w.changes(q)
+		w.checkStart(q, checked)
 		if w.isDiluted(q) {
 			w.diluted = append(w.diluted, q)
 		}
@@ -51,7 +57,20 @@ func (m *Model) Writer() *Writer {
 }
 
 // Formula returns the text of a formula.
-func (w *Writer) Formula(e *Expr) string { return w.lower(e).String() }
+func (w *Writer) Formula(e *Expr) string {
+	return w.write(w.lower(e))
+}
+
+// write prints a lowered formula. One such as 1/0 becomes its value, since the text takes it for a slip.
+func (w *Writer) write(e *Expr) string {
+	if w.err != nil {
+		return ""
+	}
+	if v, fixed := e.fixed(); fixed && !valid.Finite(v) {
+		return numeral(v)
+	}
+	return e.String()
+}
 
 // AtStart returns the text of a formula's value at the start, which reads no state.
 func (w *Writer) AtStart(e *Expr) string { return w.Formula(w.atStart(e)) }
@@ -99,6 +118,26 @@ func (w *Writer) follow(q *Quantity, name string, step func()) {
 	}
 }
 
+// checkStart refuses a value at the start that depends on itself.
+func (w *Writer) checkStart(q *Quantity, checked map[*Quantity]bool) {
+	start := cmp.Or(q.Start, q.Rule)
+	if checked[q] || start == nil || q.Declared {
+		return
+	}
+	w.follow(q, q.ID+".start", func() {
+		start.Replace(func(part *Expr) *Expr {
+			if part.Op == OpRateOf {
+				return part // a rate need not read the value
+			}
+			if other := w.quantity(part); other != nil {
+				w.checkStart(other, checked)
+			}
+			return nil
+		})
+	})
+	checked[q] = true
+}
+
 // varies reports whether a formula can change with time.
 func (w *Writer) varies(e *Expr) (varies bool) {
 	e.Walk(func(part *Expr) {
@@ -116,15 +155,19 @@ func (w *Writer) changes(q *Quantity) bool {
 	if _, known := w.varying[q]; !known {
 		w.follow(q, q.ID, func() {
 			ruled := q.Rule != nil && (w.varies(q.Rule) || q.Start != nil)
-			w.varying[q] = ruled || w.isState(q) || w.byAmount(q)
+			w.varying[q] = ruled || w.byAmount(q) || w.isState(q)
 		})
 	}
 	return w.varying[q]
 }
 
 // quantity returns what a symbol of the model stands for, and nil for any other formula.
+// Every walk over formulas asks it, so it also ends them all at the limit of work.
 func (w *Writer) quantity(e *Expr) *Quantity {
-	if e.Op != OpSymbol {
+	if w.work += 1 + len(e.Name); w.work > maxWork && w.err == nil {
+		w.err = errTooLarge
+	}
+	if e.Op != OpSymbol || w.err != nil {
 		return nil
 	}
 	return w.model.Quantity(e.Name)
@@ -140,7 +183,7 @@ func (w *Writer) shorthand(q *Quantity, suffix string, value func() *Expr) *Expr
 }
 
 func (w *Writer) define(name string, value *Expr) {
-	w.shorthands, w.defined[name] = append(w.shorthands, name+" = "+value.String()), true
+	w.shorthands, w.defined[name] = append(w.shorthands, name+" = "+w.write(value)), true
 }
 
 // deepest is the nesting beyond which a part gets a name, to stay well within the limit of the text.
@@ -153,9 +196,6 @@ func (w *Writer) lower(e *Expr) *Expr {
 	}
 	if e.Op == OpTime {
 		return cmp.Or(w.model.Clock, e)
-	}
-	if e.Op == OpNumber && !valid.Finite(e.Value) {
-		w.nonFinite = true
 	}
 	if q := w.quantity(e); q != nil && !hasValue(q) {
 		return w.start(q)

@@ -29,7 +29,7 @@ type element struct {
 func (e *element) attribute(name string) (value string, found bool) {
 	for _, a := range e.attributes {
 		if a.Name.Local == name && (a.Name.Space == "" || a.Name.Space == e.space) {
-			return strings.TrimSpace(a.Value), true
+			return a.Value, true
 		}
 	}
 	return "", false
@@ -60,7 +60,7 @@ func (e *element) child(name string) *element {
 	return nil
 }
 
-func (e *element) content() string { return string(bytes.TrimSpace(e.text)) }
+func (e *element) content() string { return string(e.text) }
 
 func (e *element) fault(kind error, format string, args ...any) error {
 	what := e.name
@@ -80,7 +80,8 @@ func newDecoder(r io.Reader) (*xml.Decoder, error) {
 		return nil, fmt.Errorf("the model cannot be read: %w", err)
 	}
 	if len(raw) > maxBytes {
-		return nil, fault.New(fault.ErrLimit, "the file is longer than %d MiB; remove its annotations, or split the model", maxBytes>>20)
+		return nil, fault.New(fault.ErrLimit, "the file is longer than %d MiB; remove its annotations, or split the model",
+			maxBytes>>20)
 	}
 	decoder := xml.NewDecoder(transform.NewReader(bytes.NewReader(raw), unicode.BOMOverride(transform.Nop)))
 	decoder.CharsetReader = func(label string, input io.Reader) (io.Reader, error) {
@@ -118,20 +119,44 @@ func readDocument(r io.Reader) (*element, error) {
 		switch t := token.(type) {
 		case xml.StartElement:
 			e := &element{space: t.Name.Space, name: t.Name.Local, line: line, attributes: t.Attr}
-			if count++; count > maxElements {
-				return nil, e.fault(fault.ErrLimit, "the file has more than %d elements; remove its annotations, or split the model",
-					maxElements)
-			}
-			if len(open) > maxDepth {
-				return nil, e.fault(fault.ErrLimit, "elements are nested more than %d deep; give parts of the formula rules of their own",
-					maxDepth)
+			count++
+			if err := e.checkLimits(count, len(open)); err != nil {
+				return nil, err
 			}
 			parent.children, open = append(parent.children, e), append(open, e)
 		case xml.EndElement:
+			parent.trim()
 			open = open[:len(open)-1]
 		case xml.CharData:
 			parent.addText(t)
 		}
+	}
+}
+
+func (e *element) checkLimits(count, depth int) error {
+	switch {
+	case count > maxElements:
+		return e.fault(fault.ErrLimit, "the file has more than %d elements; remove its annotations, or split the model", maxElements)
+	case depth > maxDepth:
+		return e.fault(fault.ErrLimit, "elements are nested more than %d deep; give parts of the formula rules of their own", maxDepth)
+	case len(e.attributes) > maxAttributes:
+		return e.fault(fault.ErrLimit, "it has more than %d attributes; remove those that SBML does not define", maxAttributes)
+	}
+	return nil
+}
+
+// trim removes spaces round the texts of an element that is complete, and cuts those that are too long to be valid.
+func (e *element) trim() {
+	short := func(text []byte) []byte {
+		text = bytes.TrimSpace(text)
+		return text[:min(len(text), maxName+1)]
+	}
+	e.text = short(e.text)
+	for _, c := range e.children {
+		c.tail = short(c.tail)
+	}
+	for i, a := range e.attributes {
+		e.attributes[i].Value = string(short([]byte(a.Value)))
 	}
 }
 
