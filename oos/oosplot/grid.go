@@ -1,6 +1,7 @@
 package oosplot
 
 import (
+	"image/color"
 	"io"
 	"math"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
@@ -52,10 +54,15 @@ func gridPage(plots []*plot.Plot) page {
 		for i, p := range plots {
 			small := fittedTo(panel, p)
 			small.Legend = plot.NewLegend()
+			if p.BackgroundColor == color.White && plots[0].BackgroundColor == color.White {
+				small.BackgroundColor = nil // to paint it again is a large part of the work
+			}
 			place := i/run*places + i%run
 			rows[place/tiles.Cols][place%tiles.Cols] = small
 		}
-		fillBox(&page, plots[0].BackgroundColor, page.Rectangle)
+		if _, startsWhite := page.Canvas.(*vgimg.Canvas); !startsWhite || plots[0].BackgroundColor != color.White {
+			fillBox(&page, plots[0].BackgroundColor, page.Rectangle)
+		}
 		for i, row := range plot.Align(rows, tiles, page) {
 			for j, c := range row {
 				if p := rows[i][j]; p != nil {

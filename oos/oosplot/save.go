@@ -103,7 +103,7 @@ var formats = map[string]func(io.Writer, page) error{"png": writePNG, "svg": wri
 func writePNG(w io.Writer, p page) error {
 	canvas := vgimg.NewWith(vgimg.UseWH(p.size.X, p.size.Y), vgimg.UseDPI(dotsPerInch))
 	p.paint(draw.New(canvas))
-	return png.Encode(w, canvas.Image())
+	return png.Encode(w, withPalette(canvas.Image()))
 }
 
 // svgMends names fonts of the same widths for readers who lack Liberation, and gives images their true type.
