@@ -100,7 +100,7 @@ func (f *family) againstTime(t *oos.Trajectory) (plots []*plot.Plot) {
 	}
 	add := func(title string, r raster) {
 		p := timePlot(t.States, 0, "")
-		p.Title.Text, p.Y.Label.Text = title, "i"
+		p.Title.Text, p.Y.Label.Text = title, "index i"
 		setTimeAxis(&p.X, r.xs[0], r.xs)
 		if len(r.xs) > 1 {
 			p.X.Min, p.X.Max = r.xs[0], r.xs[len(r.xs)-1]
@@ -134,7 +134,7 @@ func (f *family) atSomeTimes(states *series.Series) (plots []*plot.Plot) {
 			rasters[n].set(columns[m], rows[m], values[state])
 		}
 		all = append(all, rasters[n].values...)
-		p := New("i", "j")
+		p := New("index i", "index j")
 		p.Title.Text = f.name + "[i,j] at time " + strconv.FormatFloat(states.Times[k], 'g', 10, 64)
 		setIndexAxis(&p.X, xs)
 		setIndexAxis(&p.Y, ys)

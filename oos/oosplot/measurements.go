@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/plot"
 
 	"github.com/assim/assim/internal/fit/display"
@@ -23,7 +24,7 @@ func (v *view) measurementRange(column int, fit samples, deviations []float64) (
 	return lower, upper
 }
 
-// addRange draws the ends of a range, and widens the vertical axis for them by up to half its length each way.
+// addRange draws the ends of a range, and widens the vertical axis for them, except where they flare for a short while.
 func addRange(p *plot.Plot, lower, upper samples) {
 	low, high := extent(lower.values, upper.values)
 	if low > high {
@@ -31,9 +32,10 @@ func addRange(p *plot.Plot, lower, upper samples) {
 	}
 	p.Add(curve{lower, rangeStyle}, curve{upper, rangeStyle})
 	p.Legend.Add("95% of new values", curve{style: rangeStyle})
-	length := p.Y.Max - p.Y.Min
-	p.Y.Min = max(min(p.Y.Min, low-length/50), p.Y.Min-length/2)
-	p.Y.Max = min(max(p.Y.Max, high+length/50), p.Y.Max+length/2)
+	widths := slices.DeleteFunc(floats.SubTo(make([]float64, len(upper.values)), upper.values, lower.values), math.IsNaN)
+	reach, room := max(p.Y.Max-p.Y.Min, median(widths)), (high-low)/25
+	p.Y.Min = max(min(p.Y.Min, low-room), p.Y.Min-reach)
+	p.Y.Max = min(max(p.Y.Max, high+room), p.Y.Max+reach)
 }
 
 // setLogarithmicAbout makes an axis logarithmic. It reaches down to the data and to the curves at their times,

@@ -3,6 +3,7 @@ package oosplot
 import (
 	"bytes"
 	"fmt"
+	"image/color"
 	"image/png"
 	"io"
 	"os"
@@ -125,8 +126,18 @@ func writeSVG(w io.Writer, p page) error {
 	return err
 }
 
+// pdfCanvas keeps the hue of translucent colours. That of gonum/plot multiplies them by their opacity twice, which greys a band.
+type pdfCanvas struct{ *vgpdf.Canvas }
+
+func (c pdfCanvas) SetColor(colour color.Color) {
+	if colour != nil {
+		colour = color.RGBA(color.NRGBAModel.Convert(colour).(color.NRGBA))
+	}
+	c.Canvas.SetColor(colour)
+}
+
 func writePDF(w io.Writer, p page) error {
-	canvas := vgpdf.New(p.size.X, p.size.Y)
+	canvas := pdfCanvas{vgpdf.New(p.size.X, p.size.Y)}
 	p.paint(draw.New(canvas))
 	_, err := canvas.WriteTo(w)
 	return err

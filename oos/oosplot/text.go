@@ -49,13 +49,15 @@ func takesSimpleTextOnly(c vg.Canvas) bool {
 	return false
 }
 
-// innermost returns the canvas of the format, beneath those that only crop it.
+// innermost returns the canvas of the format, beneath those that wrap it.
 func innermost(c vg.Canvas) vg.Canvas {
 	switch c := c.(type) {
 	case draw.Canvas:
 		return innermost(c.Canvas)
 	case *draw.Canvas:
 		return innermost(c.Canvas)
+	case pdfCanvas:
+		return c.Canvas
 	}
 	return c
 }

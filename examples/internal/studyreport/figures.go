@@ -38,7 +38,8 @@ var figures = []figure{
 	{
 		"predicted", "Observed against predicted",
 		"Each point is one measurement against what the fit gives for it. " +
-			"The points should scatter evenly about the line; a bend means that the fit is off at high or at low values.",
+			"The points should scatter evenly about the line; a bend means that the fit is off at high or at low values. " +
+			"A fit with model error follows the data, so closeness to the line is then no test of the equations.",
 		func(d *drawing) (sheet, error) { return listed(oosplot.Predicted(d.Result)) },
 	},
 	{

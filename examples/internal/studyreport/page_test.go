@@ -71,7 +71,7 @@ const (
 func TestPageAndResidualsOfALine(t *testing.T) {
 	files := saved(t, fitted(t, lineStudy+"report twice = 2*slope", lineTable, nil))
 	// The interval is ± 1.96 · 0.1/√10.
-	expectOnPage(t, files, "x' = slope", "slope 1.98 [1.918, 2.042] 0.032 profile", "twice 3.96 [3.836, 4.084]", "x 0.1 normal",
+	expectOnPage(t, files, "x' = slope", "slope 1.980 [1.918, 2.042] 0.0316 profile", "twice 3.960 [3.836, 4.084]", "x 0.1 normal",
 		"equations to be exact", "Sum of squared residuals 0.036", "Figure 1. The fit and the data.")
 	rows, err := csv.NewReader(strings.NewReader(files[residualsFile])).ReadAll()
 	if err != nil || len(rows) != 6 || strings.Join(rows[0], " ") != "t column observed predicted residual standardised noise" {
@@ -128,7 +128,7 @@ func TestPageOfAMissingTerm(t *testing.T) {
 }
 
 func TestQuickAndFixedFitsHaveNoProfiles(t *testing.T) {
-	for want, settings := range map[string]*oos.StudySettings{"0.032 curvature": {Quick: true}, "at their guesses": {Fixed: true}} {
+	for want, settings := range map[string]*oos.StudySettings{"0.0316 curvature": {Quick: true}, "at their guesses": {Fixed: true}} {
 		files := saved(t, fitted(t, lineStudy, lineTable, settings))
 		if expectOnPage(t, files, want); files["profiles.png"] != "" || files["outputs.png"] == "" || files["outputs.svg"] != "" {
 			t.Errorf("%+v has the wrong figures", settings)

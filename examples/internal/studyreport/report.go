@@ -183,12 +183,16 @@ func (r Report) memory(column string) string {
 
 // estimate formats a value and its interval with four digits, or more if it takes more to show two of the interval's width.
 func estimate(value float64, interval [2]float64) (string, string) {
+	return estimateBy(figureOf, value, interval)
+}
+
+func estimateBy(spell func(value float64, digits int) string, value float64, interval [2]float64) (string, string) {
 	const fewest, most = 4, 15
 	digits := fewest
 	if width := interval[1] - interval[0]; width > 0 {
 		digits = int(min(max(math.Ceil(math.Log10(math.Abs(value)/width))+2, fewest), most))
 	}
-	format := func(v float64) string { return figureOf(v, digits) }
+	format := func(v float64) string { return spell(v, digits) }
 	if math.IsNaN(interval[0]) || math.IsNaN(interval[1]) {
 		return format(value), "not found"
 	}

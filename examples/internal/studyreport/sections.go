@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/assim/assim/internal/base/member"
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/study"
 )
 
@@ -80,6 +81,14 @@ func figureOf(value float64, digits int) string {
 	return strings.NewReplacer("+Inf", "inf", "Inf", "inf").Replace(strconv.FormatFloat(value, 'g', digits, 64))
 }
 
+// withZeros is figureOf with the zeros at the end, which tell a reader how well the number is known.
+func withZeros(value float64, digits int) string {
+	if value == 0 || !valid.Finite(value) {
+		return figureOf(value, digits)
+	}
+	return strings.TrimSuffix(fmt.Sprintf("%#.*g", digits, value), ".")
+}
+
 func (r Report) estimates() section {
 	if len(r.Params) == 0 {
 		return section{}
@@ -93,7 +102,7 @@ func (r Report) estimates() section {
 	var values []float64
 	fit := r.fit()
 	for k, p := range r.Params {
-		value, interval := estimate(p.Value, r.Inference.Intervals[k])
+		value, interval := estimateBy(withZeros, p.Value, r.Inference.Intervals[k])
 		method := "curvature"
 		switch below, above := fit.Params[k].Followed(0), fit.Params[k].Followed(1); {
 		case math.IsNaN(r.Inference.Intervals[k][0]):
@@ -105,7 +114,7 @@ func (r Report) estimates() section {
 		case above:
 			method = "curvature below, profile above"
 		}
-		s.Rows = append(s.Rows, []string{p.Name, value, interval, figureOf(r.Uncertainty.Params[k], 2), method})
+		s.Rows = append(s.Rows, []string{p.Name, value, interval, withZeros(r.Uncertainty.Params[k], 3), method})
 		values = append(values, p.Value)
 	}
 	s.fold(values)
@@ -122,7 +131,7 @@ func (r Report) derived() section {
 	}
 	var values []float64
 	for _, derived := range r.Inference.Reports {
-		value, interval := estimate(derived.Value, derived.Interval)
+		value, interval := estimateBy(withZeros, derived.Value, derived.Interval)
 		s.Rows, values = append(s.Rows, []string{derived.Name, value, interval}), append(values, derived.Value)
 	}
 	s.fold(values)
