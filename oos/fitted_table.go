@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -56,8 +57,14 @@ func (f *Fitted) ReadTable(r io.Reader, renamed map[string]string) (*series.Tabl
 	if d.equations != nil {
 		settings = tableSettings(d.equations.Table)
 	}
-	settings.Optional = true
+	settings.Optional, settings.Labels = true, map[string][]string{}
 	names := f.tableNames(slices.Concat(d.inputColumns, d.observedColumns))
+	for j, input := range d.Inputs {
+		settings.Labels[cmp.Or(renamed[names[j]], names[j])] = d.Labels[input.Name]
+	}
+	for _, dose := range d.Doses {
+		names, settings.Extra = append(names, dose.Column), itemNames[:]
+	}
 	for _, name := range slices.Sorted(maps.Keys(renamed)) {
 		if !slices.Contains(names, name) {
 			return nil, fault.Input("the study has no column %q to rename; name one of %s", name, text.List(names))
@@ -72,7 +79,7 @@ func (f *Fitted) ReadTable(r io.Reader, renamed map[string]string) (*series.Tabl
 	if err != nil {
 		return nil, fault.Input("the table cannot be read: %w", err)
 	}
-	table, err := series.ReadTable(bytes.NewReader(file), &settings)
+	table, err := readRecords(file, settings, d.states)
 	if err != nil && len(d.inputColumns) == 0 && len(renamed) == 0 {
 		table, err = readTimesAlone(file, settings, err)
 	}
@@ -86,14 +93,21 @@ func (f *Fitted) ReadTable(r io.Reader, renamed map[string]string) (*series.Tabl
 	}
 	for j, name := range table.Names {
 		table.Names[j] = cmp.Or(own[name], name)
+		namedAsTime := name == "t" || strings.EqualFold(name, cmp.Or(settings.TimeColumn, "time"))
+		isInput := slices.Contains(names[:len(d.inputColumns)], table.Names[j])
+		if namedAsTime && !isInput && slices.Equal(mat.Col(nil, j, table.Values), table.Times) {
+			table.Values.SetCol(j, gaps(len(table.Times))) // the times are no measurements
+		}
 	}
 	return table, nil
 }
 
+func gaps(n int) []float64 { return slices.Repeat([]float64{math.NaN()}, n) }
+
 // readTimesAlone reads a table that has none of the study's columns. If it has one, the fault of the first reading stands.
 func readTimesAlone(file []byte, settings series.TableSettings, first error) (*series.Table, error) {
 	names := settings.Columns
-	settings.Key, settings.Value = "", ""
+	settings.Key, settings.Value, settings.Extra = "", "", nil
 	// The reader needs a column, and the time or the experiment may be one.
 	for _, column := range []string{settings.TimeColumn, settings.Experiment, "t", "time", "1"} {
 		settings.Columns = append(slices.Clone(names), column)
@@ -110,6 +124,7 @@ func readTimesAlone(file []byte, settings series.TableSettings, first error) (*s
 }
 
 // arrange returns a table with the study's inputs and then its observed columns, of which those that are absent are empty.
+// The columns of dose records that the table has come last.
 func (f *Fitted) arrange(table *series.Table) (*series.Table, error) {
 	if err := table.Validate(); err != nil {
 		return nil, err
@@ -118,10 +133,17 @@ func (f *Fitted) arrange(table *series.Table) (*series.Table, error) {
 	columns := slices.Concat(d.inputColumns, d.observedColumns)
 	arranged, header := *table, f.model.Fit.Table.Names
 	arranged.Times, arranged.Names = slices.Clone(table.Times), f.tableNames(columns)
-	arranged.Values = mat.NewDense(len(table.Times), len(columns), nil)
+	recordNames, recordColumns := f.recordColumns(table, arranged.Names)
+	arranged.Names = append(arranged.Names, recordNames...)
+	arranged.Values = mat.NewDense(len(table.Times), len(arranged.Names), nil)
+	for k, j := range recordColumns {
+		arranged.Values.SetCol(len(columns)+k, mat.Col(nil, j, table.Values))
+	}
 	_, width := table.Values.Dims()
-	for j, name := range arranged.Names {
-		found := index.find(name)
+	spelt := newNameIndex(arranged.Names)
+	for j, name := range arranged.Names[:len(columns)] {
+		// What one column spells exactly, another cannot mean in another letter case.
+		found := slices.DeleteFunc(slices.Clone(index.find(name)), func(k int) bool { return table.Names[k] != name && spelt.has(table.Names[k]) })
 		if len(table.Names) == 0 || header[columns[j]] == "" {
 			if width != len(header) {
 				return nil, fault.Input("the table has %d columns, and the fitted one had %d; name those of both",
@@ -138,36 +160,94 @@ func (f *Fitted) arrange(table *series.Table) (*series.Table, error) {
 			return nil, fault.Input("the table has no column %q, which is an input of the study; add it, or give its name there",
 				name)
 		default:
-			arranged.Values.SetCol(j, slices.Repeat([]float64{math.NaN()}, len(table.Times)))
+			arranged.Values.SetCol(j, gaps(len(table.Times)))
 		}
 	}
 	return &arranged, nil
+}
+
+// recordColumns returns the names and the places of the columns of dose records in a table, but for some that are taken.
+func (f *Fitted) recordColumns(table *series.Table, taken []string) (names []string, columns []int) {
+	given := &checker{table: table, columnIndex: newNameIndex(table.Names)}
+	add := func(name string, j int) {
+		if !slices.Contains(taken, name) && !slices.Contains(names, name) {
+			names, columns = append(names, name), append(columns, j)
+		}
+	}
+	for _, dose := range f.stated.Doses {
+		if j, err := given.findColumn(dose.Column, text.Pos{}); err == nil {
+			add(dose.Column, j)
+		}
+	}
+	takenIndex := newNameIndex(slices.Concat(taken, names))
+	for j, name := range table.Names {
+		isItem := slices.Contains(itemNames[:], foldCase(strings.TrimSpace(name)))
+		if len(f.stated.Doses) > 0 && isItem && takenIndex.find(name) == nil {
+			add(name, j)
+		}
+	}
+	return names, columns
+}
+
+// withAmounts gives an arranged table an empty column for each dose that it lacks, as a run may go on without doses.
+func (f *Fitted) withAmounts(table *series.Table) *series.Table {
+	for _, dose := range f.stated.Doses {
+		if !slices.Contains(table.Names, dose.Column) {
+			table.Names, table.Values = append(table.Names, dose.Column), table.Values.Grow(0, 1).(*mat.Dense)
+			table.Values.SetCol(len(table.Names)-1, gaps(len(table.Times)))
+		}
+	}
+	return table
+}
+
+// checkerOf returns the study's checker with an arranged table in place of the fitted one.
+func (f *Fitted) checkerOf(table *series.Table) *checker {
+	d := *f.stated
+	d.table, d.dataless, d.inputColumns, d.observedColumns = table, false, nil, nil
+	d.columnIndex = newNameIndex(table.Names)
+	for j := range d.checked.Inputs {
+		d.inputColumns = append(d.inputColumns, j)
+	}
+	for c := range d.checked.Columns {
+		d.observedColumns = append(d.observedColumns, len(d.inputColumns)+c)
+	}
+	return &d
 }
 
 // experiments checks a table and returns its runs. Each that goes on from the fit begins with the last fitted row, emptied.
 func (f *Fitted) experiments(table *series.Table, continued bool) ([]study.Experiment, error) {
 	table, err := f.arrange(table)
 	if err == nil && continued {
-		table, err = f.afterFit(table)
+		table, err = f.afterFit(f.withAmounts(table))
 	}
 	if err != nil {
 		return nil, err
 	}
-	d := *f.stated
-	d.table, d.dataless, d.inputColumns, d.observedColumns = table, false, nil, nil
-	for j := range table.Names {
-		if j < len(d.checked.Inputs) {
-			d.inputColumns = append(d.inputColumns, j)
-		} else {
-			d.observedColumns = append(d.observedColumns, j)
-		}
-	}
-	for _, step := range []func() error{d.splitRows, d.checkSuited, d.checkDrivers} {
+	d := f.checkerOf(table)
+	for _, step := range []func() error{func() error { return d.split(false) }, d.checkSuited, d.checkDrivers} {
 		if err := step(); err != nil {
 			return nil, err
 		}
 	}
 	return d.checked.Experiments, nil
+}
+
+// dosesOfRow returns the doses in an arranged table of one row. It empties those of its values that are no measurements.
+func (f *Fitted) dosesOfRow(table *series.Table) ([]study.Dose, error) {
+	r, err := f.checkerOf(table).findRecords()
+	if err != nil {
+		return nil, err
+	}
+	var e study.Experiment
+	if err := r.read(&e, []int{0}); err != nil {
+		return nil, err
+	}
+	for c, placeholder := range r.placeholders() {
+		if !r.measures(0, placeholder) {
+			table.Values.Set(0, r.observedColumns[c], math.NaN())
+		}
+	}
+	return e.Doses, nil
 }
 
 // last returns the fitted experiment from which rows with a label go on.
@@ -222,8 +302,9 @@ func (f *Fitted) afterFit(table *series.Table) (*series.Table, error) {
 				first, inExperiment(label), e.Time)
 		}
 		joined.Times, joined.Experiments = append(joined.Times, e.Time), append(joined.Experiments, label)
-		values = append(append(values, e.Inputs...), slices.Repeat([]float64{math.NaN()}, len(f.model.Study.Columns))...)
-		for _, k := range rows[n] {
+		values = append(append(values, e.Inputs...), gaps(len(table.Names)-len(e.Inputs))...)
+		// The rows keep the table's order, which tells whether the time starts again at a reset.
+		for _, k := range slices.Sorted(slices.Values(rows[n])) {
 			joined.Times, joined.Experiments = append(joined.Times,
 				max(table.Times[k]+shift, e.Time)), append(joined.Experiments, label)
 			values = append(values, table.Values.RawRowView(k)...)

@@ -171,7 +171,42 @@ func (f *Fitted) Simulate(ctx context.Context, table *series.Table, settings *Pr
 	}
 	out.Names = f.tableNames(slices.Concat(f.stated.inputColumns, f.stated.observedColumns))
 	out.Values = mat.NewDense(len(out.Times), len(out.Names), values)
-	return out, nil
+	return out, f.addRecords(out, table)
+}
+
+// addRecords copies the dose records of a table to its simulation, and empties the cells that they say are no measurements.
+func (f *Fitted) addRecords(simulated, table *series.Table) error {
+	if len(f.stated.Doses) == 0 {
+		return nil
+	}
+	table, err := f.arrange(table)
+	if err != nil {
+		return err
+	}
+	r, err := f.checkerOf(f.withAmounts(table)).findRecords()
+	if err != nil {
+		return err
+	}
+	own := len(simulated.Names)
+	var copied []int
+	for j := own; j < len(table.Names); j++ {
+		if j != r.places[itemCens] && j != r.places[itemLimit] {
+			copied, simulated.Names = append(copied, j), append(simulated.Names, table.Names[j])
+		}
+	}
+	simulated.Values = simulated.Values.Grow(0, len(copied)).(*mat.Dense)
+	_, rows := rowsByExperiment(table)
+	for k, row := range slices.Concat(rows...) {
+		for i, j := range copied {
+			simulated.Values.Set(k, own+i, table.Values.At(row, j))
+		}
+		for _, j := range r.observedColumns {
+			if !r.measures(row, true) {
+				simulated.Values.Set(k, j, math.NaN())
+			}
+		}
+	}
+	return nil
 }
 
 // predicting gathers a Prediction.
@@ -214,7 +249,7 @@ func (p *predicting) add(label string, o predict.Outlook) {
 		dst.Median, dst.Band = append(dst.Median[:k], b.Median), append(dst.Band[:k], [2]float64{b.Low, b.High})
 		p.lost = p.lost || o.Scored && math.IsInf(b.High, 1)
 	}
-	for i, b := range o.States {
+	for i, b := range o.States[:len(p.states)] {
 		set(p.states[i], b)
 	}
 	for c, b := range o.Columns {

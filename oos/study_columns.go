@@ -113,7 +113,7 @@ func (d *checker) describe(j int, o Observation) error {
 	return nil
 }
 
-// observeAll observes every column that is not an input, by the Observer or else by the states' names.
+// observeAll observes every column that is not an input or part of the dose records, by the Observer or else by the states' names.
 func (d *checker) observeAll() error {
 	_, columns := d.table.Values.Dims()
 	var names []string
@@ -121,8 +121,12 @@ func (d *checker) observeAll() error {
 	for _, j := range d.inputColumns {
 		isInput[j] = true
 	}
+	doses, err := d.findRecords()
+	if err != nil {
+		return err
+	}
 	for j := range columns {
-		if isInput[j] {
+		if isInput[j] || doses.has(j) {
 			continue
 		}
 		d.observedColumns = append(d.observedColumns, j)
@@ -132,7 +136,7 @@ func (d *checker) observeAll() error {
 	}
 	count := len(d.observedColumns)
 	if count == 0 {
-		return fault.Input("every column of the data is an input; add one that is observed")
+		return fault.Input("every column of the data is an input or describes doses; add one that is observed")
 	}
 	if d.Observer == nil {
 		header := &series.Series{Times: []float64{0}, Names: names, Values: mat.NewDense(1, count, nil)}

@@ -74,8 +74,8 @@ func bridgeBySpline(times, column []float64, stride int) {
 func (d *checker) checkDrivers() error {
 	s := &d.checked
 	for j, input := range s.Inputs {
-		drives := s.Field.ReadsInput(j) || s.Diffusion != nil && s.Diffusion.ReadsInput(j)
-		if !drives && !s.First.ReadsInput(j) {
+		drives := d.drives(j)
+		if !drives && !d.readAtStart(j) {
 			continue
 		}
 		at := d.source.Declared(input.Name)
@@ -104,6 +104,38 @@ func (d *checker) checkDrivers() error {
 	return nil
 }
 
+func reads(input int, functions ...study.Function) bool {
+	return slices.ContainsFunc(functions, func(f study.Function) bool { return f != nil && f.ReadsInput(input) })
+}
+
+// drives reports whether an input may be read at any time, by the equations or by a jump.
+func (d *checker) drives(j int) bool {
+	s := &d.checked
+	inJump := func(jump study.Jump) bool { return reads(j, jump.Values, jump.Condition) }
+	return reads(j, s.Field, s.Diffusion) || slices.ContainsFunc(s.Jumps, inJump)
+}
+
+// readAtStart reports whether an input's first value sets a state, the time of a jump or a delay.
+func (d *checker) readAtStart(j int) bool {
+	s := &d.checked
+	return reads(j, s.First) || slices.ContainsFunc(s.Jumps, func(jump study.Jump) bool { return reads(j, jump.Times) }) ||
+		slices.ContainsFunc(s.Inputs, func(input study.Input) bool { return reads(j, input.Delay) })
+}
+
+// readByDose reports whether a dose in a row reads an input there.
+func (d *checker) readByDose(e *study.Experiment, j, row int) bool {
+	first, _ := slices.BinarySearchFunc(e.Doses, row, func(dose study.Dose, row int) int { return dose.Row - row })
+	for _, dose := range e.Doses[first:] {
+		if dose.Row != row {
+			break
+		}
+		if dose.Route >= 0 && reads(j, d.checked.Routes[dose.Route].Terms) {
+			return true
+		}
+	}
+	return false
+}
+
 // lostValue returns the value of input j that has no effect, if there is one, where row k gives it another
 // than the row before at the same time. Drives says that the equations read it, and not only the start.
 func (d *checker) lostValue(e *study.Experiment, j, k int, drives bool) (lost float64, isLost bool) {
@@ -117,12 +149,14 @@ func (d *checker) lostValue(e *study.Experiment, j, k int, drives bool) (lost fl
 	switch {
 	case !drives:
 		// The start reads the first row alone.
-		return to, earlier < 0 && to != 0 && !s.Means.ReadsInput(j) && !s.Spreads.ReadsInput(j)
+		return to, earlier < 0 && to != 0 && !reads(j, s.Means, s.Spreads) && !d.readByDose(e, j, k)
+	case d.readByDose(e, j, k-1):
+		return 0, false
 	case earlier >= 0:
 		// A straight line or a curve ends on the first value. A held input jumps from the value that it had.
 		return from, s.Inputs[j].Held && from != value(earlier) && e.Times[k] < e.Times[len(e.Times)-1]
 	}
 	// Any value may come before a jump at the first time. But a row of dosing that is followed by a measurement with 0 is no jump.
-	actsBefore := s.Start < e.Times[0] || s.First.ReadsInput(j)
+	actsBefore := s.Start < e.Times[0] || d.readAtStart(j)
 	return from, !actsBefore && to == 0 && !measures(k-1) && measures(k)
 }

@@ -31,12 +31,17 @@ func rowsByExperiment(table *series.Table) (labels []string, rows [][]int) {
 	return labels, rows
 }
 
-func (d *checker) splitRows() error {
-	if d.dataless {
-		return nil
+// splitRows makes the experiments of a fit. A subject with doses but no measurement tells nothing, and is left out.
+func (d *checker) splitRows() error { return d.split(len(d.Doses) > 0) }
+
+func (d *checker) split(onlyMeasured bool) error {
+	r, err := d.findRecords()
+	if err != nil || d.dataless {
+		return err
 	}
 	d.checked.Origin, d.checked.TimeUnit = d.table.Origin, d.table.TimeUnit
 	labels, rows := rowsByExperiment(d.table)
+	placeholders := r.placeholders()
 	for n, label := range labels {
 		if label == "" && len(labels) > 1 {
 			return fault.Input("the row at time %v has no experiment, though others have; give it a label",
@@ -44,23 +49,41 @@ func (d *checker) splitRows() error {
 		}
 		e := study.Experiment{Label: label}
 		e.Values, e.Inputs = d.gather(rows[n], d.observedColumns), d.gather(rows[n], d.inputColumns)
-		for _, k := range rows[n] {
-			e.Times = append(e.Times, d.table.Times[k])
+		for k, row := range rows[n] {
+			e.Times = append(e.Times, d.table.Times[row])
+			for c, placeholder := range placeholders {
+				if !r.measures(row, placeholder) {
+					e.Values[k*len(placeholders)+c] = math.NaN()
+				}
+			}
+		}
+		if err := r.read(&e, rows[n]); err != nil {
+			return err
+		}
+		if onlyMeasured && !slices.ContainsFunc(e.Values, valid.Finite) {
+			continue
 		}
 		if e.Times[0] < d.checked.Start {
 			return d.source.Started().Fault("the states are known at time %v, which is after the first row%s, at %v; "+
 				"start at or before that, or drop the earlier rows", d.Start, inExperiment(label), e.Times[0])
 		}
-		for j, input := range d.checked.Inputs {
-			if input.Smooth {
-				bridgeBySpline(e.Times, e.Inputs[j:], len(d.inputColumns))
-			}
-			if !bridge(e.Times, e.Inputs[j:], len(d.inputColumns), input.Held) {
-				return d.source.Declared(input.Name).Fault("the input %q has no value%s; give it at least one",
-					input.Name, inExperiment(label))
-			}
+		if err := d.bridgeInputs(&e); err != nil {
+			return err
 		}
 		d.checked.Experiments = append(d.checked.Experiments, e)
+	}
+	return r.checkRoutes()
+}
+
+func (d *checker) bridgeInputs(e *study.Experiment) error {
+	for j, input := range d.checked.Inputs {
+		if input.Smooth {
+			bridgeBySpline(e.Times, e.Inputs[j:], len(d.inputColumns))
+		}
+		if !bridge(e.Times, e.Inputs[j:], len(d.inputColumns), input.Held) {
+			return d.source.Declared(input.Name).Fault("the input %q has no value%s; give it at least one",
+				input.Name, inExperiment(e.Label))
+		}
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"time"
 
@@ -33,7 +34,7 @@ func tableSettings(layout text.Layout) series.TableSettings {
 // readTable reads the columns that the text names.
 func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
 	settings := tableSettings(source.Table)
-	settings.Optional = len(source.Observations) == 0
+	settings.Optional, settings.Labels = len(source.Observations) == 0, map[string][]string{}
 	listed := map[string]bool{}
 	want := func(column string) {
 		if !listed[column] {
@@ -44,34 +45,67 @@ func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
 		want(o.Column.Text)
 	}
 	for _, input := range source.Inputs {
-		want(input.Column.Text)
+		labels, column := source.Labels[input.Name.Text], input.Column.Text
+		if listed[column] && !slices.Equal(settings.Labels[column], labels) {
+			return nil, input.Name.At.Fault("the column %q is compared with texts, and has another use too; read it as one input", column)
+		}
+		want(column)
+		settings.Labels[column] = labels
 	}
-	inputs := slices.Clone(settings.Columns)
+	for _, dose := range source.Doses {
+		want(dose.Column.Text)
+		settings.Extra = itemNames[:]
+	}
+	needed := slices.Clone(settings.Columns)
 	if settings.Optional {
 		for _, state := range source.States() {
 			want(state)
 		}
 	}
-	var copied bytes.Buffer
-	if settings.Optional && len(inputs) > 0 {
-		r = io.TeeReader(r, &copied)
+	file, err := io.ReadAll(r)
+	if err != nil {
+		return nil, fault.Input("the table cannot be read: %w", err)
 	}
-	table, err := series.ReadTable(r, &settings)
-	// The names come in the order in which they were asked for.
-	if err == nil && settings.Optional && !slices.Equal(table.Names[:min(len(inputs), len(table.Names))], inputs) {
-		// Only the states' columns may be absent. Reading the inputs alone gives the fault, with the file's own names.
-		settings.Columns, settings.Optional = inputs, false
-		_, err = series.ReadTable(&copied, &settings)
+	table, err := readRecords(file, settings, source.States())
+	if err == nil && settings.Optional && len(needed) > 0 {
+		// Only the states' columns may be absent. Reading the others alone gives the fault, with the file's own names.
+		// The names come in the order in which they were asked for.
+		if len(source.Labels) > 0 || !slices.Equal(table.Names[:min(len(needed), len(table.Names))], needed) {
+			alone := settings
+			alone.Columns, alone.Optional, alone.Extra = needed, false, nil
+			_, err = series.ReadTable(bytes.NewReader(file), &alone)
+		}
 	}
 	if err != nil {
 		return nil, inStudyTerms(err)
 	}
-	if settings.Optional && len(table.Names) == len(inputs) {
+	if settings.Optional && !slices.ContainsFunc(table.Names[len(needed):], func(name string) bool { return listed[name] }) {
 		return nil, fault.Input("no column of the table is named as a state (%s); write observe COLUMN = %s in the study, "+
 			"or long KEY, VALUE if a column holds those names",
 			text.List(source.States()), source.States()[0])
 	}
 	return table, nil
+}
+
+// readRecords is series.ReadTable for a table whose column cmt may hold the names of states, as rxode2 allows.
+func readRecords(file []byte, settings series.TableSettings, states []string) (*series.Table, error) {
+	table, err := series.ReadTable(bytes.NewReader(file), &settings)
+	isCmt := func(name string) bool { return foldCase(name) == itemNames[itemCmt] }
+	if err == nil || settings.Extra == nil || slices.ContainsFunc(settings.Columns, isCmt) {
+		return table, err
+	}
+	settings.Labels = maps.Clone(settings.Labels)
+	settings.Labels[itemNames[itemCmt]] = states
+	named, again := series.ReadTable(bytes.NewReader(file), &settings)
+	if again != nil {
+		return nil, err
+	}
+	if j := slices.IndexFunc(named.Names, isCmt); j >= 0 {
+		for k := range named.Times {
+			named.Values.Set(k, j, namedCompartment+named.Values.At(k, j))
+		}
+	}
+	return named, nil
 }
 
 // tableStatements has the statement that takes the place of each setting of the reader.

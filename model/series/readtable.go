@@ -4,6 +4,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -20,6 +21,11 @@ type TableSettings struct {
 	Experiment, Key, Value string
 	// Optional passes over those of Columns that the file lacks, unless it lacks all.
 	Optional bool
+	// Extra names columns that are read after Columns if the header has them, in any letter case.
+	Extra []string
+	// Labels lists texts for those of Columns and Extra that hold text. A cell is read as the place of its text in that
+	// list, counted from 1 and in any letter case, or as 0 if it is another. Unless Optional is set, one must occur.
+	Labels map[string][]string
 }
 
 // ReadTable reads the files that [ReadCSV] does, and those whose times repeat or come
@@ -53,6 +59,7 @@ func ReadTable(r io.Reader, settings *TableSettings) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
+	t.attachLabels(sources, names)
 	if err := t.checkKeys(sources); err != nil {
 		return nil, err
 	}
@@ -109,7 +116,29 @@ func newTableReader(r io.Reader, settings *TableSettings) (*tableReader, error) 
 	}
 	t.keys, _ = distinct(t.labelsOf(t.key))
 	t.keys = slices.DeleteFunc(t.keys, isBlank)
+	t.askForExtra()
 	return t, nil
+}
+
+// askForExtra adds to Columns those of Extra that the header has. Without Columns, all are read anyway.
+func (t *tableReader) askForExtra() {
+	s := &t.asked
+	if len(s.Columns) == 0 || len(s.Extra) == 0 {
+		return
+	}
+	wanted := map[string]bool{}
+	for _, name := range s.Extra {
+		wanted[fold(name)] = true
+	}
+	for _, name := range slices.Concat(s.Columns, []string{s.TimeColumn, s.Value, ""}) {
+		delete(wanted, fold(name))
+	}
+	s.Columns = slices.Clone(s.Columns)
+	for _, c := range t.columns {
+		if wanted[fold(c.name)] {
+			s.Columns = append(s.Columns, strings.Clone(c.name))
+		}
+	}
 }
 
 func (t *tableReader) findIfNamed(name, setting string) (int, error) {
@@ -145,11 +174,11 @@ func (t *tableReader) dropIdleRows(sources []source) {
 func (t *tableReader) fill(table *Table, sources []source) error {
 	var plain []int
 	for _, s := range sources {
-		if s.key == "" && !t.time.isWhole(s.column) {
+		if s.key == "" && s.labels == nil && !t.time.isWhole(s.column) {
 			plain = append(plain, s.column)
 		}
 	}
-	read, times, err := t.readRows(plain, t.time, t.leastCells(plain))
+	read, times, err := t.readRows(plain, t.time, t.leastCells(sources))
 	if err != nil {
 		return err
 	}
@@ -167,7 +196,7 @@ func (t *tableReader) fill(table *Table, sources []source) error {
 	for k := range rows {
 		for _, s := range sources {
 			switch {
-			case s.key != "":
+			case s.key != "" || s.labels != nil:
 				values = append(values, math.NaN())
 			case t.time.isWhole(s.column):
 				values = append(values, table.Times[k])
@@ -177,13 +206,27 @@ func (t *tableReader) fill(table *Table, sources []source) error {
 		}
 	}
 	table.Values = mat.NewDense(rows, len(sources), values)
-	return t.spreadValues(table.Values, sources)
+	if err := t.spreadValues(table.Values, sources); err != nil {
+		return err
+	}
+	for i, s := range sources {
+		if s.labels == nil {
+			continue
+		}
+		if err := t.numberLabels(table, i, s); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // leastCells returns the number of cells that a row needs. It may end before remarks,
 // but not between spaces, where any of its cells may be the one that is left out.
-func (t *tableReader) leastCells(plain []int) int {
-	needed := 1 + max(t.time.last(), t.experiment, t.key, t.value, slices.Max(append([]int{none}, plain...)))
+func (t *tableReader) leastCells(sources []source) int {
+	needed := 1 + max(t.time.last(), t.experiment, t.key, t.value)
+	for _, s := range sources {
+		needed = max(needed, 1+s.column)
+	}
 	least := max(filled(t.header), needed)
 	for t.separator != ' ' && least > needed && !t.columns[least-1].numbers {
 		least--
@@ -241,7 +284,7 @@ func (t *tableReader) spreadValues(values *mat.Dense, sources []source) error {
 	}
 	places := map[string][]int{}
 	for i, s := range sources {
-		if s.key != "" {
+		if s.key != "" && s.labels == nil {
 			places[s.key] = append(places[s.key], i)
 		}
 	}

@@ -18,6 +18,8 @@ import (
 type source struct {
 	column int
 	key    string // empty for a whole column
+	// labels is nil unless it holds text.
+	labels []string
 }
 
 // chooseSources returns the sources of the table's columns, and their names.
@@ -72,7 +74,7 @@ func (t *tableReader) allSources() (sources []source, names []string, err error)
 			"check TableSettings.Key, or name the Columns to read", len(t.records), len(t.keys))
 	}
 	for _, key := range t.keys {
-		sources, names = append(sources, source{t.value, key}), append(names, key)
+		sources, names = append(sources, source{column: t.value, key: key}), append(names, key)
 	}
 	chosen, err := t.valueColumns(t.time, t.experiment, t.key, t.value)
 	if err != nil {
@@ -123,7 +125,7 @@ func (t *tableReader) catalogue() catalogue {
 		}
 	}
 	for _, key := range t.keys {
-		add(key, source{t.value, key})
+		add(key, source{column: t.value, key: key})
 	}
 	for j, column := range t.columns {
 		hidden := (j == t.key || j == t.value) && c.exact[column.name] != nil
