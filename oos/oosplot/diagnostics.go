@@ -80,7 +80,7 @@ func Predicted(result *oos.Result) ([]*plot.Plot, error) {
 	}
 	var plots []*plot.Plot
 	for _, g := range groups {
-		slices.SortStableFunc(pooled[g], func(a, b display.Value) int { return cmp.Compare(a.Fitted, b.Fitted) })
+		slices.SortFunc(pooled[g], func(a, b display.Value) int { return cmp.Compare(a.Fitted, b.Fitted) })
 		var points samples
 		for _, v := range pooled[g] {
 			points.times, points.values = append(points.times, v.Fitted), append(points.values, v.Observed)
@@ -130,7 +130,7 @@ func Starts(result *oos.Result) (*plot.Plot, error) {
 	p.Add(zeroLine, limit, marks)
 	p.Legend.Add("end of a start", marks)
 	p.Legend.Add("95% threshold", limit)
-	setRange(&p.X, 0.5, float64(len(in.Starts))+0.5)
+	setRange(&p.X, 0.8, float64(len(in.Starts))+0.2)
 	p.X.Tick.Marker = plot.TickerFunc(wholeTicks)
 	const knee = 0.3 // smaller differences of log-likelihood mean nothing
 	setLogarithmic(&p.Y, -knee/2, 1.5*max(gaps.values[len(ends)-1], 10), knee)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -131,7 +132,21 @@ func fittedTo(panel vg.Point, p *plot.Plot) *plot.Plot {
 	q.Title.Text = squeeze(p.Title.Text, &q.Title.TextStyle, panel.X-labels)
 	q.X.Label.Text = squeeze(p.X.Label.Text, &q.X.Label.TextStyle, panel.X-labels)
 	q.Y.Label.Text = squeeze(p.Y.Label.Text, &q.Y.Label.TextStyle, panel.Y-labels)
+	for _, axis := range []*plot.Axis{&q.X, &q.Y} {
+		if _, logarithmic := axis.Scale.(decades); logarithmic {
+			axis.Label.TextStyle.Handler = widthless{axis.Label.TextStyle.Handler}
+		}
+	}
 	return &q
+}
+
+// widthless is for the label of a logarithmic axis. gonum/plot draws it in the middle, but
+// keeps room for it about the mean of the ends, which is near the top, and so shortens the axis.
+type widthless struct{ text.Handler }
+
+func (h widthless) Box(line string, f font.Font) (width, height, depth vg.Length) {
+	_, height, depth = h.Handler.Box(line, f)
+	return 0, height, depth
 }
 
 // squeeze makes a label fit a length by a smaller font, and then by leaving out its

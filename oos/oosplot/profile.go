@@ -68,6 +68,10 @@ func Interval(result *oos.Result, param int) (*plot.Plot, error) {
 	marks := markers{style: fittedStyle}
 	for side := range sides {
 		points := fit.Trace(param, side)
+		// What lies far above the plot would only widen it.
+		for len(points) > 1 && points[len(points)-2].Rise > 2*profileThreshold {
+			points = points[:len(points)-1]
+		}
 		if side == 0 {
 			slices.Reverse(points)
 		}

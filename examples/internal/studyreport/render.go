@@ -100,7 +100,8 @@ func (r Report) startFigures(ctx context.Context) (pending []chan rendering) {
 
 func (r *rendering) paint(s sheet, vector bool) error {
 	const (
-		pagePanels = 12
+		// The page shows a figure whole if it is small, and else a sample of it.
+		smallFigure, sample = 24, 12
 		// An SVG that is larger has clouds of points, of which a PNG takes less room.
 		largestSVG = 200_000
 	)
@@ -116,7 +117,10 @@ func (r *rendering) paint(s sheet, vector bool) error {
 		}
 		r.files = append(r.files, content)
 	}
-	few := s.upTo(pagePanels)
+	few := s.upTo(smallFigure)
+	if len(panels) > smallFigure {
+		few = s.upTo(sample)
+	}
 	r.shown, r.inFile, r.pictureType = len(few), len(panels), "image/svg+xml"
 	var err error
 	if r.picture, err = encode("svg", few); err != nil || len(r.picture) <= largestSVG {

@@ -33,6 +33,7 @@ func TestRangesAreTheQuantilesOfSimulatedMeasurements(t *testing.T) {
 		{study.Student, 3, 0.1, student},
 		{study.Poisson, 2.5, 0, count},
 		{study.Poisson, 400, 20, count},
+		{study.Poisson, 9000, 0, count},
 		{study.Poisson, 1e8, 0, count},
 		{study.NegBinomial, 60, 5, dispersed},
 		{study.NegBinomial, 1e6, 1e5, dispersed},

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/study"
@@ -78,13 +79,13 @@ func Range(column study.Column) func(mean, deviation, level float64) (low, high 
 func countRange(mean, deviation float64) (low, high float64) {
 	// Above this mean and this shape the beta function is slow, and Poisson's part or the gamma's is as good as normal.
 	const many, narrow = 1e4, 1e6
-	if math.IsNaN(mean+deviation) || math.IsInf(mean+deviation, 0) {
+	variance := mean + deviation*deviation
+	if !valid.Finite(mean*mean + variance) {
 		return math.NaN(), math.NaN()
 	}
 	if mean <= 0 {
 		return 0, 0
 	}
-	variance := mean + deviation*deviation
 	if mean > many {
 		shape, scale := mean*mean/variance, variance/mean
 		if shape > narrow {
