@@ -27,6 +27,23 @@ type page struct {
 	Figures    []picture
 }
 
+// Pieces splits a message at its backquotes, so that prose and code take turns.
+func (w warning) Pieces() (pieces []piece) {
+	texts := strings.Split(w.Message, "`")
+	if len(texts)%2 == 0 {
+		return []piece{{Text: w.Message}} // a name has a backquote of its own
+	}
+	for k, text := range texts {
+		pieces = append(pieces, piece{text, k%2 == 1})
+	}
+	return pieces
+}
+
+type piece struct {
+	Text string
+	Code bool
+}
+
 // picture is a figure on the page. It is an image, in which a browser runs and fetches nothing.
 type picture struct {
 	Number                      int

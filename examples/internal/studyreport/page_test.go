@@ -124,7 +124,7 @@ func TestPageOfAMissingTerm(t *testing.T) {
 		table += fmt.Sprintf("%g,%g\n", time, 5/(1+49*math.Exp(-time))+0.01*math.Sin(float64(k*k)))
 	}
 	r := fitted(t, "x' = r*x\nestimate r = 0.5", table, &oos.StudySettings{Suggest: true})
-	expectOnPage(t, saved(t, r), "x' x^2 -0.2", "Intensity q", "Model error against the states", r.Warnings[0].Message)
+	expectOnPage(t, saved(t, r), "x' x^2 -0.2", "Intensity q", "Model error against the states", r.Warnings[0].Message[:30])
 }
 
 func TestQuickAndFixedFitsHaveNoProfiles(t *testing.T) {

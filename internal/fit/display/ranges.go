@@ -97,11 +97,17 @@ func countRange(mean, deviation float64) (low, high float64) {
 	if !(shape > 0) {
 		return 0, 0
 	}
-	quantile := func(share float64) float64 {
-		// The bisection starts from the bounds of Cantelli and of Markov.
+	quantile := func(share, normal float64) float64 {
+		// The bounds are Cantelli's and Markov's.
+		// Cornish and Fisher's guess is mostly right, so it and its neighbour are tried before bisection.
 		below, above := -1.0, math.Ceil(min(mean+math.Sqrt(variance/tail), mean/tail))
-		for above-below > 1 {
-			if count := math.Floor((below + above) / 2); mathext.RegIncBeta(shape, count+1, shape/(shape+mean)) < share {
+		guess := math.Round(mean + normal*math.Sqrt(variance) + (normal*normal-1)/6*(1+2*mean/shape))
+		for probe := 0; above-below > 1; probe++ {
+			count := math.Floor((below + above) / 2)
+			if probe < 2 {
+				count = min(max(guess, below+1), above-1)
+			}
+			if mathext.RegIncBeta(shape, count+1, shape/(shape+mean)) < share {
 				below = count
 			} else {
 				above = count
@@ -109,5 +115,5 @@ func countRange(mean, deviation float64) (low, high float64) {
 		}
 		return above
 	}
-	return quantile(tail), quantile(1 - tail)
+	return quantile(tail, -normalQuantile), quantile(1-tail, normalQuantile)
 }
