@@ -86,7 +86,8 @@ func setPositiveRange(axis *plot.Axis, low, high float64) {
 
 // wholeTicks is for an axis that counts.
 func wholeTicks(low, high float64) []plot.Tick {
-	ticks := slices.DeleteFunc(numberTicks(low, high), func(t plot.Tick) bool { return math.Abs(t.Value-math.Round(t.Value)) > 1e-9 })
+	fractional := func(t plot.Tick) bool { return math.Abs(t.Value-math.Round(t.Value)) > 1e-9 }
+	ticks := slices.DeleteFunc(numberTicks(low, high), fractional)
 	for i, tick := range ticks {
 		ticks[i].Label = strconv.Itoa(int(math.Round(tick.Value)))
 	}

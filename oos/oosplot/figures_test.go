@@ -20,9 +20,10 @@ import (
 	"github.com/assim/assim/oos"
 )
 
-// expectDashes checks whether a dashed horizontal line passes near a point.
-func (p picture) expectDashes(want bool, x, y float64) {
+// expectDashes checks whether a dashed horizontal line passes the middle of the times at a height.
+func (p picture) expectDashes(want bool, y float64) {
 	p.t.Helper()
+	const x = 1.5
 	toX, toY := p.plot.Transforms(&p.data)
 	found := false
 	for n := range 60 {
@@ -39,13 +40,13 @@ func TestRangeOfNewMeasurements(t *testing.T) {
 	const study, table = "x' = 0\nx(0) = a\nestimate a = 1\nexact all\nobserve x = x ~ ", "t,x\n0,%g\n1,%g\n2,%g\n3,%g\n"
 	reach := normalQuantile * math.Sqrt(1.25)
 	p := drawn(t)(Output(assimilated(t, study+"normal(1)", fmt.Sprintf(table, 4.0, 6.0, 4.0, 6.0)), nil, 0))
-	p.expectDashes(true, 1.5, 5+reach)
-	p.expectDashes(true, 1.5, 5-reach)
-	p.expectDashes(false, 1.5, 5+normalQuantile)
+	p.expectDashes(true, 5+reach)
+	p.expectDashes(true, 5-reach)
+	p.expectDashes(false, 5+normalQuantile)
 
 	p = drawn(t)(Output(assimilated(t, study+"lognormal(0.5)", fmt.Sprintf(table, 5.0, 20.0, 5.0, 20.0)), nil, 0))
-	p.expectDashes(true, 1.5, 10*math.Exp(reach/2))
-	p.expectDashes(true, 1.5, 10/math.Exp(reach/2))
+	p.expectDashes(true, 10*math.Exp(reach/2))
+	p.expectDashes(true, 10/math.Exp(reach/2))
 	if y := p.plot.Y; math.Abs(y.Norm(20)+y.Norm(5)-2*y.Norm(10)) > 0.002 {
 		t.Errorf("5, 10 and 20 are at %g, %g and %g of the axis", y.Norm(5), y.Norm(10), y.Norm(20))
 	}
@@ -155,7 +156,8 @@ func TestBadInputOfFigures(t *testing.T) {
 	r := assimilated(t, springStudy, springTable)
 	fixed, err := oos.Assimilate(t.Context(), studyOf(t, springStudy, springTable), &oos.StudySettings{Fixed: true})
 	testcase.Check(t, err)
-	byHand := &oos.Result{Inference: &oos.Inference{Experiments: r.Inference.Experiments, Data: r.Inference.Data, Residuals: r.Inference.Data}}
+	in := r.Inference
+	byHand := &oos.Result{Inference: &oos.Inference{Experiments: in.Experiments, Data: in.Data, Residuals: in.Residuals}}
 	p, err := Residuals(r, 0)
 	testcase.Check(t, err)
 	for name, err := range map[string]error{

@@ -60,7 +60,8 @@ func Interval(result *oos.Result, param int) (*plot.Plot, error) {
 	if !fit.Complete || fit.Fixed() {
 		return nil, fault.Input("the fit has no intervals, since it was cut short or its parameters were fixed")
 	}
-	if err := checkIndex("parameter", param, min(len(result.Params), len(result.Inference.Intervals), len(fit.Params))); err != nil {
+	count := min(len(result.Params), len(result.Inference.Intervals), len(fit.Params))
+	if err := checkIndex("parameter", param, count); err != nil {
 		return nil, err
 	}
 	var all samples

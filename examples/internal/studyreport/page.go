@@ -72,10 +72,10 @@ func (r Report) writePage(w io.Writer, drawn []rendering) error {
 }
 
 func (r rendering) share() string {
-	switch {
-	case r.shown == r.all:
+	switch r.shown {
+	case r.all:
 		return ""
-	case r.shown == r.inFile:
+	case r.inFile:
 		return fmt.Sprintf("Shown are %d of %d panels.", r.shown, r.all)
 	}
 	return fmt.Sprintf("Shown are %d of %d panels; the file %s.png has %d.", r.shown, r.all, r.name, r.inFile)

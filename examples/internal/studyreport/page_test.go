@@ -54,7 +54,8 @@ func saved(t testing.TB, r Report, extras ...Extra) map[string]string {
 
 func expectOnPage(t *testing.T, files map[string]string, wanted ...string) {
 	t.Helper()
-	words := strings.Join(strings.Fields(html.UnescapeString(regexp.MustCompile(`<[^>]*>`).ReplaceAllString(files[pageFile], " "))), " ")
+	untagged := regexp.MustCompile(`<[^>]*>`).ReplaceAllString(files[pageFile], " ")
+	words := strings.Join(strings.Fields(html.UnescapeString(untagged)), " ")
 	for _, want := range wanted {
 		if !strings.Contains(words, want) {
 			t.Errorf("the page lacks %q", want)

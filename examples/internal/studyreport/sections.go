@@ -250,7 +250,8 @@ func (r Report) criteria() section {
 		},
 	}
 	if in.Stop != "" {
-		s.Reading += fmt.Sprintf(" with the %s engine, and its search ended after %s: %s", r.Solver, counted(len(in.Starts), "start"), in.Stop)
+		starts := counted(len(in.Starts), "start")
+		s.Reading += fmt.Sprintf(" with the %s engine, and its search ended after %s: %s", r.Solver, starts, in.Stop)
 	}
 	s.Reading += "."
 	return s

@@ -28,7 +28,7 @@ type Value struct {
 
 // Values returns those of each column, by experiment and row.
 func (f *Fit) Values() ([][]Value, error) {
-	columns, err := f.Residuals(f.Posterior.Fit)
+	columns, err := f.Residuals(f.Fit)
 	if err != nil {
 		return nil, err
 	}
@@ -40,7 +40,10 @@ func (f *Fit) Values() ([][]Value, error) {
 			if !(level > 0) {
 				level = math.NaN()
 			}
-			values[c] = append(values[c], Value{r.Experiment, r.Row, e.Times[r.Row], observed, observed - r.Plain, level, r.Standard})
+			values[c] = append(values[c], Value{
+				Experiment: r.Experiment, Row: r.Row, Time: e.Times[r.Row],
+				Observed: observed, Fitted: observed - r.Plain, Level: level, Standard: r.Standard,
+			})
 		}
 	}
 	return values, nil

@@ -44,7 +44,8 @@ func TestRangesAreTheQuantilesOfSimulatedMeasurements(t *testing.T) {
 		}
 		slices.Sort(draws)
 		low, high := display.Range(study.Column{Noise: c.noise, Freedom: 4})(c.mean, c.deviation, 0.5)
-		if wantLow, wantHigh := draws[1000], draws[39_000]; !(max(math.Abs(low-wantLow), math.Abs(high-wantHigh)) < 0.025*(high-low)) {
+		wantLow, wantHigh := draws[1000], draws[39_000]
+		if !(max(math.Abs(low-wantLow), math.Abs(high-wantHigh)) < 0.025*(high-low)) {
 			t.Errorf("noise %d about %g: got [%g, %g], and the draws give [%g, %g]", c.noise, c.mean, low, high, wantLow, wantHigh)
 		}
 	}
@@ -57,7 +58,8 @@ const (
 
 func TestAStatedLevelFollowsTheState(t *testing.T) {
 	fit := opaque.Inside(checked.Fit(t, decay+"observe x = x ~ normal(0.1 + 0.2*x)\nexact all", table, nil).Inference)
-	if got := fit.Levels(0, []float64{0.5, 3}, mat.NewDense(2, 1, []float64{10, 2})); math.Abs(got[0]-2.1)+math.Abs(got[1]-0.5) > 1e-12 {
+	got := fit.Levels(0, []float64{0.5, 3}, mat.NewDense(2, 1, []float64{10, 2}))
+	if math.Abs(got[0]-2.1)+math.Abs(got[1]-0.5) > 1e-12 {
 		t.Errorf("the levels are %v", got)
 	}
 }

@@ -23,7 +23,7 @@ var normalQuantile = distuv.UnitNormal.Quantile(1 - tail)
 // It takes the states that a result shows there, and a level that reads any other is NaN.
 // An unknown level is widened as Student's t widens an interval.
 func (f *Fit) Levels(experiment int, times []float64, states mat.Matrix) []float64 {
-	point, n, columns := f.Posterior.Fit.Point, len(f.Study.States), len(f.Columns)
+	point, n, columns := f.Fit.Point, len(f.Study.States), len(f.Columns)
 	grid := flow.NewGrid(f.Study, &f.Study.Experiments[experiment], times)
 	spreads, params := f.Study.Spreads.Evaluator(), f.Layout.Params(nil, point, experiment)
 	// No derivative is taken, so any scales will do.

@@ -8,7 +8,8 @@ import (
 	"gonum.org/v1/gonum/interp"
 )
 
-// The search for the ends of an interval fits a few points of each profile. They are kept, so that it can be drawn with no more fits.
+// The search for the ends of an interval fits a few points of each profile.
+// They are kept, so that it can be drawn with no more fits.
 
 // knot is a known point of a profile.
 type knot struct {
