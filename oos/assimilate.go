@@ -132,7 +132,7 @@ func infer(ctx context.Context, layout *engine.Layout, best *choose.Found, setti
 	if best.Unfinished() {
 		cancel() // the result then has the fit alone
 	}
-	if best.Method == (ensemble.Method{}) {
+	if best.Method == (ensemble.Method{}) || layout.Study.Population != nil {
 		settings.Fallback = nil // it has views at any times
 	}
 	found, err := posterior.New(inferring, best.Method, layout, best.Outcome, settings)

@@ -3,7 +3,6 @@ package oos
 import (
 	"math"
 
-	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/calculus/expr"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/text"
@@ -23,7 +22,7 @@ type Unknown struct {
 	// Prior is what was known of it before the data. The zero value means nothing.
 	Prior Prior
 	// Random, unless nil, makes it a random effect: the value in each experiment is drawn from one distribution.
-	// It needs Each, and no Prior.
+	// It needs Each, and no Prior. The Guess and the Bounds are then those of its centre.
 	Random *RandomEffect
 }
 
@@ -41,9 +40,6 @@ func (d *checker) checkParams() error {
 		if err := d.checkName("estimate", u.Name, taken); err != nil {
 			return err
 		}
-		if u.Random != nil {
-			return fault.New(fault.ErrUnsupported, "%q is a random effect; give it a fixed prior", u.Name)
-		}
 		p := study.Param{Name: u.Name, Guess: u.Guess, Each: u.Each, Prior: u.Prior.checked()}
 		p.Low, p.High = u.Bounds[0], u.Bounds[1]
 		if p.Guess == 0 {
@@ -60,12 +56,14 @@ func (d *checker) checkParams() error {
 		}
 		d.checked.Params = append(d.checked.Params, p)
 	}
-	return nil
+	return d.addPopulation()
 }
 
 // defineParams gives the names of the estimates their meaning.
 func (d *checker) defineParams(scope *text.Scope) {
 	for k, p := range d.checked.Params {
-		scope.Define(p.Name, scope.Graph.Var(expr.Param, k))
+		if !p.Role.Implied() {
+			scope.Define(p.Name, scope.Graph.Var(expr.Param, k))
+		}
 	}
 }

@@ -152,6 +152,14 @@ func (f *Factor) row(block, slot int) (multipliers []float64, reciprocal float64
 	return row[:slot], row[slot]
 }
 
+// SetRow makes one of a block's own unknowns minus a sum of the earlier slots with some multipliers, and a deviation from that.
+// It must have been held fixed by Set.
+func (f *Factor) SetRow(block, slot int, multipliers []float64, variance float64) {
+	row := f.block(block)[slot*f.Width():]
+	copy(row, multipliers[:slot])
+	row[slot] = variance
+}
+
 func eliminate(h []float64, w, i int, ridge float64) {
 	row := h[i*w:][:i+1]
 	// Only rounding can make what is left of the diagonal negative.

@@ -3,8 +3,10 @@ package choose
 import (
 	"context"
 
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/ensemble"
+	"github.com/assim/assim/internal/fit/engine/population"
 	"github.com/assim/assim/internal/fit/engine/shooting"
 	"github.com/assim/assim/model"
 )
@@ -18,6 +20,13 @@ func Engines(ctx context.Context, l *engine.Layout, m model.Model) ([]Choice, er
 	byEnsemble, refusal := []Choice{{Method: ensemble.Method{}}}, ensemble.Method{}.Admit(l)
 	_, simulated := l.Study.Field.(ensemble.Simulator)
 	switch {
+	case l.Study.Population != nil && simulated:
+		return nil, fault.New(fault.ErrUnsupported, "random effects need equations, and the model is a simulator; give them fixed priors")
+	case l.Study.Population != nil:
+		if err := (population.Method{}).Admit(l); err != nil {
+			return nil, err
+		}
+		return []Choice{{Method: population.Method{}}}, nil
 	case simulated && refusal != nil:
 		return nil, refusal
 	case simulated:

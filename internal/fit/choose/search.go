@@ -10,8 +10,10 @@ import (
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/action/evidence"
 	"github.com/assim/assim/internal/fit/engine/ensemble"
+	"github.com/assim/assim/internal/fit/engine/population"
 	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fit/start/anneal"
+	"github.com/assim/assim/internal/fit/start/pooled"
 	"github.com/assim/assim/internal/fit/start/search"
 	"github.com/assim/assim/internal/fit/start/synchronise"
 	"github.com/assim/assim/model"
@@ -52,6 +54,10 @@ func Search(ctx context.Context, l *engine.Layout, m model.Model, settings start
 func (c Choice) Search(ctx context.Context, l *engine.Layout, settings start.Settings) (*Found, error) {
 	if c.Method == (ensemble.Method{}) {
 		outcome, err := synchronise.Run(ctx, l, settings)
+		return &Found{Outcome: outcome, Method: c.Method}, err
+	}
+	if c.Method == (population.Method{}) {
+		outcome, err := pooled.Run(ctx, l, settings)
 		return &Found{Outcome: outcome, Method: c.Method}, err
 	}
 	action, sampled := c.Method.(*evidence.Method)

@@ -1,7 +1,7 @@
 // Package engine says what a numerical back end must do for a study, and lays out the unknowns that all of them share.
 //
 // Given the parameters and the levels, an engine finds the most likely path and the evidence for that point.
-// Its subpackages are the engines: shooting and action.
+// Its subpackages are the engines: shooting, action, ensemble and population.
 package engine
 
 import (
@@ -54,6 +54,10 @@ type Surface struct {
 	Spent func() bool
 	// End finishes the descent. It returns a new fit with the paths and scales of the point last accepted.
 	End func() *Fit
+	// Fill, if not nil, puts in the last point the unknowns that the engine has found itself.
+	Fill func(point []float64)
+	// Noise, unless zero, is how far the values may disagree with the gradient, however small the Effort's tolerance.
+	Noise float64
 }
 
 // Gaussian is the posterior of the paths, for given parameters, in the model that is linearised about a fit.

@@ -59,6 +59,9 @@ type Fit struct {
 	// Tuning, unless nil, is what the engine has chosen for itself. Only that engine reads it, and it never changes.
 	Tuning fmt.Stringer
 
+	// Subjects, unless nil, has the modes of a population, from which a descent predicts those of the next point.
+	Subjects []*Subject
+
 	// The rest is set by a descent, as in trust.Result.
 
 	Value, Gap         float64

@@ -42,7 +42,7 @@ func (l *Layout) setFloors() {
 	unknowns := len(l.Free) * len(l.Grids)
 	for k, param := range l.Study.Params {
 		switch {
-		case l.NoiseOnly[k] || param.Prior.SD > 0:
+		case l.NoiseOnly[k] || param.Role == study.Random || param.Prior.SD > 0:
 		case param.Each:
 			unknowns += len(l.Grids)
 		default:

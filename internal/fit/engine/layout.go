@@ -22,6 +22,8 @@ type Layout struct {
 	Span, Spacing float64
 	// NoiseOnly says of each parameter that nothing but noise levels and the study's Diffusion depend on it.
 	NoiseOnly []bool
+	// PopulationOnly says of each parameter that nothing but the distribution of the random effects depends on it.
+	PopulationOnly []bool
 	// InDiffusion says of each parameter that the study's Diffusion reads it.
 	InDiffusion []bool
 	// Inexact lists the states with model error, and Free those whose first value is unknown.
@@ -101,8 +103,15 @@ func (l *Layout) classify() {
 		}
 	}
 	l.InDiffusion, l.inSpreads = l.paramsOf(s.Diffusion), l.paramsOf(s.Spreads)
-	for k, inSignal := range l.paramsOf(s.Field, s.Means, s.First, s.Breaks) {
-		l.NoiseOnly = append(l.NoiseOnly, !inSignal && (l.inSpreads[k] || l.InDiffusion[k]))
+	inPopulation := l.paramsOf()
+	if s.Population != nil {
+		inPopulation = l.paramsOf(s.Population.Centres, s.Population.Spreads)
+	}
+	for k, inSignal := range l.paramsOf(append(s.JumpFunctions(), s.Field, s.Means, s.First, s.Breaks)...) {
+		inNoise, role := l.inSpreads[k] || l.InDiffusion[k], s.Params[k].Role
+		only := role.Implied() || role == study.Plain && inPopulation[k] && !inSignal && !inNoise
+		l.PopulationOnly = append(l.PopulationOnly, only)
+		l.NoiseOnly = append(l.NoiseOnly, inNoise && !inSignal && !inPopulation[k] && !role.Implied())
 	}
 }
 
@@ -156,12 +165,17 @@ func (l *Layout) assignSlots() {
 	}
 	shared := next
 	for k, param := range s.Params {
-		if param.Each {
+		if param.Each && param.Role != study.Random {
 			take(&slots.Param[k])
 		}
 	}
 	for _, i := range l.Free {
 		take(&slots.First[i])
+	}
+	for k, param := range s.Params {
+		if param.Role == study.Random {
+			take(&slots.Param[k])
+		}
 	}
 	l.Slots, l.Shape = slots, trust.Shape{Shared: shared, Local: next - shared, Blocks: len(l.Grids)}
 }
@@ -237,8 +251,15 @@ func (l *Layout) Unknowns(objective Objective, scale []float64) []trust.Unknown 
 		if l.NoiseOnly[k] {
 			moves = noise && (l.inSpreads[k] || objective.HasModelError())
 		}
-		u.Fixed = !moves || param.Low == param.High
-		if param.Low >= 0 {
+		spread := l.Study.Population.IsSpread(k)
+		if spread || param.Role == study.ImpliedCorrelation {
+			moves = noise // they trade against the levels
+		}
+		if param.Role == study.ImpliedCorrelation {
+			u.Typical = 0.5
+		}
+		u.Fixed = !moves || param.Low == param.High || param.Role == study.Random
+		if param.Low >= 0 && !spread {
 			u.Kind = trust.Geometric
 		}
 		set(l.Slots.Param[k], u)

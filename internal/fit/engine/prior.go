@@ -9,6 +9,7 @@ import (
 
 // Priors returns the negative logarithm of the parameters' priors, and adds its derivatives to a model unless that is nil.
 func (l *Layout) Priors(point []float64, model *trust.Quadratic) (value float64) {
+	value = l.correlationPrior(point, model)
 	for k, param := range l.Study.Params {
 		prior, slot := param.Prior, l.Slots.Param[k]
 		if prior.SD == 0 {

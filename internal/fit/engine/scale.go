@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // Deviations returns how much each state varies: its standard deviation, but no
@@ -65,9 +67,11 @@ func Magnitudes(f *Fit) []float64 {
 }
 
 // Movable lists the parameters that the signal depends on and that their bounds let move.
+// Of a population, only the centres count.
 func (l *Layout) Movable() (params []int) {
 	for k, param := range l.Study.Params {
-		if !l.NoiseOnly[k] && param.Low < param.High {
+		scatters := param.Role == study.Random || param.Role.Unguessed() || l.Study.Population.IsSpread(k)
+		if !l.NoiseOnly[k] && param.Low < param.High && !scatters {
 			params = append(params, k)
 		}
 	}

@@ -41,12 +41,20 @@ func Descend(ctx context.Context, e engine.Engine, start *engine.Fit, d Descent)
 	if start.Objective == engine.Marginal {
 		settings.Noise = max(settings.Noise, laplaceNoise)
 	}
+	// A gain of far less than the noise is not worth a step.
+	const belowNoise = 100
+	if surface.Noise > 0 {
+		settings.Noise, settings.Tolerance = max(settings.Noise, surface.Noise), max(settings.Tolerance, surface.Noise/belowNoise)
+	}
 	result, err := trust.Minimize(ctx, surface.Objective, surface.Layout.Shape, surface.Unknowns, start.Point, settings)
 	fit := surface.End()
 	if result == nil {
 		return nil, err
 	}
 	fit.Point, fit.Value, fit.Model = result.Point, result.Value, result.Model
+	if surface.Fill != nil {
+		surface.Fill(fit.Point)
+	}
 	fit.Gap, fit.Converged = result.Gap, result.Converged
 	fit.Stalled = result.Stalled && fit.Objective == engine.Marginal
 	return fit, err

@@ -49,10 +49,7 @@ func (p *Posterior) findBands(ctx context.Context, mode, unseen engine.Gaussian,
 		p.addDraw(b.states, states, d, 1/float64(len(p.draws)), experiment)
 		p.addDraw(b.outputs, outputs, d, 1/float64(len(p.draws)), experiment)
 	}
-	for _, param := range p.Params {
-		if !param.remote() {
-			continue
-		}
+	for _, param := range p.remotes {
 		end, err := p.lineOf(ctx, param.end, experiment, times)
 		if err != nil {
 			return nil, err
@@ -140,7 +137,7 @@ func (p *Posterior) surround(line *engine.Line, b *bands, experiment int) *Traje
 	}
 	t := &Trajectory{
 		Line:             *line,
-		StateDeviations:  deviations(b.states, line.States, b.mode.States, p.stateScales()),
+		StateDeviations:  deviations(b.states, line.States, b.mode.States, p.scales),
 		OutputDeviations: deviations(b.outputs, line.Outputs, b.mode.Outputs, p.columnScales()),
 	}
 	for i, silent := range p.Silent {
@@ -168,9 +165,9 @@ func (p *Posterior) columnScales() []float64 {
 func (p *Posterior) stateScales() []float64 {
 	scales := slices.Clone(p.Mode.Scale)
 	floats.Scale(p.flatness, scales)
-	for _, param := range p.Params {
-		for e := 0; param.remote() && e < len(p.Grids); e++ {
-			for k, x := range param.end.States[e] {
+	for _, param := range p.remotes {
+		for _, path := range param.end.States {
+			for k, x := range path {
 				scales[k%len(scales)] = max(scales[k%len(scales)], math.Abs(x))
 			}
 		}

@@ -26,7 +26,7 @@ func Assess(ctx context.Context, method engine.Method, outcome *start.Outcome) (
 // Held parameters do not count, nor do the levels and intensities that no value tells.
 func (p *Posterior) Estimated() (count int) {
 	for k, param := range p.Study.Params {
-		if param.Low < param.High {
+		if param.Low < param.High && !p.isRandom(k) {
 			count += len(p.Indices(p.Slots.Param[k]))
 		}
 	}

@@ -59,11 +59,14 @@ func (p *Posterior) findErrors(e engine.Engine) error {
 	if err := p.findInnovations(e); err != nil {
 		return err
 	}
+	if err := p.findEffects(e); err != nil {
+		return err
+	}
 	ridge, sizes := p.ridge(1)
-	p.information.Set(p.Mode.Model, ridge)
+	p.factor(&p.information, ridge)
 	var weaker trust.Factor
 	weakerRidge, _ := p.ridge(1.0 / priorFall)
-	weaker.Set(p.Mode.Model, weakerRidge)
+	p.factor(&weaker, weakerRidge)
 
 	priorModel := trust.NewQuadratic(p.Shape)
 	p.Priors(p.Mode.Point, priorModel)
@@ -77,10 +80,11 @@ func (p *Posterior) findErrors(e engine.Engine) error {
 	traded, shares := p.tradedForStates(e), p.dataShares(priors)
 	for k := range p.Params {
 		param := &p.Params[k]
-		if k > 0 && shares[k] == shares[k-1] {
+		alike := p.Effects == nil || k > 0 && p.Params[k-1].Index >= p.Shape.Shared
+		if k > 0 && shares[k] == shares[k-1] && alike {
 			param.law = p.Params[k-1].law
 		} else {
-			param.law = p.Freedom.law(shares[k])
+			param.law = p.paramLaw(*param, shares[k])
 		}
 		variance := p.information.Marginal(param.Index)
 		param.Error = math.Sqrt(param.law.inflation * variance)
@@ -109,7 +113,7 @@ func (p *Posterior) dataShares(priors []float64) []float64 {
 	ridge, _ := p.ridge(1)
 	floats.AddScaled(ridge, step, priors)
 	var firmer trust.Factor
-	firmer.Set(p.Mode.Model, ridge)
+	p.factor(&firmer, ridge)
 	for k, param := range p.Params {
 		if variance := p.information.Marginal(param.Index); variance > 0 {
 			shares[k] = min(max(1-(1-firmer.Marginal(param.Index)/variance)/step, 0), 1)
@@ -123,7 +127,7 @@ func (p *Posterior) dataShares(priors []float64) []float64 {
 func (p *Posterior) tradedForStates(e engine.Engine) []bool {
 	traded := make([]bool, len(p.Params))
 	p.gauges = nil
-	if p.Mode.Objective != engine.Marginal || len(p.Free) == 0 || len(p.Params) == 0 {
+	if p.Mode.Objective != engine.Marginal || len(p.Free) == 0 || len(p.Params) == 0 || p.Effects != nil {
 		return traded
 	}
 	usual, wider := p.newRegression(e, 1), p.newRegression(e, priorFall)

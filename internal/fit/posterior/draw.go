@@ -31,7 +31,7 @@ func (p *Posterior) drawAtMode() draw {
 	}
 	law := p.Freedom.law(1)
 	d := draw{p.Mode.Point, new(trust.Factor), law.inflation * square(law.quantile/normalQuantile)}
-	d.information.Set(p.Mode.Model, ridge)
+	p.factor(d.information, ridge)
 	return d
 }
 

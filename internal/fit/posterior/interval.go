@@ -83,6 +83,9 @@ func (p *Posterior) setWaldIntervals() {
 		param := &p.Params[k]
 		u, value, reach := p.unknowns[param.Index], p.Mode.Point[param.Index], param.law.quantile*param.Error
 		param.Interval = [2]float64{max(value-reach, u.Low), min(value+reach, u.High)}
+		if p.isRandom(param.Param) {
+			param.Interval = p.effectInterval(param)
+		}
 	}
 }
 
@@ -90,7 +93,7 @@ func (p *Posterior) setWaldIntervals() {
 func (p *Posterior) chooseWalks() (walks []*walk) {
 	local := 0
 	for _, param := range p.Params {
-		if param.Index >= p.Shape.Shared {
+		if param.Index >= p.Shape.Shared && !p.isRandom(param.Param) {
 			local++
 		}
 	}

@@ -55,6 +55,8 @@ type Posterior struct {
 	Silent []bool
 	// StatesExact says that the study itself states some equations to be exact.
 	StatesExact bool
+	// Effects describes the random effects. It is nil if there are none.
+	Effects *engine.Effects
 	// StillRising says that the profiles kept finding better fits.
 	StillRising bool
 
@@ -76,6 +78,9 @@ type Posterior struct {
 	// gauges has one parameter for each direction in which parameters trade against first states.
 	// Profiles hold them, or they would drift with the priors on those states.
 	gauges []int
+	// remotes lists the Params that are remote, and scales has the stateScales.
+	remotes []Param
+	scales  []float64
 	// draws stand for the posterior of the levels. If those are well known, the mode is the only one.
 	draws []draw
 }
@@ -183,6 +188,9 @@ func (p *Posterior) listParams() {
 			p.Params = append(p.Params, Param{Param: k, Index: index, Name: name, Error: nan, Interval: [2]float64{nan, nan}})
 		}
 	}
+	if p.Study.Population != nil {
+		p.orderPopulation()
+	}
 }
 
 // Correlation returns that of two of the Params, by the curvature at the mode.
@@ -213,7 +221,8 @@ func (p *Posterior) findRivals(others []*engine.Fit) {
 			if a.Point[param.Index] > centre {
 				reach = param.Interval[1] - centre
 			}
-			return !param.Confounded && reach > 0 && math.Abs(a.Point[param.Index]-b.Point[param.Index]) > outside*reach
+			counts := !param.Confounded && !p.isRandom(param.Param)
+			return counts && reach > 0 && math.Abs(a.Point[param.Index]-b.Point[param.Index]) > outside*reach
 		})
 	}
 	threshold := p.Freedom.law(1).threshold()

@@ -26,6 +26,8 @@ func withoutBands(line *engine.Line) *Trajectory {
 func (p *Posterior) findTrajectories(ctx context.Context, e engine.Engine) error {
 	p.dropSilentErrors()
 	p.draws, p.flatness = []draw{p.drawAtMode()}, p.findFlatness()
+	p.remotes = slices.DeleteFunc(slices.Clone(p.Params), func(param Param) bool { return !param.remote() })
+	p.scales = p.stateScales()
 	mode, err := e.Linearise(p.Mode)
 	if err == nil {
 		err = p.findOffset(mode)

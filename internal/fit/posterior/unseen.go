@@ -49,11 +49,11 @@ const (
 )
 
 // findUnseenError sets the sizes, and the curve of the out-of-sample error over them.
-// If the linear model is too dear or fails, the exact fit stands alone.
+// If the linear model is too dear or fails, or in a population, the exact fit stands alone.
 func (p *Posterior) findUnseenError(ctx context.Context) error {
 	p.unseen = nil
 	hadErrors := len(p.stated.ErrorSlots()) > len(p.ErrorSlots())
-	if !hadErrors || p.late() || float64(p.Values)*square(float64(len(p.Study.States))) > mostEntries {
+	if !hadErrors || p.Effects != nil || p.late() || float64(p.Values)*square(float64(len(p.Study.States))) > mostEntries {
 		return nil
 	}
 	fit := start.Transfer(p.Mode, p.Layout, p.stated).As(engine.Marginal)

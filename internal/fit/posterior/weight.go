@@ -32,7 +32,8 @@ const (
 // The likelihood takes model error to be white, which it seldom is.
 func (p *Posterior) weigh(ctx context.Context, e engine.Engine, mode engine.Gaussian) error {
 	c := p.newCurve(p.Layout, p.Mode.Point)
-	if len(p.ErrorSlots()) == 0 { // a stated diffusion has no weight to choose
+	// A stated diffusion has no weight to choose. In a population another weight would need other effects.
+	if len(p.ErrorSlots()) == 0 || p.Effects != nil {
 		var err error
 		p.Chosen, err = c.score(mode, 0)
 		return err

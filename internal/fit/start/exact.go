@@ -205,12 +205,14 @@ func (s *search) comesBelow(null *engine.Fit, value float64) bool {
 }
 
 // Pinned returns the layout with each parameter held at its guess.
-// A search of that finds only what has no guess: noise levels, intensities and free first states.
+// A search of that finds only what has no guess: noise levels, intensities, free first states, and spreads that are not stated.
 func Pinned(l *engine.Layout) *engine.Layout {
 	pinned := *l.Study
 	pinned.Params = slices.Clone(pinned.Params)
 	for k, param := range pinned.Params {
-		pinned.Params[k].Low, pinned.Params[k].High = param.Guess, param.Guess
+		if !param.Role.Unguessed() {
+			pinned.Params[k].Low, pinned.Params[k].High = param.Guess, param.Guess
+		}
 	}
 	return engine.NewLayout(&pinned)
 }

@@ -64,7 +64,7 @@ func (s *search) hasModelError() bool { return hasModelError(s.Layout) }
 // score finds the levels about the path of a fit, and returns the fit with the value of the likelihood.
 // With model error, that is the likelihood of the model linearised about the path.
 func score(ctx context.Context, e engine.Engine, l *engine.Layout, fit *engine.Fit, maxSteps int) (*engine.Fit, error) {
-	if fit.Objective == engine.Marginal || fit.Objective == engine.Multiple {
+	if fit.Objective == engine.Marginal || fit.Objective == engine.Multiple || fit.Subjects != nil {
 		if fit.Model != nil {
 			return fit, nil
 		}

@@ -120,7 +120,7 @@ func (s *Study) drive(m model.Model) *driven {
 		place[p.Name], d.values = j, append(d.values, p.Value)
 	}
 	for k, p := range s.Params {
-		if j, found := place[p.Name]; found {
+		if j, found := place[p.Name]; found && !p.Role.Implied() {
 			d.params = append(d.params, [2]int{k, j})
 		}
 	}

@@ -7,6 +7,8 @@ type Param struct {
 	// Each gives it a value in each experiment.
 	Each  bool
 	Prior Prior
+	// Role is its part in the Population. The bounds of a random effect hold no subject.
+	Role Role
 }
 
 // Prior is a density of a parameter or of its logarithm. The zero value means none.

@@ -33,6 +33,9 @@ type Study struct {
 	// Routes lists the ways in which a dose can enter.
 	Routes []Route
 
+	// Population is nil unless some parameters are random effects.
+	Population *Population
+
 	// Reports lists the values that are derived from the fit.
 	Reports []Report
 

@@ -1,0 +1,123 @@
+package posterior
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// isRandom reports whether a parameter of the study is a random effect.
+func (p *Posterior) isRandom(param int) bool { return p.Study.Params[param].Role == study.Random }
+
+// orderPopulation puts each centre and spread where its effect was declared, and the values of single subjects last.
+func (p *Posterior) orderPopulation() {
+	population, count := p.Study.Population, len(p.Study.Params)
+	places := make([]int, count)
+	for k, param := range p.Study.Params {
+		if places[k] = k; param.Each {
+			places[k] += count
+		}
+	}
+	for _, effect := range population.Effects {
+		if effect.Spread >= 0 && p.Study.Params[effect.Spread].Role.Implied() {
+			places[effect.Spread-1], places[effect.Spread] = effect.Param, effect.Param
+		}
+	}
+	slices.SortStableFunc(p.Params, func(a, b Param) int { return cmp.Compare(places[a.Param], places[b.Param]) })
+}
+
+// findEffects sets the Effects of a population.
+func (p *Posterior) findEffects(e engine.Engine) (err error) {
+	if mixed, ok := e.(engine.Mixed); ok {
+		p.Effects, err = mixed.Effects(p.Mode)
+	}
+	return err
+}
+
+// factor sets a factor to the curvature at the mode with a ridge. Random effects follow the other unknowns in it.
+func (p *Posterior) factor(dst *trust.Factor, ridge []float64) {
+	dst.Set(p.Mode.Model, ridge)
+	p.Effects.Follow(dst)
+}
+
+// betweenShare returns the share of an estimate's variance that comes from the scatter of the subjects, so that their number
+// sets its degrees of freedom. The estimate is a sum of the slots of an experiment with some weights.
+func (p *Posterior) betweenShare(experiment int, weights []float64) float64 {
+	if p.Effects == nil {
+		return 0
+	}
+	solved, shared := make([]float64, p.Shape.Size()), p.Shape.Shared
+	for slot, weight := range weights {
+		if k := slices.Index(p.Slots.Param, slot); weight != 0 && k >= 0 && p.PopulationOnly[k] {
+			return 1
+		}
+		solved[p.Shape.Index(experiment, slot)] = weight
+	}
+	p.information.Solve(solved)
+	between := 0.0
+	for i, v := range solved[:shared] {
+		between += v * floats.Dot(p.Effects.Between.Data[i*shared:][:shared], solved[:shared])
+	}
+	if variance := p.information.Variance(experiment, slices.Clone(weights)); variance > 0 {
+		return min(between/variance, 1)
+	}
+	return 0
+}
+
+// paramLaw is Freedom.law for one of the Params.
+func (p *Posterior) paramLaw(param Param, dataShare float64) law {
+	if p.Effects == nil || param.Index >= p.Shape.Shared {
+		return p.Freedom.law(dataShare)
+	}
+	weights := make([]float64, p.Shape.Width())
+	weights[param.Index] = 1
+	return p.mixedLaw(dataShare, p.betweenShare(0, weights))
+}
+
+// mixedLaw allows for a few subjects as Freedom.law does for a few values, and weighs the two by Satterthwaite's rule.
+// The interval of a mean of subjects with equal designs is then Student's exactly.
+func (p *Posterior) mixedLaw(dataShare, betweenShare float64) law {
+	const negligible = 1e-3
+	within, between := p.Freedom.law(dataShare*(1-betweenShare)), dataShare*betweenShare
+	if between < negligible {
+		return p.Freedom.law(dataShare)
+	}
+	subjects := float64(len(p.Grids))
+	left := max(subjects-p.centreTerms(), 1)
+	inverse := square(between) / left
+	if p.Freedom.Values > 0 {
+		inverse += square(dataShare-between) / max(p.Freedom.Left, 1)
+	}
+	l := law{redundancy: within.redundancy, inflation: within.inflation * (1 + between*(subjects/left-1))}
+	l.quantile, l.values = distuv.StudentsT{Sigma: 1, Nu: 1 / inverse}.Quantile(0.975), l.inflation/l.redundancy/inverse
+	return l
+}
+
+// centreTerms returns the most estimates that the centre of one effect reads.
+func (p *Posterior) centreTerms() float64 {
+	counts := make([]float64, len(p.Study.Population.Effects))
+	for _, entry := range p.Study.Population.Centres.Pattern() {
+		k := entry[1] - len(p.Study.States)
+		if !p.unknowns[p.Slots.Param[k]].Fixed && !p.Study.Params[k].Role.Unguessed() && !p.Study.Population.IsSpread(k) {
+			counts[entry[0]]++
+		}
+	}
+	return slices.Max(counts)
+}
+
+// effectInterval is Wald's for one subject's effect, on the scale on which that is normal.
+func (p *Posterior) effectInterval(param *Param) [2]float64 {
+	value, reach := p.Mode.Point[param.Index], param.law.quantile*param.Error
+	effects := p.Study.Population.Effects
+	if effects[slices.IndexFunc(effects, func(e study.Effect) bool { return e.Param == param.Param })].Log {
+		return [2]float64{value * math.Exp(-reach/value), value * math.Exp(reach/value)}
+	}
+	return [2]float64{value - reach, value + reach}
+}

@@ -1,0 +1,134 @@
+// Package pooled holds the starts of a population. They set out from a pooled fit, in which all subjects have the same effects.
+// That is a plain study, so the whole search of the shooting engine serves to get from poor guesses to the right region.
+package pooled
+
+import (
+	"context"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/population"
+	"github.com/assim/assim/internal/fit/estimate"
+	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/start/search"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+// enoughSubjects tell the region of the medians as well as thousands do.
+const enoughSubjects = 48
+
+// Run is start.Run for a population.
+func Run(ctx context.Context, l *engine.Layout, settings start.Settings) (*start.Outcome, error) {
+	const timeShare = 4 // the pooled search has a quarter
+	own := start.Settings{Seed: settings.Seed}
+	if !settings.Deadline.IsZero() {
+		own.Deadline = time.Now().Add(time.Until(settings.Deadline) / timeShare)
+	}
+	pool, err := searchPool(ctx, l, own)
+	if err != nil {
+		return nil, err
+	}
+	plan := pool.plan(l)
+	plan.Exact = pool.plan
+	outcome, err := start.Run(ctx, plan, settings)
+	if err == nil {
+		outcome.Others = append(outcome.Others, pool.twins(ctx, outcome.Layout, settings)...)
+	}
+	return outcome, err
+}
+
+// Pooled fits within sameCurves of each other's log-likelihood are the same curves under other names.
+// A difference of nearlyAsGood is one that the population may well reverse.
+const sameCurves, nearlyAsGood = 0.02, 5
+
+// rivals returns the first few pooled minima whose log-likelihood is below the best by an amount in some range.
+func (p *pool) rivals(least, most float64) []*engine.Fit {
+	const few = 2
+	rivals := slices.DeleteFunc(slices.Clone(p.Others), func(fit *engine.Fit) bool {
+		return fit.Value-p.Best.Value < least || fit.Value-p.Best.Value >= most
+	})
+	return rivals[:min(len(rivals), few)]
+}
+
+// twins returns the fits from the pooled minima that no data can tell from the best, as in the flip-flop of absorption and
+// elimination. Only the form assumed for the population sets them apart. So the guesses choose, and these are alternatives.
+func (p *pool) twins(ctx context.Context, l *engine.Layout, settings start.Settings) (twins []*engine.Fit) {
+	if !settings.Deadline.IsZero() {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(ctx, settings.Deadline)
+		defer cancel()
+	}
+	for _, rival := range p.rivals(math.Inf(-1), sameCurves) {
+		if fit, err := estimate.Descend(ctx, population.NewWorker(ctx, l), p.spread(l, rival), coarseDescent); err == nil {
+			twins = append(twins, fit)
+		}
+	}
+	return twins
+}
+
+// pool is the outcome of the pooled search.
+type pool struct {
+	*start.Outcome
+	// stated is the layout of the population as the user wrote it.
+	stated *engine.Layout
+	// timed says that the search may be cut short, so it needs a candidate from the outset.
+	timed bool
+	// exact is the best fit so far without the unknown model error, with its layout. Starts with model error set out from it.
+	exact       *engine.Fit
+	exactLayout *engine.Layout
+}
+
+// searchPool leaves out the unknown model error if it can, since that would take up the differences between the subjects.
+func searchPool(ctx context.Context, l *engine.Layout, settings start.Settings) (*pool, error) {
+	layout := engine.NewLayout(pooledStudy(l))
+	p := &pool{stated: l, timed: !settings.Deadline.IsZero()}
+	var err error
+	if exact := start.ExactLayout(layout); exact != nil {
+		if p.Outcome, err = search.Run(ctx, exact, settings); err == nil || ctx.Err() != nil {
+			return p, err
+		}
+	}
+	p.Outcome, err = search.Run(ctx, layout, settings)
+	return p, err
+}
+
+// pooledStudy has the same parameters. Each effect is one for all subjects, and what only describes the population is held.
+func pooledStudy(l *engine.Layout) *study.Study {
+	s := *l.Study
+	s.Population, s.Params = nil, slices.Clone(s.Params)
+	for k := range s.Params {
+		param := &s.Params[k]
+		if param.Role == study.Random || l.PopulationOnly[k] {
+			param.Each = false
+		}
+		if param.Role = study.Plain; l.PopulationOnly[k] {
+			param.Low, param.High = param.Guess, param.Guess
+		}
+	}
+	// A subject that has unknowns of its own, beside its effects, needs values for those too.
+	if subjects := len(s.Experiments); subjects > enoughSubjects && l.Shape.Local == len(l.Study.Population.Effects) {
+		s.Experiments = nil
+		for k := range enoughSubjects {
+			from, to := k*subjects/enoughSubjects, (k+1)*subjects/enoughSubjects
+			s.Experiments = append(s.Experiments, l.Study.Experiments[from+engine.Spread(k, to-from)])
+		}
+	}
+	return &s
+}
+
+// plan runs the starts in turn, as each shares its subjects among the cores.
+func (p *pool) plan(l *engine.Layout) start.Plan {
+	plan := start.Plan{
+		Layout: l, Method: population.Method{}, Adopter: adopting{l},
+		Proposers: []start.Proposer{fromPool{p, l}}, Mirrors: []start.Proposer{fromGuesses{p, l}},
+	}
+	if p.timed {
+		plan.Guess = p.spread(l, p.Best)
+	}
+	for _, rival := range p.rivals(sameCurves, nearlyAsGood) {
+		plan.Mirrors = append(plan.Mirrors, fromRival{p, l, rival})
+	}
+	return plan
+}
