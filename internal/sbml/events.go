@@ -22,12 +22,12 @@ type schedule struct {
 	*Writer
 	// memory declares the added states, and keeps has the statements that fill them. Both come before the acts.
 	memory, keeps, acts []string
-	// assigned counts the events so far that assign each state.
-	assigned map[string]int
+	// assigned has the states that the events so far assign.
+	assigned map[string]bool
 }
 
 func (w *Writer) events() []string {
-	s := &schedule{Writer: w, assigned: map[string]int{}}
+	s := &schedule{Writer: w, assigned: map[string]bool{}}
 	if slices.ContainsFunc(w.model.Events, func(e *Event) bool { return e.AtStart }) {
 		s.remember(started, "lets a trigger that is true at the start fire")
 		s.memory = append(s.memory, fmt.Sprintf("before %s: %s = 1", numeral(w.model.Start), started))
@@ -45,57 +45,67 @@ func (s *schedule) remember(state, purpose string) {
 }
 
 func (s *schedule) add(prefix string, event *Event) {
-	trigger, updates := event.Trigger, s.updates(event.Assignments)
-	cancellable := !event.Persistent && s.disturbances(trigger) > 0
-	if event.Persistent && event.Priority != nil && s.disturbances(trigger) > 0 && len(s.acts) > 1 {
-		s.refuse(event, "its priority lets two other events reset its trigger while it waits, which is not supported; "+
-			`give its trigger persistent="false", or remove the priorities`)
-	}
+	trigger := event.Trigger
 	if event.AtStart {
 		trigger = Apply("and", Apply(">", Verbatim(started), zero), trigger)
 	}
-	when := "when " + s.Formula(trigger) + ": "
+	assignments, kept := event.Assignments, []update(nil)
 	if event.TriggerValues {
-		updates = s.updates(s.keep(prefix, when, event.Assignments))
+		assignments, kept = s.keep(prefix, assignments)
 	}
-	for i, u := range updates {
-		if cancellable {
-			updates[i].value = Apply("if", event.Trigger, u.value, Verbatim(u.state))
+	updates, disturbed := s.updates(assignments), s.isDisturbed(event.Trigger)
+	// Two earlier events may make the trigger false and true again, so that it fires twice before it acts.
+	resettable := disturbed && len(s.acts) > 1
+	if resettable && event.Persistent && event.Priority != nil && kept != nil {
+		s.refuse(event, "its priority lets it wait twice at once with different values, which is not supported; "+
+			`give it useValuesFromTriggerTime="false", or remove the priorities`)
+	}
+	for _, u := range updates {
+		s.assigned[u.state] = true
+	}
+	if disturbed && !event.Persistent {
+		holds, due := event.Trigger, fmt.Sprint(prefix, "is.due")
+		if resettable {
+			s.remember(due, "the event has fired, and not yet acted")
+			holds, kept = Apply("and", Apply(">", Verbatim(due), zero), holds), append(kept, update{due, one})
 		}
-		s.assigned[u.state]++
+		for i, u := range updates {
+			updates[i].value = Apply("if", holds, u.value, Verbatim(u.state))
+		}
+		if resettable {
+			updates = append(updates, update{due, zero})
+		}
+	}
+	when := "when " + s.Formula(trigger) + ": "
+	if kept != nil {
+		s.keeps = append(s.keeps, when+s.join(kept))
 	}
 	s.acts = append(s.acts, when+s.join(updates)+comment("", strings.TrimSpace(event.ID+" "+event.Name)))
 }
 
-// keep stores the values that an earlier event may change, and returns the assignments that use the stored ones.
-func (s *schedule) keep(prefix, when string, assignments []Assignment) []Assignment {
-	var kept []update
+// keep returns the updates that store the values which an earlier event may change, and the assignments that use those.
+func (s *schedule) keep(prefix string, assignments []Assignment) (_ []Assignment, kept []update) {
 	assignments = slices.Clone(assignments)
 	for i, a := range assignments {
-		if state := prefix + a.ID; s.disturbances(a.Value) > 0 {
+		if state := prefix + a.ID; s.isDisturbed(a.Value) {
 			s.remember(state, "the value from before other events at the same time")
 			kept, assignments[i].Value = append(kept, update{state, a.Value}), Verbatim(state)
 		}
 	}
-	if kept != nil {
-		s.keeps = append(s.keeps, when+s.join(kept))
-	}
-	return assignments
+	return assignments, kept
 }
 
-// disturbances counts the assignments so far that may change a formula.
-func (s *schedule) disturbances(e *Expr) (count int) {
+// isDisturbed reports whether one of the events so far may change a formula.
+func (s *schedule) isDisturbed(e *Expr) (disturbed bool) {
 	seen := map[*Quantity]bool{}
 	var visit func(*Expr)
 	visit = func(part *Expr) {
-		if part.Op == OpRateOf {
-			count += len(s.acts)
-		}
+		disturbed = disturbed || part.Op == OpRateOf && s.acts != nil
 		q := s.quantity(part)
 		if q == nil || seen[q] || !s.changes(q) {
 			return
 		}
-		seen[q], count = true, count+s.assigned[s.State(q.ID)]
+		seen[q], disturbed = true, disturbed || s.assigned[s.State(q.ID)]
 		if q.Rule != nil {
 			q.Rule.Walk(visit)
 		} else if s.byAmount(q) {
@@ -103,7 +113,7 @@ func (s *schedule) disturbances(e *Expr) (count int) {
 		}
 	}
 	e.Walk(visit)
-	return count
+	return disturbed
 }
 
 func (w *Writer) refuse(event *Event, message string) {

@@ -4,6 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -50,8 +53,8 @@ func refusals() map[error]map[string]string {
 			"an event with a delay":              withX(event("x", "y=1", "delay=1")),
 			"equal priority":                     withX(event("x", "y=1", "priority=1"), event("x", "y=2", "priority=1")),
 			"a priority that is a formula":       withX(event("x", "y=1", "priority=x"), event("x", "y=2", "priority=1")),
-			"reset its trigger": withX(event("y", "x=0", "priority=3"), event("y", "x=1", "priority=2"),
-				event("x", "y=2", "priority=1")),
+			"wait twice at once": withX(event("y", "x=0", "priority=3"), event("y", "x=1", "priority=2"),
+				event("x", "y=x", "priority=1")),
 			`<reaction id="r">: fast`:                  edited(`id="r"`, `id="r" fast="true"`),
 			"<sbml>: the SBML package comp":            edited(`level="3"`, `level="3" c:required="true"`+comp),
 			"<listOfSubmodels>: the SBML package comp": edited("<model>", "<model><c:listOfSubmodels"+comp+"/>"),
@@ -117,26 +120,53 @@ func TestAnEndlessFileIsRefused(t *testing.T) {
 	}
 }
 
+// rich has most of what a model can have.
+var rich = withX(compartment(1), rate("V", "x"), species("A", `initialAmount="1"`), initially("y", "(@rateOf A)"),
+	function("f", "(lambda (bvar a) (piecewise (piece a (lt 0 a 2)) (otherwise (log (logbase 2) a))))"),
+	making("r", `id="n" species="A"`, "($f (times k A))", `<localParameter id="k" value="1"/>`),
+	event("(gt A 2)", "V=x", "start", "priority=1"), event("(xor x V)", "A=V", "cancellable", "priority=2"))
+
+// importsOrRefuses reports whether a file becomes a study. If not, its fault must be of a known kind.
+func importsOrRefuses(t *testing.T, file string) bool {
+	text, err := sbml.StudyText(strings.NewReader(file))
+	if err == nil {
+		_, err = oos.ReadFitted(strings.NewReader(text), nil)
+	}
+	kinds := []error{nil, assim.ErrInput, assim.ErrUnsupported, assim.ErrLimit, assim.ErrNonFinite}
+	if !slices.ContainsFunc(kinds, func(kind error) bool { return errors.Is(err, kind) }) {
+		t.Errorf("%v is of no known kind, in\n%s", err, file)
+	}
+	return err == nil
+}
+
+// Random bytes seldom leave XML well-formed, so this exchanges whole names, attributes and elements.
+func TestMutatedModelsImportOrAreRefused(t *testing.T) {
+	const trials = 2000
+	var kinds [][][]int
+	for _, pattern := range []string{`"\w+"`, ` \w+ `, ` \w+="\w+"`, `<\w+/>|<c[in]>[^<]*</c[in]>`, `<math.*?</math>`} {
+		kinds = append(kinds, regexp.MustCompile(pattern).FindAllStringIndex(rich, -1))
+	}
+	random, imported := rand.New(rand.NewPCG(1, 2)), 0
+	for range trials {
+		places := kinds[random.IntN(len(kinds))]
+		to, from := places[random.IntN(len(places))], places[random.IntN(len(places))]
+		if importsOrRefuses(t, rich[:to[0]]+strings.Repeat(rich[from[0]:from[1]], (1+random.IntN(4))/2)+rich[to[1]:]) {
+			imported++
+		}
+	}
+	if imported < trials/10 || imported > trials*9/10 {
+		t.Errorf("%d of %d were imported, so one of the two outcomes is hardly tried", imported, trials)
+	}
+}
+
 func FuzzStudyText(f *testing.F) {
+	f.Add(rich)
 	for _, cases := range refusals() {
 		for _, file := range cases {
-			if len(file) < 2000 {
+			if len(file) < len(rich) {
 				f.Add(file)
 			}
 		}
 	}
-	f.Add(withX(compartment(1), rate("V", "x"), species("A", `initialAmount="1"`), initially("y", "(@rateOf A)"),
-		function("f", "(lambda (bvar a) (piecewise (piece a (lt 0 a 2))))"), making("r", `id="n" species="A"`, "($f A)", ""),
-		event("(gt A 2)", "V=x", "start"), event("(xor x V)", "A=V", "cancellable")))
-	f.Fuzz(func(t *testing.T, file string) {
-		text, err := sbml.StudyText(strings.NewReader(file))
-		if err == nil {
-			_, err = oos.ReadFitted(strings.NewReader(text), nil)
-		}
-		isKnown := func(kind error) bool { return errors.Is(err, kind) }
-		if err != nil && !isKnown(assim.ErrInput) && !isKnown(assim.ErrUnsupported) && !isKnown(assim.ErrLimit) &&
-			!isKnown(assim.ErrNonFinite) {
-			t.Errorf("%v is of no known kind", err)
-		}
-	})
+	f.Fuzz(func(t *testing.T, file string) { importsOrRefuses(t, file) })
 }
