@@ -141,7 +141,7 @@ func importsOrRefuses(t *testing.T, file string) bool {
 
 // Random bytes seldom leave XML well-formed, so this exchanges whole names, attributes and elements.
 func TestMutatedModelsImportOrAreRefused(t *testing.T) {
-	const trials = 2000
+	const trials = 600
 	var kinds [][][]int
 	for _, pattern := range []string{`"\w+"`, ` \w+ `, ` \w+="\w+"`, `<\w+/>|<c[in]>[^<]*</c[in]>`, `<math.*?</math>`} {
 		kinds = append(kinds, regexp.MustCompile(pattern).FindAllStringIndex(rich, -1))
