@@ -186,12 +186,18 @@ func columnLabel(name string) string {
 
 func (v *view) output(column int, data samples) *plot.Plot {
 	p := v.axes(v.fine.Outputs, column)
-	fit, deviations := drawableColumn(v.fine.Outputs, column), mat.Col(nil, column, v.fine.OutputsSD.Values)
+	var fit samples
+	var deviations []float64
+	whole, rows := drawableColumn(v.fine.Outputs, column), v.drawnRows(column)
+	for _, k := range rows {
+		fit.times, fit.values = append(fit.times, whole.times[k]), append(fit.values, whole.values[k])
+		deviations = append(deviations, v.fine.OutputsSD.Values.At(k, column))
+	}
 	addFit(p, fit, deviations, data)
 	if v.fit == nil {
 		return p
 	}
-	lower, upper := v.measurementRange(column, fit, deviations)
+	lower, upper := v.measurementRange(column, rows, fit, deviations)
 	addRange(p, lower, upper)
 	if v.fit.Study.Columns[column].Noise == study.LogNormal {
 		setLogarithmicAbout(&p.Y, data, fit, lower, upper)

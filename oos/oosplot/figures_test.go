@@ -52,6 +52,12 @@ func TestRangeOfNewMeasurements(t *testing.T) {
 	}
 }
 
+func TestSummedColumnIsJoinedBetweenItsValues(t *testing.T) {
+	r := assimilated(t, "x' = 1\nx(0) = 0\nexact all\nobserve y = x summed ~ normal(1)", "t,y\n2,2\n3,\n6,16\n")
+	first, last := r.Outputs.Values.At(0, 0), r.Outputs.Values.At(2, 0)
+	drawn(t)(Output(r, nil, 0)).expect(true, "the chord", blue, 4, (first+last)/2)
+}
+
 func TestLogarithmicAxesHaveLabels(t *testing.T) {
 	for want, ends := range map[string][2]float64{
 		"[2 5 10 20]": {1.5, 30}, "[0.3 1 3 10]": {0.2, 20}, "[10 100 1000 10000]": {5, 20000}, "[10 11 12 13 14 15]": {9.9, 15.5},

@@ -10,12 +10,32 @@ import (
 	"github.com/assim/assim/internal/fit/display"
 )
 
+// drawnRows returns the rows of fine at which a column is drawn.
+// One that is summed or averaged since its last value means nothing between its values, so it is drawn at those alone.
+func (v *view) drawnRows(column int) (rows []int) {
+	times := v.fine.Outputs.Times
+	if v.fit != nil && len(v.fit.Study.Columns[column].Resets) > 0 {
+		data := v.data(column)
+		for k, t := range data.times {
+			if row, found := slices.BinarySearch(times, t); found && !math.IsNaN(data.values[k]) {
+				rows = append(rows, row)
+			}
+		}
+	}
+	if len(rows) == 0 {
+		for row := range times {
+			rows = append(rows, row)
+		}
+	}
+	return slices.Compact(rows)
+}
+
 // measurementRange returns the ends within which 95% of a column's new measurements fall. They have gaps where the band is open.
-func (v *view) measurementRange(column int, fit samples, deviations []float64) (lower, upper samples) {
+func (v *view) measurementRange(column int, rows []int, fit samples, deviations []float64) (lower, upper samples) {
 	rangeAt := display.Range(v.fit.Study.Columns[column])
 	lower.times, upper.times = fit.times, fit.times
 	for k, mean := range fit.values {
-		low, high := rangeAt(mean, deviations[k], v.noiseLevels[k*len(v.fit.Columns)+column])
+		low, high := rangeAt(mean, deviations[k], v.noiseLevels[rows[k]*len(v.fit.Columns)+column])
 		if !(high-low < largest) {
 			low, high = math.NaN(), math.NaN()
 		}
