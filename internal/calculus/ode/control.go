@@ -110,7 +110,9 @@ func (in *Integrator) adapt(leg *Leg, from, suspect float64, plan *Plan) error {
 			case err != nil:
 				return err
 			case crossed:
-				in.commit(leg, st, false, plan)
+				if in.commit(leg, st, false, plan) {
+					return nil
+				}
 				from, suspect = st.to, st.to+2*shortest
 				continue
 			case at < margin && margin > shortest:
@@ -142,8 +144,11 @@ func (in *Integrator) adapt(leg *Leg, from, suspect float64, plan *Plan) error {
 			in.Reset()
 			return errNonFinite
 		}
-		in.commit(leg, st, suspect > from, plan)
+		stop := in.commit(leg, st, suspect > from, plan)
 		in.resize(st, min(growth, sizeFactor(ratio, st.stiff())))
+		if stop {
+			return nil
+		}
 		from, growth = to, maxGrowth
 	}
 	return nil
@@ -194,8 +199,8 @@ func (in *Integrator) try(leg *Leg, st step) float64 {
 	return in.tangent.errorRatio(leg, st, ratio)
 }
 
-// commit accepts a step that was chosen, and records it.
-func (in *Integrator) commit(leg *Leg, st step, watched bool, plan *Plan) {
+// commit accepts a step that was chosen, records it, and reports whether the leg's Watch ends the leg.
+func (in *Integrator) commit(leg *Leg, st step, watched bool, plan *Plan) (stop bool) {
 	aligned := in.linearising && in.tangent.needsAlignment(leg, st)
 	if aligned {
 		in.tangent.align()
@@ -204,6 +209,7 @@ func (in *Integrator) commit(leg *Leg, st step, watched bool, plan *Plan) {
 	if plan != nil {
 		plan.steps = append(plan.steps, plannedStep{st.to, st.rule, in.radau.iterations, watched, aligned})
 	}
+	return leg.Watch != nil && leg.Watch(Stride{st.s, in.Reached, in.end.x, in.end.f, in.start.x, in.start.f})
 }
 
 // accept moves to the end of the step.

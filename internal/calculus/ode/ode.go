@@ -108,8 +108,16 @@ type Leg struct {
 	Replay bool
 	// Tape, unless nil, has the steps added to it.
 	Tape *Tape
+	// Watch, unless nil, is shown each step that is chosen and accepted. If it returns true, the leg ends after that step.
+	Watch func(Stride) (stop bool)
 	// Moments, unless nil, are carried over the steps.
 	Moments *Moments
+}
+
+// Stride is an accepted step, with the state and the field at both its ends. Those hold only during the call.
+type Stride struct {
+	From, To                         float64
+	Start, StartRates, End, EndRates []float64
 }
 
 // Plan holds the accepted steps of a leg. A replay repeats their arithmetic

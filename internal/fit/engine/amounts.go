@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // Amounts marks the states that the equations, the start and the data all keep from going negative, at the parameters of a fit.
@@ -101,10 +103,18 @@ func (l *Layout) keptPositive(fit *Fit, kept []bool) (subset, fed []bool) {
 	n, random := len(kept), rand.New(rand.NewPCG(0, 2))
 	field, x, rates := l.Study.Field.Evaluator(), make([]float64, n), make([]float64, n)
 	fed = make([]bool, n)
+	for _, route := range l.Study.Routes {
+		fed[route.State] = true
+	}
+	var jumps []study.Evaluator
+	for _, jump := range l.Study.Jumps {
+		jumps = append(jumps, jump.Values.Evaluator())
+	}
 	for quiet := 0; quiet < probes && slices.Contains(kept, true); quiet++ {
 		e := random.IntN(len(l.Grids))
 		params := l.Params(nil, fit.Point, e)
-		field.Bind(params, slices.Repeat([]float64{1}, n+len(params)))
+		ones := slices.Repeat([]float64{1}, n+len(params))
+		field.Bind(params, ones)
 		for i, scale := range fit.Scale {
 			x[i] = scale * math.Pow(10, decades*(2*random.Float64()-1))
 			switch {
@@ -114,11 +124,22 @@ func (l *Layout) keptPositive(fit *Fit, kept []bool) (subset, fed []bool) {
 				x[i] = -x[i]
 			}
 		}
-		field.Eval(rates, l.Grids[e].PointAt(random.IntN(len(l.Grids[e].Times)), x))
+		at := l.Grids[e].PointAt(random.IntN(len(l.Grids[e].Times)), x)
+		field.Eval(rates, at)
 		for i, rate := range rates {
 			fed[i] = fed[i] || x[i] == 0 && rate > 0
 			if x[i] == 0 && rate < 0 && !l.Study.States[i].Positive {
 				kept[i], quiet = false, 0
+			}
+		}
+		for k, jump := range l.Study.Jumps {
+			jumps[k].Bind(params, ones)
+			jumps[k].Eval(rates[:len(jump.States)], at)
+			for place, i := range jump.States {
+				fed[i] = fed[i] || rates[place] > 0
+				if kept[i] && rates[place] < 0 && !l.Study.States[i].Positive {
+					kept[i], quiet = false, 0
+				}
 			}
 		}
 	}

@@ -59,6 +59,9 @@ func (f *Flow) Switches(ctx context.Context, g *Grid) ([]Switch, error) {
 // findBreaks lists the outputs of Breaks in order of time, given the start of a path.
 func (f *Flow) findBreaks(start *study.Point) {
 	f.start = *start
+	if f.jumps != nil {
+		f.jumps.beginRun(&f.start)
+	}
 	f.breaks.At(&f.start, true)
 	f.breakpoints = f.breakpoints[:0]
 	for output, t := range f.breaks.Values {
@@ -157,4 +160,15 @@ func (f *Flow) enter(g *Grid, leg, k int) (length float64) {
 		f.inputs[i] = curve.Shift(start - g.Times[leg-1])
 	}
 	return end - start
+}
+
+// moveOrigin lets the piece that has been entered begin at another time.
+func (f *Flow) moveOrigin(g *Grid, leg int, t float64) {
+	if t == f.origin {
+		return
+	}
+	f.earliest, f.latest, f.origin = f.earliest-(t-f.origin), f.latest-(t-f.origin), t
+	for i, curve := range g.curvesAfter(leg - 1) {
+		f.inputs[i] = curve.Shift(t - g.Times[leg-1])
+	}
 }

@@ -50,7 +50,11 @@ func (f *Flow) system() ode.System {
 			f.positive = append(f.positive, i)
 		}
 	}
-	for _, entry := range slices.Concat(f.Field.Pattern, f.breaks.Pattern) {
+	read := slices.Concat(f.drift.Pattern, f.breaks.Pattern)
+	if f.jumps != nil {
+		read = append(read, f.jumps.patterns()...)
+	}
+	for _, entry := range read {
 		f.columns = append(f.columns, entry[1])
 	}
 	slices.Sort(f.columns)
@@ -61,7 +65,7 @@ func (f *Flow) system() ode.System {
 		}
 	}
 	f.carriedParams = append(f.carriedParams, f.columns[n:]...)
-	pattern := slices.Clone(f.Field.Pattern)
+	pattern := slices.Clone(f.drift.Pattern)
 	for k := range pattern {
 		pattern[k][1], _ = slices.BinarySearch(f.columns, pattern[k][1])
 	}
@@ -82,7 +86,7 @@ func (f *Flow) nudge(param int, share float64) (by float64) {
 	column := f.columns[n+param]
 	value := f.params[column-n]
 	f.params[column-n] += share * f.scale[column]
-	f.Field.Bind(f.params, f.scale)
+	f.drift.Bind(f.params, f.scale)
 	f.breaks.Bind(f.params, f.scale)
 	by, f.params[column-n] = f.params[column-n]-value, value
 	return by
@@ -113,7 +117,7 @@ func (f *Flow) locate(s float64, x []float64) (floored bool) {
 
 func (f *Flow) field(dst []float64, s float64, x []float64) {
 	floored := f.locate(s, x)
-	f.Field.Eval(dst, &f.at)
+	f.drift.Eval(dst, &f.at)
 	if floored {
 		f.holdAtZero(dst, x)
 	}
@@ -121,12 +125,12 @@ func (f *Flow) field(dst []float64, s float64, x []float64) {
 
 func (f *Flow) jacobian(dst, entries []float64, s float64, x []float64) {
 	floored := f.locate(s, x)
-	f.Field.Jacobian(dst, entries, &f.at)
+	f.drift.Jacobian(dst, entries, &f.at)
 	if !floored {
 		return
 	}
 	states := f.study.States
-	for k, entry := range f.Field.Pattern {
+	for k, entry := range f.drift.Pattern {
 		i, j := entry[0], entry[1]
 		held := states[i].Positive && x[i] <= 0 && dst[i] < 0
 		if held || j < len(x) && states[j].Positive && x[j] < 0 {

@@ -33,6 +33,8 @@ type Flow struct {
 
 	Field, Means, Spreads Function
 	first, breaks         Function
+	drift                 *Function       // the Field, with any infusions
+	jumps                 *jumper         // nil if no state can jump
 	diffusion             study.Evaluator // nil if no state is diffused
 
 	finder *expr.Finder // nil if there is no timed switch
@@ -86,13 +88,18 @@ func New(s *study.Study) *Flow {
 		Field: newFunction(s.Field), Means: newFunction(s.Means), Spreads: newFunction(s.Spreads),
 		first: newFunction(s.First), breaks: newFunction(s.Breaks),
 	}
-	if timed := study.TimedSwitches(s.Field, s.Diffusion); len(timed) > 0 {
+	if timed := s.TimedSwitches(); len(timed) > 0 {
 		f.finder = expr.NewFinder(timed)
 	}
 	if s.Diffusion != nil {
 		f.diffusion = s.Diffusion.Evaluator()
 	}
-	f.integrator = ode.New(f.system())
+	f.drift = &f.Field
+	f.jumps = f.newJumper()
+	system := f.system()
+	if f.integrator = ode.New(system); f.jumps != nil {
+		f.jumps.shape(system)
+	}
 	f.linear = f.newLinear()
 	return f
 }
@@ -105,6 +112,9 @@ func (f *Flow) Bind(params, scale []float64) {
 	}
 	if f.linear != nil {
 		f.linear.coefficients.Bind(params, scale)
+	}
+	if f.jumps != nil {
+		f.jumps.bind(params, scale)
 	}
 	if f.finder != nil {
 		f.finder.Bind(params)
@@ -211,9 +221,10 @@ func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(nod
 	f.integrator.Reset()
 	f.integrator.Settings.Tolerance = f.Tolerance
 	defer f.account(f.integrator.Steps, len(p.Grid.Times), how)
-	last := min(f.Steps()+f.Budget+stepsPerLeg*len(p.Grid.Times), f.LastStep)
+	last := f.Steps() + f.Budget + stepsPerLeg*len(p.Grid.Times) - f.allowance()
 	for leg := 1; leg < len(p.Grid.Times); leg++ {
-		f.integrator.Settings.MaxSteps = max(1, last-f.Steps())
+		f.integrator.Settings.MaxSteps = max(1, min(last+f.allowance(), f.LastStep)-f.Steps())
+		how.arrived = p.End(leg - 1)
 		err := ctx.Err()
 		if err == nil {
 			copy(p.End(leg), p.State(leg-1))
@@ -225,6 +236,14 @@ func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(nod
 		arrive(leg)
 	}
 	return nil
+}
+
+// allowance counts the steps that jumps have added to the budgets so far.
+func (f *Flow) allowance() int {
+	if f.jumps == nil {
+		return 0
+	}
+	return f.jumps.allowance
 }
 
 // account adds the work on some legs since a count of steps. What is done with a leg costs about as much as a step.

@@ -40,7 +40,7 @@ func (r *forcing) shape(form *study.Linear, pattern [][2]int, columns []int, n i
 
 // sampleForcing sets the derivatives in time of r at the start of the piece, and reports whether they are finite.
 func (f *Flow) sampleForcing(piece *ode.Leg) bool {
-	l, field := f.linear, &f.Field
+	l, field := f.linear, f.drift
 	forced, samples := len(l.Forced), l.samples[:l.Degree+1]
 	if forced == 0 {
 		return true

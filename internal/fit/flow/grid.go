@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/assim/assim/internal/calculus/spline"
 	"github.com/assim/assim/internal/fit/study"
@@ -15,13 +16,17 @@ import (
 type Grid struct {
 	Study      *study.Study
 	Experiment *study.Experiment
-	// Times has the time of each node. They repeat only where a noise has a memory of rows.
+	// Times has the time of each node. They repeat where a jump lies between two, or a noise has a memory of rows.
 	Times []float64
 	// Node has the node of each row.
 	Node []int
 	// Values lists what was observed, by rows.
 	Values []Value
 
+	// rows has the Row of each node's Instant, and restarts, unless nil, the sums that go back to zero after each node.
+	rows     []int
+	restarts [][]int
+	records  []Record
 	// leaving has the inputs just after each node, and curves has them from there to the next node.
 	leaving []float64
 	curves  []spline.Cubic
@@ -49,31 +54,12 @@ func (g *Grid) OfColumn(column int) (places []int) {
 // NewGrid puts a node at the start, at each row's time, and at each of the extra times, none of which is earlier.
 func NewGrid(s *study.Study, e *study.Experiment, extra []float64) *Grid {
 	g := &Grid{Study: s, Experiment: e}
-	g.Times = slices.Concat(e.Times, extra)
+	times := slices.Concat(e.Times, extra)
 	if !math.IsNaN(s.Start) {
-		g.Times = append(g.Times, s.Start)
+		times = append(times, s.Start)
 	}
-	slices.Sort(g.Times)
-	g.Times = slices.Compact(g.Times)
-	memory := slices.ContainsFunc(s.Columns, func(c study.Column) bool { return c.Noise == study.AR1 })
-	for row := 1; memory && row < len(e.Times); row++ {
-		if e.Times[row] == e.Times[row-1] {
-			g.Times = append(g.Times, e.Times[row])
-		}
-	}
-	slices.Sort(g.Times)
-	node := 0
-	for row, t := range e.Times {
-		for g.Times[node] < t || memory && row > 0 && node == g.Node[row-1] {
-			node++
-		}
-		g.Node = append(g.Node, node)
-		for column, y := range e.Values[row*len(s.Columns):][:len(s.Columns)] {
-			if !math.IsNaN(y) {
-				g.Values = append(g.Values, Value{row, column, y})
-			}
-		}
-	}
+	slices.Sort(times)
+	g.placeNodes(slices.Compact(times))
 	g.joinInputs()
 	if s.LinearForm(s.Field) != nil {
 		g.repeats = map[float64]int{}
@@ -82,6 +68,97 @@ func NewGrid(s *study.Study, e *study.Experiment, extra []float64) *Grid {
 		}
 	}
 	return g
+}
+
+// placeNodes sets the nodes and the values. A time has several nodes if rows at it see different states, or if a noise has a memory.
+// The first node has the state before any jump.
+func (g *Grid) placeNodes(times []float64) {
+	s, e := g.Study, g.Experiment
+	memory := slices.ContainsFunc(s.Columns, func(c study.Column) bool { return c.Noise == study.AR1 })
+	add := func(t float64, row int) { g.Times, g.rows = append(g.Times, t), append(g.rows, row) }
+	if len(times) > 0 && slices.ContainsFunc(s.Jumps, func(j study.Jump) bool { return j.Early }) {
+		add(times[0], BeforeJumps)
+	}
+	row, doses := 0, e.Doses
+	for _, t := range times {
+		add(t, BeforeRows)
+		taken := len(g.Times) == 1 // no later dose may change the state at the node
+		for ; row < len(e.Times) && e.Times[row] == t; row++ {
+			dosed := len(doses) > 0 && doses[0].Row == row
+			if dosed && taken || memory && row > 0 && e.Times[row-1] == t {
+				add(t, row)
+				taken = false
+			}
+			for ; len(doses) > 0 && doses[0].Row == row; doses = doses[1:] {
+				g.records = append(g.records, Record{doses[0], t, g.RowInputs(row)})
+			}
+			node := len(g.Times) - 1
+			g.Node, g.rows[node] = append(g.Node, node), row
+			for column, y := range e.Values[row*len(s.Columns):][:len(s.Columns)] {
+				if !math.IsNaN(y) {
+					g.Values, taken = append(g.Values, Value{row, column, y}), true
+				}
+			}
+		}
+	}
+	for _, value := range g.Values {
+		if resets := s.Columns[value.Column].Resets; len(resets) > 0 {
+			g.restartAt(value.Row, resets)
+		}
+	}
+}
+
+// restartAt puts some sums back to zero after the last node at the time of a row.
+func (g *Grid) restartAt(row int, states []int) {
+	if g.restarts == nil {
+		g.restarts = make([][]int, len(g.Times))
+	}
+	node := g.lastAt(g.Node[row])
+	g.restarts[node] = append(g.restarts[node], states...)
+}
+
+// lastAt returns the last node at the time of a node.
+func (g *Grid) lastAt(node int) int {
+	for node+1 < len(g.Times) && g.Times[node+1] == g.Times[node] {
+		node++
+	}
+	return node
+}
+
+// restartsAfter lists the states that go back to zero as the time of a node is left.
+func (g *Grid) restartsAfter(node int) []int {
+	if g.restarts == nil {
+		return nil
+	}
+	return g.restarts[node]
+}
+
+func (g *Grid) instant(node int) Instant { return Instant{g.Times[node], g.rows[node]} }
+
+// NodeAt returns the node that stands for one of the Times in a result.
+// Where doses part the nodes of that time, it is the last with a measurement, or else the last.
+func (g *Grid) NodeAt(t float64) int {
+	first, _ := slices.BinarySearch(g.Times, t)
+	if first == len(g.Times) || len(g.Study.Jumps)+len(g.records) == 0 {
+		return first
+	}
+	last := g.lastAt(first)
+	if v := sort.Search(len(g.Values), func(v int) bool { return g.Node[g.Values[v].Row] > last }); v > 0 {
+		if measured := g.Node[g.Values[v-1].Row]; measured >= first {
+			return measured
+		}
+	}
+	return last
+}
+
+// Counterpart returns the node that matches one of another grid of the experiment. Without one, it returns the next node.
+func (g *Grid) Counterpart(other *Grid, node int) (match int, found bool) {
+	t := other.Times[node]
+	first, _ := slices.BinarySearch(other.Times, t)
+	if match, found = slices.BinarySearch(g.Times, t); found {
+		match = min(match+node-first, g.lastAt(match))
+	}
+	return match, found
 }
 
 // repeatsOf returns how many legs are as long as one, or 1 if it has cuts.

@@ -2,6 +2,7 @@ package flow
 
 import (
 	"context"
+	"slices"
 
 	"github.com/assim/assim/internal/calculus/ode"
 )
@@ -16,7 +17,8 @@ type crossing struct {
 	groups     []int
 	plans      [][]ode.Plan // where to record the steps, or to read them for a replay
 	response   *response    // unless nil, it is carried on from leg to leg
-	tape       *ode.Tape    // unless nil, the steps are added to it
+	arrived    []float64    // unless nil, where the leg before ended
+	tape       *Tape        // unless nil, the steps are added to it
 	replay     bool
 }
 
@@ -25,11 +27,23 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 	if err := f.cutLeg(how.ctx, p.Grid, leg, f.integrator.Settings.MaxSteps); err != nil {
 		return err
 	}
-	plans := how.plansFor(leg, len(f.cuts)+1)
-	if f.linear != nil && f.repeatLeg(p, leg, &how, plans, x) {
-		return nil
+	jumps := false
+	if f.jumps != nil {
+		var err error
+		if jumps, err = f.jumps.beginLeg(p.Grid, leg, &how); err != nil {
+			return err
+		}
 	}
-	piece := ode.Leg{X: x, Sources: how.sources, Groups: how.groups, Diffused: how.diffused, Context: how.ctx, Tape: how.tape}
+	var plans []ode.Plan
+	if !jumps {
+		if plans = how.plansFor(leg, len(f.cuts)+1); f.linear != nil && f.repeatLeg(p, leg, &how, plans, x) {
+			return nil
+		}
+	}
+	piece := ode.Leg{X: x, Sources: how.sources, Groups: how.groups, Diffused: how.diffused, Context: how.ctx}
+	if how.tape != nil {
+		piece.Tape = &how.tape.Tape
+	}
 	if r := how.response; r != nil && len(r.sizes) > 0 {
 		piece.Columns, piece.S, piece.Sizes, piece.Forced = len(r.sizes), r.carried, r.sizes, true
 	}
@@ -52,11 +66,13 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 		if k > 0 && how.tape != nil && f.findSlopes(f.cuts[k-1]) {
 			how.tape.Broken = true
 		}
-		piece.Plan, piece.Replay = nil, false
-		if plans != nil && (!how.replay || plans[k].Complete()) {
-			piece.Plan, piece.Replay = &plans[k], how.replay
+		var err error
+		if jumps {
+			err = f.jumps.crossPiece(&piece, &how, k)
+		} else {
+			err = f.advance(&piece, p.Grid.repeatsOf(leg, len(f.cuts)), how.follow(&piece, plans, k))
 		}
-		if err := f.advance(&piece, p.Grid.repeatsOf(leg, len(f.cuts)), plans != nil && how.replay); err != nil {
+		if err != nil {
 			return err
 		}
 	}
@@ -64,7 +80,7 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 	if clipped && how.tape != nil {
 		how.tape.Broken = true
 	}
-	if f.linear != nil && how.linearise && len(f.cuts) == 0 && !f.linear.Varies && !clipped {
+	if f.linear != nil && how.linearise && len(f.cuts) == 0 && !f.linear.Varies && !clipped && !jumps {
 		f.linear.last.leg = leg
 	}
 	return nil
@@ -98,6 +114,26 @@ func (how crossing) plansFor(leg, pieces int) []ode.Plan {
 		how.plans[leg] = make([]ode.Plan, pieces)
 	}
 	return how.plans[leg]
+}
+
+// follow gives a piece its plan, if there is one to record or to replay. It reports whether the piece is a replay.
+func (how *crossing) follow(piece *ode.Leg, plans []ode.Plan, k int) (replay bool) {
+	piece.Plan, piece.Replay = nil, false
+	if k < len(plans) && (!how.replay || plans[k].Complete()) {
+		piece.Plan, piece.Replay = &plans[k], how.replay
+	}
+	return k < len(plans) && how.replay
+}
+
+// followStretch is follow on a leg with jumps, whose stretches are not counted in advance.
+func (how *crossing) followStretch(piece *ode.Leg, leg, k int) (replay bool) {
+	if how.plans == nil {
+		return how.follow(piece, nil, k)
+	}
+	if !how.replay {
+		how.plans[leg] = slices.Grow(how.plans[leg][:k], 1)[:k+1]
+	}
+	return how.follow(piece, how.plans[leg], k)
 }
 
 // finish stores the derivative of a leg. A positive state that ends below zero is put at zero, whatever its start.

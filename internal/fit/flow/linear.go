@@ -57,6 +57,11 @@ func (f *Flow) newLinear() *linear {
 	if form == nil {
 		return nil
 	}
+	for _, r := range s.Routes { // an infusion is a forcing
+		if k, listed := slices.BinarySearch(form.Forced, r.State); !listed {
+			form.Forced = slices.Insert(form.Forced, k, r.State)
+		}
+	}
 	l := &linear{Linear: form, coefficients: newFunction(form.Coefficients), steps: map[stepKey]*expm.Step{}}
 	l.system = expm.System{Dim: n, Forced: form.Forced, Terms: form.Degree + 1}
 	for _, at := range form.Entries {
@@ -75,7 +80,7 @@ func (f *Flow) newLinear() *linear {
 	noise := s.LinearForm(s.Diffusion)
 	l.steadyNoise = noise != nil && len(noise.Entries) == 0 && noise.Degree == 0
 	l.z, l.end = make([]float64, l.system.Width()), make([]float64, n)
-	l.shape(form, f.Field.Pattern, f.columns, n)
+	l.shape(form, f.drift.Pattern, f.columns, n)
 	return l
 }
 

@@ -8,6 +8,7 @@ import (
 
 // Midpoints is Linearise by the implicit midpoint rule, with no integration. The end of a leg is its
 // start plus the field, halfway between its nodes, times its length. The derivative is that of this increment by the midpoint.
+// It knows nothing of jumps of the states.
 func (f *Flow) Midpoints(p *Path) error {
 	if err := f.Begin(p); err != nil {
 		return err
@@ -25,12 +26,12 @@ func (f *Flow) Midpoints(p *Path) error {
 		}
 		for k := range len(f.cuts) + 1 {
 			length := f.enter(g, leg, k)
-			f.jacobian(f.Field.Values, f.Field.Entries, length/2, middle)
-			for i, rate := range f.Field.Values {
+			f.jacobian(f.drift.Values, f.drift.Entries, length/2, middle)
+			for i, rate := range f.drift.Values {
 				end[i] += length * rate
 			}
-			for k, entry := range f.Field.Pattern {
-				if slope := f.Field.Entries[k]; valid.Finite(slope) {
+			for k, entry := range f.drift.Pattern {
+				if slope := f.drift.Entries[k]; valid.Finite(slope) {
 					jacobian[entry[0]*p.Width+entry[1]] += length * slope
 				}
 			}

@@ -18,7 +18,7 @@ type solvedLeg struct {
 
 // Linear reports whether the end of each leg is linear in its start, and its covariances do not depend on that.
 func (f *Flow) Linear() bool {
-	return f.linear != nil && len(f.positive) == 0 && (f.diffusion == nil || f.linear.steadyNoise)
+	return f.linear != nil && f.study.JumpsAreLinear() && len(f.positive) == 0 && (f.diffusion == nil || f.linear.steadyNoise)
 }
 
 // repeatLeg linearises a leg by the exponential of the one before, if that serves, and reports whether it did.

@@ -50,6 +50,11 @@ func (b *Pullback) Leg(ctx context.Context, leg int, byTransition, byCovariance,
 	if f.cutLeg(ctx, p.Grid, leg, f.Budget) != nil || slices.ContainsFunc(f.cuts, f.findSlopes) {
 		return false
 	}
+	if f.jumps != nil {
+		if jumps, err := f.jumps.beginLeg(p.Grid, leg, &crossing{ctx: ctx}); jumps || err != nil {
+			return false
+		}
+	}
 	if len(p.plans) == 0 || len(p.plans[leg]) != len(f.cuts)+1 {
 		return false
 	}

@@ -18,6 +18,7 @@ type Stepper struct {
 // NewStepper returns one that is not yet started.
 func NewStepper(s *study.Study) *Stepper {
 	g := &Grid{Study: s, Times: make([]float64, 2), curves: make([]spline.Cubic, 2*len(s.Inputs))}
+	g.rows, g.leaving = make([]int, 2), make([]float64, 2*len(s.Inputs))
 	return &Stepper{Flow: New(s), path: NewPath(g), first: make([]float64, len(s.States))}
 }
 

@@ -19,14 +19,14 @@ func (f *Flow) Stretch(ctx context.Context, p *Path, from, to int) (growth float
 	f.integrator.Reset()
 	f.integrator.Settings.Tolerance = f.Tolerance
 	defer f.account(f.integrator.Steps, to-from, how)
-	last := min(f.Steps()+f.Budget+stepsPerLeg*len(p.Grid.Times), f.LastStep)
+	last := f.Steps() + f.Budget + stepsPerLeg*len(p.Grid.Times) - f.allowance()
 	_, peak := Growth(f.scale[:p.Dim], to-from, func(k int, change []float64) {
 		leg := from + 1 + k
 		r.carried = zeros(r.carried, p.Dim*columns)
 		for i, v := range change {
 			r.carried[i*columns] = v
 		}
-		f.integrator.Settings.MaxSteps = max(1, last-f.Steps())
+		f.integrator.Settings.MaxSteps = max(1, min(last+f.allowance(), f.LastStep)-f.Steps())
 		copy(p.End(leg), p.State(leg-1))
 		if err = ctx.Err(); err == nil {
 			err = f.cross(p, leg, how, p.End(leg))

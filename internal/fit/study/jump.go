@@ -1,6 +1,10 @@
 package study
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/assim/assim/internal/calculus/expr"
+)
 
 // Jump gives some states new values, at stated times or when a condition becomes true.
 type Jump struct {
@@ -68,6 +72,23 @@ func (s *Study) HasEvents() bool {
 // HasDelays reports whether an input has a Delay.
 func (s *Study) HasDelays() bool {
 	return slices.ContainsFunc(s.Inputs, func(input Input) bool { return input.Delay != nil })
+}
+
+// JumpsAreLinear reports whether the states after each jump are known to be linear in those before it.
+func (s *Study) JumpsAreLinear() bool {
+	return !slices.ContainsFunc(s.Jumps, func(j Jump) bool {
+		values, known := j.Values.(*symbolic)
+		return j.Condition != nil || !known || !values.affine
+	})
+}
+
+// TimedSwitches lists those of the field, the diffusion and the conditions.
+func (s *Study) TimedSwitches() []*expr.Timed {
+	all := TimedSwitches(s.Field, s.Diffusion)
+	for _, j := range s.Jumps {
+		all = append(all, TimedSwitches(j.Condition)...)
+	}
+	return all
 }
 
 // JumpFunctions lists the functions through which a parameter can move a jump or change its size.

@@ -12,6 +12,7 @@ type symbolic struct {
 	pattern  [][2]int
 	inputs   []int
 	switches bool
+	affine   bool // in the states
 	timed    []*expr.Timed
 	linear   *linearForm // nil if it is not linear in the states
 	// values computes the outputs, and slopes those and then the entries of the Jacobian.
@@ -27,7 +28,10 @@ func Symbolic(g *expr.Graph, outputs []expr.Node, states int) (Function, error) 
 		return nil, err
 	}
 	f := compile(g, outputs, pattern, entries)
-	f.timed, f.linear = timed, linear
+	f.timed, f.linear, f.affine = timed, linear, !f.switches
+	for k, entry := range pattern {
+		f.affine = f.affine && (entry[1] >= states || !g.Reads(entries[k], expr.State))
+	}
 	return f, nil
 }
 

@@ -30,6 +30,9 @@ func (Method) Admit(l *engine.Layout) error {
 				"the ensemble takes only normal and lognormal noise; give the column %s one of those", column.Name)
 		}
 	}
+	if l.Study.HasJumps() || l.Study.HasDelays() {
+		return fault.New(fault.ErrUnsupported, "the ensemble takes no jumps, doses, summed columns or delayed inputs; use shooting")
+	}
 	if l.Study.Field.Switches() {
 		return fault.New(fault.ErrUnsupported,
 			"the ensemble cannot follow equations that jump as a state passes a threshold; smooth the jump, as with tanh")

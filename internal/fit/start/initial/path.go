@@ -159,6 +159,7 @@ func (b *builder) setKnown() {
 				b.scale[i] = max(b.scale[i], math.Abs(path.X[i]))
 			}
 		}
+		b.flow.RaiseToDoses(b.scale, path.Grid)
 	}
 }
 
@@ -260,7 +261,8 @@ func (b *builder) nudge(ctx context.Context) {
 		before := b.pathMiss(ctx, path, false)
 		after := b.pathMiss(ctx, path, true)
 		// A tie goes to the equations, as for a state that nothing depends on.
-		if math.IsInf(after, 1) || after > 1.1*before {
+		// No level stands for what jumps bring.
+		if math.IsInf(after, 1) || after > 1.1*before && !b.jumpsAlone() {
 			copy(path.X, level)
 			continue
 		}
@@ -275,6 +277,11 @@ func (b *builder) nudge(ctx context.Context) {
 			b.scale[i] = size
 		}
 	}
+}
+
+// jumpsAlone reports whether states jump, and all that follow no column have a known start.
+func (b *builder) jumpsAlone() bool {
+	return b.Study.HasJumps() && !slices.ContainsFunc(b.Free, func(i int) bool { return !b.followed[i] })
 }
 
 // pathMiss carries each node over its leg, and sums how badly that predicts the followed states and the data.

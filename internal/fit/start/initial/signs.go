@@ -26,6 +26,12 @@ func (d *Data) findPositive() []bool {
 	for i := range positive {
 		positive[i] = b.Study.States[i].Positive || reads[i+1] > reads[i] && b.mostlyPositive(i)
 	}
+	// A jump may give a state either sign.
+	for _, jump := range b.Study.Jumps {
+		for _, i := range jump.States {
+			positive[i] = b.Study.States[i].Positive
+		}
+	}
 	b.bind(0)
 	path, field, random := b.paths[0], &b.flow.Field, rand.New(rand.NewPCG(0, 2))
 	state, magnitudes := make([]float64, len(positive)), make([]float64, len(positive))

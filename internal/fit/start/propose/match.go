@@ -98,8 +98,19 @@ func confine(p *engine.Layout, point []float64) {
 	}
 }
 
+// loosen stands in for match where states jump, which no difference scheme follows. The true flow begins at a low weight instead.
+func (r *runner) loosen(point []float64, how style) *engine.Fit {
+	how.Nudge = true
+	fit := r.data.Path(r.ctx, r.Flow, point, how.Style)
+	fit.Jump = handoverJump * jumpFall
+	return fit
+}
+
 // match descends on the defects of a difference scheme, with a weight that falls from the data towards the model.
 func (r *runner) match(point []float64, how style) (*engine.Fit, error) {
+	if r.Study.HasJumps() {
+		return r.loosen(point, how), nil
+	}
 	parts := 1.0
 	for _, base := range r.baselines {
 		parts = max(parts, math.Ceil(base.Roughness/widestTurn))

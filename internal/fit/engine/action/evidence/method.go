@@ -78,6 +78,10 @@ func (m *Method) obstacle(l *engine.Layout) string {
 	readsState := func(entry [2]int) bool { return entry[1] < len(s.States) }
 	dispersed := func(c study.Column) bool { return c.Noise == study.NegBinomial }
 	switch {
+	case s.HasJumps():
+		return "jumps, doses or summed columns"
+	case s.HasDelays():
+		return "delayed inputs"
 	case len(l.Memories) > 0:
 		return "ar1 noise"
 	case slices.ContainsFunc(s.Spreads.Pattern(), readsState):
