@@ -38,9 +38,8 @@ func (f *Fit) Levels(experiment int, times []float64, states mat.Matrix) []float
 		for i := range min(shown, n) {
 			x[i] = states.At(k, i)
 		}
-		node, _ := slices.BinarySearch(grid.Times, t)
 		row := levels[k*columns:][:columns]
-		spreads.Eval(row, grid.PointAt(node, x))
+		spreads.Eval(row, grid.PointAt(grid.NodeAt(t), x))
 		for c, slot := range f.Slots.Level {
 			if slot != engine.None {
 				row[c] = widening * math.Sqrt(point[slot])

@@ -254,7 +254,9 @@ func (j *jumper) timeByCut(t *trigger) {
 	const slack = 1e-8 // of the leg: the scout's resolution
 	margin := slack*(j.to.T-j.from.T) + blurOf(j.from.T, j.to.T)
 	for _, c := range j.cuts {
-		if j.linearising && c.before-margin <= j.now && j.now <= c.after+margin && j.findSlopes(c) {
+		own := slices.IndexFunc(c.members, func(b breakpoint) bool { return b.Own })
+		if own >= 0 && c.before-margin <= j.now && j.now <= c.after+margin {
+			j.slopesOf(c.members[own])
 			t.timing = append(zeros(t.timing, j.salt.dim), j.slopes...)
 		}
 	}
