@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/estimate"
 )
@@ -63,6 +64,10 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 			return exact.complete()
 		}
 		if rising != nil {
+			// Linear equations have no other path to offer, so a start from the guesses would only repeat the exact search's.
+			if s.Layout.IsLargeAndLinear() {
+				s.starts, s.ended = 1, 1
+			}
 			s.admit(&minimum{fit: rising, starts: 1, proposer: engine.None})
 		}
 	}
@@ -74,6 +79,9 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 		return exact.standIn(outcome, err)
 	}
 	bar := outcome.Best.Value + significant
+	if (null == nil || null.Value > bar+reach) && s.waldGain(outcome.Best) > significant+reach {
+		return outcome, s.caller.Err()
+	}
 	// The search with model error may have found better parameters for the exact equations too.
 	if near := s.atZero(outcome.Best); near != nil && near.Value < bar+reach {
 		if exact.adopt(Transfer(outcome.Best, s.Layout, exact.Layout)) {
@@ -89,6 +97,29 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 	}
 	plain.WithError = outcome.Best
 	return plain, err
+}
+
+// waldGain returns the most that the curvature of a fit predicts to be lost if one intensity is zero.
+// The likelihood of a variance falls faster towards zero than that parabola does.
+func (s *search) waldGain(fit *engine.Fit) (gain float64) {
+	if fit.Model == nil || fit.Objective != engine.Marginal {
+		return 0
+	}
+	const floor = 1e-10 // of the curvature, which keeps a flat direction finite
+	_, ridge := fit.Model.Totals()
+	for i, curvature := range ridge {
+		if ridge[i] = floor * curvature; curvature == 0 {
+			ridge[i] = math.Inf(1)
+		}
+	}
+	var factor trust.Factor
+	factor.Set(fit.Model, ridge)
+	for _, slot := range s.Layout.ErrorSlots() {
+		if variance := factor.Marginal(slot); variance > 0 {
+			gain = max(gain, fit.Point[slot]*fit.Point[slot]/variance/2)
+		}
+	}
+	return gain
 }
 
 // lessLikely reports whether an outcome has a lower likelihood than the exact fit, when both are at their most likely first states.

@@ -20,6 +20,8 @@ type Chain struct {
 	Variance []float64
 	// Predicted is set by Filter to the variance of each innovation.
 	Predicted []float64
+	// Slack is the relative error that a covariance may have where the filter takes it to be steady. Zero leaves only rounding.
+	Slack float64
 
 	transitions, noises, offsets, slopes, data []float64
 

@@ -62,6 +62,10 @@ func (c *Chain) undoObservation(r int, z, innovation, row []float64) {
 // undoTransition sets earlier to the z of node k-1. On entry it holds the part of that which the future cannot tell.
 func (c *Chain) undoTransition(k int, z, earlier, row []float64) {
 	n, columns := c.Dim, len(row)
+	if n >= wide && columns > 1 && columns <= fewColumns {
+		c.undoTransitionByColumns(k, z, earlier, columns)
+		return
+	}
 	if n >= wide && columns > 1 {
 		c.undoTransitionWide(k, z, earlier, columns)
 		return
@@ -124,7 +128,7 @@ func (c *Chain) Covariances(visit func(node int, root []float64)) {
 		}
 		c.undoTransition(k, later, earlier, row)
 		compress(z, earlier, n)
-		steady = c.stages[k-1] == c.stages[k] && alike(z, before, n)
+		steady = c.stages[k-1] == c.stages[k] && alike(z, before, n, c.allowedChange(c.Nodes-k))
 	}
 }
 

@@ -11,6 +11,10 @@ import (
 // steadyChange is the relative change from node to node that counts as none. It is far below that of a finite difference.
 const steadyChange = 1e-12
 
+// allowedChange returns the change that counts as none after so many nodes.
+// What a geometric series has left after it has fallen by many powers of e is less than its last term times their number.
+func (c *Chain) allowedChange(nodes int) float64 { return max(steadyChange, c.Slack/float64(nodes)) }
+
 // span is the observations of one node.
 type span struct{ from, to int }
 
@@ -23,22 +27,23 @@ func (c *Chain) repeats(k int, last, own span) bool {
 
 // converged reports whether a node that repeats the one before also has its covariances.
 func (c *Chain) converged(k int, last, own span) bool {
+	change := c.allowedChange(k)
 	for i, variance := range c.Predicted[own.from:own.to] {
-		if !(math.Abs(variance-c.Predicted[last.from+i]) <= steadyChange*variance) {
+		if !(math.Abs(variance-c.Predicted[last.from+i]) <= change*variance) {
 			return false
 		}
 	}
-	return alike(c.root(k), c.root(k-1), c.Dim)
+	return alike(c.root(k), c.root(k-1), c.Dim, change)
 }
 
-// alike reports whether each row of an n×n root is that of another.
-func alike(root, other []float64, n int) bool {
+// alike reports whether each row of an n×n root is that of another, but for a relative change.
+func alike(root, other []float64, n int, change float64) bool {
 	for i := range n {
 		row, squares := block(root, i, n), 0.0
 		for j, entry := range block(other, i, n) {
 			squares += (row[j] - entry) * (row[j] - entry)
 		}
-		if !(squares <= steadyChange*steadyChange*dot(row, row)) {
+		if !(squares <= change*change*dot(row, row)) {
 			return false
 		}
 	}

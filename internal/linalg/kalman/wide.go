@@ -70,6 +70,25 @@ func reflectWide(i, to int, reflector, root, carried []float64) {
 	}
 }
 
+// fewColumns do not repay products of matrices.
+const fewColumns = 4
+
+// undoTransitionByColumns is undoTransition for one column after another.
+func (c *Chain) undoTransitionByColumns(k int, z, earlier []float64, columns int) {
+	n := c.Dim
+	c.panelRows = sized(c.panelRows, 2*n+1)
+	from, to := c.panelRows[:n], c.panelRows[n:2*n]
+	for column := range columns {
+		for i := range n {
+			from[i], to[i] = z[i*columns+column], earlier[i*columns+column]
+		}
+		c.undoTransition(k, from, to, c.panelRows[2*n:])
+		for i, v := range to {
+			earlier[i*columns+column] = v
+		}
+	}
+}
+
 // undoTransitionWide is undoTransition for several columns. It undoes each panel of reflections by two matrix products.
 func (c *Chain) undoTransitionWide(k int, z, earlier []float64, columns int) {
 	n := c.Dim

@@ -36,6 +36,9 @@ const (
 	Respond
 )
 
+// steadySlack is the error of a steady covariance. That of the likelihood is about this times the root of the number of values.
+const steadySlack = 1e-6
+
 // Build sets the Chain to the model of changes to a linearised path, at a point. Its state
 // is followed by the standardised noise of each autoregressive column.
 func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
@@ -48,6 +51,7 @@ func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
 	if w.fit.Objective.HasModelError() && len(w.Memories) == 0 && w.Amend == nil {
 		like = path.Like()
 	}
+	c.Slack = steadySlack
 	c.ResizeAlike(path.Dim+len(w.Memories), len(path.Grid.Times), len(path.Grid.Values)*(1+levelRows)+len(pins), sides, like)
 	w.buildLinks(path)
 	for _, i := range w.Free {
