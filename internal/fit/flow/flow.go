@@ -203,6 +203,8 @@ func (f *Flow) linearise(ctx context.Context, p, follow *Path, statesOnly bool) 
 }
 
 func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(node int)) error {
+	f.hear(ctx)
+	defer f.hear(context.Background()) // a later Begin must not hear a context that has ended
 	if err := f.Begin(p); err != nil {
 		return err
 	}
@@ -293,7 +295,11 @@ var (
 // Begin sets the known first states of a path, and finds its breakpoints.
 func (f *Flow) Begin(p *Path) error {
 	at := study.Point{T: p.Grid.Times[0], Side: p.Grid.Times[0], X: p.State(0), Inputs: p.Grid.NodeInputs(0)}
+	at.Before = p.Grid.RowInputs(0)
 	f.first.At(&at, true)
+	if err := f.settled(); err != nil {
+		return err
+	}
 	for i, state := range f.study.States {
 		if !state.Known {
 			continue

@@ -179,7 +179,7 @@ func (g *Grid) NodeInputs(node int) []float64 { return block(g.leaving, node, le
 
 // PointAt returns the point of a state just after a node.
 func (g *Grid) PointAt(node int, x []float64) *study.Point {
-	return &study.Point{T: g.Times[node], Side: g.Times[node], X: x, Inputs: g.NodeInputs(node)}
+	return &study.Point{T: g.Times[node], Side: g.Times[node], X: x, Inputs: g.NodeInputs(node), Before: g.RowInputs(0)}
 }
 
 // PointOfRow returns the point at which a row observes a state.

@@ -97,6 +97,8 @@ type Point struct {
 	// the stretch between two breakpoints, so that the field is smooth up to both ends.
 	Side      float64
 	X, Inputs []float64
+	// Before, unless nil, has the inputs just before the start, where they may jump. Only First reads it.
+	Before []float64
 }
 
 // Function is a vector function of a Point and the parameters.

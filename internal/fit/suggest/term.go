@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/assim/assim/internal/calculus/expr"
+	"github.com/assim/assim/internal/fit/flow/steady"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/text"
@@ -99,6 +100,7 @@ func extend(s *study.Study, terms []Term, free bool) (*study.Study, error) {
 		return nil, err
 	}
 	extended.Field = study.Join(s.Field, added)
+	extended.First = steady.Starts(&extended)
 	return &extended, nil
 }
 
