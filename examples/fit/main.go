@@ -1,14 +1,16 @@
 // Fit estimates the parameters, states and noise levels of a study from its table.
 //
 //	fit [flags] STUDY DATA
+//	fit [flags] PROBLEM.yaml
 //
-// docs/study.md describes the text of a study, and what the program prints and writes.
+// docs/study.md describes the text of a study, docs/fit.md what the program prints and writes, and docs/petab.md a PEtab problem.
 // Either file may be -, for standard input. With neither, it fits a simulated outbreak.
 // An interrupt ends the fit, and what it has found is reported as incomplete.
 package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	_ "embed"
 	"errors"
@@ -22,6 +24,7 @@ import (
 
 	"github.com/assim/assim/examples/internal/studyreport"
 	"github.com/assim/assim/oos"
+	"github.com/assim/assim/oos/petab"
 )
 
 var (
@@ -48,18 +51,34 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	if err != nil {
 		return err
 	}
-	var folder *studyreport.Folder
-	if o.out != "" {
-		// The last run's results go first, so that no failure leaves them to be taken for this one's.
-		if folder, err = studyreport.OpenFolder(o.out, o.inputs(stdin)); err != nil {
-			return err
-		}
+	var problem *petab.Problem
+	var unread error
+	if o.isProblem() {
+		problem, unread = o.readProblem(stderr)
 	}
-	study, err := readStudy(o.files, stdin, stderr)
+	var folder *studyreport.Folder
+	if o.out != "" && (unread == nil || !o.namesEstimates()) {
+		// The last run's results go first, so that no failure leaves them to be taken for this one's.
+		folder, err = studyreport.OpenFolder(o.out, o.inputs(stdin, problem), problemTables(problem)...)
+	}
+	var study oos.Study
+	switch err = cmp.Or(unread, err); {
+	case err != nil:
+	case o.write != "":
+		return writeStudy(problem, o.write, stdout)
+	case problem != nil:
+		study = problem.Study
+	default:
+		study, err = readStudy(o.files, stdin, stderr)
+	}
 	if err != nil {
 		return err
 	}
+	return o.fit(ctx, study, folder, stdout, stderr)
+}
 
+// fit fits a study and reports it, also to the folder unless that is nil.
+func (o options) fit(ctx context.Context, study oos.Study, folder *studyreport.Folder, stdout, stderr io.Writer) error {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second interrupt ends the program at once
@@ -73,6 +92,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	}
 	report := studyreport.Report{
 		Result: result, Seconds: time.Since(start).Seconds(), Incomplete: err != nil, Suggested: o.settings.Suggest,
+		Vector: o.vector, Sources: o.files,
 	}
 
 	if folder != nil {
