@@ -17,6 +17,8 @@ type prior struct {
 	// typical is a value that it favours. Positive says that it allows only values above zero.
 	typical  float64
 	positive bool
+	// approximate says that the study's density differs from PEtab's.
+	approximate bool
 }
 
 func (p prior) String() string {
@@ -40,12 +42,16 @@ type priorForm struct {
 
 func located(name string) priorForm {
 	return priorForm{arity: 2, set: func(p *parameter, location, scale float64) {
-		p.prior = prior{name, []float64{location, scale}, location, false}
+		p.prior = prior{name: name, args: []float64{location, scale}, typical: location}
 	}}
 }
 
+func positive(name string, typical float64, args ...float64) prior {
+	return prior{name: name, args: args, typical: typical, positive: true}
+}
+
 func ofLogarithm(name string, median, scale float64) prior {
-	return prior{name, []float64{median, scale}, median, true}
+	return positive(name, median, median, scale)
 }
 
 // onScale is a distribution of the parameter on its own scale.
@@ -60,7 +66,7 @@ func onScale(name string) priorForm {
 }
 
 func (p *parameter) setGamma(shape, scale float64) {
-	p.prior = prior{"gamma", []float64{shape, scale}, shape * scale, true}
+	p.prior = positive("gamma", shape*scale, shape, scale)
 }
 
 func (p *parameter) narrow(low, high float64) { p.low, p.high = max(p.low, low), min(p.high, high) }
@@ -74,6 +80,7 @@ var (
 	}}
 	logLaplacePrior = priorForm{arity: 2, set: func(p *parameter, location, scale float64) {
 		p.prior = ofLogarithm("loglaplace", math.Exp(location), scale)
+		p.prior.approximate = true
 	}}
 
 	priorsOfVersion1 = map[string]priorForm{
@@ -92,12 +99,12 @@ var (
 		"log-normal": logNormalPrior, "log-laplace": logLaplacePrior,
 		"log-uniform": {2, true, func(p *parameter, low, high float64) {
 			p.narrow(low, high)
-			p.prior, p.logBase = prior{"loguniform", nil, 1, true}, 1
+			p.prior, p.logBase = positive("loguniform", 1), 1
 		}},
 		"gamma":       {2, false, (*parameter).setGamma},
 		"chisquare":   {1, false, func(p *parameter, freedom, _ float64) { p.setGamma(freedom/2, 2) }},
 		"exponential": {1, false, func(p *parameter, scale, _ float64) { p.setGamma(1, scale) }},
-		"rayleigh":    {1, false, func(p *parameter, scale, _ float64) { p.prior = prior{"rayleigh", []float64{scale}, scale, true} }},
+		"rayleigh":    {1, false, func(p *parameter, scale, _ float64) { p.prior = positive("rayleigh", scale, scale) }},
 	}
 )
 

@@ -51,7 +51,7 @@ func (b *builder) text() (string, error) {
 	section("Estimates", estimates)
 	section("Observables", observations)
 	section("The table", b.tableStatements())
-	section("Experiments", append(b.stateStatements(w), jumps...))
+	section("Experiments", append(b.stateStatements(model), jumps...))
 	return out.String() + "\n" + model, nil
 }
 
@@ -79,6 +79,9 @@ func (b *builder) estimateStatements() (lines []string) {
 		case b.settings.Guesses == NominalInBounds && p.nominal != guess && p.get("nominalValue") != "":
 			b.note("The nominal value of %s is outside its bounds, so the guess is %g.", p.id, guess)
 		}
+		if p.prior.approximate {
+			b.note("The prior of %s is a Laplace density of its logarithm, which lacks the factor 1/x of PEtab's.", p.id)
+		}
 		line := fmt.Sprintf("estimate %s = %s in [%s, %s]",
 			b.estimates[p], formatNumber(guess), formatNumber(min(p.low, guess)), formatNumber(max(p.high, guess)))
 		if p.prior.name != "" && (guess > 0 || !p.prior.positive) {
@@ -104,19 +107,21 @@ func (b *builder) tableStatements() []string {
 	return lines
 }
 
-// stateStatements says which states are exact, and that they start at rest if any run does.
-func (b *builder) stateStatements(w *sbml.Writer) (lines []string) {
-	var all, constant []string
-	for _, q := range b.model.Quantities {
-		if state := w.State(q.ID); state != "" {
-			all = append(all, state)
-			if q.Rate == nil && q.Flux == nil {
-				constant = append(constant, state)
-			}
+// equation matches a state's, and tells whether its rate is 0.
+var equation = regexp.MustCompile(`(?m)^([\w.]+)' = (0$|0  #)?`)
+
+// stateStatements says which states of a model's text are exact, and that they start at rest if any run does.
+// A constant that is a state only so that it can jump never has model error.
+func (b *builder) stateStatements(model string) (lines []string) {
+	equations := equation.FindAllStringSubmatch(model, -1)
+	var constant []string
+	for _, parts := range equations {
+		if parts[2] != "" {
+			constant = append(constant, parts[1])
 		}
 	}
 	switch {
-	case len(all) == 0:
+	case len(equations) == 0:
 		return nil
 	case !b.settings.ModelError:
 		lines = append(lines, "exact all")
