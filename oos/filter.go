@@ -241,11 +241,16 @@ func (f *Fitted) followRow(ctx context.Context, table *series.Table, runs map[st
 	default:
 		t = float64(table.Origin.Sub(run.clock.Origin)) / float64(table.TimeUnit)
 	}
+	sides, err := f.sidesOfRow(table)
+	if err != nil {
+		return err
+	}
 	row, inputs := table.Values.RawRowView(0), len(f.model.Study.Inputs)
 	if err := run.accept(ctx, t, row[:inputs], row[inputs:]); err != nil {
 		return err
 	}
 	run.rows++
 	kept := predict.Row{T: t, Inputs: slices.Clone(run.row.Inputs), Values: row[inputs:], Before: slices.Clone(run.row.Before)}
+	kept.Sides = sides
 	return run.run.Predict(ctx, []predict.Row{kept}, func(o predict.Outlook) { p.add(labels[0], o) })
 }

@@ -57,7 +57,7 @@ func (f *Fitted) ReadTable(r io.Reader, renamed map[string]string) (*series.Tabl
 	if d.equations != nil {
 		settings = tableSettings(d.equations.Table)
 	}
-	settings.Optional, settings.Labels = true, map[string][]string{}
+	settings.Optional, settings.Limits, settings.Labels = true, true, map[string][]string{}
 	names := f.tableNames(slices.Concat(d.inputColumns, d.observedColumns))
 	for j, input := range d.Inputs {
 		settings.Labels[cmp.Or(renamed[names[j]], names[j])] = d.Labels[input.Name]
@@ -141,6 +141,7 @@ func (f *Fitted) arrange(table *series.Table) (*series.Table, error) {
 	}
 	_, width := table.Values.Dims()
 	spelt := newNameIndex(arranged.Names)
+	origins := append(slices.Repeat([]int{absent}, len(columns)), recordColumns...)
 	for j, name := range arranged.Names[:len(columns)] {
 		// What one column spells exactly, another cannot mean in another letter case.
 		found := slices.DeleteFunc(slices.Clone(index.find(name)), func(k int) bool { return table.Names[k] != name && spelt.has(table.Names[k]) })
@@ -156,6 +157,7 @@ func (f *Fitted) arrange(table *series.Table) (*series.Table, error) {
 			return nil, fault.Input("columns %d and %d of the table are both named %q; rename one", found[0]+1, found[1]+1, name)
 		case len(found) == 1:
 			arranged.Values.SetCol(j, mat.Col(nil, found[0], table.Values))
+			origins[j] = found[0]
 		case j < len(d.inputColumns):
 			return nil, fault.Input("the table has no column %q, which is an input of the study; add it, or give its name there",
 				name)
@@ -163,6 +165,7 @@ func (f *Fitted) arrange(table *series.Table) (*series.Table, error) {
 			arranged.Values.SetCol(j, gaps(len(table.Times)))
 		}
 	}
+	arranged.Relations = pickRelations(table, upTo(len(table.Times)), origins)
 	return &arranged, nil
 }
 
@@ -193,6 +196,7 @@ func (f *Fitted) recordColumns(table *series.Table, taken []string) (names []str
 func (f *Fitted) withAmounts(table *series.Table) *series.Table {
 	for _, dose := range f.stated.Doses {
 		if !slices.Contains(table.Names, dose.Column) {
+			table.Relations = pickRelations(table, upTo(len(table.Times)), append(upTo(len(table.Names)), absent))
 			table.Names, table.Values = append(table.Names, dose.Column), table.Values.Grow(0, 1).(*mat.Dense)
 			table.Values.SetCol(len(table.Names)-1, gaps(len(table.Times)))
 		}
@@ -250,6 +254,17 @@ func (f *Fitted) dosesOfRow(table *series.Table) ([]study.Dose, error) {
 	return e.Doses, nil
 }
 
+// sidesOfRow returns those of the values in an arranged table of one row, or nil. It moves a count's limit onto its side.
+func (f *Fitted) sidesOfRow(table *series.Table) ([]study.Side, error) {
+	r, err := f.checkerOf(table).findRecords()
+	if err != nil {
+		return nil, err
+	}
+	e := study.Experiment{Values: table.Values.RawRowView(0)[len(r.inputColumns):][:len(r.observedColumns)]}
+	err = r.readLimits(&e, []int{0})
+	return e.Sides, err
+}
+
 // last returns the fitted experiment from which rows with a label go on.
 func (f *Fitted) last(label string) (*saved.Experiment, error) {
 	if e := f.model.Last(label); e != nil {
@@ -286,6 +301,7 @@ func (f *Fitted) afterFit(table *series.Table) (*series.Table, error) {
 	}
 	joined := &series.Table{Names: table.Names, Origin: fitted.Origin, TimeUnit: fitted.TimeUnit}
 	var values []float64
+	var origins []int
 	labels, rows := rowsByExperiment(table)
 	for n, label := range labels {
 		e, err := f.last(label)
@@ -304,13 +320,16 @@ func (f *Fitted) afterFit(table *series.Table) (*series.Table, error) {
 		joined.Times, joined.Experiments = append(joined.Times, e.Time), append(joined.Experiments, label)
 		values = append(append(values, e.Inputs...), gaps(len(table.Names)-len(e.Inputs))...)
 		// The rows keep the table's order, which tells whether the time starts again at a reset.
-		for _, k := range slices.Sorted(slices.Values(rows[n])) {
+		slices.Sort(rows[n])
+		origins = append(append(origins, absent), rows[n]...)
+		for _, k := range rows[n] {
 			joined.Times, joined.Experiments = append(joined.Times,
 				max(table.Times[k]+shift, e.Time)), append(joined.Experiments, label)
 			values = append(values, table.Values.RawRowView(k)...)
 		}
 	}
 	joined.Values = mat.NewDense(len(joined.Times), len(joined.Names), values)
+	joined.Relations = pickRelations(table, origins, upTo(len(table.Names)))
 	return joined, nil
 }
 

@@ -46,6 +46,7 @@ func (in *Inference) setCriteria(unknowns int) {
 func (in *Inference) setResiduals(p *posterior.Posterior) {
 	var firstRows []int
 	in.Data, firstRows = newDataTable(p)
+	in.Data.Relations = relationsOf(p.Study.Experiments)
 	in.Residuals, _ = newDataTable(p)
 	in.Residuals.Values.Apply(func(_, _ int, _ float64) float64 { return math.NaN() }, in.Residuals.Values)
 	columns, err := p.Residuals(p.Fit)

@@ -12,6 +12,7 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/memory"
 	"github.com/assim/assim/internal/fit/predict"
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/model/series"
 )
 
@@ -76,7 +77,8 @@ type Band struct {
 	Range [][2]float64
 }
 
-// Skill says how well a column's values were predicted.
+// Skill says how well a column's values were predicted. A censored value is missed by as much as the median lies on
+// the wrong side of its limit, is covered if the range reaches its side, and scores the logarithm of that side's probability.
 type Skill struct {
 	// Count is the number of values, and RMSE the root mean square of their distance from the median.
 	Count int
@@ -257,10 +259,12 @@ func (p *predicting) add(label string, o predict.Outlook) {
 		within := o.Ranges[c]
 		p.columns[c].Range = append(p.columns[c].Range[:k], [2]float64{within.Low, within.High})
 		if y, sum := o.Values[c], &p.sums[c]; o.Scored && !math.IsNaN(y) {
-			sum.Count, sum.RMSE, sum.LogScore = sum.Count+1, sum.RMSE+(y-b.Median)*(y-b.Median), sum.LogScore+o.LogDensities[c]
+			side := o.Side(c)
+			miss := side.Nearest(y, b.Median) - b.Median
+			sum.Count, sum.RMSE, sum.LogScore = sum.Count+1, sum.RMSE+miss*miss, sum.LogScore+o.LogDensities[c]
 			if math.IsNaN(within.Low) {
 				sum.Cover = math.NaN()
-			} else if within.Low <= y && y <= within.High {
+			} else if (within.Low <= y || side == study.Above) && (y <= within.High || side == study.Below) {
 				sum.Cover++
 			}
 		}

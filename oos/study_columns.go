@@ -178,6 +178,7 @@ func (d *checker) columnNames(given []string) []string {
 var noiseFamilies = map[Noise]study.Noise{
 	NoiseNormal: study.Normal, NoiseLogNormal: study.LogNormal, NoiseStudent: study.Student,
 	NoisePoisson: study.Poisson, NoiseNegBinomial: study.NegBinomial, NoiseAR1: study.AR1,
+	NoiseLaplace: study.Laplace, NoiseLogLaplace: study.LogLaplace,
 }
 
 func (d *checker) checkNoises() error {
@@ -187,7 +188,8 @@ func (d *checker) checkNoises() error {
 		family, known := noiseFamilies[noise]
 		switch {
 		case !known:
-			return fault.Input("the column %q has the noise %q; give normal, lognormal, student, poisson, negbinomial or ar1",
+			return fault.Input("the column %q has the noise %q; "+
+				"give normal, lognormal, student, laplace, loglaplace, poisson, negbinomial or ar1",
 				o.Column, noise)
 		case noise == NoiseStudent && !(o.Freedom > 0 && valid.Finite(o.Freedom)):
 			return fault.Input("the column %q has Student noise with Freedom %v; give a positive, finite number such as 4",
@@ -195,7 +197,7 @@ func (d *checker) checkNoises() error {
 		case noise != NoiseStudent && o.Freedom != 0:
 			return fault.Input("the column %q has a Freedom, but %s noise; set its Noise to NoiseStudent, or drop that",
 				o.Column, noise)
-		case o.SD.given() && noise != NoiseNormal && noise != NoiseLogNormal && noise != NoiseStudent:
+		case o.SD.given() && (family.Counts() || family == study.AR1):
 			return fault.Input("the column %q has %s noise, which takes no SD; leave that out", o.Column, noise)
 		}
 		column := study.Column{Name: o.Column, Noise: family, Freedom: o.Freedom, Given: o.SD.given(), Family: o.Family}

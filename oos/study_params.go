@@ -51,7 +51,7 @@ func (d *checker) checkParams() error {
 		if err := checkParam(p, d.source.Declared(u.Name)); err != nil {
 			return err
 		}
-		if p.Prior.Log {
+		if u.Prior.positive() {
 			p.Low = max(p.Low, 0)
 		}
 		d.checked.Params = append(d.checked.Params, p)

@@ -1,7 +1,9 @@
 package oos
 
 import (
-	"github.com/assim/assim/internal/base/fault"
+	"cmp"
+	"slices"
+
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/text"
@@ -33,7 +35,6 @@ func (p Prior) checked() study.Prior {
 }
 
 func checkParam(p study.Param, at text.Pos) error {
-	prior := p.Prior
 	switch {
 	case !valid.Finite(p.Guess):
 		return at.Fault("the guess for %q is %v; give a finite one", p.Name, p.Guess)
@@ -43,15 +44,40 @@ func checkParam(p study.Param, at text.Pos) error {
 	case p.Guess < p.Low || p.Guess > p.High:
 		return at.Fault("the guess for %q, %v, is outside its bounds [%v, %v]; move the guess or a bound",
 			p.Name, p.Guess, p.Low, p.High)
-	case prior == study.Prior{}:
-	case prior.Shape != "":
-		return fault.New(fault.ErrUnsupported, "the prior of %q has the shape %q; give a normal one", p.Name, prior.Shape)
+	case p.Prior == study.Prior{}:
+		return nil
+	}
+	return checkPrior(p, at)
+}
+
+func checkPrior(p study.Param, at text.Pos) error {
+	prior, shape := p.Prior, PriorShape(p.Prior.Shape)
+	ofPositive := shape == PriorGamma || shape == PriorRayleigh
+	switch {
+	case !slices.Contains([]PriorShape{"", PriorLaplace, PriorCauchy, PriorGamma, PriorRayleigh, PriorUniform}, shape):
+		return at.Fault("the prior of %q has the shape %q; give laplace, cauchy, gamma, rayleigh, uniform, or none", p.Name, shape)
+	case shape == PriorUniform && prior != study.Prior{Log: true, Shape: study.UniformPrior}:
+		return at.Fault("the uniform prior of %q needs Log, and no Centre or SD; for one in the value itself, give only bounds", p.Name)
+	case shape == PriorUniform && !(p.Low > 0 && valid.Finite(p.High)):
+		return at.Fault("%q has a loguniform prior, so its bounds must be positive and finite; give some, as in [0.01, 100]", p.Name)
+	case shape == PriorUniform:
 	case !(prior.SD > 0) || !valid.Finite(prior.SD) || !valid.Finite(prior.Centre):
 		return at.Fault("the prior of %q has centre %v and SD %v; both must be finite, and the SD positive",
 			p.Name, prior.Centre, prior.SD)
+	case ofPositive && (prior.Log || (shape == PriorGamma) != (prior.Centre > 0) || prior.Centre < 0):
+		return at.Fault("the %s prior of %q has centre %v, or Log; gamma needs a positive shape there, rayleigh nothing, "+
+			"and neither takes Log", shape, p.Name, prior.Centre)
+	case ofPositive && p.Guess <= 0:
+		return at.Fault("%q has a %s prior, so its guess (%v) must be positive", p.Name, shape, p.Guess)
+	case shape == PriorGamma && prior.Centre < 1 && p.Low <= 0:
+		return at.Fault("the gamma prior of %q has the shape %v, so it grows without end towards 0; "+
+			"give a positive lower bound, or a shape from 1 up", p.Name, prior.Centre)
 	case prior.Log && (prior.Centre <= 0 || p.Guess <= 0):
-		return at.Fault("%q has a lognormal prior, so its median (%v) and its guess (%v) must be positive",
-			p.Name, prior.Centre, p.Guess)
+		return at.Fault("%q has a log%s prior, so its median (%v) and its guess (%v) must be positive",
+			p.Name, cmp.Or(shape, "normal"), prior.Centre, p.Guess)
 	}
 	return nil
 }
+
+// positive reports whether the prior allows no negative value.
+func (p Prior) positive() bool { return p.Log || p.Shape == PriorGamma || p.Shape == PriorRayleigh }

@@ -212,8 +212,6 @@ func (r *records) checkEvent(row int) error {
 	case r.stated(row, itemLimit) && evid == evidMeasurement && mdv == 0:
 		return r.rowFault(row, "has limit %v, but a second bound on a value is not supported; empty or rename that column",
 			r.value(row, itemLimit))
-	case r.value(row, itemCens) != 0:
-		return r.rowFault(row, "has cens %v, which is not supported", r.value(row, itemCens))
 	}
 	return nil
 }

@@ -60,6 +60,9 @@ func (d *checker) split(onlyMeasured bool) error {
 		if err := r.read(&e, rows[n]); err != nil {
 			return err
 		}
+		if err := r.readLimits(&e, rows[n]); err != nil {
+			return err
+		}
 		if onlyMeasured && !slices.ContainsFunc(e.Values, valid.Finite) {
 			continue
 		}
@@ -112,9 +115,10 @@ func (d *checker) checkSuited() error {
 		for k, v := range e.Values {
 			c := &columns[k%len(columns)]
 			if objection := unsuited(c.Noise, v); objection != "" && !math.IsNaN(v) {
-				return d.source.Observed(c.Name).Fault("the column %q is %v at time %v%s, but %s; "+
+				mark := map[study.Side]string{study.Below: "at most ", study.Above: "at least "}[e.Side(k)]
+				return d.source.Observed(c.Name).Fault("the column %q is %s%v at time %v%s, but %s; "+
 					"make that cell a gap, or choose another noise",
-					c.Name, v, e.Times[k/len(columns)], inExperiment(e.Label), objection)
+					c.Name, mark, v, e.Times[k/len(columns)], inExperiment(e.Label), objection)
 			}
 		}
 	}
@@ -144,7 +148,7 @@ func (d *checker) checkValues() error {
 			return fault.Input("nothing is observed%s; remove its rows", inExperiment(e.Label))
 		}
 	}
-	return nil
+	return d.checkMeasured()
 }
 
 // unsuited says why a noise cannot give the value v, or nothing if it can.
@@ -152,7 +156,9 @@ func unsuited(noise study.Noise, v float64) string {
 	switch {
 	case noise == study.LogNormal && v <= 0:
 		return "lognormal noise needs positive values"
-	case (noise == study.Poisson || noise == study.NegBinomial) && (v < 0 || v != math.Trunc(v)):
+	case noise == study.LogLaplace && v <= 0:
+		return "loglaplace noise needs positive values"
+	case noise.Counts() && (v < 0 || v != math.Trunc(v)):
 		return "a count is a whole number from 0 up"
 	}
 	return ""

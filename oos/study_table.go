@@ -27,7 +27,7 @@ func tableSettings(layout text.Layout) series.TableSettings {
 			Separator: layout.Separator, Decimal: layout.Decimal, Encoding: layout.Encoding, Missing: layout.Missing,
 			HeaderLine: layout.Header,
 		},
-		Experiment: layout.Experiment, Key: layout.Key, Value: layout.Value,
+		Experiment: layout.Experiment, Key: layout.Key, Value: layout.Value, Limits: true,
 	}
 }
 

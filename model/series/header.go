@@ -117,7 +117,7 @@ func (t *sheet) firstDataRecord() int {
 			return false
 		case len(cells) < width && (filled(cells) == 1 || !isValue(cells[0])):
 			return false
-		case isValue(cells[anchor]):
+		case isValue(cells[anchor]) || len(cells) == 1 && t.isLimit(cells[0]):
 			return true
 		case t.settings.HeaderLine == 0 && isBlank(cells[0]) && len(cells) > 1 && countsFrom(0, cells[1:]):
 			return false // the default names of pandas
@@ -140,7 +140,7 @@ func (t *sheet) shape() (anchor, width int) {
 			if j >= len(cells) || t.missing.has(cells[j]) {
 				continue
 			}
-			if isValue(cells[j]) {
+			if isValue(cells[j]) || len(cells) == 1 && t.isLimit(cells[j]) {
 				values++
 			} else {
 				texts++

@@ -40,7 +40,8 @@ type inJSON struct {
 	Times       []float64
 	Names       []string
 	Values      [][]cell
-	Experiments []string `json:",omitempty"`
+	Experiments []string   `json:",omitempty"`
+	Relations   []Relation `json:",omitempty"`
 	Origin      time.Time
 	TimeUnit    time.Duration
 }
@@ -48,6 +49,7 @@ type inJSON struct {
 // MarshalJSON writes the fields, with Values as a list of rows. A gap is null, and an infinity "+Inf" or "-Inf".
 func (t Table) MarshalJSON() ([]byte, error) {
 	out := inJSON{Times: t.Times, Names: t.Names, Experiments: t.Experiments, Origin: t.Origin, TimeUnit: t.TimeUnit}
+	out.Relations = t.Relations
 	for k := 0; t.Values != nil && k < t.Values.RawMatrix().Rows; k++ {
 		var row []cell
 		for _, v := range t.Values.RawRowView(k) {
@@ -75,6 +77,7 @@ func (t *Table) UnmarshalJSON(text []byte) error {
 		}
 	}
 	*t = Table{Times: in.Times, Names: in.Names, Experiments: in.Experiments, Origin: in.Origin, TimeUnit: in.TimeUnit}
+	t.Relations = in.Relations
 	if len(values) > 0 {
 		t.Values = mat.NewDense(len(in.Values), len(in.Values[0]), values)
 	}
@@ -92,8 +95,8 @@ func (s *Series) UnmarshalJSON(text []byte) error {
 	if err := t.UnmarshalJSON(text); err != nil || string(text) == "null" {
 		return err
 	}
-	if len(t.Experiments) > 0 {
-		return fault.Input("the JSON has Experiments; read it as a Table")
+	if len(t.Experiments) > 0 || len(t.Relations) > 0 {
+		return fault.Input("the JSON has Experiments or Relations; read it as a Table")
 	}
 	*s = Series{Times: t.Times, Names: t.Names, Values: t.Values, Origin: t.Origin, TimeUnit: t.TimeUnit}
 	return nil

@@ -23,7 +23,7 @@ func ReadCSV(r io.Reader, settings *CSVSettings) (*Series, error) {
 	if r == nil {
 		return nil, fault.Input("the reader is nil")
 	}
-	t, err := readSheet(r, settings, nil)
+	t, err := readSheet(r, settings, nil, false)
 	if err != nil {
 		return nil, err
 	}
@@ -74,11 +74,15 @@ type sheet struct {
 	columns    []column
 	proven     map[byte]bool // the decimal marks that some number proves
 
+	// readsLimits allows cells such as <0.3. Limits has the relation of each, by its place among the values that were read.
+	readsLimits bool
+	limits      map[int]Relation
+
 	cells []string // scratch space
 }
 
 // readSheet finds the rows, the header and the kinds of column. The landmarks may be nil.
-func readSheet(r io.Reader, given *CSVSettings, known *landmarks) (*sheet, error) {
+func readSheet(r io.Reader, given *CSVSettings, known *landmarks, limits bool) (*sheet, error) {
 	settings, err := withDefaults(given)
 	if err != nil {
 		return nil, err
@@ -89,6 +93,7 @@ func readSheet(r io.Reader, given *CSVSettings, known *landmarks) (*sheet, error
 	}
 	records, comments := scan(text, settings)
 	t := &sheet{settings: settings, missing: newMarkers(settings.Missing), size: len(text), records: records, decoding: how}
+	t.readsLimits = limits
 	if given != nil {
 		t.askedUnit = given.TimeUnit
 	}
@@ -131,6 +136,7 @@ func (t *sheet) readRows(chosen []int, time timeColumns, least int) ([]float64, 
 	// Each value takes a byte of the file, however many columns the header claims.
 	values := make([]float64, 0, min(len(t.records), t.size/max(len(chosen), 1)+1)*len(chosen))
 	times := make([]string, 0, len(t.records))
+	t.limits = map[int]Relation{}
 	kept, empty, previous := t.records[:0], 0, t.records[0].line
 	for k, r := range t.records {
 		if k > 0 && len(t.columns) == 1 {
@@ -151,9 +157,12 @@ func (t *sheet) readRows(chosen []int, time timeColumns, least int) ([]float64, 
 			return nil, nil, t.ragged(r, least)
 		}
 		for i, j := range chosen {
-			v, ok := t.missing.value(t.cells[j], decimals[i])
+			v, relation, ok := t.readCell(t.cells[j], decimals[i])
 			if !ok {
 				return nil, nil, t.badNumber(r.line, j, t.cells[j], decimals[i])
+			}
+			if relation != Equal {
+				t.limits[len(values)] = relation
 			}
 			values = append(values, v)
 		}
@@ -177,10 +186,13 @@ func (t *sheet) badNumber(line, j int, cell string, decimal byte) error {
 	switch {
 	case t.lostLetters(cell):
 		return t.wrongEncoding(line, j, cell)
-	case isCensored(cell):
-		return faultAt(line, j+1, "Missing", "%s in %s is a limit, not a measurement; write a number in its place, "+
-			"such as half a limit of detection, or leave the cell empty or list it as a missing value", show(cell), t.title(j))
-	case isNumber(cell):
+	case isCensored(cell) && !t.readsLimits:
+		return faultAt(line, j+1, "Missing", "%s in %s is a limit, not a measurement; a study fits limits such as <0.3, "+
+			"which ReadTable reads with Limits; to lose it, list it as a missing value", show(cell), t.title(j))
+	case isCensored(cell) && !t.isLimit(cell):
+		return faultAt(line, j+1, "Missing", "%s in %s is a limit without a number; write it as <0.3 or >10 with its own limit, "+
+			"or to lose it, list it as a missing value", show(cell), t.title(j))
+	case isNumber(cell) || t.isLimit(cell):
 		return faultAt(line, j+1, "Decimal", "%s is not a number with the decimal mark %q; use one mark throughout", show(cell), decimal)
 	case (isDate(cell) || isTime(cell)) && t.settings.TimeColumn == "" && len(t.settings.Columns) == 0 && !t.columns[j].numbers:
 		return faultAt(line, j+1, "TimeColumn", "%s is not a number; name its column as that of the times, or name the columns to read", show(cell))

@@ -21,6 +21,8 @@ type TableSettings struct {
 	Experiment, Key, Value string
 	// Optional passes over those of Columns that the file lacks, unless it lacks all.
 	Optional bool
+	// Limits reads cells such as <0.3 and >=10 as censored values, and sets the table's Relations. Otherwise they are errors.
+	Limits bool
 	// Extra names columns that are read after Columns if the header has them, in any letter case.
 	Extra []string
 	// Labels lists texts for those of Columns and Extra that hold text. A cell is read as the place of its text in that
@@ -99,7 +101,7 @@ func newTableReader(r io.Reader, settings *TableSettings) (*tableReader, error) 
 	}
 	s.Missing = append(slices.Clone(s.Missing), ".")
 	var err error
-	if t.sheet, err = readSheet(r, &s.CSVSettings, s.landmarks()); err != nil {
+	if t.sheet, err = readSheet(r, &s.CSVSettings, s.landmarks(), s.Limits); err != nil {
 		return nil, err
 	}
 	if t.experiment, err = t.findIfNamed(s.Experiment, "Experiment"); err != nil {
@@ -192,21 +194,23 @@ func (t *tableReader) fill(table *Table, sources []source) error {
 	if err := t.setTimes(table, times, rows); err != nil {
 		return err
 	}
-	values := make([]float64, 0, rows*len(sources))
+	table.Values = mat.NewDense(rows, len(sources), nil)
+	next := 0
 	for k := range rows {
-		for _, s := range sources {
+		values := table.Values.RawRowView(k)
+		for i, s := range sources {
 			switch {
 			case s.key != "" || s.labels != nil:
-				values = append(values, math.NaN())
+				values[i] = math.NaN()
 			case t.time.isWhole(s.column):
-				values = append(values, table.Times[k])
+				values[i] = table.Times[k]
 			default:
-				values, read = append(values, read[0]), read[1:]
+				table.relate(k, i, t.limits[next])
+				values[i], next = read[next], next+1
 			}
 		}
 	}
-	table.Values = mat.NewDense(rows, len(sources), values)
-	if err := t.spreadValues(table.Values, sources); err != nil {
+	if err := t.spreadValues(table, sources); err != nil {
 		return err
 	}
 	for i, s := range sources {
@@ -278,7 +282,7 @@ func (t *tableReader) runs(rows int, columns ...int) []int {
 }
 
 // spreadValues puts each value of the long form in the columns of its key.
-func (t *tableReader) spreadValues(values *mat.Dense, sources []source) error {
+func (t *tableReader) spreadValues(table *Table, sources []source) error {
 	if t.key == none {
 		return nil
 	}
@@ -297,7 +301,8 @@ func (t *tableReader) spreadValues(values *mat.Dense, sources []source) error {
 		case keys[k] == "":
 			return faultAt(t.records[k].line, t.key+1, "", "the value %s has no key; name its quantity in every row", show(cell))
 		case places[keys[k]] != nil && t.columns[t.value].decimal == 0:
-			t.columns[t.value].see(cell, t.records[k].line)
+			number, _ := t.cutLimit(cell)
+			t.columns[t.value].see(number, t.records[k].line)
 		}
 	}
 	decimal, err := t.decimalOf(t.value)
@@ -306,11 +311,12 @@ func (t *tableReader) spreadValues(values *mat.Dense, sources []source) error {
 	}
 	for k, cell := range cells {
 		for _, i := range places[keys[k]] {
-			v, ok := t.missing.value(cell, decimal)
+			v, relation, ok := t.readCell(cell, decimal)
 			if !ok {
 				return t.badNumber(t.records[k].line, t.value, cell, decimal)
 			}
-			values.Set(k, i, v)
+			table.Values.Set(k, i, v)
+			table.relate(k, i, relation)
 		}
 	}
 	return nil

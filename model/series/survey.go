@@ -45,6 +45,7 @@ func (t *sheet) survey() {
 			if c.decimal != 0 || c.others || t.missing.has(cell) {
 				continue
 			}
+			cell, _ = t.cutLimit(cell)
 			if c.see(cell, r.line); c.decimal != 0 || c.others {
 				t.proven[c.decimal] = true
 				open--

@@ -2,6 +2,7 @@ package series
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"gonum.org/v1/gonum/mat"
@@ -21,6 +22,8 @@ type Table struct {
 	Values *mat.Dense
 	// Experiments has the label of each row's experiment, or is nil if there is only one.
 	Experiments []string
+	// Relations has an entry for each of Values, row by row, or is nil if no value is censored.
+	Relations []Relation
 
 	// Origin is the instant of time 0 when the times stand for dates, unless the
 	// experiments start at different instants. Otherwise it is zero.
@@ -31,8 +34,8 @@ type Table struct {
 }
 
 // Validate returns an error unless t has a row of Values for each of one or more
-// finite Times, no infinite value, either no Names or one for each column, and
-// either no Experiments or one for each row. Its messages count rows and columns from 0.
+// finite Times, no infinite value, either no Names or one for each column, no Experiments
+// or one for each row, and no Relations or one for each value. Its messages count rows and columns from 0.
 func (t *Table) Validate() error {
 	if t == nil {
 		return fault.Input("the table is nil")
@@ -48,6 +51,10 @@ func (t *Table) Validate() error {
 		return fault.Input("the table has %d Names but %d columns of Values", len(t.Names), columns)
 	case len(t.Experiments) != 0 && len(t.Experiments) != rows:
 		return fault.Input("the table has %d Experiments but %d rows of Values; it needs a label for each row", len(t.Experiments), rows)
+	case t.Relations != nil && len(t.Relations) != rows*columns:
+		return fault.Input("the table has %d Relations but %d Values; give one for each, or nil", len(t.Relations), rows*columns)
+	case slices.ContainsFunc(t.Relations, func(r Relation) bool { return r < Equal || r > AtLeast }):
+		return fault.Input("the table has a Relation that is none of Equal, Below, AtMost, Above and AtLeast")
 	}
 	earliest, latest := t.Times[0], t.Times[0]
 	for k, at := range t.Times {

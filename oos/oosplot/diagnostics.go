@@ -11,7 +11,6 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/member"
 	"github.com/assim/assim/internal/fit/display"
-	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/oos"
 )
 
@@ -72,7 +71,7 @@ func Predicted(result *oos.Result) ([]*plot.Plot, error) {
 	pooled := map[group][]display.Value{}
 	for c, column := range fit.Study.Columns {
 		family, _ := member.Split(column.Name)
-		g := group{columnLabel(cmp.Or(column.Family, family)), column.Noise == study.LogNormal}
+		g := group{columnLabel(cmp.Or(column.Family, family)), column.Noise.Logarithmic()}
 		if pooled[g] == nil && len(values[c]) > 0 {
 			groups = append(groups, g)
 		}
@@ -82,13 +81,16 @@ func Predicted(result *oos.Result) ([]*plot.Plot, error) {
 	for _, g := range groups {
 		slices.SortFunc(pooled[g], func(a, b display.Value) int { return cmp.Compare(a.Fitted, b.Fitted) })
 		var points samples
+		censored := limits{}
 		for _, v := range pooled[g] {
+			censored.add(v.Side, v.Fitted, v.Observed)
 			points.times, points.values = append(points.times, v.Fitted), append(points.values, v.Observed)
 		}
 		if err := cmp.Or(drawable("the fit", points.times, false), drawable("the data", points.values, false)); err != nil {
 			return nil, err
 		}
 		plots = append(plots, againstDiagonal(g.name, points, g.logarithmic))
+		censored.addTo(plots[len(plots)-1])
 	}
 	return plots, nil
 }

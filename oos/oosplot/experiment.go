@@ -14,7 +14,6 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/fit/display"
-	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 )
@@ -199,7 +198,8 @@ func (v *view) output(column int, data samples) *plot.Plot {
 	}
 	lower, upper := v.measurementRange(column, rows, fit, deviations)
 	addRange(p, lower, upper)
-	if v.fit.Study.Columns[column].Noise == study.LogNormal {
+	v.limitsOf(column).addTo(p)
+	if v.fit.Study.Columns[column].Noise.Logarithmic() {
 		setLogarithmicAbout(&p.Y, data, fit, lower, upper)
 	}
 	return p

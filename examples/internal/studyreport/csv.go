@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/assim/assim/internal/fit/display"
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 )
@@ -43,6 +44,8 @@ func (w labelledWriter) finish() error {
 	return w.out.Error()
 }
 
+var limitMarks = map[study.Side]string{study.Below: "<=", study.Above: ">="}
+
 // writeResiduals writes a row for each measured value, by column, experiment and time.
 func writeResiduals(w io.Writer, in *oos.Inference, columns [][]display.Value) error {
 	out := newLabelledWriter(w, in.Experiments)
@@ -51,7 +54,8 @@ func writeResiduals(w io.Writer, in *oos.Inference, columns [][]display.Value) e
 		name := asText(in.Data.Names[c])
 		for _, v := range values {
 			out.write(in.Experiments[v.Experiment].Experiment, cell(v.Time), name,
-				cell(v.Observed), cell(v.Fitted), cell(v.Observed-v.Fitted), cell(v.Standard), cell(v.Level))
+				limitMarks[v.Side]+cell(v.Observed), cell(v.Fitted), cell(v.Side.Nearest(v.Observed, v.Fitted)-v.Fitted),
+				cell(v.Standard), cell(v.Level))
 		}
 	}
 	return out.finish()

@@ -146,6 +146,8 @@ var noises = map[study.Noise][2]string{
 	study.Poisson:     {"Poisson", "the variance is the mean"},
 	study.NegBinomial: {"negative binomial", "d, in the variance mean + (d·mean)²"},
 	study.AR1:         {"autoregressive", "standard deviation"},
+	study.Laplace:     {"Laplace", "scale"},
+	study.LogLaplace:  {"log-Laplace", "scale of the logarithm"},
 }
 
 func (r Report) noise() section {

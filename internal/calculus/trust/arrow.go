@@ -24,18 +24,21 @@ func (s Shape) Index(block, slot int) int {
 type Quadratic struct {
 	Shape
 	gradients, curvatures []float64
+	// kinks has those of each block.
+	kinks [][]kink
 }
 
 // NewQuadratic returns a zero Quadratic.
 func NewQuadratic(shape Shape) *Quadratic {
 	w := shape.Width()
-	return &Quadratic{shape, make([]float64, shape.Blocks*w), make([]float64, shape.Blocks*w*w)}
+	return &Quadratic{shape, make([]float64, shape.Blocks*w), make([]float64, shape.Blocks*w*w), make([][]kink, shape.Blocks)}
 }
 
 // Clear sets q to zero.
 func (q *Quadratic) Clear() {
 	clear(q.gradients)
 	clear(q.curvatures)
+	clear(q.kinks)
 }
 
 // Scale multiplies q by a factor.

@@ -105,8 +105,8 @@ func (s *subproblem) solve(radius float64) (length, decrease float64) {
 	return 0, 0
 }
 
-// damped finds the Levenberg-Marquardt step within the limits, by a primal-dual active set method.
-func (s *subproblem) damped(damping float64) (length, decrease float64) {
+// dampedParabola finds the Levenberg-Marquardt step within the limits, by a primal-dual active set method.
+func (s *subproblem) dampedParabola(damping float64) (length, decrease float64) {
 	for i, g := range s.gradient {
 		s.side[i] = 0
 		if s.least[i] == s.most[i] || s.least[i] == 0 && g >= 0 {

@@ -28,14 +28,20 @@ type Family interface {
 	// Location maps a mean to the scale on which the noise is about even, and gives the slope of that map.
 	Location(mean float64) (location, slope float64)
 	Term(y, location, level float64) Term
+	tail(limit float64, side study.Side, location, level float64) tail
 }
 
 // For returns the family of a column. That of ar1 is the density of its innovations.
 // A count's mean is kept positive by rounding off the corner of max(mean, 0) over the given width.
+// Unless that is tiny, the kink of Laplace's density is rounded off too.
 func For(column study.Column, corner float64) Family {
 	switch column.Noise {
 	case study.LogNormal:
-		return logNormal{}
+		return logarithmic{Normal{}}
+	case study.Laplace:
+		return newLaplace(corner)
+	case study.LogLaplace:
+		return logarithmic{newLaplace(corner)}
 	case study.Student:
 		return newStudent(column.Freedom)
 	case study.Poisson:
@@ -67,13 +73,14 @@ func (Normal) Term(y, location, level float64) Term {
 	}
 }
 
-type logNormal struct{}
+// logarithmic is a family for the logarithm of the value.
+type logarithmic struct{ Family }
 
-func (logNormal) Location(mean float64) (location, slope float64) { return math.Log(mean), 1 / mean }
+func (logarithmic) Location(mean float64) (location, slope float64) { return math.Log(mean), 1 / mean }
 
-func (logNormal) Term(y, location, level float64) Term {
+func (l logarithmic) Term(y, location, level float64) Term {
 	logarithm := math.Log(y)
-	term := Normal{}.Term(logarithm, location, level)
+	term := l.Family.Term(logarithm, location, level)
 	term.Value += logarithm
 	return term
 }

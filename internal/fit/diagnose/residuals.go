@@ -32,6 +32,7 @@ func (x *examiner) checkResiduals() error {
 	first := len(x.warnings)
 	for c, column := range x.Columns {
 		x.checkFloor(c, residuals[c])
+		x.checkLimits(c)
 		// A filter misses its first values by far, before it has found the signal.
 		residuals[c] = slices.DeleteFunc(residuals[c], func(r engine.Residual) bool { return r.Diffuse })
 		noisy := slices.ContainsFunc(residuals[c], func(r engine.Residual) bool { return math.Abs(r.Plain) > invisible*column.Scatter })
@@ -76,7 +77,7 @@ func (x *examiner) checkFloor(c int, residuals []engine.Residual) {
 	case engine.FewValues:
 		x.warn(NoiseLevel,
 			fmt.Sprintf("%s has too few values (%d) to tell its noise, so the level of %.3g is a cautious default",
-				name, column.Count, column.Floor),
+				name, column.Measured(), column.Floor),
 			advice)
 	case engine.Rounding:
 		x.warn(NoiseLevel,
@@ -86,10 +87,32 @@ func (x *examiner) checkFloor(c int, residuals []engine.Residual) {
 	}
 }
 
+// checkLimits says where censored values tell less than they seem to.
+func (x *examiner) checkLimits(c int) {
+	column, stated := x.Columns[c], x.Study.Columns[c]
+	switch {
+	case column.Censored == 0:
+	case column.Measured() == 0:
+		x.warn(NoiseLevel,
+			fmt.Sprintf("all %d values of %s are limits, so what they tell rests on the noise that is stated", column.Censored, stated.Name),
+			"check that level, or add values that were measured")
+	case stated.Noise == study.AR1:
+		x.warn(CorrelatedResiduals,
+			fmt.Sprintf("each of the %d limits of %s is judged from the last measured value alone, which ar1 noise makes approximate: "+
+				"a run of limits counts for too much", column.Censored, stated.Name),
+			"if such runs are long, keep only the first limit of each, or write "+x.observeLine(c, "normal"))
+	}
+}
+
 // noiseName returns the name of the noise with a stated level that is nearest to a column's.
 func (x *examiner) noiseName(c int) string {
-	if x.Study.Columns[c].Noise == study.LogNormal {
+	switch x.Study.Columns[c].Noise {
+	case study.LogNormal:
 		return "lognormal"
+	case study.Laplace:
+		return "laplace"
+	case study.LogLaplace:
+		return "loglaplace"
 	}
 	return "normal"
 }
@@ -104,26 +127,33 @@ func (x *examiner) checkOutliers(c int, residuals []engine.Residual) (found bool
 		unequal = 1.15
 	)
 	noise := x.Study.Columns[c].Noise
-	if len(residuals) < fewest || noise == study.Student {
+	// A censored value can be an outlier, but tells little of the scale.
+	var measured []float64
+	for _, r := range residuals {
+		if r.Side == study.Measured {
+			measured = append(measured, r.Standard)
+		}
+	}
+	if len(measured) < fewest || noise == study.Student {
 		return false
+	}
+	centre := median(slices.Clone(measured))
+	for k, standard := range measured {
+		measured[k] = math.Abs(standard - centre)
 	}
 	sizes := make([]float64, len(residuals))
 	for k, r := range residuals {
-		sizes[k] = r.Standard
+		sizes[k] = math.Abs(r.Standard - centre)
 	}
-	centre := median(slices.Clone(sizes))
-	for k, standard := range sizes {
-		sizes[k] = math.Abs(standard - centre)
-	}
-	spread := tauScale(sizes)
-	if noise == study.Poisson || noise == study.NegBinomial {
+	spread := tauScale(measured)
+	if noise.Counts() {
 		spread = max(spread, 1) // counts of zero have no scatter
 	}
 	// A fit can leave most residuals far below the rounding of the values.
 	if floor := x.Columns[c].Floor; x.LevelIsEstimated(c) && residuals[0].Level > 0 && noise != study.NegBinomial {
 		spread = max(spread, min(1, floor/residuals[0].Level))
 	}
-	freedom := efficiency * float64(len(sizes)) * square(x.Freedom.Shrinkage())
+	freedom := efficiency * float64(len(measured)) * square(x.Freedom.Shrinkage())
 	limit := distuv.StudentsT{Sigma: unequal * spread, Nu: freedom}.Quantile(1 - falseAlarms/2/float64(x.Values))
 	count := floats.Count(func(size float64) bool { return size > limit }, sizes)
 	if count == 0 || spread == 0 {
@@ -190,7 +220,8 @@ func (x *examiner) checkLevel(c int, innovations []engine.Residual) {
 	tail, ratio := falseAlarms/2/float64(len(x.Columns)), squares/count
 	fitted := float64(len(x.Params)+len(x.Free)*len(x.Grids)) * count / float64(x.Values)
 	high := ratio > harmless && distuv.ChiSquared{K: count}.Survival(squares) < tail
-	low := ratio < 1/square(harmless) && distuv.ChiSquared{K: max(1, count-fitted)}.CDF(squares) < tail
+	// The residual of a censored value is a mean, and so smaller than its noise.
+	low := x.Columns[c].Censored == 0 && ratio < 1/square(harmless) && distuv.ChiSquared{K: max(1, count-fitted)}.CDF(squares) < tail
 	switch {
 	case column.Noise == study.Poisson && high:
 		x.warn(NoiseLevel, fmt.Sprintf("the counts of %s vary %.3g times as much as Poisson's noise allows", column.Name, ratio),

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/assim/assim/internal/fit/posterior"
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // Fit is a fit as it is shown.
@@ -24,6 +25,8 @@ type Value struct {
 	Observed, Fitted, Level float64
 	// Standard is the signed root of the deviance.
 	Standard float64
+	// Side says whether Observed is only a limit.
+	Side study.Side
 }
 
 // Values returns those of each column, by experiment and row.
@@ -42,7 +45,7 @@ func (f *Fit) Values() ([][]Value, error) {
 			}
 			values[c] = append(values[c], Value{
 				Experiment: r.Experiment, Row: r.Row, Time: e.Times[r.Row],
-				Observed: observed, Fitted: observed - r.Plain, Level: level, Standard: r.Standard,
+				Observed: observed, Fitted: r.Mean, Level: level, Standard: r.Standard, Side: r.Side,
 			})
 		}
 	}

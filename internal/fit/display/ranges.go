@@ -56,13 +56,16 @@ func Range(column study.Column) func(mean, deviation, level float64) (low, high 
 	if column.Noise == study.Student {
 		quantile = distuv.StudentsT{Sigma: 1, Nu: column.Freedom}.Quantile(1 - tail)
 	}
+	if column.Noise.Kinked() {
+		quantile = distuv.Laplace{Scale: 1}.Quantile(1 - tail)
+	}
 	return func(mean, deviation, level float64) (low, high float64) {
 		switch column.Noise {
-		case study.LogNormal:
+		case study.LogNormal, study.LogLaplace:
 			if !(mean > 0) {
 				return math.NaN(), math.NaN()
 			}
-			factor := math.Exp(quantile * math.Hypot(deviation/mean, level))
+			factor := math.Exp(math.Hypot(normalQuantile*deviation/mean, quantile*level))
 			return mean / factor, mean * factor
 		case study.Poisson:
 			return countRange(mean, deviation)

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/assim/assim/internal/fit/density"
+	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/study"
 )
 
@@ -14,7 +15,8 @@ import (
 type Column struct {
 	// Magnitude is the root mean square of the values, and Scatter their standard deviation.
 	Magnitude, Scatter float64
-	Count              int
+	// Count is the number of values, and Censored that of the limits among them.
+	Count, Censored int
 	// Resolution is the place of the values' last digit, or zero if all values are zero.
 	Resolution float64
 	// Floor is the least noise level that the fit may give the column.
@@ -51,14 +53,19 @@ const (
 
 func (l *Layout) describeColumns() {
 	values := make([][]float64, len(l.Study.Columns))
+	censored := make([]int, len(values))
 	for _, g := range l.Grids {
 		for _, v := range g.Values {
 			values[v.Column] = append(values[v.Column], v.Y)
+			if v.Side != study.Measured {
+				censored[v.Column]++
+			}
 		}
 	}
 	l.Contrast = 1
 	for c, column := range l.Study.Columns {
 		l.Columns = append(l.Columns, describe(column, values[c]))
+		l.Columns[c].Censored = censored[c]
 		l.Contrast = min(l.Contrast, l.Columns[c].Scatter/l.Columns[c].Magnitude)
 	}
 	for _, entry := range l.Study.Spreads.Pattern() {
@@ -68,6 +75,9 @@ func (l *Layout) describeColumns() {
 	}
 	l.setFloors()
 }
+
+// Measured counts the values that are not censored.
+func (c *Column) Measured() int { return c.Count - c.Censored }
 
 // Scatter returns that of a column.
 func (l *Layout) Scatter(column int) float64 { return l.Columns[column].Scatter }
@@ -82,7 +92,7 @@ func describe(column study.Column, values []float64) Column {
 	if column.Noise == study.Student {
 		values = winsorised(values)
 	}
-	if column.Noise == study.LogNormal {
+	if column.Noise.Logarithmic() {
 		c.knee = slices.Min(values)
 		c.rounding /= slices.Max(values)
 	}
@@ -105,7 +115,7 @@ func describe(column study.Column, values []float64) Column {
 	_, c.roughScatter = sizes(c.roughScale)
 	_, c.LocationScatter = sizes(c.exact.Location)
 	switch column.Noise {
-	case study.LogNormal:
+	case study.LogNormal, study.LogLaplace:
 		c.levelUnit, c.leastLevel = c.LocationScatter, LeastNoise
 	case study.NegBinomial:
 		c.levelUnit, c.leastLevel = 1, leastDispersion
@@ -145,6 +155,14 @@ func (c *Column) Rough(y, mean float64) (residual, slope float64) {
 	miss, slope := c.Standard(y, mean)
 	miss /= roughKnee
 	return math.Asinh(miss) * (roughKnee / NominalNoise), slope / (NominalNoise * math.Sqrt(1+miss*miss))
+}
+
+// RoughAt is Rough for a value that may be censored. A mean on its side of the limit misses nothing.
+func (c *Column) RoughAt(value flow.Value, mean float64) (residual, slope float64) {
+	if value.Side.Nearest(value.Y, mean) != value.Y {
+		return 0, 0
+	}
+	return c.Rough(value.Y, mean)
 }
 
 // Location returns a value on the scale on which the column's noise is about even.

@@ -52,7 +52,7 @@ func (l *Layout) setFloors() {
 	informing := l.informingValues()
 	for c, stated := range l.Study.Columns {
 		column := &l.Columns[c]
-		if stated.Noise == study.NegBinomial || stated.Noise == study.Poisson {
+		if stated.Noise.Counts() {
 			continue // a probability is at most one
 		}
 		raise := func(floor float64, cause FloorCause) {
@@ -78,6 +78,9 @@ func (l *Layout) countRepeats() {
 		last := make([]*flow.Value, len(l.Columns))
 		for v := range g.Values {
 			value := &g.Values[v]
+			if value.Side != study.Measured {
+				continue
+			}
 			earlier, repeats := last[value.Column], &l.Columns[value.Column].Repeats
 			last[value.Column] = value
 			if earlier == nil || g.Experiment.Times[earlier.Row] != g.Experiment.Times[value.Row] {
@@ -100,7 +103,7 @@ func (l *Layout) informingValues() []int {
 	byFamily, byParam := map[string]int{}, map[int]int{}
 	counts := make([]int, len(l.Columns))
 	for c, column := range l.Columns {
-		counts[c] = column.Count - column.Repeats.Ties
+		counts[c] = column.Measured() - column.Repeats.Ties
 		byFamily[l.Study.Columns[c].Family] += counts[c]
 	}
 	pattern := l.Study.Spreads.Pattern()

@@ -12,17 +12,20 @@ func (l *Layout) Priors(point []float64, model *trust.Quadratic) (value float64)
 	value = l.correlationPrior(point, model)
 	for k, param := range l.Study.Params {
 		prior, slot := param.Prior, l.Slots.Param[k]
-		if prior.SD == 0 {
+		if prior.SD == 0 && prior.Shape == "" {
 			continue
 		}
 		for e, index := range l.Indices(slot) {
-			z, slope := (point[index]-prior.Centre)/prior.SD, 1/prior.SD
-			if prior.Log {
-				// The density is that of the logarithm, so that its mode is the median.
-				z, slope = math.Log(point[index]/prior.Centre)/prior.SD, slope/point[index]
+			term := termOf(prior, point[index])
+			value += term.value
+			if prior.Shape != study.LaplacePrior || model == nil {
+				addDiagonal(model, e, slot, term.slope, term.curvature)
+				continue
 			}
-			value += z * z / 2
-			addDiagonal(model, e, slot, z*slope, slope*slope)
+			z, slope := standardised(prior, point[index])
+			slopes := make([]float64, model.Width())
+			slopes[slot] = slope
+			model.AddKink(e, z, slopes)
 		}
 	}
 	return value
@@ -65,7 +68,7 @@ func (c *Column) priorPower() float64 {
 
 // HasLevelPrior reports whether Marginal has a prior for the level of a column. A dispersion of zero leaves Poisson's noise.
 func (l *Layout) HasLevelPrior(c int) bool {
-	return l.Slots.Level[c] != None && l.Columns[c].Count > 1 && l.Study.Columns[c].Noise != study.NegBinomial
+	return l.Slots.Level[c] != None && l.Columns[c].Measured() > 1 && l.Study.Columns[c].Noise != study.NegBinomial
 }
 
 // DiffuseValue is what a value counts for if it only places a first state: as much as one drawn from its column's scatter.

@@ -8,6 +8,7 @@ import (
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/density"
 	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // Reading is an observed value beside a path.
@@ -34,9 +35,15 @@ func (l *Layout) Read(path *flow.Path, point []float64, modelError bool, visit f
 			if earlier := latest[value.Column] - 1; earlier >= 0 {
 				r.remember(point[slot], path.Grid.Values[earlier], path.Means[earlier])
 			}
-			latest[value.Column] = v + 1
+			if value.Side == study.Measured {
+				latest[value.Column] = v + 1
+			}
 		}
-		r.Term = family.Term(value.Y, r.Location, r.Level)
+		if value.Side == study.Measured {
+			r.Term = family.Term(value.Y, r.Location, r.Level)
+		} else {
+			l.readLimit(&r, family, path.Means[v])
+		}
 		if l.Slots.Level[value.Column] == None {
 			_, slope := l.Columns[value.Column].floored(path.Spreads[v], value.Y, path.Means[v])
 			r.ByLevel, r.LevelWeight = slope*r.ByLevel, slope*slope*r.LevelWeight
@@ -47,6 +54,16 @@ func (l *Layout) Read(path *flow.Path, point []float64, modelError bool, visit f
 		visit(v, &r)
 	}
 	return nil
+}
+
+// readLimit sets the Term of a censored value.
+func (l *Layout) readLimit(r *Reading, family density.Family, mean float64) {
+	// A mean below this share of a limit has no use for its logarithm, as before a first dose.
+	const nothing = 1e-100
+	if r.Side == study.Below && l.Study.Columns[r.Column].Noise.Logarithmic() && mean < nothing*r.Y {
+		r.Location, r.Slope = math.Log(r.Y)+math.Log(nothing), 0
+	}
+	r.Term = density.Censored(family, r.Y, r.Side, r.Location, r.Level)
 }
 
 func (r *Reading) remember(memory float64, earlier flow.Value, mean float64) {
@@ -100,7 +117,17 @@ func (e *outsideDensity) Error() string {
 func (e *outsideDensity) Unwrap() error { return fault.ErrNonFinite }
 
 // Residual returns the signed root of a reading's deviance, which is about standard normal for any noise.
+// For a censored value it is the mean of a standard normal number on a side of the same probability.
 func (l *Layout) Residual(r *Reading) float64 {
+	if r.Side != study.Measured {
+		_, mean := density.NormalTail(density.NormalScore(r.Term.Value))
+		return float64(r.Side) * mean
+	}
+	if l.Study.Columns[r.Column].Noise.Kinked() {
+		// The deviance would have twice the variance, so this is the normal number of the same probability.
+		miss := l.Columns[r.Column].Location(r.Y) - r.Location
+		return math.Copysign(density.NormalScore(math.Ln2+math.Abs(miss)/r.Level), miss)
+	}
 	family := l.Columns[r.Column].exact
 	saturated, _ := family.Location(r.Y)
 	deviance := 2 * (r.Term.Value - family.Term(r.Y, saturated, r.Level).Value)

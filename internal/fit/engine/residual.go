@@ -12,9 +12,11 @@ import (
 type Residual struct {
 	Experiment, Row int
 	// Plain is the value less its mean, and Standard the signed root of its deviance.
+	// If the value is censored, Plain is how far the mean lies on the wrong side of the limit.
 	Plain, Standard float64
-	// Level is that of its noise.
-	Level float64
+	Side            study.Side
+	// Mean is what the column measures, and Level is that of its noise.
+	Mean, Level float64
 	// Diffuse says that the value only served to place the first state.
 	Diffuse bool
 }
@@ -33,7 +35,8 @@ func (l *Layout) Residuals(fit *Fit) ([][]Residual, error) {
 		}
 		err := l.Read(path, fit.Point, !l.Exact(), func(v int, r *Reading) {
 			residuals[r.Column] = append(residuals[r.Column], Residual{
-				Experiment: e, Row: r.Row, Plain: r.Y - path.Means[v], Standard: l.Residual(r), Level: l.Level(path, fit.Point, v),
+				Experiment: e, Row: r.Row, Mean: path.Means[v], Side: r.Side,
+				Plain: r.Side.Nearest(r.Y, path.Means[v]) - path.Means[v], Standard: l.Residual(r), Level: l.Level(path, fit.Point, v),
 				Diffuse: fit.Diffuse != nil && fit.Diffuse[e][v],
 			})
 		})

@@ -38,6 +38,7 @@ type Grid struct {
 type Value struct {
 	Row, Column int
 	Y           float64
+	Side        study.Side
 }
 
 // OfColumn lists the places of a column's Values. It does not visit the others, which may be thousands of times as many.
@@ -96,7 +97,7 @@ func (g *Grid) placeNodes(times []float64) {
 			g.Node, g.rows[node] = append(g.Node, node), row
 			for column, y := range e.Values[row*len(s.Columns):][:len(s.Columns)] {
 				if !math.IsNaN(y) {
-					g.Values, taken = append(g.Values, Value{row, column, y}), true
+					g.Values, taken = append(g.Values, Value{row, column, y, e.Side(row*len(s.Columns) + column)}), true
 				}
 			}
 		}

@@ -83,7 +83,7 @@ func (p *Posterior) countFreedom(priors []float64) Freedom {
 	f := Freedom{Redundancy: p.redundancy()}
 	for c, column := range p.Columns {
 		if p.LevelIsEstimated(c) {
-			f.Values += float64(column.Count)
+			f.Values += float64(column.Measured())
 		}
 	}
 	levels, fitted := p.LevelSlots(), 0.0

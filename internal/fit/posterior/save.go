@@ -13,6 +13,7 @@ import (
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/saved"
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // Saved returns what prediction needs of the fit. Amounts is as in that, and the text and the table's names are left empty.
@@ -305,7 +306,7 @@ func (p *Posterior) setLastResiduals(f *saved.Fit, out *saved.Experiment, line *
 		i := len(out.Mean) - len(memories) + j
 		out.Variance[i] = square(f.Levels.Noise[c])
 		for _, value := range slices.Backward(g.Values) {
-			if value.Column == c {
+			if value.Column == c && value.Side == study.Measured {
 				row, _ := slices.BinarySearch(line.Times, g.Experiment.Times[value.Row])
 				carry := math.Pow(f.Levels.Memory[c], float64(len(g.Experiment.Times)-1-value.Row))
 				out.Mean[i] = carry * (value.Y - line.Outputs[row*len(p.Columns)+c])

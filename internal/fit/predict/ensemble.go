@@ -107,7 +107,7 @@ func (f *members) analyse(r *Row, at frame) error {
 	for c, y := range r.Values {
 		means, _, _ := at.column(c)
 		for k, mean := range means {
-			if f.Study.Columns[c].Noise == study.LogNormal {
+			if f.Study.Columns[c].Noise.Logarithmic() {
 				mean = max(mean, leastShare*y)
 			}
 			means[k], _ = f.families[c].Location(mean)
@@ -122,6 +122,10 @@ func (f *members) analyse(r *Row, at frame) error {
 		term := f.families[c].Term(y, predicted, stat.Mean(levels, nil))
 		value, _ := f.families[c].Location(y)
 		noise := 1 / term.LocationWeight
+		if side := r.Side(c); side != study.Measured {
+			taken := f.standInFor(c, y, side, predicted, spread, stat.Mean(levels, nil))
+			value, noise = predicted+taken.miss, taken.noise
+		}
 		if !valid.Finite(value + predicted + spread + noise) {
 			return fault.New(fault.ErrNonFinite, "at t = %.12g the ensemble has no finite value of %s; check its formula",
 				r.T, f.Study.Columns[c].Name)

@@ -193,11 +193,12 @@ func (m *Model) residualOf(c int) int {
 	return -1
 }
 
+// A mean below this share of a value with noise in its logarithm is linearised at the value, where that is defined.
+const farBelow = 1e-3
+
 // linearise replaces a value by one with normal noise on the scale of its location, about the iterate, and sets the slopes.
 // It returns that value's miss, its variance for a step to the mode, and its variance for the covariance.
 func (k *kalman) linearise(r *Row, c int, y float64) (miss, stepVariance, variance float64) {
-	// A lognormal mean below this share of the value is linearised at the value, where its logarithm is defined.
-	const farBelow = 1e-3
 	mean, level := k.observe(r, c, k.iterate)
 	if i := k.residualOf(c); i >= 0 {
 		k.slope[i] = 1
@@ -207,7 +208,7 @@ func (k *kalman) linearise(r *Row, c int, y float64) (miss, stepVariance, varian
 		return y - mean, 0, 0
 	}
 	location, slope := k.families[c].Location(mean)
-	if k.Study.Columns[c].Noise == study.LogNormal && mean < farBelow*y {
+	if k.Study.Columns[c].Noise.Logarithmic() && mean < farBelow*y {
 		location, slope = math.Log(y)+mean/y-1, 1/y
 	}
 	floats.Scale(slope, k.slope)
@@ -219,6 +220,9 @@ func (k *kalman) linearise(r *Row, c int, y float64) (miss, stepVariance, varian
 // update takes in one value, by Gauss-Newton steps to the mode. On a linear model the first step is the last.
 func (k *kalman) update(r *Row, c int, y float64) error {
 	const mostSteps, settled = 20, 1e-3
+	if r.Side(c) != study.Measured {
+		return k.updateCensored(r, c, y)
+	}
 	now := &k.now
 	copy(k.iterate, now.Mean)
 	var spread, variance, innovation float64
@@ -231,8 +235,7 @@ func (k *kalman) update(r *Row, c int, y float64) error {
 		}
 		spread, variance = max(floats.Dot(k.reach, k.slope), 0), own
 		if !valid.Finite(innovation + spread + variance) {
-			return fault.New(fault.ErrNonFinite, "at t = %.12g the filter cannot compare %s with the model; "+
-				"check its formulas, or declare the states positive", r.T, k.Study.Columns[c].Name)
+			return k.errIncomparable(r, c)
 		}
 		if spread == 0 {
 			break
@@ -255,6 +258,18 @@ func (k *kalman) update(r *Row, c int, y float64) error {
 	}
 	k.surprise += (square(innovation)/total + math.Log(total)) / 2
 	copy(now.Mean, k.iterate)
+	k.narrow(total)
+	return nil
+}
+
+func (k *kalman) errIncomparable(r *Row, c int) error {
+	return fault.New(fault.ErrNonFinite, "at t = %.12g the filter cannot compare %s with the model; "+
+		"check its formulas, or declare the states positive", r.T, k.Study.Columns[c].Name)
+}
+
+// narrow updates the covariance and the response for a value whose prediction, with its noise, has the total variance.
+func (k *kalman) narrow(total float64) {
+	now := &k.now
 	for i, slope := range k.slope {
 		floats.AddScaled(k.direct, slope, now.Response[i])
 	}
@@ -266,7 +281,6 @@ func (k *kalman) update(r *Row, c int, y float64) error {
 		}
 		row[i] = max(row[i], 0)
 	}
-	return nil
 }
 
 // within moves an entry of the vector as far as its domain allows. A parameter stops short of its bounds.

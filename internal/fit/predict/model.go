@@ -125,6 +125,8 @@ type Row struct {
 	T float64
 	// Values has NaN for a gap.
 	Inputs, Values []float64
+	// Sides has an entry for each of Values, or is nil if none is censored.
+	Sides []study.Side
 	// Before has the inputs since the row before, in the time since then.
 	Before []spline.Cubic
 }
@@ -135,6 +137,9 @@ func (m *Model) Rows(e *study.Experiment) []Row {
 	rows := make([]Row, len(e.Times))
 	for k, t := range e.Times {
 		rows[k] = Row{T: t, Inputs: g.RowInputs(k), Values: e.Values[k*columns:][:columns]}
+		if e.Sides != nil {
+			rows[k].Sides = e.Sides[k*columns:][:columns]
+		}
 		if g.Node[k] > 0 {
 			rows[k].Before = g.InputsBefore(g.Node[k])
 		}

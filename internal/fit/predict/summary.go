@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/internal/fit/density"
 	"github.com/assim/assim/internal/fit/study"
 )
 
@@ -48,7 +49,15 @@ func newSummary(m *Model, count int, seed uint64) *summary {
 		return q
 	}
 	byFreedom := map[float64][]float64{0: shuffled(distuv.UnitNormal)}
+	var kinked []float64
 	for _, column := range m.Study.Columns {
+		if column.Noise.Kinked() {
+			if kinked == nil {
+				kinked = shuffled(distuv.Laplace{Scale: 1})
+			}
+			s.noises = append(s.noises, kinked)
+			continue
+		}
 		if byFreedom[column.Freedom] == nil {
 			byFreedom[column.Freedom] = shuffled(distuv.StudentsT{Sigma: 1, Nu: column.Freedom})
 		}
@@ -80,26 +89,24 @@ func (s *summary) outlook(r *Row, f frame) Outlook {
 			s.scratch[k] = measure(column, centres[own], levels[own], noises[offset], s.random)
 		}
 		o.Ranges[c] = bandOf(s.scratch)
-		if isCount(column) {
+		if column.Noise.Counts() {
 			o.Ranges[c].Low, o.Ranges[c].High = math.Round(o.Ranges[c].Low), math.Round(o.Ranges[c].High)
 		}
 		if y := r.Values[c]; !math.IsNaN(y) {
-			o.LogDensities[c] = s.logDensity(c, y, centres, levels)
+			o.LogDensities[c] = s.logDensity(c, y, r.Side(c), centres, levels)
 		}
 	}
 	return o
 }
-
-func isCount(c study.Column) bool { return c.Noise == study.Poisson || c.Noise == study.NegBinomial }
 
 // measure returns a value of a column, given one of its standard noise. Counts draw their own.
 func measure(column study.Column, centre, level, noise float64, random *rand.Rand) float64 {
 	// Beyond this mean a count is as good as its mean, and the sampler could overflow.
 	const huge = 1e12
 	switch {
-	case column.Noise == study.LogNormal:
+	case column.Noise.Logarithmic():
 		return max(centre, 0) * math.Exp(level*noise)
-	case !isCount(column):
+	case !column.Noise.Counts():
 		return centre + level*noise
 	case column.Noise == study.NegBinomial && centre > 0:
 		centre *= distuv.Gamma{Alpha: 1 / square(level), Beta: 1 / square(level), Src: random}.Rand()
@@ -110,18 +117,21 @@ func measure(column study.Column, centre, level, noise float64, random *rand.Ran
 	return distuv.Poisson{Lambda: centre, Src: random}.Rand()
 }
 
-// logDensity returns that of a value in the mixture of the members' noises.
+// logDensity returns that of a value in the mixture of the members' noises, or the log probability of a censored one.
 // Where the noise is narrower than the gaps between members, it is widened by Silverman's rule,
 // and the members are drawn together so that the variance stays (West, 1993).
-func (s *summary) logDensity(c int, y float64, centres, levels []float64) float64 {
-	family, locations := s.families[c], s.scratch[:0]
+func (s *summary) logDensity(c int, y float64, side study.Side, centres, levels []float64) float64 {
+	column, family, locations := s.Study.Columns[c], s.families[c], s.scratch[:0]
+	if column.Noise.Kinked() {
+		family = density.For(column, 0) // a score needs no rounded kink
+	}
 	for _, centre := range centres {
 		if location, _ := family.Location(centre); valid.Finite(location) {
 			locations = append(locations, location)
 		}
 	}
 	var mean, added, shrink float64
-	if len(locations) > 1 && !isCount(s.Study.Columns[c]) {
+	if len(locations) > 1 && !column.Noise.Counts() {
 		// The band is used for the deviation, as a few wild members would rule the variance.
 		const deviations, silverman = 2 * 1.96, 1.06
 		band, share := bandOf(locations), square(silverman*math.Pow(float64(len(locations)), -0.2))
@@ -133,7 +143,15 @@ func (s *summary) logDensity(c int, y float64, centres, levels []float64) float6
 	terms := s.scratch[:0]
 	for k, centre := range centres {
 		location, _ := family.Location(centre)
-		terms = append(terms, -family.Term(y, location+shrink*(mean-location), math.Sqrt(square(levels[k])+added)).Value)
+		location, level := location+shrink*(mean-location), math.Sqrt(square(levels[k])+added)
+		switch {
+		case side == study.Measured:
+			terms = append(terms, -family.Term(y, location, level).Value)
+		case side == study.Below && column.Noise.Logarithmic() && centre <= 0:
+			terms = append(terms, 0)
+		default:
+			terms = append(terms, -density.Censored(family, y, side, location, level).Value)
+		}
 	}
 	if terms = finiteOnly(terms); len(terms) == 0 {
 		return math.Inf(-1)
@@ -224,6 +242,9 @@ func (k *kalman) gaussianOutlook(r *Row, isNew bool) Outlook {
 		}
 		o.Ranges = append(o.Ranges, band(mean, variance))
 		o.LogDensities = append(o.LogDensities, distuv.Normal{Mu: mean, Sigma: math.Sqrt(variance)}.LogProb(y))
+		if side := r.Side(c); side != study.Measured {
+			o.LogDensities[c] = -density.Censored(density.Normal{}, y, side, mean, math.Sqrt(variance)).Value
+		}
 	}
 	return o
 }

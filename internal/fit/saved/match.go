@@ -51,6 +51,7 @@ type Column struct {
 var noiseNames = map[study.Noise]string{
 	study.Normal: "normal", study.LogNormal: "lognormal", study.Student: "student",
 	study.Poisson: "poisson", study.NegBinomial: "negbinomial", study.AR1: "ar1",
+	study.Laplace: "laplace", study.LogLaplace: "loglaplace",
 }
 
 func structureOf(s *study.Study) Structure {

@@ -203,7 +203,7 @@ func (j *judge) sumMisses(misses [][]engine.Miss, column, skip int) (sums missSu
 	}
 	variance := math.Exp(logs / max(sums.count, 1))
 	sums.squares, sums.products = sums.squares*variance, sums.products*variance
-	if allSquares > 0 && j.Study.Columns[column].Noise != study.Student {
+	if allSquares > 0 && j.Study.Columns[column].Noise != study.Student && !j.Study.Columns[column].Noise.Kinked() {
 		sums.largest *= all / allSquares
 	} else {
 		sums.largest = 0

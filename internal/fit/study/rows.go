@@ -1,5 +1,7 @@
 package study
 
+import "slices"
+
 // Input is a measured driver.
 type Input struct {
 	Name string
@@ -26,6 +28,33 @@ const (
 	LogLaplace
 )
 
+// Counts reports whether the values are whole numbers from 0 up.
+func (n Noise) Counts() bool { return n == Poisson || n == NegBinomial }
+
+// Logarithmic reports whether the noise adds to the logarithm of the value.
+func (n Noise) Logarithmic() bool { return n == LogNormal || n == LogLaplace }
+
+// Kinked reports whether the density has a kink at its mode.
+func (n Noise) Kinked() bool { return n == Laplace || n == LogLaplace }
+
+// Side says where a true value lies. If it is censored, the number is a limit that belongs to that side.
+type Side int8
+
+// The sides.
+const (
+	Below Side = iota - 1
+	Measured
+	Above
+)
+
+// Nearest returns, of the values that a number y and its side allow, the one nearest to a mean.
+func (s Side) Nearest(y, mean float64) float64 {
+	if float64(s)*(mean-y) > 0 {
+		return mean
+	}
+	return y
+}
+
 // Column is an observed quantity.
 type Column struct {
 	Name  string
@@ -49,8 +78,23 @@ type Experiment struct {
 	Times []float64
 	// Values has a row of Columns for each time, with NaN for a gap.
 	Values []float64
+	// Sides has an entry for each of Values, or is nil if none is censored.
+	Sides []Side
 	// Inputs has a row of Inputs for each time. Its gaps are bridged.
 	Inputs []float64
 	// Doses lists the dose records in the order of their rows.
 	Doses []Dose
+}
+
+// Side returns that of an entry of Values.
+func (e *Experiment) Side(entry int) Side {
+	if e.Sides == nil {
+		return Measured
+	}
+	return e.Sides[entry]
+}
+
+// Censored reports whether any value is.
+func (s *Study) Censored() bool {
+	return slices.ContainsFunc(s.Experiments, func(e Experiment) bool { return e.Sides != nil })
 }

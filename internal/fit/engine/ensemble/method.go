@@ -33,6 +33,9 @@ func (Method) Admit(l *engine.Layout) error {
 	if l.Study.HasJumps() || l.Study.HasDelays() {
 		return fault.New(fault.ErrUnsupported, "the ensemble takes no jumps, doses, summed columns or delayed inputs; use shooting")
 	}
+	if l.Study.Censored() {
+		return fault.New(fault.ErrUnsupported, "the ensemble cannot take censored values; choose another engine, or empty those cells")
+	}
 	if l.Study.Field.Switches() {
 		return fault.New(fault.ErrUnsupported,
 			"the ensemble cannot follow equations that jump as a state passes a threshold; smooth the jump, as with tanh")

@@ -138,7 +138,7 @@ func (w *Worker) buildMemories(g *flow.Grid, point []float64) {
 
 func (w *Worker) buildLocation(path *flow.Path, v int, r *engine.Reading, point []float64, use Use) {
 	node := path.Grid.Node[r.Row]
-	if w.Slots.Memory[r.Column] != engine.None {
+	if w.Slots.Memory[r.Column] != engine.None && r.Side == study.Measured {
 		slope := w.addRow(node, r.Y-path.Means[v], 0, 1, path.MeanSlope(v), row{value: v, location: path.Means[v]})
 		for m, column := range w.Memories {
 			if column == r.Column {
@@ -167,7 +167,7 @@ func (w *Worker) buildLocation(path *flow.Path, v int, r *engine.Reading, point 
 func (w *Worker) laplaceWeight(r *engine.Reading) float64 {
 	const tolerated = 0.5 // a dip that skewness alone explains
 	noise, drop := w.Study.Columns[r.Column].Noise, square(r.ByLocation)/(2*r.LocationWeight)
-	if noise != study.Poisson && noise != study.NegBinomial || drop <= min(tolerated, r.Term.Value) {
+	if !noise.Counts() || r.Side != study.Measured || drop <= min(tolerated, r.Term.Value) {
 		return r.LocationWeight
 	}
 	room := min(square(w.Residual(r))/2+tolerated, r.Term.Value)

@@ -14,7 +14,7 @@ import (
 // allNormal reports whether each value has independent normal noise, whose level does not depend on the state.
 func (w *Worker) allNormal() bool {
 	other := slices.ContainsFunc(w.Study.Columns, func(c study.Column) bool { return c.Noise != study.Normal })
-	return !other && w.stateInLevels() == 0 && w.Study.Proportions == nil
+	return !other && !w.Study.Censored() && w.stateInLevels() == 0 && w.Study.Proportions == nil
 }
 
 // buildNormal adds the observations of a study that is allNormal, and reports whether the densities have nothing to object to.

@@ -11,6 +11,7 @@ import (
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -171,7 +172,7 @@ func (w *Worker) chooseDiffuse(path *flow.Path) []bool {
 	ratios := make([]float64, len(diffuse))
 	var vague []int
 	for index, r := range w.rows {
-		if r.level {
+		if r.level || path.Grid.Values[r.value].Side != study.Measured {
 			continue
 		}
 		column := w.Columns[path.Grid.Values[r.value].Column]

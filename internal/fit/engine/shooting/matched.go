@@ -154,7 +154,7 @@ func (m *matched) assemble(e int, model *trust.Quadratic) error {
 		m.border = zeroed(m.border, len(path.X)*len(m.Study.Params))
 	}
 	for v, value := range g.Values {
-		residual, slope := m.Columns[value.Column].Rough(value.Y, path.Means[v])
+		residual, slope := m.Columns[value.Column].RoughAt(value, path.Means[v])
 		clear(m.slopes[:n])
 		floats.ScaleTo(m.slopes[n:], slope, path.MeanSlope(v))
 		m.add(e, g.Node[value.Row], residual, model)

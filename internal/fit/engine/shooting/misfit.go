@@ -3,6 +3,7 @@ package shooting
 import (
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // misfit returns the negative log-density of the data about the paths, with the priors.
@@ -42,6 +43,8 @@ func (w *Worker) misfitOf(e int, model *trust.Quadratic) (value float64, err err
 			w.locationSlots = withSlot(append(w.locationSlots[:0], w.signal...), slot)
 			levelSlots = withSlot(levelSlots, slot)
 			model.AddAt(e, r.ByLocation, r.LocationWeight, w.location, w.locationSlots)
+		} else if w.Study.Columns[r.Column].Noise.Kinked() && r.Side == study.Measured {
+			w.addKink(model, e, r)
 		} else {
 			w.addLocation(model, e, r.ByLocation, r.LocationWeight)
 		}
@@ -50,6 +53,15 @@ func (w *Worker) misfitOf(e int, model *trust.Quadratic) (value float64, err err
 	})
 	w.flush(model, e)
 	return value, err
+}
+
+// addKink adds the miss of a value with Laplace's noise.
+func (w *Worker) addKink(model *trust.Quadratic, e int, r *engine.Reading) {
+	slopes := make([]float64, model.Width())
+	for _, slot := range w.signal {
+		slopes[slot] = w.location[slot] / r.Level
+	}
+	model.AddKink(e, (r.Location-w.Columns[r.Column].Location(r.Y))/r.Level, slopes)
 }
 
 // withSlot puts a slot among others that are in order.
@@ -61,10 +73,14 @@ func withSlot(slots []int, slot int) []int {
 	return slots
 }
 
-// addMemory adds the effect of the column's last residual, whose derivative it replaces by this one's.
+// addMemory adds the effect of the column's last residual, whose derivative it replaces by this one's if that is measured.
 func (w *Worker) addMemory(r *engine.Reading, earlier []float64) {
 	for k, slot := range w.signal {
-		w.location[slot], earlier[k] = w.location[slot]-r.Carry*earlier[k], w.location[slot]
+		own := w.location[slot]
+		w.location[slot] -= r.Carry * earlier[k]
+		if r.Side == study.Measured {
+			earlier[k] = own
+		}
 	}
 	slot := w.Slots.Memory[r.Column]
 	w.location[slot] = r.ByMemory * r.Last

@@ -107,7 +107,7 @@ func (r relaxed) build(path *flow.Path, sides int) {
 	}
 	r.rows = r.rows[:0]
 	for v, value := range g.Values {
-		residual, slope := r.Columns[value.Column].Rough(value.Y, path.Means[v])
+		residual, slope := r.Columns[value.Column].RoughAt(value, path.Means[v])
 		r.addRow(g.Node[value.Row], -residual, 1, slope, path.MeanSlope(v), row{value: v})
 	}
 	c.Filter()

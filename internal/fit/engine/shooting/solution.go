@@ -74,7 +74,7 @@ func (s solution) Accept(model *trust.Quadratic) error {
 	s.Flow.Tolerance = min(s.Flow.Tolerance, s.roughTolerance(s.meanSquare()))
 	for e, path := range s.Paths {
 		for v, value := range path.Grid.Values {
-			residual, slope := s.Columns[value.Column].Rough(value.Y, path.Means[v])
+			residual, slope := s.Columns[value.Column].RoughAt(value, path.Means[v])
 			s.BySlots(s.location, slope, path.MeanSlope(v), s.Response(e, path.Grid.Node[value.Row]))
 			s.addLocation(model, e, residual, 1)
 		}
@@ -170,7 +170,7 @@ func (w *Worker) BySlots(dst []float64, factor float64, partial, response []floa
 
 func (w *Worker) roughSquares(path *flow.Path) (squares float64) {
 	for v, value := range path.Grid.Values {
-		residual, _ := w.Columns[value.Column].Rough(value.Y, path.Means[v])
+		residual, _ := w.Columns[value.Column].RoughAt(value, path.Means[v])
 		squares += residual * residual
 	}
 	return squares

@@ -6,6 +6,7 @@ import (
 
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // Window returns a worker for a share of each experiment's nodes, from its start. It shares the Flow.
@@ -39,7 +40,7 @@ func (w *Worker) Misses(fit *engine.Fit) ([][]engine.Miss, error) {
 	}
 	_, err := w.Reweigh(fit.Point, Laplace, func(e int) {
 		for index, r := range w.rows {
-			if !r.level && !w.isDiffuse(e, r) {
+			if !r.level && !w.isDiffuse(e, r) && w.Grids[e].Values[r.value].Side == study.Measured {
 				misses[e][r.value] = engine.Miss{Size: w.Chain.Innovation(index)[0], Variance: w.Chain.Predicted[index]}
 			}
 		}
@@ -53,6 +54,9 @@ func (w *Worker) missesAbout(fit *engine.Fit, misses [][]engine.Miss) error {
 	for e := 0; err == nil && e < len(w.Paths); e++ {
 		path := w.Paths[e]
 		err = w.Read(path, fit.Point, false, func(v int, r *engine.Reading) {
+			if r.Side != study.Measured {
+				return
+			}
 			column := &w.Columns[r.Column]
 			misses[e][v] = engine.Miss{Size: column.Location(r.Y) - column.Location(path.Means[v]), Variance: 1}
 			if w.Study.Columns[r.Column].Given {

@@ -98,7 +98,7 @@ func (t *tracker) setSizes() {
 		last := map[int]float64{}
 		for v, value := range path.Grid.Values {
 			c := value.Column
-			residual, _ := t.Columns[c].Rough(value.Y, path.Means[v])
+			residual, _ := t.Columns[c].RoughAt(value, path.Means[v])
 			t.noise[c] = math.Hypot(t.noise[c], residual)
 			if before, seen := last[c]; seen {
 				change, _ := t.Columns[c].Rough(before, path.Means[v])
@@ -198,7 +198,7 @@ func (t *tracker) weigh(e int, x []float64, first, count int) float64 {
 	g, means, weight := t.Grids[e], &t.Flow.Means, 1.0
 	for _, value := range g.Values[first:][:count] {
 		means.At(g.PointOfRow(value.Row, x), false)
-		residual, _ := t.Columns[value.Column].Rough(value.Y, means.Values[value.Column])
+		residual, _ := t.Columns[value.Column].RoughAt(value, means.Values[value.Column])
 		z := residual / t.noise[value.Column]
 		weight *= math.Pow(1+z*z/freedom, -(freedom+1)/2)
 	}

@@ -84,6 +84,8 @@ func (m *Method) obstacle(l *engine.Layout) string {
 		return "delayed inputs"
 	case len(l.Memories) > 0:
 		return "ar1 noise"
+	case s.Censored():
+		return "censored values"
 	case slices.ContainsFunc(s.Spreads.Pattern(), readsState):
 		return "a noise level that depends on the state"
 	case s.Diffusion != nil && slices.ContainsFunc(s.Diffusion.Pattern(), readsState):
