@@ -43,8 +43,7 @@ func (g *gaussian) View(e int, times []float64) (engine.View, error) {
 	v := &view{whole: whole, experiment: e, worker: NewWorker(ctx, layout), fit: fit, times: times}
 	v.path = v.worker.Paths[0]
 	for _, t := range times {
-		node, _ := slices.BinarySearch(grid.Times, t)
-		v.nodes = append(v.nodes, node)
+		v.nodes = append(v.nodes, grid.NodeAt(t))
 	}
 	copy(v.path.X, g.fit.States[e])
 	if grid != coarse {
@@ -68,7 +67,7 @@ func (v *view) fill(coarse *flow.Grid, states []float64) error {
 	w.Flow.Tolerance = v.fit.Tolerance
 	return w.Flow.Sweep(w.ctx, path, false, func(node int) {
 		copy(path.State(node), path.End(node))
-		if old, found := slices.BinarySearch(coarse.Times, path.Grid.Times[node]); found {
+		if old, found := coarse.Counterpart(path.Grid, node); found {
 			copy(path.State(node), states[old*path.Dim:])
 		}
 	})
