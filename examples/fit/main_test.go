@@ -184,7 +184,10 @@ func TestFilesOfExperiments(t *testing.T) {
 func TestFolderHoldsOneRunAndOtherFiles(t *testing.T) {
 	dir := filepath.Dir(store(t, "notes.txt", "mine"))
 	const kinked = "t,x\n0,0\n1,1.02\n2,1.98\n3,3.01\n4,3.99\n5,4.02\n6,3.97\n7,4.01\n8,5\n9,6.02\n10,6.98\n"
-	output(t, "x' = slope\nestimate slope = 1\nobserve x = x ~ normal(0.02)", kinked, "-out", dir)
+	output(t, "x' = slope\nestimate slope = 1\nobserve x = x ~ normal(0.02)", kinked, "-out", dir, "-vector")
+	if files := listing(t, dir); !strings.Contains(files, "outputs.pdf outputs.png outputs.svg") {
+		t.Errorf("-vector leaves %s", files)
+	}
 	for _, name := range []string{"outputs", "states", "model-error", "model-error-by-state", "residuals", "profiles", "curve"} {
 		content, err := os.ReadFile(filepath.Join(dir, name+".png"))
 		testcase.Check(t, err)
@@ -255,6 +258,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		"absent.csv":          {study, "absent.csv"},
 		"the flags are":       {"-jsn", study, table},
 		"followed by -json":   {"-out", "-json", study, table},
+		"needs -out":          {"-vector", study, table},
 		"another directory":   {"-out", table, study, table},
 		"line 1, column 6":    {store(t, "typo.study", "x' = slop\nestimate slope = 1"), table},
 		`"<0.1"`:              {study, store(t, "limit.csv", lineTable+"5,<0.1\n")},

@@ -43,7 +43,7 @@ func parseOptions(args []string, stdout io.Writer) (options, error) {
 	flags := flag.NewFlagSet("fit", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	flags.BoolVar(&o.json, "json", false, "print one JSON object in place of the tables")
-	flags.StringVar(&o.out, "out", "", "write CSV files and figures to this `directory`")
+	flags.StringVar(&o.out, "out", "", "write report.html, CSV files and figures to this `directory`")
 	flags.BoolVar(&o.vector, "vector", false, "with -out, also write each figure as SVG and PDF")
 	flags.DurationVar(&o.settings.Time, "time", 0, "use up to this `duration`, such as 30s, and end with the best fit so far")
 	flags.IntVar(&o.settings.Starts, "starts", 0, "run at least this `number` of starts")

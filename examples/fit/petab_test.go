@@ -54,7 +54,6 @@ func TestFlagsOfAProblemReachTheStudy(t *testing.T) {
 		"fits nothing":        {"-write", stem, "-json", decayProblem},
 		"for a PEtab problem": {"-model-error", stem + ".study", stem + ".csv"},
 		"absent.yaml":         {"absent.yaml"},
-		"-vector needs -out":  {"-vector", decayProblem},
 	} {
 		if err := run(t.Context(), args, nil, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", args, err, want)
