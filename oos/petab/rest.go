@@ -47,9 +47,6 @@ func (b *builder) prepareRest(targets []*target) error {
 		}
 		if key := fmt.Sprint(zeros); r.settles && !tried[key] {
 			tried[key] = true
-			if err := b.checkEventsAtRest(clock); err != nil {
-				return err
-			}
 			if clock.isRead() {
 				before := sbml.Apply("<", sbml.Time(), sbml.Number(b.start))
 				b.model.Clock = sbml.Apply("if", before, sbml.Number(lateTime), cmp.Or(b.model.Clock, sbml.Time()))
@@ -58,13 +55,34 @@ func (b *builder) prepareRest(targets []*target) error {
 			}
 		}
 	}
-	return nil
+	return b.armEvents()
 }
 
-func (b *builder) checkEventsAtRest(clock clockReader) error {
+// armed names the state that tells events that the settling has begun.
+const armed = "events.armed"
+
+// armEvents lets the events act while the model settles. One whose trigger may fire at the very beginning
+// waits for a state that leaves 0 then, where the model's own would wait for the start of the study.
+func (b *builder) armEvents() error {
+	clock := clockReader{b.model, map[*sbml.Quantity]dependence{}}
+	allSettle := !slices.ContainsFunc(b.runs, func(r *run) bool { return !r.settles })
 	for _, event := range b.model.Events {
-		return place{b.config.model.path, event.Line}.unsupported("an event is not supported together with a steady state; " +
-			"write it as a condition of a later period")
+		at := place{b.config.model.path, event.Line}
+		isTimed := func(a sbml.Assignment) bool { return clock.of(a.Value) == timed }
+		switch {
+		case clock.of(event.Trigger) == timed || slices.ContainsFunc(event.Assignments, isTimed):
+			return at.unsupported("an event that reads the time is not supported together with a steady state; " +
+				"write it as a condition of a later period")
+		case !event.AtStart:
+			continue
+		case !allSettle:
+			return at.unsupported("an event that may fire at the start is not supported if only some experiments settle; " +
+				`give its trigger initialValue="true"`)
+		case b.model.Quantity(armed) == nil:
+			rate := sbml.Apply("-", sbml.Number(1), sbml.Symbol(armed))
+			b.model.Add(&sbml.Quantity{ID: armed, Kind: sbml.Parameter, Start: sbml.Number(0), Rate: rate})
+		}
+		event.AtStart, event.Trigger = false, sbml.Apply("and", sbml.Apply(">", sbml.Symbol(armed), sbml.Number(0)), event.Trigger)
 	}
 	return nil
 }

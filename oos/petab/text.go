@@ -116,7 +116,7 @@ func (b *builder) stateStatements(model string) (lines []string) {
 	equations := equation.FindAllStringSubmatch(model, -1)
 	var constant []string
 	for _, parts := range equations {
-		if parts[2] != "" {
+		if parts[2] != "" || parts[1] == armed {
 			constant = append(constant, parts[1])
 		}
 	}

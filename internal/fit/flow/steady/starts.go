@@ -6,6 +6,7 @@
 //
 // Where the rest point is not isolated, as when a reaction runs out, it depends on the way to it. The derivatives are then
 // integrated until they settle too. The same is done for a field with thresholds, and for a large system.
+// If an event acts on the way, they are differences.
 package steady
 
 import (
@@ -21,7 +22,10 @@ type starts struct {
 	stated, field study.Function
 	states        []study.State
 	params        []study.Param
-	linear        bool
+	// jumps are those that act while it settles.
+	jumps []study.Jump
+	// linear says that the equations are, and that no event disturbs them.
+	linear bool
 	// span is the length of the longest experiment, or 1 if that is 0.
 	span float64
 
@@ -36,11 +40,11 @@ func Starts(s *study.Study) study.Function {
 	if !slices.ContainsFunc(s.States, func(state study.State) bool { return state.Steady }) {
 		return s.First
 	}
-	f := &starts{stated: s.First, field: s.Field, states: s.States, params: s.Params}
+	f := &starts{stated: s.First, field: s.Field, states: s.States, params: s.Params, jumps: eventsOf(s)}
 	if earlier, wrapped := s.First.(*starts); wrapped {
 		f.stated = earlier.stated
 	}
-	f.linear = s.LinearForm(s.Field) != nil
+	f.linear = s.LinearForm(s.Field) != nil && len(f.jumps) == 0
 	for _, e := range s.Experiments {
 		f.span = max(f.span, e.Times[len(e.Times)-1]-e.Times[0])
 	}
@@ -62,6 +66,12 @@ func (f *starts) findPattern() {
 	}
 	for _, entry := range f.stated.Pattern() {
 		readers[entry[1]] = append(readers[entry[1]], entry[0])
+	}
+	for _, j := range f.jumps {
+		moved := slices.DeleteFunc(slices.Clone(j.States), func(i int) bool { return !f.states[i].Steady })
+		for _, entry := range slices.Concat(j.Edges.Pattern(), j.Values.Pattern()) {
+			readers[entry[1]] = append(readers[entry[1]], moved...)
+		}
 	}
 	f.columnOf = make([]int, len(f.params))
 	rows := make([][]int, n)
@@ -88,7 +98,8 @@ func (f *starts) Pattern() [][2]int { return f.pattern }
 func (f *starts) Switches() bool    { return false }
 
 func (f *starts) ReadsInput(input int) bool {
-	return f.stated.ReadsInput(input) || f.field.ReadsInput(input)
+	inEvent := func(j study.Jump) bool { return j.Condition.ReadsInput(input) || j.Values.ReadsInput(input) }
+	return f.stated.ReadsInput(input) || f.field.ReadsInput(input) || slices.ContainsFunc(f.jumps, inEvent)
 }
 
 func (f *starts) Evaluator() study.Evaluator {
@@ -158,7 +169,7 @@ func (e *Evaluator) Outcome() (steps int, err error) {
 // find returns the result for a start, and makes it the latest.
 //
 // Experiments that differ only after the start share it. They are told by a field that is the same to the last bit,
-// with its Jacobian, at both ends of the way. A field with thresholds could differ in between, so it needs the same inputs too.
+// with its Jacobian, at both ends of the way. A field with thresholds or events could differ in between, so it needs the same inputs too.
 func (e *Evaluator) find(at *study.Point) *result {
 	const remembered = 8
 	n, width := len(e.states), len(e.columns)
@@ -173,7 +184,7 @@ func (e *Evaluator) find(at *study.Point) *result {
 	}
 	e.freeze(at.T, inputs, from.x)
 	key := slices.Concat(e.bound, e.scale, e.fingerprint(from.x))
-	if e.field.Switches() {
+	if e.field.Switches() || len(e.events) > 0 {
 		key = append(append(key, at.T), inputs...)
 	}
 	k := slices.IndexFunc(e.recent, func(r *result) bool {

@@ -104,6 +104,11 @@ func TestRestPointsMatchClosedFormsAndDifferences(t *testing.T) {
 		{"equations that are stopped", "x' = (t >= 0)*(1 - x^2); x(0) = a; estimate a = 2", func(p []float64) float64 { return p[0] }, newton},
 		{"an amount that runs empty", "x' = a + z - x; z' = -1; z(0) = 1; positive z; estimate a = 2",
 			func(p []float64) float64 { return p[0] }, integration},
+		{"an event on the way", "x' = 0; z' = 2 - z; w' = -w; w(0) = 1; when z > a: x = b*w; estimate a = 0.5; estimate b = 3",
+			func(p []float64) float64 { return p[1] * (1 - p[0]/2) }, integration},
+		{"events that set each other off", "x' = 0; z' = 2 - z; w' = 0; when w > 1: x = x + a*w; when z > 1: w = 5; estimate a = 2",
+			func(p []float64) float64 { return 5 * p[0] }, newton},
+		{"an event that is never due", "x' = a - x; when x > 2.001: x = 0; estimate a = 2", func(p []float64) float64 { return p[0] }, newton},
 		{"a large system", "x' = u[400] - x; u[i]' = u[i-1] - u[i] for i in 1..400; u[0] = a^2; estimate a = 2",
 			func(p []float64) float64 { return p[0] * p[0] }, integration},
 	}
@@ -158,6 +163,7 @@ func TestSystemsThatNeverSettleAreErrors(t *testing.T) {
 		"x' = v; v' = -x; x(0) = 1": "not stable",
 		"x' = v; v' = (1 - x^2)*v - x; x(0) = 0.1":   "oscillating",
 		"x' = x^2; x(0) = 1":                         "blow up",
+		"x' = 2 - x; when x > 1: x = 0":              "a when keeps moving them",
 		"x' = 1/x":                                   "not finite at their start",
 		"x' = 3/(1 + z^4) - x; z' = 3/(1 + x^4) - z": "", // on the ridge between two states, which rounding may leave
 	} {

@@ -15,6 +15,7 @@ type system struct {
 	evaluator    study.Evaluator
 	integrator   *ode.Integrator
 	bound, scale []float64
+	events       []*event
 
 	at study.Point
 	// held marks the states that are not steady, and those that are absent: zero at the start, and made by nothing.
@@ -44,6 +45,9 @@ func newSystem(f *starts) *system {
 			s.moving, s.places = append(s.moving, entry), append(s.places, k)
 		}
 	}
+	for _, j := range f.jumps {
+		s.events = append(s.events, &event{condition: j.Condition.Evaluator(), values: j.Values.Evaluator(), states: j.States})
+	}
 	s.slopes = make([]float64, len(s.moving))
 	return s
 }
@@ -51,6 +55,10 @@ func newSystem(f *starts) *system {
 func (s *system) bind(params, scale []float64) {
 	s.bound, s.scale = append(s.bound[:0], params...), append(s.scale[:0], scale...)
 	s.evaluator.Bind(params, scale)
+	for _, e := range s.events {
+		e.condition.Bind(params, scale)
+		e.values.Bind(params, scale)
+	}
 }
 
 // freeze sets the time just before a start, and the inputs. Equations that are not defined before it, as with sqrt(t), are read at it.
