@@ -103,6 +103,11 @@ func TestModelsAgreeWithClosedForms(t *testing.T) {
 			compartment(1), parameter("f", 10), species("A", `initialAmount="0" conversionFactor="f"`),
 			making("a", `id="n" species="A"`, "n", ""), initially("n", "0"), rate("n", "3"),
 		}, course{"A": {0, 30, 240}, "n": {0, 3, 6}}},
+		"a catalyst, beside whose change its turnover is huge": {[]part{
+			compartment(1), species("A", `initialAmount="1"`), making("a", `species="A"`, "1", ""),
+			{"Reactions", `<reaction id="b"><listOfReactants><speciesReference species="A"/></listOfReactants><listOfProducts>` +
+				`<speciesReference species="A"/></listOfProducts><kineticLaw>` + mathML("(times 1e20 A)") + `</kineticLaw></reaction>`},
+		}, course{"A": {1, 2, 3}}},
 		"starts that read other starts": {[]part{
 			parameter("k", 0), initially("k", "(plus x y)"), parameter("x", 0), initially("x", "(times 2 y)"), rate("x", "k"),
 			parameter("y", 0), rule("y", "(plus 1 @time)"),
