@@ -32,8 +32,12 @@ type Inference struct {
 	Memory map[string]float64
 	// ModelNoise has, by name, the intensity q of each state's model error: dx = f dt + √q dW.
 	ModelNoise map[string]float64
+	// Shrinkage has, by name, that of each random effect: one less the ratio of the spread of the subjects' most likely values
+	// to that of the population. Near one, a subject's own data say little of its value.
+	Shrinkage map[string]float64
 	// RSS is the sum of squared residuals, and NLL the negative log-likelihood with all its constants and no priors.
 	// It is taken at the most likely first states, with or without model error, so it compares between studies of the same data.
+	// Random effects are integrated out.
 	RSS, NLL float64
 	// Values counts the measured values. AIC is 2·NLL + 2·k and BIC is 2·NLL + k·log(Values), where k counts what was
 	// estimated: parameters, noise levels, unknown first states, and the intensities of a fit that has model error.

@@ -27,6 +27,11 @@ func newInference(p *posterior.Posterior, complete bool) *Inference {
 	for i, state := range p.Study.States[:p.Study.Visible()] {
 		in.ModelNoise[state.Name] = p.Intensity(p.Mode, i)
 	}
+	if in.Shrinkage = map[string]float64{}; p.Effects != nil {
+		for j, effect := range p.Study.Population.Effects {
+			in.Shrinkage[p.Study.Params[effect.Param].Name] = p.Effects.Shrinkage[j]
+		}
+	}
 	for e, trajectory := range p.Trajectories {
 		in.Experiments = append(in.Experiments, newTrajectory(p, e, trajectory))
 	}

@@ -32,6 +32,8 @@ type checker struct {
 	scope     *text.Scope
 	// diffusionNodes has the expressions among the outputs of Diffusion.
 	diffusionNodes []expr.Node
+	// atCentres makes the name of each random effect stand for its centre.
+	atCentres bool
 	// opaque says that some formula is Go code, which may use any estimate.
 	opaque bool
 }

@@ -66,4 +66,7 @@ func (d *checker) defineParams(scope *text.Scope) {
 			scope.Define(p.Name, scope.Graph.Var(expr.Param, k))
 		}
 	}
+	if d.atCentres {
+		d.defineCentres(scope)
+	}
 }

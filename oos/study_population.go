@@ -187,3 +187,30 @@ func (d *checker) checkPopulationGuesses() error {
 	}
 	return nil
 }
+
+// addTypicalReport adds the value of a report for the subject whose effects are at their centres, if all subjects share that.
+func (d *checker) addTypicalReport(own study.Report, f Formula, states map[string]int) {
+	if d.checked.Population == nil || !own.Each || f.Func != nil {
+		return
+	}
+	atCentres, typical := *d, study.Report{Name: own.Name}
+	atCentres.atCentres = true
+	if atCentres.setReportText(&typical, f, states) == nil && !typical.Each {
+		d.checked.Reports = append(d.checked.Reports, typical)
+	}
+}
+
+// defineCentres gives the name of each random effect to its centre, unless that is Go code.
+func (d *checker) defineCentres(scope *text.Scope) {
+	own := *d
+	own.scope = scope
+	for _, effect := range d.checked.Population.Effects {
+		u, centre := d.Estimate[effect.Param], newOutputs(1)
+		switch {
+		case !u.Random.Centre.given():
+			scope.Define(u.Name, scope.Graph.Var(expr.Param, effect.Spread-1))
+		case u.Random.Centre.Func == nil && own.set(centre, 0, u.Random.Centre, u.Name) == nil:
+			scope.Define(u.Name, centre.nodes[0])
+		}
+	}
+}

@@ -22,6 +22,7 @@ type Report struct {
 
 // Reported is what a fit gives for a [Report]. One that uses a state, an input or a parameter with
 // a value in each experiment has a value in each too, and is named like "trough[3]".
+// If it differs between them only through random effects, it also has a value at their centres, under its plain name.
 type Reported struct {
 	Name  string
 	Value float64
@@ -49,6 +50,7 @@ func (d *checker) buildReports() error {
 		if err != nil {
 			return fmt.Errorf("the report %q: %w", r.Name, err)
 		}
+		d.addTypicalReport(report, r.Value, states)
 		taken[r.Name], d.checked.Reports = true, append(d.checked.Reports, report)
 	}
 	return nil
@@ -90,7 +92,7 @@ func (d *checker) setReportText(report *study.Report, f Formula, states map[stri
 		report.Readings = append(report.Readings, study.Reading(reading))
 	}
 	report.Each = len(readings) > 0 || g.Reads(node, expr.SteadyInput) ||
-		slices.ContainsFunc(g.Variables(nodes, expr.Param), func(k int) bool { return d.Estimate[k].Each })
+		slices.ContainsFunc(g.Variables(nodes, expr.Param), func(k int) bool { return d.checked.Params[k].Each })
 	report.Value, err = study.Symbolic(g, nodes, len(readings))
 	return err
 }

@@ -44,6 +44,7 @@ type summary struct {
 	Alternatives []alternative        `json:"alternatives"`
 	Suggestions  []suggestion         `json:"suggestions"`
 	Memory       numbers              `json:"memory"`
+	Shrinkage    numbers              `json:"shrinkage,omitempty"`
 	Engine       string               `json:"engine"`
 	Starts       []number             `json:"starts"`
 	Stop         string               `json:"stop"`
@@ -88,7 +89,8 @@ func (r Report) WriteJSON(ctx context.Context, w io.Writer) error {
 	s := summary{
 		Params: valuesOf(r.Params), Intervals: map[string][2]number{}, ParamErrors: numbers{}, Reports: map[string]reported{},
 		Noise: numbersOf(in.Noise), ModelNoise: numbersOf(in.ModelNoise), Memory: numbersOf(in.Memory),
-		RSS: number(in.RSS), NLL: number(in.NLL), Seconds: number(r.Seconds), Complete: !r.Incomplete,
+		Shrinkage: numbersOf(in.Shrinkage),
+		RSS:       number(in.RSS), NLL: number(in.NLL), Seconds: number(r.Seconds), Complete: !r.Incomplete,
 		Values: in.Values, AIC: number(in.AIC), BIC: number(in.BIC),
 		Best: pointOf(r.Best), Curve: []point{}, Warnings: []warning{}, Alternatives: []alternative{},
 		Engine: r.Solver, Starts: []number{}, Stop: in.Stop, Suggestions: []suggestion{},
@@ -129,10 +131,14 @@ func (r Report) correlations(ctx context.Context) (map[string]numbers, error) {
 	// Their number grows with the square of the parameters', and those may grow with the experiments.
 	const mostParams = 64
 	matrix := map[string]numbers{}
-	if len(r.Params) > mostParams || !r.hasUncertainty() {
+	params := r.Params
+	if len(params) > mostParams { // a population has its subjects' values last
+		params = params[:len(params)-len(r.Inference.Shrinkage)*len(r.Inference.Experiments)]
+	}
+	if len(params) > mostParams || !r.hasUncertainty() {
 		return matrix, nil
 	}
-	for a, first := range r.Params {
+	for a, first := range params {
 		matrix[first.Name] = numbers{}
 		for b, second := range r.Params[:a+1] {
 			correlation, err := r.Inference.Correlation(context.WithoutCancel(ctx), a, b)

@@ -74,16 +74,21 @@ func (r Report) WriteText(w io.Writer) error {
 	if len(r.Params) > 0 {
 		row("parameter", "estimate", "95% interval")
 		for k, p := range r.Params {
-			value, interval := estimate(p.Value, in.Intervals[k])
-			row(p.Name, value, interval)
+			if !r.hides(p.Name) {
+				value, interval := estimate(p.Value, in.Intervals[k])
+				row(p.Name, value, interval)
+			}
 		}
 		row()
 	}
+	r.writeEffects(row)
 	if len(in.Reports) > 0 {
 		row("report", "value", "95% interval")
 		for _, derived := range in.Reports {
-			value, interval := estimate(derived.Value, derived.Interval)
-			row(derived.Name, value, interval)
+			if !r.hides(derived.Name) {
+				value, interval := estimate(derived.Value, derived.Interval)
+				row(derived.Name, value, interval)
+			}
 		}
 		row()
 	}

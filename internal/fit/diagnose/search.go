@@ -14,7 +14,8 @@ func (x *examiner) checkRivals() {
 	for _, rival := range x.Rivals[:min(len(x.Rivals), most)] {
 		var values []string
 		for _, param := range x.Params {
-			if value := rival.Point[param.Index]; value < param.Interval[0] || value > param.Interval[1] {
+			value := rival.Point[param.Index]
+			if outside := value < param.Interval[0] || value > param.Interval[1]; outside && !x.isRandom(param) {
 				values = append(values, fmt.Sprintf("%s = %.4g", param.Name, value))
 			}
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // examiner collects the warnings about the fit of a study.
@@ -30,6 +31,7 @@ func Study(p *posterior.Posterior, outcome *start.Outcome) ([]Warning, error) {
 		return x.warnings, nil
 	}
 	x.checkParams()
+	x.checkPopulation()
 	x.checkStates()
 	if !p.Fixed() { // guesses are no minimum, and claim to be none
 		x.checkRivals()
@@ -66,6 +68,7 @@ func (x *examiner) checkParams() {
 		// Bounds as tight as this are the user's own knowledge of the value.
 		tight := stated.High-stated.Low < 10*math.Abs(x.Mode.Point[param.Index]) && !math.IsInf(param.Error, 1)
 		switch {
+		case stated.Role == study.Random || stated.Role.Unguessed():
 		case param.Confounded:
 			confounded = append(confounded, param.Name)
 		case fillsBounds && !tight && stated.Prior.SD == 0:

@@ -64,27 +64,35 @@ func (p *Posterior) findErrors(e engine.Engine) error {
 	}
 	ridge, sizes := p.ridge(1)
 	p.factor(&p.information, ridge)
-	var weaker trust.Factor
 	weakerRidge, _ := p.ridge(1.0 / priorFall)
-	p.factor(&weaker, weakerRidge)
+	p.factor(&p.weaker, weakerRidge)
 
 	priorModel := trust.NewQuadratic(p.Shape)
 	p.Priors(p.Mode.Point, priorModel)
 	_, priors := priorModel.Totals()
+	if p.firmer = nil; floats.Sum(priors) > 0 {
+		p.firmer = new(trust.Factor)
+		p.factor(p.firmer, floats.AddScaledTo(make([]float64, len(ridge)), ridge, firmerStep, priors))
+	}
 	p.Freedom = p.countFreedom(floats.AddTo(ridge, ridge, priors))
 	if p.settings.Fixed {
 		return nil
 	}
 
 	_, diagonal := p.Mode.Model.Totals()
-	traded, shares := p.tradedForStates(e), p.dataShares(priors)
+	traded, lastShare := p.tradedForStates(e), math.NaN()
 	for k := range p.Params {
 		param := &p.Params[k]
-		alike := p.Effects == nil || k > 0 && p.Params[k-1].Index >= p.Shape.Shared
-		if k > 0 && shares[k] == shares[k-1] && alike {
+		share := p.dataShare(func(f *trust.Factor) float64 { return f.Marginal(param.Index) })
+		switch {
+		case p.Effects != nil && param.Index < p.Shape.Shared:
+			weights := make([]float64, p.Shape.Width())
+			weights[param.Index] = 1
+			param.law, lastShare = p.mixedLaw(share, p.betweenShare(weights)), math.NaN()
+		case share == lastShare:
 			param.law = p.Params[k-1].law
-		} else {
-			param.law = p.paramLaw(*param, shares[k])
+		default:
+			param.law, lastShare = p.Freedom.law(share), share
 		}
 		variance := p.information.Marginal(param.Index)
 		param.Error = math.Sqrt(param.law.inflation * variance)
@@ -92,7 +100,7 @@ func (p *Posterior) findErrors(e engine.Engine) error {
 			continue // a proper prior leaves nothing open
 		}
 		noEffect := variance == 0 && !p.unknowns[param.Index].Fixed
-		open := noEffect || weaker.Marginal(param.Index) > openGrowth*variance
+		open := noEffect || p.weaker.Marginal(param.Index) > openGrowth*variance
 		actsAlone := diagonal[param.Index]*square(sizes[param.Index]) > 1
 		param.Confounded = p.Freedom.Saturated() || traded[k] || open && actsAlone
 		if open || param.Confounded {
@@ -102,24 +110,16 @@ func (p *Posterior) findErrors(e engine.Engine) error {
 	return nil
 }
 
-// dataShares returns the share of each parameter's variance that does not come from priors.
+// firmerStep is the share by which the stated priors are firmer in the factor of that name.
+const firmerStep = 1e-4
+
+// dataShare returns the share of an estimate's variance that does not come from priors.
 // It is the derivative of the variance's logarithm by that of a factor on the data's weight, found by a difference.
-func (p *Posterior) dataShares(priors []float64) []float64 {
-	const step = 1e-4
-	shares := slices.Repeat([]float64{1}, len(p.Params))
-	if len(priors) == 0 || floats.Max(priors) == 0 {
-		return shares
+func (p *Posterior) dataShare(variance func(*trust.Factor) float64) float64 {
+	if usual := variance(&p.information); usual > 0 && p.firmer != nil {
+		return min(max(1-(1-variance(p.firmer)/usual)/firmerStep, 0), 1)
 	}
-	ridge, _ := p.ridge(1)
-	floats.AddScaled(ridge, step, priors)
-	var firmer trust.Factor
-	p.factor(&firmer, ridge)
-	for k, param := range p.Params {
-		if variance := p.information.Marginal(param.Index); variance > 0 {
-			shares[k] = min(max(1-(1-firmer.Marginal(param.Index)/variance)/step, 0), 1)
-		}
-	}
-	return shares
+	return 1
 }
 
 // tradedForStates marks the Params that act only together with a first state, as a gain does that multiplies a hidden

@@ -48,8 +48,8 @@ func (p *Posterior) factor(dst *trust.Factor, ridge []float64) {
 }
 
 // betweenShare returns the share of an estimate's variance that comes from the scatter of the subjects, so that their number
-// sets its degrees of freedom. The estimate is a sum of the slots of an experiment with some weights.
-func (p *Posterior) betweenShare(experiment int, weights []float64) float64 {
+// sets its degrees of freedom. The estimate is a sum of the shared slots with some weights.
+func (p *Posterior) betweenShare(weights []float64) float64 {
 	if p.Effects == nil {
 		return 0
 	}
@@ -58,38 +58,28 @@ func (p *Posterior) betweenShare(experiment int, weights []float64) float64 {
 		if k := slices.Index(p.Slots.Param, slot); weight != 0 && k >= 0 && p.PopulationOnly[k] {
 			return 1
 		}
-		solved[p.Shape.Index(experiment, slot)] = weight
+		solved[slot] = weight
 	}
 	p.information.Solve(solved)
 	between := 0.0
 	for i, v := range solved[:shared] {
 		between += v * floats.Dot(p.Effects.Between.Data[i*shared:][:shared], solved[:shared])
 	}
-	if variance := p.information.Variance(experiment, slices.Clone(weights)); variance > 0 {
+	if variance := p.information.Variance(0, slices.Clone(weights)); variance > 0 {
 		return min(between/variance, 1)
 	}
 	return 0
-}
-
-// paramLaw is Freedom.law for one of the Params.
-func (p *Posterior) paramLaw(param Param, dataShare float64) law {
-	if p.Effects == nil || param.Index >= p.Shape.Shared {
-		return p.Freedom.law(dataShare)
-	}
-	weights := make([]float64, p.Shape.Width())
-	weights[param.Index] = 1
-	return p.mixedLaw(dataShare, p.betweenShare(0, weights))
 }
 
 // mixedLaw allows for a few subjects as Freedom.law does for a few values, and weighs the two by Satterthwaite's rule.
 // The interval of a mean of subjects with equal designs is then Student's exactly.
 func (p *Posterior) mixedLaw(dataShare, betweenShare float64) law {
 	const negligible = 1e-3
-	within, between := p.Freedom.law(dataShare*(1-betweenShare)), dataShare*betweenShare
+	between := dataShare * betweenShare
 	if between < negligible {
 		return p.Freedom.law(dataShare)
 	}
-	subjects := float64(len(p.Grids))
+	within, subjects := p.Freedom.law(dataShare-between), float64(len(p.Grids))
 	left := max(subjects-p.centreTerms(), 1)
 	inverse := square(between) / left
 	if p.Freedom.Values > 0 {

@@ -72,7 +72,11 @@ type Posterior struct {
 	settings Settings
 	unknowns []trust.Unknown
 	// information factors the curvature at the mode.
-	information trust.Factor
+	// In weaker the vague priors are weaker, and in firmer the stated ones are firmer. That is nil if there are none.
+	information, weaker trust.Factor
+	firmer              *trust.Factor
+	// places has, for each unknown that is a parameter, its place among the Params.
+	places []int
 	// flatness is the most that a column's data vary, as a multiple of what its fit does.
 	flatness float64
 	// gauges has one parameter for each direction in which parameters trade against first states.
@@ -190,6 +194,10 @@ func (p *Posterior) listParams() {
 	}
 	if p.Study.Population != nil {
 		p.orderPopulation()
+	}
+	p.places = make([]int, p.Shape.Size())
+	for k, param := range p.Params {
+		p.places[param.Index] = k
 	}
 }
 

@@ -4,13 +4,11 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/base/par"
 	"github.com/assim/assim/internal/base/valid"
-	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fit/study"
@@ -61,7 +59,8 @@ func (p *Posterior) FindReports(ctx context.Context, reports []Report, outcome *
 	profile := !p.settings.Quick && outcome.Shortfall == 0 && !p.Mode.Stalled
 	return par.For(ctx, p.workers(), len(reports), func(_, k int) error {
 		r, work := &reports[k], profileWork/float64(2*len(reports))
-		if !profile || r.stated.Each && local > maxProfiled {
+		// A subject's effects are no unknowns of a descent, so no profile can draw them away.
+		if !profile || r.stated.Each && (local > maxProfiled || p.Effects != nil) {
 			work = 0
 		}
 		if r.Failure = p.newQuantity(r).find(ctx, r, work); r.Failure != nil {
@@ -118,7 +117,7 @@ func (q *quantity) paramsRead() (read []Param) {
 	for _, entry := range q.Value.Pattern() {
 		if k := entry[1] - len(q.Readings); k >= 0 {
 			index := q.Shape.Index(q.experiment, q.Slots.Param[k])
-			read = append(read, q.Params[slices.IndexFunc(q.Params, func(param Param) bool { return param.Index == index })])
+			read = append(read, q.Params[q.places[index]])
 		}
 	}
 	return read
@@ -127,26 +126,17 @@ func (q *quantity) paramsRead() (read []Param) {
 // findError sets the law, and returns the standard error by the delta method. That is infinite if the data leave the value open.
 // The tests for that, and the share of the data in the variance, are those of a parameter.
 func (q *quantity) findError(ctx context.Context, mode *tangent) (deviation float64, confounded bool, err error) {
-	const step = 1e-4
-	priorModel := trust.NewQuadratic(q.Shape)
-	q.Priors(q.Mode.Point, priorModel)
-	_, priors := priorModel.Totals()
-	varianceWith := func(vague, stated float64) float64 {
-		ridge, _ := q.ridge(vague)
-		floats.AddScaled(ridge, stated, priors)
-		var factor trust.Factor
-		factor.Set(q.Mode.Model, ridge)
-		return mode.variance(&factor)
+	variance := mode.variance(&q.information)
+	share, between := q.dataShare(mode.variance), 0.0
+	if !q.Each {
+		_, bySlots := mode.near(mode.params)
+		between = q.betweenShare(bySlots)
 	}
-	variance, share := mode.variance(&q.information), 1.0
-	if variance > 0 && floats.Sum(priors) > 0 {
-		share = min(max(1-(1-varianceWith(1, step)/variance)/step, 0), 1)
-	}
-	q.law = q.Freedom.law(share)
+	q.law = q.mixedLaw(share, between)
 
 	read := q.paramsRead()
 	confounded = q.Freedom.Saturated()
-	open := varianceWith(1.0/priorFall, 0) > openGrowth*variance
+	open := mode.variance(&q.weaker) > openGrowth*variance
 	for _, param := range read {
 		// The curvature shows neither a trade against a first state, nor a parameter without any effect.
 		confounded = confounded || param.Confounded && (open || len(q.gauges) > 0)

@@ -130,9 +130,8 @@ func (p *Posterior) splitCovariances(f *saved.Fit, shared [][]float64, joints []
 	count := len(f.Parameters)
 	own := make([]ownParams, len(joints))
 	for e, joint := range joints {
-		for _, param := range p.Params {
-			k := param.Param
-			if p.Shape.Index(e, p.Slots.Param[k]) == param.Index && p.leftOpen(param, joint[k][k]) {
+		for k, slot := range p.Slots.Param {
+			if param := p.Params[p.places[p.Shape.Index(e, slot)]]; !p.isRandom(k) && p.leftOpen(param, joint[k][k]) {
 				condition(joint, k, nil)
 				if !slices.Contains(f.Held, param.Name) {
 					f.Held = append(f.Held, param.Name)
