@@ -85,7 +85,7 @@ func (w *Worker) OtherModes(fit *engine.Fit, seed uint64, round, draws int) (*en
 		if err != nil {
 			return err
 		}
-		l.open(fit, fit.Point, e, subjects[e])
+		l.open(fit, integrationFor(fit, engine.Effort{Tolerance: coarsestGain}), fit.Point, e, subjects[e])
 		least, random := l.expand(subjects[e], d).joint()-better, rand.New(rand.NewPCG(seed+uint64(round), uint64(e)))
 		for draw := min(round, 1); draw <= draws; draw++ {
 			standard := l.zeros(len(d.spread), 1).Data

@@ -1,6 +1,7 @@
 package population
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -18,6 +19,8 @@ type objective struct {
 	fit      *engine.Fit
 	unknowns []trust.Unknown
 	accuracy accuracy
+	// integration is the tolerance of the integrator.
+	integration float64
 	// accepted is nil until there are any subjects to start from.
 	accepted, tried []*engine.Subject
 	trial           []float64
@@ -40,7 +43,7 @@ func (w *Worker) Begin(start *engine.Fit, effort engine.Effort) engine.Surface {
 	// The errors of all subjects may have one sign, so each has its share of the tolerance.
 	share := max(effort.Tolerance, noise/100) / subjects
 	o := &objective{
-		Worker: w, fit: start, unknowns: w.Unknowns(start.Objective, start.Scale), accepted: start.Subjects,
+		Worker: w, fit: start, integration: integrationFor(start, effort), unknowns: w.Unknowns(start.Objective, start.Scale), accepted: start.Subjects,
 		accuracy: accuracy{gain: min(max(share, finestGain), coarsestGain), reach: max(math.Sqrt(typicalInformation*share), exactStep)},
 	}
 	surface := engine.Surface{Objective: o, Layout: w.Layout, Unknowns: o.unknowns, Noise: noise, End: o.end, Fill: o.fill}
@@ -50,6 +53,15 @@ func (w *Worker) Begin(start *engine.Fit, effort engine.Effort) engine.Surface {
 		surface.Spent = func() bool { return w.steps > last }
 	}
 	return surface
+}
+
+// integrationFor loosens the tolerance of a fit for a descent that need not be accurate.
+func integrationFor(fit *engine.Fit, effort engine.Effort) float64 {
+	const usual, looseEffort, loosening = 1e-6, 0.01, 30
+	if effort.Tolerance >= looseEffort {
+		return loosening * cmp.Or(fit.Tolerance, usual)
+	}
+	return fit.Tolerance
 }
 
 func (o *objective) Try(point []float64) (float64, error) {
@@ -68,7 +80,7 @@ func (o *objective) Try(point []float64) (float64, error) {
 		if o.accepted != nil {
 			earlier = o.accepted[e]
 		}
-		l.open(o.fit, point, e, earlier)
+		l.open(o.fit, o.integration, point, e, earlier)
 		x, err := l.findMode(d, earlier, o.accuracy)
 		if err == nil {
 			values[e], o.tried[e] = l.value(x), kept(x.subject)

@@ -44,11 +44,11 @@ func (w *Worker) newLane() *lane {
 }
 
 // open takes a subject in hand at a point. The fit gives the scales, and the path to start from unless there is an earlier one.
-func (l *lane) open(fit *engine.Fit, point []float64, e int, earlier *engine.Subject) {
+func (l *lane) open(fit *engine.Fit, integration float64, point []float64, e int, earlier *engine.Subject) {
 	// This tolerance settles the path far enough for differences, and asks for Fisher's information in full.
 	const exacting = 1e-4
 	l.experiment, l.modelError = e, fit.Objective.HasModelError()
-	shared := engine.Fit{Objective: engine.Single, Point: point, Scale: fit.Scale, Shares: fit.Shares, Tolerance: fit.Tolerance}
+	shared := engine.Fit{Objective: engine.Single, Point: point, Scale: fit.Scale, Shares: fit.Shares, Tolerance: integration}
 	var own *engine.Fit
 	l.layout, own = l.given.Only(&shared, e, l.Grids[e])
 	if l.modelError {

@@ -10,14 +10,17 @@ import (
 
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/population"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 	"github.com/assim/assim/internal/fit/estimate"
+	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/start"
+	"github.com/assim/assim/internal/fit/start/propose"
 	"github.com/assim/assim/internal/fit/start/search"
 	"github.com/assim/assim/internal/fit/study"
 )
 
-// enoughSubjects tell the region of the medians as well as thousands do.
-const enoughSubjects = 48
+// Some subjects with enoughValues tell the region of the centres as well as thousands do. Their number is within these limits.
+const enoughValues, fewSubjects, enoughSubjects = 120, 8, 48
 
 // Run is start.Run for a population.
 func Run(ctx context.Context, l *engine.Layout, settings start.Settings) (*start.Outcome, error) {
@@ -86,12 +89,27 @@ func searchPool(ctx context.Context, l *engine.Layout, settings start.Settings) 
 	p := &pool{stated: l, timed: !settings.Deadline.IsZero()}
 	var err error
 	if exact := start.ExactLayout(layout); exact != nil {
-		if p.Outcome, err = search.Run(ctx, exact, settings); err == nil || ctx.Err() != nil {
+		if p.Outcome, err = searchPlain(ctx, exact, settings); err == nil || ctx.Err() != nil {
 			return p, err
 		}
 	}
-	p.Outcome, err = search.Run(ctx, layout, settings)
+	p.Outcome, err = searchPlain(ctx, layout, settings)
 	return p, err
+}
+
+// searchPlain tries single shooting alone first. The other starts are for long series, and cost far more on many short ones.
+func searchPlain(ctx context.Context, l *engine.Layout, settings start.Settings) (*start.Outcome, error) {
+	if len(l.Inexact) == 0 {
+		s := propose.New(ctx, l)
+		outcome, err := start.Run(ctx, start.Plan{
+			Layout: l, Method: shooting.Method{}, Guess: s.Guess, Local: true, Proposers: []start.Proposer{propose.Shooting{Study: s}},
+			Mirrors: []start.Proposer{propose.Ridge{Study: s, Sign: -1}, propose.Ridge{Study: s, Sign: 1}},
+		}, settings)
+		if ctx.Err() != nil || err == nil && (outcome.Reason.Settled() || outcome.Reason == start.OutOfTime) {
+			return outcome, err
+		}
+	}
+	return search.Run(ctx, l, settings)
 }
 
 // pooledStudy has the same parameters. Each effect is one for all subjects, and what only describes the population is held.
@@ -108,14 +126,36 @@ func pooledStudy(l *engine.Layout) *study.Study {
 		}
 	}
 	// A subject that has unknowns of its own, beside its effects, needs values for those too.
-	if subjects := len(s.Experiments); subjects > enoughSubjects && l.Shape.Local == len(l.Study.Population.Effects) {
-		s.Experiments = nil
-		for k := range enoughSubjects {
-			from, to := k*subjects/enoughSubjects, (k+1)*subjects/enoughSubjects
-			s.Experiments = append(s.Experiments, l.Study.Experiments[from+engine.Spread(k, to-from)])
-		}
+	if l.Shape.Local == len(l.Study.Population.Effects) {
+		s.Experiments = sample(l)
 	}
 	return &s
+}
+
+// sample returns some subjects from all over the table, among which every column that has values has some.
+func sample(l *engine.Layout) (subjects []study.Experiment) {
+	all := len(l.Grids)
+	count := min(max(enoughValues*all/l.Values, fewSubjects), enoughSubjects, all)
+	picked, seen := make([]bool, all), make([]bool, len(l.Columns))
+	pick := func(e int) {
+		picked[e] = true
+		for _, value := range l.Grids[e].Values {
+			seen[value.Column] = true
+		}
+	}
+	for k := range count {
+		from, to := k*all/count, (k+1)*all/count
+		pick(from + engine.Spread(k, to-from))
+	}
+	for e, g := range l.Grids {
+		if slices.ContainsFunc(g.Values, func(value flow.Value) bool { return !seen[value.Column] }) {
+			pick(e)
+		}
+		if picked[e] {
+			subjects = append(subjects, l.Study.Experiments[e])
+		}
+	}
+	return subjects
 }
 
 // plan runs the starts in turn, as each shares its subjects among the cores.

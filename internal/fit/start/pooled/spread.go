@@ -15,7 +15,7 @@ import (
 
 // spread returns a start for the population from a pooled fit. The centres are near its effects, and each subject is at its centre.
 func (p *pool) spread(l *engine.Layout, pooled *engine.Fit) *engine.Fit {
-	fit := &engine.Fit{Objective: objectiveOf(l), Point: l.Guess(), Scale: pooled.Scale}
+	fit := &engine.Fit{Objective: objectiveOf(l), Point: l.Guess(), Scale: pooled.Scale, Tolerance: pooled.Tolerance}
 	shared := func(s engine.Slots) []int { return slices.Concat(s.Param, s.First, s.Level, s.Memory) }
 	targets := shared(l.Slots)
 	for k, slot := range shared(p.Layout.Slots) {
