@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"sort"
 	"strings"
 	"time"
 
@@ -24,9 +25,27 @@ type outcome struct {
 	seconds                       float64
 }
 
+// effectOf returns the name of the random effect of which a parameter is one subject's value, or nothing.
+func (o *outcome) effectOf(param int) string {
+	name, _, indexed := strings.Cut(o.Params[param].Name, "[")
+	if _, random := o.Inference.Shrinkage[name]; indexed && random {
+		return name
+	}
+	return ""
+}
+
+// covers reports whether the interval of a parameter holds the truth.
+func (o *outcome) covers(param int) bool {
+	truth, interval := o.truth[o.Params[param].Name], o.Inference.Intervals[param]
+	return interval[0] <= truth && truth <= interval[1]
+}
+
 func (o *outcome) String() string {
 	var line strings.Builder
 	for k, p := range o.Params {
+		if o.effectOf(k) != "" {
+			continue
+		}
 		fmt.Fprintf(&line, "%s %.4g %.4g, ", p.Name, p.Value, o.Inference.Intervals[k])
 	}
 	fmt.Fprintf(&line, "noise %.3v, q %.3v, logit %g, covered %.2f, squared error %.3g, told %.3g",
@@ -69,8 +88,9 @@ func measure(ctx context.Context, m model, seed uint64) (*outcome, error) {
 		fit := result.Inference.Experiments[e]
 		for k, x := range states {
 			row, i := k/n, k%n
-			miss, toldMiss := fit.States.Values.At(row, i)-x, told.States[e][layout.Grids[e].Node[row]*n+i]-x
-			if math.Abs(miss) <= 1.96*fit.StatesSD.Values.At(row, i) {
+			shown, node := nearest(fit.States.Times, m.of(e).time(row)), nearest(layout.Grids[e].Times, m.of(e).time(row))
+			miss, toldMiss := fit.States.Values.At(shown, i)-x, told.States[e][node*len(stated.States)+i]-x
+			if math.Abs(miss) <= 1.96*fit.StatesSD.Values.At(shown, i) {
 				o.covered[i] += share
 			}
 			o.squares[i] += share * miss * miss
@@ -79,3 +99,6 @@ func measure(ctx context.Context, m model, seed uint64) (*outcome, error) {
 	}
 	return o, nil
 }
+
+// nearest returns the place of the first of some increasing times that is a given one, but for rounding.
+func nearest(times []float64, t float64) int { return sort.SearchFloat64s(times, t*(1-1e-10)) }

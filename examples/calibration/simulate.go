@@ -28,7 +28,28 @@ type model struct {
 	rows    int
 	spacing float64
 	columns []column
+	// subjects, unless nil, has the field and the spacing of each experiment, in place of those above.
+	subjects []subject
+	// dose, unless zero, is added to the first state halfway to each row whose number is a multiple of doseEvery, counted from 0.
+	dose      float64
+	doseEvery int
 }
+
+type subject struct {
+	field   func(dst []float64, t float64, x []float64)
+	spacing float64
+}
+
+// of returns the model with the field and the spacing of one experiment.
+func (m model) of(experiment int) model {
+	if m.subjects != nil {
+		m.field, m.spacing = m.subjects[experiment].field, m.subjects[experiment].spacing
+	}
+	return m
+}
+
+// time returns that of a row, as the table has it.
+func (m model) time(row int) float64 { return math.Round(1e9*float64(row+1)*m.spacing) / 1e9 }
 
 // column measures one state.
 type column struct {
@@ -41,12 +62,25 @@ type column struct {
 type noise struct {
 	level, memory float64
 	draw          func(random *rand.Rand, mean, last float64) float64
+	// limit, unless zero, is the value below which a cell says only that. With ofFall, the mean is the state's fall since the last row.
+	limit  float64
+	ofFall bool
+}
+
+func (n noise) censored(limit float64) noise {
+	n.limit = limit
+	return n
+}
+
+func (n noise) summed() noise {
+	n.ofFall = true
+	return n
 }
 
 func normal(sd float64) noise { return ar1(sd, 0) }
 
 func ar1(sd, memory float64) noise {
-	return noise{sd, memory, func(random *rand.Rand, mean, last float64) float64 {
+	return noise{level: sd, memory: memory, draw: func(random *rand.Rand, mean, last float64) float64 {
 		if math.IsNaN(last) {
 			return mean + sd*random.NormFloat64()
 		}
@@ -93,17 +127,34 @@ func (m model) simulate(random *rand.Rand) (data string, truth [][]float64) {
 	for _, c := range m.columns {
 		table.WriteString("," + c.name)
 	}
+	if m.dose != 0 {
+		table.WriteString(",amt")
+	}
 	for e, start := range m.starts {
+		m := m.of(e)
 		x, last := slices.Clone(start), slices.Repeat([]float64{math.NaN()}, len(m.columns))
 		var states []float64
 		for row := range m.rows {
-			m.advance(x, float64(row)*m.spacing, random)
+			before, dosed := slices.Clone(x), m.dose != 0 && row%m.doseEvery == 0
+			if m.advance(x, float64(row)*m.spacing, dosed, random); dosed {
+				fmt.Fprintf(&table, "\n%.12g,%d,%s%g", m.time(row)-m.spacing/2, e+1, strings.Repeat(",", len(m.columns)), m.dose)
+			}
 			states = append(states, x...)
-			fmt.Fprintf(&table, "\n%.12g,%d", float64(row+1)*m.spacing, e+1)
+			fmt.Fprintf(&table, "\n%.12g,%d", m.time(row), e+1)
 			for k, c := range m.columns {
-				value := c.noise.draw(random, x[c.state], last[k])
-				last[k] = value - x[c.state]
-				fmt.Fprintf(&table, ",%.12g", value)
+				mean := x[c.state]
+				if c.noise.ofFall {
+					mean = before[c.state] - mean
+				}
+				value := c.noise.draw(random, mean, last[k])
+				if last[k] = value - mean; c.noise.limit != 0 && value < c.noise.limit {
+					fmt.Fprintf(&table, ",<%g", c.noise.limit)
+				} else {
+					fmt.Fprintf(&table, ",%.12g", value)
+				}
+			}
+			if m.dose != 0 {
+				table.WriteString(",0")
 			}
 		}
 		truth = append(truth, states)
@@ -115,7 +166,7 @@ func (m model) simulate(random *rand.Rand) (data string, truth [][]float64) {
 const stepsPerRow = 40
 
 // advance carries x over one spacing by Strang's splitting: half a step of model error, one of Runge and Kutta, and the other half.
-func (m model) advance(x []float64, from float64, random *rand.Rand) {
+func (m model) advance(x []float64, from float64, dosed bool, random *rand.Rand) {
 	h := m.spacing / stepsPerRow
 	kick := func() {
 		for i, q := range m.intensities {
@@ -129,6 +180,9 @@ func (m model) advance(x []float64, from float64, random *rand.Rand) {
 	}
 	start, stage, slope := slices.Clone(x), slices.Clone(x), slices.Clone(x)
 	for step := range stepsPerRow {
+		if dosed && step == stepsPerRow/2 {
+			x[0] += m.dose
+		}
 		kick()
 		copy(start, x)
 		for k, reach := range [...]float64{0, h / 2, h / 2, h} {

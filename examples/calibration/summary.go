@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"slices"
 
@@ -17,6 +18,8 @@ type summary struct {
 	// For each parameter: its bias in scatters, the coverage of its interval, and the
 	// median width of that over the 3.92 scatters that it needs.
 	bias, intervals, width []float64
+	// For each random effect: the coverage of the intervals of single subjects.
+	subjects []float64
 	// For each state: the coverage of its band, and its root mean squared error over that of the fit that is told the levels.
 	bands, errors   []float64
 	warned, seconds float64
@@ -39,17 +42,23 @@ func summarise(m model, all []*outcome) summary {
 	percent := func(of func(o *outcome) bool) float64 {
 		return 100 * float64(len(slices.DeleteFunc(slices.Clone(outcomes), func(o *outcome) bool { return !of(o) }))) / float64(len(outcomes))
 	}
+	subjects := map[string][]float64{}
 	for k, param := range outcomes[0].Params {
+		covered := percent(func(o *outcome) bool { return o.covers(k) })
+		if effect := outcomes[0].effectOf(k); effect != "" {
+			subjects[effect] = append(subjects[effect], covered)
+			continue
+		}
 		miss := func(o *outcome) float64 { return o.Params[k].Value - o.truth[param.Name] }
 		bias, scatter := stat.MeanStdDev(each(miss), nil)
 		widths := each(func(o *outcome) float64 { return o.Inference.Intervals[k][1] - o.Inference.Intervals[k][0] })
 		slices.Sort(widths)
 		s.params, s.bias = append(s.params, param.Name), append(s.bias, bias/scatter)
 		s.width = append(s.width, widths[len(widths)/2]/(2*1.96*scatter))
-		s.intervals = append(s.intervals, percent(func(o *outcome) bool {
-			truth := o.truth[param.Name]
-			return o.Inference.Intervals[k][0] <= truth && truth <= o.Inference.Intervals[k][1]
-		}))
+		s.intervals = append(s.intervals, covered)
+	}
+	for _, effect := range slices.Sorted(maps.Keys(subjects)) {
+		s.subjects = append(s.subjects, stat.Mean(subjects[effect], nil))
 	}
 	for i := range outcomes[0].covered {
 		s.bands = append(s.bands, 100*mean(func(o *outcome) float64 { return o.covered[i] }))
@@ -76,13 +85,16 @@ func (s summary) cells() []any {
 	}
 	return []any{
 		s.model.name, fmt.Sprint(s.model.rows * len(s.model.starts)), worst(s.bias), span(s.intervals), worst(s.width),
-		span(s.bands), worst(s.errors), fmt.Sprintf("%.1f", s.warned), fmt.Sprint(s.failed), fmt.Sprintf("%.3f", s.seconds),
+		span(s.subjects), span(s.bands), worst(s.errors), fmt.Sprintf("%.1f", s.warned), fmt.Sprint(s.failed), fmt.Sprintf("%.3f", s.seconds),
 	}
 }
 
 func (s summary) printDetails(out io.Writer) {
 	for k, name := range s.params {
 		_, _ = fmt.Fprintf(out, "  %s: bias %.2f, intervals %.1f, width %.2f\n", name, s.bias[k], s.intervals[k], s.width[k])
+	}
+	if s.subjects != nil {
+		_, _ = fmt.Fprintf(out, "  subjects: intervals %.1f\n", s.subjects)
 	}
 	_, _ = fmt.Fprintf(out, "  states: bands %.1f, error %.2f\n", s.bands, s.errors)
 }

@@ -6,16 +6,28 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/population"
 	"github.com/assim/assim/internal/fit/engine/shooting"
 	"github.com/assim/assim/internal/fit/estimate"
 )
 
-// fitTold holds every level at its true value, and finds the parameters and the path by a descent from the truth.
+// fitTold holds every level, spread and correlation at its true value, and finds the parameters and the path by a descent from the truth.
 func fitTold(ctx context.Context, m model, l *engine.Layout, truth [][]float64) (*engine.Fit, error) {
 	fit := trueFit(m, l, truth)
 	descent := estimate.Descent{Tolerance: 1e-2, MaxTrials: 50}
 	for _, slot := range l.LevelSlots() {
 		descent.Hold = append(descent.Hold, l.Indices(slot)...)
+	}
+	if l.Study.Population != nil {
+		for k, param := range l.Study.Params {
+			if param.Role.Unguessed() {
+				descent.Hold = append(descent.Hold, l.Slots.Param[k])
+			}
+		}
+		if l.Exact() {
+			fit.Objective = engine.Single
+		}
+		return estimate.Descend(ctx, population.NewWorker(ctx, l), fit, descent)
 	}
 	return estimate.Descend(ctx, shooting.NewWorker(ctx, l), fit, descent)
 }
@@ -24,10 +36,13 @@ func trueFit(m model, l *engine.Layout, truth [][]float64) *engine.Fit {
 	n := len(l.Study.States)
 	fit := &engine.Fit{Objective: engine.Marginal, Point: l.Guess(), Scale: slices.Repeat([]float64{1}, n)}
 	for e, states := range truth {
-		if len(l.Grids[e].Times) > m.rows {
-			states = slices.Concat(m.starts[e], states)
+		// A node between the rows has the state of the row before, and a hidden state is zero.
+		visible, path := len(m.starts[e]), make([]float64, n*len(l.Grids[e].Times))
+		states = slices.Concat(m.starts[e], states)
+		for node, t := range l.Grids[e].Times {
+			copy(path[node*n:], states[int(t/m.of(e).spacing+1e-6)*visible:][:visible])
 		}
-		fit.States = append(fit.States, states)
+		fit.States = append(fit.States, path)
 	}
 	fit.Scale = engine.Magnitudes(fit)
 	set := func(slot int, value float64) {

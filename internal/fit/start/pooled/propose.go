@@ -36,7 +36,8 @@ func (p fromPool) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, er
 type fromGuesses fromPool
 
 func (p fromGuesses) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
-	if a.Best.LikeNoise || len(p.layout.Sources) > 0 {
+	outlierOnly := a.Best.Patchy && !a.Best.Poor
+	if a.Best.LikeNoise || outlierOnly || len(p.layout.Sources) > 0 {
 		return nil, nil
 	}
 	return descend(ctx, p.layout, restarted(p.layout, p.spread(p.layout, p.Best), p.layout.Guess()), a)
