@@ -79,7 +79,7 @@ func (l *Layout) DiffuseValue(e, v int) float64 {
 // NLL returns the negative log-likelihood of a fit without its priors. With model error it is conditional on the diffuse values.
 func (l *Layout) NLL(f *Fit) float64 {
 	value := f.Value - l.Priors(f.Point, nil)
-	if !f.Objective.HasModelError() {
+	if !f.Objective.HasModelError() && l.Study.Population == nil {
 		return value
 	}
 	for e, diffuse := range f.Diffuse {

@@ -84,7 +84,7 @@ func (p *Posterior) setWaldIntervals() {
 		u, value, reach := p.unknowns[param.Index], p.Mode.Point[param.Index], param.law.quantile*param.Error
 		param.Interval = [2]float64{max(value-reach, u.Low), min(value+reach, u.High)}
 		if p.isRandom(param.Param) {
-			param.Interval = p.effectInterval(param)
+			param.Interval = p.effectInterval(k)
 		}
 	}
 }

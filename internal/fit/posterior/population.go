@@ -2,6 +2,7 @@ package posterior
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/estimate"
 	"github.com/assim/assim/internal/fit/study"
 )
 
@@ -65,7 +67,7 @@ func (p *Posterior) betweenShare(weights []float64) float64 {
 	for i, v := range solved[:shared] {
 		between += v * floats.Dot(p.Effects.Between.Data[i*shared:][:shared], solved[:shared])
 	}
-	if variance := p.information.Variance(0, slices.Clone(weights)); variance > 0 {
+	if variance := p.information.Variance(0, slices.Clone(weights)); variance > 0 && between > 0 {
 		return min(between/variance, 1)
 	}
 	return 0
@@ -103,11 +105,43 @@ func (p *Posterior) centreTerms() float64 {
 }
 
 // effectInterval is Wald's for one subject's effect, on the scale on which that is normal.
-func (p *Posterior) effectInterval(param *Param) [2]float64 {
-	value, reach := p.Mode.Point[param.Index], param.law.quantile*param.Error
-	effects := p.Study.Population.Effects
-	if effects[slices.IndexFunc(effects, func(e study.Effect) bool { return e.Param == param.Param })].Log {
-		return [2]float64{value * math.Exp(-reach/value), value * math.Exp(reach/value)}
+func (p *Posterior) effectInterval(k int) (interval [2]float64) {
+	param, effects := p.Params[k], p.Study.Population.Effects
+	effect := effects[slices.IndexFunc(effects, func(e study.Effect) bool { return e.Param == param.Param })]
+	centre := effect.ToNormal(p.Mode.Point[param.Index])
+	_, slope := effect.FromNormal(centre)
+	for side, sign := range [2]float64{-1, 1} {
+		interval[side], _ = effect.FromNormal(centre + sign*p.unseen.goal(k, sign, param.law)*param.Error/slope)
 	}
-	return [2]float64{value - reach, value + reach}
+	return interval
+}
+
+// scanPopulation is scan for a population. Its effects trade against model error, so each size takes a descent.
+func (u *unseenError) scanPopulation(ctx context.Context, e engine.Engine, exact *Posterior, reference []float64) error {
+	mixed, _ := e.(engine.Mixed)
+	fit, ridge := u.Mode, u.ridgeOf(exact)
+	descent := estimate.Descent{Tolerance: 0.02, MaxTrials: 20, Hold: u.ErrorSlots()}
+	for k := range 1 + mostSizes {
+		fit = fit.As(engine.Marginal)
+		for _, slot := range descent.Hold {
+			fit.Point[slot] = min(float64(k), 1) * reference[slot] * math.Exp(float64(k-1)/2)
+		}
+		var err error
+		if fit, err = estimate.Descend(ctx, e, fit, descent); err != nil {
+			return err
+		}
+		effects, err := mixed.Effects(fit)
+		if err != nil {
+			return err
+		}
+		size := errorSize{draw: draw{fit.Point, new(trust.Factor), 1}, penalty: fit.Value - min(fit.Gap, descent.Tolerance)}
+		size.information.Set(fit.Model, ridge)
+		effects.Follow(size.information)
+		if u.measure(&size); k == 0 {
+			u.null = size
+		} else if !u.keep(size) || exact.late() {
+			break
+		}
+	}
+	return nil
 }

@@ -49,11 +49,11 @@ const (
 )
 
 // findUnseenError sets the sizes, and the curve of the out-of-sample error over them.
-// If the linear model is too dear or fails, or in a population, the exact fit stands alone.
+// If the linear model is too dear or fails, the exact fit stands alone.
 func (p *Posterior) findUnseenError(ctx context.Context) error {
 	p.unseen = nil
 	hadErrors := len(p.stated.ErrorSlots()) > len(p.ErrorSlots())
-	if !hadErrors || p.Effects != nil || p.late() || float64(p.Values)*square(float64(len(p.Study.States))) > mostEntries {
+	if !hadErrors || p.late() || float64(p.Values)*square(float64(len(p.Study.States))) > mostEntries {
 		return nil
 	}
 	fit := start.Transfer(p.Mode, p.Layout, p.stated).As(engine.Marginal)
@@ -74,6 +74,9 @@ func (u *unseenError) scan(ctx context.Context, exact *Posterior) error {
 	reference, err := u.firstSize(ctx, e)
 	if err != nil {
 		return err
+	}
+	if exact.Effects != nil {
+		return u.scanPopulation(ctx, e, exact, reference)
 	}
 	gaussian, err := e.Linearise(u.Mode)
 	reweigher, ok := gaussian.(engine.Reweigher)
@@ -100,14 +103,22 @@ func (u *unseenError) scan(ctx context.Context, exact *Posterior) error {
 			u.null, u.Chosen = size, score
 			continue
 		}
-		size.relateTo(u.null)
-		least := slices.Min(append([]float64{math.Inf(1)}, size.spreads...))
-		if math.IsNaN(size.reach(max(least, 1), u.law)) {
+		if !u.keep(size) {
 			break
 		}
-		u.sizes = append(u.sizes, size)
 	}
 	return nil
+}
+
+// keep adds a size, unless the data rule it out.
+func (u *unseenError) keep(size errorSize) bool {
+	size.relateTo(u.null)
+	least := slices.Min(append([]float64{math.Inf(1)}, size.spreads...))
+	if math.IsNaN(size.reach(max(least, 1), u.law)) {
+		return false
+	}
+	u.sizes = append(u.sizes, size)
+	return true
 }
 
 // firstSize returns the mode's point with each intensity at its standard error, which is about the least that the data could see.
@@ -166,11 +177,16 @@ func (u *unseenError) fitSize(g engine.Reweigher, point, ridge []float64) (error
 	floats.Sub(point, step)
 	size.penalty = value - floats.Dot(gradient, step)/2
 	size.volume = size.information.LogDet() / 2
+	u.measure(&size)
+	return size, nil
+}
+
+// measure sets the shifts and the spreads of a size to the values and the standard errors of the Params.
+func (u *unseenError) measure(size *errorSize) {
 	for _, param := range u.Params {
-		size.shifts = append(size.shifts, point[param.Index])
+		size.shifts = append(size.shifts, size.point[param.Index])
 		size.spreads = append(size.spreads, math.Sqrt(size.information.Marginal(param.Index)))
 	}
-	return size, nil
 }
 
 // relateTo measures a size against the one without model error.

@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/assim/assim/internal/fit/engine"
 )
 
 // The derivatives of a subject's part follow its mode by the implicit function theorem. With E for the Hessian of ℓ,
@@ -84,18 +86,16 @@ func (l *lane) bySlots(d *distribution) matrix {
 
 // score sets a block of the model to the subject's gradient and curvature.
 func (l *lane) score(p *laplace, gradient, curvature []float64) {
-	m, n, width := len(p.spread), len(l.slots), len(gradient)
-	fisher, bySlots := p.subject.Fisher, l.bySlots(p.distribution)
+	m, width, bySlots := len(p.spread), len(gradient), l.bySlots(p.distribution)
 	atMode, determinant := l.gradientAtMode(p), column(p.determinant)
 	total := l.plus(determinant, -1, l.transposedTimes(p.hessian, l.timesNewton(p.expansion, column(p.determinant[:m]))))
 	b := l.clone(column(total.Data[:m]))
 	floats.Add(total.Data, atMode.Data)
 	copy(gradient, l.transposedTimes(bySlots, total).Data)
 
-	coupling := fisher.View(0, 0, m, n)
-	information := l.plus(fisher, -1, l.transposedTimes(coupling, l.times(p.covariance, coupling)))
+	information, left := l.information(p)
 	onCentre := information.View(0, 0, m, m)
-	weights := l.scoreLevels(p, information)
+	weights := l.scoreLevels(p, information, left)
 	copy(curvature, l.transposedTimes(bySlots, l.times(information, bySlots)).Data)
 
 	slope := column(atMode.Data[:m]) // it is -a
@@ -136,33 +136,65 @@ func (l *lane) addBend(p *laplace, byCovariance matrix, slot int, curvature []fl
 	}
 }
 
+// information returns that on all variables once the effects are integrated out, and (I + W·Ω)⁻¹, the share of W that is left.
+// The rows of the effects are found without the difference W - W·C·W, which precise data would leave with no digits.
+func (l *lane) information(p *laplace) (information, left matrix) {
+	m, n, fisher := len(p.spread), len(l.slots), p.subject.Fisher
+	coupling, covariance := fisher.View(0, 0, m, n), l.times(p.root, l.transposed(p.root))
+	left = l.inverse(l.plus(l.identity(m), 1, l.times(fisher.View(0, 0, m, m), covariance)))
+	information = l.plus(fisher, -1, l.transposedTimes(coupling, l.times(p.covariance, coupling)))
+	rows := l.times(left, coupling)
+	for i := range m {
+		for k, v := range row(rows, i) {
+			row(information, i)[k], row(information, k)[i] = v, v
+		}
+	}
+	return information, left
+}
+
 // scoreLevels takes from the information on the levels what the effects have used of the values.
 // For each level it returns the derivative of M, which gives the information that it shares with the covariance.
-func (l *lane) scoreLevels(p *laplace, information matrix) (weights []matrix) {
+func (l *lane) scoreLevels(p *laplace, information, left matrix) (weights []matrix) {
 	const ridge = 1e-4 // for a subject with fewer values than effects
 	m := len(p.spread)
 	fisher := l.clone(p.subject.Fisher.View(0, 0, m, m))
-	left := l.plus(l.identity(m), -1, l.times(p.covariance, fisher))
 	for j := range m {
 		row(fisher, j)[j] *= 1 + ridge
 	}
 	root, _ := l.root(fisher)
 	var relative, absorbed []matrix
+	for _, k := range l.levels {
+		relative, absorbed = append(relative, l.solve(root, p.slopes[k])), append(absorbed, l.times(p.covariance, p.slopes[k]))
+	}
+	share := l.usableShare(p.subject, relative)
 	for i, k := range l.levels {
-		slope, own := p.slopes[k], entry(p.subject.Fisher, k, k)
-		ratio := l.solve(root, slope)
-		// The effects cannot use more than there is, though noise that is not normal may make it seem so.
-		if used := trace(ratio, ratio) / 2; used > own {
-			slope = l.plus(l.zeros(m, m), math.Sqrt(own/used), slope)
-			ratio = l.solve(root, slope)
-		}
-		relative, absorbed = append(relative, ratio), append(absorbed, l.times(p.covariance, slope))
-		weights = append(weights, l.transposedTimes(left, l.times(slope, left)))
-		for j, other := range l.levels[:i+1] {
-			change := (trace(absorbed[i], absorbed[j]) - trace(absorbed[i], relative[j]) - trace(absorbed[j], relative[i])) / 2
-			row(information, k)[other] += change
-			row(information, other)[k] = entry(information, k, other)
+		weight := l.times(left, l.times(p.slopes[k], l.transposed(left)))
+		floats.Scale(math.Sqrt(share), weight.Data)
+		weights = append(weights, weight)
+		for j, other := range l.levels {
+			row(information, k)[other] +=
+				share * (trace(absorbed[i], absorbed[j]) - trace(absorbed[i], relative[j]) - trace(absorbed[j], relative[i])) / 2
 		}
 	}
 	return weights
+}
+
+// usableShare returns the share of that loss which leaves the information positive, given W⁻¹·∂W for each level.
+// It is one for normal noise. For other noise the loss is approximate, and a filter's information has had a part of it.
+func (l *lane) usableShare(s *engine.Subject, relative []matrix) float64 {
+	const least, shrink, rounding = 0.1, 0.9, 1e-9
+	count := len(l.levels)
+	own, used := l.zeros(count, count), l.zeros(count, count)
+	for i, k := range l.levels {
+		for j, other := range l.levels {
+			row(own, i)[j], row(used, i)[j] = entry(s.Fisher, k, other), trace(relative[i], relative[j])/2
+		}
+		row(own, i)[i] *= 1 + rounding
+	}
+	for share := 1.0; share > least; share *= shrink {
+		if _, pivot := l.root(l.plus(own, -share, used)); pivot >= 0 {
+			return share
+		}
+	}
+	return 0
 }

@@ -159,6 +159,33 @@ func (a *algebra) solve(root, b matrix) matrix {
 	return x
 }
 
+// inverse is by Gauss and Jordan's elimination, with the largest pivot of each column.
+func (a *algebra) inverse(m matrix) matrix {
+	left, inverse := a.clone(m), a.identity(m.Rows)
+	for j := range m.Rows {
+		best := j
+		for i := j + 1; i < m.Rows; i++ {
+			if math.Abs(entry(left, i, j)) > math.Abs(entry(left, best, j)) {
+				best = i
+			}
+		}
+		pivot := entry(left, best, j)
+		for _, x := range [...]matrix{left, inverse} {
+			for k, v := range row(x, best) {
+				row(x, best)[k], row(x, j)[k] = entry(x, j, k), v
+			}
+			divide(row(x, j), pivot)
+		}
+		for i := range m.Rows {
+			if factor := entry(left, i, j); i != j && factor != 0 {
+				addScaled(row(left, i), -factor, row(left, j))
+				addScaled(row(inverse, i), -factor, row(inverse, j))
+			}
+		}
+	}
+	return inverse
+}
+
 func divide(v []float64, pivot float64) {
 	if pivot == 0 {
 		clear(v)

@@ -93,12 +93,9 @@ func (o *objective) Try(point []float64) (float64, error) {
 	return value, err
 }
 
+// priors has that of the levels even for exact equations, as the noise of sparse subjects could vanish into their effects.
 func (o *objective) priors(model *trust.Quadratic) float64 {
-	value := o.Priors(o.trial, model)
-	if o.fit.Objective.HasModelError() {
-		value += o.LevelPrior(o.trial, model)
-	}
-	return value
+	return o.Priors(o.trial, model) + o.LevelPrior(o.trial, model)
 }
 
 func (o *objective) Accept(model *trust.Quadratic) error {
