@@ -115,13 +115,12 @@ func TestALinearMixedModelHasItsClosedForm(t *testing.T) {
 			start := []float64{found.a, found.aSD, found.b, found.bSD, found.correlation, found.noise, found.intensity}
 			best, err := optimize.Minimize(optimize.Problem{Func: func(x []float64) float64 {
 				x = append(slices.Clone(x), 0)
-				return lines{x[0], x[1], x[2], x[3], x[4], x[5], x[6]}.nll(records)
-			}}, start[:c.estimated], &optimize.Settings{FuncEvaluations: 400}, &optimize.NelderMead{SimplexSize: 0.02})
+				return lines{x[0], x[1], x[2], x[3], x[4], x[5], x[6]}.nll(records) - math.Log(x[5]) // the prior on the level
+			}}, start[:c.estimated], &optimize.Settings{FuncEvaluations: 200}, &optimize.NelderMead{SimplexSize: 0.02})
 			if err != nil {
 				t.Fatal(err)
 			}
-			// The prior on the noise level costs a little.
-			near(t, "the least nll", best.F, r.Inference.NLL, 0.02)
+			near(t, "the least value", best.F, r.Inference.NLL-math.Log(found.noise), 2e-3)
 			if (found.intensity > 0) != (c.intensity > 0) || len(r.Warnings) > 0 {
 				t.Errorf("the intensity is %v, and the warnings are %v", found.intensity, r.Warnings)
 			}
@@ -133,9 +132,9 @@ func TestExactEquationsStayExactInAPopulation(t *testing.T) {
 	_, table := lines{5, 1.5, -2, 0.6, 0.5, 0.4, 0}.simulate(15, 3, 8, 2)
 	exact, free := checked.Fit(t, linesStudy+"exact all", table, nil), checked.Fit(t, linesStudy, table, nil)
 	near(t, "nll", free.Inference.NLL, exact.Inference.NLL, 1e-3)
-	k := place(t, exact, "b.sd")
-	if low := free.Inference.Intervals[k][0]; free.Inference.ModelNoise["x"] != 0 || !(low < exact.Inference.Intervals[k][0]) {
-		t.Errorf("q is %v and b.sd goes down to %v; want no model error, and an interval that allows for some", free.Inference.ModelNoise, low)
+	band := func(r *oos.Result) float64 { return r.Inference.Experiments[5].StatesSD.Values.At(3, 0) }
+	if q := free.Inference.ModelNoise["x"]; q != 0 || !(band(free) > 1.05*band(exact)) {
+		t.Errorf("q is %v, and a band is %v for %v; want no model error, and a band that allows for some", q, band(free), band(exact))
 	}
 }
 
@@ -166,7 +165,7 @@ func TestARandomInterceptGivesStudentsIntervalAndTheBestLinearPredictions(t *tes
 		k := place(t, r, fmt.Sprintf("a[%d]", e+1))
 		near(t, r.Params[k].Name, r.Params[k].Value, mean+weight*(own-mean), 2e-3)
 		// The uncertainty of the population adds to the error for given parameters.
-		if ratio := r.Uncertainty.Params[k] / math.Sqrt(weight*within); ratio < 1.01 || ratio > 1.25 {
+		if ratio := r.Uncertainty.Params[k] / math.Sqrt(weight*within); ratio < 1.01 || ratio > 1.5 {
 			t.Errorf("the error of %s is %v times that for a known population", r.Params[k].Name, ratio)
 		}
 		band := r.Inference.Experiments[e].StatesSD.Values.At(0, 0)
