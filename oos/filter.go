@@ -13,6 +13,7 @@ import (
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/fit/predict"
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/model/series"
 )
 
@@ -27,6 +28,8 @@ type Filter struct {
 	// row is the last one, and inputs is room for its inputs while the next is read.
 	row    predict.Row
 	inputs []float64
+	// doses are those of the next row.
+	doses []study.Dose
 	// failure, unless nil, has left the filter between two rows.
 	failure error
 }
@@ -59,13 +62,35 @@ var errNoFilter = fault.Input("the filter is empty; make one with Fitted.Filter"
 
 // Step takes in a row, with its inputs and values in the order of [Fitted.Names].
 // NaN is a gap, in which an input keeps its value.
-// A row with a wrong time, length or value changes nothing. For a small model it does not allocate.
+// A row with a wrong time, length or value changes nothing. For a small model without jumps or delays it does not allocate.
 func (f *Filter) Step(ctx context.Context, t float64, inputs, values []float64) error {
 	if err := f.accept(ctx, t, inputs, values); err != nil {
 		return err
 	}
 	f.failure = f.run.Assimilate(ctx, &f.row)
 	return f.failure
+}
+
+// Dose gives the next row an amount in a dose column. It acts at the time of that row, before its values.
+// Records with more than an amount need a table, as in [Fitted.Follow].
+func (f *Filter) Dose(column string, amount float64) error {
+	if f == nil || f.fitted == nil {
+		return errNoFilter
+	}
+	var doses []study.Dose
+	for route, stated := range f.fitted.stated.Doses {
+		if stated.Column == column && stated.Compartment == 0 {
+			doses = append(doses, study.Dose{Route: route, Amount: amount})
+		}
+	}
+	switch {
+	case len(doses) == 0:
+		return fault.Input("no dose without a cmt has the column %q; give one that has, or use Follow", column)
+	case !valid.Finite(amount):
+		return fault.Input("the dose is %v; give a finite amount", amount)
+	}
+	f.doses = append(f.doses, doses...)
+	return nil
 }
 
 // accept checks a row, and makes it the last one.
@@ -83,6 +108,7 @@ func (f *Filter) accept(ctx context.Context, t float64, inputs, values []float64
 		f.inputs = append(f.inputs[:0], inputs...)
 	}
 	f.row.T, f.row.Inputs, f.row.Values = t, append(f.row.Inputs[:0], inputs...), append(f.row.Values[:0], values...)
+	f.row.Doses, f.doses = f.doses, nil
 	m.Join(&f.row, before, f.inputs)
 	return nil
 }
@@ -216,6 +242,12 @@ func (f *Fitted) followRow(ctx context.Context, table *series.Table, runs map[st
 	if err != nil {
 		return err
 	}
+	var doses []study.Dose
+	if len(f.stated.Doses) > 0 {
+		if doses, err = f.dosesOfRow(table); err != nil {
+			return err
+		}
+	}
 	labels, _ := rowsByExperiment(table)
 	run := runs[labels[0]]
 	if run == nil {
@@ -246,11 +278,12 @@ func (f *Fitted) followRow(ctx context.Context, table *series.Table, runs map[st
 		return err
 	}
 	row, inputs := table.Values.RawRowView(0), len(f.model.Study.Inputs)
-	if err := run.accept(ctx, t, row[:inputs], row[inputs:]); err != nil {
+	values := row[inputs:][:len(f.model.Study.Columns)]
+	if err := run.accept(ctx, t, row[:inputs], values); err != nil {
 		return err
 	}
 	run.rows++
-	kept := predict.Row{T: t, Inputs: slices.Clone(run.row.Inputs), Values: row[inputs:], Before: slices.Clone(run.row.Before)}
-	kept.Sides = sides
-	return run.run.Predict(ctx, []predict.Row{kept}, func(o predict.Outlook) { p.add(labels[0], o) })
+	kept := predict.Row{T: t, Inputs: slices.Clone(run.row.Inputs), Values: values, Before: slices.Clone(run.row.Before)}
+	kept.Sides, kept.Doses = sides, doses
+	return run.run.Answer(ctx, kept, func(o predict.Outlook) { p.add(labels[0], o) })
 }

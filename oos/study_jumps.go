@@ -192,7 +192,8 @@ func (d *checker) buildDelays() (err error) {
 			return err
 		}
 	}
-	return nil
+	d.checked.ApplyDelays()
+	return d.scope.Graph.Err()
 }
 
 func jumpOf(j text.Jump) Jump {

@@ -120,3 +120,13 @@ func encloseCubic(c spline.Cubic, x interval) enclosure {
 	turn := radius * (2*rest[2] + 3*radius*rest[3])
 	return enclosure{value: between(about[0]-spread, about[0]+spread), slope: between(about[1]-turn, about[1]+turn)}
 }
+
+// Inputs lists the inputs that change and that its argument reads.
+func (s *Timed) Inputs() (inputs []int) {
+	for _, n := range s.tape {
+		if n.op == variable && n.reads == Input {
+			inputs = append(inputs, int(n.a))
+		}
+	}
+	return inputs
+}

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"math"
-	"slices"
 
 	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/study"
@@ -47,8 +46,8 @@ func (l *Layout) Adopt(f *Fit, from *Layout) *Fit {
 	adopted.States = make([][]float64, len(l.Grids))
 	for e, g := range l.Grids {
 		times := from.Grids[e].Times
-		for _, t := range g.Times {
-			node, exact := slices.BinarySearch(times, t)
+		for k, t := range g.Times {
+			node, exact := from.Grids[e].Counterpart(g, k)
 			for i, x := range f.States[e][node*n:][:n] {
 				if !exact {
 					x += (f.States[e][(node-1)*n+i] - x) * (times[node] - t) / (times[node] - times[node-1])

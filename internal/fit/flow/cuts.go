@@ -15,11 +15,12 @@ import (
 // breakpoint is a time at which the field jumps or has a corner. It is an output of Breaks, or the crossing of a timed switch.
 type breakpoint struct {
 	expr.Crossing
-	output int // of Breaks, or else found
+	output int // of Breaks, or else one of the negative codes
 }
 
-// found stands for the output of a breakpoint that a search has found.
-const found = -1
+// These stand for the output of a breakpoint that a search has found, and of a knot at which a delayed input has a corner.
+// One at which it leaps has firstLeap less its place among the delays.
+const found, corner, firstLeap = -1, -2, -3
 
 // cut divides a leg into smooth pieces, at one breakpoint or at several that coincide.
 type cut struct {
@@ -109,6 +110,12 @@ func (f *Flow) cutLeg(ctx context.Context, g *Grid, leg, limit int) error {
 		}
 		points = f.onLeg
 		slices.SortStableFunc(points, inTime)
+	}
+	if f.at.History = g.history; g.history != nil {
+		var err error
+		if points, err = f.withKnots(points, g, from, to); err != nil {
+			return err
+		}
 	}
 	f.cuts = f.cuts[:0]
 	for len(points) > 0 {

@@ -58,7 +58,7 @@ type route struct {
 }
 
 var (
-	never   = Instant{math.Inf(1), afterRows}
+	never   = Instant{math.Inf(1), AfterRows}
 	errDose = fault.New(fault.ErrNonFinite,
 		"the factor, lag or duration of a dose is not finite, or the lag or the duration is negative; bound their parameters")
 )
@@ -124,7 +124,7 @@ func (j *jumper) setTerms(c *course) bool {
 	const briefest = 1e3
 	route := &j.routes[c.Route]
 	terms := &route.terms
-	j.at = study.Point{T: c.T, Side: c.T, X: j.before, Inputs: c.Inputs}
+	j.at = study.Point{T: c.T, Side: c.T, X: j.before, Inputs: c.Inputs, History: j.Flow.at.History}
 	if j.earlier {
 		j.at.T += c.Interval
 		j.at.Side = j.at.T
@@ -172,8 +172,8 @@ func (j *jumper) scheduleCourse(index int) error {
 	low, high, err := j.repeatsWithin(c.T+c.lag, c.Interval, since.T-c.duration, j.to.T, least, most)
 	for repeat := low; err == nil && repeat <= high; repeat++ {
 		t := c.T + c.lag + repeat*c.Interval
-		begin := event{Instant{t, afterRows}, doseBegins, index, 0, repeat, blurOf(math.Abs(c.T)+c.lag, t)}
-		end := event{Instant{t + c.duration, afterRows}, infusionEnds, index, 0, repeat, max(begin.blur, blurOf(t, c.duration))}
+		begin := event{Instant{t, AfterRows}, doseBegins, index, 0, repeat, blurOf(math.Abs(c.T)+c.lag, t)}
+		end := event{Instant{t + c.duration, AfterRows}, infusionEnds, index, 0, repeat, max(begin.blur, blurOf(t, c.duration))}
 		if repeat == 0 && !c.lagged {
 			begin.Row, begin.blur = c.Row, 0
 		}
@@ -256,8 +256,11 @@ func (j *jumper) reset(c *course, x []float64) error {
 	if slices.ContainsFunc(j.study.States, func(s study.State) bool { return !s.Known }) {
 		return errReset
 	}
-	j.at = study.Point{T: c.T, Side: c.T, X: x, Inputs: c.Inputs}
+	j.at = study.Point{T: c.T, Side: c.T, X: x, Inputs: c.Inputs, History: j.grid.history}
 	j.first.At(&j.at, true)
+	if err := j.settled(); err != nil {
+		return err
+	}
 	if copy(x, j.first.Values); !allFinite(x) || j.belowZero(x) {
 		return errFirst
 	}

@@ -28,10 +28,10 @@ type equations struct {
 	// The field is read between these times since the origin, which keeps it on one side of the cuts at its ends.
 	earliest, latest float64
 
-	start       study.Point  // of the path
-	breakpoints []breakpoint // the outputs of Breaks
-	onLeg       []breakpoint
-	cuts        []cut
+	start        study.Point  // of the path
+	breakpoints  []breakpoint // the outputs of Breaks
+	onLeg, knots []breakpoint
+	cuts         []cut
 	// By the parameters among the columns: the derivatives of a breakpoint, and whether a cut has any.
 	slopes []float64
 	moves  []bool
@@ -53,6 +53,9 @@ func (f *Flow) system() ode.System {
 	read := slices.Concat(f.drift.Pattern, f.breaks.Pattern)
 	if f.jumps != nil {
 		read = append(read, f.jumps.patterns()...)
+	}
+	for k := 0; f.delays != nil && k < len(f.delays.All); k++ {
+		read = append(read, f.delays.All[k].Pattern...)
 	}
 	for _, entry := range read {
 		f.columns = append(f.columns, entry[1])

@@ -37,6 +37,9 @@ type Flow struct {
 	jumps                 *jumper         // nil if no state can jump
 	diffusion             study.Evaluator // nil if no state is diffused
 
+	// delays are those that cut the legs. Both are nil if no input is delayed.
+	delays, allDelays *study.Delays
+
 	finder *expr.Finder // nil if there is no timed switch
 
 	study        *study.Study
@@ -94,6 +97,10 @@ func New(s *study.Study) *Flow {
 	if s.Diffusion != nil {
 		f.diffusion = s.Diffusion.Evaluator()
 	}
+	if s.HasDelays() {
+		cutting := append(s.JumpFunctions(), s.Field, s.Diffusion)
+		f.delays, f.allDelays = s.NewDelays(cutting...), s.NewDelays(append(cutting, s.Means, s.Spreads)...)
+	}
 	f.drift = &f.Field
 	f.jumps = f.newJumper()
 	system := f.system()
@@ -115,6 +122,10 @@ func (f *Flow) Bind(params, scale []float64) {
 	}
 	if f.jumps != nil {
 		f.jumps.bind(params, scale)
+	}
+	if f.delays != nil {
+		f.delays.Bind(params, scale)
+		f.allDelays.Bind(params, scale)
 	}
 	if f.finder != nil {
 		f.finder.Bind(params)
@@ -294,9 +305,9 @@ var (
 
 // Begin sets the known first states of a path, and finds its breakpoints.
 func (f *Flow) Begin(p *Path) error {
-	at := study.Point{T: p.Grid.Times[0], Side: p.Grid.Times[0], X: p.State(0), Inputs: p.Grid.NodeInputs(0)}
-	at.Before = p.Grid.RowInputs(0)
-	f.first.At(&at, true)
+	f.start = p.Grid.pointAt(0, p.State(0))
+	at := &f.start
+	f.first.At(at, true)
 	if err := f.settled(); err != nil {
 		return err
 	}
@@ -312,7 +323,7 @@ func (f *Flow) Begin(p *Path) error {
 	copy(p.End(0), at.X)
 	p.firstSlopes = append(p.firstSlopes[:0], f.first.Entries...)
 	p.storeFirstSlopes()
-	f.findBreaks(&at)
+	f.findBreaks(at)
 	return nil
 }
 
@@ -324,7 +335,7 @@ func (f *Flow) Observe(p *Path, linearise bool) error {
 		if value.Row != row {
 			row = value.Row
 			t := g.Experiment.Times[row]
-			*at = study.Point{T: t, Side: t, X: p.State(g.Node[row]), Inputs: g.RowInputs(row)}
+			*at = study.Point{T: t, Side: t, X: p.State(g.Node[row]), Inputs: g.RowInputs(row), History: g.history}
 			f.Means.At(at, linearise)
 			if f.anyGiven {
 				f.Spreads.At(at, linearise)

@@ -26,6 +26,7 @@ type Grid struct {
 	// rows has the Row of each node's Instant, and restarts, unless nil, the sums that go back to zero after each node.
 	rows     []int
 	restarts [][]int
+	history  *study.History // nil if no input is delayed
 	records  []Record
 	// leaving has the inputs just after each node, and curves has them from there to the next node.
 	leaving []float64
@@ -62,6 +63,7 @@ func NewGrid(s *study.Study, e *study.Experiment, extra []float64) *Grid {
 	slices.Sort(times)
 	g.placeNodes(slices.Compact(times))
 	g.joinInputs()
+	g.recordHistory()
 	if s.LinearForm(s.Field) != nil {
 		g.repeats = map[float64]int{}
 		for leg := 1; leg < len(g.Times); leg++ {
@@ -140,10 +142,13 @@ func (g *Grid) instant(node int) Instant { return Instant{g.Times[node], g.rows[
 // Where doses part the nodes of that time, it is the last with a measurement, or else the last.
 func (g *Grid) NodeAt(t float64) int {
 	first, _ := slices.BinarySearch(g.Times, t)
-	if first == len(g.Times) || len(g.Study.Jumps)+len(g.records) == 0 {
+	if first == len(g.Times) {
 		return first
 	}
 	last := g.lastAt(first)
+	if len(g.records) == 0 {
+		return last
+	}
 	if v := sort.Search(len(g.Values), func(v int) bool { return g.Node[g.Values[v].Row] > last }); v > 0 {
 		if measured := g.Node[g.Values[v-1].Row]; measured >= first {
 			return measured
@@ -180,13 +185,19 @@ func (g *Grid) NodeInputs(node int) []float64 { return block(g.leaving, node, le
 
 // PointAt returns the point of a state just after a node.
 func (g *Grid) PointAt(node int, x []float64) *study.Point {
-	return &study.Point{T: g.Times[node], Side: g.Times[node], X: x, Inputs: g.NodeInputs(node), Before: g.RowInputs(0)}
+	at := g.pointAt(node, x)
+	return &at
+}
+
+func (g *Grid) pointAt(node int, x []float64) study.Point {
+	t := g.Times[node]
+	return study.Point{T: t, Side: t, X: x, Inputs: g.NodeInputs(node), Before: g.RowInputs(0), History: g.history}
 }
 
 // PointOfRow returns the point at which a row observes a state.
 func (g *Grid) PointOfRow(row int, x []float64) *study.Point {
 	t := g.Experiment.Times[row]
-	return &study.Point{T: t, Side: t, X: x, Inputs: g.RowInputs(row)}
+	return &study.Point{T: t, Side: t, X: x, Inputs: g.RowInputs(row), History: g.history}
 }
 
 // CountAt returns how many of some Values, from the first on, are observed at a node.

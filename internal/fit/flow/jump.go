@@ -173,10 +173,11 @@ func (j *jumper) crossPiece(piece *ode.Leg, how *crossing, k int) error {
 		if !due {
 			return j.settle(piece, how)
 		}
-		if err := j.act(&j.coming[0], piece.X); err != nil {
+		next := &j.coming[0]
+		j.coming = j.coming[1:]
+		if err := j.act(next, piece.X); err != nil {
 			return err
 		}
-		j.coming = j.coming[1:]
 	}
 }
 
@@ -278,7 +279,7 @@ func (j *jumper) assign(jump *jump, timing, x []float64) {
 // point returns where the functions of a jump are evaluated. At the end of the leg they see the inputs of its node.
 func (j *jumper) point(t float64, x []float64) *study.Point {
 	if j.to.T-t <= blurOf(t, j.to.T) {
-		j.at = study.Point{T: t, Side: t, X: x, Inputs: j.grid.NodeInputs(j.leg)}
+		j.at = study.Point{T: t, Side: t, X: x, Inputs: j.grid.NodeInputs(j.leg), History: j.grid.history}
 		return &j.at
 	}
 	return j.pointOnLeg(t, x)
@@ -289,7 +290,7 @@ func (j *jumper) pointOnLeg(t float64, x []float64) *study.Point {
 	for i, curve := range j.grid.curvesAfter(j.leg - 1) {
 		j.seen[i] = curve.At(t - j.from.T)
 	}
-	j.at = study.Point{T: t, Side: t, X: x, Inputs: j.seen}
+	j.at = study.Point{T: t, Side: t, X: x, Inputs: j.seen, History: j.grid.history}
 	return &j.at
 }
 

@@ -243,6 +243,8 @@ var jumpCases = []jumpCase{
 	{"conditions of time", "x' = 0 | x(0) = 0 | when t >= 5: x = x + 1 | when t > 5: x = x + 10 | when t > 0: x = x + 100 | " +
 		"when t >= 0: x = x + 1000 | when t == 5.5: x = 2*x | when t >= 6: x = -x | observe y = x", rowsAt(0, 5, 6),
 		[]float64{0, 101, -222}},
+	{"an early jump and an event in their order", "x' = 0 | x(0) = 1 | when t >= 1: x = x + 1 | before 1, 2: x = 3*x | " +
+		"when t >= 2: x = x + 1 | observe y = x", rowsAt(1, 3), []float64{6, 19}},
 	{"conditions of an input", "x' = 0 | x(0) = 0 | input u | input w held | when u >= 0.3: x = x + 1 | when u > 0.3: x = x + 10 | " +
 		"when w > 0: x = x + 100*t | observe y = x", "t,u,w,y 0,0,0,1 0.7,0.3,0,1 1,0,1,1 2,0.6,0,1", []float64{0, 1, 101, 112}},
 	{"a condition that leaps", decay + "estimate period = 1.1 | when mod(t, period) < 0.001: x = x + 1", rowsAt(2, 5),
@@ -357,7 +359,7 @@ func compartments(t testing.TB, doses int) (r *run, response []float64) {
 
 func TestDosesDoNotAllocate(t *testing.T) {
 	r, response := compartments(t, 5)
-	if count := testing.AllocsPerRun(3, func() { _ = r.Respond(t.Context(), r.path, nil, response) }); count > 1 {
+	if count := testing.AllocsPerRun(3, func() { _ = r.Respond(t.Context(), r.path, nil, response) }); count > 0 {
 		t.Errorf("a solution allocates %v times", count)
 	}
 }

@@ -17,16 +17,16 @@ type Instant struct {
 	Row int
 }
 
-// The Row of an Instant that follows the early jumps but no row, and of one before which nothing at its time has acted.
+// The Row of an Instant before which nothing at its time has acted, only the early jumps have, and everything has.
 const (
-	BeforeRows  = -1
 	BeforeJumps = -2
+	BeforeRows  = -1
+	AfterRows   = math.MaxInt
 )
 
-// afterRows is the Row of what acts last at its time.
-const afterRows = math.MaxInt
-
-func (a Instant) compare(b Instant) int { return cmp.Or(cmp.Compare(a.T, b.T), cmp.Compare(a.Row, b.Row)) }
+func (a Instant) compare(b Instant) int {
+	return cmp.Or(cmp.Compare(a.T, b.T), cmp.Compare(a.Row, b.Row))
+}
 
 // event is a jump whose time is known in advance.
 type event struct {
@@ -76,7 +76,7 @@ func (j *jumper) schedule(g *Grid, leg int) error {
 	j.grid, j.leg = g, leg
 	j.from, j.to, j.events = g.instant(leg-1), g.instant(leg), j.events[:0]
 	if len(g.restartsAfter(leg-1)) > 0 {
-		j.offer(event{Instant: Instant{j.from.T, afterRows}, kind: sumsRestart})
+		j.offer(event{Instant: Instant{j.from.T, AfterRows}, kind: sumsRestart})
 	}
 	if err := j.scheduleDoses(); err != nil {
 		return err
@@ -153,7 +153,7 @@ func (j *jumper) scheduleJump(index int) error {
 	if jump.Repeats && !(period > 0 && valid.Finite(period)) || math.IsNaN(until) {
 		return errJumpTime
 	}
-	e := event{Instant: Instant{Row: afterRows}, kind: timedJump, index: index}
+	e := event{Instant: Instant{Row: AfterRows}, kind: timedJump, index: index}
 	if jump.Early {
 		e.Row = BeforeRows
 	}

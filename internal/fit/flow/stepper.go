@@ -2,7 +2,9 @@ package flow
 
 import (
 	"context"
+	"slices"
 
+	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/calculus/spline"
 	"github.com/assim/assim/internal/fit/study"
 )
@@ -18,7 +20,7 @@ type Stepper struct {
 // NewStepper returns one that is not yet started.
 func NewStepper(s *study.Study) *Stepper {
 	g := &Grid{Study: s, Times: make([]float64, 2), curves: make([]spline.Cubic, 2*len(s.Inputs))}
-	g.rows, g.leaving = make([]int, 2), make([]float64, 2*len(s.Inputs))
+	g.rows, g.restarts, g.leaving = make([]int, 2), make([][]int, 2), make([]float64, 2*len(s.Inputs))
 	return &Stepper{Flow: New(s), path: NewPath(g), first: make([]float64, len(s.States))}
 }
 
@@ -36,18 +38,16 @@ func (s *Stepper) First() *Function {
 	return &s.Flow.first
 }
 
-// Step carries x from one time to a later one. The inputs are given in the time since the first.
-func (s *Stepper) Step(ctx context.Context, from, to float64, inputs []spline.Cubic, x []float64) error {
-	return s.step(from, to, inputs, x, crossing{ctx: ctx})
+// Step carries x over a part of a leg. Arrived, unless nil, is where the last step left it, before noise or a measurement moved it.
+func (s *Stepper) Step(ctx context.Context, leg *Leg, from, to Instant, x, arrived []float64) error {
+	return s.step(leg, from, to, x, crossing{ctx: ctx, arrived: arrived})
 }
 
-// Linearised is Step, and returns the leg's derivative by the states and the parameters.
+// Linearised is Step over a whole leg, and returns the leg's derivative by the states and the parameters.
 // It also returns the covariances of all Sources together and of the diffusion, each if there is one.
-func (s *Stepper) Linearised(ctx context.Context, from, to float64, inputs []spline.Cubic, x []float64) (
-	jacobian, covariances []float64, err error,
-) {
+func (s *Stepper) Linearised(ctx context.Context, leg *Leg, x, arrived []float64) (jacobian, covariances []float64, err error) {
 	p := s.path
-	how := crossing{ctx: ctx, linearise: true, sources: s.Sources, diffused: s.diffusion != nil}
+	how := crossing{ctx: ctx, linearise: true, sources: s.Sources, diffused: s.diffusion != nil, arrived: arrived}
 	p.blocks, p.diffused = 0, how.diffused
 	if len(s.Sources) > 0 {
 		s.Groups = append(s.Groups[:0], len(s.Sources))
@@ -58,20 +58,57 @@ func (s *Stepper) Linearised(ctx context.Context, from, to float64, inputs []spl
 	}
 	size := p.blocks * p.Dim * p.Dim
 	p.covariances = zeros(p.covariances, 2*size)
-	err = s.step(from, to, inputs, x, how)
+	err = s.step(leg, leg.From, leg.To, x, how)
 	return p.Jacobian(1), p.covariances[size:], err
 }
 
-func (s *Stepper) step(from, to float64, inputs []spline.Cubic, x []float64, how crossing) error {
+// pose makes a part of a leg the one leg of the path.
+func (s *Stepper) pose(leg *Leg, from, to Instant) {
 	g := s.path.Grid
-	g.Times[0], g.Times[1] = from, to
-	copy(g.curves, inputs)
+	g.Times[0], g.Times[1], g.rows[0], g.rows[1] = from.T, to.T, from.Row, to.Row
+	g.records, g.history, g.restarts[0] = leg.Records, leg.History, nil
+	if from == leg.From {
+		g.restarts[0] = leg.Restarts
+	}
+	arrival := g.NodeInputs(1)
+	for i, value := range leg.Inputs {
+		switch {
+		case leg.From.T == leg.To.T:
+			g.curves[i] = spline.Cubic{leg.Left[i]}
+		case from.T == leg.To.T:
+			g.curves[i] = spline.Cubic{value}
+		default:
+			g.curves[i] = leg.Before[i].Shift(from.T - leg.From.T)
+		}
+		if arrival[i] = value; to.T < leg.To.T {
+			arrival[i] = leg.Before[i].At(to.T - leg.From.T)
+		}
+	}
+}
+
+var errFuture = fault.New(fault.ErrUnsupported,
+	"an input has a negative delay, and so acts before its row has arrived; predict from a whole table instead")
+
+// CheckDelays returns an error if a row that arrives needs the inputs of later ones.
+func (s *Stepper) CheckDelays(h *study.History) error {
+	if h == nil {
+		return nil
+	}
+	s.allDelays.Update(h)
+	if slices.ContainsFunc(s.allDelays.All, func(d study.Delay) bool { return d.Value < 0 }) {
+		return errFuture
+	}
+	return nil
+}
+
+func (s *Stepper) step(leg *Leg, from, to Instant, x []float64, how crossing) error {
+	s.pose(leg, from, to)
 	if s.linear != nil {
 		s.linear.last = solvedLeg{}
 	}
 	s.integrator.Settings.Tolerance, s.integrator.Settings.MaxSteps = s.Tolerance, s.Budget
 	if err := s.cross(s.path, 1, how, x); err != nil {
-		return &legError{from, to, err}
+		return &legError{from.T, to.T, err}
 	}
 	return nil
 }

@@ -46,7 +46,17 @@ func (f *Flow) findSlopes(c cut) (moving bool) {
 func (f *Flow) slopesOf(b breakpoint) {
 	n := len(f.study.States)
 	clear(f.slopes)
-	if b.output == found {
+	switch {
+	case b.output == corner:
+		return
+	case b.output <= firstLeap:
+		delay := &f.delays.All[firstLeap-b.output]
+		for e, entry := range delay.Pattern {
+			k, _ := slices.BinarySearch(f.columns[n:], entry[1])
+			f.slopes[k] = delay.Slopes[e]
+		}
+		return
+	case b.output == found:
 		for k, column := range f.columns[n:] {
 			f.slopes[k] = f.finder.Slope(b.Crossing, column-n)
 		}
@@ -64,6 +74,9 @@ func (f *Flow) addSingleJump(c cut, x, s []float64) {
 	f.at.Side = c.time - (f.at.Side - c.time)
 	if earlier := f.breaksIn(f.at.Side, c.time); len(earlier) > 0 {
 		f.at.Side = (earlier[len(earlier)-1].Time + c.time) / 2
+	}
+	if f.at.History != nil {
+		f.at.Side = f.sideBeforeKnot(f.at.Side, c)
 	}
 	f.field(f.before, c.before-f.origin, x)
 	for k, slope := range f.slopes {
@@ -101,7 +114,7 @@ func (f *Flow) addTiedJumps(c cut, param int, length float64, x, s []float64) {
 		p := &f.parted[k]
 		p.delay = by * p.slope
 		// Go code lists its breakpoints in order, so at a tie their central differences are mixed.
-		if b.output != found && valid.Finite(f.breaks.Values[b.output]/by) {
+		if b.output >= 0 && valid.Finite(f.breaks.Values[b.output]/by) {
 			p.delay = f.breaks.Values[b.output] - b.Time
 			p.slope = p.delay / by
 		}

@@ -316,7 +316,7 @@ func (j *jumper) cascade(x []float64) error {
 	const mostEach = 1000
 	for range mostEach * len(j.triggers) {
 		k := slices.IndexFunc(j.triggers, isPending)
-		if k < 0 {
+		if k < 0 || j.waitsForEarly(j.triggers[k].jump) {
 			return nil
 		}
 		t := &j.triggers[k]
@@ -328,6 +328,15 @@ func (j *jumper) cascade(x []float64) error {
 		j.mark(x, j.cause)
 	}
 	return errCascade
+}
+
+// waitsForEarly reports whether an early jump is due now that comes before another jump in the study.
+func (j *jumper) waitsForEarly(index int) bool {
+	if len(j.coming) == 0 {
+		return false
+	}
+	e := &j.coming[0]
+	return e.kind == timedJump && e.Row == BeforeRows && e.index < index && e.T-j.now <= e.blur
 }
 
 // eulerStep moves the state by a time along the field, while the clock stands.

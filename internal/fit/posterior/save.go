@@ -216,11 +216,12 @@ func (p *Posterior) lastState(f *saved.Fit, mode engine.Gaussian, point []float6
 	saved.Experiment, error,
 ) {
 	g, n, own, size := p.Grids[e], len(f.States), f.Own(), f.Size()
-	last := len(g.Times) - 1
+	last := g.NodeAt(g.Times[len(g.Times)-1])
 	out := saved.Experiment{
 		Label: g.Experiment.Label, Start: g.Times[0], FirstInputs: append([]float64{}, g.NodeInputs(0)...),
 		Time: g.Times[last], Inputs: append([]float64{}, g.NodeInputs(last)...),
-		Mean: slices.Clone(p.Mode.States[e][last*n:]), Response: saved.Zeros(size, len(f.Parameters)),
+		Mean: slices.Clone(p.Mode.States[e][last*n:][:n]), Response: saved.Zeros(size, len(f.Parameters)),
+		Pending: saved.PendingOf(g.Ledger(last)),
 	}
 	values := p.Layout.Params(nil, p.Mode.Point, e)
 	for _, k := range own {

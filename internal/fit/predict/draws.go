@@ -118,6 +118,7 @@ func (c *cloud) draw(e *saved.Experiment, atStart bool) {
 		if atStart {
 			c.begin(m)
 		}
+		c.setArrived(m, e, atStart)
 	}
 }
 
@@ -237,11 +238,11 @@ func (m *Model) longest(span float64) float64 {
 
 // carry takes one member through some rows, the last of which have frames.
 func (c *cloud) carry(ctx context.Context, v *mover, k int, rows []Row, frames []frame, longest float64) {
-	m, from := &c.members[k], c.run.Time
+	m := &c.members[k]
 	v.take(m, &c.run, c.sizes)
 	for i := range rows {
 		if m.failure == nil {
-			m.failure = v.move(ctx, from, &rows[i], longest)
+			m.failure = v.move(ctx, &rows[i], longest)
 		}
 		switch j := i - len(rows) + len(frames); {
 		case j < 0:
@@ -253,7 +254,6 @@ func (c *cloud) carry(ctx context.Context, v *mover, k int, rows []Row, frames [
 			}
 		}
 		v.remember()
-		from = rows[i].T
 	}
 }
 

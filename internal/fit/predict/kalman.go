@@ -64,6 +64,9 @@ func (k *kalman) restore(e *saved.Experiment) {
 	now := &k.now
 	now.Label, now.Start, now.FirstInputs, now.Time = e.Label, e.Start, e.FirstInputs, e.Time
 	now.Inputs = append(now.Inputs[:0], e.Inputs...)
+	if now.Arrived = nil; len(e.Arrived) == k.states {
+		now.Arrived = slices.Clone(e.Arrived)
+	}
 	copy(now.Mean, e.Mean)
 	copyMatrix(now.Response, e.Response)
 	copyMatrix(now.Covariance, e.Covariance)
@@ -104,11 +107,14 @@ func (k *kalman) advance(ctx context.Context, r *Row) error {
 		row[i] = 1
 	}
 	var jacobian, covariances []float64
-	if r.T > now.Time {
+	if r.T > now.Time || k.jumps {
 		var err error
-		if jacobian, covariances, err = k.stepper.Linearised(ctx, now.Time, r.T, r.Before, now.Mean[:n]); err != nil {
+		if jacobian, covariances, err = k.stepper.Linearised(ctx, &r.leg, now.Mean[:n], now.Arrived); err != nil {
 			return err
 		}
+	}
+	if k.events {
+		now.Arrived = append(now.Arrived[:0], now.Mean[:n]...)
 	}
 	now.Time = r.T
 	copy(now.Inputs, r.Inputs)
@@ -162,7 +168,7 @@ func (k *kalman) addShared(dst []float64, factor float64, slopes []float64) {
 
 // observe returns the mean of a column at a vector and its noise level, and sets the slopes of that mean.
 func (k *kalman) observe(r *Row, c int, vector []float64) (mean, level float64) {
-	k.at = study.Point{T: r.T, Side: r.T, X: vector[:k.states], Inputs: r.Inputs}
+	k.at = r.point(vector[:k.states])
 	means := &k.stepper.Means
 	means.At(&k.at, true)
 	clear(k.slope)

@@ -11,7 +11,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/assim/assim/internal/base/fault"
-	"github.com/assim/assim/internal/calculus/spline"
 	"github.com/assim/assim/internal/fit/density"
 	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/saved"
@@ -33,6 +32,8 @@ type Model struct {
 	root [][]float64
 	// linear says that the Kalman filter is exact for given parameters.
 	linear bool
+	// jumps and events say whether the study has any.
+	jumps, events bool
 }
 
 // countCorner rounds off a count's mean at zero, as in a fit with model error.
@@ -45,6 +46,7 @@ func NewModel(s *study.Study, fit *saved.Fit) *Model {
 	for _, column := range s.Columns {
 		m.families = append(m.families, density.For(column, countCorner))
 	}
+	m.jumps, m.events = s.HasJumps(), s.HasEvents()
 	m.root, m.linear = cholesky(fit.Covariance), flow.New(s).Linear() && m.linearlyObserved()
 	return m
 }
@@ -118,49 +120,6 @@ func (m *Model) Open() string {
 		return m.Study.States[i].Name
 	}
 	return ""
-}
-
-// Row is one of a run.
-type Row struct {
-	T float64
-	// Values has NaN for a gap.
-	Inputs, Values []float64
-	// Sides has an entry for each of Values, or is nil if none is censored.
-	Sides []study.Side
-	// Before has the inputs since the row before, in the time since then.
-	Before []spline.Cubic
-}
-
-// Rows returns those of an experiment.
-func (m *Model) Rows(e *study.Experiment) []Row {
-	g, columns := flow.NewGrid(m.Study, e, nil), len(m.Study.Columns)
-	rows := make([]Row, len(e.Times))
-	for k, t := range e.Times {
-		rows[k] = Row{T: t, Inputs: g.RowInputs(k), Values: e.Values[k*columns:][:columns]}
-		if e.Sides != nil {
-			rows[k].Sides = e.Sides[k*columns:][:columns]
-		}
-		if g.Node[k] > 0 {
-			rows[k].Before = g.InputsBefore(g.Node[k])
-		}
-	}
-	return rows
-}
-
-// Join sets the inputs before a row that follows one at an earlier time, where no later row is known.
-// A gap keeps the earlier value, and a smooth input is joined by a straight line.
-func (m *Model) Join(r *Row, t float64, inputs []float64) {
-	r.Before = r.Before[:0]
-	for j, input := range m.Study.Inputs {
-		if math.IsNaN(r.Inputs[j]) {
-			r.Inputs[j] = inputs[j]
-		}
-		curve := spline.Cubic{inputs[j]}
-		if !input.Held && r.T > t {
-			curve[1] = (r.Inputs[j] - inputs[j]) / (r.T - t)
-		}
-		r.Before = append(r.Before, curve)
-	}
 }
 
 // Last returns the fitted experiment with a label, or nil.

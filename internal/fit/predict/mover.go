@@ -18,6 +18,8 @@ import (
 type member struct {
 	vector, params []float64
 	levels         *saved.Levels
+	// arrived has the states where the equations last left them. It is nil if the study has no events.
+	arrived []float64
 	// The two members of a pair have the same random numbers, with opposite signs.
 	source rand.PCG
 	sign   float64
@@ -39,9 +41,10 @@ type mover struct {
 	// mirror has, for each entry of the field's pattern, the place of the transposed one, or -1.
 	mirror []int
 
-	at     study.Point
-	curves []spline.Cubic
-	inputs []float64
+	reached flow.Instant
+	at      study.Point
+	curves  []spline.Cubic
+	inputs  []float64
 	// decay is minus the diagonal of the field's Jacobian, and slope the diagonal of the diffusion's.
 	decay, slope, late []float64
 }
@@ -90,21 +93,40 @@ func (v *mover) take(m *member, run *saved.Experiment, sizes []float64) {
 
 func hasError(levels *saved.Levels) bool { return slices.Max(levels.Intensity) > 0 }
 
-// move carries the member from a time to a row, in steps no longer than given.
-func (v *mover) move(ctx context.Context, from float64, r *Row, longest float64) error {
+// setArrived lets a member that is drawn across an edge from the mean meet that event at once.
+func (m *Model) setArrived(drawn *member, e *saved.Experiment, atStart bool) {
+	switch {
+	case !m.events:
+	case atStart:
+		drawn.arrived = append(drawn.arrived[:0], drawn.vector[:m.states]...)
+	case len(e.Arrived) == m.states:
+		drawn.arrived = append(drawn.arrived[:0], e.Arrived...)
+	default:
+		drawn.arrived = append(drawn.arrived[:0], e.Mean[:m.states]...)
+	}
+}
+
+// move carries the member to a row, in steps no longer than given. The jumps at the ends of a step act outside its kicks.
+func (v *mover) move(ctx context.Context, r *Row, longest float64) error {
 	// A step is at most this share of the fastest time scale, but a stiff model takes only so many in the longest.
 	const share, mostParts, mostSteps, rounding = 0.5, 16, 1e4, 0.01
 	x, noisy := v.vector[:v.states], v.Study.Diffusion != nil || hasError(v.levels)
-	longest = max(longest, (r.T-from)/mostSteps)
+	from := r.leg.From.T
+	longest, v.reached = max(longest, (r.T-from)/mostSteps), r.leg.From
 	for t := from; t < r.T; {
 		for j, curve := range r.Before {
 			v.curves[j] = curve.Shift(t - from)
+		}
+		if noisy {
+			if err := v.jump(ctx, r, flow.Instant{T: t, Row: flow.AfterRows}); err != nil {
+				return err
+			}
 		}
 		to := r.T
 		if noisy || v.simulate != nil {
 			length := longest
 			if noisy {
-				length = min(max(share/v.rate(t), longest/mostParts), longest)
+				length = min(max(share/v.rate(t, r), longest/mostParts), longest)
 			}
 			if next := t + (r.T-t)/math.Ceil((r.T-t)/length-rounding); next > t && next < r.T-rounding*length {
 				to = next
@@ -113,7 +135,11 @@ func (v *mover) move(ctx context.Context, from float64, r *Row, longest float64)
 		if noisy {
 			v.kick(to - t)
 		}
-		if err := v.follow(ctx, t, to); err != nil {
+		next := r.leg.To
+		if noisy || to < r.T {
+			next = flow.Instant{T: to, Row: flow.BeforeJumps}
+		}
+		if err := v.follow(ctx, r, next); err != nil {
 			return err
 		}
 		for i := 0; noisy && i < len(x); i++ {
@@ -121,18 +147,32 @@ func (v *mover) move(ctx context.Context, from float64, r *Row, longest float64)
 		}
 		t = to
 	}
+	if err := v.jump(ctx, r, r.leg.To); err != nil {
+		return err
+	}
 	if !allFinite(x) {
 		return fault.New(fault.ErrNonFinite, "a state is not finite at t = %.12g", r.T)
 	}
 	return nil
 }
 
-// follow takes a step of the equations.
-func (v *mover) follow(ctx context.Context, from, to float64) error {
-	x := v.vector[:v.states]
-	if v.simulate == nil {
-		return v.stepper.Step(ctx, from, to, v.curves, x)
+// jump lets the jumps act up to an instant at the present time.
+func (v *mover) jump(ctx context.Context, r *Row, to flow.Instant) error {
+	if !v.jumps || to == v.reached {
+		return nil
 	}
+	return v.follow(ctx, r, to)
+}
+
+// follow takes a step of the equations on the way to a row.
+func (v *mover) follow(ctx context.Context, r *Row, next flow.Instant) error {
+	x, last := v.vector[:v.states], v.reached
+	if v.reached = next; v.simulate == nil {
+		err := v.stepper.Step(ctx, &r.leg, last, next, x, v.arrived)
+		copy(v.arrived, x)
+		return err
+	}
+	from, to := last.T, next.T
 	for j, curve := range v.curves {
 		v.inputs[j] = curve.At((to - from) / 2)
 	}
@@ -141,13 +181,13 @@ func (v *mover) follow(ctx context.Context, from, to float64) error {
 }
 
 // rate returns the inverse of the fastest time scale of the member, and sets what kick reads.
-func (v *mover) rate(t float64) float64 {
+func (v *mover) rate(t float64, r *Row) float64 {
 	// Noise that grows with the state needs shorter steps than the equations do.
 	const noiseWeight = 8
 	for j, curve := range v.curves {
 		v.inputs[j] = curve[0]
 	}
-	v.at = study.Point{T: t, Side: t, X: v.vector[:v.states], Inputs: v.inputs}
+	v.at = study.Point{T: t, Side: t, X: v.vector[:v.states], Inputs: v.inputs, History: r.leg.History}
 	squared, field := 0.0, &v.stepper.Field
 	if v.simulate == nil {
 		field.At(&v.at, true)
@@ -217,7 +257,7 @@ func (v *mover) record(f frame, place int, r *Row, isNew bool) {
 	for i, x := range v.vector[:v.states] {
 		f.state(i)[place] = x
 	}
-	v.at = study.Point{T: r.T, Side: r.T, X: v.vector[:v.states], Inputs: r.Inputs}
+	v.at = r.point(v.vector[:v.states])
 	v.stepper.Means.At(&v.at, false)
 	given := false
 	for c, mean := range v.stepper.Means.Values {

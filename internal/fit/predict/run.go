@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/saved"
 )
 
@@ -38,11 +39,14 @@ type Run struct {
 	from        *saved.Experiment
 	fresh, open bool
 
-	// These are made when they are first needed.
-	filter  filter
-	ahead   *kalman
-	cloud   *cloud
-	summary *summary
+	ledger *flow.Ledger
+
+	// These are made when they are first needed. Estimated is bound to the estimates.
+	estimated *flow.Stepper
+	filter    filter
+	ahead     *kalman
+	cloud     *cloud
+	summary   *summary
 
 	// waiting has the rows that the filter has not had, and counts has the number of distinct times up to each.
 	waiting []Row
@@ -57,7 +61,11 @@ func (m *Model) Resume(e *saved.Experiment, s Settings) (*Run, error) {
 		return nil, fault.New(fault.ErrUnsupported,
 			"the engine of this fit gave no uncertainty of the last state; begin a new run, with its first rows given")
 	}
-	return &Run{Model: m.Tracking(), Settings: s, from: e, last: math.NaN()}, nil
+	ledger, err := e.Ledger(m.Study)
+	if err != nil {
+		return nil, err
+	}
+	return &Run{Model: m.Tracking(), Settings: s, from: e, ledger: ledger, last: math.NaN()}, nil
 }
 
 // Start returns a new run. It is told at least its first row, and any others that it will be given at once.
@@ -69,8 +77,12 @@ func (m *Model) Start(ctx context.Context, label string, rows []Row, s Settings)
 	if err != nil {
 		return nil, err
 	}
-	r := &Run{Model: m, Settings: s, from: e, fresh: true, open: m.Open() != "", last: math.NaN()}
+	r := &Run{Model: m, Settings: s, from: e, ledger: m.newLedger(e), fresh: true, open: m.Open() != "", last: math.NaN()}
 	if given := rows[:rowsOfTimes(rows, s.Given)]; r.open && len(given) > 0 && !m.large() && m.assimilable(given) == nil {
+		ledger := m.newLedger(e)
+		for k := range rows {
+			rows[k].link(ledger)
+		}
 		r.from = m.settle(ctx, e, given)
 	}
 	return r, nil
@@ -99,8 +111,15 @@ func (m *Model) assimilable(rows []Row) error {
 	return nil
 }
 
-// Assimilate gives a row to the filter. For a small state it does not allocate.
+// Assimilate gives the filter a row that has arrived. For a small state without jumps or delays it does not allocate.
 func (r *Run) Assimilate(ctx context.Context, row *Row) error {
+	if err := r.admit(row); err != nil {
+		return err
+	}
+	return r.assimilate(ctx, row)
+}
+
+func (r *Run) assimilate(ctx context.Context, row *Row) error {
 	for c, y := range row.Values {
 		if !math.IsNaN(y) && !r.hasNoise(c) {
 			return r.errNoNoise(c)
@@ -136,9 +155,9 @@ func (r *Run) State() *saved.Experiment {
 	return r.filter.state()
 }
 
-// Moments sets the mean of the states, and unless that is nil their covariance by rows, with the share of the parameters.
+// Moments sets the mean of the visible states, and unless that is nil their covariance by rows, with the share of the parameters.
 func (r *Run) Moments(mean, covariance []float64) {
-	e, n := r.State(), r.states
+	e, n := r.State(), r.Study.Visible()
 	copy(mean, e.Mean[:n])
 	for k := range covariance {
 		i, j := k/n, k%n
@@ -158,6 +177,7 @@ func (r *Run) Saved() *saved.Fit {
 	fit, e := *r.Fit, *r.State()
 	e.Inputs, e.Mean, e.Variance = append([]float64{}, e.Inputs...), slices.Clone(e.Mean), slices.Clone(e.Variance)
 	e.Covariance, e.Response, e.Members = cloneMatrix(e.Covariance), cloneMatrix(e.Response), cloneMatrix(e.Members)
+	e.Arrived, e.Pending = slices.Clone(e.Arrived), saved.PendingOf(r.ledger)
 	saved.Tidy(e.Covariance)
 	fit.Experiments = slices.Clone(fit.Experiments)
 	if k := slices.IndexFunc(fit.Experiments, func(old saved.Experiment) bool { return old.Label == e.Label }); k >= 0 {
@@ -168,8 +188,23 @@ func (r *Run) Saved() *saved.Fit {
 	return &fit
 }
 
-// Predict calls emit with each of some rows, and keeps them. Only a rolling run may be given more rows later.
+// Predict calls emit with each of all the rows of a run, and keeps them.
 func (r *Run) Predict(ctx context.Context, rows []Row, emit func(Outlook)) error {
+	for k := range rows {
+		rows[k].link(r.ledger)
+	}
+	return r.predict(ctx, rows, emit)
+}
+
+// Answer is Predict for a rolling run whose rows arrive one at a time.
+func (r *Run) Answer(ctx context.Context, row Row, emit func(Outlook)) error {
+	if err := r.admit(&row); err != nil {
+		return err
+	}
+	return r.predict(ctx, []Row{row}, emit)
+}
+
+func (r *Run) predict(ctx context.Context, rows []Row, emit func(Outlook)) error {
 	for k := range rows {
 		if rows[k].T != r.last {
 			r.count, r.last = r.count+1, rows[k].T
@@ -183,7 +218,7 @@ func (r *Run) Predict(ctx context.Context, rows []Row, emit func(Outlook)) error
 		}
 		r.waiting, r.counts = append(r.waiting, rows[k]), append(r.counts, r.count)
 		for len(r.waiting) > 0 && r.counts[0] <= max(r.Given, r.count-r.Ahead) {
-			if err := r.Assimilate(ctx, &r.waiting[0]); err != nil {
+			if err := r.assimilate(ctx, &r.waiting[0]); err != nil {
 				return err
 			}
 			r.waiting, r.counts = r.waiting[1:], r.counts[1:]
@@ -298,8 +333,13 @@ func (r *Run) Simulate(ctx context.Context, rows []Row, stream uint64) (values [
 	m, v := &c.members[0], c.movers[0]
 	v.take(m, &c.run, c.sizes)
 	f, from := c.frames(1)[0], c.run.Time
+	ends := slices.Repeat([]bool{true}, len(r.Study.Columns)) // each row gets a value
 	for k := range rows {
-		if err := v.move(ctx, from, &rows[k], c.longest(rows[k].T-from)); err != nil {
+		rows[k].ends = ends
+		rows[k].link(r.ledger)
+	}
+	for k := range rows {
+		if err := v.move(ctx, &rows[k], c.longest(rows[k].T-from)); err != nil {
 			return nil, err
 		}
 		v.remember()

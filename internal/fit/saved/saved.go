@@ -91,6 +91,10 @@ type Experiment struct {
 	Response [][]float64 `json:"response"`
 	// Members has the vectors of an ensemble filter. The Variance is then theirs, with the share of the parameters.
 	Members [][]float64 `json:"members,omitempty"`
+
+	// Arrived, unless nil, has the states before the last row's values moved them, so that no event between the two is lost.
+	Arrived []float64 `json:"arrived,omitempty"`
+	Pending *Pending  `json:"pending,omitempty"`
 }
 
 // AmongMembers returns the covariance of two entries.

@@ -52,9 +52,17 @@ func linearFormOf(g *expr.Graph, outputs []expr.Node, states int, pattern [][2]i
 // LinearForm returns the form of a function that has an output for each state, or nil if it is not known to have one.
 func (s *Study) LinearForm(f Function) *Linear {
 	const cubic = 3
+	if shifted, ok := f.(*delayed); ok && !f.Switches() {
+		f = shifted.plain
+	}
 	known, ok := f.(*symbolic)
 	if !ok || known.linear == nil {
 		return nil
+	}
+	for k, input := range s.Inputs {
+		if input.Delay != nil && known.linear.Coefficients.ReadsInput(k) {
+			return nil
+		}
 	}
 	inputs := make([]int, len(s.Inputs))
 	for k, input := range s.Inputs {

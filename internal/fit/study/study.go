@@ -99,6 +99,8 @@ type Point struct {
 	X, Inputs []float64
 	// Before, unless nil, has the inputs just before the start, where they may jump. Only First reads it.
 	Before []float64
+	// History, unless nil, gives the delayed inputs.
+	History *History
 }
 
 // Function is a vector function of a Point and the parameters.

@@ -14,7 +14,10 @@ type symbolic struct {
 	switches bool
 	affine   bool // in the states
 	timed    []*expr.Timed
-	linear   *linearForm // nil if it is not linear in the states
+	// graph and roots are kept if it reads an input, which may turn out to be delayed.
+	graph  *expr.Graph
+	roots  []expr.Node
+	linear *linearForm // nil if it is not linear in the states
 	// values computes the outputs, and slopes those and then the entries of the Jacobian.
 	values, slopes *expr.Program
 }
@@ -29,6 +32,9 @@ func Symbolic(g *expr.Graph, outputs []expr.Node, states int) (Function, error) 
 	}
 	f := compile(g, outputs, pattern, entries)
 	f.timed, f.linear, f.affine = timed, linear, !f.switches
+	if len(f.inputs) > 0 {
+		f.graph, f.roots = g, slices.Clone(outputs)
+	}
 	for k, entry := range pattern {
 		f.affine = f.affine && (entry[1] >= states || !g.Reads(entries[k], expr.State))
 	}
@@ -75,6 +81,8 @@ func TimedSwitches(functions ...Function) (all []*expr.Timed) {
 		switch f := function.(type) {
 		case *symbolic:
 			all = append(all, f.timed...)
+		case *delayed:
+			all = append(all, TimedSwitches(f.plain)...)
 		case *joined:
 			all = append(all, TimedSwitches(f.first, f.second)...)
 		}

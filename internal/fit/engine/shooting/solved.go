@@ -55,7 +55,7 @@ func (g *gaussian) solvedView(e int, times []float64) (engine.View, error) {
 // addTime extends the line and its derivatives.
 func (v *solvedView) addTime(t float64) {
 	path, means, columns := v.Paths[0], &v.Flow.Means, v.responseColumns()
-	node, _ := slices.BinarySearch(path.Grid.Times, t)
+	node := path.Grid.NodeAt(t)
 	at := path.Grid.PointAt(node, path.State(node))
 	if row, found := slices.BinarySearch(path.Grid.Experiment.Times, t); found {
 		at = path.Grid.PointOfRow(row, at.X)
