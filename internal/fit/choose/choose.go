@@ -12,7 +12,9 @@ import (
 	"github.com/assim/assim/internal/fit/engine/action/evidence"
 	"github.com/assim/assim/internal/fit/engine/action/matfree"
 	"github.com/assim/assim/internal/fit/engine/shooting"
+	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/start/anneal"
+	"github.com/assim/assim/internal/fit/start/initial"
 	"github.com/assim/assim/model"
 )
 
@@ -57,6 +59,12 @@ func derivativeEngines(ctx context.Context, l *engine.Layout, m model.Model) ([]
 		return nil, fault.New(fault.ErrLimit, "no engine can take the study: %v, and %v", err, refusal)
 	case err != nil:
 		return []Choice{byShooting}, nil
+	}
+	// The rates of linear equations are the same along any path, so a cheap one can rule the action out.
+	if refusal == nil && l.IsLargeAndLinear() {
+		if rough := initial.NewData(l).Guess(ctx, flow.New(l.Study)); !actionIsBetter(ctx, l, action, &anneal.First{Fit: rough}) {
+			return []Choice{byShooting}, nil
+		}
 	}
 	byAction := Choice{action, l, anneal.NewFirst(ctx, l)}
 	switch {
@@ -123,6 +131,9 @@ func actionIsBetter(ctx context.Context, l *engine.Layout, action *evidence.Meth
 	affordable := n <= engine.MaxSources
 	if !affordable && byAction < shootingSeconds(l, pieces)*float64(legs(l)) {
 		return true
+	}
+	if l.IsLargeAndLinear() {
+		return false // the filter follows any growth that they have
 	}
 	// Chaos makes shooting far dearer than that estimate.
 	growth, rows := freeGrowth(ctx, l, action, first)

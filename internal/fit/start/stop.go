@@ -77,7 +77,7 @@ func (s *search) settled() Reason {
 
 // leastStarts is two, so that two methods are tried. In a large system the second start would only shoot from the guesses again.
 func (s *search) leastStarts() int {
-	if s.Layout.IsLargeAndExact() {
+	if s.Layout.IsLargeAndExact() || s.Layout.IsLargeAndLinear() {
 		return 1
 	}
 	return 2

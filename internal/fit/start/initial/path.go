@@ -26,6 +26,8 @@ type Style struct {
 	Nudge bool
 	// Shot says that the path is for single shooting, which reads only its first states and its scales.
 	Shot bool
+	// Whole says that the hidden states matter all along the path even if the equations are linear, as on the action.
+	Whole bool
 	// Seed, unless zero, scatters the hidden levels of a study without parameters, whose starts would otherwise be alike.
 	Seed uint64
 }
@@ -35,7 +37,7 @@ type Style struct {
 // Model error of that size in a hidden state competes with that of the states which it drives.
 func Path(ctx context.Context, l *engine.Layout) (fit *engine.Fit, detectable []float64) {
 	carrier := flow.New(l.Study)
-	fit = NewData(l).Guess(ctx, carrier)
+	fit = NewData(l).Path(ctx, carrier, l.Guess(), Style{Signs: true, Nudge: true, Shot: true, Whole: true})
 	return fit, l.SlopesAlong(carrier, fit).DetectableIn(math.Sqrt(l.Span*l.Spacing), l.Scatter)
 }
 
@@ -48,7 +50,7 @@ func (d *Data) Guess(ctx context.Context, carrier *flow.Flow) *engine.Fit {
 func (d *Data) Path(ctx context.Context, carrier *flow.Flow, point []float64, style Style) *engine.Fit {
 	b := d.newBuilder(carrier, point, style)
 	b.followData()
-	large, interpolated := b.IsLargeAndExact(), make([]bool, len(b.scale))
+	large, interpolated := b.IsLargeAndExact() || b.IsLargeAndLinear() && !style.Whole, make([]bool, len(b.scale))
 	if large {
 		interpolated = b.interpolateFamilies()
 	}

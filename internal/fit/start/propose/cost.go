@@ -16,11 +16,11 @@ func (p Tracking) Cost() float64 { return p.relaxingCost() }
 func (p Filtering) Cost() float64 { return p.relaxingCost() }
 
 // relaxingCost estimates the work of a start that frees the state at every node, and so has a matrix for each.
-// It is zero unless single shooting is spared those.
+// It is zero unless single shooting is spared those, or the equations are linear.
 func (s *Study) relaxingCost() float64 {
 	const linearisations, stepsPerLeg, perDerivative, perProduct = 100, 4, 2e-8, 1e-9
 	l := s.layout
-	if !l.IsLargeAndExact() {
+	if !l.IsLargeAndExact() && !l.IsLargeAndLinear() {
 		return 0
 	}
 	if shooting.AdmitMatrices(l) != nil {
