@@ -50,6 +50,8 @@ type Flow struct {
 	linear       *linear // nil if the field is not linear in the states
 	exponentials int     // counts the pieces that it has crossed
 	response     response
+	locksteps    []*lockstep
+	done         []bool // the legs that they have crossed
 	equations
 }
 
@@ -233,7 +235,11 @@ func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(nod
 	f.integrator.Settings.Tolerance = f.Tolerance
 	defer f.account(f.integrator.Steps, len(p.Grid.Times), how)
 	last := f.Steps() + f.Budget + stepsPerLeg*len(p.Grid.Times) - f.allowance()
+	done := f.lineariseTogether(p, &how)
 	for leg := 1; leg < len(p.Grid.Times); leg++ {
+		if done[leg] {
+			continue
+		}
 		f.integrator.Settings.MaxSteps = max(1, min(last+f.allowance(), f.LastStep)-f.Steps())
 		how.arrived = p.End(leg - 1)
 		err := ctx.Err()

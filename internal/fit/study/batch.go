@@ -17,7 +17,24 @@ type BatchEvaluator interface {
 	Eval(dst []float64, at *Point)
 }
 
-func (f *symbolic) Batch(members int) BatchEvaluator { return symbolicBatch{f.values.Batch(members)} }
+// PointBatcher is a Function that can be evaluated at many points in one call.
+type PointBatcher interface {
+	// BatchPoints is Batch for members whose X has the states, the inputs, the time and the side.
+	// With derivatives, the outputs are followed by the entries of the Jacobian.
+	BatchPoints(members, states, inputs int, derivatives bool) BatchEvaluator
+}
+
+func (f *symbolic) Batch(members int) BatchEvaluator {
+	return symbolicBatch{f.values.WithReciprocals().Batch(members)}
+}
+
+func (f *symbolic) BatchPoints(members, states, inputs int, derivatives bool) BatchEvaluator {
+	program := f.values
+	if derivatives {
+		program = f.slopes
+	}
+	return symbolicBatch{program.Apart(states, inputs).Batch(members)}
+}
 
 type symbolicBatch struct{ *expr.Batch }
 

@@ -122,7 +122,7 @@ func (t *tracker) filter(e int) ([]float64, error) {
 	}
 	states, parents := make([]float64, nodes*t.particles*n), make([]int, nodes*t.particles)
 	state := func(node, particle int) []float64 { return states[(node*t.particles+particle)*n:][:n] }
-	weights, values := make([]float64, t.particles), path.Grid.Values
+	weights, failures, values := make([]float64, t.particles), make([]error, t.particles), path.Grid.Values
 	for node := range nodes {
 		if err := t.ctx.Err(); err != nil {
 			return nil, err
@@ -132,26 +132,24 @@ func (t *tracker) filter(e int) ([]float64, error) {
 			t.resample(ancestors, weights)
 		}
 		count := path.Grid.CountAt(node, values)
-		var failure error
 		for k, ancestor := range ancestors {
-			x := state(node, k)
-			var err error
-			if node == 0 {
+			if x := state(node, k); node == 0 {
 				t.seed(x, e, k)
 			} else {
 				copy(x, state(node-1, ancestor))
 				t.kick(x)
-				err = t.Flow.Carry(path, node, x)
 			}
-			weights[k] = 0
-			if err != nil {
-				failure = err
-			} else {
-				weights[k] = t.weigh(e, x, len(path.Grid.Values)-len(values), count)
+		}
+		if node > 0 {
+			t.Flow.CarryAll(t.ctx, path, node, states[node*t.particles*n:], failures)
+		}
+		for k, err := range failures {
+			if weights[k] = 0; err == nil {
+				weights[k] = t.weigh(e, state(node, k), len(path.Grid.Values)-len(values), count)
 			}
 		}
 		if values = values[count:]; !(floats.Sum(weights) > 0) {
-			return nil, cmp.Or(failure, errLost)
+			return nil, cmp.Or(cmp.Or(failures...), errLost)
 		}
 	}
 	found := make([]float64, len(path.X))
