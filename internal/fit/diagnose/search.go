@@ -33,6 +33,10 @@ func (x *examiner) checkSearch(outcome *start.Outcome) {
 	case x.Mode.Stalled:
 		x.warn(LocalMinimum, "the likelihood has steps, so the search stopped at one and the intervals come from its curvature alone",
 			"if an observer or an equation has a corner such as min(x, 10), round it off, or empty the cells at which a sensor saturates")
+	case outcome.Above > 0:
+		x.warn(LocalMinimum,
+			fmt.Sprintf("another start ended with a negative log-likelihood that is lower by %.3g, "+
+				"but a more accurate integration did not confirm it, so a better fit may exist", outcome.Above), closerGuesses)
 	case x.StillRising || !x.Mode.Converged && x.Mode.Gap > harmless:
 		x.warn(LocalMinimum, "the likelihood was still rising when the search ended", closerGuesses)
 	case outcome.Shortfall > 0:
@@ -49,7 +53,8 @@ func (x *examiner) checkSearch(outcome *start.Outcome) {
 			"so a better one may lie far from it", "give closer guesses or bounds, or check the equations")
 	case outcome.Unconfirmed:
 		x.warn(LocalMinimum,
-			fmt.Sprintf("only %d of %d starts led to this fit, so a better one may exist", outcome.Agreed, outcome.Starts), closerGuesses)
+			fmt.Sprintf("only %d of %d starts led to this fit, so a better one may exist", outcome.Agreed, outcome.Starts),
+			"allow more time, or "+closerGuesses)
 	}
 }
 

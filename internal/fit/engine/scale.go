@@ -115,3 +115,13 @@ func (l *Layout) StateFamilies() [][]int {
 	}
 	return families(states, func(i int) string { return l.Study.States[i].Family })
 }
+
+// InSolution says of each parameter whether the states depend on it. The others act only on the observers and the noise.
+func (l *Layout) InSolution() []bool {
+	s := l.Study
+	functions := append(s.JumpFunctions(), s.Field, s.First, s.Breaks)
+	for _, input := range s.Inputs {
+		functions = append(functions, input.Delay)
+	}
+	return l.paramsOf(functions...)
+}

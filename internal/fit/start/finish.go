@@ -22,14 +22,21 @@ const (
 func (s *search) finish() (*Outcome, error) {
 	outcome := &Outcome{Layout: s.Layout, Reason: s.reason(), Starts: s.starts, Agreed: s.agreed()}
 	unconfirmed := !outcome.Reason.Settled() && !s.assessBest().LikeNoise && s.agreed() < confirmingStarts
-	s.descendFinalists()
-	s.runMirrors()
+	if s.survey == nil {
+		s.descendFinalists()
+		s.runMirrors()
+	}
 	minima := s.finalMinima()
 	if len(minima) == 0 {
 		return s.withoutFit(outcome)
 	}
 	best := minima[0]
-	best.fit, _ = estimate.Polish(s.finishing, s.engine, best.fit, polishSteps*s.maxSteps())
+	if s.survey == nil || s.needsOrdinaryStarts() {
+		best.fit, _ = estimate.Polish(s.finishing, s.engine, best.fit, polishSteps*s.maxSteps())
+	}
+	if s.survey != nil {
+		best.fit = s.polishSurveyed(best.fit)
+	}
 	outcome.Best, outcome.Ends = best.fit, s.ends(best)
 	outcome.Starts = max(outcome.Starts, len(outcome.Ends)) // some may have run on the exact equations
 	for _, m := range minima[1:] {
@@ -44,6 +51,12 @@ func (s *search) finish() (*Outcome, error) {
 	}
 	judged := s.judge.assess(best.fit)
 	outcome.Unconfirmed, outcome.Plateau = unconfirmed && !judged.LikeNoise, judged.plateau
+	if s.survey != nil {
+		outcome.Agreed, outcome.Unconfirmed = s.survey.Agreed, s.survey.Agreed < 2
+		if above := best.fit.Value - s.survey.Minima[0].Fit.Value; above > sameBasin {
+			outcome.Above = above
+		}
+	}
 	outcome.Lost = slices.ContainsFunc(s.minima, func(m *minimum) bool {
 		return m.failed && m.fit.Value+reach < best.fit.Value && s.assess(m).shortfall < clearGain
 	})
@@ -121,6 +134,9 @@ func (s *search) ends(best *minimum) []float64 {
 		if m != best {
 			ends = append(ends, slices.Repeat([]float64{nll + max(0, m.fit.Value-best.fit.Value)}, m.starts)...)
 		}
+	}
+	for _, m := range s.remote {
+		ends = append(ends, slices.Repeat([]float64{nll + max(0, m.Fit.Value-best.fit.Value)}, m.Starts)...)
 	}
 	slices.Sort(ends)
 	return ends

@@ -40,6 +40,9 @@ type search struct {
 	judge  *judge
 	// minima has the best first.
 	minima []*minimum
+	// survey is nil until the Explorer has found a fit. Remote has those of its minima that are not among the minima.
+	survey *Survey
+	remote []Surveyed
 	// starts counts those that have run, and ended those of them that came to a fit.
 	starts, ended int
 	// next is the proposer whose turn it is, and turns counts those of each.
@@ -62,6 +65,7 @@ func newSearch(b *budget, plan Plan) *search {
 
 // complete runs starts until there is a reason to stop, and returns the outcome.
 func (s *search) complete() (*Outcome, error) {
+	s.explore(1)
 	s.runUntil(func() bool { return s.reason() != "" })
 	return s.finish()
 }

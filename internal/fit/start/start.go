@@ -37,6 +37,8 @@ type Plan struct {
 	// Local says that each start is one local descent. Such starts run at the same time, and must confirm each other.
 	// Otherwise each is a search of its own. They run in turn, and the first that explains the data suffices.
 	Local bool
+	// Explorer, unless nil, takes over from the Proposers.
+	Explorer Explorer
 	// Mirrors each run once at the end, from the best fit, to look for another that is as good.
 	Mirrors []Proposer
 	// Exact, unless nil, returns the plan for the study without its unknown model error, which is then a candidate.
@@ -118,8 +120,10 @@ type Outcome struct {
 	Reason Reason
 	// Of the Starts, Agreed came as low as Best.
 	Starts, Agreed int
-	// Unconfirmed says that those are few, and that the residuals do not speak for Best.
+	// Unconfirmed says that those are few, and that the residuals do not speak for Best, or cannot with so many parameters.
 	Unconfirmed bool
+	// Above is how far Best lies above the end of some start, if that is more than a less accurate integration explains.
+	Above float64
 	// Plateau says that Best misses much of the signal, and that a parameter has no effect on it.
 	Plateau bool
 	// Lost says that a start came to a far better path, from which the descent on the likelihood failed.
@@ -136,7 +140,11 @@ func Run(ctx context.Context, plan Plan, settings Settings) (*Outcome, error) {
 	defer release()
 	s := newSearch(budget, plan)
 	if exact := ExactLayout(plan.Layout); plan.Exact != nil && exact != nil {
-		return s.compareWith(newSearch(budget, plan.Exact(exact)))
+		first := newSearch(budget, plan.Exact(exact))
+		if !first.needsOrdinaryStarts() {
+			first.explore(0.5) // the search with model error has the other half of the time
+		}
+		return s.compareWith(first)
 	}
 	s.admitGuess()
 	return s.complete()

@@ -22,6 +22,8 @@ func (s *search) reason() Reason {
 		return Cancelled
 	case s.isDetermined() && len(s.minima) > 0:
 		return NothingToSearch
+	case s.survey != nil && len(s.minima) > 0:
+		return s.survey.Reason
 	}
 	// Failed starts do not count towards the user's number, within reason.
 	owed := s.ended < s.Starts && s.starts/confirmingStarts < s.Starts

@@ -8,6 +8,7 @@ import (
 	"github.com/assim/assim/internal/fit/engine/shooting"
 	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fit/start/propose"
+	"github.com/assim/assim/internal/fit/start/wide"
 )
 
 // Run is start.Run for the shooting engine.
@@ -31,8 +32,9 @@ func newPlan(ctx context.Context, l *engine.Layout) start.Plan {
 		Proposers: []start.Proposer{
 			propose.Shooting{Study: s}, propose.Matching{Study: s}, propose.Tracking{Study: s}, propose.Filtering{Study: s},
 		},
-		Mirrors: []start.Proposer{propose.Ridge{Study: s, Sign: -1}, propose.Ridge{Study: s, Sign: 1}},
-		Exact:   func(exact *engine.Layout) start.Plan { return newPlan(ctx, exact) },
-		Adopter: propose.Adopting{Study: s},
+		Explorer: wide.For(l, s.Guess),
+		Mirrors:  []start.Proposer{propose.Ridge{Study: s, Sign: -1}, propose.Ridge{Study: s, Sign: 1}},
+		Exact:    func(exact *engine.Layout) start.Plan { return newPlan(ctx, exact) },
+		Adopter:  propose.Adopting{Study: s},
 	}
 }

@@ -1,0 +1,120 @@
+package start
+
+import (
+	"context"
+	"time"
+
+	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/estimate"
+)
+
+// Explorer is a search with its own starts and its own stopping rule, for a study of exact equations.
+type Explorer interface {
+	// Explore ends somewhat before the deadline of the settings, if they have one. A known fit, unless nil, is a candidate.
+	Explore(ctx context.Context, settings Settings, known *engine.Fit) Survey
+}
+
+// Survey is what an Explorer has found.
+type Survey struct {
+	// Minima has the best first.
+	Minima []Surveyed
+	Reason Reason
+	// Of the Starts, Agreed came to the best fit independently.
+	Starts, Agreed int
+}
+
+// Surveyed is where some starts ended. The fit is one of Single, and need have no paths and no derivatives.
+// Its value is NaN if there was no time to find it.
+type Surveyed struct {
+	Fit    *engine.Fit
+	Starts int
+}
+
+// needsOrdinaryStarts reports whether a study is small enough for the Proposers, which alone can fit chaos.
+func (s *search) needsOrdinaryStarts() bool {
+	const fewParams = 12
+	return len(s.Layout.Movable()) <= fewParams && !s.Layout.IsLarge()
+}
+
+// explore runs the Explorer, if there is one that has not run, for a share of the time that is left.
+func (s *search) explore(timeShare float64) {
+	const ordinaryStarts, ordinaryWork = 8, 1
+	if s.Explorer == nil || s.survey != nil {
+		return
+	}
+	if s.needsOrdinaryStarts() {
+		s.runUntil(func() bool { return s.reason() != "" || s.starts >= ordinaryStarts || s.spent() > ordinaryWork })
+		if s.assessBest().Chaotic {
+			return
+		}
+	}
+	settings, earlier := s.Settings, s.total
+	if !settings.Deadline.IsZero() {
+		settings.Deadline = time.Now().Add(time.Duration(timeShare * float64(time.Until(settings.Deadline))))
+	}
+	if s.Progress != nil {
+		settings.Progress = func(starts int, best *engine.Fit) { s.Progress(earlier+starts, best) }
+	}
+	var known *engine.Fit
+	if s.ended > 0 && !s.minima[0].failed {
+		known = s.minima[0].fit
+	}
+	survey := s.Explorer.Explore(s.finishing, settings, known)
+	s.starts, s.total = s.starts+survey.Starts, s.total+survey.Starts
+	if len(survey.Minima) > 0 { // or else the Proposers go on, and their failures say why
+		s.survey = &survey
+		s.admitSurvey()
+	}
+}
+
+// admitSurvey adds the best minima of the survey, at the engine's own accuracy. The others only count among the ends.
+func (s *search) admitSurvey() {
+	const mostRivals, mostTries = 3, 8
+	lowest, admitted := 0.0, 0
+	for k, found := range s.survey.Minima {
+		s.ended += found.Starts
+		// The first does not hear the deadline, as without it the whole search would be lost.
+		e := s.engine
+		if admitted == 0 {
+			e = s.Method.New(s.caller, s.Layout)
+		}
+		var fit *engine.Fit
+		if rival := admitted <= mostRivals && found.Fit.Value < lowest+sameBasin; k < mostTries && (admitted == 0 || rival) {
+			fit = s.solve(e, found.Fit)
+		}
+		if fit == nil && k == 0 && s.caller.Err() != nil && found.Fit.States != nil {
+			fit = found.Fit.As(engine.Single) // the best fit so far, of which nothing more is known
+			fit.Model = trust.NewQuadratic(s.Layout.Shape)
+		}
+		if fit == nil {
+			s.remote = append(s.remote, found)
+			continue
+		}
+		if admitted++; admitted == 1 || fit.Value < lowest {
+			lowest = fit.Value
+		}
+		s.add(&minimum{fit: fit, approach: found.Fit, descended: true, starts: found.Starts, proposer: engine.None})
+	}
+}
+
+// solve returns a fit with its paths and derivatives, or nil if that fails.
+func (s *search) solve(e engine.Engine, fit *engine.Fit) *engine.Fit {
+	fit, _ = estimate.Descend(s.caller, e, fit, estimate.Descent{Tolerance: -1})
+	return fit
+}
+
+// polishSurveyed takes a few more steps at full accuracy.
+// The curvature of a poorly determined fit promises gains that no step achieves, so only an actual gain shows that it is unfinished.
+func (s *search) polishSurveyed(fit *engine.Fit) *engine.Fit {
+	const unfinished = 0.1
+	next, err := estimate.Refine(s.engine, fit)
+	if err == nil {
+		next, _ = estimate.Descend(s.finishing, s.engine, next, estimate.Descent{Tolerance: 1e-6, MaxTrials: 12})
+	}
+	if next == nil || next.Value > fit.Value+sameBasin {
+		next = fit.As(fit.Objective)
+	}
+	next.Converged = next.Converged || next.Value > fit.Value-unfinished
+	return next
+}
