@@ -254,6 +254,8 @@ var jumpCases = []jumpCase{
 		[]float64{6 * left(0.25), -0.25}},
 	{"events that coincide", decay + "estimate a = 1 | estimate b = 1 | when t > a: x = x + 1 | when t > b: x = x + 2", rowsAt(2),
 		[]float64{3 * left(1)}},
+	{"a jump that turns the state back", "x' = 2 - x*z | z' = 2 - x*z | x(0) = 10 | z(0) = 20 | when x < 0.75: z = 1 | observe y = z - x",
+		rowsAt(0.1, 0.2, 0.5), []float64{10, 10, 0.25}},
 	{"a counter of equal states", "a' = 1 | b' = s | n' = 0 | a(0) = 999 | b(0) = 1000 | n(0) = 0 | estimate s = 0.9 | " +
 		"when a >= b: n = n + 1 | when a == 1003.1: n = n + 10 | observe y = n", rowsAt(5, 20), []float64{10, 11}},
 }

@@ -119,6 +119,8 @@ func (s *scout) search(stride ode.Stride) bool {
 		}
 		if changed >= 0 {
 			growth = 1 // this is now a bisection
+		} else if !resolved {
+			growth = 2 // a bend, such as a step of rounding, may narrow the samples far below what the bisection needs
 		}
 		if !resolved {
 			s.width = (b - a) / 2
