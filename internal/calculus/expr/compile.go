@@ -72,14 +72,16 @@ func (g *Graph) divide(p *Program, body []step, registers []register) {
 	const worthwhile = 8
 	var stepwise, varying []step
 	var results []Node
+	calls := false // a function, which repays the test by itself
 	for _, s := range body {
 		if g.Reads(s.dst, ^(side | Param | SteadyInput)) {
 			varying = append(varying, s)
 		} else {
 			stepwise, results = append(stepwise, s), append(results, s.dst)
+			calls = calls || s.op == Pow || s.op == powByLog || s.op == Exp || s.op == Log
 		}
 	}
-	if len(stepwise) >= worthwhile {
+	if len(stepwise) >= worthwhile || calls {
 		p.stepwise, p.varying = g.schedule(stepwise, registers), g.schedule(varying, registers)
 		p.steady = g.Variables(results, SteadyInput)
 	}

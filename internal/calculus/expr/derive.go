@@ -58,7 +58,7 @@ func (g *Graph) gradient(output Node, by Kind, states int) []partial {
 	for _, id := range slices.Backward(nodes) {
 		n, adjoint := g.nodes[id], adjoints[id]
 		switch {
-		case adjoint == Zero:
+		case adjoint == Zero, n.op == variable && n.reads == Param && g.isPinned(int(n.a)):
 		case n.op == variable && n.reads == State:
 			partials = append(partials, partial{int(n.a), adjoint})
 		case n.op == variable:

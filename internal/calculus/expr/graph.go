@@ -142,6 +142,8 @@ type Graph struct {
 	sided, unsided map[Node]Node
 	// higher has, for the power a^(b-1) in a derivative, the a^b that it came from.
 	higher map[Node]Node
+	// pinned marks the parameters by which no derivative is wanted.
+	pinned []bool
 	// seen marks with the number of a search the nodes that it has reached.
 	seen     []int32
 	searches int32

@@ -38,20 +38,29 @@ func (g *Graph) Timed(roots []Node) []*Timed {
 
 // tape returns the nodes of an expression with their operands numbered among themselves.
 func (g *Graph) tape(root Node) []node {
-	ids := g.below([]Node{Zero, root}, func(Node) bool { return true })
-	g.work += len(ids)
+	tape, _ := g.tapeOf([]Node{root})
+	g.work += len(tape)
+	return tape
+}
+
+// tapeOf is tape for several expressions. It also returns their places.
+func (g *Graph) tapeOf(roots []Node) (tape []node, places []Node) {
+	ids := g.below(append([]Node{Zero}, roots...), func(Node) bool { return true })
 	place := func(id Node) Node {
 		k, _ := slices.BinarySearch(ids, id)
 		return Node(k)
 	}
-	tape := make([]node, len(ids))
+	tape = make([]node, len(ids))
 	for k, id := range ids {
 		tape[k] = g.nodes[id]
 		if n := &tape[k]; n.op > variable {
 			n.a, n.b = place(n.a), place(n.b)
 		}
 	}
-	return tape
+	for _, root := range roots {
+		places = append(places, place(root))
+	}
+	return tape, places
 }
 
 // Thresholds lists the parameters that move a jump of the root, other than at Breaks.
@@ -63,7 +72,7 @@ func (g *Graph) Thresholds(root Node) []int {
 			jumps = append(jumps, id)
 		}
 	}
-	return g.Variables(jumps, Param)
+	return slices.DeleteFunc(g.Variables(jumps, Param), g.isPinned)
 }
 
 // byTime stands for the time where a slope may also be by a parameter.

@@ -15,7 +15,7 @@ const (
 // along f does not collapse with it, and would be all that is left.
 func (t *tangent) needsAlignment(leg *Leg, st step) bool {
 	in := t.in
-	if st.h > burstShare*leg.Length || st.rule == crossingRule {
+	if st.h > burstShare*leg.spacing() || st.rule == crossingRule {
 		return false
 	}
 	speed := in.relativeToStart(in.start.f)

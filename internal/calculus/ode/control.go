@@ -82,7 +82,7 @@ func (in *Integrator) adapt(leg *Leg, from, suspect float64, plan *Plan) error {
 		budget = defaultMaxSteps
 	}
 	if in.size == 0 {
-		in.size = leg.Length
+		in.size = leg.spacing()
 	}
 	forced, growth := 0, maxGrowth
 	for ; from < 1; budget-- {
@@ -165,16 +165,17 @@ func (in *Integrator) jumpAhead(leg *Leg, from, to, suspect float64) bool {
 
 // nextStop returns the fraction of the leg at which the next step ends.
 func (in *Integrator) nextStop(leg *Leg, from, shortest float64) float64 {
-	size, left := in.size, (1-from)*leg.Length
+	end := in.nextSample(leg, from)
+	size, left := in.size, (end-from)*leg.Length
 	if in.choice.stiff && leg.noisy() {
 		size = min(size, gradedSize(left, in.choice.rate))
 	}
 	if stretch*size >= left {
-		return 1
+		return end
 	}
 	// Equal steps leave no sliver at the end.
-	share := (1 - from) / math.Ceil(left/(stretch*size))
-	return min(1, from+larger(share, shortest))
+	share := (end - from) / math.Ceil(left/(stretch*size))
+	return min(end, from+larger(share, shortest))
 }
 
 // try takes a step without committing to it, and returns its error as a multiple
@@ -201,11 +202,13 @@ func (in *Integrator) try(leg *Leg, st step) float64 {
 
 // commit accepts a step that was chosen, records it, and reports whether the leg's Watch ends the leg.
 func (in *Integrator) commit(leg *Leg, st step, watched bool, plan *Plan) (stop bool) {
+	in.sample(leg, st)
 	aligned := in.linearising && in.tangent.needsAlignment(leg, st)
 	if aligned {
 		in.tangent.align()
 	}
 	in.accept(leg, st)
+	in.sampleEnd(leg, st)
 	if plan != nil {
 		plan.steps = append(plan.steps, plannedStep{st.to, st.rule, in.radau.iterations, watched, aligned})
 	}

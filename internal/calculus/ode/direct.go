@@ -92,6 +92,9 @@ func (r *radau) lineariseDirectly(h float64) bool {
 		if !r.solveNodal(h) {
 			return false
 		}
+		for k, v := range r.nodal {
+			r.columns[k*width+j] = v
+		}
 		for i := range n {
 			t.matrix[i*width+j] = r.nodal[3*i+2]
 		}

@@ -110,6 +110,8 @@ type Leg struct {
 	Tape *Tape
 	// Watch, unless nil, is shown each step that is chosen and accepted. If it returns true, the leg ends after that step.
 	Watch func(Stride) (stop bool)
+	// Samples, unless nil, are set on the way. The leg then has no Plan and no model error.
+	Samples *Samples
 	// Moments, unless nil, are carried over the steps.
 	Moments *Moments
 }
@@ -162,6 +164,7 @@ type Integrator struct {
 	radau     radau
 	tangent   tangent
 	threshold threshold
+	sampler   sampler
 	diffusion noise
 	surfaces  []*surface
 	sliding   int // the number of surfaces that hold the state

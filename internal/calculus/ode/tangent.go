@@ -63,7 +63,7 @@ func (t *tangent) begin(leg *Leg) {
 	if !leg.Forced || leg.Columns == 0 {
 		params = 0
 	}
-	t.direct = leg.Sizes != nil && !leg.noisy() && n >= sparseDim
+	t.direct = leg.Sizes != nil && !leg.noisy()
 	if t.width = n + params; t.direct {
 		t.width, t.origin = leg.Columns, leg.S[:n*leg.Columns]
 	}

@@ -53,6 +53,8 @@ type Flow struct {
 	locksteps    []*lockstep
 	done         []bool // the legs that they have crossed
 	equations
+	reductions
+	strides
 }
 
 // Function is a function of a study with room for its results.
@@ -109,13 +111,15 @@ func New(s *study.Study) *Flow {
 	if f.integrator = ode.New(system); f.jumps != nil {
 		f.jumps.shape(system)
 	}
-	f.linear = f.newLinear()
+	f.linear, f.reducer = f.newLinear(), s.Reducer()
+	f.striding = f.canStride()
 	return f
 }
 
 // Bind sets the parameters, and the typical size of each state and then each parameter.
 func (f *Flow) Bind(params, scale []float64) {
 	f.params, f.scale = append(f.params[:0], params...), append(f.scale[:0], scale...)
+	f.bindings++
 	for _, function := range []*Function{&f.Field, &f.Means, &f.Spreads, &f.first, &f.breaks} {
 		function.Bind(params, scale)
 	}
@@ -169,6 +173,9 @@ func (f *Flow) stepCost(columns, sources int) float64 {
 
 // Shoot fills a path from its first state by the equations alone, with the derivative of each leg if asked.
 func (f *Flow) Shoot(ctx context.Context, p *Path, linearise bool) error {
+	if !linearise {
+		return f.Solve(ctx, p, nil, nil)
+	}
 	return f.Sweep(ctx, p, linearise, func(node int) { copy(p.State(node), p.End(node)) })
 }
 
@@ -216,15 +223,22 @@ func (f *Flow) linearise(ctx context.Context, p, follow *Path, statesOnly bool) 
 }
 
 func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(node int)) error {
-	f.hear(ctx)
-	defer f.hear(context.Background()) // a later Begin must not hear a context that has ended
-	if err := f.Begin(p); err != nil {
+	if err := f.beginWith(ctx, p); err != nil {
 		return err
 	}
-	if how.response != nil {
-		f.beginResponse(how.response)
-	}
 	how.ctx = ctx
+	return f.crossAll(p, how, arrive)
+}
+
+// beginWith is Begin with a context for the search for a steady start.
+func (f *Flow) beginWith(ctx context.Context, p *Path) error {
+	f.hear(ctx)
+	defer f.hear(context.Background()) // a later Begin must not hear a context that has ended
+	return f.Begin(p)
+}
+
+// crossAll is sweep for a path that has been begun.
+func (f *Flow) crossAll(p *Path, how crossing, arrive func(node int)) error {
 	if f.linear != nil {
 		f.linear.last = solvedLeg{}
 		if how.linearise {
@@ -236,21 +250,19 @@ func (f *Flow) sweep(ctx context.Context, p *Path, how crossing, arrive func(nod
 	defer f.account(f.integrator.Steps, len(p.Grid.Times), how)
 	last := f.Steps() + f.Budget + stepsPerLeg*len(p.Grid.Times) - f.allowance()
 	done := f.lineariseTogether(p, &how)
-	for leg := 1; leg < len(p.Grid.Times); leg++ {
+	for leg := 1; leg < len(p.Grid.Times); {
 		if done[leg] {
+			leg++
 			continue
 		}
 		f.integrator.Settings.MaxSteps = max(1, min(last+f.allowance(), f.LastStep)-f.Steps())
-		how.arrived = p.End(leg - 1)
-		err := ctx.Err()
-		if err == nil {
-			copy(p.End(leg), p.State(leg-1))
-			err = f.cross(p, leg, how, p.End(leg))
+		reached, err := f.crossFrom(p, leg, how)
+		for ; leg <= reached; leg++ {
+			arrive(leg)
 		}
 		if err != nil {
 			return &legError{p.Grid.Times[leg-1], p.Grid.Times[leg], err}
 		}
-		arrive(leg)
 	}
 	return nil
 }

@@ -12,6 +12,7 @@ type crossing struct {
 	ctx        context.Context
 	linearise  bool
 	statesOnly bool // the derivatives by the parameters are left out
+	solving    bool // each leg starts where the last one ends
 	diffused   bool
 	sources    [][]float64
 	groups     []int
@@ -44,9 +45,7 @@ func (f *Flow) cross(p *Path, leg int, how crossing, x []float64) error {
 	if how.tape != nil {
 		piece.Tape = &how.tape.Tape
 	}
-	if r := how.response; r != nil && len(r.sizes) > 0 {
-		piece.Columns, piece.S, piece.Sizes, piece.Forced = len(r.sizes), r.carried, r.sizes, true
-	}
+	how.response.attach(&piece)
 	if how.linearise {
 		f.tangent = zeros(f.tangent, len(x)*len(f.columns))
 		piece.Columns, piece.S, piece.Forced = len(f.columns), f.tangent, !how.statesOnly

@@ -11,31 +11,23 @@ func (f *Flow) Stretch(ctx context.Context, p *Path, from, to int) (growth float
 	if err := f.Begin(p); err != nil {
 		return 0, err
 	}
-	// The change takes the place of a free first state. The integrator wants the parameters' columns too.
-	// Their size of zero keeps their errors from shortening the steps.
-	r := &response{sizes: make([]float64, 1+len(f.columns)-p.Dim)}
-	r.sizes[0] = 1
-	how, columns := crossing{ctx: ctx, response: r}, len(r.sizes)
+	// The change takes the place of a free first state.
+	r := &response{sizes: []float64{1}}
+	how := crossing{ctx: ctx, response: r}
 	f.integrator.Reset()
 	f.integrator.Settings.Tolerance = f.Tolerance
 	defer f.account(f.integrator.Steps, to-from, how)
 	last := f.Steps() + f.Budget + stepsPerLeg*len(p.Grid.Times) - f.allowance()
 	_, peak := Growth(f.scale[:p.Dim], to-from, func(k int, change []float64) {
 		leg := from + 1 + k
-		r.carried = zeros(r.carried, p.Dim*columns)
-		for i, v := range change {
-			r.carried[i*columns] = v
-		}
+		r.carried = change
 		f.integrator.Settings.MaxSteps = max(1, min(last+f.allowance(), f.LastStep)-f.Steps())
 		copy(p.End(leg), p.State(leg-1))
 		if err = ctx.Err(); err == nil {
 			err = f.cross(p, leg, how, p.End(leg))
 		}
 		if err != nil {
-			clear(r.carried) // which ends Growth
-		}
-		for i := range change {
-			change[i] = r.carried[i*columns]
+			clear(change) // which ends Growth
 		}
 	})
 	return math.Exp(peak), err

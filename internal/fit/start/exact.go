@@ -10,6 +10,7 @@ import (
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/estimate"
+	"github.com/assim/assim/internal/fit/study"
 )
 
 // The model with error contains the exact one, at intensities of zero. The exact fit is the outcome unless
@@ -243,6 +244,7 @@ func Pinned(l *engine.Layout) *engine.Layout {
 	for k, param := range pinned.Params {
 		if !param.Role.Unguessed() {
 			pinned.Params[k].Low, pinned.Params[k].High = param.Guess, param.Guess
+			pinned.Params[k].Pinned = param.Role != study.Random
 		}
 	}
 	return engine.NewLayout(&pinned)

@@ -9,6 +9,8 @@ type Param struct {
 	Prior Prior
 	// Role is its part in the Population. The bounds of a random effect hold no subject.
 	Role Role
+	// Pinned says that it keeps its guess, so that a solution needs no derivative by it.
+	Pinned bool
 }
 
 // Prior is a density of a parameter or of its logarithm. The zero value means none.

@@ -18,6 +18,9 @@ type symbolic struct {
 	graph  *expr.Graph
 	roots  []expr.Node
 	linear *linearForm // nil if it is not linear in the states
+	// reductions is nil unless it has an output for each state. ReadsTime says that it varies between its breakpoints.
+	reductions *reductions
+	readsTime  bool
 	// values computes the outputs, and slopes those and then the entries of the Jacobian.
 	values, slopes *expr.Program
 }
@@ -32,6 +35,10 @@ func Symbolic(g *expr.Graph, outputs []expr.Node, states int) (Function, error) 
 	}
 	f := compile(g, outputs, pattern, entries)
 	f.timed, f.linear, f.affine = timed, linear, !f.switches
+	if len(outputs) == states {
+		f.reductions = &reductions{source: g.Extract(outputs), made: map[string]*Reduced{}}
+		f.readsTime = len(g.Variables(outputs, expr.Time)) > 0
+	}
 	if len(f.inputs) > 0 {
 		f.graph, f.roots = g, slices.Clone(outputs)
 	}
