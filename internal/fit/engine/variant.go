@@ -10,7 +10,9 @@ import (
 // Only returns the problem and the fit of one experiment, on another grid of it. The fit has no States.
 func (l *Layout) Only(f *Fit, experiment int, grid *flow.Grid) (*Layout, *Fit) {
 	problem, fit := *l, *f
-	problem.Grids, problem.Shape.Blocks = []*flow.Grid{grid}, 1
+	own := *l.Study // or a question about all its rows would cost as much as all experiments
+	own.Experiments = own.Experiments[experiment : experiment+1]
+	problem.Study, problem.Grids, problem.Shape.Blocks = &own, []*flow.Grid{grid}, 1
 	fit.Point, fit.States, fit.Model = make([]float64, l.Shape.Width()), nil, nil
 	for slot := range fit.Point {
 		fit.Point[slot] = f.Point[l.Shape.Index(experiment, slot)]

@@ -57,10 +57,14 @@ func (p *Posterior) FindReports(ctx context.Context, reports []Report, outcome *
 		}
 	}
 	profile := !p.settings.Quick && outcome.Shortfall == 0 && !p.Mode.Stalled
+	// A subject's effects are no unknowns of a descent, so no profile can draw them away.
+	sharedOnly, profiled := local > maxProfiled || p.Effects != nil, len(reports)
+	if sharedOnly {
+		profiled -= local
+	}
 	return par.For(ctx, p.workers(), len(reports), func(_, k int) error {
-		r, work := &reports[k], profileWork/float64(2*len(reports))
-		// A subject's effects are no unknowns of a descent, so no profile can draw them away.
-		if !profile || r.stated.Each && (local > maxProfiled || p.Effects != nil) {
+		r, work := &reports[k], profileWork/float64(2*profiled)
+		if !profile || r.stated.Each && sharedOnly {
 			work = 0
 		}
 		if r.Failure = p.newQuantity(r).find(ctx, r, work); r.Failure != nil {

@@ -64,7 +64,11 @@ func (p *pool) twins(ctx context.Context, l *engine.Layout, settings start.Setti
 		defer cancel()
 	}
 	for _, rival := range p.rivals(math.Inf(-1), sameCurves) {
-		if fit, err := estimate.Descend(ctx, population.NewWorker(ctx, l), p.spread(l, rival), coarseDescent); err == nil {
+		from := p.pilot(ctx, l, rival)
+		if from.Value > p.pilot(ctx, l, p.Best).Value+nearlyAsGood {
+			continue
+		}
+		if fit, err := estimate.Descend(ctx, population.NewWorker(ctx, l), from, coarseDescent); err == nil {
 			twins = append(twins, fit)
 		}
 	}
@@ -125,17 +129,19 @@ func pooledStudy(l *engine.Layout) *study.Study {
 			param.Low, param.High = param.Guess, param.Guess
 		}
 	}
-	// A subject that has unknowns of its own, beside its effects, needs values for those too.
-	if l.Shape.Local == len(l.Study.Population.Effects) {
-		s.Experiments = sample(l)
+	if maySample(l) {
+		s.Experiments = sample(l, min(max(enoughValues*len(l.Grids)/l.Values, fewSubjects), enoughSubjects))
 	}
 	return &s
 }
 
-// sample returns some subjects from all over the table, among which every column that has values has some.
-func sample(l *engine.Layout) (subjects []study.Experiment) {
+// maySample reports whether a fit of some subjects is a start for all. It is not if they have unknowns beside their effects.
+func maySample(l *engine.Layout) bool { return l.Shape.Local == len(l.Study.Population.Effects) }
+
+// sample returns about so many subjects from all over the table, among which every column that has values has some.
+func sample(l *engine.Layout, count int) (subjects []study.Experiment) {
 	all := len(l.Grids)
-	count := min(max(enoughValues*all/l.Values, fewSubjects), enoughSubjects, all)
+	count = min(count, all)
 	picked, seen := make([]bool, all), make([]bool, len(l.Columns))
 	pick := func(e int) {
 		picked[e] = true

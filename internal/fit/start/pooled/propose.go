@@ -16,14 +16,16 @@ type fromPool struct {
 }
 
 func (p fromPool) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
-	from := p.spread(p.layout, p.Best)
+	var from *engine.Fit
 	switch {
 	case a.Turn == 0 && p.exact != nil && p.layout != p.exactLayout:
 		from = withModelError(p.layout, start.Transfer(p.exact, p.exactLayout, p.layout))
+	case a.Turn == 0:
+		from = p.pilot(ctx, p.layout, p.Best)
 	case a.Turn == 1:
-		from = restarted(p.layout, from, p.layout.Guess())
-	case a.Turn > 1:
-		from = restarted(p.layout, from, a.Point)
+		from = p.restarted(p.layout.Guess())
+	default:
+		from = p.restarted(a.Point)
 	}
 	fit, err := descend(ctx, p.layout, from, a)
 	if err == nil && p.layout != p.stated && (p.exact == nil || fit.Value < p.exact.Value) {
@@ -40,7 +42,7 @@ func (p fromGuesses) Propose(ctx context.Context, a start.Attempt) (*engine.Fit,
 	if a.Best.LikeNoise || outlierOnly || len(p.layout.Sources) > 0 {
 		return nil, nil
 	}
-	return descend(ctx, p.layout, restarted(p.layout, p.spread(p.layout, p.Best), p.layout.Guess()), a)
+	return descend(ctx, p.layout, fromPool(p).restarted(p.layout.Guess()), a)
 }
 
 // fromRival starts from another minimum of the pooled fit.
@@ -51,7 +53,7 @@ type fromRival struct {
 }
 
 func (p fromRival) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, error) {
-	return descend(ctx, p.layout, p.spread(p.layout, p.rival), a)
+	return descend(ctx, p.layout, p.pilot(ctx, p.layout, p.rival), a)
 }
 
 // adopting starts from the values of a fit with model error.
@@ -77,9 +79,9 @@ func withModelError(l *engine.Layout, fit *engine.Fit) *engine.Fit {
 	return fit
 }
 
-// restarted returns a fit with the parameters of a point, and each effect at its centre.
-func restarted(l *engine.Layout, fit *engine.Fit, point []float64) *engine.Fit {
-	fit = fit.As(fit.Objective)
+// restarted returns a start with the parameters of a point, the pooled levels, and each effect at its centre.
+func (p fromPool) restarted(point []float64) *engine.Fit {
+	l, fit := p.layout, p.spread(p.layout, p.Best)
 	for _, k := range l.Movable() {
 		for _, index := range l.Indices(l.Slots.Param[k]) {
 			fit.Point[index] = point[index]
@@ -96,6 +98,8 @@ var coarseDescent = estimate.Descent{Tolerance: 0.1, MaxTrials: 60}
 func descend(ctx context.Context, l *engine.Layout, from *engine.Fit, a start.Attempt) (*engine.Fit, error) {
 	// Most fits have no such subject, so the first look is brief.
 	const rounds, firstDraws, laterDraws = 8, 1, 6
+	// Among thousands there is always one more. This gain for each subject moves no estimate.
+	const slightGain = 1e-3
 	w := population.NewWorker(ctx, l)
 	defer func() { a.Spend(w.Work()) }()
 	descent := coarseDescent
@@ -113,7 +117,10 @@ func descend(ctx context.Context, l *engine.Layout, from *engine.Fit, a start.At
 		if next == nil || !(next.Value < fit.Value) {
 			return fit, ctx.Err()
 		}
-		fit = next
+		gain := fit.Value - next.Value
+		if fit = next; gain < slightGain*float64(len(l.Grids)) {
+			break
+		}
 	}
 	return fit, err
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/population"
+	"github.com/assim/assim/internal/fit/estimate"
 	"github.com/assim/assim/internal/fit/flow"
 )
 
@@ -34,6 +35,27 @@ func (p *pool) spread(l *engine.Layout, pooled *engine.Fit) *engine.Fit {
 		fit.States = solutions(l, fit)
 	}
 	return withModelError(l, fit)
+}
+
+// pilotSubjects are a small part of manySubjects, and tell the estimates well enough to spare those most steps.
+const pilotSubjects, manySubjects = 100, 400
+
+// pilot is spread, after a descent on a sample if the subjects are many. The Value is that of the sample, or else zero.
+func (p *pool) pilot(ctx context.Context, l *engine.Layout, pooled *engine.Fit) *engine.Fit {
+	fit := p.spread(l, pooled)
+	if len(l.Grids) < manySubjects || !maySample(l) {
+		return fit
+	}
+	s := *l.Study
+	s.Experiments = sample(l, pilotSubjects)
+	few := engine.NewLayout(&s)
+	found, err := estimate.Descend(ctx, population.NewWorker(ctx, few), p.spread(few, pooled), coarseDescent)
+	if err == nil {
+		copy(fit.Point, found.Point[:l.Shape.Shared])
+		fit.Value = found.Value
+		setEffectsToCentres(l, fit)
+	}
+	return fit
 }
 
 // solutions returns those of the equations, each as far as it goes.
