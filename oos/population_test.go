@@ -1,6 +1,7 @@
 package oos_test
 
 import (
+	"bytes"
 	"errors"
 	"math"
 	"math/rand/v2"
@@ -99,5 +100,80 @@ func TestSubjectsBeyondTheBoundsOfTheirCentreAreNamed(t *testing.T) {
 	r := checked.Fit(t, strings.Replace(decaysStudy, "k = 1", "k = 0.3 in [0.01, 0.4]", 1), decays(12, 1), &oos.StudySettings{Quick: true})
 	if len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0].Message, "hold only its centre") {
 		t.Errorf("the warnings are %v", r.Warnings)
+	}
+}
+
+// savedAndRead returns the fit of a study after it has been saved and read.
+func savedAndRead(t *testing.T, r *oos.Result) *oos.Fitted {
+	t.Helper()
+	fitted, err := r.Inference.Fitted(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	file, err := fitted.MarshalJSON()
+	if err == nil {
+		fitted, err = oos.ReadFitted(bytes.NewReader(file), nil)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return fitted
+}
+
+func predictRows(t *testing.T, fitted *oos.Fitted, rows string, settings oos.PredictSettings) *oos.Prediction {
+	t.Helper()
+	table, err := fitted.ReadTable(strings.NewReader(rows), nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	p, err := fitted.Predict(t.Context(), table, &settings)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+func TestANewSubjectIsDrawnFromThePopulation(t *testing.T) {
+	r := checked.Fit(t, decaysStudy, decays(100, 2), &oos.StudySettings{Quick: true})
+	// The label is that of a fitted subject, whose values only Continue keeps.
+	x := predictRows(t, savedAndRead(t, r), "id,t,w\n1,0,2\n", oos.PredictSettings{}).States["x"]
+	median, spread := 2*r.Params[2].Value, r.Params[3].Value
+	for k, got := range []float64{x.Band[0][0], x.Median[0], x.Band[0][1]} {
+		if want := median * math.Exp(1.96*spread*float64(k-1)); math.Abs(got/want-1) > 0.025 {
+			t.Errorf("a quantile of the first state is %v; want %v", got, want)
+		}
+	}
+}
+
+func TestGivenRowsFitASubjectAsTheFitDid(t *testing.T) {
+	table := decays(30, 3)
+	for _, text := range []string{decaysStudy, strings.Replace(decaysStudy, "exact all", "diffusion x = 0.2", 1)} {
+		r := checked.Fit(t, text, table, &oos.StudySettings{Quick: true})
+		fitted, lines := savedAndRead(t, r), strings.Split(table, "\n")
+		later := "1,10," + strings.Split(lines[1], ",")[2] + ",0,\n"
+		given := predictRows(t, fitted, strings.Join(lines[:7], "\n")+"\n"+later, oos.PredictSettings{Given: 6}).States["x"]
+		continued := predictRows(t, fitted, lines[0]+"\n"+later, oos.PredictSettings{Continue: true}).States["x"]
+		own, err := r.Inference.At(t.Context(), 0, []float64{10})
+		if err != nil {
+			t.Fatal(err)
+		}
+		mean, deviation := own.States.Values.At(0, 0), own.StatesSD.Values.At(0, 0)
+		for _, got := range [][2]float64{given.Band[6], continued.Band[0]} {
+			if math.Abs(got[0]-mean+1.96*deviation) > 0.3*deviation || math.Abs(got[1]-mean-1.96*deviation) > 0.3*deviation {
+				t.Errorf("the band is %v; want %v ± 1.96 × %v", got, mean, deviation)
+			}
+		}
+	}
+}
+
+func TestRangesCoverNewSubjects(t *testing.T) {
+	fitted := savedAndRead(t, checked.Fit(t, decaysStudy, decays(100, 4), &oos.StudySettings{Quick: true}))
+	rmse := math.Inf(1)
+	for _, given := range []int{0, 1, 3} {
+		score := predictRows(t, fitted, decays(150, 5), oos.PredictSettings{Given: given, Draws: 200}).Scores["y"]
+		if score.Cover < 0.91 || score.Cover > 0.98 || !(score.RMSE < rmse) {
+			t.Errorf("with %d rows given, the score is %+v, after an RMSE of %v", given, score, rmse)
+		}
+		rmse = score.RMSE
 	}
 }

@@ -171,6 +171,7 @@ func (d *checker) checkPopulationGuesses() error {
 	for k := 0; k < len(s.Experiments) && !d.dataless; k++ {
 		e := &s.Experiments[k]
 		at := study.Point{X: make([]float64, len(s.States)), Inputs: e.Inputs[:len(d.inputColumns)]}
+		at.History = s.NewHistory(0, at.Inputs)
 		centre.Eval(centres, &at)
 		spread.Eval(spreads, &at)
 		for j, effect := range population.Effects {

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/plot"
 
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/oos/oosplot"
 )
 
@@ -41,6 +42,13 @@ var figures = []figure{
 			"The points should scatter evenly about the line; a bend means that the fit is off at high or at low values. " +
 			"A fit with model error follows the data, so closeness to the line is then no test of the equations.",
 		func(d *drawing) (sheet, error) { return listed(oosplot.Predicted(d.Result)) },
+	},
+	{
+		"predictive-check", "Visual predictive check",
+		"The lines are the median and two outer percentiles of the measurements, in bins of time. " +
+			"The bands hold those of 95% of the studies that the fit simulates with new subjects. " +
+			"A line that leaves its band for long means that the equations, or the spread between subjects, are off there.",
+		func(d *drawing) (sheet, error) { return listed(oosplot.PredictiveCheck(d.ctx, d.Result)) },
 	},
 	{
 		"residuals", "Residuals",
@@ -266,9 +274,12 @@ func (d *drawing) profiles() (sheet, error) {
 		return sheet{}, nil
 	}
 	var plain, indexed []int
+	all := len(fit.Params)
 	for k, param := range fit.Params {
 		if !strings.HasSuffix(param.Name, "]") {
 			plain = append(plain, k)
+		} else if fit.Study.Params[param.Param].Role == study.Random {
+			all--
 		} else if len(fit.Params) <= mostProfiles || param.Followed(0) || param.Followed(1) {
 			indexed = append(indexed, k)
 		}
@@ -276,6 +287,6 @@ func (d *drawing) profiles() (sheet, error) {
 	shown := slices.Concat(plain, indexed)
 	shown = slices.Sorted(slices.Values(shown[:min(len(shown), mostProfiles)]))
 	s, err := picked(len(shown), mostProfiles, func(k int) (*plot.Plot, error) { return oosplot.Interval(d.Result, shown[k]) })
-	s.all = len(fit.Params)
+	s.all = all
 	return s, err
 }

@@ -55,3 +55,15 @@ func (r Report) writeEffects(row func(cells ...string)) {
 		row()
 	}
 }
+
+func (r Report) effects() section {
+	rows := r.effectRows()
+	if rows == nil {
+		return section{}
+	}
+	return section{
+		Title: "Random effects", Head: []string{"Effect", "Shrinkage", "Least subject", "Greatest subject"}, Rows: rows[1:],
+		Reading: "Shrinkage says how much less the subjects' estimates scatter than the population does. " +
+			"Above about 30%, a subject's own data say little of its value, and its estimate lies near the centre.",
+	}
+}

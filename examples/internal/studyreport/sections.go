@@ -30,7 +30,7 @@ type folded struct {
 
 // sections leaves out those that have no title, as they do not apply to the fit.
 func (r Report) sections() []section {
-	all := []section{r.estimates(), r.derived(), r.noise(), r.modelError(), r.suggestions(), r.alternatives(), r.criteria()}
+	all := []section{r.estimates(), r.effects(), r.derived(), r.noise(), r.modelError(), r.suggestions(), r.alternatives(), r.criteria()}
 	return slices.DeleteFunc(all, func(s section) bool { return s.Title == "" })
 }
 

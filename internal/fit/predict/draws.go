@@ -85,6 +85,10 @@ func (c *cloud) draw(e *saved.Experiment, atStart bool) {
 	for i := range deviations {
 		deviations[i] = math.Sqrt(c.variance(e, i))
 	}
+	var population *scatter
+	if atStart && c.Study.Population != nil {
+		population = c.newScatter(e)
+	}
 	for k := range c.members {
 		m, normals := &c.members[k], c.normals[k/2]
 		m.failure, m.levels = nil, &c.Levels
@@ -114,6 +118,9 @@ func (c *cloud) draw(e *saved.Experiment, atStart bool) {
 			default:
 				m.vector[i] = x + changes[i]
 			}
+		}
+		if population != nil {
+			population.drawEffects(m, normals[params+c.states:])
 		}
 		if atStart {
 			c.begin(m)
@@ -152,9 +159,10 @@ func (m *Model) shared(a, b []float64) (sum float64) {
 
 // drawParam applies a normal change with some deviation to a parameter, within its bounds.
 // A positive one that is well clear of zero changes by a factor, as products of rates are what data tell best.
+// So does a lognormal effect.
 func drawParam(param study.Param, value, deviation, change float64) float64 {
 	drawn := value + change
-	if param.Low >= 0 && deviation < value {
+	if param.Low >= 0 && (deviation < value || param.Role == study.Random) {
 		drawn = value * math.Exp(change/value)
 	}
 	if drawn < param.Low {

@@ -41,7 +41,7 @@ const countCorner = 0.05
 
 // NewModel takes a fit that matches the study.
 func NewModel(s *study.Study, fit *saved.Fit) *Model {
-	m := &Model{Study: s, Fit: fit, Uncertainty: &fit.Uncertainty, states: len(s.States), size: fit.Size(), own: fit.Own(),
+	m := &Model{Study: freeEffects(s), Fit: fit, Uncertainty: &fit.Uncertainty, states: len(s.States), size: fit.Size(), own: fit.Own(),
 		memories: fit.Memories()}
 	for _, column := range s.Columns {
 		m.families = append(m.families, density.For(column, countCorner))
@@ -132,6 +132,11 @@ func (m *Model) Last(label string) *saved.Experiment {
 
 // Begin returns a new run at its start, given its first row.
 func (m *Model) Begin(label string, first *Row) (*saved.Experiment, error) {
+	return m.begin(label, first, nil)
+}
+
+// begin takes the random effects from a subject, unless that is nil, and else from the population.
+func (m *Model) begin(label string, first *Row, fitted *subject) (*saved.Experiment, error) {
 	// A state with no stated start has a prior this many times as wide as it was large in the fit, or else as the values are.
 	wideFitted, wideGuessed := 3.0, 1e3
 	if m.large() {
@@ -148,6 +153,14 @@ func (m *Model) Begin(label string, first *Row) (*saved.Experiment, error) {
 	}
 	e.Time = e.Start
 	own := m.priorOfOwn(e)
+	if m.Study.Population != nil {
+		if err := m.priorOfEffects(e, own); err != nil {
+			return nil, err
+		}
+	}
+	if fitted != nil {
+		m.narrow(e, own, fitted)
+	}
 	stepper := flow.NewStepper(m.Study)
 	stepper.Start(m.params(nil, e.Mean), m.scale(e), e.Start, e.FirstInputs)
 	known := stepper.First()

@@ -38,6 +38,8 @@ type Run struct {
 	// from is where it began. It is fresh if that is its start, and open until a value has told a state with no stated start.
 	from        *saved.Experiment
 	fresh, open bool
+	// narrowRows counts those to which its random effects were fitted.
+	narrowRows int
 
 	ledger *flow.Ledger
 
@@ -78,12 +80,26 @@ func (m *Model) Start(ctx context.Context, label string, rows []Row, s Settings)
 		return nil, err
 	}
 	r := &Run{Model: m, Settings: s, from: e, ledger: m.newLedger(e), fresh: true, open: m.Open() != "", last: math.NaN()}
-	if given := rows[:rowsOfTimes(rows, s.Given)]; r.open && len(given) > 0 && !m.large() && m.assimilable(given) == nil {
+	given := rows[:rowsOfTimes(rows, s.Given)]
+	if len(given) == 0 || m.large() || m.assimilable(given) != nil {
+		return r, nil
+	}
+	if m.Study.Population != nil {
+		fitted, err := m.fitSubject(ctx, e, given)
+		if fitted != nil && err == nil {
+			r.from, err = m.begin(label, &rows[0], fitted)
+			r.narrowRows = len(given)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if r.open {
 		ledger := m.newLedger(e)
 		for k := range rows {
 			rows[k].link(ledger)
 		}
-		r.from = m.settle(ctx, e, given)
+		r.from = m.settle(ctx, r.from, given)
 	}
 	return r, nil
 }
@@ -136,6 +152,10 @@ func (r *Run) assimilate(ctx context.Context, row *Row) error {
 }
 
 func (r *Run) makeFilter() error {
+	if r.narrowRows > 0 {
+		r.filter = &narrowed{kalman: newKalman(r.Model, r.from), rows: r.narrowRows}
+		return nil
+	}
 	if !r.large() {
 		r.filter = newKalman(r.Model, r.from)
 		return nil
@@ -330,24 +350,29 @@ func (r *Run) Simulate(ctx context.Context, rows []Row, stream uint64) (values [
 	}
 	c.drawn = stream
 	c.draw(r.State(), r.fresh)
-	m, v := &c.members[0], c.movers[0]
-	v.take(m, &c.run, c.sizes)
-	f, from := c.frames(1)[0], c.run.Time
 	ends := slices.Repeat([]bool{true}, len(r.Study.Columns)) // each row gets a value
 	for k := range rows {
 		rows[k].ends = ends
 		rows[k].link(r.ledger)
 	}
+	return c.measure(ctx, 0, rows, random)
+}
+
+// measure carries one member through some rows, and returns its measurements by rows.
+func (c *cloud) measure(ctx context.Context, member int, rows []Row, random *rand.Rand) (values []float64, err error) {
+	m, v := &c.members[member], c.movers[0]
+	v.take(m, &c.run, c.sizes)
+	f, from := c.frames(1)[0], c.run.Time
 	for k := range rows {
 		if err := v.move(ctx, &rows[k], c.longest(rows[k].T-from)); err != nil {
 			return nil, err
 		}
 		v.remember()
 		v.record(f, 0, &rows[k], false)
-		for j, column := range r.Study.Columns {
+		for j, column := range c.Study.Columns {
 			means, _, levels := f.column(j)
 			noise := random.NormFloat64()
-			if i := r.residualOf(j); i >= 0 {
+			if i := c.residualOf(j); i >= 0 {
 				noise = m.vector[i] / levels[0]
 			} else if column.Freedom > 0 {
 				noise = distuv.StudentsT{Sigma: 1, Nu: column.Freedom, Src: random}.Rand()

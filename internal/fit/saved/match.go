@@ -31,6 +31,8 @@ type State struct {
 type Param struct {
 	Name string `json:"name"`
 	Each bool   `json:"each,omitempty"`
+	// Random is "normal" or "lognormal" for a random effect.
+	Random string `json:"random,omitempty"`
 }
 
 // Input is as in a study.
@@ -60,7 +62,11 @@ func structureOf(s *study.Study) Structure {
 		d.States = append(d.States, State{state.Name, state.Known, state.Diffused})
 	}
 	for _, param := range s.Params {
-		d.Parameters = append(d.Parameters, Param{param.Name, param.Each})
+		d.Parameters = append(d.Parameters, Param{Name: param.Name, Each: param.Each})
+	}
+	for j := 0; s.Population != nil && j < len(s.Population.Effects); j++ {
+		effect := s.Population.Effects[j]
+		d.Parameters[effect.Param].Random = map[bool]string{false: "normal", true: "lognormal"}[effect.Log]
 	}
 	for _, input := range s.Inputs {
 		d.Inputs = append(d.Inputs, Input{input.Name, input.Held, input.Smooth})
@@ -71,7 +77,7 @@ func structureOf(s *study.Study) Structure {
 	return d
 }
 
-// New returns a study at its guesses, with no uncertainty and no levels.
+// New returns a study at its guesses, with no uncertainty, no levels, and no spreads but those that it states.
 func New(s *study.Study) *Fit {
 	n, p, columns := len(s.States), len(s.Params), len(s.Columns)
 	f := &Fit{
@@ -82,7 +88,9 @@ func New(s *study.Study) *Fit {
 		Amounts: make([]bool, n), Experiments: []Experiment{},
 	}
 	for k, param := range s.Params {
-		f.Estimates[k] = param.Guess
+		if !param.Role.Unguessed() {
+			f.Estimates[k] = param.Guess
+		}
 	}
 	return f
 }
@@ -138,6 +146,9 @@ func functionsOf(s *study.Study) []function {
 	all := []function{
 		{"field", "equations", s.Field}, {"means", "observed values", s.Means}, {"levels", "noise levels", s.Spreads},
 		{"first", "first states", s.First}, {"diffusion", "diffusions", s.Diffusion},
+	}
+	if p := s.Population; p != nil {
+		all = append(all, function{"centres", "centres of random effects", p.Centres}, function{"spreads", "spreads of random effects", p.Spreads})
 	}
 	return slices.DeleteFunc(all, func(f function) bool { return f.Function == nil })
 }

@@ -67,6 +67,16 @@ func (p *Population) IsSpread(param int) bool {
 	return p != nil && slices.ContainsFunc(p.Effects, func(e Effect) bool { return e.Spread == param })
 }
 
+// Unbounded returns a copy of the parameters in which each effect has the range of its distribution.
+func (p *Population) Unbounded(params []Param) []Param {
+	params = slices.Clone(params)
+	for _, effect := range p.Effects {
+		params[effect.Param].Low, _ = effect.FromNormal(math.Inf(-1))
+		params[effect.Param].High = math.Inf(1)
+	}
+	return params
+}
+
 // Partners counts the effects with which one is correlated.
 func (p *Population) Partners(effect int) (count int) {
 	for _, c := range p.Correlations {

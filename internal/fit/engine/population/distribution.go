@@ -36,7 +36,7 @@ var errCorrelations = fault.New(fault.ErrNonFinite, "the correlations of the ran
 func (l *lane) distributionAt(point, scale []float64, e int) (*distribution, error) {
 	m := len(l.population.Effects)
 	params, sizes := l.Binding(point, scale, e)
-	at := &study.Point{X: l.zeros(len(scale), 1).Data, Inputs: l.Grids[e].RowInputs(0)}
+	at := l.Grids[e].PointOfRow(0, l.zeros(len(scale), 1).Data)
 	evaluate := func(f moment) (values []float64, bySlots matrix) {
 		values, bySlots = l.zeros(m, 1).Data, l.zeros(m, l.Shape.Width())
 		f.Bind(params, sizes)

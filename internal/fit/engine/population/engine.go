@@ -11,7 +11,6 @@ package population
 
 import (
 	"context"
-	"math"
 	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
@@ -86,17 +85,11 @@ func NewWorker(ctx context.Context, l *engine.Layout) *Worker {
 
 func givenEffects(l *engine.Layout) *engine.Layout {
 	given, s := *l, *l.Study
-	given.Study, s.Population, s.Params = &s, nil, slices.Clone(s.Params)
+	given.Study, s.Population, s.Params = &s, nil, s.Population.Unbounded(s.Params)
 	for k := range s.Params {
 		s.Params[k].Prior, s.Params[k].Role = study.Prior{}, study.Plain
 		if l.PopulationOnly[k] {
 			s.Params[k].High = s.Params[k].Low
-		}
-	}
-	for _, effect := range l.Study.Population.Effects {
-		param := &s.Params[effect.Param]
-		if param.Low, param.High = math.Inf(-1), math.Inf(1); effect.Log {
-			param.Low = 0
 		}
 	}
 	return &given
