@@ -85,13 +85,15 @@ func (o options) check() error {
 	case o.vector && o.out == "":
 		return errors.New("-vector needs -out DIR, for the figures")
 	case (o.modelError || o.middle || o.write != "") && !o.isProblem():
-		return errors.New("-model-error, -middle and -write are for a PEtab problem; give its YAML file alone, or leave them out")
+		return errors.New("-model-error, -middle and -write are for a PEtab problem; " +
+			"give its YAML file alone, or leave them out")
 	case o.write != "" && (o.out != "" || o.json):
 		return errors.New("-write fits nothing, so there are no results for -out or -json; run fit once for each")
 	case len(o.files) == 0 || o.isProblem():
 		return nil
 	case len(o.files) != 2:
-		return fmt.Errorf("give two files, a study and its table, or the YAML file of a PEtab problem, not %q; see -help", o.files)
+		return fmt.Errorf("give two files, a study and its table, or the YAML file of a PEtab problem, not %q; see -help",
+			o.files)
 	case o.files[0] == standardInput && o.files[1] == standardInput:
 		return errors.New("only one of the study and its table can come from standard input")
 	case isTable(o.files[0]) && !isTable(o.files[1]):

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/assim/assim/internal/sbml"
 	"github.com/assim/assim/internal/text"
@@ -74,6 +75,9 @@ func (b *builder) evolves(q *sbml.Quantity) bool {
 	return q.Rate != nil || q.Flux != nil || q.Jumps || b.assigned[q.ID]
 }
 
+// mathWords mean something else in the formulas of a study, so no estimate can have such a name.
+var mathWords = strings.Fields("t pi inf nan for and or not")
+
 // bindParameters gives the model the values of the parameter table, and adds those that it lacks.
 func (b *builder) bindParameters() error {
 	for _, p := range b.parameters {
@@ -94,16 +98,19 @@ func (b *builder) bindParameters() error {
 			q.Start = sbml.Number(p.nominal)
 			continue
 		}
-		own := p.id
+		// The estimate is the quantity itself where it can be, and otherwise its start.
+		name := p.id
 		switch {
-		case id != own:
+		case slices.Contains(mathWords, name):
+			name += ".estimate"
+		case id != name || sbml.Name(id) != id:
 		case b.evolves(q) || q.Per != "":
-			own += ".initial"
+			name += ".initial"
 		default:
 			q.Declared = true
 		}
-		if b.estimates[p] = sbml.Name(own); !q.Declared {
-			q.Start = sbml.Symbol(own)
+		if b.estimates[p] = name; !q.Declared {
+			q.Start = sbml.Verbatim(name)
 		}
 	}
 	return nil

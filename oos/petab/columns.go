@@ -166,7 +166,8 @@ func (s observing) resolve(f formula, of *observable) (*sbml.Expr, error) {
 		return s.lookUp(name, of.place)
 	})
 	if err == nil && e.Terms() > maxTerms {
-		return nil, of.limit("with the observables that it uses, %q has more than %d terms; give them rules in the model", of.id, maxTerms)
+		return nil, of.limit("with the observables that it uses, %q has more than %d terms; give them rules in the model",
+			of.id, maxTerms)
 	}
 	return e, err
 }

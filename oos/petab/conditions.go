@@ -155,15 +155,16 @@ func (b *builder) setChange(value **sbml.Expr, c change, r *run) (err error) {
 }
 
 // completeValues gives a target the model's value in the runs that begin without one for it.
-// In version 1 a constant also returns to that after a pre-equilibration, unless the second condition sets it.
+// In version 1 a parameter or a size also returns to that after a pre-equilibration, unless the second condition sets it.
 func (b *builder) completeValues(t *target, isTarget map[string]bool) error {
 	own := t.Start
 	if own == nil && t.Kind == sbml.Compartment {
 		own = sbml.Number(1)
 	}
+	forgets := b.config.version == 1 && t.Kind != sbml.Species && !b.evolves(t.Quantity)
 	for k, r := range b.runs {
 		first, second := &t.values[initialStage][k], &t.values[startStage][k]
-		returns := b.config.version == 1 && r.hasTwoConditions && *first != nil && *second == nil && !b.evolves(t.Quantity)
+		returns := forgets && r.hasTwoConditions && *first != nil && *second == nil
 		switch {
 		case own == nil && (*first == nil || returns):
 			return t.at.fault("%q has no value in %s; give it one there, or in the model", t.ID, r.label)
@@ -213,7 +214,8 @@ func (b *builder) mustJump(t *target, isTarget map[string]bool) bool {
 	return depends || b.evolves(t.Quantity) || t.Kind == sbml.Compartment || b.isDilutable(t.Quantity, isTarget)
 }
 
-// stageTimes returns the time of each stage after the first. A run that lacks one takes its time from another, and changes nothing.
+// stageTimes returns the time of each stage after the first.
+// A run that lacks one takes its time from another, and changes nothing.
 func (b *builder) stageTimes() []*sbml.Expr {
 	times := make([]*sbml.Expr, b.stageCount())
 	for stage := startStage; stage < len(times); stage++ {
@@ -301,7 +303,8 @@ func (b *builder) addJump(targets []*target, stage int, time *sbml.Expr) {
 	b.jumps = append(b.jumps, j)
 }
 
-// reevaluate makes a parameter follow the constants that its initial assignment reads, if those change after a pre-equilibration.
+// reevaluate makes a parameter follow the constants that its initial assignment reads, if those change after a
+// pre-equilibration.
 // In version 1 each condition is a set of parameters for the whole model.
 func (b *builder) reevaluate(targets []*target) {
 	follows := map[*sbml.Quantity]bool{}
@@ -310,7 +313,8 @@ func (b *builder) reevaluate(targets []*target) {
 	}
 	var visit func(q *sbml.Quantity) bool
 	visit = func(q *sbml.Quantity) bool {
-		if _, known := follows[q]; known || q.Kind != sbml.Parameter || q.Line == 0 || q.Start == nil || q.Rule != nil || b.evolves(q) {
+		inFile := q.Kind == sbml.Parameter && q.Line > 0
+		if _, known := follows[q]; known || !inFile || q.Start == nil || q.Rule != nil || b.evolves(q) {
 			return follows[q]
 		}
 		follows[q] = false

@@ -37,7 +37,8 @@ type entry struct {
 func readConfig(file string, data []byte) (*config, error) {
 	c, whole := &config{file: file}, place{file: file}
 	if len(data) > maxConfigBytes {
-		return nil, whole.limit("the file has more than %d MiB; give the YAML file that lists the problem's tables", maxConfigBytes>>20)
+		return nil, whole.limit("the file has more than %d MiB; give the YAML file that lists the problem's tables",
+			maxConfigBytes>>20)
 	}
 	var document yaml.Node
 	if err := yaml.Unmarshal(data, &document); err != nil {
@@ -60,7 +61,8 @@ func readConfig(file string, data []byte) (*config, error) {
 	case c.model.path == "":
 		return nil, whole.fault("there is no model; name an SBML file under %s", pick(c.version, "sbml_files", "model_files"))
 	case len(c.parameters) == 0:
-		return nil, whole.fault("there is no parameter table; name one under %s", pick(c.version, "parameter_file", "parameter_files"))
+		return nil, whole.fault("there is no parameter table; name one under %s",
+			pick(c.version, "parameter_file", "parameter_files"))
 	case len(c.observables) == 0:
 		return nil, whole.fault("there is no observable table; name one under observable_files")
 	case len(c.measurements) == 0:

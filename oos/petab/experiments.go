@@ -147,7 +147,8 @@ func (p *tables) experimentFor(r row) (*experiment, error) {
 		p.experimentOf[id] = &experiment{periods: []period{{}}}
 	}
 	if p.experimentOf[id] == nil {
-		return nil, r.fault("the experimentId %q is not in the experiment table; %s", id, suggest(id, p.experimentOf, "add it there"))
+		return nil, r.fault("the experimentId %q is not in the experiment table; %s",
+			id, suggest(id, p.experimentOf, "add it there"))
 	}
 	return p.experimentOf[id], nil
 }

@@ -24,7 +24,8 @@ func decayModel() string {
 
 func version1() files {
 	return files{
-		"problem.yaml": "format_version: 1\nparameter_file: p.tsv\nproblems:\n- sbml_files: [m.xml]\n  condition_files: [c.tsv]\n" +
+		"problem.yaml": "format_version: 1\nparameter_file: p.tsv\nproblems:\n- sbml_files: [m.xml]\n" +
+			"  condition_files: [c.tsv]\n" +
 			"  observable_files: [o.tsv]\n  measurement_files: [d.tsv]\n",
 		"m.xml": decayModel(),
 		"p.tsv": "parameterId|parameterScale|lowerBound|upperBound|nominalValue|estimate//k|log10|0.01|1e4|0.5|1",
@@ -36,8 +37,10 @@ func version1() files {
 
 func version2() files {
 	return files{
-		"problem.yaml": "format_version: 2.0.0\nmodel_files:\n  m:\n    location: m.xml\n    language: sbml\nparameter_files: [p.tsv]\n" +
-			"condition_files: [c.tsv]\nexperiment_files: [e.tsv]\nobservable_files: [o.tsv]\nmeasurement_files: [d.tsv]\nmapping_files: [a.tsv]\n",
+		"problem.yaml": "format_version: 2.0.0\nmodel_files:\n  m:\n    location: m.xml\n    language: sbml\n" +
+			"parameter_files: [p.tsv]\n" +
+			"condition_files: [c.tsv]\nexperiment_files: [e.tsv]\nobservable_files: [o.tsv]\nmeasurement_files: [d.tsv]\n" +
+			"mapping_files: [a.tsv]\n",
 		"m.xml": decayModel(),
 		"p.tsv": "parameterId|lowerBound|upperBound|nominalValue|estimate//k|0.01|1e4|0.5|true",
 		"c.tsv": "conditionId|targetId|targetValue//fed|supply|1//starved|supply|0",

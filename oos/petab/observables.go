@@ -74,7 +74,8 @@ func (o *observable) readDensity(r row) error {
 	o.density, o.decimal = densities[distribution], transformation == "log10"
 	switch {
 	case o.density == "":
-		return r.unsupported("the noiseDistribution of %q is %q; write normal, laplace, log-normal or log-laplace", o.id, distribution)
+		return r.unsupported("the noiseDistribution of %q is %q; write normal, laplace, log-normal or log-laplace",
+			o.id, distribution)
 	case !known:
 		return r.unsupported("the observableTransformation of %q is %q; write lin, log or log10", o.id, transformation)
 	case base != 0 && o.logarithmic():
@@ -101,7 +102,8 @@ func (o *observable) findPlaceholders() error {
 	for k, kind := range []string{"observable", "noise"} {
 		for n := 1; n <= len(numbered[kind]); n++ {
 			if numbered[kind][n] == "" {
-				return o.fault("the formulas lack %sParameter%d_%s, but have a later one; number them from 1 without gaps", kind, n, o.id)
+				return o.fault("the formulas lack %sParameter%d_%s, but have a later one; number them from 1 without gaps",
+					kind, n, o.id)
 			}
 			o.placeholders[k] = append(o.placeholders[k], numbered[kind][n])
 		}

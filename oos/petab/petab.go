@@ -89,7 +89,8 @@ func read(path string, open func(string) (io.ReadCloser, error), settings Settin
 
 func (f *folder) readProblem(path string, settings Settings) (*builder, error) {
 	if strings.Contains(path, "://") && remote.MatchString(path) {
-		return nil, place{file: path}.unsupported("that is a URL, and nothing is fetched; download the problem and give its path")
+		return nil, place{file: path}.unsupported("that is a URL, and nothing is fetched; " +
+			"download the problem and give its path")
 	}
 	data, err := f.readUpTo(path, maxConfigBytes)
 	if err != nil {

@@ -29,7 +29,8 @@ func (f files) withDerived(formula string) files {
 
 func TestSimulationsMatchClosedForms(t *testing.T) {
 	const double = "<apply><times/><cn>2</cn><ci>supply</ci></apply>"
-	lateSupply := "<piecewise><piece><ci>supply</ci><apply><gt/>" + timeML + "<cn>3</cn></apply></piece><otherwise><cn>0</cn></otherwise></piecewise>"
+	lateSupply := "<piecewise><piece><ci>supply</ci><apply><gt/>" + timeML + "<cn>3</cn></apply></piece>" +
+		"<otherwise><cn>0</cn></otherwise></piecewise>"
 	cases := []struct {
 		name string
 		files
@@ -46,9 +47,14 @@ func TestSimulationsMatchClosedForms(t *testing.T) {
 		{"version 1 returns a parameter to the model's value", version1().with(files{
 			"c.tsv": "conditionId|supply//fed|1//plain|NaN", "d.tsv": wideRows + "//y|fed|plain|1|1",
 		}), []float64{relax(2, 0, 1)}},
-		{"version 2 keeps it", version2().with(files{"e.tsv": periods + "//e|-inf|fed//e|0|"}), []float64{2}},
+		{"version 1 keeps a constant species", version1().replacing("m.xml", `boundaryCondition="false"`,
+			`boundaryCondition="true"`).with(files{
+			"c.tsv": "conditionId|P//high|5//plain|NaN", "d.tsv": wideRows + "//y|high|plain|1|1",
+		}), []float64{5}},
+		{"version 2 keeps a parameter", version2().with(files{"e.tsv": periods + "//e|-inf|fed//e|0|"}), []float64{2}},
 		{"version 1 evaluates an initial assignment again", version1().withDerived(double).with(files{
-			"o.tsv": "observableId|observableFormula|noiseFormula//y|derived|1", "d.tsv": wideRows + "//y|fed|starved|1|1//y|starved|fed|1|1",
+			"o.tsv": "observableId|observableFormula|noiseFormula//y|derived|1",
+			"d.tsv": wideRows + "//y|fed|starved|1|1//y|starved|fed|1|1",
 		}), []float64{0, 2}},
 		{"version 2 does so once", version2().withDerived(double).with(files{
 			"o.tsv": "observableId|observableFormula|noiseFormula//y|derived|1", "e.tsv": periods + "//e|-inf|fed//e|0|starved",
@@ -76,11 +82,14 @@ func TestSimulationsMatchClosedForms(t *testing.T) {
 			"o.tsv": version2()["o.tsv"] + "//amount|P*cell|1", "d.tsv": longRows + "//y|e|2|1//amount|e|2|1",
 		}), []float64{relax(1, 0, 2), 3 * relax(1, 0, 2)}},
 		{"placeholders that differ at one time", version1().with(files{
-			"o.tsv": "observableId|observableFormula|noiseFormula//y|observableParameter1_y*P + observableParameter2_y|noiseParameter1_y",
+			"o.tsv": "observableId|observableFormula|noiseFormula" +
+				"//y|observableParameter1_y*P + observableParameter2_y|noiseParameter1_y",
 			"d.tsv": "observableId|simulationConditionId|time|measurement|observableParameters|noiseParameters" +
-				"//y|fed|0|1|2;0|1//y|fed|0|1|3;0|2//y|fed|0|1|2;0|3//y|fed|0|1|k;-1|1//y|starved|0|1|5;k|k//y|starved|2|1|4;0|1",
+				"//y|fed|0|1|2;0|1//y|fed|0|1|3;0|2//y|fed|0|1|2;0|3//y|fed|0|1|k;-1|1//y|starved|0|1|5;k|k" +
+				"//y|starved|2|1|4;0|1",
 		}), []float64{2, 3, 2, -0.5, 5.5, 4 * relax(1, 0, 2)}},
-		{"observables of observables", version2().with(files{"o.tsv": "observableId|observableFormula|noiseFormula//y|z^2|z//z|1 + P|1"}),
+		{"observables of observables", version2().with(files{"o.tsv": "observableId|observableFormula|noiseFormula//y|z^2|z" +
+			"//z|1 + P|1"}),
 			[]float64{math.Pow(1+relax(1, 0, 1), 2)}},
 		{"a target that only an observable reads", version2().with(files{
 			"o.tsv": "observableId|observableFormula|noiseFormula//y|offset|1", "c.tsv": changes + "//starved|offset|3*k",
@@ -90,8 +99,9 @@ func TestSimulationsMatchClosedForms(t *testing.T) {
 			"a.tsv": "petabEntityId|modelEntityId//rate|loss.k//e|",
 		}).replacing("p.tsv", "//k|", "//rate|"), []float64{relax(1, 0, 1)}},
 		{"names that are words of a study", version1().with(files{
-			"p.tsv": version1()["p.tsv"] + "//step|lin|0|9|2|1//t|lin|0|9|3|0",
-			"o.tsv": "observableId|observableFormula|noiseFormula//experiment|step*t*time|1//supply|supply|1",
+			"p.tsv": version1()["p.tsv"] + "//step|lin|0|9|2|1//t|lin|0|9|3|1//all|lin|0|9|1|1" +
+				"//dose|lin|||1|0//diffusion|lin|||1|0//report|lin|||1|0//steady|lin|||1|0//unit|lin|||1|0",
+			"o.tsv": "observableId|observableFormula|noiseFormula//experiment|step*t*time*all|1//supply|supply|1",
 			"c.tsv": "conditionId|supply//NA|1//none|2", "d.tsv": wideRows + "//experiment||NA|5|1//supply||none|5|1",
 		}), []float64{30, 2}},
 	}
@@ -109,7 +119,8 @@ func TestFormulasFollowPEtabsGrammar(t *testing.T) {
 		want    float64
 	}{
 		{"-2^2", -4}, {"2^3^2", 512}, {"2**-1", 0.5}, {"8/4/2", 1}, {"1 - 2 - 3", -4}, {"- -+3", 3}, {"1e1*.5 + 2.", 7},
-		{"3 > 2 > 1", 0}, {"1 < 2 == 1", 1}, {"1 or 0 && 0", 0}, {"!0 + 1", 2}, {"!k", 0}, {"1 + TRUE + false", 2}, {"(2 != 2) + (2 <= 2)", 1},
+		{"3 > 2 > 1", 0}, {"1 < 2 == 1", 1}, {"1 or 0 && 0", 0}, {"!0 + 1", 2}, {"!k", 0}, {"1 + TRUE + false", 2},
+		{"(2 != 2) + (2 <= 2)", 1},
 		{"log(8, 2)", 3}, {"log(exp(2))", 2}, {"ln(1)", 0}, {"log2(8) + log10(100)", 5}, {"pow(k, 2)", 0.25}, {"sqrt(9)", 3},
 		{"piecewise(1, k > 1, 2, k, 3)", 2}, {"piecewise(7)", 7}, {"min(k, 2) + max(k, 2)", 2.5}, {"abs(-k)*sign(-k)", -0.5},
 		{"sec(k)*cos(k) + cot(k)*tan(k) + csch(k)*sinh(k)", 3}, {"arcsinh(sinh(-k))", -0.5}, {"arccot(2)", math.Atan(0.5)},
@@ -140,7 +151,8 @@ func TestLikelihoodsAreThoseOfPEtab(t *testing.T) {
 	} {
 		t.Run(noise, func(t *testing.T) {
 			p := version1().with(files{
-				"o.tsv": "observableId|observableFormula|noiseFormula|observableTransformation|noiseDistribution//y|P|0.3|" + noise,
+				"o.tsv": "observableId|observableFormula|noiseFormula|observableTransformation|noiseDistribution" +
+					"//y|P|0.3|" + noise,
 				// The prior does not count.
 				"p.tsv": "parameterId|parameterScale|lowerBound|upperBound|nominalValue|estimate|objectivePriorType|objectivePriorParameters" +
 					"//k|log10|0.01|1e4|0.5|1|normal|3;0.1",
@@ -189,16 +201,16 @@ func TestEstimatesHaveTheirGuessesBoundsAndPriors(t *testing.T) {
 }
 
 func TestAnEstimateWithoutEffectIsKeptAndNoted(t *testing.T) {
-	p := version1().with(files{"p.tsv": version1()["p.tsv"] + "//spare|lin|0|9|2|1//fixed|lin|||7|0"}).problem(t, Settings{})
-	if len(p.Notes) != 1 || !strings.Contains(p.Notes[0], "spare") {
-		t.Errorf("the notes are %q", p.Notes)
+	p := version1().with(files{"p.tsv": version1()["p.tsv"] + "//step|lin|0|9|2|1//fixed|lin|||7|0"}).problem(t, Settings{})
+	if len(p.Notes) != 1 || !strings.Contains(p.Notes[0], "step") || p.Study.Estimate[1].Name != "step" {
+		t.Errorf("the notes are %q, and the estimates %v", p.Notes, p.Study.Estimate)
 	}
 	result := atGuesses(t, p)
 	result.Params[0].Value = 0.25
 	var table strings.Builder
 	testcase.Check(t, p.WriteParameters(&table, result))
 	want := tableMarks.Replace("parameterId|parameterScale|lowerBound|upperBound|nominalValue|estimate" +
-		"//k|log10|0.01|1e4|0.25|1//spare|lin|0|9|2|1//fixed|lin|||7|0//")
+		"//k|log10|0.01|1e4|0.25|1//step|lin|0|9|2|1//fixed|lin|||7|0//")
 	if table.String() != want {
 		t.Errorf("the table of estimates is\n%s", &table)
 	}
@@ -206,7 +218,8 @@ func TestAnEstimateWithoutEffectIsKeptAndNoted(t *testing.T) {
 	if p.WriteSimulations(&table, atGuesses(t, other)) == nil || p.WriteParameters(&table, atGuesses(t, other)) == nil {
 		t.Error("the result of another problem was written")
 	}
-	if p.WriteSimulations(&table, nil) == nil || new(Problem).WriteParameters(&table, result) == nil || p.WriteParameters(nil, result) == nil {
+	if p.WriteSimulations(&table, nil) == nil || new(Problem).WriteParameters(&table, result) == nil ||
+		p.WriteParameters(nil, result) == nil {
 		t.Error("something was written without a result, a problem or a writer")
 	}
 }
@@ -223,7 +236,8 @@ func TestEquationsAreExactUnlessModelErrorIsAskedFor(t *testing.T) {
 
 func TestTablesMayComeFromSpreadsheets(t *testing.T) {
 	p := version1().with(files{
-		"d.tsv": "\ufeff\"observableId\"|simulationConditionId |time|measurement|note|\r\n\r\n\"y\"|starved| 1|7E-1|a 5\" dish||\ry|starved|2|1",
+		"d.tsv": "\ufeff\"observableId\"|simulationConditionId |time|measurement|note|\r\n\r\n" +
+			"\"y\"|starved| 1|7E-1|a 5\" dish||\ry|starved|2|1",
 	}).problem(t, Settings{})
 	checkClose(t, simulations(t, p, atGuesses(t, p)), []float64{relax(1, 0, 1), relax(1, 0, 2)}, 1e-5)
 }

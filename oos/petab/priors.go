@@ -127,7 +127,8 @@ func (p *parameter) readPrior(version int) error {
 	case !known:
 		return p.unsupported("the prior of %q is %q; write one of %s", p.id, kind, text.List(slices.Sorted(maps.Keys(forms))))
 	case len(cells) != form.arity:
-		return p.fault("the prior %s of %q has %d %s; give %d, with a semicolon between", kind, p.id, len(cells), argsColumn, form.arity)
+		return p.fault("the prior %s of %q has %d %s; give %d, with a semicolon between",
+			kind, p.id, len(cells), argsColumn, form.arity)
 	}
 	var args [2]float64
 	for k, cell := range cells {
@@ -144,7 +145,8 @@ func (p *parameter) readPrior(version int) error {
 	case p.low > p.high || p.prior.positive && p.high == 0:
 		return p.fault("the prior of %q allows no value within its bounds; change one or the other", p.id)
 	case !p.prior.proper():
-		return p.fault("the prior of %q has the %s %s; give finite numbers, and a positive scale", p.id, argsColumn, p.get(argsColumn))
+		return p.fault("the prior of %q has the %s %s; give finite numbers, and a positive scale",
+			p.id, argsColumn, p.get(argsColumn))
 	}
 	return nil
 }

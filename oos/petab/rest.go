@@ -82,7 +82,8 @@ func (b *builder) armEvents() error {
 			rate := sbml.Apply("-", sbml.Number(1), sbml.Symbol(armed))
 			b.model.Add(&sbml.Quantity{ID: armed, Kind: sbml.Parameter, Start: sbml.Number(0), Rate: rate})
 		}
-		event.AtStart, event.Trigger = false, sbml.Apply("and", sbml.Apply(">", sbml.Symbol(armed), sbml.Number(0)), event.Trigger)
+		event.AtStart, event.Trigger = false, sbml.Apply("and", sbml.Apply(">", sbml.Symbol(armed), sbml.Number(0)),
+			event.Trigger)
 	}
 	return nil
 }

@@ -75,7 +75,8 @@ func (p *Problem) WriteSimulations(w io.Writer, result *oos.Result) error {
 	return writeRows(w, rows, "measurement", "simulation", values)
 }
 
-// writeRows writes rows as one table with the columns of all. One column, which is added if need be, gets a new name and new values.
+// writeRows writes rows as one table with the columns of all.
+// One column, which is added if need be, gets a new name and new values.
 func writeRows(w io.Writer, rows []row, replaced, name string, values []string) error {
 	var columns []string
 	listed, seen := map[string]bool{"": true, name: name != replaced}, map[*header]bool{}

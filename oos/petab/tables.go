@@ -103,15 +103,19 @@ func (p *tables) readMeasurement(r row) (*measurement, error) {
 	case err != nil:
 		return nil, err
 	case m.observable == nil:
-		return nil, r.fault("the observableId %q is not in the observable table; %s", id, suggest(id, p.observableOf, "add it there"))
+		return nil, r.fault("the observableId %q is not in the observable table; %s",
+			id, suggest(id, p.observableOf, "add it there"))
 	case p.config.version == 2 && model != "" && model != p.config.modelID:
-		return nil, r.fault("the modelId is %q, but the model is %q; write that, or leave the cell empty", model, p.config.modelID)
+		return nil, r.fault("the modelId is %q, but the model is %q; write that, or leave the cell empty",
+			model, p.config.modelID)
 	case !valid.Finite(m.value):
 		return nil, r.fault("the measurement is infinite; remove the row")
 	case m.value <= 0 && m.observable.logarithmic():
-		return nil, r.fault("the measurement is %v, but the noise of %q is in its logarithm; remove the row, or change the noise", m.value, id)
+		return nil, r.fault("the measurement is %v, but the noise of %q is in its logarithm; "+
+			"remove the row, or change the noise", m.value, id)
 	case m.time < m.experiment.start():
-		return nil, r.fault("the time %v is before the start of the experiment, %v; remove the row", m.time, m.experiment.start())
+		return nil, r.fault("the time %v is before the start of the experiment, %v; remove the row",
+			m.time, m.experiment.start())
 	}
 	return m, m.readOverrides()
 }

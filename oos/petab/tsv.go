@@ -60,7 +60,8 @@ func appendRows(rows []row, file, content string, required []string) ([]row, err
 		case head == nil:
 			head, err = newHeader(at, cells, required)
 		case len(cells) > len(head.names):
-			err = at.fault("the row has %d cells, but the header has %d; remove the tab that is too many", len(cells), len(head.names))
+			err = at.fault("the row has %d cells, but the header has %d; remove the tab that is too many",
+				len(cells), len(head.names))
 		default:
 			rows = append(rows, row{at, head, cells})
 		}

@@ -57,7 +57,8 @@ func run(ctx context.Context, w io.Writer, o options) error {
 	}
 	folders, err := os.ReadDir(filepath.Join(o.dir, "problems"))
 	if o.write == "" {
-		_, _ = fmt.Fprint(w, "| Problem | States | Estimates | Values | `nll` | Less the reference | Seconds |\n|---|---|---|---|---|---|---|\n")
+		_, _ = fmt.Fprint(w, "| Problem | States | Estimates | Values | `nll` | Less the reference | Seconds |\n"+
+			"|---|---|---|---|---|---|---|\n")
 	}
 	for _, folder := range folders {
 		name := folder.Name()

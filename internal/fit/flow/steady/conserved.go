@@ -21,9 +21,9 @@ func (s *system) newSampler(from []float64) *sampler {
 	return &sampler{s, rand.New(rand.NewPCG(1, 2)), from, slices.Clone(from), slices.Clone(s.bound), 0}
 }
 
-// next sets the rates at a new sample, and reports whether they are finite. Held states keep their values.
+// next sets the rates at a new sample. Held states keep their values.
 // Every other sample has parameters near 1, so that a term which is now tiny or zero still shows.
-func (s *sampler) next(rates []float64) bool {
+func (s *sampler) next() {
 	factor := func() float64 { return math.Exp(4*s.random.Float64() - 2) }
 	s.count++
 	for k, p := range s.starts.params {
@@ -40,9 +40,8 @@ func (s *sampler) next(rates []float64) bool {
 	}
 	s.evaluator.Bind(s.params, s.scale)
 	s.locate(s.x)
-	s.evaluator.Eval(rates, &s.at)
+	s.evaluator.Eval(s.rates, &s.at)
 	s.evaluator.Bind(s.bound, s.scale)
-	return allFinite(rates)
 }
 
 // holdAbsent holds the states that start at zero whatever the parameters, and that nothing makes while all of them are zero.
@@ -60,7 +59,7 @@ func (s *system) holdAbsent(from point) {
 	const rounds, samples = 200, 2
 	sampler := s.newSampler(from.x)
 	for round, quiet := 0, 0; len(absent) > 0 && quiet < samples; round++ {
-		sampler.next(s.rates)
+		sampler.next()
 		before := len(absent)
 		absent = slices.DeleteFunc(absent, func(i int) bool {
 			s.held[i] = s.rates[i] == 0 && round < rounds
@@ -136,7 +135,7 @@ func (s *system) sampleRates(from []float64, count int) [][]float64 {
 		if sampler.count == 4*count {
 			return nil
 		}
-		sampler.next(s.rates)
+		sampler.next()
 		largest := 0.0
 		for i := range s.rates {
 			if s.held[i] {

@@ -85,7 +85,8 @@ func (w *newton) linearise(x []float64) *mat.Dense {
 	return reduced
 }
 
-// factor reports whether a reduced Jacobian is regular. It is equilibrated first, so that a wide range of rates does not count against it.
+// factor reports whether a reduced Jacobian is regular.
+// It is equilibrated first, so that a wide range of rates does not count against it.
 func (w *newton) factor(reduced *mat.Dense) bool {
 	scaled := mat.DenseCopyOf(reduced)
 	clear(w.columnSize)

@@ -34,7 +34,8 @@ type starts struct {
 	columns, columnOf []int
 }
 
-// Starts returns the First of a study, with each steady state at rest. The other states are held at their stated starts meanwhile.
+// Starts returns the First of a study, with each steady state at rest.
+// The other states are held at their stated starts meanwhile.
 // The study's own First may be from an earlier call. Its evaluators are of the type [Evaluator], unless no state is steady.
 func Starts(s *study.Study) study.Function {
 	if !slices.ContainsFunc(s.States, func(state study.State) bool { return state.Steady }) {
@@ -169,7 +170,8 @@ func (e *Evaluator) Outcome() (steps int, err error) {
 // find returns the result for a start, and makes it the latest.
 //
 // Experiments that differ only after the start share it. They are told by a field that is the same to the last bit,
-// with its Jacobian, at both ends of the way. A field with thresholds or events could differ in between, so it needs the same inputs too.
+// with its Jacobian, at both ends of the way.
+// A field with thresholds or events could differ in between, so it needs the same inputs too.
 func (e *Evaluator) find(at *study.Point) *result {
 	const remembered = 8
 	n, width := len(e.states), len(e.columns)

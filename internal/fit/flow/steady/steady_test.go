@@ -63,6 +63,7 @@ func TestRestPointsMatchClosedFormsAndDifferences(t *testing.T) {
 		b := total + other + kd
 		return (b - math.Sqrt(b*b-4*total*other)) / 2
 	}
+	first := func(p []float64) float64 { return p[0] }
 	const newton, integration = 1e-11, 1e-6
 	cases := []struct {
 		name, text string
@@ -75,40 +76,42 @@ func TestRestPointsMatchClosedFormsAndDifferences(t *testing.T) {
 			func(p []float64) float64 { return math.Sqrt(p[0]) }, newton},
 		{"a conserved sum", "x' = b*z - a*x; z' = a*x - b*z; x(0) = c; z(0) = 1; estimate a = 2; estimate b = 3; estimate c = 4",
 			func(p []float64) float64 { return (p[2] + 1) * p[1] / (p[0] + p[1]) }, newton},
-		{"two conserved sums", "v = a*r*l - x; x' = v; r' = -v; l' = -v; r(0) = c; l(0) = 2; estimate a = 5; estimate c = 3; positive all",
+		{"two conserved sums", "v = a*r*l - x; x' = v; r' = -v; l' = -v; r(0) = c; l(0) = 2; estimate a = 5; estimate c = 3; " +
+			"positive all",
 			func(p []float64) float64 { return bound(p[1], 2, 1/p[0]) }, newton},
 		{"a sum that a parameter weighs", "x' = (z - x)/v; z' = x - z; z(0) = 6; estimate v = 2",
 			func(p []float64) float64 { return 6 / (p[0] + 1) }, integration},
 		{"a slow leak beside a fast exchange", "x' = 1e3*(z - x) - 1e-3*(x - a); z' = 1e3*(x - z); x(0) = 9; estimate a = 2",
-			func(p []float64) float64 { return p[0] }, 1e-8},
-		{"the upper of two", "x' = -x*(x - 1)*(x - a); x(0) = 1.05; estimate a = 3", func(p []float64) float64 { return p[0] }, newton},
+			first, 1e-8},
+		{"the upper of two", "x' = -x*(x - 1)*(x - a); x(0) = 1.05; estimate a = 3", first, newton},
 		{"the lower of two", "x' = -(x - b)*(x - 1)*(x - 3); x(0) = 0.95; estimate b = 0.2",
-			func(p []float64) float64 { return p[0] }, newton},
+			first, newton},
 		{"a switch that a passing pulse throws", "x' = z - x*(x - 1)*(x - a); z' = w - z; w' = -w; w(0) = 20; estimate a = 3",
-			func(p []float64) float64 { return p[0] }, newton},
-		{"growth from a tiny seed", "x' = x*(1 - x/a); x(0) = 1e-14; estimate a = 7", func(p []float64) float64 { return p[0] }, newton},
+			first, newton},
+		{"growth from a tiny seed", "x' = x*(1 - x/a); x(0) = 1e-14; estimate a = 7", first, newton},
 		{"from just beside an unstable point", "x' = (x - 1)*(a - x); x(0) = 1 + 1e-10; estimate a = 7",
-			func(p []float64) float64 { return p[0] }, newton},
+			first, newton},
 		{"an infection that is absent", "x' = a - x - 9*x*i; i' = 9*x*i - i; estimate a = 2",
-			func(p []float64) float64 { return p[0] }, newton},
+			first, newton},
 		{"an epidemic that runs out", "x' = -r*x*i; i' = r*x*i - i; x(0) = 1 - c; i(0) = c; estimate r = 2; estimate c = 0.01",
 			func(p []float64) float64 { return finalSize(p[0], 1-p[1]) }, integration},
 		{"a branch that runs out", "x' = a*z; z' = -(a + 1)*z; z(0) = 3; estimate a = 2",
 			func(p []float64) float64 { return 3 * p[0] / (p[0] + 1) }, integration},
-		{"a threshold", "x' = (x < a); x(0) = 0; estimate a = 2", func(p []float64) float64 { return p[0] }, 1e-5},
+		{"a threshold", "x' = (x < a); x(0) = 0; estimate a = 2", first, 1e-5},
 		{"a state that is held", "x' = z^2 - x; z' = -z; z(0) = c; steady x; estimate c = 3",
 			func(p []float64) float64 { return p[0] * p[0] }, newton},
 		{"the equations before the start", "x' = if(t < 0, a, 50) - x + (sin(t) >= 0); estimate a = 2",
-			func(p []float64) float64 { return p[0] }, newton},
-		{"equations that begin at the start", "x' = a + sqrt(t) - x; estimate a = 2", func(p []float64) float64 { return p[0] }, newton},
-		{"equations that are stopped", "x' = (t >= 0)*(1 - x^2); x(0) = a; estimate a = 2", func(p []float64) float64 { return p[0] }, newton},
+			first, newton},
+		{"equations that begin at the start", "x' = a + sqrt(t) - x; estimate a = 2", first, newton},
+		{"equations that are stopped", "x' = (t >= 0)*(1 - x^2); x(0) = a; estimate a = 2", first, newton},
 		{"an amount that runs empty", "x' = a + z - x; z' = -1; z(0) = 1; positive z; estimate a = 2",
-			func(p []float64) float64 { return p[0] }, integration},
+			first, integration},
 		{"an event on the way", "x' = 0; z' = 2 - z; w' = -w; w(0) = 1; when z > a: x = b*w; estimate a = 0.5; estimate b = 3",
 			func(p []float64) float64 { return p[1] * (1 - p[0]/2) }, integration},
-		{"events that set each other off", "x' = 0; z' = 2 - z; w' = 0; when w > 1: x = x + a*w; when z > 1: w = 5; estimate a = 2",
+		{"events that set each other off", "x' = 0; z' = 2 - z; w' = 0; when w > 1: x = x + a*w; when z > 1: w = 5; " +
+			"estimate a = 2",
 			func(p []float64) float64 { return 5 * p[0] }, newton},
-		{"an event that is never due", "x' = a - x; when x > 2.001: x = 0; estimate a = 2", func(p []float64) float64 { return p[0] }, newton},
+		{"an event that is never due", "x' = a - x; when x > 2.001: x = 0; estimate a = 2", first, newton},
 		{"a large system", "x' = u[400] - x; u[i]' = u[i-1] - u[i] for i in 1..400; u[0] = a^2; estimate a = 2",
 			func(p []float64) float64 { return p[0] * p[0] }, integration},
 	}
@@ -133,8 +136,10 @@ func TestRestPointsMatchClosedFormsAndDifferences(t *testing.T) {
 }
 
 func TestDerivativesOfANetworkMatchDifferences(t *testing.T) {
-	s := newSystem(t, "bind = a*r*l - b*x; turn = c*x*s/(1 + s) - d*p; x' = bind; r' = e - r - bind; l' = -bind; s' = -turn; p' = turn; "+
-		"l(0) = total; s(0) = 2*total; estimate a = 3; estimate b = 0.2; estimate c = 40; estimate d = 2; estimate e = 0.3; estimate total = 5")
+	s := newSystem(t, "bind = a*r*l - b*x; turn = c*x*s/(1 + s) - d*p; x' = bind; r' = e - r - bind; l' = -bind; s' = -turn; "+
+		"p' = turn; "+
+		"l(0) = total; s(0) = 2*total; estimate a = 3; estimate b = 0.2; estimate c = 40; estimate d = 2; estimate e = 0.3; "+
+		"estimate total = 5")
 	_, slopes, err := s.at(s.guesses)
 	if err != nil {
 		t.Fatal(err)

@@ -61,7 +61,8 @@ func (s *system) bind(params, scale []float64) {
 	}
 }
 
-// freeze sets the time just before a start, and the inputs. Equations that are not defined before it, as with sqrt(t), are read at it.
+// freeze sets the time just before a start, and the inputs.
+// Equations that are not defined before it, as with sqrt(t), are read at it.
 func (s *system) freeze(start float64, inputs, x []float64) {
 	const instant = 1e-12
 	before := start - instant*max(math.Abs(start), s.span)
