@@ -303,9 +303,8 @@ func (b *builder) addJump(targets []*target, stage int, time *sbml.Expr) {
 	b.jumps = append(b.jumps, j)
 }
 
-// reevaluate makes a parameter follow the constants that its initial assignment reads, if those change after a
-// pre-equilibration.
-// In version 1 each condition is a set of parameters for the whole model.
+// reevaluate makes a parameter follow the constants that its initial assignment reads,
+// if those change after a pre-equilibration. In version 1 each condition is a set of parameters for the whole model.
 func (b *builder) reevaluate(targets []*target) {
 	follows := map[*sbml.Quantity]bool{}
 	for _, t := range targets {

@@ -12,6 +12,8 @@ import (
 func relax(from, supply, time float64) float64 { return 2*supply + (from-2*supply)*math.Exp(-time/2) }
 
 const (
+	withPriors = "parameterId|parameterScale|lowerBound|upperBound|nominalValue|estimate" +
+		"|objectivePriorType|objectivePriorParameters"
 	wideRows = "observableId|preequilibrationConditionId|simulationConditionId|time|measurement"
 	longRows = "observableId|experimentId|time|measurement"
 	changes  = "conditionId|targetId|targetValue"
@@ -95,7 +97,8 @@ func TestSimulationsMatchClosedForms(t *testing.T) {
 			"o.tsv": "observableId|observableFormula|noiseFormula//y|offset|1", "c.tsv": changes + "//starved|offset|3*k",
 		}), []float64{1.5}},
 		{"a local parameter by its alias", version2().replacing("m.xml", "<ci>P</ci></apply></math>",
-			`<ci>P</ci></apply></math><listOfLocalParameters><localParameter id="k" value="9"/></listOfLocalParameters>`).with(files{
+			`<ci>P</ci></apply></math>`+
+				`<listOfLocalParameters><localParameter id="k" value="9"/></listOfLocalParameters>`).with(files{
 			"a.tsv": "petabEntityId|modelEntityId//rate|loss.k//e|",
 		}).replacing("p.tsv", "//k|", "//rate|"), []float64{relax(1, 0, 1)}},
 		{"names that are words of a study", version1().with(files{
@@ -154,8 +157,7 @@ func TestLikelihoodsAreThoseOfPEtab(t *testing.T) {
 				"o.tsv": "observableId|observableFormula|noiseFormula|observableTransformation|noiseDistribution" +
 					"//y|P|0.3|" + noise,
 				// The prior does not count.
-				"p.tsv": "parameterId|parameterScale|lowerBound|upperBound|nominalValue|estimate|objectivePriorType|objectivePriorParameters" +
-					"//k|log10|0.01|1e4|0.5|1|normal|3;0.1",
+				"p.tsv": withPriors + "//k|log10|0.01|1e4|0.5|1|normal|3;0.1",
 			}).problem(t, Settings{})
 			checkClose(t, []float64{atGuesses(t, p).Inference.NLL}, []float64{want}, 1e-5)
 		})
@@ -163,7 +165,7 @@ func TestLikelihoodsAreThoseOfPEtab(t *testing.T) {
 }
 
 func TestEstimatesHaveTheirGuessesBoundsAndPriors(t *testing.T) {
-	const first = "parameterId|parameterScale|lowerBound|upperBound|nominalValue|estimate|objectivePriorType|objectivePriorParameters//k|"
+	const first = withPriors + "//k|"
 	const second = "parameterId|lowerBound|upperBound|nominalValue|estimate|priorDistribution|priorParameters//k|"
 	for _, c := range []struct {
 		row     string

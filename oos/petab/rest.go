@@ -25,7 +25,7 @@ func (b *builder) shiftTime() {
 		return
 	}
 	b.model.Clock = sbml.Apply("+", sbml.Time(), b.byRun("time.shift", shifts))
-	b.note("The experiments start at different times. The study moves each to start at %g, and adds time.shift in its formulas.", b.start)
+	b.note("The experiments start at different times, so each is moved to %g, and formulas read t + time.shift.", b.start)
 }
 
 // prepareRest readies the model for the runs that settle. A study settles under the equations just before its start,
@@ -82,8 +82,8 @@ func (b *builder) armEvents() error {
 			rate := sbml.Apply("-", sbml.Number(1), sbml.Symbol(armed))
 			b.model.Add(&sbml.Quantity{ID: armed, Kind: sbml.Parameter, Start: sbml.Number(0), Rate: rate})
 		}
-		event.AtStart, event.Trigger = false, sbml.Apply("and", sbml.Apply(">", sbml.Symbol(armed), sbml.Number(0)),
-			event.Trigger)
+		begun := sbml.Apply(">", sbml.Symbol(armed), sbml.Number(0))
+		event.AtStart, event.Trigger = false, sbml.Apply("and", begun, event.Trigger)
 	}
 	return nil
 }

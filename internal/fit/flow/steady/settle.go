@@ -64,7 +64,8 @@ func (s *system) settle(ctx context.Context, from point) (point, int, error) {
 		return from, a.steps, err
 	}
 	for i, x := range to.x {
-		if roundedBelow := x < 0 && x > -1e-6*a.floors[i]; s.states[i].Steady && (roundedBelow || x < 0 && s.states[i].Positive) {
+		byRounding := x > -floorShare*a.floors[i]
+		if state := s.states[i]; state.Steady && x < 0 && (byRounding || state.Positive) {
 			to.x[i] = 0
 		}
 	}
