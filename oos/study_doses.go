@@ -47,8 +47,9 @@ func (r *records) dosesOf(row int) (doses []study.Dose, err error) {
 			if err != nil {
 				return nil, err
 			}
-			if len(doses) > 0 && dose.Steady == 1 {
-				dose.Steady = 2 // the first part of the record has replaced the states
+			if len(doses) > 0 && dose.Steady != 0 {
+				return nil, r.rowFault(row, "has ss, but a steady state of a dose in several parts is not supported; "+
+					"if the equations are linear, give each part a row and a cmt, with ss 1 in the first and ss 2 in the others")
 			}
 			doses = append(doses, dose)
 		}

@@ -89,7 +89,7 @@ func TestDoseRecordsThatAreRefused(t *testing.T) {
 		{oral, "cmt", "5,body", "names no state"}, {oral, "cmt", "5,1,. 0,5,2", "both would go"},
 		{oral + " over 2", "rate", "5,0,. 0,5,-2", "mixes"}, {oral + " times k", "dur", "5,2", "input dur"},
 		{oral, "limit", "0,0.1", "limit 0.1"}, {oral, "evid", "5,1,. 9,0,0,1 0,5,4", "time starts again"},
-		{"dose mg to gut", "evid", "5,1", `no column "mg"`},
+		{oral + "\ndose amt to body", "ss", "0,1", "several parts"}, {"dose mg to gut", "evid", "5,1", `no column "mg"`},
 	} {
 		_, err := checkRecords(c[0]+"\nobserve y = body", "t,amt,"+c[1]+",y 0,"+c[2]+",. 1,.,.,2")
 		if err == nil || !strings.Contains(err.Error(), c[3]) {
