@@ -182,7 +182,7 @@ func TestCensoringWithModelErrorAgreesWithQuadrature(t *testing.T) {
 		}
 	}
 	t.Logf("k %v ± %v with nll %v; quadrature %v with %v", r.Params[0].Value, r.Uncertainty.Params[0], r.Inference.NLL, best, least)
-	if math.Abs(r.Params[0].Value-best) > r.Uncertainty.Params[0]/2 || math.Abs(r.Inference.NLL-least) > 0.02*rows {
+	if math.Abs(r.Params[0].Value-best) > 0.01 || math.Abs(r.Inference.NLL-least) > 0.1 {
 		t.Error("the fit is too far from the quadrature")
 	}
 

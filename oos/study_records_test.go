@@ -116,6 +116,9 @@ func TestCovariatesOfText(t *testing.T) {
 	if s, _ := stated.compile(); !slices.Equal(s.Experiments[0].Inputs, []float64{1, 1, 2, 0, 0}) {
 		t.Error(s.Experiments[0].Inputs)
 	}
+	if _, err := checkRecords(statements, "t,arm,y 0,none,1 1,none.,1"); err == nil || !strings.Contains(err.Error(), "nearly") {
+		t.Error(err)
+	}
 	if _, err := checkRecords(statements, "t,arm,y 0,A,1 1,B,1"); err == nil || !strings.Contains(err.Error(), `has "A", "B"`) {
 		t.Error(err)
 	}

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // attachLabels gives the sources that hold text their labels.
@@ -31,9 +32,9 @@ func (t *tableReader) numberLabels(table *Table, i int, s source) error {
 	if len(cells) != len(table.Times) {
 		return faultAt(0, s.column+1, "", "%s holds text, so an empty row cannot be a step; write NA in such rows", t.title(s.column))
 	}
-	places := map[string]int{}
+	places, lookalikes := map[string]int{}, map[string]string{}
 	for place, label := range slices.Backward(s.labels) {
-		places[fold(label)] = place + 1
+		places[fold(label)], lookalikes[looseSpelling(label)] = place+1, label
 	}
 	var others []string
 	occurs := false
@@ -48,6 +49,13 @@ func (t *tableReader) numberLabels(table *Table, i int, s source) error {
 		if !known {
 			if err := t.checkLetters(t.records[k].line, s.column, cell); err != nil {
 				return err
+			}
+			if place == 0 && strings.ContainsFunc(cell, unicode.IsControl) {
+				return faultAt(t.records[k].line, s.column+1, "", "the text %s holds a control character; remove it", show(cell))
+			}
+			if meant, found := lookalikes[looseSpelling(cell)]; found && place == 0 {
+				return faultAt(t.records[k].line, s.column+1, "", "the text %s is nearly %s; spell them alike if they are one, "+
+					"and otherwise rename one", show(cell), show(meant))
 			}
 			places[cell], others = place, append(others, cell)
 		}

@@ -105,3 +105,27 @@ func TestCensoredValuesFarInTheTails(t *testing.T) {
 		}
 	}
 }
+
+func TestBlurredLikelihoodsAgreeWithQuadrature(t *testing.T) {
+	for _, mean := range []float64{-1, 0.1, 2} {
+		blur := func(variance float64, likelihood func(float64) float64) float64 {
+			law := distuv.Normal{Mu: mean, Sigma: math.Sqrt(variance)}
+			f := func(x float64) float64 { return law.Prob(x) * likelihood(x) }
+			return -math.Log(quad.Fixed(f, -15, 0, 200, nil, 0) + quad.Fixed(f, 0, 15, 200, nil, 0))
+		}
+		for name, c := range map[string]struct {
+			at   func(mean float64) Blurred
+			want float64
+		}{
+			"limit":   {func(m float64) Blurred { return BlurLimit(Normal{}, 0, study.Above, m, 2, 0.5) }, blur(2, distuv.Normal{Sigma: 0.5}.CDF)},
+			"laplace": {func(m float64) Blurred { return BlurLaplace(m, 2, 0.5) }, blur(2.01, distuv.Laplace{Scale: 0.5}.Prob)},
+		} {
+			const h = 1e-4
+			got, before, after := c.at(mean), c.at(mean-h), c.at(mean+h)
+			if !near(got.Value, c.want, 1e-8) || !near(got.Slope, (after.Value-before.Value)/(2*h), 1e-5) ||
+				!near(got.Curvature, (after.Slope-before.Slope)/(2*h), 1e-5) {
+				t.Errorf("%s at %v: got %+v, want the value %v", name, mean, got, c.want)
+			}
+		}
+	}
+}

@@ -82,14 +82,21 @@ func (w *Worker) Build(e int, path *flow.Path, point []float64, use Use) error {
 		}
 		w.rows = w.rows[:0]
 	}
+	var sharp []sharpRow
 	err := w.Read(path, point, w.fit.Objective.HasModelError(), func(v int, r *engine.Reading) {
 		pins = w.buildPins(path, pins, path.Grid.Node[r.Row])
+		if w.isSharp(r) {
+			sharp = append(sharp, sharpRow{len(w.rows), *r})
+		}
 		w.buildLocation(path, v, r, point, use)
 		if levelRows > 0 {
 			w.buildLevel(path, v, r)
 		}
 	})
 	w.buildPins(path, pins, c.Nodes)
+	if err == nil && sharp != nil {
+		w.buildSites(e, sharp)
+	}
 	return err
 }
 

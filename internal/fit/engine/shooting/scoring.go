@@ -70,6 +70,8 @@ func (m *marginal) score(e int, model *trust.Quadratic) error {
 	if err := m.Build(e, m.Paths[e], m.trial, Respond); err != nil {
 		return err
 	}
+	m.sitesHeld = true
+	defer func() { m.sitesHeld = false }()
 	m.filter(e)
 	m.Chain.Smooth()
 	m.respond(e)

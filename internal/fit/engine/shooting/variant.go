@@ -40,10 +40,11 @@ func (w *Worker) Misses(fit *engine.Fit) ([][]engine.Miss, error) {
 	}
 	_, err := w.Reweigh(fit.Point, Laplace, func(e int) {
 		for index, r := range w.rows {
-			if !r.level && !w.isDiffuse(e, r) && w.Grids[e].Values[r.value].Side == study.Measured {
+			if !r.level && !w.isDiffuse(e, r) {
 				misses[e][r.value] = engine.Miss{Size: w.Chain.Innovation(index)[0], Variance: w.Chain.Predicted[index]}
 			}
 		}
+		w.setSharpMisses(e, fit.Point, misses[e])
 	})
 	return misses, err
 }
@@ -54,13 +55,13 @@ func (w *Worker) missesAbout(fit *engine.Fit, misses [][]engine.Miss) error {
 	for e := 0; err == nil && e < len(w.Paths); e++ {
 		path := w.Paths[e]
 		err = w.Read(path, fit.Point, false, func(v int, r *engine.Reading) {
-			if r.Side != study.Measured {
-				return
-			}
 			column := &w.Columns[r.Column]
 			misses[e][v] = engine.Miss{Size: column.Location(r.Y) - column.Location(path.Means[v]), Variance: 1}
 			if w.Study.Columns[r.Column].Given {
 				misses[e][v].Variance = square(r.Level)
+			}
+			if r.Side != study.Measured {
+				misses[e][v].Size = w.sharpMiss(r, r.Location, 0).Size
 			}
 		})
 	}

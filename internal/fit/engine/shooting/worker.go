@@ -41,6 +41,8 @@ type Worker struct {
 
 	trial []float64
 	rows  []row
+	// sitesHeld keeps the sites as they are.
+	sitesHeld bool
 	// unpinned has the variance of each prediction without the pins, or is empty if the Chain has none.
 	unpinned []float64
 
@@ -90,6 +92,8 @@ type common struct {
 	linearisedAt [][]float64
 	// pins has, for each experiment, the entries of its path that are held at zero, in order.
 	pins [][]int
+	// sites has those of each experiment.
+	sites [][]site
 }
 
 // NewWorker returns a worker whose work ends with the context.
@@ -105,6 +109,7 @@ func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worke
 	}
 	w.responses, w.probes = make([][]float64, len(l.Grids)), make([]*flow.Path, len(l.Grids))
 	w.linearisedAt, w.pins = make([][]float64, len(l.Grids)), make([][]int, len(l.Grids))
+	w.sites = make([][]site, len(l.Grids))
 	w.trialResponses = make([][]float64, len(l.Grids))
 	w.signal = slices.Clone(l.Slots.Param)
 	for _, i := range l.Free {
@@ -188,6 +193,7 @@ func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
 	w.Flow.Tolerance = fit.Tolerance
 	w.setSources()
 	clear(w.pins)
+	clear(w.sites)
 	w.floor = roughFloor
 	switch fit.Objective {
 	case engine.Relaxed:

@@ -83,6 +83,8 @@ func regress(p *engine.Layout, column int) Column {
 			}
 		}
 	}
+	// Limits hide part of the scatter and repeat, so a regression on them would seem to predict better than the truth does.
+	deviation *= float64(len(all)) / float64(max(len(all)-p.Columns[column].Censored, 1))
 	b := Column{Spread: deviation * deviation, Order: order, Roughness: math.Sqrt(changes / float64(len(all)))}
 	errors := predictionErrors(gram, count)
 	b.Variance = b.Spread * max(slices.Min(errors), finestMiss*finestMiss)
