@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/assim/assim/internal/base/fault"
 )
@@ -80,7 +79,7 @@ func (s *schedule) add(prefix string, event *Event) {
 	if kept != nil {
 		s.keeps = append(s.keeps, when+s.join(kept))
 	}
-	s.acts = append(s.acts, when+s.join(updates)+comment("", strings.TrimSpace(event.ID+" "+event.Name)))
+	s.acts = append(s.acts, when+s.join(updates)+comment("", title(event.ID, event.Name)))
 }
 
 // keep returns the updates that store the values which an earlier event may change, and the assignments that use those.

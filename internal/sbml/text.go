@@ -45,8 +45,8 @@ func (w *Writer) Text() (string, error) {
 	if w.err != nil {
 		return "", w.err
 	}
-	title := "# From the SBML model " + plain(strings.TrimSpace(w.model.ID+" "+w.model.Name))
-	return strings.TrimSpace(title) + "\n" + section("Constants", constants) + section("Rules", rules) +
+	heading := strings.TrimSpace("# From the SBML model " + title(w.model.ID, w.model.Name))
+	return heading + "\n" + section("Constants", constants) + section("Rules", rules) +
 		section("Rates of the reactions, in amount per time", reactions) + section("Equations", equations) +
 		section("Starts", starts) + section("Events", events) + section("Values that the formulas above use", w.shorthands), nil
 }
@@ -70,11 +70,19 @@ func (w *Writer) stateStart(q *Quantity) string {
 	return w.AtStart(Apply("*", start, Symbol(q.Per)))
 }
 
-func section(title string, lines []string) string {
+func section(heading string, lines []string) string {
 	if len(lines) == 0 {
 		return ""
 	}
-	return "\n# " + title + "\n" + strings.Join(lines, "\n") + "\n"
+	return "\n# " + heading + "\n" + strings.Join(lines, "\n") + "\n"
+}
+
+// title returns an id and a name, either of which may be empty.
+func title(id, name string) string {
+	if name == id {
+		return plain(id)
+	}
+	return plain(id + " " + name)
 }
 
 // comment returns the name for the end of a line, unless the id says as much.
