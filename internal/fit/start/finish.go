@@ -82,6 +82,9 @@ func (s *search) descendFinalists() {
 
 // runMirrors admits what the mirrors find. They do not count as starts, since they set out from the best fit.
 func (s *search) runMirrors() {
+	if len(s.Layout.Movable()) == 0 {
+		return
+	}
 	if best := s.assessBest(); !best.Explains || best.Chaotic || best.heavyError {
 		return // under heavy model error, a sum of squares has its valleys elsewhere than the likelihood
 	}

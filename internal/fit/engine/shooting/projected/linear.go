@@ -5,6 +5,7 @@ import (
 
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
@@ -17,7 +18,8 @@ type linearisation struct {
 	// diagonal is that of the curvature by the outer unknowns.
 	diagonal []float64
 
-	response, compact, level, matrix []float64
+	response               flow.Response
+	compact, level, matrix []float64
 }
 
 // block is the part of one experiment.
@@ -52,9 +54,8 @@ func (p *Likelihood) Linearise(model *trust.Quadratic) (float64, error) {
 func (p *Likelihood) lineariseExperiment(e int, model *trust.Quadratic) error {
 	const perProduct = 1e-9
 	l, z, b, point := p.layout, &p.linear, &p.linear.blocks[e], p.kept.point
-	path, n, params := p.bind(point, e), len(l.Study.States), len(l.Study.Params)
-	z.response = resized(z.response, len(path.X)*(params+len(l.Free)))
-	if err := p.flow.Respond(p.ctx, path, l.Free, z.response); err != nil {
+	path, n := p.bind(point, e), len(l.Study.States)
+	if err := p.flow.Solve(p.ctx, path, l.Free, &z.response); err != nil {
 		return err
 	}
 	copy(path.X, p.kept.states[e]) // those are more accurate
@@ -65,7 +66,7 @@ func (p *Likelihood) lineariseExperiment(e int, model *trust.Quadratic) error {
 	width := len(b.unknowns)
 	b.rows, z.level = resized(b.rows, len(path.Means)*width), resized(z.level, width)
 	b.misses, b.weights = resized(b.misses, len(path.Means)), resized(b.weights, len(path.Means))
-	p.work += perProduct * float64(len(b.rows)*(width+n)+2*len(z.response))
+	p.work += perProduct * float64(len(b.rows)*(width+n)+len(z.compact))
 	own := trust.NewQuadratic(trust.Shape{Shared: width, Blocks: 1})
 	// chain sets dst to the total derivative, given the partial one by the states and the parameters.
 	chain := func(dst, partial []float64, factor float64, r *engine.Reading) {
@@ -73,9 +74,10 @@ func (p *Likelihood) lineariseExperiment(e int, model *trust.Quadratic) error {
 		if partial == nil {
 			return
 		}
-		for i, slope := range partial[:n] {
-			if slope != 0 {
-				dense.Axpy(factor*slope, z.compact[(path.Grid.Node[r.Row]*n+i)*width:][:width], dst)
+		rows := z.compact[path.Grid.Node[r.Row]*len(z.response.States)*width:]
+		for k, i := range z.response.States {
+			if partial[i] != 0 {
+				dense.Axpy(factor*partial[i], rows[k*width:][:width], dst)
 			}
 		}
 		for _, k := range p.inner.reads[r.Column] {
@@ -115,16 +117,19 @@ func miss(r *engine.Reading) float64 {
 // It returns the place among them of each such slot.
 func (p *Likelihood) compress(e int) (places []int) {
 	l, z, b := p.layout, &p.linear, &p.linear.blocks[e]
-	slots := slices.Clone(l.Slots.Param) // of the response's columns
-	for _, i := range l.Free {
-		slots = append(slots, l.Slots.First[i])
+	var slots []int // of the response's columns
+	for _, place := range z.response.Places {
+		if free := place - len(l.Slots.Param); free >= 0 {
+			slots = append(slots, l.Slots.First[l.Free[free]])
+		} else {
+			slots = append(slots, l.Slots.Param[place])
+		}
 	}
 	acts, seen := make([]bool, l.Shape.Width()), make([]bool, len(l.Columns))
-	for row := range slices.Chunk(z.response, len(slots)) {
-		for column, slope := range row {
-			if slope != 0 {
-				acts[slots[column]] = true
-			}
+	rows := len(l.Grids[e].Times) * len(z.response.States)
+	for column, slot := range slots {
+		for row := rows - 1; row >= 0 && !acts[slot]; row-- {
+			acts[slot] = z.response.Values[row*len(slots)+column] != 0
 		}
 	}
 	for _, value := range l.Grids[e].Values {
@@ -147,12 +152,12 @@ func (p *Likelihood) compress(e int) (places []int) {
 			places[slot], b.unknowns = len(b.unknowns), append(b.unknowns, l.Shape.Index(e, slot))
 		}
 	}
-	width, rows := len(b.unknowns), len(z.response)/len(slots)
+	width := len(b.unknowns)
 	z.compact = resized(z.compact, rows*width)
 	clear(z.compact)
 	for column, slot := range slots {
 		for row := 0; acts[slot] && row < rows; row++ {
-			z.compact[row*width+places[slot]] = z.response[row*len(slots)+column]
+			z.compact[row*width+places[slot]] = z.response.Values[row*len(slots)+column]
 		}
 	}
 	return places
