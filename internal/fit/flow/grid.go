@@ -191,7 +191,11 @@ func (g *Grid) PointAt(node int, x []float64) *study.Point {
 
 func (g *Grid) pointAt(node int, x []float64) study.Point {
 	t := g.Times[node]
-	return study.Point{T: t, Side: t, X: x, Inputs: g.NodeInputs(node), Before: g.RowInputs(0), History: g.history}
+	at := study.Point{T: t, Side: t, X: x, Inputs: g.NodeInputs(node), History: g.history}
+	if len(at.Inputs) > 0 { // a grid without inputs needs no experiment
+		at.Before = g.RowInputs(0)
+	}
+	return at
 }
 
 // PointOfRow returns the point at which a row observes a state.
