@@ -354,7 +354,11 @@ func (l *linear) cost(piece *ode.Leg, repeats int) (seconds float64, cheaper boo
 	denseProduct := func(columns float64) float64 { return 4*callCost + n*n*columns*gemmCost + n*columns*4*streamCost }
 
 	const seriesTerms = 20
-	solving := seriesTerms*(1+slopes+2*noises)*sparseProduct(width) +
+	term := (1 + slopes) * sparseProduct(width)
+	if s.KeepsSeries() && !l.Varies { // all lengths share the terms
+		term = (1 + slopes) * n * width * streamCost
+	}
+	solving := seriesTerms*(term+2*noises*sparseProduct(width)) +
 		float64(expm.Doublings(product))*(1+2*slopes+2*noises)*denseProduct(width)
 	seconds = pieceCost + solving/float64(repeats) + (1+slopes+noises)*n*width*streamCost + denseProduct(min(columns, n))
 

@@ -53,6 +53,7 @@ type Step struct {
 
 // Solver holds the workspace for one goroutine. The zero value is ready for use.
 type Solver struct {
+	series  series
 	sums    []float64
 	work    [3][]float64
 	lessOne []float64 // the diagonal of exp(A·s) - I
@@ -92,7 +93,13 @@ func (v *Solver) Set(ctx context.Context, step *Step, s *System, h float64) erro
 	step.shape(s)
 	doublings, mapTerms, covarianceTerms := v.plan(s, h)
 	h = math.Ldexp(h, -doublings)
-	v.sumMap(step, s, h, mapTerms)
+	if s.KeepsSeries() && !v.recording {
+		v.series.renew(s, v.Norm(s))
+		v.series.sum(step, h, mapTerms)
+		v.addIdentity(step.Map)
+	} else {
+		v.sumMap(step, s, h, mapTerms)
+	}
 	for k, noise := range s.Noises {
 		v.sumCovariance(step.Covariances[k].Data, s, noise, h, covarianceTerms)
 	}
@@ -157,10 +164,15 @@ func (v *Solver) sumMap(step *Step, s *System, h float64, terms int) {
 		}
 		copy(sum, next)
 	}
-	v.lessOne = zeros(v.lessOne, n)
-	for i := range n {
-		v.lessOne[i] = sum[i*width+i]
-		sum[i*width+i]++
+	v.addIdentity(step.Map)
+}
+
+// addIdentity turns an increment into its map, and keeps its diagonal.
+func (v *Solver) addIdentity(m dense.Matrix) {
+	v.lessOne = zeros(v.lessOne, m.Rows)
+	for i := range m.Rows {
+		v.lessOne[i] = m.Data[i*m.Stride+i]
+		m.Data[i*m.Stride+i]++
 	}
 }
 
