@@ -80,12 +80,10 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 		return exact.standIn(outcome, err)
 	}
 	bar := outcome.Best.Value + significant
-	if (null == nil || null.Value > bar+reach) && s.waldGain(outcome.Best) > significant+reach {
-		return outcome, s.caller.Err()
-	}
-	// The search with model error may have found better parameters for the exact equations too.
-	if near := s.atZero(outcome.Best); near != nil && near.Value < bar+reach {
-		if exact.adopt(Transfer(outcome.Best, s.Layout, exact.Layout)) {
+	// The search with model error may have found better parameters for the exact equations too, unless it plainly needs that error.
+	if s.waldGain(outcome.Best) < significant+reach {
+		near := s.atZero(outcome.Best)
+		if near != nil && near.Value < bar+reach && exact.adopt(Transfer(outcome.Best, s.Layout, exact.Layout)) {
 			null = cmp.Or(s.nullOf(exact), null)
 		}
 	}

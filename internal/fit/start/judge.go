@@ -22,6 +22,8 @@ type Assessment struct {
 	Patchy bool
 	// Chaotic says that small changes of the state grow all along the path.
 	Chaotic bool
+	// Strays tells a Specialist that two of its starts have led from this fit to one that is far worse.
+	Strays bool
 
 	// shortfall is how many times as far the predictions miss as an autoregression's, in the geometric mean over the columns.
 	shortfall float64

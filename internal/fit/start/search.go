@@ -43,6 +43,8 @@ type search struct {
 	// survey is nil until the Explorer has found a fit. Remote has those of its minima that are not among the minima.
 	survey *Survey
 	remote []Surveyed
+	// endings has each start that came to a fit.
+	endings []ending
 	// starts counts those that have run, and ended those of them that came to a fit.
 	starts, ended int
 	// next is the proposer whose turn it is, and turns counts those of each.
@@ -95,8 +97,10 @@ func (s *search) runUntil(done func() bool) {
 type trial struct {
 	proposer Proposer
 	// index is the proposer's in the plan, or engine.None.
-	index   int
-	attempt Attempt
+	index    int
+	attempt  Attempt
+	earlier  []ending
+	proposed *engine.Fit
 
 	fit  *engine.Fit
 	err  error
@@ -110,6 +114,7 @@ func (s *search) nextTrial() *trial {
 	for range s.Proposers {
 		index, s.next = s.next, (s.next+1)%len(s.Proposers)
 		specialist, special := s.Proposers[index].(Specialist)
+		best.Strays = special && s.strays(index)
 		foundBest := best.Explains && s.minima[0].proposer == index
 		if (!special || specialist.Suits(best) || foundBest) && s.affords(s.Proposers[index], best) {
 			break
@@ -137,7 +142,7 @@ func (s *search) affords(p Proposer, best Assessment) bool {
 func (s *search) newTrial(p Proposer, index, turn int) *trial {
 	const streams = 1 << 32
 	random := rand.New(rand.NewPCG(s.Seed, uint64(index+1)*streams+uint64(turn)))
-	t := &trial{proposer: p, index: index}
+	t := &trial{proposer: p, index: index, earlier: s.endings}
 	a := Attempt{Turn: turn, Seed: random.Uint64(), Point: s.Layout.Guess(), Best: s.assessBest(), MaxSteps: s.maxSteps()}
 	if a.Best.Explains {
 		a.Leader = s.minima[0].fit
@@ -202,6 +207,9 @@ func (s *search) run(ctx context.Context, t *trial) {
 		t.err = err
 		return
 	}
+	if t.proposed, t.fit = fit, scoreOf(s.Layout, fit, t.earlier); t.fit != nil {
+		return
+	}
 	e := s.Method.New(s.finishing, s.Layout)
 	t.fit, t.err = score(s.finishing, e, s.Layout, fit, t.attempt.MaxSteps)
 	t.work += e.Work()
@@ -218,6 +226,7 @@ func (s *search) count(t *trial) {
 	s.failure = cmp.Or(s.failure, t.err)
 	if t.fit != nil {
 		s.ended++
+		s.endings = append(s.endings, ending{t.proposed, t.fit, t.index, t.attempt.Leader})
 		s.admit(&minimum{fit: t.fit, starts: 1, proposer: t.index})
 	}
 	if s.Progress != nil && len(s.minima) > 0 {

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/assim/assim/internal/calculus/trust"
+	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/flow"
 )
 
@@ -67,14 +68,20 @@ func (m *marginal) score(e int, model *trust.Quadratic) error {
 	if err := m.separate(e); err != nil {
 		return err
 	}
-	if err := m.Build(e, m.Paths[e], m.trial, Respond); err != nil {
+	// The parameters of Levels stay where they are, but for those of the noise.
+	use := Laplace
+	if m.fit.Objective == engine.Marginal || slices.Contains(m.NoiseOnly, true) {
+		use = Respond
+	}
+	if err := m.Build(e, m.Paths[e], m.trial, use); err != nil {
 		return err
 	}
 	m.sitesHeld = true
 	defer func() { m.sitesHeld = false }()
-	m.filter(e)
-	m.Chain.Smooth()
-	m.respond(e)
+	if m.filter(e); use == Respond {
+		m.Chain.Smooth()
+		m.respond(e)
+	}
 	m.readPredictions(&m.base, e)
 	m.readWeights(&m.base, e)
 	share, replay := m.differencing(e)
@@ -168,7 +175,8 @@ func (m *marginal) differencing(e int) (share float64, replay *flow.Path) {
 	return relativeStep, m.Paths[e]
 }
 
-// steps returns the step of each slot's difference, into the bounds, or zero for a fixed one. The Chain must respond.
+// steps returns the step of each slot's difference, into the bounds, or zero for a fixed one.
+// The Chain must respond, unless all parameters are fixed.
 func (m *marginal) steps(e int, share float64) []float64 {
 	steps := make([]float64, m.Shape.Width())
 	for slot := range steps {
@@ -180,7 +188,7 @@ func (m *marginal) steps(e int, share float64) []float64 {
 	for _, column := range m.Memories {
 		steps[m.Slots.Memory[column]] = relativeStep
 	}
-	for k, slot := range m.Slots.Param {
+	for k, slot := range m.Slots.Param[:m.Chain.Sides-1] {
 		information := 0.0
 		for index, variance := range m.Chain.Predicted {
 			information += square(m.Chain.Innovation(index)[1+k]) / (m.factor * variance)

@@ -21,7 +21,7 @@ type Tracking struct{ *Study }
 // Suits implements start.Specialist.
 func (p Tracking) Suits(best start.Assessment) bool {
 	pathIsFree := len(p.layout.Free)+len(p.layout.Inexact) > 0
-	return best.Explains && pathIsFree && (best.Chaotic || best.Patchy)
+	return best.Explains && pathIsFree && (best.Chaotic || best.Patchy && !best.Strays)
 }
 
 // Propose implements start.Proposer.
