@@ -9,11 +9,23 @@
 // where S is the sensitivity of the fit to the observations and ρ0 the
 // covariance of their noise. The best weight minimises the left side.
 //
-// Start at [github.com/assim/assim/oos.Assimilate], which needs only equations
-// and data, or at [github.com/assim/assim/oos.Tune], which finds the weight for
-// a scheme of your choice. Observations come from package model/series and dynamics
-// from model. The program examples/fit fits a study that is written as text. Package
-// collocation solves any two-point boundary value problem and stands on its own.
+// # Where to start
+//
+// To fit equations to data, write a study and call [github.com/assim/assim/oos.Assimilate].
+// It finds the parameters, the states, the noise levels and the model error, and has nothing to set.
+// A study comes from text, from Go code, from an SBML model (package model/sbml) or from a PEtab
+// problem (package oos/petab). The programs examples/fit and examples/predict need no Go at all.
+//
+// To forecast, filter or save a fit, take its [github.com/assim/assim/oos.Fitted].
+// To draw it, use package oos/oosplot.
+//
+// To find only the weight, for errors whose proportions you know, call
+// [github.com/assim/assim/oos.Tune]. It suits very large states, nudging, and assimilation
+// methods of your own. Observations come from package model/series, and dynamics from package model.
+//
+// To solve a two-point boundary value problem, use package collocation, which stands on its own.
+//
+// The manual is in the folder docs, and begins at tutorial.md.
 //
 // This package holds only the kinds of error that the others return.
 package assim

@@ -2,6 +2,7 @@
 package docs
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -43,6 +44,8 @@ func blocks(page, language string) (found []string) {
 // fixture returns code that declares what the fragments of a page use beyond the variables of testdata/prelude.go.txt.
 func fixture(path, page string) string {
 	switch path {
+	case "report.md":
+		return `result := must(oos.Assimilate(ctx, oos.Study{Model: system, Data: obs, Exact: []string{"all"}}, nil))`
 	case "../README.md":
 		return `file := must(os.Open("../examples/fit/outbreak.csv"))`
 	case "predict.md":
@@ -105,7 +108,6 @@ func TestCodeRuns(t *testing.T) {
 	}
 }
 
-// The README's study is run with its command, in examples/fit.
 func TestStudyFindsItsTruth(t *testing.T) {
 	page := pages(t)["study.md"]
 	texts, tables := blocks(page, "study"), blocks(page, "csv")
@@ -127,15 +129,31 @@ func TestStudyFindsItsTruth(t *testing.T) {
 	}
 }
 
-func TestLinksLeadToFiles(t *testing.T) {
+func TestLinksLeadToFilesAndHeadings(t *testing.T) {
 	for path, text := range pages(t) {
 		prose := regexp.MustCompile("`[^`\n]+`").ReplaceAllString(text, "code") // u[3](24) is no link
-		for _, match := range regexp.MustCompile(`\]\(([\w./-]+)(#[\w-]+)?\)`).FindAllStringSubmatch(prose, -1) {
-			if _, err := os.Stat(filepath.Join(filepath.Dir(path), match[1])); err != nil {
+		for _, match := range regexp.MustCompile(`\]\(([\w./-]*)(#[\w-]+)?\)`).FindAllStringSubmatch(prose, -1) {
+			target := filepath.Join(filepath.Dir(path), cmp.Or(match[1], filepath.Base(path)))
+			_, err := os.Stat(target)
+			if err == nil && match[2] != "" {
+				err = findHeading(target, match[2])
+			}
+			if err != nil {
 				t.Errorf("%s: %v", path, err)
 			}
 		}
 	}
+}
+
+func findHeading(path, anchor string) error {
+	page, err := os.ReadFile(path)
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*?)\r?$`).FindAllSubmatch(page, -1) {
+		words := regexp.MustCompile(`[^\w -]`).ReplaceAllString(strings.ToLower(string(heading[1])), "")
+		if "#"+strings.ReplaceAll(words, " ", "-") == anchor {
+			return nil
+		}
+	}
+	return cmp.Or(err, fmt.Errorf("%s has no heading %s", path, anchor))
 }
 
 func TestLayoutNamesEveryInternalPackage(t *testing.T) {

@@ -107,6 +107,11 @@ func (r Report) WriteText(w io.Writer) error {
 			row(name, fmt.Sprintf("%.3g", in.ModelNoise[name]))
 		}
 		row()
+		if r.Best.OutOfSample > 0 {
+			row(fmt.Sprintf("At this weight the fit follows %.0f%% of the noise, and its out-of-sample error is %.3g.",
+				100*r.Best.Sensitivity, r.Best.OutOfSample))
+			row()
+		}
 	} else if !r.Incomplete && !r.diffuses() {
 		row("The fit has no model error.")
 		row()
