@@ -23,6 +23,7 @@ type equations struct {
 	byColumn         [][]entry // byState, grouped
 	mirror           []int     // for each of byState, the index of its transpose or -1
 	algebra          *algebra
+	product          *dense.RowSums // multiplies by f_x; nil until it is needed
 }
 
 func newEquations(system System) equations {
@@ -124,6 +125,22 @@ func (e *equations) findMirrors() {
 	for k, at := range e.byState {
 		e.mirror[k] = place[[2]int{at.column, at.row}] - 1
 	}
+}
+
+// addProducts adds f_x·m to dst, where both have rows of the given width.
+func (e *equations) addProducts(dst, entries, m []float64, width int) {
+	if e.product == nil {
+		e.product = new(dense.RowSums)
+		var reads []int32
+		for k, at := range e.byState {
+			reads = append(reads, int32(at.column))
+			if next := e.byState[k+1:]; len(next) == 0 || next[0].row != at.row || next[0].index != at.index+1 {
+				e.product.Add(at.row, at.index+1-len(reads), reads)
+				reads = reads[:0]
+			}
+		}
+	}
+	e.product.Apply(dst, m, width, 1, entries, nil)
 }
 
 // addProduct adds f_x·v to dst.

@@ -4,8 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/assim/assim/internal/linalg/dense"
 	"github.com/assim/assim/internal/linalg/sparse"
 )
@@ -17,6 +15,8 @@ type lu struct {
 	a      []float64 // by rows; then the factors, with the pivots inverted
 	swaps  []int
 	sparse *sparse.LU[float64] // unless nil, a is its values
+
+	transposed triangles
 }
 
 // A row shorter than longRow does not repay the call of a kernel, nor do most rows of a triangle up to the size shortSystem.
@@ -187,21 +187,41 @@ func (f *lu) solveTransposedRows(b []float64, width int) {
 		sparse.SolveTransposedRows(f.sparse, b, width)
 		return
 	}
-	n := f.n
-	eliminate := func(k, from, to int) {
-		for j := from; j < to; j++ {
-			if v := f.a[k*n+j]; v != 0 {
-				dense.Axpy(-v, b[k*width:][:width], b[j*width:])
-			}
-		}
+	n, t := f.n, &f.transposed
+	if t.values == nil {
+		t.plan(n)
 	}
 	for k := range n {
-		floats.Scale(f.a[k*n+k], b[k*width:][:width])
-		eliminate(k, k+1, n)
+		for j, v := range f.a[k*n:][:n] {
+			t.values[j*n+k] = v
+		}
+		t.inverses[k] = f.a[k*n+k]
 	}
+	t.forward.Apply(b, b, width, -1, t.values, t.inverses)
+	t.backward.Apply(b, b, width, -1, t.values, nil)
 	for k := n - 1; k >= 0; k-- {
-		eliminate(k, 0, k)
-		swap(b[k*width:][:width], b[f.swaps[k]*width:])
+		if f.swaps[k] != k {
+			swap(b[k*width:][:width], b[f.swaps[k]*width:])
+		}
+	}
+}
+
+// triangles has the transposes of dense factors, with the substitutions that they make.
+type triangles struct {
+	values, inverses  []float64
+	forward, backward dense.RowSums
+}
+
+func (t *triangles) plan(n int) {
+	t.values, t.inverses = make([]float64, n*n), make([]float64, n)
+	rows := make([]int32, n)
+	for k := range rows {
+		rows[k] = int32(k)
+	}
+	for k := range n {
+		t.forward.Add(k, k*n, rows[:k])
+		back := n - 1 - k
+		t.backward.Add(back, back*n+back+1, rows[back+1:])
 	}
 }
 

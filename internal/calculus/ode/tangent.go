@@ -38,14 +38,14 @@ type tangent struct {
 	weights      []float64 // for each column
 	explicitSize float64   // the length of that step if it was explicit, or else zero
 
-	carried         []float64 // S at the end of the step
-	propagated      bool      // carried is up to date
-	slope, jacobian []float64 // shaped like matrix
-	probe, mix      []float64
-	powers          [2][]float64 // of Φ
-	signs           []float64
-	flow            []float64 // see measureMismatch
-	errors, vector  []float64
+	carried        []float64 // S at the end of the step
+	propagated     bool      // carried is up to date
+	slope          []float64 // shaped like matrix
+	probe, mix     []float64
+	powers         [2][]float64 // of Φ
+	signs          []float64
+	flow           []float64 // see measureMismatch
+	errors, vector []float64
 	covariance
 }
 
@@ -96,28 +96,8 @@ func (t *tangent) scatter(dst, entries []float64) {
 
 // setSlope sets dst to f_x·m + [0 f_p].
 func (t *tangent) setSlope(dst, entries, m []float64) {
-	// A dense product does about this many operations in the time of a sparse one.
-	const denseAdvantage = 8
-	in, n, w := t.in, t.in.dim, t.width
-	switch {
-	case n < kernelDim || w < kernelDim:
-		clear(dst)
-		for _, at := range in.byState {
-			axpy(entries[at.index], m[at.column*w:][:w], dst[at.row*w:])
-		}
-	case n*n <= denseAdvantage*len(in.byState):
-		t.jacobian = resize(t.jacobian, n*n)
-		clear(t.jacobian)
-		for _, at := range in.byState {
-			t.jacobian[at.row*n+at.column] += entries[at.index]
-		}
-		product(dst, t.jacobian, n, m, n, w)
-	default:
-		clear(dst)
-		for _, at := range in.byState {
-			dense.Axpy(entries[at.index], m[at.column*w:][:w], dst[at.row*w:])
-		}
-	}
+	clear(dst)
+	t.in.addProducts(dst, entries, m, t.width)
 	t.force(dst, entries)
 }
 

@@ -7,6 +7,10 @@ package dense
 
 func axpyAVX(float64, *float64, *float64, int) { panic(noAssembly) }
 
+func rowSumsAVX(*float64, *float64, int, int, int, *int32, int, *int32, *float64, *float64, int, float64) {
+	panic(noAssembly)
+}
+
 func dotAVX(*float64, *float64, int) float64 { panic(noAssembly) }
 
 func addRowProductsAVX(*float64, float64, *float64, int, int, int, int, *float64, *int64, uintptr, uintptr) {

@@ -23,6 +23,9 @@ func addColumnProductsAVX(y *float64, alpha float64, a *float64, rows int, cols 
 func stripAVX(rows int, cols int, depth int, alpha float64, a *float64, aRow int, aStep int, b *float64, bStep int, bPanel int, beta float64, c *float64, cRow int, mask *int64)
 
 //go:noescape
+func rowSumsAVX(dst *float64, src *float64, stride int, vectors int, last int, sums *int32, count int, columns *int32, values *float64, scales *float64, scaleStep int, sign float64)
+
+//go:noescape
 func transposeAVX(dst *float64, dstStride int, src *float64, srcStride int, tileRows int, tileCols int)
 
 //go:noescape

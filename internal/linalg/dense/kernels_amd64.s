@@ -1185,6 +1185,446 @@ wider63:
 	VZEROUPPER
 	RET
 
+// func rowSumsAVX(dst *float64, src *float64, stride int, vectors int, last int, sums *int32, count int, columns *int32, values *float64, scales *float64, scaleStep int, sign float64)
+// Requires: AVX, FMA3
+TEXT ·rowSumsAVX(SB), NOSPLIT, $0-96
+	MOVQ         stride+16(FP), AX
+	SHLQ         $0x03, AX
+	MOVQ         last+32(FP), CX
+	SHLQ         $0x03, CX
+	MOVQ         sums+40(FP), DX
+	MOVQ         count+48(FP), BX
+	MOVQ         src+8(FP), SI
+	MOVQ         columns+56(FP), DI
+	MOVQ         values+64(FP), R8
+	VBROADCASTSD sign+88(FP), Y0
+	CMPQ         vectors+24(FP), $0x01
+	JNE          skip69
+	TESTQ        BX, BX
+	JE           done71
+
+loop70:
+	MOVLQSX (DX), R9
+	MOVLQSX 4(DX), R10
+	MOVLQSX 8(DX), R11
+	ADDQ    $0x0c, DX
+	MOVQ    R9, R12
+	IMULQ   scaleStep+80(FP), R12
+	ADDQ    scales+72(FP), R12
+	IMULQ   AX, R9
+	ADDQ    dst+0(FP), R9
+	VMULPD  (R9)(CX*1), Y0, Y1
+	TESTQ   R11, R11
+	JE      done73
+
+loop72:
+	VBROADCASTSD (R8)(R10*8), Y2
+	MOVLQSX      (DI)(R10*4), R13
+	IMULQ        AX, R13
+	ADDQ         SI, R13
+	VFMADD231PD  (R13)(CX*1), Y2, Y1
+	INCQ         R10
+	DECQ         R11
+	JNE          loop72
+
+done73:
+	VBROADCASTSD (R12), Y2
+	VMULPD       Y0, Y2, Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      Y1, (R9)(CX*1)
+	DECQ         BX
+	JNE          loop70
+
+done71:
+skip69:
+	CMPQ  vectors+24(FP), $0x02
+	JNE   skip74
+	TESTQ BX, BX
+	JE    done76
+
+loop75:
+	MOVLQSX (DX), R9
+	MOVLQSX 4(DX), R10
+	MOVLQSX 8(DX), R11
+	ADDQ    $0x0c, DX
+	MOVQ    R9, R12
+	IMULQ   scaleStep+80(FP), R12
+	ADDQ    scales+72(FP), R12
+	IMULQ   AX, R9
+	ADDQ    dst+0(FP), R9
+	VMULPD  (R9), Y0, Y1
+	VMULPD  (R9)(CX*1), Y0, Y2
+	TESTQ   R11, R11
+	JE      done78
+
+loop77:
+	VBROADCASTSD (R8)(R10*8), Y3
+	MOVLQSX      (DI)(R10*4), R13
+	IMULQ        AX, R13
+	ADDQ         SI, R13
+	VFMADD231PD  (R13), Y3, Y1
+	VFMADD231PD  (R13)(CX*1), Y3, Y2
+	INCQ         R10
+	DECQ         R11
+	JNE          loop77
+
+done78:
+	VBROADCASTSD (R12), Y3
+	VMULPD       Y0, Y3, Y3
+	VMULPD       Y3, Y1, Y1
+	VMOVUPD      Y1, (R9)
+	VMULPD       Y3, Y2, Y2
+	VMOVUPD      Y2, (R9)(CX*1)
+	DECQ         BX
+	JNE          loop75
+
+done76:
+skip74:
+	CMPQ  vectors+24(FP), $0x03
+	JNE   skip79
+	TESTQ BX, BX
+	JE    done81
+
+loop80:
+	MOVLQSX (DX), R9
+	MOVLQSX 4(DX), R10
+	MOVLQSX 8(DX), R11
+	ADDQ    $0x0c, DX
+	MOVQ    R9, R12
+	IMULQ   scaleStep+80(FP), R12
+	ADDQ    scales+72(FP), R12
+	IMULQ   AX, R9
+	ADDQ    dst+0(FP), R9
+	VMULPD  (R9), Y0, Y1
+	VMULPD  32(R9), Y0, Y2
+	VMULPD  (R9)(CX*1), Y0, Y3
+	TESTQ   R11, R11
+	JE      done83
+
+loop82:
+	VBROADCASTSD (R8)(R10*8), Y4
+	MOVLQSX      (DI)(R10*4), R13
+	IMULQ        AX, R13
+	ADDQ         SI, R13
+	VFMADD231PD  (R13), Y4, Y1
+	VFMADD231PD  32(R13), Y4, Y2
+	VFMADD231PD  (R13)(CX*1), Y4, Y3
+	INCQ         R10
+	DECQ         R11
+	JNE          loop82
+
+done83:
+	VBROADCASTSD (R12), Y4
+	VMULPD       Y0, Y4, Y4
+	VMULPD       Y4, Y1, Y1
+	VMOVUPD      Y1, (R9)
+	VMULPD       Y4, Y2, Y2
+	VMOVUPD      Y2, 32(R9)
+	VMULPD       Y4, Y3, Y3
+	VMOVUPD      Y3, (R9)(CX*1)
+	DECQ         BX
+	JNE          loop80
+
+done81:
+skip79:
+	CMPQ  vectors+24(FP), $0x04
+	JNE   skip84
+	TESTQ BX, BX
+	JE    done86
+
+loop85:
+	MOVLQSX (DX), R9
+	MOVLQSX 4(DX), R10
+	MOVLQSX 8(DX), R11
+	ADDQ    $0x0c, DX
+	MOVQ    R9, R12
+	IMULQ   scaleStep+80(FP), R12
+	ADDQ    scales+72(FP), R12
+	IMULQ   AX, R9
+	ADDQ    dst+0(FP), R9
+	VMULPD  (R9), Y0, Y1
+	VMULPD  32(R9), Y0, Y2
+	VMULPD  64(R9), Y0, Y3
+	VMULPD  (R9)(CX*1), Y0, Y4
+	TESTQ   R11, R11
+	JE      done88
+
+loop87:
+	VBROADCASTSD (R8)(R10*8), Y5
+	MOVLQSX      (DI)(R10*4), R13
+	IMULQ        AX, R13
+	ADDQ         SI, R13
+	VFMADD231PD  (R13), Y5, Y1
+	VFMADD231PD  32(R13), Y5, Y2
+	VFMADD231PD  64(R13), Y5, Y3
+	VFMADD231PD  (R13)(CX*1), Y5, Y4
+	INCQ         R10
+	DECQ         R11
+	JNE          loop87
+
+done88:
+	VBROADCASTSD (R12), Y5
+	VMULPD       Y0, Y5, Y5
+	VMULPD       Y5, Y1, Y1
+	VMOVUPD      Y1, (R9)
+	VMULPD       Y5, Y2, Y2
+	VMOVUPD      Y2, 32(R9)
+	VMULPD       Y5, Y3, Y3
+	VMOVUPD      Y3, 64(R9)
+	VMULPD       Y5, Y4, Y4
+	VMOVUPD      Y4, (R9)(CX*1)
+	DECQ         BX
+	JNE          loop85
+
+done86:
+skip84:
+	CMPQ  vectors+24(FP), $0x05
+	JNE   skip89
+	TESTQ BX, BX
+	JE    done91
+
+loop90:
+	MOVLQSX (DX), R9
+	MOVLQSX 4(DX), R10
+	MOVLQSX 8(DX), R11
+	ADDQ    $0x0c, DX
+	MOVQ    R9, R12
+	IMULQ   scaleStep+80(FP), R12
+	ADDQ    scales+72(FP), R12
+	IMULQ   AX, R9
+	ADDQ    dst+0(FP), R9
+	VMULPD  (R9), Y0, Y1
+	VMULPD  32(R9), Y0, Y2
+	VMULPD  64(R9), Y0, Y3
+	VMULPD  96(R9), Y0, Y4
+	VMULPD  (R9)(CX*1), Y0, Y5
+	TESTQ   R11, R11
+	JE      done93
+
+loop92:
+	VBROADCASTSD (R8)(R10*8), Y6
+	MOVLQSX      (DI)(R10*4), R13
+	IMULQ        AX, R13
+	ADDQ         SI, R13
+	VFMADD231PD  (R13), Y6, Y1
+	VFMADD231PD  32(R13), Y6, Y2
+	VFMADD231PD  64(R13), Y6, Y3
+	VFMADD231PD  96(R13), Y6, Y4
+	VFMADD231PD  (R13)(CX*1), Y6, Y5
+	INCQ         R10
+	DECQ         R11
+	JNE          loop92
+
+done93:
+	VBROADCASTSD (R12), Y6
+	VMULPD       Y0, Y6, Y6
+	VMULPD       Y6, Y1, Y1
+	VMOVUPD      Y1, (R9)
+	VMULPD       Y6, Y2, Y2
+	VMOVUPD      Y2, 32(R9)
+	VMULPD       Y6, Y3, Y3
+	VMOVUPD      Y3, 64(R9)
+	VMULPD       Y6, Y4, Y4
+	VMOVUPD      Y4, 96(R9)
+	VMULPD       Y6, Y5, Y5
+	VMOVUPD      Y5, (R9)(CX*1)
+	DECQ         BX
+	JNE          loop90
+
+done91:
+skip89:
+	CMPQ  vectors+24(FP), $0x06
+	JNE   skip94
+	TESTQ BX, BX
+	JE    done96
+
+loop95:
+	MOVLQSX (DX), R9
+	MOVLQSX 4(DX), R10
+	MOVLQSX 8(DX), R11
+	ADDQ    $0x0c, DX
+	MOVQ    R9, R12
+	IMULQ   scaleStep+80(FP), R12
+	ADDQ    scales+72(FP), R12
+	IMULQ   AX, R9
+	ADDQ    dst+0(FP), R9
+	VMULPD  (R9), Y0, Y1
+	VMULPD  32(R9), Y0, Y2
+	VMULPD  64(R9), Y0, Y3
+	VMULPD  96(R9), Y0, Y4
+	VMULPD  128(R9), Y0, Y5
+	VMULPD  (R9)(CX*1), Y0, Y6
+	TESTQ   R11, R11
+	JE      done98
+
+loop97:
+	VBROADCASTSD (R8)(R10*8), Y7
+	MOVLQSX      (DI)(R10*4), R13
+	IMULQ        AX, R13
+	ADDQ         SI, R13
+	VFMADD231PD  (R13), Y7, Y1
+	VFMADD231PD  32(R13), Y7, Y2
+	VFMADD231PD  64(R13), Y7, Y3
+	VFMADD231PD  96(R13), Y7, Y4
+	VFMADD231PD  128(R13), Y7, Y5
+	VFMADD231PD  (R13)(CX*1), Y7, Y6
+	INCQ         R10
+	DECQ         R11
+	JNE          loop97
+
+done98:
+	VBROADCASTSD (R12), Y7
+	VMULPD       Y0, Y7, Y7
+	VMULPD       Y7, Y1, Y1
+	VMOVUPD      Y1, (R9)
+	VMULPD       Y7, Y2, Y2
+	VMOVUPD      Y2, 32(R9)
+	VMULPD       Y7, Y3, Y3
+	VMOVUPD      Y3, 64(R9)
+	VMULPD       Y7, Y4, Y4
+	VMOVUPD      Y4, 96(R9)
+	VMULPD       Y7, Y5, Y5
+	VMOVUPD      Y5, 128(R9)
+	VMULPD       Y7, Y6, Y6
+	VMOVUPD      Y6, (R9)(CX*1)
+	DECQ         BX
+	JNE          loop95
+
+done96:
+skip94:
+	CMPQ  vectors+24(FP), $0x07
+	JNE   skip99
+	TESTQ BX, BX
+	JE    done101
+
+loop100:
+	MOVLQSX (DX), R9
+	MOVLQSX 4(DX), R10
+	MOVLQSX 8(DX), R11
+	ADDQ    $0x0c, DX
+	MOVQ    R9, R12
+	IMULQ   scaleStep+80(FP), R12
+	ADDQ    scales+72(FP), R12
+	IMULQ   AX, R9
+	ADDQ    dst+0(FP), R9
+	VMULPD  (R9), Y0, Y1
+	VMULPD  32(R9), Y0, Y2
+	VMULPD  64(R9), Y0, Y3
+	VMULPD  96(R9), Y0, Y4
+	VMULPD  128(R9), Y0, Y5
+	VMULPD  160(R9), Y0, Y6
+	VMULPD  (R9)(CX*1), Y0, Y7
+	TESTQ   R11, R11
+	JE      done103
+
+loop102:
+	VBROADCASTSD (R8)(R10*8), Y8
+	MOVLQSX      (DI)(R10*4), R13
+	IMULQ        AX, R13
+	ADDQ         SI, R13
+	VFMADD231PD  (R13), Y8, Y1
+	VFMADD231PD  32(R13), Y8, Y2
+	VFMADD231PD  64(R13), Y8, Y3
+	VFMADD231PD  96(R13), Y8, Y4
+	VFMADD231PD  128(R13), Y8, Y5
+	VFMADD231PD  160(R13), Y8, Y6
+	VFMADD231PD  (R13)(CX*1), Y8, Y7
+	INCQ         R10
+	DECQ         R11
+	JNE          loop102
+
+done103:
+	VBROADCASTSD (R12), Y8
+	VMULPD       Y0, Y8, Y8
+	VMULPD       Y8, Y1, Y1
+	VMOVUPD      Y1, (R9)
+	VMULPD       Y8, Y2, Y2
+	VMOVUPD      Y2, 32(R9)
+	VMULPD       Y8, Y3, Y3
+	VMOVUPD      Y3, 64(R9)
+	VMULPD       Y8, Y4, Y4
+	VMOVUPD      Y4, 96(R9)
+	VMULPD       Y8, Y5, Y5
+	VMOVUPD      Y5, 128(R9)
+	VMULPD       Y8, Y6, Y6
+	VMOVUPD      Y6, 160(R9)
+	VMULPD       Y8, Y7, Y7
+	VMOVUPD      Y7, (R9)(CX*1)
+	DECQ         BX
+	JNE          loop100
+
+done101:
+skip99:
+	CMPQ  vectors+24(FP), $0x08
+	JNE   skip104
+	TESTQ BX, BX
+	JE    done106
+
+loop105:
+	MOVLQSX (DX), R9
+	MOVLQSX 4(DX), R10
+	MOVLQSX 8(DX), R11
+	ADDQ    $0x0c, DX
+	MOVQ    R9, R12
+	IMULQ   scaleStep+80(FP), R12
+	ADDQ    scales+72(FP), R12
+	IMULQ   AX, R9
+	ADDQ    dst+0(FP), R9
+	VMULPD  (R9), Y0, Y1
+	VMULPD  32(R9), Y0, Y2
+	VMULPD  64(R9), Y0, Y3
+	VMULPD  96(R9), Y0, Y4
+	VMULPD  128(R9), Y0, Y5
+	VMULPD  160(R9), Y0, Y6
+	VMULPD  192(R9), Y0, Y7
+	VMULPD  (R9)(CX*1), Y0, Y8
+	TESTQ   R11, R11
+	JE      done108
+
+loop107:
+	VBROADCASTSD (R8)(R10*8), Y9
+	MOVLQSX      (DI)(R10*4), R13
+	IMULQ        AX, R13
+	ADDQ         SI, R13
+	VFMADD231PD  (R13), Y9, Y1
+	VFMADD231PD  32(R13), Y9, Y2
+	VFMADD231PD  64(R13), Y9, Y3
+	VFMADD231PD  96(R13), Y9, Y4
+	VFMADD231PD  128(R13), Y9, Y5
+	VFMADD231PD  160(R13), Y9, Y6
+	VFMADD231PD  192(R13), Y9, Y7
+	VFMADD231PD  (R13)(CX*1), Y9, Y8
+	INCQ         R10
+	DECQ         R11
+	JNE          loop107
+
+done108:
+	VBROADCASTSD (R12), Y9
+	VMULPD       Y0, Y9, Y9
+	VMULPD       Y9, Y1, Y1
+	VMOVUPD      Y1, (R9)
+	VMULPD       Y9, Y2, Y2
+	VMOVUPD      Y2, 32(R9)
+	VMULPD       Y9, Y3, Y3
+	VMOVUPD      Y3, 64(R9)
+	VMULPD       Y9, Y4, Y4
+	VMOVUPD      Y4, 96(R9)
+	VMULPD       Y9, Y5, Y5
+	VMOVUPD      Y5, 128(R9)
+	VMULPD       Y9, Y6, Y6
+	VMOVUPD      Y6, 160(R9)
+	VMULPD       Y9, Y7, Y7
+	VMOVUPD      Y7, 192(R9)
+	VMULPD       Y9, Y8, Y8
+	VMOVUPD      Y8, (R9)(CX*1)
+	DECQ         BX
+	JNE          loop105
+
+done106:
+skip104:
+	VZEROUPPER
+	RET
+
 // func transposeAVX(dst *float64, dstStride int, src *float64, srcStride int, tileRows int, tileCols int)
 // Requires: AVX
 TEXT ·transposeAVX(SB), NOSPLIT, $0-48
@@ -1198,16 +1638,16 @@ TEXT ·transposeAVX(SB), NOSPLIT, $0-48
 	LEAQ  (SI)(SI*2), DI
 	MOVQ  tileRows+32(FP), R8
 	TESTQ R8, R8
-	JE    done70
+	JE    done110
 
-loop69:
+loop109:
 	MOVQ  AX, R9
 	MOVQ  BX, R10
 	MOVQ  tileCols+40(FP), R11
 	TESTQ R11, R11
-	JE    done72
+	JE    done112
 
-loop71:
+loop111:
 	VBROADCASTF128 (R10), Y0
 	VINSERTF128    $0x01, (R10)(SI*2), Y0, Y0
 	VBROADCASTF128 (R10)(SI*1), Y1
@@ -1227,15 +1667,15 @@ loop71:
 	ADDQ           $0x00000020, R10
 	LEAQ           (R9)(CX*4), R9
 	DECQ           R11
-	JNE            loop71
+	JNE            loop111
 
-done72:
+done112:
 	ADDQ $0x00000020, AX
 	LEAQ (BX)(SI*4), BX
 	DECQ R8
-	JNE  loop69
+	JNE  loop109
 
-done70:
+done110:
 	VZEROUPPER
 	RET
 
@@ -1249,9 +1689,9 @@ TEXT ·sumProductsAVX(SB), NOSPLIT, $0-32
 	MOVQ  16(DX), SI
 	MOVQ  groups+16(FP), DI
 	TESTQ DI, DI
-	JE    done74
+	JE    done114
 
-loop73:
+loop113:
 	PREFETCHT1 (BX)
 	ADDQ       8(DX), BX
 	PREFETCHT1 (SI)
@@ -1273,9 +1713,9 @@ loop73:
 	VXORPD     Y6, Y6, Y6
 	VXORPD     Y7, Y7, Y7
 	TESTQ      R12, R12
-	JE         done76
+	JE         done116
 
-loop75:
+loop115:
 	MOVQ        (CX), R14
 	MOVL        R14, R13
 	SHRQ        $0x20, R14
@@ -1306,9 +1746,9 @@ loop75:
 	VFMADD231PD 32(AX)(R14*8), Y8, Y7
 	ADDQ        $0x20, CX
 	DECQ        R12
-	JNE         loop75
+	JNE         loop115
 
-done76:
+done116:
 	VMOVUPD Y0, (AX)(R8*8)
 	VMOVUPD Y1, 32(AX)(R8*8)
 	VMOVUPD Y2, (AX)(R9*8)
@@ -1318,9 +1758,9 @@ done76:
 	VMOVUPD Y6, (AX)(R11*8)
 	VMOVUPD Y7, 32(AX)(R11*8)
 	DECQ    DI
-	JNE     loop73
+	JNE     loop113
 
-done74:
+done114:
 	VZEROUPPER
 	RET
 
@@ -1334,11 +1774,11 @@ TEXT ·runAVX(SB), NOSPLIT, $0-56
 	LEAQ (DX)(DX*2), BX
 	SUBQ $0x24, AX
 
-next77:
+next117:
 	ADDQ       $0x24, AX
 	MOVL       (AX), SI
 	CMPQ       SI, $0x00
-	JNE        skip78
+	JNE        skip118
 	MOVQ       streams+32(FP), SI
 	MOVQ       (SI), DI
 	PREFETCHT1 (DI)
@@ -1368,9 +1808,9 @@ next77:
 	SHLQ       $0x03, R10
 	LEAQ       (R9)(R9*2), R13
 	CMPQ       R12, $0x03
-	JNE        skip79
+	JNE        skip119
 	TESTB      $0x01, 4(AX)
-	JNE        keep80
+	JNE        keep120
 	VXORPD     Y0, Y0, Y0
 	VXORPD     Y1, Y1, Y1
 	VXORPD     Y2, Y2, Y2
@@ -1383,9 +1823,9 @@ next77:
 	VXORPD     Y9, Y9, Y9
 	VXORPD     Y10, Y10, Y10
 	VXORPD     Y11, Y11, Y11
-	JMP        start81
+	JMP        start121
 
-keep80:
+keep120:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	VMOVUPD 64(SI), Y2
@@ -1399,13 +1839,13 @@ keep80:
 	VMOVUPD 32(SI)(BX*1), Y10
 	VMOVUPD 64(SI)(BX*1), Y11
 
-start81:
+start121:
 	TESTB $0x02, 4(AX)
-	JNE   negate82
+	JNE   negate122
 	TESTQ R11, R11
-	JE    done84
+	JE    done124
 
-loop83:
+loop123:
 	VMOVUPD      (R8), Y12
 	VMOVUPD      32(R8), Y13
 	VMOVUPD      64(R8), Y14
@@ -1428,9 +1868,9 @@ loop83:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop83
+	JNE          loop123
 
-done84:
+done124:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, 32(SI)
 	VMOVUPD Y2, 64(SI)
@@ -1443,13 +1883,13 @@ done84:
 	VMOVUPD Y9, (SI)(BX*1)
 	VMOVUPD Y10, 32(SI)(BX*1)
 	VMOVUPD Y11, 64(SI)(BX*1)
-	JMP     next77
+	JMP     next117
 
-negate82:
+negate122:
 	TESTQ R11, R11
-	JE    done86
+	JE    done126
 
-loop85:
+loop125:
 	VMOVUPD      (R8), Y12
 	VMOVUPD      32(R8), Y13
 	VMOVUPD      64(R8), Y14
@@ -1472,9 +1912,9 @@ loop85:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop85
+	JNE          loop125
 
-done86:
+done126:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, 32(SI)
 	VMOVUPD Y2, 64(SI)
@@ -1487,13 +1927,13 @@ done86:
 	VMOVUPD Y9, (SI)(BX*1)
 	VMOVUPD Y10, 32(SI)(BX*1)
 	VMOVUPD Y11, 64(SI)(BX*1)
-	JMP     next77
+	JMP     next117
 
-skip79:
+skip119:
 	CMPQ   R12, $0x02
-	JNE    skip87
+	JNE    skip127
 	TESTB  $0x01, 4(AX)
-	JNE    keep88
+	JNE    keep128
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -1502,9 +1942,9 @@ skip79:
 	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
-	JMP    start89
+	JMP    start129
 
-keep88:
+keep128:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	VMOVUPD (SI)(DX*1), Y2
@@ -1514,13 +1954,13 @@ keep88:
 	VMOVUPD (SI)(BX*1), Y6
 	VMOVUPD 32(SI)(BX*1), Y7
 
-start89:
+start129:
 	TESTB $0x02, 4(AX)
-	JNE   negate90
+	JNE   negate130
 	TESTQ R11, R11
-	JE    done92
+	JE    done132
 
-loop91:
+loop131:
 	VMOVUPD      (R8), Y8
 	VMOVUPD      32(R8), Y9
 	VBROADCASTSD (DI), Y10
@@ -1538,9 +1978,9 @@ loop91:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop91
+	JNE          loop131
 
-done92:
+done132:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, 32(SI)
 	VMOVUPD Y2, (SI)(DX*1)
@@ -1549,13 +1989,13 @@ done92:
 	VMOVUPD Y5, 32(SI)(DX*2)
 	VMOVUPD Y6, (SI)(BX*1)
 	VMOVUPD Y7, 32(SI)(BX*1)
-	JMP     next77
+	JMP     next117
 
-negate90:
+negate130:
 	TESTQ R11, R11
-	JE    done94
+	JE    done134
 
-loop93:
+loop133:
 	VMOVUPD      (R8), Y8
 	VMOVUPD      32(R8), Y9
 	VBROADCASTSD (DI), Y10
@@ -1573,9 +2013,9 @@ loop93:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop93
+	JNE          loop133
 
-done94:
+done134:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, 32(SI)
 	VMOVUPD Y2, (SI)(DX*1)
@@ -1584,32 +2024,32 @@ done94:
 	VMOVUPD Y5, 32(SI)(DX*2)
 	VMOVUPD Y6, (SI)(BX*1)
 	VMOVUPD Y7, 32(SI)(BX*1)
-	JMP     next77
+	JMP     next117
 
-skip87:
+skip127:
 	CMPQ   R12, $0x01
-	JNE    skip95
+	JNE    skip135
 	TESTB  $0x01, 4(AX)
-	JNE    keep96
+	JNE    keep136
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
-	JMP    start97
+	JMP    start137
 
-keep96:
+keep136:
 	VMOVUPD (SI), Y0
 	VMOVUPD (SI)(DX*1), Y1
 	VMOVUPD (SI)(DX*2), Y2
 	VMOVUPD (SI)(BX*1), Y3
 
-start97:
+start137:
 	TESTB $0x02, 4(AX)
-	JNE   negate98
+	JNE   negate138
 	TESTQ R11, R11
-	JE    done100
+	JE    done140
 
-loop99:
+loop139:
 	VMOVUPD      (R8), Y4
 	VBROADCASTSD (DI), Y5
 	VFMADD231PD  Y4, Y5, Y0
@@ -1622,20 +2062,20 @@ loop99:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop99
+	JNE          loop139
 
-done100:
+done140:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, (SI)(DX*1)
 	VMOVUPD Y2, (SI)(DX*2)
 	VMOVUPD Y3, (SI)(BX*1)
-	JMP     next77
+	JMP     next117
 
-negate98:
+negate138:
 	TESTQ R11, R11
-	JE    done102
+	JE    done142
 
-loop101:
+loop141:
 	VMOVUPD      (R8), Y4
 	VBROADCASTSD (DI), Y5
 	VFNMADD231PD Y4, Y5, Y0
@@ -1648,30 +2088,30 @@ loop101:
 	ADDQ         R10, DI
 	ADDQ         DX, R8
 	DECQ         R11
-	JNE          loop101
+	JNE          loop141
 
-done102:
+done142:
 	VMOVUPD Y0, (SI)
 	VMOVUPD Y1, (SI)(DX*1)
 	VMOVUPD Y2, (SI)(DX*2)
 	VMOVUPD Y3, (SI)(BX*1)
-	JMP     next77
+	JMP     next117
 
-skip95:
-	JMP next77
+skip135:
+	JMP next117
 
-skip78:
+skip118:
 	CMPQ  SI, $0x01
-	JNE   skip103
+	JNE   skip143
 	MOVL  16(AX), SI
 	LEAQ  (CX)(SI*8), SI
 	MOVL  20(AX), DI
 	LEAQ  (CX)(DI*8), DI
 	MOVL  12(AX), R8
 	TESTQ R8, R8
-	JE    done105
+	JE    done145
 
-loop104:
+loop144:
 	VBROADCASTF128 (DI), Y0
 	VINSERTF128    $0x01, (DI)(DX*2), Y0, Y0
 	VBROADCASTF128 (DI)(DX*1), Y1
@@ -1691,14 +2131,14 @@ loop104:
 	ADDQ           $0x00000020, DI
 	LEAQ           (SI)(DX*4), SI
 	DECQ           R8
-	JNE            loop104
+	JNE            loop144
 
-done105:
-	JMP next77
+done145:
+	JMP next117
 
-skip103:
+skip143:
 	CMPQ  SI, $0x02
-	JNE   skip106
+	JNE   skip146
 	MOVL  16(AX), SI
 	LEAQ  (CX)(SI*8), SI
 	MOVQ  record+24(FP), DI
@@ -1709,28 +2149,28 @@ skip103:
 	SHLQ  $0x05, R9
 	MOVL  12(AX), R10
 	TESTQ R10, R10
-	JE    done108
+	JE    done148
 
-loop107:
+loop147:
 	XORQ R11, R11
 
-copy109:
+copy149:
 	VMOVUPD (SI)(R11*1), Y0
 	VMOVUPD Y0, (R8)(R11*1)
 	ADDQ    $0x20, R11
 	CMPQ    R11, R9
-	JCS     copy109
+	JCS     copy149
 	LEAQ    (SI)(DX*1), SI
 	LEAQ    (R8)(DI*8), R8
 	DECQ    R10
-	JNE     loop107
+	JNE     loop147
 
-done108:
-	JMP next77
+done148:
+	JMP next117
 
-skip106:
+skip146:
 	CMPQ  SI, $0x03
-	JNE   skip110
+	JNE   skip150
 	MOVL  16(AX), SI
 	LEAQ  (CX)(SI*8), SI
 	MOVQ  record+24(FP), DI
@@ -1741,28 +2181,28 @@ skip106:
 	SHLQ  $0x05, R9
 	MOVL  12(AX), R10
 	TESTQ R10, R10
-	JE    done112
+	JE    done152
 
-loop111:
+loop151:
 	XORQ R11, R11
 
-copy113:
+copy153:
 	VMOVUPD (R8)(R11*1), Y0
 	VMOVUPD Y0, (SI)(R11*1)
 	ADDQ    $0x20, R11
 	CMPQ    R11, R9
-	JCS     copy113
+	JCS     copy153
 	LEAQ    (SI)(DX*1), SI
 	LEAQ    (R8)(DI*8), R8
 	DECQ    R10
-	JNE     loop111
+	JNE     loop151
 
-done112:
-	JMP next77
+done152:
+	JMP next117
 
-skip110:
+skip150:
 	CMPQ         SI, $0x04
-	JNE          skip114
+	JNE          skip154
 	MOVL         16(AX), SI
 	LEAQ         (CX)(SI*8), SI
 	MOVL         20(AX), DI
@@ -1783,9 +2223,9 @@ skip110:
 	VBROADCASTSD (R8), Y11
 	VDIVPD       Y0, Y11, Y11
 	VUCOMISD     8(R8), X11
-	JLS          failed115
+	JLS          failed155
 	VUCOMISD     512(R8), X11
-	JCC          failed115
+	JCC          failed155
 	INCQ         R9
 	VMULPD       Y11, Y1, Y0
 	VFNMADD231PD Y1, Y0, Y4
@@ -1808,9 +2248,9 @@ skip110:
 	VBROADCASTSD (R8), Y0
 	VDIVPD       Y4, Y0, Y0
 	VUCOMISD     8(R8), X0
-	JLS          failed115
+	JLS          failed155
 	VUCOMISD     512(R8), X0
-	JCC          failed115
+	JCC          failed155
 	INCQ         R9
 	VMULPD       Y0, Y5, Y4
 	VFNMADD231PD Y5, Y4, Y7
@@ -1825,9 +2265,9 @@ skip110:
 	VBROADCASTSD (R8), Y0
 	VDIVPD       Y7, Y0, Y0
 	VUCOMISD     8(R8), X0
-	JLS          failed115
+	JLS          failed155
 	VUCOMISD     512(R8), X0
-	JCC          failed115
+	JCC          failed155
 	INCQ         R9
 	VMULPD       Y0, Y8, Y1
 	VFNMADD231PD Y8, Y1, Y9
@@ -1838,24 +2278,24 @@ skip110:
 	VBROADCASTSD (R8), Y0
 	VDIVPD       Y9, Y0, Y0
 	VUCOMISD     8(R8), X0
-	JLS          failed115
+	JLS          failed155
 	VUCOMISD     512(R8), X0
-	JCC          failed115
+	JCC          failed155
 	INCQ         R9
 	VSQRTPD      Y0, Y0
 	VMULPD       Y0, Y3, Y3
 	VMOVUPD      Y3, (SI)(BX*1)
-	JMP          next77
+	JMP          next117
 
-failed115:
+failed155:
 	MOVQ R9, ret+48(FP)
 	VZEROUPPER
 	RET
-	JMP next77
+	JMP next117
 
-skip114:
+skip154:
 	CMPQ           SI, $0x05
-	JNE            skip116
+	JNE            skip156
 	MOVL           16(AX), SI
 	LEAQ           (CX)(SI*8), SI
 	VBROADCASTF128 (SI), Y0
@@ -1878,11 +2318,11 @@ skip114:
 	VMOVUPD        Y4, (SI)(DX*2)
 	VBLENDPD       $0x08, (SI)(BX*1), Y1, Y1
 	VMOVUPD        Y1, (SI)(BX*1)
-	JMP            next77
+	JMP            next117
 
-skip116:
+skip156:
 	CMPQ    SI, $0x06
-	JNE     skip117
+	JNE     skip157
 	MOVL    16(AX), SI
 	LEAQ    (CX)(SI*8), SI
 	MOVQ    constants+40(FP), DI
@@ -1898,9 +2338,9 @@ skip116:
 	VMOVUPD (SI)(BX*1), Y0
 	VADDPD  192(DI), Y0, Y0
 	VMOVUPD Y0, (SI)(BX*1)
-	JMP     next77
+	JMP     next117
 
-skip117:
+skip157:
 	MOVQ $-1, AX
 	MOVQ AX, ret+48(FP)
 	VZEROUPPER

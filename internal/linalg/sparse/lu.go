@@ -3,11 +3,7 @@
 // of an implicit step, whose diagonal grows as the step shrinks. The caller judges the pivots.
 package sparse
 
-import (
-	"slices"
-
-	"github.com/assim/assim/internal/linalg/dense"
-)
+import "slices"
 
 // Pattern is the structure of the factors L and U. It never changes.
 type Pattern struct {
@@ -83,12 +79,14 @@ type LU[T float64 | complex128] struct {
 	pattern *Pattern
 	byIndex []row
 	work    []T
+
+	plain, transposed substitutions
 }
 
 // NewLU returns a matrix of zeros.
 func NewLU[T float64 | complex128](p *Pattern) *LU[T] {
 	n := len(p.rows)
-	f := &LU[T]{make([]T, p.Size()), make([]T, n), p, make([]row, n), make([]T, n)}
+	f := &LU[T]{Values: make([]T, p.Size()), Inverses: make([]T, n), pattern: p, byIndex: make([]row, n), work: make([]T, n)}
 	for _, r := range p.rows {
 		f.byIndex[r.index] = r
 	}
@@ -153,51 +151,5 @@ func (f *LU[T]) SolveTransposed(b []T) {
 		for k := r.start; k < r.pivot; k++ {
 			b[columns[k]] -= values[k] * v
 		}
-	}
-}
-
-// SolveRows is Solve for a matrix b of the given width, stored by rows.
-func SolveRows(f *LU[float64], b []float64, width int) {
-	rows := f.pattern.rows
-	for _, r := range rows {
-		gather(f, b, width, r.index, r.start, r.pivot)
-	}
-	for _, r := range slices.Backward(rows) {
-		gather(f, b, width, r.index, r.pivot+1, r.end)
-		scale(f.Inverses[r.index], b[int(r.index)*width:][:width])
-	}
-}
-
-// SolveTransposedRows is SolveRows for the transpose of the matrix.
-func SolveTransposedRows(f *LU[float64], b []float64, width int) {
-	rows := f.pattern.rows
-	for _, r := range rows {
-		scale(f.Inverses[r.index], b[int(r.index)*width:][:width])
-		scatter(f, b, width, r.index, r.pivot+1, r.end)
-	}
-	for _, r := range slices.Backward(rows) {
-		scatter(f, b, width, r.index, r.start, r.pivot)
-	}
-}
-
-// gather takes from one row of b the rows that a range of values names, each times its value.
-func gather(f *LU[float64], b []float64, width int, index, from, to int32) {
-	dst := b[int(index)*width:][:width]
-	for k := from; k < to; k++ {
-		dense.Axpy(-f.Values[k], b[int(f.pattern.columns[k])*width:][:width], dst)
-	}
-}
-
-// scatter takes one row of b, times each of a range of values, from the rows that they name.
-func scatter(f *LU[float64], b []float64, width int, index, from, to int32) {
-	src := b[int(index)*width:][:width]
-	for k := from; k < to; k++ {
-		dense.Axpy(-f.Values[k], src, b[int(f.pattern.columns[k])*width:])
-	}
-}
-
-func scale(by float64, values []float64) {
-	for k := range values {
-		values[k] *= by
 	}
 }

@@ -2,6 +2,7 @@ package shooting
 
 import (
 	"math"
+	"slices"
 
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/linalg/dense"
@@ -9,7 +10,7 @@ import (
 
 // batch gathers the derivatives of many values, so that a product of matrices adds them to a curvature.
 type batch struct {
-	// rows has the derivatives by the slots of the signal, each times the root of its weight. Sum has their products so far.
+	// rows has the derivatives by the acting slots, each times the root of its weight. Sum has their products so far.
 	rows, sum dense.Matrix
 }
 
@@ -19,20 +20,20 @@ const (
 	batchRows  = 128
 )
 
-// addLocation is model.AddAt for the derivatives of a location by the signal's slots. The curvature may wait for flush.
+// addLocation is model.AddAt for the derivatives of a location by the acting slots. The curvature may wait for flush.
 func (w *Worker) addLocation(model *trust.Quadratic, e int, slope, weight float64) {
-	b, width := &w.batch, len(w.signal)
+	b, width := &w.batch, len(w.focus.acting)
 	if width < batchSlots {
-		model.AddAt(e, slope, weight, w.location, w.signal)
+		model.AddAt(e, slope, weight, w.location, w.focus.acting)
 		return
 	}
-	if b.sum.Data == nil {
-		b.rows, b.sum = zeroMatrix(batchRows, width), zeroMatrix(width, width)
-		b.rows.Rows = 0
+	if b.sum.Rows == 0 {
+		b.rows = dense.Matrix{Cols: width, Stride: width, Data: slices.Grow(b.rows.Data[:0], batchRows*width)[:batchRows*width]}
+		b.sum = dense.Matrix{Rows: width, Cols: width, Stride: width, Data: append(b.sum.Data[:0], make([]float64, width*width)...)}
 	}
 	gradient, _ := model.Block(e)
 	row, root := b.rows.Data[b.rows.Rows*width:], math.Sqrt(weight)
-	for k, slot := range w.signal {
+	for k, slot := range w.focus.acting {
 		gradient[slot] += slope * w.location[slot]
 		row[k] = root * w.location[slot]
 	}
@@ -51,15 +52,15 @@ func (b *batch) multiply() {
 // flush adds what addLocation has gathered to an experiment's curvature.
 func (w *Worker) flush(model *trust.Quadratic, e int) {
 	b := &w.batch
-	if model == nil || b.sum.Data == nil {
+	if model == nil || b.sum.Rows == 0 {
 		return
 	}
 	b.multiply()
 	_, curvature := model.Block(e)
-	for k, i := range w.signal {
-		for l, j := range w.signal[:k+1] {
+	for k, i := range w.focus.acting {
+		for l, j := range w.focus.acting[:k+1] {
 			curvature[i*model.Width()+j] += b.sum.Data[k*b.sum.Stride+l]
 		}
 	}
-	clear(b.sum.Data)
+	b.sum.Rows = 0
 }

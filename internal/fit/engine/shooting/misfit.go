@@ -19,6 +19,9 @@ func (w *Worker) misfit(model *trust.Quadratic) (float64, error) {
 // misfitOf is one experiment's part of misfit. Its work on a value does not grow with the number of columns.
 func (w *Worker) misfitOf(e int, model *trust.Quadratic) (value float64, err error) {
 	path := w.Paths[e]
+	if model != nil {
+		w.focusOn(e)
+	}
 	var earlier []float64 // the derivative of each column's last mean
 	if model != nil && len(w.Memories) > 0 {
 		earlier = make([]float64, len(w.Columns)*len(w.signal))
@@ -28,19 +31,19 @@ func (w *Worker) misfitOf(e int, model *trust.Quadratic) (value float64, err err
 		if model == nil {
 			return
 		}
-		response := w.Response(e, path.Grid.Node[r.Row])
-		w.BySlots(w.location, r.Slope, path.MeanSlope(v), response)
+		node := path.Grid.Node[r.Row]
+		w.bySlots(w.location, r.Slope, path.MeanSlope(v), w.focus.meanReads[r.Column], node)
 		levelSlots := w.levelSlots[:0]
 		if spread := path.SpreadSlope(v); spread != nil {
-			w.BySlots(w.level, 1, spread, response)
-			levelSlots = append(levelSlots, w.signal...)
+			w.bySlots(w.level, 1, spread, w.focus.spreadReads[r.Column], node)
+			levelSlots = append(levelSlots, w.focus.acting...)
 		}
 		if slot := w.Slots.Level[r.Column]; slot != engine.None {
 			w.level[slot], levelSlots = r.Level/(2*w.trial[slot]), withSlot(levelSlots, slot)
 		}
 		if slot := w.Slots.Memory[r.Column]; slot != engine.None {
 			w.addMemory(r, earlier[r.Column*len(w.signal):])
-			w.locationSlots = withSlot(append(w.locationSlots[:0], w.signal...), slot)
+			w.locationSlots = withSlot(append(w.locationSlots[:0], w.focus.acting...), slot)
 			levelSlots = withSlot(levelSlots, slot)
 			model.AddAt(e, r.ByLocation, r.LocationWeight, w.location, w.locationSlots)
 		} else if w.Study.Columns[r.Column].Noise.Kinked() && r.Side == study.Measured {
@@ -58,7 +61,7 @@ func (w *Worker) misfitOf(e int, model *trust.Quadratic) (value float64, err err
 // addKink adds the miss of a value with Laplace's noise.
 func (w *Worker) addKink(model *trust.Quadratic, e int, r *engine.Reading) {
 	slopes := make([]float64, model.Width())
-	for _, slot := range w.signal {
+	for _, slot := range w.focus.acting {
 		slopes[slot] = w.location[slot] / r.Level
 	}
 	model.AddKink(e, (r.Location-w.Columns[r.Column].Location(r.Y))/r.Level, slopes)
@@ -75,7 +78,7 @@ func withSlot(slots []int, slot int) []int {
 
 // addMemory adds the effect of the column's last residual, whose derivative it replaces by this one's if that is measured.
 func (w *Worker) addMemory(r *engine.Reading, earlier []float64) {
-	for k, slot := range w.signal {
+	for k, slot := range w.focus.acting {
 		own := w.location[slot]
 		w.location[slot] -= r.Carry * earlier[k]
 		if r.Side == study.Measured {

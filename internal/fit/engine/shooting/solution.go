@@ -50,20 +50,12 @@ func (s solution) shoot(e int, linearise bool) error {
 	if !linearise {
 		return s.Flow.Shoot(s.ctx, path, false)
 	}
-	if s.trialResponses[e] == nil {
-		s.trialResponses[e] = make([]float64, len(path.X)*s.responseColumns())
-	}
-	return s.Flow.Respond(s.ctx, path, s.Free, s.trialResponses[e])
+	return s.Flow.Solve(s.ctx, path, s.Free, &s.trialSolutions[e])
 }
 
 func (s solution) Accept(model *trust.Quadratic) error {
 	s.keep()
-	for e := range s.Paths {
-		s.clearResponse(e)
-		if s.fit.Objective != engine.Noise {
-			copy(s.responses[e], s.trialResponses[e])
-		}
-	}
+	s.keepResponses()
 	if s.fit.Objective != engine.Rough {
 		s.fit.CurvedAt = slices.Clone(s.accepted)
 		_, err := s.misfit(model)
@@ -73,15 +65,32 @@ func (s solution) Accept(model *trust.Quadratic) error {
 	copy(s.fit.Scale, s.scalesOf(s.fit))
 	s.Flow.Tolerance = min(s.Flow.Tolerance, s.roughTolerance(s.meanSquare()))
 	for e, path := range s.Paths {
+		s.focusOn(e)
 		for v, value := range path.Grid.Values {
 			residual, slope := s.Columns[value.Column].RoughAt(value, path.Means[v])
-			s.BySlots(s.location, slope, path.MeanSlope(v), s.Response(e, path.Grid.Node[value.Row]))
+			s.bySlots(s.location, slope, path.MeanSlope(v), s.focus.meanReads[value.Column], path.Grid.Node[value.Row])
 			s.addLocation(model, e, residual, 1)
 		}
 		s.flush(model, e)
 	}
 	s.concentrate(model)
 	return nil
+}
+
+// keepResponses makes those of the last trial the accepted ones.
+func (s solution) keepResponses() {
+	s.solved = true
+	for e, tried := range s.trialSolutions {
+		kept := &s.solutions[e]
+		if s.fit.Objective == engine.Noise {
+			tried = flow.Response{}
+		}
+		kept.States, kept.Places = tried.States, append(kept.Places[:0], tried.Places...)
+		kept.Values = append(kept.Values[:0], tried.Values...)
+		if s.Study.Proportions != nil {
+			s.expand(e)
+		}
+	}
 }
 
 // resumed is Single from a fit that has the value and the model of its own point, which spares a solution.
@@ -132,6 +141,7 @@ func (w *Worker) responseColumns() int { return len(w.Study.Params) + len(w.Free
 
 // Response returns the derivative of the state at a node by the parameters and then the
 // free first states, at the accepted point. An objective that finds the first states itself leaves their columns zero.
+// Single shooting sets it only for a study with fixed proportions.
 func (w *Worker) Response(experiment, node int) []float64 {
 	size := len(w.Study.States) * w.responseColumns()
 	return w.responses[experiment][node*size:][:size]
@@ -142,30 +152,6 @@ func (w *Worker) clearResponse(e int) {
 		w.responses[e] = make([]float64, len(w.Paths[e].X)*w.responseColumns())
 	}
 	clear(w.responses[e])
-}
-
-// BySlots sets dst to a multiple of the total derivative by slots, given the partial one by states and parameters.
-// It writes only to the slots of the parameters and the first states.
-func (w *Worker) BySlots(dst []float64, factor float64, partial, response []float64) {
-	for _, slot := range w.signal {
-		dst[slot] = 0
-	}
-	n, params, columns := len(w.Study.States), w.Slots.Param, w.responseColumns()
-	for j, slope := range partial {
-		switch {
-		case slope == 0:
-		case j >= n:
-			dst[params[j-n]] += factor * slope
-		default:
-			row, weight := response[j*columns:][:columns], factor*slope
-			for k, slot := range params {
-				dst[slot] += weight * row[k]
-			}
-			for k, i := range w.Free {
-				dst[w.Slots.First[i]] += weight * row[len(params)+k]
-			}
-		}
-	}
 }
 
 func (w *Worker) roughSquares(path *flow.Path) (squares float64) {

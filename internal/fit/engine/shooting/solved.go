@@ -42,7 +42,8 @@ func (g *gaussian) solvedView(e int, times []float64) (engine.View, error) {
 	if _, err := v.begin(fit, 0).Try(fit.Point); err != nil {
 		return nil, err
 	}
-	v.responses = v.trialResponses
+	v.solutions, v.solved = v.trialSolutions, true
+	v.expand(0)
 	size := len(times) * len(v.Study.States)
 	v.line.States, v.line.ModelError = make([]float64, 0, size), make([]float64, size)
 	v.states = make([]float64, 0, size*v.responseColumns())

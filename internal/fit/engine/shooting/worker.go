@@ -47,6 +47,7 @@ type Worker struct {
 	unpinned []float64
 
 	batch batch
+	focus focus
 
 	// These serve fixed proportions.
 	noise        *density.Curvature
@@ -83,8 +84,9 @@ type common struct {
 	// responses has, for each experiment and node, the derivative of the accepted state by the parameters
 	// and then the free first states.
 	responses [][]float64
-	// trialResponses has the same for the last trial of single shooting.
-	trialResponses [][]float64
+	// solutions takes their place in single shooting, which solved marks. TrialSolutions is that of the last trial.
+	solutions, trialSolutions []flow.Response
+	solved                    bool
 	// tapes has the last solution of each experiment that was made for the adjoint.
 	tapes  []flow.Tape
 	probes []*flow.Path
@@ -110,7 +112,7 @@ func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worke
 	w.responses, w.probes = make([][]float64, len(l.Grids)), make([]*flow.Path, len(l.Grids))
 	w.linearisedAt, w.pins = make([][]float64, len(l.Grids)), make([][]int, len(l.Grids))
 	w.sites = make([][]site, len(l.Grids))
-	w.trialResponses = make([][]float64, len(l.Grids))
+	w.solutions, w.trialSolutions = make([]flow.Response, len(l.Grids)), make([]flow.Response, len(l.Grids))
 	w.signal = slices.Clone(l.Slots.Param)
 	for _, i := range l.Free {
 		w.signal = append(w.signal, l.Slots.First[i])
@@ -187,7 +189,7 @@ func (w *Worker) begin(start *engine.Fit, tolerance float64) trust.Objective {
 		fit.Tolerance = max(jumpShare*fit.Jump*w.Contrast, fit.Tolerance/10)
 	}
 	fit.Tolerance = cmp.Or(fit.Tolerance, loosest*w.Contrast)
-	w.fit, w.accepted = &fit, w.accepted[:0]
+	w.fit, w.accepted, w.solved = &fit, w.accepted[:0], false
 	w.unknowns, w.deviations = w.Unknowns(fit.Objective, fit.Scale), w.Deviations(&fit)
 	w.accuracy = cmp.Or(w.Settling.Accuracy, min(max(pathShare*tolerance, finestPath), coarsestPath))
 	w.Flow.Tolerance = fit.Tolerance

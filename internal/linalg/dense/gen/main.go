@@ -36,6 +36,7 @@ func main() {
 		addRowProducts()
 		addColumnProducts()
 		strip()
+		rowSums()
 	}
 	transpose()
 	sumProducts()
