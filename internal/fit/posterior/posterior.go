@@ -67,10 +67,11 @@ type Posterior struct {
 	// withError is the best fit that the search found on the stated layout in that case, or nil.
 	withError *engine.Fit
 	// offset turns the NLL of the Layout into the one that is reported.
-	offset   float64
-	method   engine.Method
-	settings Settings
-	unknowns []trust.Unknown
+	offset      float64
+	offsetKnown bool // from the search
+	method      engine.Method
+	settings    Settings
+	unknowns    []trust.Unknown
 	// information factors the curvature at the mode.
 	// In weaker the vague priors are weaker, and in firmer the stated ones are firmer. That is nil if there are none.
 	information, weaker trust.Factor
@@ -148,6 +149,9 @@ func (p *Posterior) infer(ctx context.Context, outcome *start.Outcome) error {
 	if err := p.findIntervals(ctx, e, !p.settings.Quick && !poor); err != nil {
 		return err
 	}
+	if p.offsetKnown = outcome.Likelihood != nil && p.Mode == outcome.Best; p.offsetKnown {
+		p.offset = *outcome.Likelihood - p.Layout.NLL(p.Mode)
+	}
 	p.findRivals(outcome.Others)
 	p.settings.Stage("finding the bands")
 	return p.findTrajectories(ctx, e)
@@ -162,7 +166,7 @@ func (p *Posterior) NLL(fit *engine.Fit) float64 { return p.Layout.NLL(fit) + p.
 // findOffset puts the likelihood with model error on the footing of that without, so that the two compare.
 func (p *Posterior) findOffset(mode engine.Gaussian) error {
 	maximiser, ok := mode.(engine.Maximiser)
-	if !ok || p.Mode.Objective != engine.Marginal {
+	if !ok || p.Mode.Objective != engine.Marginal || p.offsetKnown {
 		return nil
 	}
 	nll, err := maximiser.Likelihood()

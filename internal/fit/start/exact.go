@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/assim/assim/internal/base/valid"
 	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/estimate"
@@ -122,7 +123,7 @@ func (s *search) waldGain(fit *engine.Fit) (gain float64) {
 }
 
 // lessLikely reports whether an outcome has a lower likelihood than the exact fit, when both are at their most likely first states.
-// The marginal likelihood can still favour it, because model error leaves the first states more room.
+// The marginal likelihood can still favour it, because model error leaves the first states more room. The outcome keeps what is found.
 func (s *search) lessLikely(outcome *Outcome, exact *search) bool {
 	if outcome.Best.Objective != engine.Marginal {
 		return false
@@ -133,6 +134,9 @@ func (s *search) lessLikely(outcome *Outcome, exact *search) bool {
 		return false
 	}
 	nll, err := maximiser.Likelihood()
+	if err == nil && valid.Finite(nll) {
+		outcome.Likelihood = &nll
+	}
 	return err == nil && nll > exact.Layout.NLL(exact.minima[0].fit)
 }
 

@@ -114,6 +114,8 @@ type Outcome struct {
 	Others []*engine.Fit
 	// WithError is the best fit with model error, if one was found and Best is not it. It has the study's own layout.
 	WithError *engine.Fit
+	// Likelihood, unless nil, is that of Best as an engine.Maximiser gives it.
+	Likelihood *float64
 	// Ends has the negative log-likelihood at which each start ended, sorted. The first is that of Best,
 	// and the others lie above it by as much as their objectives do, priors included. A start that failed has none.
 	Ends   []float64

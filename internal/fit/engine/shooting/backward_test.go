@@ -120,6 +120,7 @@ func TestBackwardPassAgainstDifferences(t *testing.T) {
 		"a known start":          {bent + "x0(0) = w1^2\nx2(0) = 0", data, true},
 		"observers":              {bent + observers, data, true},
 		"a diffusion of a state": {bent + "diffusion x0 = s*sqrt(1 + x1^2)\nestimate s = 0.3", data, true},
+		"Laplace noise":          {straight + "observe x0 = x0 ~ laplace\nobserve x1 = x1", data, true},
 		"a switch that moves":    {withTerm(bent, "(t > 4.2*w0)*x0"), data, false},
 		"a threshold":            {withTerm(bent, "0.1*(x0 > 0.3)"), data, false},
 		"a noise that remembers": {straight + "observe x0 = x0 ~ ar1", data, false},
