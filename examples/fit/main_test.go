@@ -261,7 +261,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		"needs -out":          {"-vector", study, table},
 		"another directory":   {"-out", table, study, table},
 		"line 1, column 6":    {store(t, "typo.study", "x' = slop\nestimate slope = 1"), table},
-		`"<0.1"`:              {study, store(t, "limit.csv", lineTable+"5,<0.1\n")},
+		`"5 kg"`:              {study, store(t, "unit.csv", lineTable+"5,5 kg\n")},
 		"check the equations": {store(t, "nan.study", "x' = log(-1 - x^2)"), table},
 		flag.ErrHelp.Error():  {"-h"},
 	} {
