@@ -5,9 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
+
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/assim/assim"
 	"github.com/assim/assim/internal/fixture/testcase"
@@ -147,4 +150,32 @@ func TestANegativeDelayNeedsTheWholeTable(t *testing.T) {
 	if _, err := followed(t, f, table, oos.PredictSettings{}); err == nil || !strings.Contains(err.Error(), "negative delay") {
 		t.Errorf("following gives %v", err)
 	}
+}
+
+// The slope of the likelihood by the day knows nothing of the rows between the guess and the truth.
+func TestTheTimeOfAJumpIsFoundAcrossRows(t *testing.T) {
+	const text = "x' = r*x*(1 - x/100)\nx(0) = 10\nexact all\ntime t\nobserve y = x ~ normal(2)\nat day: x = 0.3*x\n"
+	rows := simulatedRows(t, text+"r = 0.5\nday = 7.3", 40, 0.5, 1)
+	result, _ := fitText(t, text+"estimate r = 0.3\nestimate day = 2", asCSV(rows))
+	checkNear(t, "r", result.Params[0].Value, 0.5, 0.03)
+	checkNear(t, "day", result.Params[1].Value, 7.3, 0.25)
+}
+
+// A random walk with exact measurements is known at those, and spreads from the last.
+func TestForecastsAndDrawsGoThroughJumps(t *testing.T) {
+	const text = "x' = 0\nx(0) = 0\ndiffusion x = 1\nestimate f = 1\ndose amt to x times f\nat 4: x = 3*x\ntime t\n" +
+		"observe y = x ~ normal(1e-3)\nobserve z = x summed ~ normal(1e3)"
+	result, _ := fitText(t, text, "t,amt,y,z\n0,1,,\n0,,2,\n1,,2.5,2\n2,,3,\n2,1,,\n2,,5,")
+	times := []float64{0, 2, 3, 5}
+	forecast, err := result.Inference.At(t.Context(), 0, times)
+	testcase.Check(t, err)
+	if _, states := forecast.States.Values.Dims(); states != 1 {
+		t.Fatalf("the forecast shows %d states", states)
+	}
+	checkAll(t, "the states", mat.Col(nil, 0, forecast.States.Values), []float64{2, 5, 5, 15}, 0.01)
+	checkAll(t, "their deviations", mat.Col(nil, 0, forecast.StatesSD.Values), []float64{0, 0, 1, math.Sqrt(19)}, 0.02)
+	draw, err := result.Inference.Draw(t.Context(), 0, []float64{2, 4, 4 + 1e-9}, rand.NewPCG(1, 2))
+	testcase.Check(t, err)
+	x := mat.Col(nil, 0, draw.Values)
+	checkAll(t, "a draw", []float64{x[0], x[2]}, []float64{5, 3 * x[1]}, 0.01)
 }

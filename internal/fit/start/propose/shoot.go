@@ -30,7 +30,11 @@ func (p Shooting) Propose(ctx context.Context, a start.Attempt) (*engine.Fit, er
 }
 
 func (r *runner) shoot(from *engine.Fit) (*engine.Fit, error) {
-	return r.descend(from.As(engine.Rough), roughDescent)
+	fit := from.As(engine.Rough)
+	if timers := timers(r.Layout); len(timers) > 0 {
+		fit.Point = r.retime(r.Worker, fit, timers)
+	}
+	return r.descend(fit, roughDescent)
 }
 
 // grow shoots over a window that doubles until it holds all the data. In the first, a wrong period has no time to show.
@@ -43,6 +47,9 @@ func (r *runner) grow(from *engine.Fit) (*engine.Fit, error) {
 		window := r.Window(share)
 		if window.Values == 0 {
 			continue
+		}
+		if timers := timers(r.Layout); len(timers) > 0 {
+			fit.Point = r.retime(window, fit, timers)
 		}
 		next, err := estimate.Descend(r.ctx, window, fit, descent)
 		if err != nil {
