@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/assim/assim/internal/base/opaque"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fixture/checked"
 	"github.com/assim/assim/oos"
@@ -79,7 +80,12 @@ func measure(ctx context.Context, m model, seed uint64) (*outcome, error) {
 		return nil, err
 	}
 	layout := engine.NewLayout(stated)
-	told, err := fitTold(ctx, m, layout, truth)
+	from := trueFit(m, layout, truth)
+	if stated.HasJumps() { // the truth is not known on both sides of a jump, nor for the sums
+		from.States = opaque.Inside(result.Inference).Mode.States
+		from.Scale = engine.Magnitudes(from)
+	}
+	told, err := fitTold(ctx, layout, from)
 	if err != nil {
 		return nil, fmt.Errorf("told the true levels: %w", err)
 	}

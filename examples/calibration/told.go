@@ -12,8 +12,7 @@ import (
 )
 
 // fitTold holds every level, spread and correlation at its true value, and finds the parameters and the path by a descent from the truth.
-func fitTold(ctx context.Context, m model, l *engine.Layout, truth [][]float64) (*engine.Fit, error) {
-	fit := trueFit(m, l, truth)
+func fitTold(ctx context.Context, l *engine.Layout, fit *engine.Fit) (*engine.Fit, error) {
 	descent := estimate.Descent{Tolerance: 1e-2, MaxTrials: 50}
 	for _, slot := range l.LevelSlots() {
 		descent.Hold = append(descent.Hold, l.Indices(slot)...)
