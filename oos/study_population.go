@@ -98,6 +98,13 @@ func (d *checker) addCorrelations(population *study.Population) error {
 			}
 		}
 	}
+	// The matrix of three or more is kept positive definite, so none of its entries can be one.
+	const nearlyOne = 0.999
+	for _, c := range population.Correlations {
+		if population.Partners(c.A) > 1 {
+			s.Params[c.Param].Low, s.Params[c.Param].High = -nearlyOne, nearlyOne
+		}
+	}
 	return nil
 }
 

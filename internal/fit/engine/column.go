@@ -23,6 +23,8 @@ type Column struct {
 	Floor      float64
 	FloorCause FloorCause
 	Repeats    Repeats
+	// Kinked says that the density about a solution has a kink.
+	Kinked bool
 	// rounding is the level of the noise that rounding alone makes.
 	rounding float64
 	// readsParam says that the stated level depends on a parameter.
@@ -84,7 +86,7 @@ func (l *Layout) Scatter(column int) float64 { return l.Columns[column].Scatter 
 
 func describe(column study.Column, values []float64) Column {
 	c := Column{Count: len(values), exact: density.For(column, sharpCorner), rounded: density.For(column, roundCorner)}
-	c.Resolution = resolution(values)
+	c.Resolution, c.Kinked = resolution(values), column.Noise.Kinked()
 	c.rounding = c.Resolution / math.Sqrt(12)
 	if len(values) == 0 {
 		values = []float64{1}

@@ -86,6 +86,28 @@ func (e *Effects) Follow(factor *trust.Factor) {
 	}
 }
 
+// RoundKinks gives a copy of a layout the rounded densities of a path for its solutions too. Laplace's method needs a curvature.
+func (l *Layout) RoundKinks() {
+	l.Columns = slices.Clone(l.Columns)
+	for c, column := range l.Columns {
+		if column.Kinked {
+			l.Columns[c].exact, l.Columns[c].Kinked = column.rounded, false
+		}
+	}
+}
+
+// ReconcileCorrelations shrinks the correlations of a point, but for one unknown, until they no longer contradict each other.
+func (l *Layout) ReconcileCorrelations(point []float64, held int) {
+	const tries, shrink = 20, 0.9
+	for try := 1; try <= tries && math.IsInf(l.correlationPrior(point, nil), 1); try++ {
+		for _, c := range l.Study.Population.Correlations {
+			if slot := l.Slots.Param[c.Param]; slot != held {
+				point[slot] *= math.Pow(shrink, float64(try))
+			}
+		}
+	}
+}
+
 // correlationWeight is that of the prior on a matrix of correlations. It is about the most that the prior costs in log-likelihood.
 const correlationWeight = 0.05
 
@@ -103,7 +125,8 @@ func (l *Layout) correlationPrior(point []float64, model *trust.Quadratic) float
 		return 0
 	}
 	matrix := mat.NewSymDense(len(population.Effects), nil)
-	(&study.Population{Effects: population.Effects, Correlations: pairs}).CorrelationMatrix(matrix.RawSymmetric().Data, l.Params(nil, point, 0))
+	grouped := study.Population{Effects: population.Effects, Correlations: pairs}
+	grouped.CorrelationMatrix(matrix.RawSymmetric().Data, l.Params(nil, point, 0))
 	var factor mat.Cholesky
 	var inverse mat.SymDense
 	if !factor.Factorize(matrix) || factor.InverseTo(&inverse) != nil {

@@ -88,6 +88,7 @@ func (w *walk) visit(ctx context.Context, e engine.Engine, from station, distanc
 	first := from.fit.As(from.fit.Objective)
 	var predicted float64
 	first.Point, predicted = w.valley(from.fit).At(w.value(distance))
+	w.ReconcileCorrelations(first.Point, w.index)
 	d.Hold = append([]int{w.index}, w.gauges...)
 	d.MaxSteps = w.maxSteps()
 	fit, err := estimate.Descend(ctx, e, first, d)
@@ -95,6 +96,7 @@ func (w *walk) visit(ctx context.Context, e engine.Engine, from station, distanc
 	if err != nil || w.surprises(from, fit, max(predicted, d.Tolerance)) {
 		first = from.fit.As(from.fit.Objective)
 		first.Point[w.index] = w.value(distance)
+		w.ReconcileCorrelations(first.Point, w.index)
 		if again, failure := estimate.Descend(ctx, e, first, d); failure == nil && (err != nil || again.Value < fit.Value) {
 			fit, err = again, nil
 		}

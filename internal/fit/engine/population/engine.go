@@ -92,6 +92,7 @@ func givenEffects(l *engine.Layout) *engine.Layout {
 			s.Params[k].High = s.Params[k].Low
 		}
 	}
+	given.RoundKinks()
 	return &given
 }
 

@@ -8,7 +8,9 @@ import (
 	"reflect"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"gonum.org/v1/gonum/integrate/quad"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -100,6 +102,7 @@ func TestTheGradientAgreesWithDifferences(t *testing.T) {
 	for name, rest := range map[string]string{
 		"a level that depends on the state": "exact all\nestimate a = 0.2\nestimate b = 0.1\nobserve y = body/v ~ normal(a + b*body/v)",
 		"correlations and heavy tails":      "exact all\ncorrelated ka, cl, v\nobserve y = body/v ~ student(5)",
+		"noise with a kink":                 "exact all\nobserve y = body/v ~ laplace(2)",
 		"a gain for each subject":           "exact all\nestimate gain = 1 each ~ normal(1, 0.1)\nobserve y = gain*body/v ~ ar1",
 		"model error":                       "exact gut\ncorrelated cl, v\nobserve y = body/v",
 	} {
@@ -230,4 +233,27 @@ func TestFixedHoldsTheCentresAndFindsTheSpreads(t *testing.T) {
 		t.Errorf("got %v, and an nll that is higher by %v", fixed.Params[:6], gap)
 	}
 	near(t, "cl[2]", value(t, fixed, "cl[2]"), value(t, free, "cl[2]"), 0.05)
+}
+
+func TestASearchThatIsCutShortHasAFit(t *testing.T) {
+	table := subjectsTable(12, oralTimes, 8, oral)
+	for _, study := range []string{oralStudy(1.5, 2, 10), strings.Replace(oralStudy(1.5, 2, 10), "exact all", "", 1)} {
+		r := checked.Fit(t, study, table, &oos.StudySettings{Time: time.Nanosecond})
+		if !(r.Inference.NLL < math.Inf(1)) || !(value(t, r, "ka[3]") > 0) || len(r.Warnings) == 0 {
+			t.Errorf("nll is %v, the estimates are %v, and the warnings are %v", r.Inference.NLL, r.Params[:8], r.Warnings)
+		}
+	}
+}
+
+func TestCorrelationsOfThreeEffectsStayConsistentAlongTheirProfiles(t *testing.T) {
+	table := subjectsTable(12, []float64{-2, -1, 0, 1, 2}, 9, func(t, _ float64, z [3]float64, random *rand.Rand) float64 {
+		return z[0] + (z[0]+0.2*z[1])*t + (z[2]-z[0])*t*t + 0.5*random.NormFloat64()
+	})
+	const study = "estimate a = 1 each ~ normal\nestimate b = 1 each ~ normal\nestimate c = 1 each ~ normal\n" +
+		"correlated a, b\ncorrelated b, c\nobserve y = a + b*t + c*t^2"
+	r := checked.Fit(t, study+columns, table, nil)
+	ab, ac, bc := value(t, r, "a.b.cor"), value(t, r, "a.c.cor"), value(t, r, "b.c.cor")
+	if determinant := 1 + 2*ab*ac*bc - ab*ab - ac*ac - bc*bc; !(determinant > 0 && ab > 0.8) || len(r.Warnings) > 0 {
+		t.Errorf("the correlations are %v, %v and %v, and the warnings are %v", ab, ac, bc, r.Warnings)
+	}
 }

@@ -154,6 +154,9 @@ func (o *objective) Checkpoint() (restore func()) {
 func (o *objective) end() *engine.Fit {
 	fit := *o.fit
 	fit.Scale, fit.Factor = slices.Clone(fit.Scale), 1
+	if !fit.Objective.HasModelError() {
+		fit.Objective = engine.Single
+	}
 	setSubjects(&fit, o.accepted)
 	return &fit
 }

@@ -46,7 +46,7 @@ func (w *Worker) misfitOf(e int, model *trust.Quadratic) (value float64, err err
 			w.locationSlots = withSlot(append(w.locationSlots[:0], w.focus.acting...), slot)
 			levelSlots = withSlot(levelSlots, slot)
 			model.AddAt(e, r.ByLocation, r.LocationWeight, w.location, w.locationSlots)
-		} else if w.Study.Columns[r.Column].Noise.Kinked() && r.Side == study.Measured {
+		} else if w.Columns[r.Column].Kinked && r.Side == study.Measured {
 			w.addKink(model, e, r)
 		} else {
 			w.addLocation(model, e, r.ByLocation, r.LocationWeight)
