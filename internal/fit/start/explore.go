@@ -2,9 +2,10 @@ package start
 
 import (
 	"context"
+	"math"
+	"slices"
 	"time"
 
-	"github.com/assim/assim/internal/calculus/trust"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/estimate"
 )
@@ -40,7 +41,7 @@ func (s *search) needsOrdinaryStarts() bool {
 // explore runs the Explorer, if there is one that has not run, for a share of the time that is left.
 func (s *search) explore(timeShare float64) {
 	const ordinaryStarts, ordinaryWork = 8, 1
-	if s.Explorer == nil || s.survey != nil {
+	if s.Explorer == nil {
 		return
 	}
 	if s.needsOrdinaryStarts() {
@@ -62,46 +63,64 @@ func (s *search) explore(timeShare float64) {
 	}
 	survey := s.Explorer.Explore(s.finishing, settings, known)
 	s.starts, s.total = s.starts+survey.Starts, s.total+survey.Starts
-	if len(survey.Minima) > 0 { // or else the Proposers go on, and their failures say why
+	if len(survey.Minima) > 0 {
 		s.survey = &survey
 		s.admitSurvey()
+	}
+	// Without a fit the Proposers go on, and their failures say why.
+	if s.Explorer = nil; len(s.minima) == 0 && s.unsolved() == nil {
+		s.survey, s.remote, s.ended = nil, nil, 0
+		s.admitGuess()
 	}
 }
 
 // admitSurvey adds the best minima of the survey, at the engine's own accuracy. The others only count among the ends.
 func (s *search) admitSurvey() {
 	const mostRivals, mostTries = 3, 8
-	lowest, admitted := 0.0, 0
+	lowest, admitted := math.Inf(1), 0
 	for k, found := range s.survey.Minima {
 		s.ended += found.Starts
-		// The first does not hear the deadline, as without it the whole search would be lost.
-		e := s.engine
-		if admitted == 0 {
-			e = s.Method.New(s.caller, s.Layout)
-		}
 		var fit *engine.Fit
-		if rival := admitted <= mostRivals && found.Fit.Value < lowest+sameBasin; k < mostTries && (admitted == 0 || rival) {
-			fit = s.solve(e, found.Fit)
-		}
-		if fit == nil && k == 0 && s.caller.Err() != nil && found.Fit.States != nil {
-			fit = found.Fit.As(engine.Single) // the best fit so far, of which nothing more is known
-			fit.Model = trust.NewQuadratic(s.Layout.Shape)
+		if k < mostTries && admitted <= mostRivals && !(found.Fit.Value > lowest+sameBasin) {
+			fit = s.solve(found.Fit)
 		}
 		if fit == nil {
 			s.remote = append(s.remote, found)
 			continue
 		}
-		if admitted++; admitted == 1 || fit.Value < lowest {
-			lowest = fit.Value
-		}
+		lowest, admitted = min(lowest, fit.Value), admitted+1
 		s.add(&minimum{fit: fit, approach: found.Fit, descended: true, starts: found.Starts, proposer: engine.None})
 	}
 }
 
 // solve returns a fit with its paths and derivatives, or nil if that fails.
-func (s *search) solve(e engine.Engine, fit *engine.Fit) *engine.Fit {
+// One without a value does not hear the deadline, as nothing else would be left of the search.
+func (s *search) solve(fit *engine.Fit) *engine.Fit {
+	e := s.engine
+	if math.IsNaN(fit.Value) {
+		e = s.Method.New(s.caller, s.Layout)
+	}
 	fit, _ = estimate.Descend(s.caller, e, fit, estimate.Descent{Tolerance: -1})
 	return fit
+}
+
+// unsolved returns the outcome of a survey if there was no time to find the derivatives at its best fit, and else nil.
+func (s *search) unsolved() *Outcome {
+	if s.survey == nil || s.finishing.Err() == nil {
+		return nil
+	}
+	best := s.survey.Minima[0].Fit
+	if best.States == nil || len(s.minima) > 0 && s.minima[0].value() < best.Value+sameValue {
+		return nil
+	}
+	outcome := &Outcome{Layout: s.Layout, Best: best, Reason: OutOfTime, Starts: s.starts, Agreed: s.survey.Agreed}
+	if s.caller.Err() != nil {
+		outcome.Reason = Cancelled
+	}
+	for _, m := range s.survey.Minima {
+		outcome.Ends = append(outcome.Ends, slices.Repeat([]float64{s.Layout.NLL(best) + m.Fit.Value - best.Value}, max(1, m.Starts))...)
+	}
+	return outcome
 }
 
 // polishSurveyed takes a few more steps at full accuracy.

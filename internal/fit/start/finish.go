@@ -20,6 +20,9 @@ const (
 
 // finish looks for mirror images of the best fit, and takes that to full accuracy.
 func (s *search) finish() (*Outcome, error) {
+	if outcome := s.unsolved(); outcome != nil {
+		return outcome, s.caller.Err()
+	}
 	outcome := &Outcome{Layout: s.Layout, Reason: s.reason(), Starts: s.starts, Agreed: s.agreed()}
 	unconfirmed := !outcome.Reason.Settled() && !s.assessBest().LikeNoise && s.agreed() < confirmingStarts
 	if s.survey == nil {

@@ -97,7 +97,8 @@ func setErrors(l *engine.Layout, fit *engine.Fit, share float64) {
 func (s *search) admitGuess() {
 	// The first start begins there too, so dear solutions are spent on it only if the time may end before that start does.
 	needless := s.Layout.IsLargeAndExact() && s.Deadline.IsZero() && !s.isDetermined()
-	if s.Guess == nil || needless {
+	explored := s.survey != nil || s.Explorer != nil && !s.needsOrdinaryStarts() // that search begins at the guesses
+	if s.Guess == nil || needless || explored {
 		return
 	}
 	e, fit := s.Method.New(s.caller, s.Layout), s.Guess
@@ -239,7 +240,7 @@ func (s *search) inspect(m *minimum) Assessment {
 
 // assessBest returns the assessment of the best fit that a start has come to, or the zero value if there is none.
 func (s *search) assessBest() Assessment {
-	if s.ended == 0 || s.minima[0].failed {
+	if s.ended == 0 || len(s.minima) == 0 || s.minima[0].failed {
 		return Assessment{}
 	}
 	return s.inspect(s.minima[0])

@@ -22,7 +22,7 @@ func (s *search) reason() Reason {
 		return Cancelled
 	case s.isDetermined() && len(s.minima) > 0:
 		return NothingToSearch
-	case s.survey != nil && len(s.minima) > 0:
+	case s.survey != nil:
 		return s.survey.Reason
 	}
 	// Failed starts do not count towards the user's number, within reason.
