@@ -2,7 +2,12 @@ package flow_test
 
 import (
 	"math"
+	"strings"
 	"testing"
+
+	"github.com/assim/assim/internal/base/opaque"
+	"github.com/assim/assim/internal/fixture/testcase"
+	"github.com/assim/assim/oos"
 )
 
 const delayedSum = "x(0) = 0 | estimate d = 0.3 | observe y = x | "
@@ -16,7 +21,8 @@ var delayCases = []jumpCase{
 		[]float64{0, ramp(1.3), ramp(2.3), ramp(3) + 4*0.3}},
 	{"held", delayedSum + "x' = u(t - 2*d) - x/2 | input u held", "t,u,y 0,0,1 1,3,1 1.1,0,1 3,0,1",
 		at(func(t float64) float64 { return 3 * infused(t-1.6, 0.1) }, 0, 1, 1.1, 3)},
-	{"two that leap together", delayedSum + "x' = u(t - d)*w(t - d)^2 | input u held | input w held", "t,u,w,y 0,1,1,1 1,3,2,1 2,0,0,1",
+	{"two that leap together", delayedSum + "x' = u(t - d)*w(t - d)^2 | input u held | input w held",
+		"t,u,w,y 0,1,1,1 1,3,2,1 2,0,0,1",
 		[]float64{0, 1, 1.3 + 0.7*12}},
 	{"smooth", delayedSum + "x' = u(t - d) | input u smooth", "t,u,y 0,0,1 1,1,1 2,8,1 3,27,1 4,64,1",
 		at(func(t float64) float64 { return math.Pow(max(t-0.3, 0), 4) / 4 }, 0, 1, 2, 3, 4)},
@@ -45,4 +51,20 @@ func TestALeapAtANodeHasTheDerivativeFromAbove(t *testing.T) {
 	response := make([]float64, len(r.path.X))
 	r.must(r.Respond(t.Context(), r.path, nil, response))
 	r.near("the last state and its slope", []float64{r.path.X[4], response[4]}, []float64{1.2, -3}, 1e-9)
+}
+
+func TestGoCodeJumpsAndReadsDelayedInputs(t *testing.T) {
+	const text = "x' = 1\nx(0) = 0\nestimate d = 0.3\ninput u\ntime t\nobserve y = x + u(t - d)"
+	s, err := oos.ReadStudy(strings.NewReader(text), strings.NewReader("t,u,y\n0,0,1\n1,1,1\n2,2,1"))
+	testcase.Check(t, err)
+	// The second input is the delayed one, which is t - d. It passes 1.2 at 1.5.
+	s.Jumps = []oos.Jump{{
+		When: oos.Formula{Func: func(_ float64, _, inputs, _ []float64) float64 { return inputs[1] - 1.2 }},
+		Set:  map[string]oos.Formula{"x": {Func: func(_ float64, x, inputs, _ []float64) float64 { return x[0] * x[0] * inputs[1] }}},
+	}}
+	coded, err := opaque.Inside(s)(s)
+	testcase.Check(t, err)
+	r := runOf(t, coded)
+	r.near("the means", r.means(), []float64{0, 1.7, 1.5*1.5*1.2 + 0.5 + 1.7}, 1e-7)
+	r.checkSlopes()
 }

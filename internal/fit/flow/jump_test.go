@@ -27,6 +27,10 @@ type run struct {
 func newRun(t testing.TB, text, table string) *run {
 	t.Helper()
 	s := checked.Study(t, strings.ReplaceAll(text, "|", "\n")+"\ntime t", strings.Join(strings.Fields(table), "\n"))
+	return runOf(t, s)
+}
+
+func runOf(t testing.TB, s *study.Study) *run {
 	r := &run{TB: t, Flow: flow.New(s), study: s, path: flow.NewPath(flow.NewGrid(s, &s.Experiments[0], nil))}
 	for _, p := range s.Params {
 		r.params = append(r.params, p.Guess)
@@ -213,7 +217,8 @@ var jumpCases = []jumpCase{
 	{"a steady bolus with a long lag", decay + "estimate lag = 4.5 | dose amt to x after lag",
 		"t,amt,ii,ss,y 0,7,,, 1,1,2,1, 1,,,,1 2,,,,1 4,,,,1 9,,,,1",
 		at(func(t float64) float64 { return series(t, 5.5, 2, -90, 0, left) }, 1, 2, 4, 9)},
-	{"steady infusions that overlap", decay + "estimate d = 2.5 | dose amt to x over d", "t,amt,ii,ss,y 0,2.5,2,1, 0,,,,1 1,,,,1 5,,,,1",
+	{"steady infusions that overlap", decay + "estimate d = 2.5 | dose amt to x over d",
+		"t,amt,ii,ss,y 0,2.5,2,1, 0,,,,1 1,,,,1 5,,,,1",
 		at(func(t float64) float64 { return series(t, 0, 2, -90, 0, lasting(2.5)) }, 0, 1, 5)},
 	{"two steady series", decay + "dose amt to x", "t,amt,ii,ss,y 0,1,4,1, 2,3,4,2, 3,,,,1",
 		[]float64{series(3, 0, 4, -90, 0, left) + 3*series(3, 2, 4, -90, 0, left)}},
@@ -254,8 +259,11 @@ var jumpCases = []jumpCase{
 		[]float64{6 * left(0.25), -0.25}},
 	{"events that coincide", decay + "estimate a = 1 | estimate b = 1 | when t > a: x = x + 1 | when t > b: x = x + 2", rowsAt(2),
 		[]float64{3 * left(1)}},
-	{"a jump that turns the state back", "x' = 2 - x*z | z' = 2 - x*z | x(0) = 10 | z(0) = 20 | when x < 0.75: z = 1 | observe y = z - x",
+	{"a jump that turns the state back", "x' = 2 - x*z | z' = 2 - x*z | x(0) = 10 | z(0) = 20 | " +
+		"when x < 0.75: z = 1 | observe y = z - x",
 		rowsAt(0.1, 0.2, 0.5), []float64{10, 10, 0.25}},
+	{"a stiff neuron", "x' = drive - x | fast' = 1e7*(x - fast) | x(0) = 0 | fast(0) = 0 | estimate drive = 2 | " +
+		"when fast > 1: x = 0 | observe y = x", rowsAt(1, 3), nil},
 	{"a counter of equal states", "a' = 1 | b' = s | n' = 0 | a(0) = 999 | b(0) = 1000 | n(0) = 0 | estimate s = 0.9 | " +
 		"when a >= b: n = n + 1 | when a == 1003.1: n = n + 10 | observe y = n", rowsAt(5, 20), []float64{10, 11}},
 }

@@ -16,8 +16,9 @@ import (
 )
 
 // periodic finds the state that endless doses leave: the fixed point of the map Φ over one interval.
-// A step d solves ((1 + damping)·I − Φ′)·d = Φ(x) − x. That is Newton's method as the damping falls, and with more damping it
-// follows the doses themselves (pseudo-transient continuation). The least damping leaves conserved sums as they are.
+// A step d solves ((1 + damping)·I − Φ′)·d = Φ(x) − x. That is Newton's method as the damping falls.
+// With more damping it follows the doses themselves (pseudo-transient continuation).
+// The least damping leaves conserved sums as they are.
 type periodic struct {
 	// inner has the doses of the study and no other jump. Its path has the one interval before the record.
 	inner *Flow

@@ -33,7 +33,8 @@ func (r *Row) point(x []float64) study.Point {
 
 // link gives a row its leg.
 func (r *Row) link(l *flow.Ledger) {
-	r.leg = l.Next(r.T, r.Inputs, r.Before, r.Doses, func(c int) bool { return !math.IsNaN(r.Values[c]) || r.ends != nil && r.ends[c] })
+	closed := func(c int) bool { return !math.IsNaN(r.Values[c]) || r.ends != nil && r.ends[c] }
+	r.leg = l.Next(r.T, r.Inputs, r.Before, r.Doses, closed)
 }
 
 // Rows returns those of an experiment. After its last value, a summed column restarts at each row.
