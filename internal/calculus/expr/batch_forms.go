@@ -41,8 +41,8 @@ func (p *Program) Apart(states, inputs int) *Program {
 // A Batch then divides once for all members. Each such quotient is rounded twice.
 func (p *Program) WithReciprocals() *Program {
 	f, one := p.formulas(), register(len(p.initial))
-	next := &Program{inputs: p.inputs, weights: p.weights, params: p.params, results: p.results, setup: p.setup, outputs: p.outputs}
-	next.initial = append(slices.Clone(p.initial), 1)
+	next := &Program{inputs: p.inputs, weights: p.weights, params: p.params, results: p.results}
+	next.initial, next.setup, next.outputs = append(slices.Clone(p.initial), 1), p.setup, p.outputs
 	found := map[register]register{}
 	reciprocal := func(divisor register) register {
 		if _, known := found[divisor]; !known {

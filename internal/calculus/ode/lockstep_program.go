@@ -256,7 +256,8 @@ func eachLower(n int, visit func(i, j int)) {
 func (p *lockstepProgram) writeTerms(terms, state int, amplitude lanes.Operand) {
 	// The terms are these multiples of the first value, the last, and h times the two rates.
 	factors := [4][4]float64{
-		{1. / 2, 1. / 2, -1. / 12, 1. / 12}, {-3. / 5, 3. / 5, 1. / 20, 1. / 20}, {0, 0, 1. / 12, -1. / 12}, {1. / 10, -1. / 10, -1. / 20, -1. / 20},
+		{1. / 2, 1. / 2, -1. / 12, 1. / 12}, {-3. / 5, 3. / 5, 1. / 20, 1. / 20},
+		{0, 0, 1. / 12, -1. / 12}, {1. / 10, -1. / 10, -1. / 20, -1. / 20},
 	}
 	firstRate, lastRate := p.take(1), p.take(1)
 	for i := range p.dim {

@@ -41,7 +41,8 @@ func (f *Flow) lockstepFor(form ode.Form, tasks int) *lockstep {
 			at.X = rows
 			field.Eval(dst, at)
 		}
-		k, f.locksteps = len(f.locksteps), append(f.locksteps, &lockstep{f.integrator.NewLockstep(form, f.positive, evaluate), form, field})
+		made := &lockstep{f.integrator.NewLockstep(form, f.positive, evaluate), form, field}
+		k, f.locksteps = len(f.locksteps), append(f.locksteps, made)
 	}
 	f.locksteps[k].field.Bind(f.params)
 	return f.locksteps[k]

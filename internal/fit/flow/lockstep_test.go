@@ -38,8 +38,8 @@ func bothRoutes(t *testing.T, text string) (flows [2]*flow.Flow, paths [2]*flow.
 func largestGap(a, b *flow.Path, columns int) (gap float64) {
 	for leg := 1; leg < len(a.Grid.Times); leg++ {
 		parts := func(p *flow.Path) []float64 {
-			jacobian := p.Jacobian(leg)
-			return slices.Concat(p.End(leg), jacobian[:columns], jacobian[p.Width:][:columns], p.Covariance(leg, 0), p.Covariance(leg, 1))
+			first, second := p.Jacobian(leg)[:columns], p.Jacobian(leg)[p.Width:][:columns]
+			return slices.Concat(p.End(leg), first, second, p.Covariance(leg, 0), p.Covariance(leg, 1))
 		}
 		want := parts(b)
 		for k, got := range parts(a) {

@@ -81,7 +81,7 @@ func (s *search) compareWith(exact *search) (*Outcome, error) {
 		return exact.standIn(outcome, err)
 	}
 	bar := outcome.Best.Value + significant
-	// The search with model error may have found better parameters for the exact equations too, unless it plainly needs that error.
+	// The search with model error may have found better parameters for the exact equations too, unless that error is plain.
 	if s.waldGain(outcome.Best) < significant+reach {
 		near := s.atZero(outcome.Best)
 		if near != nil && near.Value < bar+reach && exact.adopt(Transfer(outcome.Best, s.Layout, exact.Layout)) {
@@ -122,8 +122,9 @@ func (s *search) waldGain(fit *engine.Fit) (gain float64) {
 	return gain
 }
 
-// lessLikely reports whether an outcome has a lower likelihood than the exact fit, when both are at their most likely first states.
-// The marginal likelihood can still favour it, because model error leaves the first states more room. The outcome keeps what is found.
+// lessLikely reports whether an outcome has a lower likelihood than the exact fit, when both are at their most likely
+// first states. The marginal likelihood can still favour it, because model error leaves the first states more room.
+// The outcome keeps what is found.
 func (s *search) lessLikely(outcome *Outcome, exact *search) bool {
 	if outcome.Best.Objective != engine.Marginal {
 		return false

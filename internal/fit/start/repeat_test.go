@@ -10,7 +10,8 @@ import (
 
 func oneParameter() *engine.Layout {
 	s := &study.Study{Params: []study.Param{{Guess: 1, High: 100}}}
-	return &engine.Layout{Study: s, Slots: engine.Slots{Param: []int{0}}, Shape: trust.Shape{Shared: 1, Blocks: 1}, NoiseOnly: []bool{false}}
+	shape := trust.Shape{Shared: 1, Blocks: 1}
+	return &engine.Layout{Study: s, Slots: engine.Slots{Param: []int{0}}, Shape: shape, NoiseOnly: []bool{false}}
 }
 
 func fitAt(objective engine.Objective, param, value float64) *engine.Fit {

@@ -23,7 +23,8 @@ func (v *Solver) keep(m []float64) {
 }
 
 // Pull takes the function's gradient by exp(A·h) and its symmetric gradient by the covariance, and spoils both.
-// It sets byA to the gradient by each entry of A, and returns exp(A·h). The system must have one noise, and no forcing or slopes.
+// It sets byA to the gradient by each entry of A, and returns exp(A·h).
+// The system must have one noise, and no forcing or slopes.
 func (a *Adjoint) Pull(ctx context.Context, s *System, h float64, byMap, byCovariance, byA []float64) (dense.Matrix, error) {
 	v, n := &a.solver, s.Dim
 	v.recording, v.tape = true, v.tape[:0]

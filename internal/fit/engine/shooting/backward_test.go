@@ -131,7 +131,8 @@ func TestBackwardPassAgainstDifferences(t *testing.T) {
 			want, information, byDifferences := gradientAt(t, w, fit, tight)
 			got, _, steps := gradientAt(t, w, fit, loose)
 			for _, slot := range w.Slots.Param {
-				near(t, fmt.Sprint("slot ", slot), got[slot], want[slot], 1e-3*max(math.Sqrt(information[slot]), math.Abs(want[slot])))
+				unit := max(math.Sqrt(information[slot]), math.Abs(want[slot]))
+				near(t, fmt.Sprint("slot ", slot), got[slot], want[slot], 1e-3*unit)
 			}
 			if passed := 2*steps < byDifferences; passed != c.passed {
 				t.Errorf("%d steps, and %d by differences", steps, byDifferences)
