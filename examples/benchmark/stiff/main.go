@@ -10,10 +10,10 @@ import (
 	"flag"
 	"fmt"
 	"log"
-	"math"
 	"os"
 	"regexp"
 
+	"github.com/assim/assim/examples/benchmark/internal/precision"
 	"github.com/assim/assim/internal/fixture/stiffset"
 )
 
@@ -64,25 +64,10 @@ func run(ctx context.Context, only string, repeats int, verbose bool) error {
 }
 
 // printRow sets the library beside the peer's best variant for each error.
-func printRow(j job, own curve, peers []curve) {
+func printRow(j job, own precision.Curve, peers []precision.Curve) {
 	shooting := "single"
 	if j.restart {
 		shooting = "multiple"
 	}
-	fmt.Printf("| %s | %s |", j.Name, shooting)
-	for _, target := range targets {
-		ours, theirs := own.secondsAt(target), math.Inf(1)
-		for _, c := range peers {
-			theirs = min(theirs, c.secondsAt(target))
-		}
-		fmt.Printf(" %s | %s | %s |", cell(1e3*ours), cell(1e3*theirs), cell(theirs/ours))
-	}
-	fmt.Println()
-}
-
-func cell(v float64) string {
-	if v > 0 && !math.IsInf(v, 1) {
-		return fmt.Sprintf("%.3g", v)
-	}
-	return "-"
+	fmt.Printf("| %s | %s |%s\n", j.Name, shooting, precision.Cells(targets, own, peers))
 }

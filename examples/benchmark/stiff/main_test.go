@@ -1,18 +1,10 @@
 package main
 
 import (
-	"math"
 	"testing"
 
 	"github.com/assim/assim/internal/fixture/stiffset"
 )
-
-func TestSecondsAreInterpolatedInLogarithms(t *testing.T) {
-	c := curve{{1, 1e-2}, {4, 1e-6}}
-	if got := c.secondsAt(1e-4); math.Abs(got-2) > 1e-12 || c.secondsAt(1) != 1 || !math.IsInf(c.secondsAt(1e-7), 1) {
-		t.Errorf("got %g", got)
-	}
-}
 
 // The C equations must be those of the library.
 func TestThePeerAgrees(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/assim/assim/examples/benchmark/internal/precision"
 	"github.com/assim/assim/internal/calculus/ode"
 	"github.com/assim/assim/internal/fixture/stiffset"
 )
@@ -96,49 +97,31 @@ func (j job) errorOf(result, reference []float64) float64 {
 	return worst
 }
 
-// curve holds a solver's runs at ever tighter tolerances.
-type curve []sample
-
-type sample struct{ seconds, error float64 }
-
 // measure runs each solver at each power of ten until it meets the last target. The reference is the
 // library's result at the tightest tolerance; that the peer converges to it confirms it.
-func (j job) measure(solvers []solver, verbose bool) ([]curve, error) {
+func (j job) measure(solvers []solver, verbose bool) ([]precision.Curve, error) {
 	once := j
 	once.repeats = 1
 	reference, _, err := integrate(once, 1e-14)
 	if err != nil {
 		return nil, err
 	}
-	curves := make([]curve, len(solvers))
+	curves := make([]precision.Curve, len(solvers))
 	for digits := 2; digits <= 13; digits++ {
 		for k, s := range solvers {
-			if !math.IsInf(curves[k].secondsAt(slices.Min(targets)), 1) {
+			if !math.IsInf(curves[k].SecondsAt(slices.Min(targets)), 1) {
 				continue
 			}
 			result, seconds, err := s.run(j, math.Pow10(-digits))
 			if err != nil {
 				return nil, err
 			}
-			got := sample{seconds, j.errorOf(result, reference)}
+			got := precision.Sample{Seconds: seconds, Error: j.errorOf(result, reference)}
 			curves[k] = append(curves[k], got)
 			if verbose {
-				log.Printf("%s, %s, tolerance 1e-%d: %.3g ms, error %.2g", j.Name, s.name, digits, 1e3*seconds, got.error)
+				log.Printf("%s, %s, tolerance 1e-%d: %.3g ms, error %.2g", j.Name, s.name, digits, 1e3*seconds, got.Error)
 			}
 		}
 	}
 	return curves, nil
-}
-
-// secondsAt interpolates, in logarithms, between the first run that meets the target and the one before.
-func (c curve) secondsAt(target float64) float64 {
-	k := slices.IndexFunc(c, func(s sample) bool { return s.error <= target })
-	switch {
-	case k < 0:
-		return math.Inf(1)
-	case k == 0 || !(c[k-1].error < 1) || c[k-1].seconds > c[k].seconds:
-		return c[k].seconds
-	}
-	share := math.Log(target/c[k].error) / math.Log(c[k-1].error/c[k].error)
-	return c[k].seconds * math.Pow(c[k-1].seconds/c[k].seconds, share)
 }

@@ -117,3 +117,6 @@ func (r *Reducer) Autonomous() bool { return !r.field.readsTime }
 
 // Nothing returns a function without outputs.
 func Nothing() Function { return compile(expr.NewGraph(), nil, nil, nil) }
+
+// Programs returns those for the outputs, and for the outputs and then the Jacobian's entries, of a function that has a Reducer.
+func Programs(f Function) (values, slopes *expr.Program) { return f.(*symbolic).values, f.(*symbolic).slopes }

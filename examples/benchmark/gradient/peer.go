@@ -1,0 +1,185 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"embed"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/assim/assim/examples/benchmark/internal/precision"
+	"github.com/assim/assim/internal/fit/flow"
+	"github.com/assim/assim/internal/fit/study"
+)
+
+//go:embed peer
+var sources embed.FS
+
+// peer is the C program for a problem. It gets the same simplified equations, states and parameters for each experiment
+// as the library uses, and the start with its derivatives. Only its integration is timed.
+type peer struct {
+	*problem
+	program string
+	input   bytes.Buffer
+	// reference is the data's part of the gradient.
+	reference []float64
+}
+
+// buildPeers returns CVODES with either corrector, with and without error control on the sensitivities, and with dense or sparse factors.
+func (p *problem) buildPeers(ctx context.Context, folder string) (solvers []solver, err error) {
+	c := &peer{problem: p, program: filepath.Join(folder, "cvodes")}
+	if c.reference, err = p.gradientAlong(p.Paths, p.solutions); err != nil {
+		return nil, err
+	}
+	fields, err := c.describe()
+	if err != nil {
+		return nil, err
+	}
+	if err := errors.Join(os.CopyFS(folder, sources), os.WriteFile(filepath.Join(folder, "fields.h"), codeOf(fields), 0o666)); err != nil {
+		return nil, err
+	}
+	build := exec.CommandContext(ctx, "cc", "-O2", "-march=native", "-I", folder, "-I/usr/include/suitesparse",
+		filepath.Join(folder, "peer", "cvodes.c"), "-o", c.program,
+		"-lsundials_cvodes", "-lsundials_nvecserial", "-lsundials_sunlinsolklu", "-lm")
+	if text, err := build.CombinedOutput(); err != nil {
+		return nil, fmt.Errorf("building the peer: %w\n%s", err, text)
+	}
+	for staggered, corrector := range []string{"simultaneous", "staggered"} {
+		for controlled, control := range []string{"partial", "full"} {
+			for sparse, factors := range []string{"dense", "KLU"} {
+				run := func(tolerance float64, repeats int) (precision.Sample, error) {
+					return c.run(ctx, fmt.Sprintln(staggered, controlled, sparse, tolerance, repeats, len(p.Paths)))
+				}
+				solvers = append(solvers, solver{strings.Join([]string{"CVODES", corrector, control, factors}, " "), run})
+			}
+		}
+	}
+	return solvers, nil
+}
+
+// describe writes the experiments to the input, and returns the fields that they have.
+func (c *peer) describe() (fields []study.Function, err error) {
+	s, reducer := c.Study, c.Study.Reducer()
+	if reducer == nil || s.Field.Switches() || len(s.TimedSwitches()) > 0 {
+		return nil, errors.New("the peer has no jumps, events or thresholds")
+	}
+	params, sizes := c.Binding(c.fit.Point, c.fit.Scale, 0)
+	writeList(&c.input, params)
+	for e, path := range c.Paths {
+		g, solution := path.Grid, &c.solutions[e]
+		for node := range g.Times {
+			if !slices.Equal(g.NodeInputs(node), g.NodeInputs(0)) {
+				return nil, errors.New("the peer has no inputs that vary")
+			}
+		}
+		var start, floors, columnSizes, entries []float64
+		absent := slices.Repeat([]bool{true}, path.Dim)
+		for _, i := range solution.States {
+			absent[i], start, floors = false, append(start, path.X[i]), append(floors, 1e-3*sizes[i])
+		}
+		for _, param := range solution.Places {
+			columnSizes = append(columnSizes, sizes[path.Dim+param])
+		}
+		own := cmp.Or(reducer.For(g.NodeInputs(0), absent), &study.Reduced{Field: s.Field, Breaks: s.Breaks})
+		if !slices.Contains(fields, own.Field) {
+			fields = append(fields, own.Field)
+		}
+		for _, at := range own.Field.Pattern() {
+			if n := len(start); at[1] >= n {
+				at[1] = n + slices.Index(solution.Places, at[1]-n)
+			}
+			entries = append(entries, float64(at[0]), float64(at[1]))
+		}
+		field := []float64{float64(slices.Index(fields, own.Field))}
+		breaks := breaksOf(own.Breaks, params, g, solution)
+		for _, list := range [][]float64{field, g.NodeInputs(0), g.Times, append(start, solution.At(0)...), floors, columnSizes, entries, breaks} {
+			writeList(&c.input, list)
+		}
+	}
+	return fields, nil
+}
+
+func writeList(w io.Writer, list []float64) {
+	_, _ = fmt.Fprintln(w, len(list), strings.Trim(fmt.Sprint(list), "[]"))
+}
+
+// breaksOf lists in order the breakpoints inside an experiment, each with its derivatives.
+func breaksOf(breaks study.Function, params []float64, g *flow.Grid, solution *flow.Response) []float64 {
+	times, slopes, evaluator := make([]float64, breaks.Outputs()), make([]float64, len(breaks.Pattern())), breaks.Evaluator()
+	evaluator.Bind(params, nil)
+	evaluator.Jacobian(times, slopes, g.PointAt(0, nil))
+	var rows [][]float64
+	for _, t := range times {
+		rows = append(rows, append([]float64{t}, make([]float64, len(solution.Places))...))
+	}
+	for k, at := range breaks.Pattern() {
+		rows[at[0]][1+slices.Index(solution.Places, at[1]-len(solution.States))] = slopes[k]
+	}
+	rows = slices.DeleteFunc(rows, func(row []float64) bool { return !(row[0] > g.Times[0] && row[0] < g.Times[len(g.Times)-1]) })
+	slices.SortFunc(rows, slices.Compare)
+	return slices.Concat(slices.CompactFunc(rows, slices.Equal)...)
+}
+
+// codeOf returns the C of the fields.
+func codeOf(fields []study.Function) []byte {
+	var code, table bytes.Buffer
+	for k, field := range fields {
+		values, slopes := study.Programs(field)
+		fmt.Fprint(&code, values.C(fmt.Sprint("rates", k)), slopes.C(fmt.Sprint("slopes", k)))
+		sums := slices.Repeat([]string{"0"}, field.Outputs())
+		for entry, at := range field.Pattern() {
+			if at[1] < len(sums) {
+				sums[at[0]] += fmt.Sprintf(" + entries[%d]*v[%d]", entry, at[1])
+			}
+		}
+		fmt.Fprintf(&code, "static void product%d(const double *restrict entries, const double *restrict v, double *restrict out) {\n", k)
+		for i, sum := range sums {
+			fmt.Fprintf(&code, "\tout[%d] = %s;\n", i, strings.TrimPrefix(sum, "0 + "))
+		}
+		fmt.Fprintln(&code, "}")
+		fmt.Fprintf(&table, "\t{rates%d_setup, slopes%[1]d_setup, rates%[1]d, slopes%[1]d, product%[1]d},\n", k)
+	}
+	return fmt.Appendf(code.Bytes(), "static const Field fields[] = {\n%s};\n", &table)
+}
+
+// run returns an infinite error if the peer fails with these settings.
+func (c *peer) run(ctx context.Context, settings string) (precision.Sample, error) {
+	command := exec.CommandContext(ctx, c.program)
+	command.Stdin = strings.NewReader(settings + c.input.String())
+	output, err := command.Output()
+	failed := precision.Sample{Seconds: math.Inf(1), Error: math.Inf(1)}
+	if err != nil || len(output) == 0 {
+		return failed, err
+	}
+	values := make([]float64, len(output)/8)
+	if _, err := binary.Decode(output, binary.NativeEndian, values); err != nil {
+		return failed, err
+	}
+	seconds, values := values[0], values[1:]
+	solutions := slices.Clone(c.solutions)
+	for e, path := range c.Paths {
+		s := &solutions[e]
+		s.Values = nil
+		for node := range path.Grid.Times {
+			for k, i := range s.States {
+				path.State(node)[i] = values[k]
+			}
+			end := len(s.States) * (1 + len(s.Places))
+			s.Values, values = append(s.Values, values[len(s.States):end]...), values[end:]
+		}
+	}
+	gradient, err := c.gradientAlong(c.Paths, solutions)
+	if err != nil {
+		return failed, nil //nolint:nilerr // A solution so rough that it leaves the noise's domain is a failure at this tolerance.
+	}
+	return precision.Sample{Seconds: seconds, Error: c.errorOf(gradient, c.reference)}, nil
+}
