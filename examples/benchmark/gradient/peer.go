@@ -89,7 +89,7 @@ func (c *peer) describe() (fields []study.Function, err error) {
 		for _, param := range solution.Places {
 			columnSizes = append(columnSizes, sizes[path.Dim+param])
 		}
-		own := cmp.Or(reducer.For(g.NodeInputs(0), absent), &study.Reduced{Field: s.Field, Breaks: s.Breaks})
+		own := cmp.Or(reducer.For(g.NodeInputs(0), absent, true), &study.Reduced{Field: s.Field, Breaks: s.Breaks})
 		if !slices.Contains(fields, own.Field) {
 			fields = append(fields, own.Field)
 		}

@@ -326,13 +326,16 @@ func (in *Integrator) relativeToStart(errors []float64) float64 {
 // relative returns the largest error as a share of its component's size over the
 // step, or infinity if anything is not finite.
 func (in *Integrator) relative(errors []float64) float64 {
-	worst := 0.0
+	worst, probe := 0.0, 0.0
+	errors, scale := errors[:len(in.end.x)], in.scale[:len(in.end.x)]
 	for i, v := range in.end.x {
-		share := math.Abs(errors[i]) / larger(in.scale[i], math.Abs(v))
-		if !finite(share) || !finite(v) {
-			return math.Inf(1)
+		size, miss := larger(scale[i], math.Abs(v)), math.Abs(errors[i])
+		if probe += 0*v + 0*miss; miss > worst*size {
+			worst = miss / size
 		}
-		worst = larger(worst, share)
+	}
+	if probe != 0 { // a product of zero with anything not finite is NaN
+		return math.Inf(1)
 	}
 	return worst
 }

@@ -263,7 +263,7 @@ func (f *complexLU) factor(weights []float64, h float64) bool {
 			swap(row, a[best*n:])
 			weights[best] = weights[k]
 		}
-		row[k] = reciprocal(row[k])
+		row[k] = sparse.Reciprocal(row[k])
 		for i := k + 1; i < n; i++ {
 			below := a[i*n:][:n]
 			if below[k] == 0 {
@@ -288,11 +288,3 @@ func (f *complexLU) solve(b []complex128) {
 }
 
 func modulus(z complex128) float64 { return math.Abs(real(z)) + math.Abs(imag(z)) }
-
-// reciprocal is 1/z without overflow, and without the runtime's slow division.
-func reciprocal(z complex128) complex128 {
-	shrink := 1 / modulus(z)
-	re, im := real(z)*shrink, imag(z)*shrink
-	shrink /= re*re + im*im
-	return complex(re*shrink, -im*shrink)
-}

@@ -225,7 +225,8 @@ func (r *radau) converge(st step) bool {
 		case previous > 0:
 			rate := correction / previous
 			if rate >= 1 {
-				return false
+				// Within the tolerance it has stalled at the rounding of f, as where large terms cancel.
+				return correction <= r.in.Settings.Tolerance
 			}
 			if rate*correction <= (1-rate)*goal && correction < replaySlack {
 				return true

@@ -293,6 +293,9 @@ func (f *Flow) account(since, legs int, how crossing) {
 	if how.diffused {
 		sources += len(f.study.States)
 	}
+	if how.solving && f.striding {
+		legs /= sampledLegs
+	}
 	f.work += (steps + float64(legs)) * f.stepCost(columns, sources)
 }
 

@@ -25,7 +25,7 @@ type reducedFlow struct {
 }
 
 // reduced returns the flow for a path that has been begun, ready to cross its legs. It returns nil if that is f itself.
-func (f *Flow) reduced(p *Path, free []int) *reducedFlow {
+func (f *Flow) reduced(p *Path, free []int, byParams bool) *reducedFlow {
 	if f.reducer == nil {
 		return nil
 	}
@@ -39,7 +39,7 @@ func (f *Flow) reduced(p *Path, free []int) *reducedFlow {
 	for k, entry := range f.first.Pattern {
 		f.zero[entry[0]] = f.zero[entry[0]] && !f.movesStart(k)
 	}
-	field := f.reducer.For(p.Grid.NodeInputs(0), f.zero)
+	field := f.reducer.For(p.Grid.NodeInputs(0), f.zero, byParams)
 	if field == nil {
 		return nil
 	}

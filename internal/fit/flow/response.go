@@ -68,7 +68,7 @@ func (f *Flow) Solve(ctx context.Context, p *Path, free []int, result *Response)
 	}
 	carrier, path, states := f, p, f.columns[:p.Dim]
 	arrive := func(node int) { copy(p.State(node), p.End(node)) }
-	if r := f.reduced(p, free); r != nil {
+	if r := f.reduced(p, free, result != nil); r != nil {
 		carrier, path, states, arrive = r.Flow, &r.path, r.states, func(node int) { r.arrive(p, node) }
 		defer func() { f.SetUsage(r.Usage()) }()
 	}

@@ -15,6 +15,9 @@ type strides struct {
 	samples  ode.Samples
 }
 
+// sampledLegs of a stride cost as much Work as one leg by itself.
+const sampledLegs = 8
+
 func (f *Flow) canStride() bool {
 	smooth := !f.study.Field.Switches() && f.finder == nil && len(f.positive) == 0
 	return f.reducer != nil && f.reducer.Autonomous() && smooth && f.linear == nil

@@ -25,42 +25,48 @@ type reductions struct {
 // Reducer finds the Reduced field of each experiment. It serves one goroutine.
 type Reducer struct {
 	*Study
-	field  *symbolic
-	pinned []bool
-	known  map[string]*Reduced
-	key    []byte
-	work   []float64
+	field *symbolic
+	// pinned marks the parameters that are so, and all marks every one.
+	pinned, all []bool
+	known       map[string]*Reduced
+	key         []byte
+	work        []float64
 }
 
 // Reducer returns nil unless the states follow a field of expressions and nothing else.
 func (s *Study) Reducer() *Reducer {
 	field, isSymbolic := s.Field.(*symbolic)
-	delayed := slices.ContainsFunc(s.Inputs, func(input Input) bool { return input.Delay != nil })
-	if !isSymbolic || field.reductions == nil || s.HasJumps() || delayed {
+	if !isSymbolic || field.reductions == nil || s.HasJumps() || s.HasDelays() {
 		return nil
 	}
 	r := &Reducer{Study: s, field: field, known: map[string]*Reduced{}}
 	for _, param := range s.Params {
-		r.pinned = append(r.pinned, param.Pinned)
+		r.pinned, r.all = append(r.pinned, param.Pinned), append(r.all, true)
 	}
 	return r
 }
 
 // For returns the field of an experiment, given its inputs and which states start at zero whatever the unknowns are.
-// It returns nil if that is the study's own.
-func (r *Reducer) For(inputs []float64, zero []bool) *Reduced {
+// It returns nil if that is the study's own. The field need have no derivatives by parameters unless they are wanted.
+func (r *Reducer) For(inputs []float64, zero []bool, byParams bool) *Reduced {
+	// With fewer parameters their derivatives cost too little to repay another program.
+	const manyParams = 8
+	pinned, plain := r.pinned, !byParams && len(r.all) >= manyParams
+	if plain {
+		pinned = r.all
+	}
 	r.key, r.work = r.field.reductions.source.Case(r.key[:0], inputs, r.work)
 	settings := len(r.key)
-	r.key = appendMarks(r.key, zero)
+	r.key = appendMarks(appendMarks(r.key, zero...), plain)
 	reduced, found := r.known[string(r.key)]
 	if !found {
-		reduced = r.share(r.key[:settings], slices.Clone(zero))
+		reduced = r.share(r.key[:settings], slices.Clone(zero), pinned)
 		r.known[string(r.key)] = reduced
 	}
 	return reduced
 }
 
-func appendMarks(key []byte, marks []bool) []byte {
+func appendMarks(key []byte, marks ...bool) []byte {
 	for _, marked := range marks {
 		if key = append(key, 0); marked {
 			key[len(key)-1] = 1
@@ -70,30 +76,30 @@ func appendMarks(key []byte, marks []bool) []byte {
 }
 
 // share returns the reduction that all goroutines use, and makes it if need be.
-func (r *Reducer) share(settings []byte, zero []bool) *Reduced {
-	all, key := r.field.reductions, string(appendMarks(appendMarks(slices.Clone(settings), zero), r.pinned))
+func (r *Reducer) share(settings []byte, zero, pinned []bool) *Reduced {
+	all, key := r.field.reductions, string(appendMarks(slices.Clone(settings), slices.Concat(zero, pinned)...))
 	all.mutex.Lock()
 	defer all.mutex.Unlock()
 	reduced, found := all.made[key]
 	if !found {
-		reduced = r.reduce(settings, zero)
+		reduced = r.reduce(settings, zero, pinned)
 		all.made[key] = reduced
 	}
 	return reduced
 }
 
-func (r *Reducer) reduce(settings []byte, absent []bool) *Reduced {
+func (r *Reducer) reduce(settings []byte, absent, pinned []bool) *Reduced {
 	source := r.field.reductions.source
 	source.Absent(settings, absent)
 	if !slices.Contains(absent, false) {
 		absent[0] = false // an integrator needs a state
 	}
 	switchedOff := slices.ContainsFunc(settings, func(setting byte) bool { return setting != 0 })
-	if !switchedOff && !slices.Contains(absent, true) && !slices.Contains(r.pinned, true) {
+	if !switchedOff && !slices.Contains(absent, true) && !slices.Contains(pinned, true) {
 		return nil
 	}
 	g, all := source.Simplify(settings, absent)
-	g.Pin(r.pinned)
+	g.Pin(pinned)
 	reduced, rates := new(Reduced), []expr.Node(nil)
 	for i, rate := range all {
 		if !absent[i] {
@@ -119,4 +125,6 @@ func (r *Reducer) Autonomous() bool { return !r.field.readsTime }
 func Nothing() Function { return compile(expr.NewGraph(), nil, nil, nil) }
 
 // Programs returns those for the outputs, and for the outputs and then the Jacobian's entries, of a function that has a Reducer.
-func Programs(f Function) (values, slopes *expr.Program) { return f.(*symbolic).values, f.(*symbolic).slopes }
+func Programs(f Function) (values, slopes *expr.Program) {
+	return f.(*symbolic).values, f.(*symbolic).slopes
+}

@@ -3,7 +3,10 @@
 // of an implicit step, whose diagonal grows as the step shrinks. The caller judges the pivots.
 package sparse
 
-import "slices"
+import (
+	"math"
+	"slices"
+)
 
 // Pattern is the structure of the factors L and U. It never changes.
 type Pattern struct {
@@ -79,6 +82,7 @@ type LU[T float64 | complex128] struct {
 	pattern *Pattern
 	byIndex []row
 	work    []T
+	invert  func(T) T
 
 	plain, transposed substitutions
 }
@@ -90,7 +94,19 @@ func NewLU[T float64 | complex128](p *Pattern) *LU[T] {
 	for _, r := range p.rows {
 		f.byIndex[r.index] = r
 	}
+	f.invert = func(v T) T { return 1 / v }
+	if ofComplex, isComplex := any(Reciprocal).(func(T) T); isComplex {
+		f.invert = ofComplex
+	}
 	return f
+}
+
+// Reciprocal is 1/z without overflow, and without the runtime's slow division.
+func Reciprocal(z complex128) complex128 {
+	shrink := 1 / (math.Abs(real(z)) + math.Abs(imag(z)))
+	re, im := real(z)*shrink, imag(z)*shrink
+	shrink /= re*re + im*im
+	return complex(re*shrink, -im*shrink)
 }
 
 // Factor eliminates row by row (Doolittle's method).
@@ -111,7 +127,7 @@ func (f *LU[T]) Factor() {
 		for k := r.start; k < r.end; k++ {
 			values[k] = work[columns[k]]
 		}
-		f.Inverses[r.index] = 1 / values[r.pivot]
+		f.Inverses[r.index] = f.invert(values[r.pivot])
 	}
 }
 
