@@ -12,8 +12,8 @@ import (
 // ranges lists by how many decades the draws of successive turns may move a parameter from its guess.
 var ranges = [...]float64{1, 4, 0.5, 2}
 
-// IsWide reports whether the bounds of a parameter say that its order of magnitude is unknown.
-func IsWide(param study.Param) bool {
+// isWide reports whether the bounds of a parameter say that its order of magnitude is unknown.
+func isWide(param study.Param) bool {
 	const wideRatio = 1e3
 	return param.Low > 0 && param.High >= wideRatio*param.Low && !math.IsInf(param.High, 1)
 }
@@ -55,9 +55,9 @@ func drawValue(random *rand.Rand, param study.Param, centre, decades float64) fl
 	}
 	outside := value < param.Low || value > param.High
 	switch {
-	case IsWide(param) && (decades > 1 || outside):
+	case isWide(param) && (decades > 1 || outside):
 		return param.Low * math.Pow(param.High/param.Low, u)
-	case finite && !IsWide(param) && (decades == 1 || centre == 0 || outside):
+	case finite && !isWide(param) && (decades == 1 || centre == 0 || outside):
 		return param.Low + u*(param.High-param.Low)
 	}
 	return min(max(value, param.Low), param.High)

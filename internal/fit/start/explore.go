@@ -13,7 +13,8 @@ import (
 // Explorer is a search with its own starts and its own stopping rule, for a study of exact equations.
 type Explorer interface {
 	// Explore ends somewhat before the deadline of the settings, if they have one. A known fit, unless nil, is a candidate.
-	Explore(ctx context.Context, settings Settings, known *engine.Fit) Survey
+	// Conclusive reports whether the residuals of a fit speak so well for it that a second start that agrees is enough.
+	Explore(ctx context.Context, settings Settings, known *engine.Fit, conclusive func(*engine.Fit) bool) Survey
 }
 
 // Survey is what an Explorer has found.
@@ -61,7 +62,7 @@ func (s *search) explore(timeShare float64) {
 	if s.ended > 0 && !s.minima[0].failed {
 		known = s.minima[0].fit
 	}
-	survey := s.Explorer.Explore(s.finishing, settings, known)
+	survey := s.Explorer.Explore(s.finishing, settings, known, s.isConclusive)
 	s.starts, s.total = s.starts+survey.Starts, s.total+survey.Starts
 	if len(survey.Minima) > 0 {
 		s.survey = &survey
@@ -72,6 +73,16 @@ func (s *search) explore(timeShare float64) {
 		s.survey, s.remote, s.ended = nil, nil, 0
 		s.admitGuess()
 	}
+}
+
+// isConclusive asks for many values to each parameter. With few, many a poor minimum leaves residuals that look like noise.
+func (s *search) isConclusive(fit *engine.Fit) bool {
+	const valuesPerParam = 10
+	if s.Layout.Values < max(conclusiveValues, valuesPerParam*len(s.Layout.Movable())) {
+		return false
+	}
+	solved := s.solve(fit)
+	return solved != nil && s.judge.assess(solved).LikeNoise
 }
 
 // admitSurvey adds the best minima of the survey, at the engine's own accuracy. The others only count among the ends.

@@ -31,6 +31,9 @@ type explorer struct {
 	structure structure
 	// startShare is the share of the work that goes to independent starts.
 	startShare float64
+	// conclusive, unless nil, is as in start.Explorer. Judged is the value of the last fit that it was asked about.
+	conclusive func(*engine.Fit) bool
+	judged     float64
 	// guessed says that the start from the guesses has been handed out.
 	guessed bool
 	// trials counts those handed out, and ended the independent starts that came to a fit.
@@ -90,7 +93,7 @@ const (
 func newExplorer(l *engine.Layout, guess *engine.Fit, settings start.Settings) *explorer {
 	return &explorer{
 		space: &space{l, guess, newAxes(l, guess)}, Settings: settings, ledger: make([]account, len(moves)),
-		structure: newStructure(l), startShare: startShare, mostWork: mostWork,
+		structure: newStructure(l), startShare: startShare, mostWork: mostWork, judged: math.Inf(1),
 	}
 }
 

@@ -39,15 +39,17 @@ func (x *explorer) runRounds(ctx context.Context, workers int) start.Reason {
 			return start.Cancelled
 		case x.settled(1):
 			return start.StartsAgree
+		case x.likeNoise():
+			return start.NoiseLeft
 		case x.trials >= mostTrials && x.ledger[independent].runs >= x.Starts || x.hopeless():
 			return start.OutOfStarts
 		case x.work >= x.mostWork && len(x.seeds) == 0 && !x.owesStarts():
 			return start.OutOfWork
 		}
-		// A round is smaller if the work that is left would not pay for it.
+		// Rounds grow with the search, and shrink again as the work runs out.
 		size := 2
 		if x.trials > 0 {
-			size = int(min(max((x.mostWork-x.work)/x.meanWork()/2, 2), largestRound))
+			size = int(max(2, min((x.mostWork-x.work)/x.meanWork()/2, float64(x.trials/2), largestRound)))
 		}
 		round := make([]*trial, size)
 		for k := range round {
@@ -123,6 +125,19 @@ func (x *explorer) settled(caution int) bool {
 	best := x.lineages[0]
 	agreed := best.witnesses >= caution*agreeing && best.starts*oneIn >= x.ended
 	return agreed && best.misses >= caution*(misses+missesPerAxis*len(x.axes))
+}
+
+// likeNoise reports whether two starts have come to a conclusive fit. It asks only once about each minimum.
+func (x *explorer) likeNoise() bool {
+	if x.conclusive == nil || len(x.lineages) == 0 || len(x.seeds) > 0 || x.owesStarts() {
+		return false
+	}
+	best := x.lineages[0]
+	if best.witnesses < 2 || best.Value > x.judged-sameValue {
+		return false
+	}
+	x.judged = best.Value
+	return x.conclusive(best.Fit)
 }
 
 // owesStarts reports whether the user has asked for more. Those that failed do not count, within reason.

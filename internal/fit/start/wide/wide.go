@@ -21,9 +21,9 @@ type Explorer struct {
 }
 
 const (
-	// A study needs this search if the solution depends on leastWide parameters of unknown order of magnitude,
+	// A study needs this search if the solution depends on leastWide parameters whose bounds have the wideRatio,
 	// or on leastBounded that have two bounds.
-	leastWide, leastBounded = 5, 13
+	leastWide, wideRatio, leastBounded = 5, 100, 13
 	// mostUnknowns limits the size of the dense curvatures.
 	mostUnknowns = 1000
 )
@@ -33,11 +33,11 @@ func For(l *engine.Layout, guess *engine.Fit) start.Explorer {
 	wide, bounded, inSolution := 0, 0, l.InSolution()
 	for _, k := range l.Movable() {
 		param := l.Study.Params[k]
-		if inSolution[k] && start.IsWide(param) {
-			wide++
+		if !inSolution[k] || math.IsInf(param.High-param.Low, 1) {
+			continue
 		}
-		if inSolution[k] && !math.IsInf(param.High-param.Low, 1) {
-			bounded++
+		if bounded++; param.Low > 0 && param.High >= wideRatio*param.Low {
+			wide++
 		}
 	}
 	if wide < leastWide && bounded < leastBounded || !projected.Admits(l) || l.Shape.Size() > mostUnknowns {
@@ -47,9 +47,12 @@ func For(l *engine.Layout, guess *engine.Fit) start.Explorer {
 }
 
 // Explore implements [start.Explorer]. A long table is first searched on a sample of its rows.
-func (e Explorer) Explore(ctx context.Context, settings start.Settings, known *engine.Fit) start.Survey {
+func (e Explorer) Explore(
+	ctx context.Context, settings start.Settings, known *engine.Fit, conclusive func(*engine.Fit) bool,
+) start.Survey {
 	const sampleShare = 0.6 // of the time or the work
 	whole := newExplorer(e.layout, e.guess, settings)
+	whole.conclusive = conclusive
 	var fallback []start.Surveyed
 	if sample := sampleRows(e.layout); sample != nil {
 		first := settings
