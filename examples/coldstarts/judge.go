@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/assim/assim/examples/internal/cpu"
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fit/start/search"
@@ -47,14 +48,14 @@ func judge(ctx context.Context, c *textbook.Case, searchAlone bool) (verdict, er
 		return verdict{outcomes: []string{unsolved}, detail: fmt.Sprintf("%v, error %v", reference.Answer, err)}, nil
 	}
 	var cold report
-	before := cpuTime()
+	before := cpu.Time()
 	if searchAlone {
 		cold, err = runSearch(ctx, c, problem)
 	} else {
 		cold, err = assimilate(ctx, c)
 		reference.NLL = reference.Reported
 	}
-	v := verdict{outcomes: []string{same}, seconds: (cpuTime() - before).Seconds()}
+	v := verdict{outcomes: []string{same}, seconds: (cpu.Time() - before).Seconds()}
 	if err != nil {
 		v.outcomes[0], v.detail = flagged, err.Error()
 		return v, nil

@@ -17,6 +17,7 @@ import (
 	"regexp"
 	"time"
 
+	"github.com/assim/assim/examples/internal/cpu"
 	"github.com/assim/assim/oos"
 	"github.com/assim/assim/oos/petab"
 )
@@ -56,7 +57,11 @@ func run(ctx context.Context, w io.Writer, o options) error {
 		return err
 	}
 	folders, err := os.ReadDir(filepath.Join(o.dir, "problems"))
-	if o.write == "" {
+	switch {
+	case o.write != "":
+	case o.search > 0:
+		_, _ = fmt.Fprint(w, searchHeader)
+	default:
 		_, _ = fmt.Fprint(w, "| Problem | States | Estimates | Values | `nll` | Less the reference | Seconds |\n"+
 			"|---|---|---|---|---|---|---|\n")
 	}
@@ -67,10 +72,13 @@ func run(ctx context.Context, w io.Writer, o options) error {
 		}
 		path := yamlOf(filepath.Join(o.dir, "problems", name))
 		var failure error
-		if o.write != "" {
+		switch {
+		case o.write != "":
 			failure = write(path, filepath.Join(o.write, name))
-		} else {
-			failure = measure(ctx, w, name, path, o.search, references[name])
+		case o.search > 0:
+			failure = search(ctx, w, name, path, o.search, references[name].Best)
+		default:
+			failure = measure(ctx, w, name, path, references[name].Nominal)
 		}
 		if failure != nil {
 			err = errors.Join(err, fmt.Errorf("%s: %w", name, failure))
@@ -105,18 +113,14 @@ func write(path, stem string) error {
 	)
 }
 
-// measure prints the row of one problem. Its time includes the reading.
-func measure(ctx context.Context, w io.Writer, name, path string, search time.Duration, published reference) error {
-	guesses, settings, target := petab.Nominal, oos.StudySettings{Fixed: true}, published.Nominal
-	if search > 0 {
-		guesses, settings, target = petab.Middle, oos.StudySettings{Quick: true, Time: search}, published.Best
-	}
-	start := time.Now()
-	problem, err := petab.Read(path, &petab.Settings{Guesses: guesses})
+// measure prints the row of one problem at its nominal values. Its processor time includes the reading.
+func measure(ctx context.Context, w io.Writer, name, path string, target *float64) error {
+	start := cpu.Time()
+	problem, err := petab.Read(path, &petab.Settings{Guesses: petab.Nominal})
 	if err != nil {
 		return err
 	}
-	result, err := oos.Assimilate(ctx, problem.Study, &settings)
+	result, err := oos.Assimilate(ctx, problem.Study, &oos.StudySettings{Fixed: true})
 	if err != nil {
 		return err
 	}
@@ -125,6 +129,6 @@ func measure(ctx context.Context, w io.Writer, name, path string, search time.Du
 		excess = fmt.Sprintf("%.4f", fit.NLL-*target)
 	}
 	_, err = fmt.Fprintf(w, "| %s | %d | %d | %d | %.4f | %s | %.2f |\n",
-		name, problem.Study.Model.Dim(), len(problem.Study.Estimate), fit.Values, fit.NLL, excess, time.Since(start).Seconds())
+		name, problem.Study.Model.Dim(), len(problem.Study.Estimate), fit.Values, fit.NLL, excess, (cpu.Time() - start).Seconds())
 	return err
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -17,7 +18,11 @@ func TestTableAndStudiesOfASmallCollection(t *testing.T) {
 	testcase.Check(t, os.WriteFile(filepath.Join(dir, "expected.json"), []byte(`{"decay": {"best": -6.9182}}`), 0o666))
 	var table strings.Builder
 	testcase.Check(t, run(t.Context(), &table, options{dir: dir, only: "decay", search: time.Minute}))
-	if !strings.Contains(table.String(), "| decay | 1 | 2 | 5 | -6.918") || !strings.Contains(table.String(), "0.0000 |") {
+	if !regexp.MustCompile(`\| decay \| 2 \| -6.918 \| -?0.000 \| [0-9.]+ \|`).MatchString(table.String()) {
+		t.Errorf("the table is\n%s", &table)
+	}
+	testcase.Check(t, run(t.Context(), &table, options{dir: dir, only: "decay"}))
+	if !strings.Contains(table.String(), "| decay | 1 | 2 | 5 | ") {
 		t.Errorf("the table is\n%s", &table)
 	}
 	testcase.Check(t, run(t.Context(), &table, options{dir: dir, only: "decay", write: dir}))

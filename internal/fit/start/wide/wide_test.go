@@ -10,8 +10,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/assim/assim/internal/fit/engine"
+	"github.com/assim/assim/internal/fit/engine/shooting"
 	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fit/start/search"
 	"github.com/assim/assim/internal/fixture/checked"
@@ -86,5 +88,54 @@ func TestACancelledSearchGivesItsBestFit(t *testing.T) {
 	}
 	if outcome.Reason != start.Cancelled || outcome.Best.Value != lowest || outcome.Best.States == nil {
 		t.Errorf("got %g, want %g with its paths: %s", outcome.Best.Value, lowest, outcome.Reason)
+	}
+}
+
+func TestALongTableIsFittedOnAllItsRows(t *testing.T) {
+	l := decays(t, 160)
+	got, err := search.Run(t.Context(), l, start.Settings{})
+	testcase.Check(t, err)
+	checkRates(t, got)
+	// The noise has a deviation of 2.
+	if want := float64(l.Values) * engine.NormalValue(2, 4); !(math.Abs(got.Best.Value/want-1) < 0.02) {
+		t.Errorf("got the value %g, want about %g", got.Best.Value, want)
+	}
+}
+
+func TestStartsThatRunAtOnceSettleBeforeADeadline(t *testing.T) {
+	got, err := search.Run(t.Context(), decays(t, 3), start.Settings{Deadline: time.Now().Add(time.Hour)})
+	testcase.Check(t, err)
+	if got.Reason != start.StartsAgree || got.Agreed < 2 {
+		t.Errorf("%d of %d starts agreed: %s", got.Agreed, got.Starts, got.Reason)
+	}
+}
+
+// claim is an explorer that reports one fit.
+type claim struct {
+	fit    *engine.Fit
+	agreed int
+}
+
+func (c claim) Explore(context.Context, start.Settings, *engine.Fit, func(*engine.Fit) bool) start.Survey {
+	return start.Survey{Minima: []start.Surveyed{{Fit: c.fit, Starts: c.agreed}}, Reason: start.OutOfWork, Starts: 9, Agreed: c.agreed}
+}
+
+func TestAFitIsInDoubtIfItIsReachedOnceOrLiesAboveAnEnd(t *testing.T) {
+	l := decays(t, 6)
+	truth := &engine.Fit{Objective: engine.Single, Scale: []float64{1}}
+	for run := range runs {
+		truth.Point = append(truth.Point, rate(run))
+	}
+	truth.Point = append(truth.Point, 50, 800, 2)
+	for _, c := range []struct {
+		agreed int
+		value  float64
+	}{{1, 1e3}, {2, 1e3}, {2, -1e3}} {
+		truth.Value = c.value
+		got, err := start.Run(t.Context(), start.Plan{Layout: l, Method: shooting.Method{}, Explorer: claim{truth, c.agreed}}, start.Settings{})
+		testcase.Check(t, err)
+		if got.Unconfirmed != (c.agreed == 1) || got.Above != max(0, got.Best.Value-c.value) {
+			t.Errorf("%+v: got Unconfirmed %t and Above %g", c, got.Unconfirmed, got.Above)
+		}
 	}
 }
