@@ -29,6 +29,8 @@ type Found struct {
 	Assumed []int
 	// MatrixFree says that the engine has no likelihood and no bands. Its parameters minimise the action.
 	MatrixFree bool
+	// displaced is as in pooled.Outcome.
+	displaced *engine.Fit
 }
 
 // Search runs [start.Run] on the first of the [Engines] that comes to a fit.
@@ -58,7 +60,7 @@ func (c Choice) Search(ctx context.Context, l *engine.Layout, settings start.Set
 	}
 	if c.Method == (population.Method{}) {
 		outcome, err := pooled.Run(ctx, l, settings)
-		return &Found{Outcome: outcome, Method: c.Method}, err
+		return &Found{Outcome: outcome.Outcome, Method: c.Method, displaced: outcome.Displaced}, err
 	}
 	action, sampled := c.Method.(*evidence.Method)
 	if !sampled {

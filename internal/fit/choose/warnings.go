@@ -19,6 +19,9 @@ func (f *Found) Warnings() (warnings []diagnose.Warning) {
 	if f.Doubt.Raised() {
 		warnings = append(warnings, diagnose.DoubtfulPath(f.Doubt))
 	}
+	if f.displaced != nil {
+		warnings = append(warnings, diagnose.DisplacedTwin(f.Layout, f.displaced))
+	}
 	var assumed []string
 	for _, i := range f.Assumed {
 		assumed = append(assumed, f.Layout.Study.States[i].Name)

@@ -5,6 +5,7 @@ import (
 	"math"
 	"strings"
 
+	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/posterior"
 	"github.com/assim/assim/internal/fit/study"
 )
@@ -39,5 +40,21 @@ func (x *examiner) checkPopulation() {
 	if outside != nil {
 		x.warn(Approximate, "the bounds of a random effect hold only its centre, and "+list(outside)+" lie beyond them",
 			"to hold every subject, give the effect to a new name and map that into the range, as in `f = 1/(1 + exp(-z))`")
+	}
+}
+
+// DisplacedTwin is the warning that a population has a mirror image of its fit nearer the guesses, which is decisively less likely.
+func DisplacedTwin(l *engine.Layout, twin *engine.Fit) Warning {
+	var values []string
+	for _, k := range l.Movable() {
+		if param := l.Study.Params[k]; !param.Each {
+			values = append(values, fmt.Sprintf("%s = %.4g", param.Name, twin.Point[l.Slots.Param[k]]))
+		}
+	}
+	return Warning{
+		LocalMinimum,
+		"much the same curves come from " + list(values) + ", which is nearer the guesses; only the way in which the subjects " +
+			"differ favours this fit",
+		"if those values are the plausible ones, make the effects `correlated`, or give bounds with `in [LOW, HIGH]`",
 	}
 }

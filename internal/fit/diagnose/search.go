@@ -19,8 +19,11 @@ func (x *examiner) checkRivals() {
 				values = append(values, fmt.Sprintf("%s = %.4g", param.Name, value))
 			}
 		}
-		x.warn(LocalMinimum,
-			fmt.Sprintf("another minimum fits nearly as well, with %s and a negative log-likelihood of %.6g", list(values), x.NLL(rival)),
+		opening := "another minimum fits nearly as well"
+		if x.Effects != nil && rival.Value < x.Mode.Value {
+			opening = "the guesses chose this fit over its mirror image, which has much the same curves and is not decisively more likely"
+		}
+		x.warn(LocalMinimum, fmt.Sprintf("%s, with %s and a negative log-likelihood of %.6g", opening, list(values), x.NLL(rival)),
 			"if it is not plausible, rule it out with `in [LOW, HIGH]` after an `estimate`")
 	}
 }

@@ -20,7 +20,8 @@ const (
 	priorFall, openGrowth = 100, 10
 )
 
-// describeUnknowns gives a unit to each parameter whose guess of zero has none, or an estimate near zero would seem open.
+// describeUnknowns gives a unit to each parameter whose guess or estimate of zero has none.
+// The vague prior would otherwise be a firm one there, and make it or its partners seem open.
 func (p *Posterior) describeUnknowns() {
 	p.unknowns = p.Unknowns(p.Mode.Objective, p.Mode.Scale)
 	_, curvature := p.Mode.Model.Totals()
@@ -30,8 +31,8 @@ func (p *Posterior) describeUnknowns() {
 		switch {
 		case prior.SD > 0 && !prior.Log:
 			u.Typical = max(u.Typical, prior.SD)
-		case u.Typical == 0 && curvature[param.Index] > 0:
-			u.Typical = max(math.Abs(p.Mode.Point[param.Index]), 1/math.Sqrt(curvature[param.Index]))
+		case (u.Typical == 0 || p.Mode.Point[param.Index] == 0) && curvature[param.Index] > 0:
+			u.Typical = max(u.Typical, math.Abs(p.Mode.Point[param.Index]), 1/math.Sqrt(curvature[param.Index]))
 		}
 	}
 }

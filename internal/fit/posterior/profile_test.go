@@ -147,3 +147,17 @@ func TestConcurrentCallersGetTheSameProfile(t *testing.T) {
 	}
 	group.Wait()
 }
+
+// The slope's guess says nothing of its size, so it must not make the vague prior a firm one.
+func TestAnEstimateOfZeroKeepsItsStandardError(t *testing.T) {
+	table := sampled(10, 1, 1, func(t float64) float64 { return 20 - t })
+	const study = "estimate a = 1\nestimate b = %g in [0, inf]\nobserve x = a + b*t ~ normal(1)"
+	for _, guess := range []float64{1, 1e-6} {
+		r := checked.Fit(t, fmt.Sprintf(study, guess), table, &oos.StudySettings{Quick: true})
+		// These are the errors of a straight line through the times 1 to 10.
+		want, got := []float64{math.Sqrt(0.1 + 5.5*5.5/82.5), math.Sqrt(1 / 82.5)}, r.Uncertainty.Params
+		if r.Params[1].Value != 0 || math.Abs(got[0]/want[0]-1) > 0.01 || math.Abs(got[1]/want[1]-1) > 0.01 {
+			t.Errorf("from %g, got %v with the errors %v; want %v", guess, r.Params, got, want)
+		}
+	}
+}

@@ -164,13 +164,36 @@ func TestPoorGuessesLeadToTheSameFit(t *testing.T) {
 	}
 }
 
-func TestTheGuessesChooseTheSideOfAFlipFlop(t *testing.T) {
-	table := subjectsTable(12, oralTimes, 4, oral)
-	for _, guesses := range [][3]float64{{1, 2, 15}, {0.1, 2, 1}} {
-		r := checked.Fit(t, oralStudy(guesses[0], guesses[1], guesses[2]), table, &oos.StudySettings{Quick: true})
-		if fast := value(t, r, "ka") > value(t, r, "m")/value(t, r, "v"); fast != (guesses[0] > guesses[1]/guesses[2]) {
-			t.Errorf("from %v, got %v", guesses, r.Params[:8])
+func TestTheGuessesChooseTheSideOfAFlipFlopUnlessTheLikelihoodIsDecisive(t *testing.T) {
+	const study = oralEquations + "exact all\nestimate ka = %v each ~ lognormal\nestimate cl = 2 each ~ lognormal\n" +
+		"estimate v = %v each ~ lognormal\nobserve y = body/v ~ normal(0.1 + 0.05*body/v)\n"
+	for _, c := range []struct {
+		subjects int
+		ka, v    float64
+		fast     bool
+		says     string
+	}{{4, 1, 15, true, "mirror image"}, {4, 0.1, 1, false, "nearly as well"}, {60, 1, 15, true, ""}, {60, 0.1, 1, true, "nearer the guesses"}} {
+		table := subjectsTable(c.subjects, oralTimes, 4, func(t, _ float64, z [3]float64, random *rand.Rand) float64 {
+			return oral(t, 1, z, random)
+		})
+		r := checked.Fit(t, fmt.Sprintf(study, c.ka, c.v), table, &oos.StudySettings{Quick: true})
+		fast, warned := value(t, r, "ka") > value(t, r, "cl")/value(t, r, "v"), fmt.Sprint(r.Warnings)
+		if fast != c.fast || !strings.Contains(warned, c.says) || c.says == "" && len(r.Warnings) > 0 {
+			t.Errorf("with %+v, got %v and %s", c, r.Params[:6], warned)
 		}
+	}
+}
+
+// A pooled fit takes a subject's misses to be independent, so its best minimum need not lead to the population's.
+func TestEachPlausiblePooledMinimumIsFollowed(t *testing.T) {
+	const study = oralEquations + "exact all\nestimate ka = 1\nestimate cl = 1 each ~ lognormal(m*w^0.75, s)\nestimate m = 1\n" +
+		"estimate s = 0.3\nestimate v = 2 each ~ lognormal\nobserve y = body/v ~ normal(0.1 + 0.05*body/v)"
+	for seed := range uint64(6) {
+		table := subjectsTable(10, oralTimes, seed, func(t, w float64, z [3]float64, random *rand.Rand) float64 {
+			return oral(t, 1+(w-1)/4, [3]float64{0, z[1], z[2]}, random)
+		})
+		r := checked.Fit(t, study, table, &oos.StudySettings{Quick: true})
+		near(t, fmt.Sprint("ka with the seed ", seed), value(t, r, "ka"), 1.5, 0.3)
 	}
 }
 

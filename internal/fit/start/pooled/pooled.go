@@ -4,14 +4,12 @@ package pooled
 
 import (
 	"context"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/assim/assim/internal/fit/engine"
 	"github.com/assim/assim/internal/fit/engine/population"
 	"github.com/assim/assim/internal/fit/engine/shooting"
-	"github.com/assim/assim/internal/fit/estimate"
 	"github.com/assim/assim/internal/fit/flow"
 	"github.com/assim/assim/internal/fit/start"
 	"github.com/assim/assim/internal/fit/start/propose"
@@ -22,8 +20,15 @@ import (
 // Some subjects with enoughValues tell the region of the centres as well as thousands do. Their number is within these limits.
 const enoughValues, fewSubjects, enoughSubjects = 120, 8, 48
 
+// Outcome is what the search of a population found.
+type Outcome struct {
+	*start.Outcome
+	// Displaced, unless nil, is the mirror image of Best that lies nearer the guesses, but is decisively less likely.
+	Displaced *engine.Fit
+}
+
 // Run is start.Run for a population.
-func Run(ctx context.Context, l *engine.Layout, settings start.Settings) (*start.Outcome, error) {
+func Run(ctx context.Context, l *engine.Layout, settings start.Settings) (Outcome, error) {
 	const timeShare = 4 // the pooled search has a quarter
 	own := start.Settings{Seed: settings.Seed}
 	if !settings.Deadline.IsZero() {
@@ -31,48 +36,20 @@ func Run(ctx context.Context, l *engine.Layout, settings start.Settings) (*start
 	}
 	pool, err := searchPool(ctx, l, own)
 	if err != nil {
-		return nil, err
+		return Outcome{}, err
 	}
-	plan := pool.plan(l)
-	plan.Exact = pool.plan
-	outcome, err := start.Run(ctx, plan, settings)
-	if err == nil {
-		outcome.Others = append(outcome.Others, pool.twins(ctx, outcome.Layout, settings)...)
+	pool.sortMinima()
+	outcome, err := pool.run(ctx, settings)
+	if err != nil {
+		return Outcome{Outcome: outcome}, err
 	}
-	return outcome, err
+	return pool.weighTwins(ctx, outcome, settings), ctx.Err()
 }
 
-// Pooled fits within sameCurves of each other's log-likelihood are the same curves under other names.
-// A difference of nearlyAsGood is one that the population may well reverse.
-const sameCurves, nearlyAsGood = 0.02, 5
-
-// rivals returns the first few pooled minima whose log-likelihood is below the best by an amount in some range.
-func (p *pool) rivals(least, most float64) []*engine.Fit {
-	const few = 2
-	rivals := slices.DeleteFunc(slices.Clone(p.Others), func(fit *engine.Fit) bool {
-		return fit.Value-p.Best.Value < least || fit.Value-p.Best.Value >= most
-	})
-	return rivals[:min(len(rivals), few)]
-}
-
-// twins returns the fits from the pooled minima that no data can tell from the best, as in the flip-flop of absorption and
-// elimination. Only the form assumed for the population sets them apart. So the guesses choose, and these are alternatives.
-func (p *pool) twins(ctx context.Context, l *engine.Layout, settings start.Settings) (twins []*engine.Fit) {
-	if !settings.Deadline.IsZero() {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithDeadline(ctx, settings.Deadline)
-		defer cancel()
-	}
-	for _, rival := range p.rivals(math.Inf(-1), sameCurves) {
-		from := p.pilot(ctx, l, rival)
-		if from.Value > p.pilot(ctx, l, p.Best).Value+nearlyAsGood {
-			continue
-		}
-		if fit, err := estimate.Descend(ctx, population.NewWorker(ctx, l), from, coarseDescent); err == nil {
-			twins = append(twins, fit)
-		}
-	}
-	return twins
+func (p *pool) run(ctx context.Context, settings start.Settings) (*start.Outcome, error) {
+	plan := p.plan(p.stated)
+	plan.Exact = p.plan
+	return start.Run(ctx, plan, settings)
 }
 
 // pool is the outcome of the pooled search.
@@ -80,6 +57,8 @@ type pool struct {
 	*start.Outcome
 	// stated is the layout of the population as the user wrote it.
 	stated *engine.Layout
+	// twins and rivals are other pooled minima; see sortMinima.
+	twins, rivals []*engine.Fit
 	// timed says that the search may be cut short, so it needs a candidate from the outset.
 	timed bool
 	// exact is the best fit so far without the unknown model error, with its layout. Starts with model error set out from it.
@@ -105,10 +84,12 @@ func searchPool(ctx context.Context, l *engine.Layout, settings start.Settings) 
 func searchPlain(ctx context.Context, l *engine.Layout, settings start.Settings) (*start.Outcome, error) {
 	if len(l.Inexact) == 0 {
 		s := propose.New(ctx, l)
-		outcome, err := start.Run(ctx, start.Plan{
-			Layout: l, Method: shooting.Method{}, Guess: s.Guess, Local: true, Proposers: []start.Proposer{propose.Shooting{Study: s}},
-			Mirrors: []start.Proposer{propose.Ridge{Study: s, Sign: -1}, propose.Ridge{Study: s, Sign: 1}},
-		}, settings)
+		plan := start.Plan{Layout: l, Method: shooting.Method{}, Guess: s.Guess, Local: true}
+		plan.Proposers = []start.Proposer{propose.Shooting{Study: s}}
+		outcome, err := start.Run(ctx, plan, settings)
+		if err == nil && outcome.Reason.Settled() {
+			addMirrors(ctx, s, outcome, settings)
+		}
 		if ctx.Err() != nil || err == nil && (outcome.Reason.Settled() || outcome.Reason == start.OutOfTime) {
 			return outcome, err
 		}
@@ -173,7 +154,7 @@ func (p *pool) plan(l *engine.Layout) start.Plan {
 	if p.timed {
 		plan.Guess = p.spread(l, p.Best)
 	}
-	for _, rival := range p.rivals(sameCurves, nearlyAsGood) {
+	for _, rival := range p.rivals {
 		plan.Mirrors = append(plan.Mirrors, fromRival{p, l, rival})
 	}
 	return plan
