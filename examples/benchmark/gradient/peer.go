@@ -40,7 +40,7 @@ func (p *problem) buildPeers(ctx context.Context, folder string) (solvers []solv
 	if c.reference, err = p.gradientAlong(p.Paths, p.solutions); err != nil {
 		return nil, err
 	}
-	fields, err := c.describe()
+	fields, err := c.describe(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -67,9 +67,9 @@ func (p *problem) buildPeers(ctx context.Context, folder string) (solvers []solv
 }
 
 // describe writes the experiments to the input, and returns the fields that they have.
-func (c *peer) describe() (fields []study.Function, err error) {
+func (c *peer) describe(ctx context.Context) (fields []study.Function, err error) {
 	s, reducer := c.Study, c.Study.Reducer()
-	if reducer == nil || s.Field.Switches() || len(s.TimedSwitches()) > 0 {
+	if reducer == nil || s.Field.Switches() {
 		return nil, errors.New("the peer has no jumps, events or thresholds")
 	}
 	params, sizes := c.Binding(c.fit.Point, c.fit.Scale, 0)
@@ -100,7 +100,10 @@ func (c *peer) describe() (fields []study.Function, err error) {
 			entries = append(entries, float64(at[0]), float64(at[1]))
 		}
 		field := []float64{float64(slices.Index(fields, own.Field))}
-		breaks := breaksOf(own.Breaks, params, g, solution)
+		breaks, err := breaksOf(ctx, own, params, g, solution)
+		if err != nil {
+			return nil, err
+		}
 		for _, list := range [][]float64{field, g.NodeInputs(0), g.Times, append(start, solution.At(0)...), floors, columnSizes, entries, breaks} {
 			writeList(&c.input, list)
 		}
@@ -113,20 +116,28 @@ func writeList(w io.Writer, list []float64) {
 }
 
 // breaksOf lists in order the breakpoints inside an experiment, each with its derivatives.
-func breaksOf(breaks study.Function, params []float64, g *flow.Grid, solution *flow.Response) []float64 {
-	times, slopes, evaluator := make([]float64, breaks.Outputs()), make([]float64, len(breaks.Pattern())), breaks.Evaluator()
-	evaluator.Bind(params, nil)
-	evaluator.Jacobian(times, slopes, g.PointAt(0, nil))
-	var rows [][]float64
-	for _, t := range times {
-		rows = append(rows, append([]float64{t}, make([]float64, len(solution.Places))...))
+func breaksOf(ctx context.Context, own *study.Reduced, params []float64, g *flow.Grid, solution *flow.Response) ([]float64, error) {
+	s := &study.Study{States: make([]study.State, len(solution.States)), Params: g.Study.Params, Inputs: g.Study.Inputs}
+	s.Field, s.Breaks, s.Means, s.Spreads, s.First = own.Field, own.Breaks, study.Nothing(), study.Nothing(), study.Nothing()
+	carrier := flow.New(s)
+	carrier.Bind(params, slices.Repeat([]float64{1}, len(s.States)+len(params)))
+	switches, err := carrier.Switches(ctx, g)
+	times, slopes, breaks := make([]float64, s.Breaks.Outputs()), make([]float64, len(s.Breaks.Pattern())), s.Breaks.Evaluator()
+	breaks.Bind(params, nil)
+	breaks.Jacobian(times, slopes, g.PointAt(0, nil))
+	var rows []float64
+	for _, at := range switches {
+		row := make([]float64, len(solution.Places))
+		for k, entry := range s.Breaks.Pattern() {
+			if times[entry[0]] == at.Time {
+				row[slices.Index(solution.Places, entry[1]-len(s.States))] = slopes[k]
+			}
+		}
+		if at.Before > g.Times[0] && at.After < g.Times[len(g.Times)-1] {
+			rows = append(append(rows, at.Time), row...)
+		}
 	}
-	for k, at := range breaks.Pattern() {
-		rows[at[0]][1+slices.Index(solution.Places, at[1]-len(solution.States))] = slopes[k]
-	}
-	rows = slices.DeleteFunc(rows, func(row []float64) bool { return !(row[0] > g.Times[0] && row[0] < g.Times[len(g.Times)-1]) })
-	slices.SortFunc(rows, slices.Compare)
-	return slices.Concat(slices.CompactFunc(rows, slices.Equal)...)
+	return rows, err
 }
 
 // codeOf returns the C of the fields.

@@ -63,14 +63,17 @@ func (identity) Location(mean float64) (location, slope float64) { return mean, 
 type Normal struct{ identity }
 
 // Term implements Family.
-func (Normal) Term(y, location, level float64) Term {
+func (Normal) Term(y, location, level float64) (t Term) {
+	t.SetNormal(y, location, level, math.Log(level))
+	return t
+}
+
+// SetNormal makes t that of the Normal family, given the logarithm of the level too.
+func (t *Term) SetNormal(y, location, level, logLevel float64) {
 	inverse := 1 / level
 	z, weight := (location-y)*inverse, inverse*inverse
-	return Term{
-		Value:      z*z/2 + math.Log(level) + halfLog2Pi,
-		ByLocation: z * inverse, ByLevel: (1 - z*z) * inverse,
-		LocationWeight: weight, LevelWeight: 2 * weight, StepWeight: weight,
-	}
+	t.Value, t.ByLocation, t.ByLevel = z*z/2+logLevel+halfLog2Pi, z*inverse, (1-z*z)*inverse
+	t.LocationWeight, t.LevelWeight, t.StepWeight, t.Sharpness = weight, 2*weight, weight, 0
 }
 
 // logarithmic is a family for the logarithm of the value.

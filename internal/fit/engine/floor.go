@@ -153,10 +153,13 @@ func resolution(values []float64) (finest float64) {
 	return math.Pow10(min(exponent, 0)) // the last zero of 10 or 500 is a digit too
 }
 
+// farAbove is the multiple of its floor from which a level is left as it is.
+const farAbove = 100
+
 // floored returns a stated level that stays above its column's floor, and the slope of that by the stated one.
 // The corner is rounded. A value that its mean misses by far needs no floor, and there a descent from too low a guess finds a slope.
 func (c *Column) floored(level, y, mean float64) (floored, slope float64) {
-	const farAbove, farMiss = 100, 10 // floors
+	const farMiss = 10 // floors
 	if !(level > 0) || level > farAbove*c.Floor || math.Abs(c.Location(y)-c.Location(mean)) > farMiss*c.Floor {
 		return level, 1
 	}

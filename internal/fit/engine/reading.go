@@ -27,9 +27,15 @@ type Reading struct {
 func (l *Layout) Read(path *flow.Path, point []float64, modelError bool, visit func(index int, r *Reading)) error {
 	var r Reading
 	latest := make([]int, len(l.Columns)*min(1, len(l.Memories))) // each column's last value, counted from 1
-	for v, value := range path.Grid.Values {
+	var logs recentLogs
+	for v := range path.Grid.Values {
+		value := &path.Grid.Values[v]
 		family := l.Columns[value.Column].family(modelError)
-		r = Reading{Value: value, Level: l.Level(path, point, v)}
+		if _, isNormal := family.(density.Normal); isNormal && l.readNormal(&r, path, point, v, &logs) {
+			visit(v, &r)
+			continue
+		}
+		r = Reading{Value: *value, Level: l.Level(path, point, v)}
 		r.Location, r.Slope = family.Location(path.Means[v])
 		if slot := l.Slots.Memory[value.Column]; slot != None {
 			if earlier := latest[value.Column] - 1; earlier >= 0 {
@@ -54,6 +60,30 @@ func (l *Layout) Read(path *flow.Path, point []float64, modelError bool, visit f
 		visit(v, &r)
 	}
 	return nil
+}
+
+// recentLogs has the last level of some columns with its logarithm. Most keep one level through an experiment.
+type recentLogs [8]struct{ level, log float64 }
+
+// readNormal is the usual case of Read, at a third of its cost: a measured value with normal noise that has no memory,
+// and a level clear of its floor. It reports whether the value is such a one.
+func (l *Layout) readNormal(r *Reading, path *flow.Path, point []float64, v int, logs *recentLogs) bool {
+	value, level := &path.Grid.Values[v], path.Spreads[v]
+	if slot := l.Slots.Level[value.Column]; slot != None {
+		level = math.Sqrt(point[slot])
+	} else if !(level > farAbove*l.Columns[value.Column].Floor) {
+		return false
+	}
+	if value.Side != study.Measured || len(l.Memories) > 0 || !(level > 0) {
+		return false
+	}
+	recent := &logs[value.Column%len(logs)]
+	if recent.level != level {
+		recent.level, recent.log = level, math.Log(level)
+	}
+	r.Value, r.Location, r.Slope, r.Level = *value, path.Means[v], 1, level
+	r.Term.SetNormal(value.Y, r.Location, level, recent.log)
+	return valid.Finite(r.Term.Value) && valid.Finite(r.ByLevel)
 }
 
 // readLimit sets the Term of a censored value.

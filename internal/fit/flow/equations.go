@@ -16,6 +16,8 @@ type equations struct {
 	carriedParams []int
 	positive      []int
 	anyGiven      bool
+	// steadySpreads says that the given levels depend on the parameters alone.
+	steadySpreads bool
 
 	meanRows, spreadRows, breakRows []int
 
@@ -73,6 +75,7 @@ func (f *Flow) system() ode.System {
 		pattern[k][1], _ = slices.BinarySearch(f.columns, pattern[k][1])
 	}
 	f.anyGiven = slices.ContainsFunc(s.Columns, func(c study.Column) bool { return c.Given })
+	f.steadySpreads = study.ReadsOnlyParams(s.Spreads)
 	f.meanRows, f.spreadRows, f.breakRows = f.Means.rowStarts(), f.Spreads.rowStarts(), f.breaks.rowStarts()
 	f.slopes, f.moves = make([]float64, len(f.columns)-n), make([]bool, len(f.columns)-n)
 	f.inputs, f.current = make([]spline.Cubic, len(s.Inputs)), make([]float64, len(s.Inputs))

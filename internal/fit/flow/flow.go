@@ -287,6 +287,9 @@ func (f *Flow) account(since, legs int, how crossing) {
 	case how.response != nil:
 		columns = min(columns, len(how.response.sizes)+fieldColumns)
 	case !how.linearise:
+		if columns == len(f.study.States) {
+			columns += len(f.study.Params) // a reduced field reads them, though it has no derivatives by them
+		}
 		steps, columns = steps*plainCost, min(columns, fieldColumns)
 	}
 	sources := len(how.sources)
@@ -346,39 +349,6 @@ func (f *Flow) Begin(p *Path) error {
 	p.storeFirstSlopes()
 	f.findBreaks(at)
 	return nil
-}
-
-// Observe sets the means and the given levels of the observed values, with their derivatives if asked.
-func (f *Flow) Observe(p *Path, linearise bool) error {
-	g, row := p.Grid, -1
-	at := &f.at
-	for v, value := range g.Values {
-		if value.Row != row {
-			row = value.Row
-			t := g.Experiment.Times[row]
-			*at = study.Point{T: t, Side: t, X: p.State(g.Node[row]), Inputs: g.RowInputs(row), History: g.history}
-			f.Means.At(at, linearise)
-			if f.anyGiven {
-				f.Spreads.At(at, linearise)
-			}
-		}
-		p.Means[v], p.Spreads[v] = f.Means.Values[value.Column], f.Spreads.Values[value.Column]
-		if !valid.Finite(p.Means[v]) || math.IsNaN(p.Spreads[v]) {
-			return errObserver
-		}
-		if linearise {
-			f.Means.scatter(p.MeanSlope(v), f.meanRows[value.Column], f.meanRows[value.Column+1])
-			f.Spreads.scatter(p.SpreadSlope(v), f.spreadRows[value.Column], f.spreadRows[value.Column+1])
-		}
-	}
-	return nil
-}
-
-// scatter copies a range of entries, which lie in one row, to their columns.
-func (f *Function) scatter(row []float64, from, to int) {
-	for k := from; k < to; k++ {
-		row[f.Pattern[k][1]] = f.Entries[k]
-	}
 }
 
 // rowStarts returns where each row of a function's pattern begins, and where the last one ends.

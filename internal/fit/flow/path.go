@@ -19,7 +19,7 @@ type Path struct {
 	like                         []int // see Like
 	statesOnly                   bool
 	firstSlopes                  []float64 // as in the pattern of First
-	meanSlopes, spreadSlopes     []float64
+	meanSlopes, spreadSlopes     slopes
 	plans                        [][]ode.Plan // for each smooth piece of each leg
 }
 
@@ -86,23 +86,4 @@ func (p *Path) Diffusion(leg int) []float64 {
 		return nil
 	}
 	return p.Covariance(leg, p.blocks-1)
-}
-
-// MeanSlope returns the derivative of a value's mean.
-func (p *Path) MeanSlope(value int) []float64 {
-	if p.meanSlopes == nil {
-		p.meanSlopes = make([]float64, len(p.Means)*p.Width)
-		if len(p.Grid.Study.Spreads.Pattern()) > 0 {
-			p.spreadSlopes = make([]float64, len(p.meanSlopes))
-		}
-	}
-	return block(p.meanSlopes, value, p.Width)
-}
-
-// SpreadSlope returns the derivative of a value's given level, or nil if no level has one.
-func (p *Path) SpreadSlope(value int) []float64 {
-	if p.spreadSlopes == nil {
-		return nil
-	}
-	return block(p.spreadSlopes, value, p.Width)
 }

@@ -21,6 +21,7 @@ type symbolic struct {
 	// reductions is nil unless it has an output for each state. ReadsTime says that it varies between its breakpoints.
 	reductions *reductions
 	readsTime  bool
+	onlyParams bool // it reads nothing else
 	// values computes the outputs, and slopes those and then the entries of the Jacobian.
 	values, slopes *expr.Program
 }
@@ -35,6 +36,7 @@ func Symbolic(g *expr.Graph, outputs []expr.Node, states int) (Function, error) 
 	}
 	f := compile(g, outputs, pattern, entries)
 	f.timed, f.linear, f.affine = timed, linear, !f.switches
+	f.onlyParams = !slices.ContainsFunc(outputs, func(n expr.Node) bool { return g.Reads(n, ^expr.Param) })
 	if len(outputs) == states {
 		f.reductions = &reductions{source: g.Extract(outputs), made: map[string]*Reduced{}}
 		f.readsTime = len(g.Variables(outputs, expr.Time)) > 0
@@ -79,6 +81,12 @@ func withThresholds(g *expr.Graph, outputs []expr.Node, states int, pattern [][2
 		sorted[k] = entries[from]
 	}
 	return pattern, sorted
+}
+
+// ReadsOnlyParams reports whether a function is known to be the same at every Point.
+func ReadsOnlyParams(f Function) bool {
+	known, isSymbolic := f.(*symbolic)
+	return isSymbolic && known.onlyParams
 }
 
 // TimedSwitches lists the switches of some functions that read no state and are not among the Breaks.

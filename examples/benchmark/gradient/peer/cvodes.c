@@ -33,6 +33,7 @@ typedef struct {
 	List inputs, times, start, floors, sizes, entries, breaks;
 	int n, columns, *row, *column, *place;
 	double *work, *result;
+	double earliest, latest; // the field is read between these times, which keeps it on one side of a breakpoint
 	SUNMatrix matrix, shape;
 	SUNLinearSolver solver;
 	N_Vector x, tolerances, *s;
@@ -53,14 +54,16 @@ static List readList(void) {
 	return l;
 }
 
+static double inside(const Experiment *e, double t) { return t < e->earliest ? e->earliest : t > e->latest ? e->latest : t; }
+
 static int rates(double t, N_Vector x, N_Vector out, void *data) {
-	((Experiment *)data)->field->rates(t, NV_DATA_S(x), NV_DATA_S(out));
+	((Experiment *)data)->field->rates(inside(data, t), NV_DATA_S(x), NV_DATA_S(out));
 	return 0;
 }
 
 static int jacobian(double t, N_Vector x, N_Vector f, SUNMatrix m, void *data, N_Vector a, N_Vector b, N_Vector c) {
 	Experiment *e = data;
-	e->field->slopes(t, NV_DATA_S(x), e->work);
+	e->field->slopes(inside(e, t), NV_DATA_S(x), e->work);
 	if (sparse) SUNMatCopy(e->shape, m);
 	double *values = sparse ? SM_DATA_S(m) : SM_DATA_D(m);
 	for (int k = 0; k < e->entries.n / 2; k++)
@@ -70,7 +73,7 @@ static int jacobian(double t, N_Vector x, N_Vector f, SUNMatrix m, void *data, N
 
 static int sensitivities(int count, double t, N_Vector x, N_Vector f, N_Vector *s, N_Vector *out, void *data, N_Vector a, N_Vector b) {
 	Experiment *e = data;
-	e->field->slopes(t, NV_DATA_S(x), e->work);
+	e->field->slopes(inside(e, t), NV_DATA_S(x), e->work);
 	for (int j = 0; j < count; j++) e->field->product(e->work + e->n, NV_DATA_S(s[j]), NV_DATA_S(out[j]));
 	for (int k = 0; k < e->entries.n / 2; k++)
 		if (e->column[k] >= e->n) NV_DATA_S(out[e->column[k] - e->n])[e->row[k]] += e->work[e->n + k];
@@ -148,10 +151,11 @@ static int solve(Experiment *e) {
 	for (int piece = 0; piece < pieces && node < e->times.n; piece++) {
 		double *next = e->breaks.v + piece * (1 + e->columns);
 		double to = piece + 1 < pieces ? next[0] : e->times.v[e->times.n - 1];
-		if (piece > 0) e->field->rates(from, NV_DATA_S(e->x), before);
+		if (piece > 0) e->field->rates(inside(e, from), NV_DATA_S(e->x), before);
+		e->earliest = from + 1e-12 * (to - from), e->latest = to - 1e-12 * (to - from);
 		e->field->setupRates((from + to) / 2, params.v, e->inputs.v);
 		e->field->setupSlopes((from + to) / 2, params.v, e->inputs.v);
-		if (piece > 0) e->field->rates(from, NV_DATA_S(e->x), after);
+		if (piece > 0) e->field->rates(inside(e, from), NV_DATA_S(e->x), after);
 		for (int j = 0; piece > 0 && j < e->columns; j++)
 			for (int i = 0; i < n; i++) NV_Ith_S(e->s[j], i) += (before[i] - after[i]) * next[j - e->columns];
 		CVodeReInit(e->memory, from, e->x);

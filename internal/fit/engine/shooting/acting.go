@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/assim/assim/internal/fit/flow"
-	"github.com/assim/assim/internal/fit/study"
 )
 
 // focus is the accepted response of the experiment in hand. Of many unknowns, few act on any one experiment.
@@ -15,17 +14,9 @@ type focus struct {
 	// acting lists in order the slots that the experiment's means and given levels depend on.
 	acting []int
 
-	meanReads, spreadReads [][]int // the states and parameters that each column reads
-	marked                 []bool
-	counting               []int // 0, 1, 2 and so on
-}
-
-func readsByOutput(f study.Function) [][]int {
-	reads := make([][]int, f.Outputs())
-	for _, entry := range f.Pattern() {
-		reads[entry[0]] = append(reads[entry[0]], entry[1])
-	}
-	return reads
+	reads    [][]int // the parameters that the mean and the level of each column read
+	marked   []bool
+	counting []int // 0, 1, 2 and so on
 }
 
 // focusOn readies the derivatives of an experiment's values.
@@ -33,7 +24,12 @@ func (w *Worker) focusOn(e int) {
 	f, n, params := &w.focus, len(w.Study.States), w.Slots.Param
 	if f.rowOf == nil {
 		f.rowOf, f.marked = make([]int, n), make([]bool, w.Shape.Width()+len(w.Columns))
-		f.meanReads, f.spreadReads = readsByOutput(w.Study.Means), readsByOutput(w.Study.Spreads)
+		f.reads = make([][]int, len(w.Columns))
+		for _, at := range slices.Concat(w.Study.Means.Pattern(), w.Study.Spreads.Pattern()) {
+			if at[1] >= n {
+				f.reads[at[0]] = append(f.reads[at[0]], at[1]-n)
+			}
+		}
 		for k := range max(n, w.responseColumns()) {
 			f.counting = append(f.counting, k)
 		}
@@ -68,36 +64,46 @@ func (w *Worker) focusOn(e int) {
 			continue
 		}
 		observed[value.Column] = true
-		for _, reads := range [2][][]int{f.meanReads, f.spreadReads} {
-			for k := 0; value.Column < len(reads) && k < len(reads[value.Column]); k++ {
-				if j := reads[value.Column][k]; j >= n {
-					list(params[j-n])
-				}
-			}
+		for _, k := range f.reads[value.Column] {
+			list(params[k])
 		}
 	}
 	slices.Sort(f.acting)
 }
 
-// bySlots sets the acting slots of dst to a multiple of the total derivative at a node,
-// given the partial one by the states and the parameters, and which of those are read.
-func (w *Worker) bySlots(dst []float64, factor float64, partial []float64, reads []int, node int) {
+// bySlots sets the acting slots of dst to a multiple of the total derivative at a node, given the partial ones.
+func (w *Worker) bySlots(dst []float64, factor float64, partial flow.Slopes, node int) {
 	f, n := &w.focus, len(w.Study.States)
 	for _, slot := range f.acting {
 		dst[slot] = 0
 	}
-	for _, j := range reads {
-		switch weight := factor * partial[j]; {
-		case partial[j] == 0:
+	for k, slope := range partial.Entries {
+		switch j, weight := partial.Pattern[k][1], factor*slope; {
+		case slope == 0:
 		case j >= n:
 			dst[w.Slots.Param[j-n]] += weight
 		case f.rowOf[j] > 0:
-			row := f.response.At(node)[(f.rowOf[j]-1)*len(f.slotOf):][:len(f.slotOf)]
-			for k, slot := range f.slotOf {
+			slots := f.slotOf
+			row := f.response.Values[(node*len(f.response.States)+f.rowOf[j]-1)*len(slots):][:len(slots)]
+			for k, slot := range slots {
 				dst[slot] += weight * row[k]
 			}
 		}
 	}
+}
+
+// addLevelSlopes sets the derivative of a value's given level, and appends to slots those that count, in order.
+func (w *Worker) addLevelSlopes(slots []int, partial flow.Slopes, node int) []int {
+	n := len(w.Study.States)
+	if slices.ContainsFunc(partial.Pattern, func(at [2]int) bool { return at[1] < n }) {
+		w.bySlots(w.level, 1, partial, node)
+		return append(slots, w.focus.acting...)
+	}
+	for k, at := range partial.Pattern {
+		slot := w.Slots.Param[at[1]-n]
+		w.level[slot], slots = partial.Entries[k], withSlot(slots, slot)
+	}
+	return slots
 }
 
 // expand sets the accepted response of an experiment in full, from that of its solution.

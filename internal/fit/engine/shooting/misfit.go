@@ -32,12 +32,8 @@ func (w *Worker) misfitOf(e int, model *trust.Quadratic) (value float64, err err
 			return
 		}
 		node := path.Grid.Node[r.Row]
-		w.bySlots(w.location, r.Slope, path.MeanSlope(v), w.focus.meanReads[r.Column], node)
-		levelSlots := w.levelSlots[:0]
-		if spread := path.SpreadSlope(v); spread != nil {
-			w.bySlots(w.level, 1, spread, w.focus.spreadReads[r.Column], node)
-			levelSlots = append(levelSlots, w.focus.acting...)
-		}
+		w.bySlots(w.location, r.Slope, path.MeanSlopes(v), node)
+		levelSlots := w.addLevelSlopes(w.levelSlots[:0], path.SpreadSlopes(v), node)
 		if slot := w.Slots.Level[r.Column]; slot != engine.None {
 			w.level[slot], levelSlots = r.Level/(2*w.trial[slot]), withSlot(levelSlots, slot)
 		}

@@ -68,7 +68,7 @@ func (s solution) Accept(model *trust.Quadratic) error {
 		s.focusOn(e)
 		for v, value := range path.Grid.Values {
 			residual, slope := s.Columns[value.Column].RoughAt(value, path.Means[v])
-			s.bySlots(s.location, slope, path.MeanSlope(v), s.focus.meanReads[value.Column], path.Grid.Node[value.Row])
+			s.bySlots(s.location, slope, path.MeanSlopes(v), path.Grid.Node[value.Row])
 			s.addLocation(model, e, residual, 1)
 		}
 		s.flush(model, e)
@@ -80,13 +80,11 @@ func (s solution) Accept(model *trust.Quadratic) error {
 // keepResponses makes those of the last trial the accepted ones.
 func (s solution) keepResponses() {
 	s.solved = true
-	for e, tried := range s.trialSolutions {
-		kept := &s.solutions[e]
+	for e := range s.solutions {
+		s.solutions[e], s.trialSolutions[e] = s.trialSolutions[e], s.solutions[e]
 		if s.fit.Objective == engine.Noise {
-			tried = flow.Response{}
+			s.solutions[e] = flow.Response{}
 		}
-		kept.States, kept.Places = tried.States, append(kept.Places[:0], tried.Places...)
-		kept.Values = append(kept.Values[:0], tried.Values...)
 		if s.Study.Proportions != nil {
 			s.expand(e)
 		}
