@@ -15,7 +15,7 @@ type solution struct{ *Worker }
 func (s solution) Try(point []float64) (float64, error) { return s.value(point, true) }
 
 func (s solution) value(point []float64, linearise bool) (float64, error) {
-	s.trial = append(s.trial[:0], point...)
+	s.trial, s.taken = append(s.trial[:0], point...), false
 	_, err := s.each(func(lane *Worker, e int) (float64, error) {
 		lane.Bind(point, s.fit.Scale, e)
 		if s.fit.Objective == engine.Noise {
@@ -79,7 +79,10 @@ func (s solution) Accept(model *trust.Quadratic) error {
 
 // keepResponses makes those of the last trial the accepted ones.
 func (s solution) keepResponses() {
-	s.solved = true
+	if s.solved = true; s.taken {
+		return
+	}
+	s.taken = true
 	for e := range s.solutions {
 		s.solutions[e], s.trialSolutions[e] = s.trialSolutions[e], s.solutions[e]
 		if s.fit.Objective == engine.Noise {

@@ -48,6 +48,8 @@ type Worker struct {
 
 	batch batch
 	focus focus
+	// taken says that the last trial's solutions have been accepted already.
+	taken bool
 
 	// These serve fixed proportions.
 	noise        *density.Curvature
