@@ -3,6 +3,7 @@ package sbml
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -21,12 +22,27 @@ type schedule struct {
 	*Writer
 	// memory declares the added states, and keeps has the statements that fill them. Both come before the acts.
 	memory, keeps, acts []string
-	// assigned has the states that the events so far assign.
-	assigned map[string]bool
+	// assigners has, for each state, the events so far that assign it.
+	assigners map[string][]*Event
+	// watched has the states that any trigger reads.
+	watched reading
 }
 
+// reading is the set of states that a formula reads. With rateOf in it, that is taken to be all.
+type reading struct {
+	states map[string]bool
+	all    bool
+}
+
+func (r reading) has(u update) bool { return r.all || r.states[u.state] }
+
 func (w *Writer) events() []string {
-	s := &schedule{Writer: w, assigned: map[string]bool{}}
+	s := &schedule{Writer: w, assigners: map[string][]*Event{}}
+	var triggers []*Expr
+	for _, event := range w.model.Events {
+		triggers = append(triggers, event.Trigger)
+	}
+	s.watched = w.reads(triggers...)
 	if slices.ContainsFunc(w.model.Events, func(e *Event) bool { return e.AtStart }) {
 		s.remember(started, "lets a trigger that is true at the start fire")
 		s.memory = append(s.memory, fmt.Sprintf("before %s: %s = 1", numeral(w.model.Start), started))
@@ -48,21 +64,24 @@ func (s *schedule) add(prefix string, event *Event) {
 	if event.AtStart {
 		trigger = Apply("and", Apply(">", Verbatim(started), zero), trigger)
 	}
+	disturbers := s.disturbers(event.Trigger)
+	// Two earlier acts may make the trigger false and true again, so that it fires twice before it acts.
+	resettable := len(disturbers) > 1 || len(disturbers) == 1 && s.disturbers(disturbers[0].Trigger) != nil && len(s.acts) > 1
+	waitsTwice := resettable && event.Persistent
 	assignments, kept := event.Assignments, []update(nil)
 	if event.TriggerValues {
-		assignments, kept = s.keep(prefix, assignments)
+		assignments, kept = s.keep(prefix, assignments, waitsTwice)
 	}
-	updates, disturbed := s.updates(assignments), s.isDisturbed(event.Trigger)
-	// Two earlier events may make the trigger false and true again, so that it fires twice before it acts.
-	resettable := disturbed && len(s.acts) > 1
-	if resettable && event.Persistent && event.Priority != nil && kept != nil {
-		s.refuse(event, "its priority lets it wait twice at once with different values, which is not supported; "+
-			`give it useValuesFromTriggerTime="false", or remove the priorities`)
+	updates := s.updates(assignments)
+	// Both acts have the later values. The second undoes the first in any case, unless that sets off an event in between.
+	if waitsTwice && kept != nil && slices.ContainsFunc(updates, s.watched.has) {
+		s.refuse(event, "other events may let it wait twice at once with different values, which is not supported; "+
+			`give it useValuesFromTriggerTime="false", or let it act before them`)
 	}
 	for _, u := range updates {
-		s.assigned[u.state] = true
+		s.assigners[u.state] = append(s.assigners[u.state], event)
 	}
-	if disturbed && !event.Persistent {
+	if disturbers != nil && !event.Persistent {
 		holds, due := event.Trigger, fmt.Sprint(prefix, "is.due")
 		if resettable {
 			s.remember(due, "the event has fired, and not yet acted")
@@ -82,11 +101,17 @@ func (s *schedule) add(prefix string, event *Event) {
 	s.acts = append(s.acts, when+s.join(updates)+comment("", title(event.ID, event.Name)))
 }
 
-// keep returns the updates that store the values which an earlier event may change, and the assignments that use those.
-func (s *schedule) keep(prefix string, assignments []Assignment) (_ []Assignment, kept []update) {
+// keep returns the updates that store the values which may change while an event waits, and the assignments that use those.
+// If it may wait twice at once, its own first act can change them too.
+func (s *schedule) keep(prefix string, assignments []Assignment, waitsTwice bool) (_ []Assignment, kept []update) {
+	var own []update
+	if waitsTwice {
+		own = s.updates(assignments)
+	}
 	assignments = slices.Clone(assignments)
 	for i, a := range assignments {
-		if state := prefix + a.ID; s.isDisturbed(a.Value) {
+		if s.disturbers(a.Value) != nil || slices.ContainsFunc(own, s.reads(a.Value).has) {
+			state := prefix + a.ID
 			s.remember(state, "the value from before other events at the same time")
 			kept, assignments[i].Value = append(kept, update{state, a.Value}), Verbatim(state)
 		}
@@ -94,25 +119,47 @@ func (s *schedule) keep(prefix string, assignments []Assignment) (_ []Assignment
 	return assignments, kept
 }
 
-// isDisturbed reports whether one of the events so far may change a formula.
-func (s *schedule) isDisturbed(e *Expr) (disturbed bool) {
-	seen := map[*Quantity]bool{}
+// disturbers returns up to two of the events so far that may change a formula.
+func (s *schedule) disturbers(e *Expr) (events []*Event) {
+	read := s.reads(e)
+	states := maps.Keys(read.states)
+	if read.all {
+		states = maps.Keys(s.assigners)
+	}
+	for state := range states {
+		for _, event := range s.assigners[state] {
+			if !slices.Contains(events, event) {
+				events = append(events, event)
+			}
+			if len(events) == 2 {
+				return events
+			}
+		}
+	}
+	return events
+}
+
+// reads follows formulas through the rules.
+func (w *Writer) reads(formulas ...*Expr) reading {
+	read, seen := reading{states: map[string]bool{}}, map[*Quantity]bool{}
 	var visit func(*Expr)
 	visit = func(part *Expr) {
-		disturbed = disturbed || part.Op == OpRateOf && s.acts != nil
-		q := s.quantity(part)
-		if q == nil || seen[q] || !s.changes(q) {
+		read.all = read.all || part.Op == OpRateOf
+		q := w.quantity(part)
+		if q == nil || seen[q] || !w.changes(q) {
 			return
 		}
-		seen[q], disturbed = true, disturbed || s.assigned[s.State(q.ID)]
+		seen[q], read.states[w.State(q.ID)] = true, true
 		if q.Rule != nil {
 			q.Rule.Walk(visit)
-		} else if s.byAmount(q) {
+		} else if w.byAmount(q) {
 			visit(Symbol(q.Per))
 		}
 	}
-	e.Walk(visit)
-	return disturbed
+	for _, e := range formulas {
+		e.Walk(visit)
+	}
+	return read
 }
 
 func (w *Writer) refuse(event *Event, message string) {

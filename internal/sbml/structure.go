@@ -21,7 +21,9 @@ func (r *reader) open(root *element) *element {
 		r.level = 2
 	}
 	for _, a := range root.attributes {
-		if a.Name.Local == "required" && (a.Value == "true" || a.Value == "1") {
+		// Some tools require a package in every file, whether or not they use it.
+		required := a.Name.Local == "required" && (a.Value == "true" || a.Value == "1")
+		if required && slices.ContainsFunc(root.children, func(e *element) bool { return e.uses(a.Name.Space) }) {
 			r.refusePackage(root, a.Name.Space)
 		}
 	}
@@ -32,6 +34,16 @@ func (r *reader) open(root *element) *element {
 		r.fail(root, fault.ErrInput, "give it one <model>")
 	}
 	return root.child("model")
+}
+
+// uses reports whether an element, or one within it, has anything of a namespace: its name, an attribute or a symbol.
+func (e *element) uses(space string) bool {
+	for _, a := range e.attributes {
+		if a.Name.Space == space || a.Name.Local == "definitionURL" && strings.Contains(a.Value, "/"+packageName(space)+"/") {
+			return true
+		}
+	}
+	return e.space == space || slices.ContainsFunc(e.children, func(c *element) bool { return c.uses(space) })
 }
 
 // packageName returns comp for http://www.sbml.org/sbml/level3/version1/comp/version1, and nothing for what is no package.

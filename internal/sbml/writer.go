@@ -3,6 +3,7 @@ package sbml
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
@@ -18,6 +19,8 @@ type Writer struct {
 	model *Model
 	// jumping has the quantities that are assigned at some time, and varying tells which change at all.
 	jumping, varying map[*Quantity]bool
+	// undefined tells which are NaN at all times.
+	undefined map[*Quantity]bool
 	// diluted has the quantities of which isDiluted holds.
 	diluted []*Quantity
 	// shorthands has the definitions that the text adds to the model's, and defined their names.
@@ -36,6 +39,7 @@ var errTooLarge = fault.New(fault.ErrLimit, "the model is too large for a text o
 func (m *Model) Writer() *Writer {
 	w := &Writer{
 		model: m, jumping: map[*Quantity]bool{}, varying: map[*Quantity]bool{}, defined: map[string]bool{}, open: map[string]bool{},
+		undefined: map[*Quantity]bool{},
 	}
 	for _, q := range m.Quantities {
 		w.jumping[q] = q.Jumps || q.Per != "" && !q.Declared && m.Quantity(q.Per).Jumps
@@ -202,6 +206,9 @@ func (w *Writer) lower(e *Expr) *Expr {
 	}
 	if len(e.Args) == 0 {
 		return e
+	}
+	if e.binding() == comparing && slices.ContainsFunc(e.Args, w.isNaN) {
+		return comparedWithNaN(e.Op)
 	}
 	args := make([]*Expr, len(e.Args))
 	for i, arg := range e.Args {

@@ -54,6 +54,11 @@ func TestEventsAgreeWithTheSpecification(t *testing.T) {
 				event("(lt x 1)", "y=(times y 10)", "late", "priority=3")),
 			course{"y": {2, 21, 21}},
 		},
+		"fired twice before it acts, it has the values of the triggers": {
+			xy(parameter("n", 0), event(halfway, "x=2"), event(halfway, "x=0"), event(halfway, "x=3"),
+				event("(gt x 1)", "n=(plus n 1)", "y=x")),
+			course{"n": {0, 1, 1}, "y": {2, 3, 3}},
+		},
 		"a new size keeps amounts": {[]part{
 			compartment(1), species("A", `initialAmount="8"`), species("B", `initialAmount="8"`),
 			species("C", `initialAmount="8"`), rate("C", "2"), event(halfway, "V=4", "B=2"),
@@ -83,12 +88,12 @@ type toy struct {
 func (e toy) holds(x [4]int, t float64) bool { return t >= e.after && x[e.reads] >= e.bound }
 func (e toy) value(x [4]int) int             { return (x[e.source] + e.shift) % 4 }
 
-func (e toy) part(priority int) part {
+func (e toy) part(priority int, ranked bool) part {
 	items := []string{
-		fmt.Sprintf("x%d=(rem (plus x%d %d) 4)", e.target, e.source, e.shift), fmt.Sprint("priority=", priority),
-		fmt.Sprintf("n%d=(plus n%[1]d 1)", priority),
+		fmt.Sprintf("x%d=(rem (plus x%d %d) 4)", e.target, e.source, e.shift), fmt.Sprintf("n%d=(plus n%[1]d 1)", priority),
 	}
-	for option, set := range map[string]bool{"start": e.start, "cancellable": e.cancellable, "late": e.late} {
+	options := map[string]bool{"start": e.start, "cancellable": e.cancellable, "late": e.late, fmt.Sprint("priority=", priority): ranked}
+	for option, set := range options {
 		if set {
 			items = append(items, option)
 		}
@@ -147,13 +152,16 @@ func TestRandomEventsAgreeWithAQueue(t *testing.T) {
 			x[i] = random.IntN(4)
 			parts = append(parts, parameter(fmt.Sprint("x", i), float64(x[i])))
 		}
-		events := make([]toy, 2+random.IntN(4))
+		events, ranked := make([]toy, 2+random.IntN(4)), coin()
 		for i := range events {
 			events[i] = toy{
 				random.IntN(2), random.IntN(4), random.IntN(3), random.IntN(4), random.IntN(4),
 				[]float64{0, 0.5, 0.5, 1.5}[random.IntN(4)], coin(), coin(), coin(),
 			}
-			parts = append(parts, parameter(fmt.Sprint("n", i), 0), events[i].part(i))
+			parts = append(parts, parameter(fmt.Sprint("n", i), 0), events[i].part(i, ranked))
+		}
+		if !ranked {
+			slices.Reverse(parts) // so the order of the file is that of the priorities
 		}
 		file, want := document(parts...), interpret(events, x)
 		if _, err := sbml.StudyText(strings.NewReader(file)); want != nil && !errors.Is(err, assim.ErrUnsupported) {

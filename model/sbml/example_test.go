@@ -48,6 +48,7 @@ func ExampleStudyText() {
 	// A(0) = 5
 	//
 	// exact all
+	// missing "INF", "-INF"
 	//
 	// # To fit, keep the columns that were measured, and write estimate before a constant
 	// observe A = A

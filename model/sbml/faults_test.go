@@ -56,7 +56,7 @@ func refusals() map[error]map[string]string {
 			"wait twice at once": withX(event("y", "x=0", "priority=3"), event("y", "x=1", "priority=2"),
 				event("x", "y=x", "priority=1")),
 			`<reaction id="r">: fast`:                  edited(`id="r"`, `id="r" fast="true"`),
-			"<sbml>: the SBML package comp":            edited(`level="3"`, `level="3" c:required="true"`+comp),
+			"<sbml>: the SBML package comp":            edited(`><model>`, ` c:required="true"`+comp+`><model c:any="1">`),
 			"<listOfSubmodels>: the SBML package comp": edited("<model>", "<model><c:listOfSubmodels"+comp+"/>"),
 			`level "1"`:           edited(`level="3"`, `level="1"`),
 			"<diff>":              withX(rule("y", "(diff x)")),

@@ -4,6 +4,10 @@ import (
 	"math"
 	"strings"
 	"testing"
+
+	"github.com/assim/assim/internal/fixture/testcase"
+	"github.com/assim/assim/model/sbml"
+	"github.com/assim/assim/oos"
 )
 
 func TestMathAgreesWithGo(t *testing.T) {
@@ -108,6 +112,11 @@ func TestModelsAgreeWithClosedForms(t *testing.T) {
 			{"Reactions", `<reaction id="b"><listOfReactants><speciesReference species="A"/></listOfReactants><listOfProducts>` +
 				`<speciesReference species="A"/></listOfProducts><kineticLaw>` + mathML("(times 1e20 A)") + `</kineticLaw></reaction>`},
 		}, course{"A": {1, 2, 3}}},
+		"comparisons with NaN": {[]part{
+			parameter("k", math.NaN()), parameter("m", 0), initially("m", "(times 2 k)"), parameter("y", 0),
+			rate("y", "(piecewise (piece 1 (lt y m)) (piece 2 (eq k k)) (piece 3 (neq <notanumber/> 1)))"),
+			parameter("z", 0), rule("z", "(not (geq (divide 0 0) y))"),
+		}, course{"y": {0, 3, 6}, "z": {1, 1, 1}}},
 		"starts that read other starts": {[]part{
 			parameter("k", 0), initially("k", "(plus x y)"), parameter("x", 0), initially("x", "(times 2 y)"), rate("x", "k"),
 			parameter("y", 0), rule("y", "(plus 1 @time)"),
@@ -153,5 +162,22 @@ func TestEncodingsAndNames(t *testing.T) {
 	}
 	for _, variant := range []string{file, "\ufeff" + file, latin, wide} {
 		course{"k": {2, 2, 2}}.check(t, variant)
+	}
+}
+
+func TestAPackageThatIsRequiredButNotUsedIsPassedOver(t *testing.T) {
+	const comp = `xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:required="true" level=`
+	course{"x": {1, 2, 3}}.check(t, strings.Replace(document(parameter("x", 1), rate("x", "1")), "level=", comp, 1))
+}
+
+func TestATableMayHaveInfiniteValues(t *testing.T) {
+	text, err := sbml.StudyText(strings.NewReader(document(parameter("x", math.Inf(1)))))
+	testcase.Check(t, err)
+	fitted, err := oos.ReadFitted(strings.NewReader(text), nil)
+	testcase.Check(t, err)
+	table, err := fitted.ReadTable(strings.NewReader("time,x\n0,INF\n1,-inf\n2,NaN\n"), nil)
+	testcase.Check(t, err)
+	if len(table.Times) != 3 || !math.IsNaN(table.Values.At(0, 0)) {
+		t.Errorf("the table has the times %v and the values %v", table.Times, table.Values)
 	}
 }
