@@ -74,11 +74,13 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	if err != nil {
 		return err
 	}
-	return o.fit(ctx, study, folder, stdout, stderr)
+	return o.fit(ctx, study, problem, folder, stdout, stderr)
 }
 
-// fit fits a study and reports it, also to the folder unless that is nil.
-func (o options) fit(ctx context.Context, study oos.Study, folder *studyreport.Folder, stdout, stderr io.Writer) error {
+// fit fits a study and reports it, also to the folder. That and the problem which the study is from may be nil.
+func (o options) fit(ctx context.Context, study oos.Study, problem *petab.Problem, folder *studyreport.Folder,
+	stdout, stderr io.Writer,
+) error {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second interrupt ends the program at once
@@ -89,6 +91,11 @@ func (o options) fit(ctx context.Context, study oos.Study, folder *studyreport.F
 	// After an interrupt there is an error, and the best fit so far if there was one.
 	if result == nil || err != nil && ctx.Err() == nil {
 		return err
+	}
+	if problem != nil && err == nil {
+		var warnings []oos.Warning
+		warnings, err = problem.Warnings(ctx, result)
+		result.Warnings = append(warnings, result.Warnings...)
 	}
 	report := studyreport.Report{
 		Result: result, Seconds: time.Since(start).Seconds(), Incomplete: err != nil, Suggested: o.settings.Suggest,

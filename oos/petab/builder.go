@@ -2,7 +2,6 @@ package petab
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -32,8 +31,6 @@ type builder struct {
 	jumps     []jump
 	// termCount counts the terms of the formulas so far.
 	termCount int
-
-	notes []string
 }
 
 func newBuilder(p *tables, model *sbml.Model, settings Settings) *builder {
@@ -60,14 +57,6 @@ func (b *builder) build() error {
 		}
 	}
 	return nil
-}
-
-// note tells the user of a way in which the study differs from the problem.
-func (b *builder) note(format string, args ...any) {
-	const most = 20
-	if message := fmt.Sprintf(format, args...); len(b.notes) < most && !slices.Contains(b.notes, message) {
-		b.notes = append(b.notes, message)
-	}
 }
 
 // evolves reports whether the model's equations or events change a quantity, or jumps between periods do.

@@ -20,6 +20,9 @@ type column struct {
 	varies []bool
 	inputs []*input
 
+	// largest is the size of its largest measurement.
+	largest float64
+
 	mean, level *sbml.Expr
 	// place is its column in the table, once that is laid out.
 	place int
@@ -83,6 +86,7 @@ func (m *measurement) variant() string {
 
 func (c *column) compare(m *measurement) {
 	first := c.first.filling()
+	c.largest = max(c.largest, math.Abs(m.value))
 	for k, cell := range m.filling() {
 		c.varies[k] = c.varies[k] || cell != first[k]
 	}

@@ -36,7 +36,7 @@ func suggest[T any](name string, known map[string]T, otherwise string) string {
 func (p *tables) readConditions(files *folder) error {
 	p.conditions = map[string][]change{}
 	required := pick(p.config.version, []string{"conditionId"}, []string{"conditionId", "targetId", "targetValue"})
-	rows, err := files.readRows(p.config.conditions, required...)
+	rows, err := p.readRows(files, p.config.conditions, required)
 	if err != nil {
 		return err
 	}
@@ -60,6 +60,9 @@ func (p *tables) readWideCondition(r row) error {
 		target := r.header.names[k]
 		if target == "conditionId" || target == "conditionName" || isMissing(cell) {
 			continue
+		}
+		if target == "" {
+			return r.fault("cell %d has %q, but its column has no name; name the target, or empty the cell", k+1, cell)
 		}
 		value, err := r.formula(target)
 		if err != nil {
@@ -97,7 +100,7 @@ func (p *tables) condition(r row, column string) ([]change, error) {
 
 func (p *tables) readExperiments(files *folder) error {
 	p.experimentOf = map[string]*experiment{}
-	rows, err := files.readRows(p.config.experiments, "experimentId", "time", "conditionId")
+	rows, err := p.readRows(files, p.config.experiments, []string{"experimentId", "time", "conditionId"})
 	if err != nil {
 		return err
 	}

@@ -49,7 +49,7 @@ func TestFaultsNameTheirPlaceAndCause(t *testing.T) {
 			{`d.tsv, line 2: the observableId "z"`, one.replacing("d.tsv", "//y", "//z")},
 			{`d.tsv, line 2: the experimentId "f"`, two.replacing("d.tsv", "|e|", "|f|")},
 			{"d.tsv, line 2: the row has 5 cells", one.replacing("d.tsv", "0.7", "0.7|8")},
-			{`d.tsv, line 2: the measurement is ""`, one.replacing("d.tsv", "0.7", "NaN")},
+			{"d.tsv, line 2: the measurement is empty or NaN", one.replacing("d.tsv", "0.7", "NaN")},
 			{"d.tsv, line 2: the time -1 is before the start", one.replacing("d.tsv", "|1|", "|-1|")},
 			{"d.tsv, line 2: the row has 0 noiseParameters", one.replacing("o.tsv", "0.1", "noiseParameter1_y")},
 			{`d.tsv, line 2: the noise of "y" is 0`, one.replacing("o.tsv", "0.1", "0")},

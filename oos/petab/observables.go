@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+
+	"github.com/assim/assim/internal/sbml"
 )
 
 // observable is a row of the observable table.
@@ -23,7 +25,8 @@ type observable struct {
 var overrideColumns = [2]string{"observableParameters", "noiseParameters"}
 
 func (p *tables) readObservables(files *folder) error {
-	rows, err := files.readRows(p.config.observables, "observableId", "observableFormula", "noiseFormula")
+	rows, err := p.readRows(files, p.config.observables, []string{"observableId", "observableFormula", "noiseFormula"},
+		"observableTransformation", "noiseDistribution")
 	if err != nil {
 		return err
 	}
@@ -87,6 +90,20 @@ func (o *observable) readDensity(r row) error {
 }
 
 func (o *observable) logarithmic() bool { return o.density == "lognormal" || o.density == "loglaplace" }
+
+// repeats reports whether the cells of one of the overrideColumns only say again what the formula does:
+// the parameters that it names, or the number that it is. They need no placeholders then.
+func (o *observable) repeats(column int, cells []string) bool {
+	f := [2]formula{o.value, o.noise}[column]
+	isNew := func(cell string) bool {
+		v, isNumber := parseNumber(cell)
+		if isNumber {
+			return !alike(f.Expr, sbml.Number(v))
+		}
+		return !slices.Contains(f.names(), cell)
+	}
+	return !slices.ContainsFunc(cells, isNew)
+}
 
 var placeholderName = regexp.MustCompile(`^(observable|noise)Parameter([1-9]\d*)_(.+)$`)
 

@@ -23,7 +23,9 @@ type parameter struct {
 var logBases = map[string]float64{"": 0, "lin": 0, "log": 1, "log10": math.Ln10}
 
 func (p *tables) readParameters(files *folder) error {
-	rows, err := files.readRows(p.config.parameters, "parameterId", "estimate")
+	kind, args := priorColumns(p.config.version)
+	rows, err := p.readRows(files, p.config.parameters, []string{"parameterId", "estimate"},
+		"parameterScale", "nominalValue", kind, args)
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/text/encoding/unicode"
+
 	"github.com/assim/assim/internal/fixture/testcase"
 )
 
@@ -178,6 +180,7 @@ func TestEstimatesHaveTheirGuessesBoundsAndPriors(t *testing.T) {
 		{first + "lin|1|9|0.5|1", NominalInBounds, "1 in [1, 9]"},
 		{first + "lin|1|9|0.5|1", Nominal, "0.5 in [0.5, 9]"},
 		{first + "lin|1|9|2|1|uniform|0;4", NominalInBounds, "2 in [1, 4]"},
+		{first + "lin|1|9|2|1||0;4", NominalInBounds, "2 in [1, 4]"},
 		{first + "log10|1|9|2|1|parameterScaleUniform", NominalInBounds, "2 in [1, 9]"},
 		{first + "log10|1|9|2|1|parameterScaleNormal|0;1", NominalInBounds, "2 in [1, 9] ~ lognormal(1, 2.302585092994046)"},
 		{first + "lin|1|9|2|1|parameterScaleLaplace|3; 1", NominalInBounds, "2 in [1, 9] ~ laplace(3, 1)"},
@@ -242,4 +245,55 @@ func TestTablesMayComeFromSpreadsheets(t *testing.T) {
 			"\"y\"|starved| 1|7E-1|a 5\" dish||\ry|starved|2|1",
 	}).problem(t, Settings{})
 	checkClose(t, simulations(t, p, atGuesses(t, p)), []float64{relax(1, 0, 1), relax(1, 0, 2)}, 1e-5)
+}
+
+func TestTablesMayBeUnicodeTextWithQuotedLines(t *testing.T) {
+	const name = "two\nlines,\ta tab and a \"quote\""
+	table := "observableId\tnote\tsimulationConditionId\ttime\tmeasurement\r\n" +
+		"y\t" + quotedIfNeeded(name) + "\tstarved\t1\t1\r\ny\t\"open\tfed\tInfinity\t1\r\n"
+	encoded, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(table)
+	testcase.Check(t, err)
+	p := version1().replacing("problem.yaml", "d.tsv", "d.txt").with(files{"d.txt": encoded}).problem(t, Settings{})
+	checkClose(t, simulations(t, p, atGuesses(t, p)), []float64{relax(1, 0, 1), 2}, 1e-5)
+	if rows := p.source.measurements; rows[0].get("note") != name || rows[1].line != 4 {
+		t.Errorf("the note is %q, and the second row is on line %d", rows[0].get("note"), rows[1].line)
+	}
+}
+
+func TestAMisspeltColumnIsNoted(t *testing.T) {
+	for want, changed := range map[string]files{
+		"preequilibrationConditionId": {"d.tsv": strings.Replace(wideRows, "preeq", "pre_eq", 1) + "//y|fed|starved|1|1"},
+		"observableTransformation":    {"o.tsv": "observableId|observableFormula|noiseFormula|observabletransformation//y|P|1|log"},
+	} {
+		notes := version1().with(changed).problem(t, Settings{}).Notes
+		if len(notes) != 1 || !strings.Contains(notes[0], want) {
+			t.Errorf("the notes are %q, want one with %s", notes, want)
+		}
+	}
+}
+
+func TestOverridesWithoutPlaceholdersMayOnlyRepeatTheFormula(t *testing.T) {
+	for cells, accepted := range map[string]bool{"2*k|k": true, "0.5|5e-1": true, "2*k|supply": false, "0.5|0.4": false} {
+		noise, override, _ := strings.Cut(cells, "|")
+		_, err := version1().replacing("o.tsv", "0.1", noise).with(files{
+			"d.tsv": wideRows + "|noiseParameters//y||fed|1|1|" + override,
+		}).read(Settings{})
+		if (err == nil) != accepted {
+			t.Errorf("%s gives %v", cells, err)
+		}
+	}
+}
+
+func TestASteadyStateThatIsNotReachedWarns(t *testing.T) {
+	for rate, want := range map[string]int{"0.5": 0, "1e-3": 0, "1e-6": 1, "1e-9": 1} {
+		p := version1().with(files{
+			"p.tsv": withPriors + "//k|log10|1e-9|1|" + rate + "|1", "c.tsv": "conditionId|P//full|1//plain|NaN",
+			"d.tsv": wideRows + "//y||plain|1|1//y|plain|full|inf|0.5",
+		}).problem(t, Settings{})
+		warnings, err := p.Warnings(t.Context(), atGuesses(t, p))
+		testcase.Check(t, err)
+		if len(warnings) != want || want > 0 && !strings.Contains(warnings[0].Message, "d.tsv, line 3") {
+			t.Errorf("at k = %s the warnings are %v", rate, warnings)
+		}
+	}
 }

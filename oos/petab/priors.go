@@ -1,6 +1,7 @@
 package petab
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -108,16 +109,24 @@ var (
 	}
 )
 
+// priorColumns names those that have the distribution of a prior, and its arguments.
+func priorColumns(version int) (kind, args string) {
+	if version == 1 {
+		return "objectivePriorType", "objectivePriorParameters"
+	}
+	return "priorDistribution", "priorParameters"
+}
+
 // readPrior reads the prior of the objective. One for initial values only hints at where to start, and is passed over.
 func (p *parameter) readPrior(version int) error {
 	p.prior.typical = 1
-	kindColumn, otherColumn := "objectivePriorType", "priorDistribution"
-	if version == 2 {
-		kindColumn, otherColumn = otherColumn, kindColumn
-	}
-	argsColumn := pick(version, "objectivePriorParameters", "priorParameters")
+	kindColumn, argsColumn := priorColumns(version)
+	otherColumn, _ := priorColumns(pick(version, 2, 1))
 	forms := pick(version, priorsOfVersion1, priorsOfVersion2)
 	kind, cells := p.get(kindColumn), p.list(argsColumn)
+	if version == 1 {
+		kind = cmp.Or(kind, "parameterScaleUniform")
+	}
 	form, known := forms[kind]
 	switch {
 	case p.get(otherColumn) != "":

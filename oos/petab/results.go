@@ -7,24 +7,34 @@ import (
 
 	"github.com/assim/assim/internal/base/fault"
 	"github.com/assim/assim/internal/base/valid"
+	"github.com/assim/assim/model/series"
 	"github.com/assim/assim/oos"
 )
 
 var errOtherResult = fault.Input("the result is not that of this problem; give what oos.Assimilate returned for its Study")
 
-func (p *Problem) checkResult(w io.Writer, result *oos.Result) error {
+func (p *Problem) checkResult(result *oos.Result) error {
 	switch {
-	case p == nil || p.source == nil || valid.Nil(w):
-		return fault.Input("the problem or the writer is missing; give a problem from petab.Read, and a writer")
-	case result == nil || result.Inference == nil:
+	case p == nil || p.source == nil:
+		return fault.Input("the problem is missing; give one from petab.Read")
+	case result == nil || result.Inference == nil || len(result.Inference.Experiments) != len(p.source.runs):
 		return errOtherResult
 	}
 	return nil
 }
 
+// output returns the place of a sample's column among the outputs of a fit.
+func (b *builder) output(outputs *series.Series, s sample) (int, error) {
+	j := s.column.place - b.columns[0].place
+	if j >= len(outputs.Names) || outputs.Names[j] != s.column.header {
+		return 0, errOtherResult
+	}
+	return j, nil
+}
+
 // WriteParameters writes the problem's parameter table, with the estimates of a fit as the nominal values.
 func (p *Problem) WriteParameters(w io.Writer, result *oos.Result) error {
-	if err := p.checkResult(w, result); err != nil {
+	if err := p.checkResult(result); err != nil {
 		return err
 	}
 	estimates := map[string]float64{}
@@ -48,20 +58,17 @@ func (p *Problem) WriteParameters(w io.Writer, result *oos.Result) error {
 // WriteSimulations writes PEtab's simulation table: the measurement table, with the fitted value of each row's observable
 // in a column simulation in place of the measurement.
 func (p *Problem) WriteSimulations(w io.Writer, result *oos.Result) error {
-	if err := p.checkResult(w, result); err != nil {
+	if err := p.checkResult(result); err != nil {
 		return err
 	}
 	b, fits := p.source, result.Inference.Experiments
-	if len(fits) != len(b.runs) {
-		return errOtherResult
-	}
 	simulated := map[*measurement]float64{}
 	for k, r := range b.runs {
 		outputs := fits[k].Outputs
 		for _, s := range r.samples {
 			i, found := slices.BinarySearch(outputs.Times, s.at)
-			j := s.column.place - b.columns[0].place
-			if !found || j >= len(outputs.Names) || outputs.Names[j] != s.column.header {
+			j, err := b.output(outputs, s)
+			if !found || err != nil {
 				return errOtherResult
 			}
 			simulated[s.measurement] = outputs.Values.At(i, j)
@@ -75,9 +82,19 @@ func (p *Problem) WriteSimulations(w io.Writer, result *oos.Result) error {
 	return writeRows(w, rows, "measurement", "simulation", values)
 }
 
+func quotedIfNeeded(cell string) string {
+	if !strings.ContainsAny(cell, "\t\n\"") {
+		return cell
+	}
+	return `"` + strings.ReplaceAll(cell, `"`, `""`) + `"`
+}
+
 // writeRows writes rows as one table with the columns of all.
 // One column, which is added if need be, gets a new name and new values.
 func writeRows(w io.Writer, rows []row, replaced, name string, values []string) error {
+	if valid.Nil(w) {
+		return fault.Input("the writer is missing; give one")
+	}
 	var columns []string
 	listed, seen := map[string]bool{"": true, name: name != replaced}, map[*header]bool{}
 	list := func(names ...string) {
@@ -101,7 +118,7 @@ func writeRows(w io.Writer, rows []row, replaced, name string, values []string) 
 	out.WriteString(strings.Join(cells, "\t") + "\n")
 	for i, r := range rows {
 		for k, column := range columns {
-			cells[k] = r.get(column)
+			cells[k] = quotedIfNeeded(r.get(column))
 		}
 		cells[place] = values[i]
 		out.WriteString(strings.Join(cells, "\t") + "\n")

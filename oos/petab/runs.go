@@ -12,6 +12,8 @@ type run struct {
 	label string
 	// settles says that it starts at rest, and hasTwoConditions that it does so by a pre-equilibration.
 	settles, hasTwoConditions bool
+	// waits says that it is measured at rest after a change, for which it is given a long time.
+	waits bool
 	// stages has the changes that hold from the very beginning, then those at the start after any pre-equilibration,
 	// and then the later ones. The times are those of the study.
 	stages []period
@@ -66,7 +68,7 @@ func (b *builder) planRuns() {
 			s.at = b.start
 		}
 		if k.atRest && r.changesLater() {
-			s.at += restFactor * span
+			s.at, r.waits = s.at+restFactor*span, true
 			b.note("The steady state of %s follows a change, so it is taken at the time %g.", r.label, s.at)
 		}
 		r.samples = append(r.samples, s)

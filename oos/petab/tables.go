@@ -2,7 +2,9 @@ package petab
 
 import (
 	"cmp"
+	"fmt"
 	"math"
+	"slices"
 
 	"github.com/assim/assim/internal/base/valid"
 )
@@ -23,6 +25,16 @@ type tables struct {
 
 	// changeCount counts the changes of all experiments.
 	changeCount int
+
+	notes []string
+}
+
+// note tells the user of a way in which the study differs from the problem.
+func (p *tables) note(format string, args ...any) {
+	const most = 20
+	if message := fmt.Sprintf(format, args...); len(p.notes) < most && !slices.Contains(p.notes, message) {
+		p.notes = append(p.notes, message)
+	}
 }
 
 // measurement is a row of the measurement table.
@@ -49,7 +61,7 @@ func readTables(c *config, files *folder) (*tables, error) {
 }
 
 func (p *tables) readMappings(files *folder) error {
-	rows, err := files.readRows(p.config.mappings, "petabEntityId", "modelEntityId")
+	rows, err := p.readRows(files, p.config.mappings, []string{"petabEntityId", "modelEntityId"})
 	if err != nil {
 		return err
 	}
@@ -75,7 +87,8 @@ func (p *tables) readMeasurements(files *folder) error {
 	if p.config.version == 1 {
 		required = append(required, "simulationConditionId")
 	}
-	rows, err := files.readRows(p.config.measurements, required...)
+	experiment := pick(p.config.version, "preequilibrationConditionId", "experimentId")
+	rows, err := p.readRows(files, p.config.measurements, required, experiment)
 	if err != nil {
 		return err
 	}
@@ -123,6 +136,9 @@ func (p *tables) readMeasurement(r row) (*measurement, error) {
 func (m *measurement) readOverrides() error {
 	for k, column := range overrideColumns {
 		cells, wanted := m.list(column), len(m.observable.placeholders[k])
+		if wanted == 0 && m.observable.repeats(k, cells) {
+			continue
+		}
 		if len(cells) != wanted {
 			return m.fault("the row has %d %s, but %q has %d placeholders for them; give one for each, with a semicolon between",
 				len(cells), column, m.observable.id, wanted)

@@ -1,10 +1,12 @@
 package petab
 
 import (
-	"math"
 	"regexp"
-	"strconv"
+	"slices"
 	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/assim/assim/internal/text"
 )
@@ -24,39 +26,58 @@ type row struct {
 }
 
 // readRows returns the rows of the files of one table, each of which must have the required columns.
-func (f *folder) readRows(files []reference, required ...string) ([]row, error) {
+// The optional ones are those whose absence changes the problem, so that a column with nearly such a name is noted.
+func (p *tables) readRows(from *folder, files []reference, required []string, optional ...string) ([]row, error) {
 	var rows []row
 	for _, file := range files {
-		data, err := f.read(file)
+		data, err := from.read(file)
 		if err != nil {
 			return nil, err
 		}
+		first := len(rows)
 		if rows, err = appendRows(rows, file.path, string(data), required); err != nil {
 			return nil, err
+		}
+		if len(rows) > first {
+			p.noteMisspelt(rows[first].header, required, optional)
 		}
 	}
 	return rows, nil
 }
 
+// harmless has columns of PEtab that do not bear on the fit, and whose names are near those of others.
+var harmless = strings.Fields("initializationPriorType initializationPriorParameters parameterName observableName")
+
+func (p *tables) noteMisspelt(h *header, required, optional []string) {
+	absent := slices.DeleteFunc(slices.Clone(optional), func(name string) bool { return slices.Contains(h.names, name) })
+	known := slices.Concat(required, optional, harmless)
+	for _, name := range h.names {
+		if remedy := text.Suggest(name, absent, "remove it"); remedy != "remove it" && !slices.Contains(known, name) {
+			p.note("The column %q of %s is passed over; %s.", name, h.at.file, remedy)
+		}
+	}
+}
+
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
 func appendRows(rows []row, file, content string, required []string) ([]row, error) {
-	at, cellCount := place{file: file}, 0
-	if strings.ContainsRune(content, 0) {
-		return nil, at.fault("the file is not UTF-8 text; save it as that, with tabs between the cells")
+	at, cellCount := place{file, 1}, 0
+	// A spreadsheet's "Unicode text" is UTF-16 with a byte order mark.
+	content, _, err := transform.String(unicode.BOMOverride(transform.Nop), content)
+	if err != nil || strings.ContainsRune(content, 0) {
+		return nil, place{file: file}.fault("the file is not UTF-8 text; save it as that, with tabs between the cells")
 	}
 	var head *header
-	for line := range strings.Lines(lineEnds.Replace(strings.TrimPrefix(content, "\ufeff"))) {
-		at.line++
-		if strings.TrimSpace(line) == "" {
-			continue
-		}
-		if cellCount += 1 + strings.Count(line, "\t"); len(rows) == maxRows || cellCount > maxCells {
+	for rest := lineEnds.Replace(content); rest != ""; {
+		cells, after := cutRow(rest, maxCells-cellCount+1)
+		if cellCount += len(cells); len(rows) == maxRows || cellCount > maxCells {
 			return nil, at.limit("the table has more than %d rows or %d cells; split the problem", maxRows, maxCells)
 		}
-		cells := splitCells(line)
-		var err error
+		for len(cells) > 0 && cells[len(cells)-1] == "" {
+			cells = cells[:len(cells)-1]
+		}
 		switch {
+		case len(cells) == 0:
 		case head == nil:
 			head, err = newHeader(at, cells, required)
 		case len(cells) > len(head.names):
@@ -68,21 +89,39 @@ func appendRows(rows []row, file, content string, required []string) ([]row, err
 		if err != nil {
 			return nil, err
 		}
+		at.line += strings.Count(rest[:len(rest)-len(after)], "\n")
+		rest = after
 	}
 	return rows, nil
 }
 
-// splitCells drops the spaces and quotes around each cell, and the empty cells at the end.
-func splitCells(line string) []string {
-	cells := strings.Split(strings.TrimRight(line, " \t\n"), "\t")
-	for k, cell := range cells {
-		cell = strings.TrimSpace(cell)
-		if len(cell) >= 2 && cell[0] == '"' && cell[len(cell)-1] == '"' {
-			cell = strings.ReplaceAll(cell[1:len(cell)-1], `""`, `"`)
+// cutRow returns at most some cells of the first row, without the spaces and quotes around them, and the text after those.
+func cutRow(content string, most int) (cells []string, rest string) {
+	for rest = content; len(cells) < most; rest = rest[1:] {
+		var cell string
+		cell, rest = cutCell(rest)
+		if cells = append(cells, cell); !strings.HasPrefix(rest, "\t") {
+			break
 		}
-		cells[k] = cell
 	}
-	return cells
+	return cells, strings.TrimPrefix(rest, "\n")
+}
+
+// quotedCell matches a cell in quotes, which may have tabs and line ends in it. Any other quote is a part of its cell.
+var quotedCell = regexp.MustCompile(`^ *"((?:[^"]|"")*)" *([\t\n]|$)`)
+
+// cutCell returns the first cell, and the text from the tab or the line end after it.
+func cutCell(content string) (cell, rest string) {
+	if strings.HasPrefix(strings.TrimLeft(content, " "), `"`) {
+		if parts := quotedCell.FindStringSubmatchIndex(content); parts != nil {
+			return strings.TrimSpace(strings.ReplaceAll(content[parts[2]:parts[3]], `""`, `"`)), content[parts[4]:]
+		}
+	}
+	end := strings.IndexAny(content, "\t\n")
+	if end < 0 {
+		end = len(content)
+	}
+	return strings.TrimSpace(content[:end]), content[end:]
 }
 
 func newHeader(at place, names, required []string) (*header, error) {
@@ -99,77 +138,4 @@ func newHeader(at place, names, required []string) (*header, error) {
 		}
 	}
 	return h, nil
-}
-
-// get returns a cell. It is empty if the column is absent, or if the cell says that it has no value.
-func (r row) get(column string) string {
-	k, found := r.header.index[column]
-	if !found || k >= len(r.cells) || isMissing(r.cells[k]) {
-		return ""
-	}
-	return r.cells[k]
-}
-
-func isMissing(cell string) bool { return cell == "" || strings.EqualFold(cell, "nan") }
-
-var (
-	identifier = regexp.MustCompile(`^[a-zA-Z_][a-zA-Z0-9_]*$`)
-	decimal    = regexp.MustCompile(`^[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|(?i:inf))$`)
-)
-
-// id returns a cell that holds an identifier.
-func (r row) id(column string) (string, error) {
-	cell := r.get(column)
-	if !identifier.MatchString(cell) {
-		return "", r.fault("the %s is %q; give letters, digits and underscores that do not begin with a digit", column, cell)
-	}
-	return cell, nil
-}
-
-// parseNumber reads a decimal number or an infinity.
-func parseNumber(cell string) (float64, bool) {
-	v, err := strconv.ParseFloat(cell, 64)
-	return v, err == nil && decimal.MatchString(cell)
-}
-
-// number returns a cell that holds a number, which may be infinite.
-func (r row) number(column string) (float64, error) {
-	v, ok := parseNumber(r.get(column))
-	if !ok {
-		return 0, r.fault("the %s is %q; give a number, with a point for its decimals", column, r.get(column))
-	}
-	return v, nil
-}
-
-// numberOr is number with a default for an empty cell.
-func (r row) numberOr(column string, otherwise float64) (float64, error) {
-	if r.get(column) == "" {
-		return otherwise, nil
-	}
-	return r.number(column)
-}
-
-// list returns the parts of a cell between its semicolons.
-func (r row) list(column string) []string {
-	if r.get(column) == "" {
-		return nil
-	}
-	parts := strings.Split(r.get(column), ";")
-	for k := range parts {
-		parts[k] = strings.TrimSpace(parts[k])
-	}
-	return parts
-}
-
-// formatNumber writes the shortest text that reads back as v.
-func formatNumber(v float64) string {
-	switch size := math.Abs(v); {
-	case math.IsInf(v, 1):
-		return "inf"
-	case math.IsInf(v, -1):
-		return "-inf"
-	case size >= 1e-4 && size < 1e15:
-		return strconv.FormatFloat(v, 'f', -1, 64)
-	}
-	return strconv.FormatFloat(v, 'g', -1, 64)
 }
