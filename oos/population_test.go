@@ -97,7 +97,8 @@ func TestFaultsOfAPopulation(t *testing.T) {
 }
 
 func TestSubjectsBeyondTheBoundsOfTheirCentreAreNamed(t *testing.T) {
-	r := checked.Fit(t, strings.Replace(decaysStudy, "k = 1", "k = 0.3 in [0.01, 0.4]", 1), decays(12, 1), &oos.StudySettings{Quick: true})
+	bounded := strings.Replace(decaysStudy, "k = 1", "k = 0.3 in [0.01, 0.4]", 1)
+	r := checked.Fit(t, bounded, decays(12, 1), &oos.StudySettings{Quick: true})
 	if len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0].Message, "hold only its centre") {
 		t.Errorf("the warnings are %v", r.Warnings)
 	}

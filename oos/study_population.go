@@ -149,7 +149,8 @@ func (d *checker) setMoment(o outputs, j int, f Formula, what string) error {
 	}
 	g, nodes := d.scope.Graph, o.nodes[j:j+1]
 	if g.Reads(nodes[0], expr.State|expr.Time) {
-		return f.place().Fault("%s uses a state or the time; use only estimates, and inputs that keep one value in each experiment", what)
+		return f.place().Fault("%s uses a state or the time; "+
+			"use only estimates, and inputs that keep one value in each experiment", what)
 	}
 	if read := g.Variables(nodes, expr.Input); len(read) > 0 && !d.dataless {
 		return f.place().Fault("%s uses the input %q, which changes within an experiment; use that in the equations instead",

@@ -45,7 +45,8 @@ func run(ctx context.Context, out io.Writer, o options) ([]summary, error) {
 	}
 	const row = "%-19s\t%7s\t%5s\t%9s\t%5s\t%8s\t%6s\t%5s\t%6s\t%6s\t%7s\n"
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintf(table, row, "model", "samples", "bias", "intervals", "width", "subjects", "bands", "error", "warned", "failed", "seconds")
+	_, _ = fmt.Fprintf(table, row,
+		"model", "samples", "bias", "intervals", "width", "subjects", "bands", "error", "warned", "failed", "seconds")
 	_, _ = fmt.Fprintf(table, row, "target", "", "<0.5", "90-98", "<1.3", "90-98", "90-98", "<1.15", "<5", "0", "")
 	var summaries []summary
 	for _, m := range slices.Concat(models, recordModels, populations) {

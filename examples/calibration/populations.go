@@ -60,7 +60,8 @@ func bolus(subjects, rows int) model {
 		study: "x' = -k*x\nx(0) = height\nestimate k = 0.3 each ~ lognormal\nestimate height = 10 each ~ lognormal",
 		rows:  rows, columns: []column{{"x", 0, normal(0.6)}},
 	}
-	return m.withSubjects(subjects, 8, []effect{{"k", 0.12, 0.3, 0}, {"height", 20, 0.25, 0}}, func(p []float64) (subject, []float64) {
+	effects := []effect{{"k", 0.12, 0.3, 0}, {"height", 20, 0.25, 0}}
+	return m.withSubjects(subjects, 8, effects, func(p []float64) (subject, []float64) {
 		return subject{field: func(dst []float64, _ float64, x []float64) { dst[0] = -p[0] * x[0] }}, slices.Clone(p[1:])
 	})
 }

@@ -62,7 +62,8 @@ type column struct {
 type noise struct {
 	level, memory float64
 	draw          func(random *rand.Rand, mean, last float64) float64
-	// limit, unless zero, is the value below which a cell says only that. With ofFall, the mean is the state's fall since the last row.
+	// limit, unless zero, is the value below which a cell says only that.
+	// With ofFall, the mean is the state's fall since the last row.
 	limit  float64
 	ofFall bool
 }

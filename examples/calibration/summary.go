@@ -85,7 +85,8 @@ func (s summary) cells() []any {
 	}
 	return []any{
 		s.model.name, fmt.Sprint(s.model.rows * len(s.model.starts)), worst(s.bias), span(s.intervals), worst(s.width),
-		span(s.subjects), span(s.bands), worst(s.errors), fmt.Sprintf("%.1f", s.warned), fmt.Sprint(s.failed), fmt.Sprintf("%.3f", s.seconds),
+		span(s.subjects), span(s.bands), worst(s.errors),
+		fmt.Sprintf("%.1f", s.warned), fmt.Sprint(s.failed), fmt.Sprintf("%.3f", s.seconds),
 	}
 }
 

@@ -11,7 +11,8 @@ import (
 	"github.com/assim/assim/internal/fit/estimate"
 )
 
-// fitTold holds every level, spread and correlation at its true value, and finds the parameters and the path by a descent from the truth.
+// fitTold holds every level, spread and correlation at its true value,
+// and finds the parameters and the path by a descent from the truth.
 func fitTold(ctx context.Context, l *engine.Layout, fit *engine.Fit) (*engine.Fit, error) {
 	descent := estimate.Descent{Tolerance: 1e-2, MaxTrials: 50}
 	for _, slot := range l.LevelSlots() {

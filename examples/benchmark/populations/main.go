@@ -31,7 +31,7 @@ var (
 	repeats = flag.Int("repeats", 3, "runs of each timing, of which the fastest counts")
 	most    = flag.Int("subjects", 10000, "the most subjects of the simulated study, or 0 to leave it out")
 	folder  = flag.String("studies", "", "the `folder` of the studies to fit")
-	peer    = flag.String("peer", "", "an R `script` that takes that folder and names, and prints each one's name, nll and seconds as JSON")
+	peer    = flag.String("peer", "", "an R `script` that takes that folder and a name, and prints name, nll and seconds as JSON")
 	rscript = flag.String("rscript", "Rscript", "an Rscript that has nlmixr2")
 )
 
@@ -151,7 +151,8 @@ func besidePeer(ctx context.Context) error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		fmt.Printf("| %s | %v | %.2f | %.3f | %s |\n", name, all[name].lands(result), result.Inference.NLL, seconds, runPeer(ctx, name, seconds))
+		lands, peers := all[name].lands(result), runPeer(ctx, name, seconds)
+		fmt.Printf("| %s | %v | %.2f | %.3f | %s |\n", name, lands, result.Inference.NLL, seconds, peers)
 	}
 	return nil
 }

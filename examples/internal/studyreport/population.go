@@ -20,7 +20,8 @@ func (r Report) hides(name string) bool {
 	}
 	stem := name[:max(strings.LastIndex(name, "["), 0)]
 	_, random := r.Inference.Shrinkage[stem]
-	return random || slices.ContainsFunc(r.fit().Study.Reports, func(stated study.Report) bool { return stated.Each && stated.Name == stem })
+	ofSubjects := func(stated study.Report) bool { return stated.Each && stated.Name == stem }
+	return random || slices.ContainsFunc(r.fit().Study.Reports, ofSubjects)
 }
 
 // effectRows returns a table with a row for each random effect, or nil if there are none.

@@ -20,7 +20,8 @@ type Check struct {
 	Tail float64
 	// Centres has the median time of each bin.
 	Centres []float64
-	// Observed has the lower quantile, the median and the upper quantile of each bin. Those of 95% of the simulations are from Low to High.
+	// Observed has the lower quantile, the median and the upper quantile of each bin.
+	// Those of 95% of the simulations are from Low to High.
 	Observed, Low, High [3][]float64
 }
 

@@ -148,7 +148,8 @@ func functionsOf(s *study.Study) []function {
 		{"first", "first states", s.First}, {"diffusion", "diffusions", s.Diffusion},
 	}
 	if p := s.Population; p != nil {
-		all = append(all, function{"centres", "centres of random effects", p.Centres}, function{"spreads", "spreads of random effects", p.Spreads})
+		all = append(all, function{"centres", "centres of random effects", p.Centres},
+			function{"spreads", "spreads of random effects", p.Spreads})
 	}
 	return slices.DeleteFunc(all, func(f function) bool { return f.Function == nil })
 }

@@ -62,7 +62,8 @@ func (l *lane) distributionAt(point, scale []float64, e int) (*distribution, err
 		}
 		d.centre[j] = effect.ToNormal(d.centre[j])
 		if !valid.Finite(d.centre[j]+d.spread[j]) || d.spread[j] < 0 {
-			return nil, fault.New(fault.ErrNonFinite, "the centre or the spread of %q is out of its range; bound the estimates that it uses",
+			return nil, fault.New(fault.ErrNonFinite,
+				"the centre or the spread of %q is out of its range; bound the estimates that it uses",
 				l.Study.Params[effect.Param].Name)
 		}
 		floats.Scale(d.spread[j], row(d.root, j))

@@ -108,8 +108,8 @@ func (w *Worker) isLoneSpread(k int) bool {
 	}
 	inCentre := func(entry [2]int) bool { return entry[1] == column }
 	inFormula := func(entry [2]int) bool { return entry[1] == column && w.population.Effects[entry[0]].Spread != k }
-	return param.Role.Implied() ||
-		!slices.ContainsFunc(w.population.Centres.Pattern(), inCentre) && !slices.ContainsFunc(w.population.Spreads.Pattern(), inFormula)
+	centres, spreads := w.population.Centres.Pattern(), w.population.Spreads.Pattern()
+	return param.Role.Implied() || !slices.ContainsFunc(centres, inCentre) && !slices.ContainsFunc(spreads, inFormula)
 }
 
 // each calls work for every subject. The work may write only to its lane and to what belongs to its subject.

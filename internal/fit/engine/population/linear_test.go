@@ -23,7 +23,8 @@ import (
 // lines is a linear mixed model: each subject's x starts at a, rises at the rate b, and has Brownian model error.
 type lines struct{ a, aSD, b, bSD, correlation, noise, intensity float64 }
 
-const linesStudy = "x' = b\nx(0) = a\nestimate a = 1 each ~ normal\nestimate b = 1 each ~ normal\ncorrelated a, b\nexperiment id\ntime t\n"
+const linesStudy = "x' = b\nx(0) = a\nestimate a = 1 each ~ normal\nestimate b = 1 each ~ normal\ncorrelated a, b\n" +
+	"experiment id\ntime t\n"
 
 type record struct{ times, values []float64 }
 
@@ -69,6 +70,19 @@ func (m lines) nll(records []record) (sum float64) {
 		sum -= density.LogProb(r.values)
 	}
 	return sum
+}
+
+// lastState returns the mean and the deviation of x at a subject's last time. It is the last value less its noise.
+func (m lines) lastState(r record) (mean, deviation float64) {
+	density, _ := m.density(r.times, nil)
+	var covariance mat.SymDense
+	var precision mat.Dense
+	density.CovarianceMatrix(&covariance)
+	_ = precision.Inverse(&covariance) // it has the noise on its diagonal
+	last, variance := len(r.times)-1, m.noise*m.noise
+	misses := floats.SubTo(make([]float64, last+1), r.values, density.Mean(nil))
+	mean = r.values[last] - variance*floats.Dot(precision.RawRowView(last), misses)
+	return mean, math.Sqrt(variance - variance*variance*precision.At(last, last))
 }
 
 func place(t *testing.T, r *oos.Result, name string) int {
@@ -121,6 +135,13 @@ func TestALinearMixedModelHasItsClosedForm(t *testing.T) {
 				t.Fatal(err)
 			}
 			near(t, "the least value", best.F, r.Inference.NLL-math.Log(found.noise), 2e-3)
+			for _, e := range []int{0, 5, 11} {
+				mean, deviation := found.lastState(records[e])
+				own, last := r.Inference.Experiments[e], len(records[e].times)-1
+				near(t, "a last state", own.States.Values.At(last, 0), mean, 0.01*deviation)
+				// The uncertainty of the population adds a little.
+				near(t, "its deviation", own.StatesSD.Values.At(last, 0), 1.03*deviation, 0.03*deviation)
+			}
 			if (found.intensity > 0) != (c.intensity > 0) || len(r.Warnings) > 0 {
 				t.Errorf("the intensity is %v, and the warnings are %v", found.intensity, r.Warnings)
 			}
@@ -138,7 +159,8 @@ func TestExactEquationsStayExactInAPopulation(t *testing.T) {
 	}
 }
 
-const interceptStudy = "x' = 0\nx(0) = a\nexact all\nestimate a = 1 each ~ normal\nreport twice = 2*a\nexperiment id\ntime t\n"
+const interceptStudy = "x' = 0\nx(0) = a\nexact all\nestimate a = 1 each ~ normal\n" +
+	"report twice = 2*a\nexperiment id\ntime t\n"
 
 // With equal designs, the subjects' means are independent normal values, and the estimates are those of the analysis of variance.
 func TestARandomInterceptGivesStudentsIntervalAndTheBestLinearPredictions(t *testing.T) {

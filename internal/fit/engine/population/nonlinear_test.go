@@ -69,13 +69,15 @@ func TestOneEffectAgreesWithQuadrature(t *testing.T) {
 			}
 			return sum
 		}
-		r := checked.Fit(t, "x' = -k*x\nx(0) = 100\nexact all\nestimate k = 1 each ~ lognormal\nobserve y = x ~ "+stated+columns, table, nil)
+		const decay = "x' = -k*x\nx(0) = 100\nexact all\nestimate k = 1 each ~ lognormal\nobserve y = x ~ "
+		r := checked.Fit(t, decay+stated+columns, table, nil)
 		median, spread := value(t, r, "k"), value(t, r, "k.sd")
 		least := nll(median, spread)
 		// Laplace's method misses about a hundredth for each subject.
 		near(t, stated+": nll", r.Inference.NLL, least, 0.015*subjects)
 		// The two estimates are all but independent, so the profile of the spread holds the median. The threshold is Student's.
-		threshold := subjects / 2 * math.Log1p(math.Pow(distuv.StudentsT{Sigma: 1, Nu: subjects - 1}.Quantile(0.975), 2)/(subjects-1))
+		quantile := distuv.StudentsT{Sigma: 1, Nu: subjects - 1}.Quantile(0.975)
+		threshold := subjects / 2 * math.Log1p(quantile*quantile/(subjects-1))
 		for _, end := range r.Inference.Intervals[place(t, r, "k.sd")] {
 			near(t, stated+": the rise at an end of k.sd", nll(median, end)-least, threshold, 0.15)
 		}
@@ -141,7 +143,7 @@ func TestTheGradientAgreesWithDifferences(t *testing.T) {
 			standardError := 1 / math.Sqrt(curvature[index])
 			step := min(0.01*standardError, 0.01*cmp.Or(math.Abs(fit.Point[index]), 1))
 			difference := (try(index, step) - try(index, -step)) / (2 * step)
-			near(t, fmt.Sprintf("%s: slope %d, in its errors", name, index), gradient[index]*standardError, difference*standardError, 0.01)
+			near(t, fmt.Sprintf("%s: slope %d", name, index), gradient[index], difference, 0.01/standardError)
 		}
 	}
 }
@@ -172,7 +174,10 @@ func TestTheGuessesChooseTheSideOfAFlipFlopUnlessTheLikelihoodIsDecisive(t *test
 		ka, v    float64
 		fast     bool
 		says     string
-	}{{4, 1, 15, true, "mirror image"}, {4, 0.1, 1, false, "nearly as well"}, {60, 1, 15, true, ""}, {60, 0.1, 1, true, "nearer the guesses"}} {
+	}{
+		{4, 1, 15, true, "mirror image"}, {4, 0.1, 1, false, "nearly as well"},
+		{60, 1, 15, true, ""}, {60, 0.1, 1, true, "nearer the guesses"},
+	} {
 		table := subjectsTable(c.subjects, oralTimes, 4, func(t, _ float64, z [3]float64, random *rand.Rand) float64 {
 			return oral(t, 1, z, random)
 		})

@@ -43,9 +43,11 @@ func (w *Worker) Begin(start *engine.Fit, effort engine.Effort) engine.Surface {
 	// The errors of all subjects may have one sign, so each has its share of the tolerance.
 	share := max(effort.Tolerance, noise/100) / subjects
 	o := &objective{
-		Worker: w, fit: start, integration: integrationFor(start, effort), unknowns: w.Unknowns(start.Objective, start.Scale), accepted: start.Subjects,
-		accuracy: accuracy{gain: min(max(share, finestGain), coarsestGain), reach: max(math.Sqrt(typicalInformation*share), exactStep)},
+		Worker: w, fit: start, integration: integrationFor(start, effort),
+		unknowns: w.Unknowns(start.Objective, start.Scale), accepted: start.Subjects,
 	}
+	o.accuracy.gain = min(max(share, finestGain), coarsestGain)
+	o.accuracy.reach = max(math.Sqrt(typicalInformation*share), exactStep)
 	surface := engine.Surface{Objective: o, Layout: w.Layout, Unknowns: o.unknowns, Noise: noise, End: o.end, Fill: o.fill}
 	if effort.MaxSteps > 0 {
 		// A subject takes a solution for each of its variables, where a plain fit takes one.

@@ -80,7 +80,8 @@ func (p *pool) sortMinima() {
 	p.Best, p.twins = twins[0], twins[1:]
 }
 
-// weighTwins descends from each twin, and adds it to the other minima of an outcome. If one is decisively better, it searches from that.
+// weighTwins descends from each twin, and adds it to the other minima of an outcome.
+// If one is decisively better, it searches from that.
 func (p *pool) weighTwins(ctx context.Context, outcome *start.Outcome, settings start.Settings) Outcome {
 	timed, cancel := until(ctx, settings.Deadline)
 	defer cancel()
