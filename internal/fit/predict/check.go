@@ -104,9 +104,10 @@ func checkOf(values []replicated) (c Check) {
 	least, most := math.Inf(-1), math.Inf(1)
 	for _, v := range values {
 		c.Times, c.Values = append(c.Times, v.time), append(c.Values, v.value)
-		if v.side == study.Below {
+		switch v.side {
+		case study.Below:
 			least = max(least, v.value)
-		} else if v.side == study.Above {
+		case study.Above:
 			most = min(most, v.value)
 		}
 	}

@@ -33,7 +33,8 @@ func (w *Worker) Effects(fit *engine.Fit) (*engine.Effects, error) {
 		floats.Add(effects.Between.Data, l.transposedTimes(score, score).Data)
 		for j, spread := range d.spread {
 			if spread > 0 {
-				effects.Shrinkage[j] += math.Pow((s.At[j]-d.centre[j])/spread, 2) / float64(subjects)
+				standard := (s.At[j] - d.centre[j]) / spread
+				effects.Shrinkage[j] += standard * standard / float64(subjects)
 			}
 		}
 	}

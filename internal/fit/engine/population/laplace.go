@@ -130,7 +130,7 @@ func (l *lane) addBend(p *laplace, byCovariance matrix, slot int, curvature []fl
 		}
 	}
 	for j, spread := range p.spread {
-		// The weight leaves the information alone on an effect that the subject shows at all.
+		// The weight fades as the spread becomes visible in the subject, where Fisher's information is enough.
 		weight := 1 / (1 + spread*spread*entry(p.subject.Fisher, j, j))
 		curvature[slot] += math.Pow(weight, 4) * max(entry(byCovariance, j, j), 0) * math.Pow(entry(p.bySpread, j, slot), 2)
 	}

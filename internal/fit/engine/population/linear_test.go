@@ -179,7 +179,8 @@ func TestARandomInterceptGivesStudentsIntervalAndTheBestLinearPredictions(t *tes
 	near(t, "its lower end", r.Inference.Intervals[k][0], mean-reach, 0.03*reach)
 	near(t, "its upper end", r.Inference.Intervals[k][1], mean+reach, 0.03*reach)
 
-	between, within := math.Pow(value(t, r, "a.sd"), 2), math.Pow(r.Inference.Noise["x"], 2)/values
+	spread, noise := value(t, r, "a.sd"), r.Inference.Noise["x"]
+	between, within := spread*spread, noise*noise/values
 	near(t, "the variance of a subject's mean", between+within, stat.PopVariance(means, nil), 5e-3)
 	weight := between / (between + within)
 	near(t, "the shrinkage", r.Inference.Shrinkage["a"], 1-math.Sqrt(weight), 2e-3)
