@@ -107,7 +107,7 @@ func extend(s *study.Study, terms []Term, free bool) (*study.Study, error) {
 // equations returns the states whose equations may lack a term: those with model error, or all if none has any.
 func equations(s *study.Study) (states []int) {
 	allExact := !slices.ContainsFunc(s.States, func(state study.State) bool { return !state.Exact })
-	for i, state := range s.States {
+	for i, state := range s.States[:s.Visible()] {
 		if allExact || !state.Exact {
 			states = append(states, i)
 		}
@@ -185,7 +185,7 @@ func variables(p *posterior.Posterior) (all []variable) {
 			all = append(all, v)
 		}
 	}
-	for i, state := range p.Study.States {
+	for i, state := range p.Study.States[:p.Study.Visible()] {
 		add(variable{name: state.Name, kind: expr.State, index: i}, p.Mode.States, len(p.Study.States))
 	}
 	var inputs [][]float64
