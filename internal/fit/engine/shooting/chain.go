@@ -162,7 +162,8 @@ func (w *Worker) buildLocation(path *flow.Path, v int, r *engine.Reading, point 
 	if use != Step {
 		described.rest = r.Term.Value - engine.NormalValue(r.ByLocation/weight, 1/weight)
 	}
-	if use != Step && r.Term.Value > 1e11 {
+	// Exact equations come here only for their bands, which do not need the value.
+	if use != Step && r.Term.Value > 1e11 && len(w.Inexact) > 0 {
 		described.rest = math.Inf(1) // rounding would decide that difference
 	}
 	w.addRow(node, -r.ByLocation/weight, 1/weight, r.Slope, path.MeanSlope(v), described)
