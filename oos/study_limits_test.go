@@ -131,6 +131,7 @@ func TestShapesOfPriorsMoveTheEstimate(t *testing.T) {
 	for prior, want := range map[string]float64{
 		"~ laplace(0, 1)": 2, "~ laplace(0, 0.25)": 0, "~ loglaplace(2, 0.1)": 2, "~ gamma(3, 0.5)": 2, "~ gamma(1, 0.2)": 0,
 		"~ rayleigh(1)": (3 + math.Sqrt(17)) / 4, "~ cauchy(1, 1)": 2, "in [1, 9] ~ loguniform": (3 + math.Sqrt(5)) / 2,
+		"~ doublepareto(2, 0.1)": 2, "~ doublepareto(9, 0.5)": (3 + math.Sqrt(13)) / 2,
 	} {
 		r := fitOfText(t, "x' = 0\nx(0) = a\nexact all\nobserve x = x ~ normal(1)\nestimate a = 4 "+prior, "t,x\n1,3")
 		if got := r.Params[0].Value; math.Abs(got-want) > 3e-3 || math.Abs(r.Inference.NLL+distuv.UnitNormal.LogProb(got-3)) > 1e-9 {
@@ -144,7 +145,9 @@ func gridFilter(k float64, rows int, likelihood func(row int, x float64) float64
 	grid := floats.Span(make([]float64, 241), -6, 6)
 	step := distuv.Normal{Sigma: math.Sqrt(-math.Expm1(-2*k) / (2 * k))}
 	moves := mat.NewDense(len(grid), len(grid), nil)
-	moves.Apply(func(i, j int, _ float64) float64 { return step.Prob(grid[i]-grid[j]*math.Exp(-k)) * (grid[1] - grid[0]) }, moves)
+	moves.Apply(func(i, j int, _ float64) float64 {
+		return step.Prob(grid[i]-grid[j]*math.Exp(-k)) * (grid[1] - grid[0])
+	}, moves)
 	weights := make([]float64, len(grid))
 	weights[180] = 1
 	for row := range rows {

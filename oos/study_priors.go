@@ -28,6 +28,8 @@ const (
 	PriorGamma    PriorShape = "gamma"    // with Centre as its shape parameter
 	PriorRayleigh PriorShape = "rayleigh" // without a Centre
 	PriorUniform  PriorShape = "uniform"  // in the logarithm, between the bounds; it needs Log and nothing else
+	// PriorDoublePareto is the Laplace density of the logarithm as a density of the value, so with the factor 1/x. It needs Log.
+	PriorDoublePareto PriorShape = "doublepareto"
 )
 
 func (p Prior) checked() study.Prior {
@@ -53,9 +55,13 @@ func checkParam(p study.Param, at text.Pos) error {
 func checkPrior(p study.Param, at text.Pos) error {
 	prior, shape := p.Prior, PriorShape(p.Prior.Shape)
 	ofPositive := shape == PriorGamma || shape == PriorRayleigh
+	shapes := []PriorShape{"", PriorLaplace, PriorCauchy, PriorGamma, PriorRayleigh, PriorUniform, PriorDoublePareto}
 	switch {
-	case !slices.Contains([]PriorShape{"", PriorLaplace, PriorCauchy, PriorGamma, PriorRayleigh, PriorUniform}, shape):
-		return at.Fault("the prior of %q has the shape %q; give laplace, cauchy, gamma, rayleigh, uniform, or none", p.Name, shape)
+	case !slices.Contains(shapes, shape):
+		return at.Fault("the prior of %q has the shape %q; give laplace, cauchy, gamma, rayleigh, uniform, doublepareto, or none",
+			p.Name, shape)
+	case shape == PriorDoublePareto && !prior.Log:
+		return at.Fault("the doublepareto prior of %q needs Log; set it", p.Name)
 	case shape == PriorUniform && prior != study.Prior{Log: true, Shape: study.UniformPrior}:
 		return at.Fault("the uniform prior of %q needs Log, and no Centre or SD; for one in the value itself, give only bounds", p.Name)
 	case shape == PriorUniform && !(p.Low > 0 && valid.Finite(p.High)):

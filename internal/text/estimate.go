@@ -60,6 +60,8 @@ var distributions = map[string]distribution{
 	"gamma":      {"gamma(SHAPE, SCALE)", "gamma", false, positive, positive},
 	"rayleigh":   {"rayleigh(SCALE)", "rayleigh", false, nil, positive},
 	"loguniform": {"loguniform, after the bounds", "uniform", true, nil, nil},
+
+	"doublepareto": {"doublepareto(MEDIAN, SCALE_OF_LOG)", "doublepareto", true, positive, positive},
 }
 
 // distribution reads a prior or a random effect.

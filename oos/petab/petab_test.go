@@ -297,3 +297,8 @@ func TestASteadyStateThatIsNotReachedWarns(t *testing.T) {
 		}
 	}
 }
+
+func TestAVeryPoorFitHasItsLikelihood(t *testing.T) {
+	p := version1().replacing("d.tsv", "|1|0.7", "|0|1000001").problem(t, Settings{})
+	checkClose(t, []float64{atGuesses(t, p).Inference.NLL / 5e13}, []float64{1}, 1e-9)
+}

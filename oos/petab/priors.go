@@ -18,8 +18,6 @@ type prior struct {
 	// typical is a value that it favours. Positive says that it allows only values above zero.
 	typical  float64
 	positive bool
-	// approximate says that the study's density differs from PEtab's.
-	approximate bool
 }
 
 func (p prior) String() string {
@@ -80,8 +78,7 @@ var (
 		p.prior = ofLogarithm("lognormal", math.Exp(mean-sd*sd), sd)
 	}}
 	logLaplacePrior = priorForm{arity: 2, set: func(p *parameter, location, scale float64) {
-		p.prior = ofLogarithm("loglaplace", math.Exp(location), scale)
-		p.prior.approximate = true
+		p.prior = ofLogarithm("doublepareto", math.Exp(location), scale)
 	}}
 
 	priorsOfVersion1 = map[string]priorForm{
@@ -159,6 +156,9 @@ func (p *parameter) readPrior(version int) error {
 	}
 	return nil
 }
+
+// peaksAtZero reports whether the density grows without end towards 0, as a double Pareto one does with a scale above 1.
+func (p prior) peaksAtZero() bool { return p.name == "doublepareto" && p.args[1] > 1 }
 
 func (p prior) proper() bool {
 	for k, v := range p.args {

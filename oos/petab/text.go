@@ -79,8 +79,8 @@ func (b *builder) estimateStatements() (lines []string) {
 		case b.settings.Guesses == NominalInBounds && p.nominal != guess && p.get("nominalValue") != "":
 			b.note("The nominal value of %s is outside its bounds, so the guess is %g.", p.id, guess)
 		}
-		if p.prior.approximate {
-			b.note("The prior of %s is a Laplace density of its logarithm, which lacks the factor 1/x of PEtab's.", p.id)
+		if p.prior.peaksAtZero() && p.low == 0 {
+			b.note("The prior of %s grows without end towards 0, which draws the estimate there; give a positive lower bound.", p.id)
 		}
 		line := fmt.Sprintf("estimate %s = %s in [%s, %s]",
 			b.estimates[p], formatNumber(guess), formatNumber(min(p.low, guess)), formatNumber(max(p.high, guess)))

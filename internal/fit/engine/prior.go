@@ -18,8 +18,8 @@ func (l *Layout) Priors(point []float64, model *trust.Quadratic) (value float64)
 		for e, index := range l.Indices(slot) {
 			term := termOf(prior, point[index])
 			value += term.value
-			if prior.Shape != study.LaplacePrior || model == nil {
-				addDiagonal(model, e, slot, term.slope, term.curvature)
+			addDiagonal(model, e, slot, term.slope, term.curvature)
+			if kinked := prior.Shape == study.LaplacePrior || prior.Shape == study.DoubleParetoPrior; !kinked || model == nil {
 				continue
 			}
 			z, slope := standardised(prior, point[index])

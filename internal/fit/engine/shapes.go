@@ -10,7 +10,7 @@ import (
 type priorTerm struct{ value, slope, curvature float64 }
 
 // termOf returns that of a prior. One with Log is a density of the logarithm, so that its mode is the median.
-// The uniform one is the exception: it would be constant there, so it is the density 1/x of the value.
+// The uniform and the double Pareto one are densities of the value, and so have the factor 1/x.
 func termOf(prior study.Prior, x float64) priorTerm {
 	switch prior.Shape {
 	case study.UniformPrior:
@@ -25,6 +25,8 @@ func termOf(prior study.Prior, x float64) priorTerm {
 	switch prior.Shape {
 	case study.LaplacePrior:
 		return priorTerm{value: math.Abs(z)} // its derivatives are those of a kink
+	case study.DoubleParetoPrior:
+		return priorTerm{value: math.Abs(z) + math.Log(x), slope: 1 / x} // beside the same kink
 	case study.CauchyPrior:
 		// The curvature is that of reweighted least squares, which is exact at the centre.
 		weight := 2 / (1 + z*z)

@@ -31,4 +31,6 @@ const (
 	GammaPrior    Shape = "gamma"
 	RayleighPrior Shape = "rayleigh"
 	UniformPrior  Shape = "uniform"
+	// DoubleParetoPrior is the Laplace density of the logarithm, as a density of the value.
+	DoubleParetoPrior Shape = "doublepareto"
 )
