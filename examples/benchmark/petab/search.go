@@ -12,8 +12,8 @@ import (
 	"github.com/assim/assim/oos/petab"
 )
 
-const searchHeader = "| Problem | Estimates | `nll` | Less the best | CPU seconds to the best | CPU seconds in all | Seconds | Starts |\n" +
-	"|---|---|---|---|---|---|---|---|\n"
+const searchHeader = "| Problem | Estimates | `nll` | Less the best | CPU seconds to the best | " +
+	"CPU seconds in all | Seconds | Starts |\n|---|---|---|---|---|---|---|---|\n"
 
 // near is how close to the best published value a fit must come.
 const near = 0.1

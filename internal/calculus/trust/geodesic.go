@@ -46,11 +46,14 @@ const (
 //
 // It ends when no step promises the tolerance, or when goOn, which gets the value after each iteration, reports false.
 // The regression then keeps the best point.
-func Accelerate(ctx context.Context, r Regression, unknowns []Unknown, start []float64, settings Settings, goOn func(float64) bool) error {
+func Accelerate(
+	ctx context.Context, r Regression, unknowns []Unknown, start []float64, settings Settings, goOn func(float64) bool,
+) error {
 	n := len(start)
 	a := accelerator{
-		Regression: r, subproblem: newSubproblem(NewQuadratic(Shape{Shared: n, Blocks: 1}), unknowns), tolerance: settings.Tolerance,
-		point: slices.Clone(start), trial: make([]float64, n), best: make([]float64, n), last: make([]float64, n), bent: make([]float64, n),
+		Regression: r, subproblem: newSubproblem(NewQuadratic(Shape{Shared: n, Blocks: 1}), unknowns),
+		tolerance: settings.Tolerance, point: slices.Clone(start), trial: make([]float64, n),
+		best: make([]float64, n), last: make([]float64, n), bent: make([]float64, n),
 	}
 	for range settings.MaxTrials {
 		a.model.Clear()

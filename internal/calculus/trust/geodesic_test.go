@@ -102,7 +102,8 @@ func TestNewtonKeepsToBoundsAndRadius(t *testing.T) {
 	model.Add(0, -8, 1, []float64{1, 1})
 	model.Add(0, 0, 1, []float64{1, -1})
 	newton := NewNewton([]Unknown{{Low: 0.1, High: 3}, {Low: 0.1, High: 100}})
-	if step, decrease := newton.Step(model, point, math.Inf(1)); !floats.EqualApprox(append(step, decrease), []float64{2, 4, 28}, 1e-6) {
+	step, decrease := newton.Step(model, point, math.Inf(1))
+	if !floats.EqualApprox(append(step, decrease), []float64{2, 4, 28}, 1e-6) {
 		t.Errorf("got the step %v and the decrease %g, want 2, 4 and 28", step, decrease)
 	}
 	if step, _ := newton.Step(model, point, 0.5); !slices.Equal(step, []float64{0.5, 0.5}) {

@@ -14,7 +14,7 @@ import (
 type Explorer interface {
 	// Explore ends somewhat before the deadline of the settings, if they have one. A known fit, unless nil, is a candidate.
 	// Conclusive reports whether the residuals of a fit speak so well for it that a second start that agrees is enough.
-	Explore(ctx context.Context, settings Settings, known *engine.Fit, conclusive func(*engine.Fit) bool) Survey
+	Explore(ctx context.Context, settings Settings, known *Surveyed, conclusive func(*engine.Fit) bool) Survey
 }
 
 // Survey is what an Explorer has found.
@@ -58,9 +58,9 @@ func (s *search) explore(timeShare float64) {
 	if s.Progress != nil {
 		settings.Progress = func(starts int, best *engine.Fit) { s.Progress(earlier+starts, best) }
 	}
-	var known *engine.Fit
+	var known *Surveyed
 	if s.ended > 0 && !s.minima[0].failed {
-		known = s.minima[0].fit
+		known = &Surveyed{s.minima[0].fit, s.agreed()}
 	}
 	survey := s.Explorer.Explore(s.finishing, settings, known, s.isConclusive)
 	s.starts, s.total = s.starts+survey.Starts, s.total+survey.Starts
@@ -129,13 +129,14 @@ func (s *search) unsolved() *Outcome {
 		outcome.Reason = Cancelled
 	}
 	for _, m := range s.survey.Minima {
-		outcome.Ends = append(outcome.Ends, slices.Repeat([]float64{s.Layout.NLL(best) + m.Fit.Value - best.Value}, max(1, m.Starts))...)
+		end := s.Layout.NLL(best) + m.Fit.Value - best.Value
+		outcome.Ends = append(outcome.Ends, slices.Repeat([]float64{end}, max(1, m.Starts))...)
 	}
 	return outcome
 }
 
-// polishSurveyed takes a few more steps at full accuracy.
-// The curvature of a poorly determined fit promises gains that no step achieves, so only an actual gain shows that it is unfinished.
+// polishSurveyed takes a few more steps at full accuracy. The curvature of a poorly determined fit promises gains
+// that no step achieves, so only an actual gain shows that it is unfinished.
 func (s *search) polishSurveyed(fit *engine.Fit) *engine.Fit {
 	const unfinished = 0.1
 	next, err := estimate.Refine(s.engine, fit)

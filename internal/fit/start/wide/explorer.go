@@ -44,7 +44,7 @@ type explorer struct {
 // lineage is the best fit that has come of a start, or of several that have met.
 type lineage struct {
 	*end
-	// Of its starts, the witnesses have taken no values from a better lineage.
+	// starts counts its own. Witnesses counts those, of any search, that have taken no values from a better lineage.
 	starts, witnesses int
 	// misses counts the hops from it since one last gained.
 	misses int

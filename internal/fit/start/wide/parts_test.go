@@ -33,7 +33,8 @@ func TestASampleKeepsTheCourseOfTheInputs(t *testing.T) {
 	}
 	sample := sampleExperiment(e, rand.New(rand.NewPCG(1, 1)), 20)
 	for _, time := range []float64{0, change - 1, change, rows - 1} {
-		if row := slices.Index(sample.Times, time); row < 0 || sample.Values[row] != -time || sample.Inputs[row] != e.Inputs[int(time)] {
+		row := slices.Index(sample.Times, time)
+		if row < 0 || sample.Values[row] != -time || sample.Inputs[row] != e.Inputs[int(time)] {
 			t.Errorf("the sample %v lacks the row at %g", sample, time)
 		}
 	}

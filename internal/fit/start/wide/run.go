@@ -123,7 +123,7 @@ func (x *explorer) settled(caution int) bool {
 		return false
 	}
 	best := x.lineages[0]
-	agreed := best.witnesses >= caution*agreeing && best.starts*oneIn >= x.ended
+	agreed := best.witnesses >= caution*agreeing && max(best.starts, best.witnesses)*oneIn >= x.ended
 	return agreed && best.misses >= caution*(misses+missesPerAxis*len(x.axes))
 }
 

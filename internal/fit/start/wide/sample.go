@@ -43,7 +43,8 @@ func sampleExperiment(e study.Experiment, random *rand.Rand, stretches int) stud
 	columns, inputs, stride := len(e.Values)/rows, len(e.Inputs)/rows, max(1, rows/stretches)
 	inputsOf := func(row int) []float64 { return e.Inputs[row*inputs:][:inputs] }
 	steady := func(row int) bool {
-		return row > 0 && row < rows-1 && slices.Equal(inputsOf(row-1), inputsOf(row)) && slices.Equal(inputsOf(row), inputsOf(row+1))
+		inside := row > 0 && row < rows-1
+		return inside && slices.Equal(inputsOf(row-1), inputsOf(row)) && slices.Equal(inputsOf(row), inputsOf(row+1))
 	}
 	sample, drawn := study.Experiment{Label: e.Label}, 0
 	for row, t := range e.Times {

@@ -48,7 +48,7 @@ func For(l *engine.Layout, guess *engine.Fit) start.Explorer {
 
 // Explore implements [start.Explorer]. A long table is first searched on a sample of its rows.
 func (e Explorer) Explore(
-	ctx context.Context, settings start.Settings, known *engine.Fit, conclusive func(*engine.Fit) bool,
+	ctx context.Context, settings start.Settings, known *start.Surveyed, conclusive func(*engine.Fit) bool,
 ) start.Survey {
 	const sampleShare = 0.6 // of the time or the work
 	whole := newExplorer(e.layout, e.guess, settings)
@@ -70,7 +70,8 @@ func (e Explorer) Explore(
 		}
 	}
 	if known != nil {
-		whole.seeds = append(whole.seeds, &lineage{end: &end{Fit: known}})
+		// The caller counts those starts among its own ends.
+		whole.seeds = append(whole.seeds, &lineage{end: &end{Fit: known.Fit}, witnesses: known.Starts})
 	}
 	survey := whole.survey(whole.run(ctx))
 	if survey.Minima == nil {

@@ -116,8 +116,9 @@ type claim struct {
 	agreed int
 }
 
-func (c claim) Explore(context.Context, start.Settings, *engine.Fit, func(*engine.Fit) bool) start.Survey {
-	return start.Survey{Minima: []start.Surveyed{{Fit: c.fit, Starts: c.agreed}}, Reason: start.OutOfWork, Starts: 9, Agreed: c.agreed}
+func (c claim) Explore(context.Context, start.Settings, *start.Surveyed, func(*engine.Fit) bool) start.Survey {
+	minima := []start.Surveyed{{Fit: c.fit, Starts: c.agreed}}
+	return start.Survey{Minima: minima, Reason: start.OutOfWork, Starts: 9, Agreed: c.agreed}
 }
 
 func TestAFitIsInDoubtIfItIsReachedOnceOrLiesAboveAnEnd(t *testing.T) {
@@ -132,7 +133,8 @@ func TestAFitIsInDoubtIfItIsReachedOnceOrLiesAboveAnEnd(t *testing.T) {
 		value  float64
 	}{{1, 1e3}, {2, 1e3}, {2, -1e3}} {
 		truth.Value = c.value
-		got, err := start.Run(t.Context(), start.Plan{Layout: l, Method: shooting.Method{}, Explorer: claim{truth, c.agreed}}, start.Settings{})
+		plan := start.Plan{Layout: l, Method: shooting.Method{}, Explorer: claim{truth, c.agreed}}
+		got, err := start.Run(t.Context(), plan, start.Settings{})
 		testcase.Check(t, err)
 		if got.Unconfirmed != (c.agreed == 1) || got.Above != max(0, got.Best.Value-c.value) {
 			t.Errorf("%+v: got Unconfirmed %t and Above %g", c, got.Unconfirmed, got.Above)

@@ -55,7 +55,8 @@ func TestGainsOffsetsAndLevelsHaveTheirClosedForms(t *testing.T) {
 	offset, gain := stat.LinearRegression(xs, ys, nil, false)
 	var misses, logRatios, bounded []float64
 	for k, x := range xs {
-		misses, logRatios, bounded = append(misses, ys[k]-offset-gain*x), append(logRatios, math.Log(ys[k]/x)), append(bounded, ys[k]-1e6*x)
+		misses, logRatios = append(misses, ys[k]-offset-gain*x), append(logRatios, math.Log(ys[k]/x))
+		bounded = append(bounded, ys[k]-1e6*x)
 	}
 	logGain, logLevel := stat.PopMeanStdDev(logRatios, nil)
 	boundOffset, boundLevel := stat.PopMeanStdDev(bounded, nil)
@@ -126,7 +127,8 @@ func TestTheValueIsTheEnginesAndTheGradientThatOfDifferences(t *testing.T) {
 				return value
 			}
 			// The slope's unit is that at one standard error from a minimum.
-			if want := (at(step) - at(-step)) / (2 * step); !(math.Abs(gradient[i]-want) < 0.02*math.Sqrt(diagonal[i])+0.01*math.Abs(want)) {
+			want := (at(step) - at(-step)) / (2 * step)
+			if !(math.Abs(gradient[i]-want) < 0.02*math.Sqrt(diagonal[i])+0.01*math.Abs(want)) {
 				t.Errorf("%s\ngot the slope %g by unknown %d, want %g", text, gradient[i], i, want)
 			}
 		}
