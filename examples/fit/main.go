@@ -116,6 +116,10 @@ func readStudy(files []string, stdin io.Reader, stderr io.Writer) (oos.Study, er
 		_, _ = fmt.Fprintf(stderr, "%s\nTo fit your own study, run: fit STUDY DATA\n\n", outbreakStudy)
 		return oos.ReadStudy(bytes.NewReader(outbreakStudy), bytes.NewReader(outbreakTable))
 	}
+	if hasExtension(files[0], ".xml", ".sbml") {
+		return oos.Study{}, fmt.Errorf("an SBML model does not say what is unknown or measured; "+
+			"write it as a study with predict -study %s, or give the YAML file of a PEtab problem", files[0])
+	}
 	readers := []io.Reader{stdin, stdin}
 	for i, path := range files {
 		if path == standardInput {

@@ -53,6 +53,7 @@ func TestFlagsOfAProblemReachTheStudy(t *testing.T) {
 		"exists":              {"-write", stem, decayProblem},
 		"fits nothing":        {"-write", stem, "-json", decayProblem},
 		"for a PEtab problem": {"-model-error", stem + ".study", stem + ".csv"},
+		"predict -study":      {"model.xml", stem + ".csv"},
 		"absent.yaml":         {"absent.yaml"},
 	} {
 		if err := run(t.Context(), args, nil, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), want) {

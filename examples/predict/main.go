@@ -13,6 +13,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
+	"strings"
 )
 
 func main() {
@@ -27,6 +29,9 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	o, err := parseOptions(args, stdout)
 	if err != nil {
 		return err
+	}
+	if extension := strings.ToLower(filepath.Ext(o.files[0])); extension == ".yaml" || extension == ".yml" {
+		return errors.New("a PEtab problem must be fitted first; run fit -out DIR on it, and give DIR/model.json here")
 	}
 	readers := []io.Reader{stdin, stdin}
 	for i, path := range o.files {

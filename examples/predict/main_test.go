@@ -105,3 +105,10 @@ func TestSBMLIsSimulatedAsThePrintedStudyIs(t *testing.T) {
 		}
 	}
 }
+
+func TestAPEtabProblemIsSentToFit(t *testing.T) {
+	err := run(t.Context(), []string{"problem.yaml", "-"}, strings.NewReader("time\n0\n"), io.Discard, io.Discard)
+	if err == nil || !strings.Contains(err.Error(), "fit -out") {
+		t.Errorf("got %v, want the advice to fit it", err)
+	}
+}

@@ -302,39 +302,3 @@ func (b *builder) addJump(targets []*target, stage int, time *sbml.Expr) {
 	}
 	b.jumps = append(b.jumps, j)
 }
-
-// reevaluate makes a parameter follow the constants that its initial assignment reads,
-// if those change after a pre-equilibration. In version 1 each condition is a set of parameters for the whole model.
-func (b *builder) reevaluate(targets []*target) {
-	follows := map[*sbml.Quantity]bool{}
-	for _, t := range targets {
-		follows[t.Quantity] = t.Rule != nil
-	}
-	var visit func(q *sbml.Quantity) bool
-	visit = func(q *sbml.Quantity) bool {
-		inFile := q.Kind == sbml.Parameter && q.Line > 0
-		if _, known := follows[q]; known || !inFile || q.Start == nil || q.Rule != nil || b.evolves(q) {
-			return follows[q]
-		}
-		follows[q] = false
-		changes, constant := false, true
-		q.Start.Walk(func(part *sbml.Expr) {
-			switch read := b.model.Quantity(part.Name); {
-			case part.Op == sbml.OpTime:
-				constant = false
-			case part.Op != sbml.OpSymbol || read == nil:
-			case visit(read):
-				changes = true
-			case read.Rule != nil || b.evolves(read):
-				constant = false
-			}
-		})
-		if changes && constant {
-			q.Rule, follows[q] = q.Start, true
-		}
-		return follows[q]
-	}
-	for _, q := range b.model.Quantities {
-		visit(q)
-	}
-}

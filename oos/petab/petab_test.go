@@ -60,6 +60,12 @@ func TestSimulationsMatchClosedForms(t *testing.T) {
 			"o.tsv": "observableId|observableFormula|noiseFormula//y|derived|1",
 			"d.tsv": wideRows + "//y|fed|starved|1|1//y|starved|fed|1|1",
 		}), []float64{0, 2}},
+		{"version 1 does so through a rule", version1().withDerived("<ci>ruled</ci>").
+			replacing("m.xml", "</listOfParameters>", `<parameter id="ruled" constant="false"/></listOfParameters>`+
+				`<listOfRules><assignmentRule variable="ruled">`+mathML+double+`</math></assignmentRule></listOfRules>`).with(files{
+			"o.tsv": "observableId|observableFormula|noiseFormula//y|derived|1",
+			"c.tsv": "conditionId|supply//fed|1//#2|0", "d.tsv": wideRows + "//y|fed|#2|1|1//y|#2|fed|1|1",
+		}), []float64{0, 2}},
 		{"version 2 does so once", version2().withDerived(double).with(files{
 			"o.tsv": "observableId|observableFormula|noiseFormula//y|derived|1", "e.tsv": periods + "//e|-inf|fed//e|0|starved",
 		}), []float64{2}},

@@ -34,6 +34,9 @@ func (b *builder) prepareRest(targets []*target) error {
 	if !b.anySettles() {
 		return nil
 	}
+	if !(clockReader{b.model, map[*sbml.Quantity]dependence{}}).isRead() {
+		return b.armEvents()
+	}
 	tried := map[string]bool{}
 	for k, r := range b.runs {
 		clock := clockReader{b.model, map[*sbml.Quantity]dependence{}}

@@ -102,8 +102,9 @@ func (r *run) changesLater() bool {
 
 func labelOf(e *experiment, secondRun bool) string {
 	label := e.id
-	// The reader of tables would take these for no label.
-	if slices.Contains([]string{"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"}, strings.ToLower(label)) {
+	// The reader of tables would take these for no label, or for a comment.
+	gaps := []string{"", ".", "na", "n/a", "<na>", "nan", "null", "none"}
+	if slices.Contains(gaps, strings.ToLower(label)) || strings.HasPrefix(label, "#") {
 		label = strings.TrimSuffix("experiment_"+label, "_")
 	}
 	if secondRun {
