@@ -92,6 +92,9 @@ func (e *Expr) Walk(visit func(*Expr)) {
 	}
 }
 
+// Terms counts the numbers, names and operations of e as it is written out.
+func (e *Expr) Terms() int { return e.size + 1 }
+
 func (e *Expr) is(v float64) bool { return e.Op == OpNumber && e.Value == v }
 
 // fixed returns the value of a formula that has only numbers in it.

@@ -46,6 +46,15 @@ var operators = map[string]operator{
 	"arccsch": unary(reciprocal, arcsinh), "arcsech": unary(reciprocal, arccosh), "arccoth": unary(reciprocal, arctanh),
 }
 
+// Operate applies an operator by its name in MathML. It reports whether there is one that takes so many arguments.
+func Operate(name string, args ...*Expr) (*Expr, bool) {
+	op, known := operators[name]
+	if !known || len(args) < op.least || len(args) > op.most {
+		return nil, false
+	}
+	return op.build(args), true
+}
+
 var zero, one, two = Number(0), Number(1), Number(2)
 
 func same(op string) func([]*Expr) *Expr {
