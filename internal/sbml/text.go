@@ -117,7 +117,8 @@ func (m *Model) Study() (string, error) {
 	if columns == nil {
 		return "", fault.Input("the model has no species, compartment or parameter with a value; add one")
 	}
-	source += "\nexact all\nmissing \"INF\", \"-INF\"\n" + section("To fit, keep the columns that were measured, and write estimate before a constant", columns)
+	source += "\nexact all\n" + `missing "INF", "-INF"` + "\n"
+	source += section("To fit, keep the columns that were measured, and write estimate before a constant", columns)
 	if len(source) > text.MaxBytes {
 		return "", errTooLarge
 	}

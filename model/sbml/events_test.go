@@ -92,7 +92,8 @@ func (e toy) part(priority int, ranked bool) part {
 	items := []string{
 		fmt.Sprintf("x%d=(rem (plus x%d %d) 4)", e.target, e.source, e.shift), fmt.Sprintf("n%d=(plus n%[1]d 1)", priority),
 	}
-	options := map[string]bool{"start": e.start, "cancellable": e.cancellable, "late": e.late, fmt.Sprint("priority=", priority): ranked}
+	options := map[string]bool{"start": e.start, "cancellable": e.cancellable, "late": e.late}
+	options[fmt.Sprint("priority=", priority)] = ranked
 	for option, set := range options {
 		if set {
 			items = append(items, option)
