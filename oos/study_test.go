@@ -91,8 +91,11 @@ func functionsOf(s *study.Study) []study.Function {
 }
 
 func TestRowsOfAStudy(t *testing.T) {
-	got := fmt.Sprint(compileText(t, doseText, doseTable).Experiments)
-	const want = "[{b [0 2 2] [6 2 5 1 7 NaN] [3 2 3 2 3 2]} {a [0 1 3] [1 NaN NaN 4 2 3] [4 1 4 1 4 5]}]"
+	var got string
+	for _, e := range compileText(t, doseText, doseTable).Experiments {
+		got += fmt.Sprintln(e.Label, e.Times, e.Values, e.Inputs)
+	}
+	const want = "b [0 2 2] [6 2 5 1 7 NaN] [3 2 3 2 3 2]\na [0 1 3] [1 NaN NaN 4 2 3] [4 1 4 1 4 5]\n"
 	if got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
