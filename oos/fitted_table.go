@@ -3,6 +3,7 @@ package oos
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"io"
 	"maps"
 	"math"
@@ -80,6 +81,10 @@ func (f *Fitted) ReadTable(r io.Reader, renamed map[string]string) (*series.Tabl
 		return nil, fault.Input("the table cannot be read: %w", err)
 	}
 	table, err := readRecords(file, settings, d.states)
+	if err != nil && errors.As(inStudyTerms(err), new(timesError)) && d.timeless() {
+		settings.Step = 1
+		table, err = readRecords(file, settings, d.states)
+	}
 	if err != nil && len(d.inputColumns) == 0 && len(renamed) == 0 {
 		table, err = readTimesAlone(file, settings, err)
 	}
@@ -228,7 +233,7 @@ func (f *Fitted) experiments(table *series.Table, continued bool) ([]study.Exper
 		return nil, err
 	}
 	d := f.checkerOf(table)
-	for _, step := range []func() error{func() error { return d.split(false) }, d.checkSuited, d.checkDrivers} {
+	for _, step := range []func() error{func() error { return d.split(false) }, d.checkRestarts, d.checkSuited, d.checkDrivers} {
 		if err := step(); err != nil {
 			return nil, err
 		}

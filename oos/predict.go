@@ -92,8 +92,11 @@ type Skill struct {
 // Bands are quantiles of draws over the parameters, the states and the model error.
 func (f *Fitted) Predict(ctx context.Context, table *series.Table, settings *PredictSettings) (*Prediction, error) {
 	p := f.newPrediction()
-	err := f.eachRun(ctx, table, settings, func(label string, run *predict.Run, rows []predict.Row) error {
-		return run.Predict(ctx, rows, func(o predict.Outlook) { p.add(label, o) })
+	err := f.eachRun(ctx, table, settings, func(e *study.Experiment, run *predict.Run, rows []predict.Row) error {
+		if e.Restarted && !slices.Contains(p.Warnings, movedPeriods) {
+			p.Warnings = append(p.Warnings, movedPeriods)
+		}
+		return run.Predict(ctx, rows, func(o predict.Outlook) { p.add(e.Label, o) })
 	})
 	if err != nil {
 		return nil, err
@@ -101,9 +104,11 @@ func (f *Fitted) Predict(ctx context.Context, table *series.Table, settings *Pre
 	return p.finish(), nil
 }
 
+const movedPeriods = "the time starts again at a reset, so each later period is shown from a round time after the one before"
+
 // eachRun calls work with each experiment of a table, before its first row.
 func (f *Fitted) eachRun(ctx context.Context, table *series.Table, settings *PredictSettings,
-	work func(label string, run *predict.Run, rows []predict.Row) error,
+	work func(e *study.Experiment, run *predict.Run, rows []predict.Row) error,
 ) error {
 	if err := f.check(); err != nil {
 		return err
@@ -123,7 +128,7 @@ func (f *Fitted) eachRun(ctx context.Context, table *series.Table, settings *Pre
 		rows := f.rowsOf(&e, settings.Continue)
 		run, err := f.begin(ctx, e.Label, rows, settings.Continue, s)
 		if err == nil {
-			err = work(e.Label, run, rows)
+			err = work(&e, run, rows)
 		}
 		if err != nil && e.Label != "" {
 			return fmt.Errorf("experiment %q: %w", e.Label, err)
@@ -155,12 +160,12 @@ func (f *Fitted) Simulate(ctx context.Context, table *series.Table, settings *Pr
 	}
 	out, runs := new(series.Table), uint64(0)
 	var values []float64
-	err := f.eachRun(ctx, table, settings, func(label string, run *predict.Run, rows []predict.Row) error {
+	err := f.eachRun(ctx, table, settings, func(e *study.Experiment, run *predict.Run, rows []predict.Row) error {
 		runs++
 		measured, err := run.Simulate(ctx, rows, runs)
 		for k := 0; err == nil && k < len(rows); k++ {
 			r := rows[k]
-			out.Times, out.Experiments = append(out.Times, r.T), append(out.Experiments, label)
+			out.Times, out.Experiments = append(out.Times, r.T), append(out.Experiments, e.Label)
 			values = append(append(values, r.Inputs...), measured[k*len(r.Values):][:len(r.Values)]...)
 		}
 		return err
@@ -197,7 +202,10 @@ func (f *Fitted) addRecords(simulated, table *series.Table) error {
 		}
 	}
 	simulated.Values = simulated.Values.Grow(0, len(copied)).(*mat.Dense)
-	_, rows := rowsByExperiment(table)
+	_, rows, _, err := r.runningRows()
+	if err != nil {
+		return err
+	}
 	for k, row := range slices.Concat(rows...) {
 		for i, j := range copied {
 			simulated.Values.Set(k, own+i, table.Values.At(row, j))

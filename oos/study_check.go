@@ -36,6 +36,8 @@ type checker struct {
 	atCentres bool
 	// opaque says that some formula is Go code, which may use any estimate.
 	opaque bool
+	// readsTime says that some expression uses t.
+	readsTime bool
 }
 
 // compile checks everything in s that can be checked without a fit. The result shares no data with s.
@@ -54,6 +56,7 @@ func (s Study) check() (*checker, error) {
 		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkFamilies, d.checkStates,
 		d.chooseColumns, d.checkNoises, d.addHiddenStates, d.splitRows, d.checkValues, d.checkSpans, d.openScope,
 		d.buildDiffusion, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst, d.buildJumps, d.buildRoutes, d.buildDelays,
+		d.checkRestarts,
 		d.buildPopulation, d.checkUse, d.checkGiven, d.checkFirstStates, d.buildSteady, d.checkDrivers, d.buildReports,
 	}
 	for _, step := range steps {

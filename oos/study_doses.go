@@ -178,17 +178,16 @@ func (r *records) rateOf(row int, dose Dose, amount float64) (float64, error) {
 			name, duration, name, name)
 	case duration > 0:
 		return amount / duration, nil
-	case rate == rateOfModel:
-		return 0, r.rowFault(row, "has rate -1, but a rate that the model gives is not supported; "+
-			"write rate -2, and end the dose in over DURATION")
+	case rate == rateOfModel && !dose.Rate.given():
+		return 0, r.rowFault(row, "has rate -1, so the model must give its rate; write dose %s to %s rate RATE", dose.Column, dose.To)
 	case rate == durationOfModel && !dose.Over.given():
 		return 0, r.rowFault(row, "has rate -2, so the model must give its duration; write dose %s to %s over DURATION",
 			dose.Column, dose.To)
-	case rate == durationOfModel && amount != 0:
+	case rate == durationOfModel && amount != 0, rate == rateOfModel && amount > 0:
 		return 0, nil
-	case rate < 0 || rate > 0 && amount < 0:
+	case rate < 0 || (rate > 0 || dose.Rate.given()) && amount < 0:
 		return 0, r.rowFault(row, "has rate %v and the amount %v, which is not supported; give a positive rate, "+
-			"0 for a bolus, or -2 and an amount", rate, amount)
+			"0 for a bolus, or -1 or -2 and an amount", rate, amount)
 	}
 	return rate, nil
 }
@@ -212,10 +211,10 @@ func (r *records) checkRoutes() error {
 				return r.rowFault(row, "is a dose with cmt %v, and an earlier one has cmt %v, but both would go to %q; "+
 					"write dose %s to STATE cmt N for each", cmt, route.compartment, dose.To, dose.Column)
 			}
-			modelled := r.value(row, itemRate) == durationOfModel
+			modelled := r.value(row, itemRate) < 0
 			route.modelled, route.bolus = route.modelled || modelled, route.bolus || !modelled && given.Rate == 0 && given.Amount != 0
 			if route.modelled && route.bolus {
-				return r.rowFault(row, "mixes rate 0 and rate -2 among the doses to %q, but over holds for both; "+
+				return r.rowFault(row, "mixes rate 0 and a negative rate among the doses to %q, but one statement holds for both; "+
 					"give the boluses another cmt, and a dose statement of their own", dose.To)
 			}
 		}

@@ -100,6 +100,8 @@ func (d *checker) set(o outputs, i int, f Formula, what string) (err error) {
 
 // function returns the Function for some outputs.
 func (d *checker) function(o outputs, readStates bool) (study.Function, error) {
+	const times = ^(expr.State | expr.Param | expr.Input | expr.SteadyInput)
+	d.readsTime = d.readsTime || slices.ContainsFunc(o.nodes, func(n expr.Node) bool { return d.scope.Graph.Reads(n, times) })
 	f, err := study.Symbolic(d.scope.Graph, o.nodes, len(d.checked.States))
 	if err != nil || !slices.ContainsFunc(o.code, func(code study.Scalar) bool { return code != nil }) {
 		return f, err

@@ -36,6 +36,8 @@ type Dose struct {
 	// Times multiplies the amount, as a bioavailability does. After is a lag, and Over the duration of an infusion.
 	// Each is optional. They may use the parameters, and the time and the inputs of the dose's row.
 	Times, After, Over Formula
+	// Rate, in place of Over, is the rate of an infusion, which lasts until the amount is in.
+	Rate Formula
 	// Compartment, unless zero, keeps it to the rows with this number in the column cmt.
 	Compartment int
 }
@@ -158,8 +160,15 @@ func (d *checker) buildRoutes() (err error) {
 			terms.nodes[study.RouteFactor] = g.Const(1)
 		}
 		formulas := []Formula{study.RouteFactor: dose.Times, study.RouteLag: dose.After, study.RouteDuration: dose.Over}
+		names := []string{"factor", "lag", "duration"}
+		if dose.Rate.given() {
+			if dose.Over.given() {
+				return fault.Input("the dose to %q has both Over and Rate; give one of the two", dose.To)
+			}
+			formulas[study.RouteDuration], names[study.RouteDuration] = dose.Rate, "rate"
+		}
 		for k, f := range formulas {
-			what := fmt.Sprintf("the %s of the dose to %q", []string{"factor", "lag", "duration"}[k], dose.To)
+			what := fmt.Sprintf("the %s of the dose to %q", names[k], dose.To)
 			if err := d.set(terms, k, f, what); err != nil {
 				return err
 			}
@@ -170,7 +179,7 @@ func (d *checker) buildRoutes() (err error) {
 				return f.place().Fault("%s is %v; it cannot be negative", what, value)
 			}
 		}
-		route := study.Route{State: d.stateIndex.exact[dose.To][0], Lasts: dose.Over.given()}
+		route := study.Route{State: d.stateIndex.exact[dose.To][0], Lasts: formulas[study.RouteDuration].given(), Rated: dose.Rate.given()}
 		if route.Terms, err = d.function(terms, false); err != nil {
 			return err
 		}

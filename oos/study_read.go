@@ -1,6 +1,7 @@
 package oos
 
 import (
+	"errors"
 	"io"
 	"maps"
 
@@ -25,13 +26,31 @@ func ReadStudy(study, table io.Reader) (Study, error) {
 	if err != nil {
 		return Study{}, err
 	}
-	if s.Table, err = readTable(table, s.source); err != nil {
-		return Study{}, err
+	file, err := io.ReadAll(table)
+	if err != nil {
+		return Study{}, fault.Input("the table cannot be read: %w", err)
 	}
-	if _, err := s.compile(); err != nil {
+	if s.Table, err = readTable(file, s.source, 0); err == nil {
+		_, err = s.check()
+	} else if errors.As(err, new(timesError)) && len(s.source.States()) == 0 && s.source.Table.Time == "" {
+		err = s.numberRows(file, err)
+	}
+	if err != nil {
 		return Study{}, err
 	}
 	return s, nil
+}
+
+// numberRows reads a table without times, and checks the study. If that needs times after all, the fault noTimes stands.
+func (s *Study) numberRows(file []byte, noTimes error) (err error) {
+	if s.Table, err = readTable(file, s.source, 1); err != nil {
+		return err
+	}
+	d, err := s.check()
+	if err == nil && !d.timeless() {
+		return noTimes
+	}
+	return err
 }
 
 // parseStudy returns the study that a text states, without its data.
@@ -84,7 +103,7 @@ func jumpsOf(source *text.Study) (jumps []Jump, doses []Dose) {
 	for _, d := range source.Doses {
 		doses = append(doses, Dose{
 			Column: d.Column.Text, To: d.State.Text, Compartment: d.Compartment,
-			Times: formulaOf(d.Times), After: formulaOf(d.After), Over: formulaOf(d.Over),
+			Times: formulaOf(d.Times), After: formulaOf(d.After), Over: formulaOf(d.Over), Rate: formulaOf(d.Rate),
 		})
 	}
 	return jumps, doses

@@ -152,9 +152,6 @@ func (r *records) read(e *study.Experiment, rows []int) error {
 	if len(r.Doses) == 0 {
 		return nil
 	}
-	if err := r.checkRestart(rows); err != nil {
-		return err
-	}
 	for k, row := range rows {
 		if err := r.checkEvent(row); err != nil {
 			return err
@@ -170,23 +167,6 @@ func (r *records) read(e *study.Experiment, rows []int) error {
 			dose.Row, dose.Reset = k, i == 0 && r.resets(row)
 			e.Doses = append(e.Doses, dose)
 		}
-	}
-	return nil
-}
-
-// checkRestart refuses time that starts again at a reset, since the rows are put in order of time.
-func (r *records) checkRestart(rows []int) error {
-	latest, lastReset := math.Inf(-1), absent
-	for _, row := range slices.Sorted(slices.Values(rows)) {
-		t := r.table.Times[row]
-		if r.resets(row) {
-			lastReset = row
-		}
-		if lastReset != absent && (t < r.table.Times[lastReset] || row == lastReset && t < latest) {
-			return r.rowFault(lastReset, "is a reset (evid %v) at which the time starts again, which is not supported; "+
-				"let the time run on through the reset, or make each period an experiment", r.value(lastReset, itemEvid))
-		}
-		latest = max(latest, t)
 	}
 	return nil
 }

@@ -88,7 +88,8 @@ func TestDoseRecordsThatAreRefused(t *testing.T) {
 		{oral + " cmt 1", "cmt", "5,2", "cmt 2, which the study does not take"}, {oral + " cmt 2", "other", "5,2", "without a cmt"},
 		{oral, "cmt", "5,body", "names no state"}, {oral, "cmt", "5,1,. 0,5,2", "both would go"},
 		{oral + " over 2", "rate", "5,0,. 0,5,-2", "mixes"}, {oral + " times k", "dur", "5,2", "input dur"},
-		{oral, "limit", "0,0.1", "limit 0.1"}, {oral, "evid", "5,1,. 9,0,0,1 0,5,4", "time starts again"},
+		{oral, "limit", "0,0.1", "limit 0.1"}, {oral + " times 1 + t", "evid", "5,1,. 9,0,0,1 0,5,4", "time starts again"},
+		{oral, "evid", "5,1,. 9,5,4", "which side of a reset"}, {oral, "evid", "5,1,. 9,0,0,1 3,0,0,1 0,5,4", "which side of a reset"},
 		{oral + "\ndose amt to body", "ss", "0,1", "several parts"}, {"dose mg to gut", "evid", "5,1", `no column "mg"`},
 	} {
 		_, err := checkRecords(c[0]+"\nobserve y = body", "t,amt,"+c[1]+",y 0,"+c[2]+",. 1,.,.,2")
@@ -101,7 +102,7 @@ func TestDoseRecordsThatAreRefused(t *testing.T) {
 func TestSubjectsWithoutMeasurementsAreLeftOut(t *testing.T) {
 	s, err := checkRecords("dose amt to gut times wt\ninput wt\nobserve y = body\nexperiment id",
 		"id,t,amt,wt,y 1,0,5,.,. 2,0,5,70,. 2,1,.,.,3")
-	if err != nil || len(s.Experiments) != 1 || s.Experiments[0].Label != "2" {
+	if err != nil || len(s.Experiments) != 1 || s.Experiments[0].Label != "2" || !slices.Equal(s.LeftOut, []string{"1"}) {
 		t.Fatal(s, err)
 	}
 }

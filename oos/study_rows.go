@@ -40,7 +40,10 @@ func (d *checker) split(onlyMeasured bool) error {
 		return err
 	}
 	d.checked.Origin, d.checked.TimeUnit = d.table.Origin, d.table.TimeUnit
-	labels, rows := rowsByExperiment(d.table)
+	labels, rows, times, err := r.runningRows()
+	if err != nil {
+		return err
+	}
 	placeholders := r.placeholders()
 	for n, label := range labels {
 		if label == "" && len(labels) > 1 {
@@ -50,7 +53,7 @@ func (d *checker) split(onlyMeasured bool) error {
 		e := study.Experiment{Label: label}
 		e.Values, e.Inputs = d.gather(rows[n], d.observedColumns), d.gather(rows[n], d.inputColumns)
 		for k, row := range rows[n] {
-			e.Times = append(e.Times, d.table.Times[row])
+			e.Times, e.Restarted = append(e.Times, times[row]), e.Restarted || times[row] != d.table.Times[row]
 			for c, placeholder := range placeholders {
 				if !r.measures(row, placeholder) {
 					e.Values[k*len(placeholders)+c] = math.NaN()
@@ -64,6 +67,7 @@ func (d *checker) split(onlyMeasured bool) error {
 			return err
 		}
 		if onlyMeasured && !slices.ContainsFunc(e.Values, valid.Finite) {
+			d.checked.LeftOut = append(d.checked.LeftOut, label)
 			continue
 		}
 		if e.Times[0] < d.checked.Start {

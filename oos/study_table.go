@@ -2,14 +2,15 @@ package oos
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"time"
 
 	"github.com/assim/assim/internal/base/fault"
+	"github.com/assim/assim/internal/fit/study"
 	"github.com/assim/assim/internal/text"
 	"github.com/assim/assim/model/series"
 )
@@ -31,9 +32,10 @@ func tableSettings(layout text.Layout) series.TableSettings {
 	}
 }
 
-// readTable reads the columns that the text names.
-func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
+// readTable reads the columns that the text names. Step, unless 0, numbers the rows of a table that has no times.
+func readTable(file []byte, source *text.Study, step float64) (*series.Table, error) {
 	settings := tableSettings(source.Table)
+	settings.Step = cmp.Or(settings.Step, step)
 	settings.Optional, settings.Labels = len(source.Observations) == 0, map[string][]string{}
 	listed := map[string]bool{}
 	want := func(column string) {
@@ -61,10 +63,6 @@ func readTable(r io.Reader, source *text.Study) (*series.Table, error) {
 		for _, state := range source.States() {
 			want(state)
 		}
-	}
-	file, err := io.ReadAll(r)
-	if err != nil {
-		return nil, fault.Input("the table cannot be read: %w", err)
 	}
 	table, err := readRecords(file, settings, source.States())
 	if err == nil && settings.Optional && len(needed) > 0 {
@@ -126,6 +124,18 @@ var tableStatements = map[string]string{
 	"Value":      "long KEY, VALUE",
 }
 
+// timesError is a fault of the table in its column of times.
+type timesError struct{ error }
+
+func (e timesError) Unwrap() error { return e.error }
+
+// timeless reports whether the study is a curve in its inputs alone, and names no times, so that its table needs none.
+func (d *checker) timeless() bool {
+	overRows := func(c study.Column) bool { return c.Resets != nil || c.Noise == study.AR1 }
+	return len(d.states) == 0 && d.equations != nil && d.equations.Table.Time == "" &&
+		!d.readsTime && !d.checked.HasDelays() && !slices.ContainsFunc(d.checked.Columns, overRows)
+}
+
 // inStudyTerms returns a fault of the table that points to a statement of the study in place of a setting.
 func inStudyTerms(err error) error {
 	var inTable *series.ParseError
@@ -133,7 +143,9 @@ func inStudyTerms(err error) error {
 		reworded := *inTable
 		reworded.Reason += " (in the study, write " + tableStatements[inTable.Setting] + ")"
 		reworded.Setting = ""
-		err = &reworded
+		if err = &reworded; inTable.Setting == "TimeColumn" {
+			err = timesError{err}
+		}
 	}
 	return fmt.Errorf("the table: %w", err)
 }

@@ -149,18 +149,7 @@ func (o *output) writeTable(w io.Writer, p *oos.Prediction, withNames bool) erro
 }
 
 func (o *output) simulation(t *series.Table) error {
-	rows := [][]string{append([]string{"t"}, t.Names...)}
-	if t.Experiments != nil {
-		rows[0] = append([]string{"experiment"}, rows[0]...)
-	}
-	for k, time := range t.Times {
-		var label string
-		if t.Experiments != nil {
-			label = t.Experiments[k]
-		}
-		rows = append(rows, append(lead(label, cells(-1, time)[0]), cells(-1, t.Values.RawRowView(k)...)...))
-	}
-	write := func(w io.Writer) error { return csv.NewWriter(w).WriteAll(rows) }
+	write := func(w io.Writer) error { return o.fitted.WriteTable(w, t) }
 	return errors.Join(o.save(map[string]func(io.Writer) error{simulationFile: write}), write(o.stdout))
 }
 

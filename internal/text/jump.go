@@ -17,9 +17,10 @@ type Jump struct {
 
 // Dose says what the amounts in a column do. What is not stated is nil or 0.
 type Dose struct {
-	Column, State      Name
-	Times, After, Over *Formula
-	Compartment        int
+	Column, State Name
+	Times, After  *Formula
+	Over, Rate    *Formula
+	Compartment   int
 }
 
 func beginsJump(t token) bool { return t.is("at") || t.is("before") || t.is("when") }
@@ -101,11 +102,14 @@ func joinJumps(instances []Jump) (joined []Jump) {
 }
 
 func (r *reader) dose() {
-	const form = "dose COLUMN to STATE, then any of: times EXPR, after EXPR, over EXPR, cmt N, in that order"
+	const form = "dose COLUMN to STATE, then any of: times EXPR, after EXPR, over EXPR or rate EXPR, cmt N, in that order"
 	d := Dose{Column: r.column(form)}
 	r.expect("to", form+quoteHint)
 	d.State = r.subscript(r.name(form))
 	d.Times, d.After, d.Over = r.optional("times"), r.optional("after"), r.optional("over")
+	if d.Over == nil {
+		d.Rate = r.optional("rate")
+	}
 	if r.accept("cmt") {
 		number, err := strconv.Atoi(r.token.text)
 		if err != nil || number < 1 {
@@ -127,7 +131,7 @@ func (r *reader) jumpFormulas() (all []Definition) {
 		}
 	}
 	for _, d := range r.study.Doses {
-		all = append(all, Definition{Value: d.Times}, Definition{Value: d.After}, Definition{Value: d.Over})
+		all = append(all, Definition{Value: d.Times}, Definition{Value: d.After}, Definition{Value: d.Over}, Definition{Value: d.Rate})
 	}
 	return all
 }

@@ -39,6 +39,7 @@ func Study(p *posterior.Posterior, outcome *start.Outcome) ([]Warning, error) {
 		x.checkProfiles()
 	}
 	x.checkRepeats()
+	x.checkRecords()
 	x.checkInputs()
 	x.checkSensitivity()
 	return x.warnings, x.checkResiduals()

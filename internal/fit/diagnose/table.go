@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -56,6 +57,19 @@ func (x *examiner) noiseSize(c int, residuals []engine.Residual) float64 {
 		size = max(size, residuals[0].Level)
 	}
 	return size
+}
+
+// checkRecords says where the dose records of the table were not taken as they stand.
+func (x *examiner) checkRecords() {
+	if labels := x.Study.LeftOut; len(labels) > 0 {
+		x.warn(EmptyRows, fmt.Sprintf("%d of the subjects have no measurement, and are left out: %s", len(labels), list(labels)),
+			"if they should have some, check their evid and mdv")
+	}
+	if k := slices.IndexFunc(x.Study.Experiments, func(e study.Experiment) bool { return e.Restarted }); k >= 0 {
+		last := len(x.Study.Experiments[k].Times) - 1
+		x.warn(Input, "the time starts again at a reset, so each later period has been moved to a round time after the one before",
+			"read results, and continue the fit, by that clock, on which one last row is at "+x.place(k, last))
+	}
 }
 
 // checkInputs tests whether straight lines suit each input that drives the equations.

@@ -139,6 +139,9 @@ func (j *jumper) setTerms(c *course) bool {
 	switch {
 	case c.Rate != 0:
 		c.duration, c.rate = c.given/c.Rate, c.Rate
+	case route.Rated:
+		c.rate = terms.Values[study.RouteDuration]
+		c.duration = c.given / c.rate
 	case route.Lasts:
 		c.duration = terms.Values[study.RouteDuration]
 		c.rate = c.given / c.duration
@@ -206,10 +209,12 @@ func (j *jumper) dose(e *event, x []float64) {
 		}
 		slope := c.slopes[k]
 		switch term, ends := entry[0], e.kind == infusionEnds; {
+		case term == study.RouteDuration && ends && c.Rate == 0 && route.Rated:
+			j.addTiming(entry[1], -c.duration*slope/c.rate)
 		case term == study.RouteLag, term == study.RouteDuration && ends && c.Rate == 0:
 			j.addTiming(entry[1], slope)
-		case term == study.RouteFactor && ends && c.Rate != 0:
-			j.addTiming(entry[1], c.Amount*slope/c.Rate)
+		case term == study.RouteFactor && ends && (c.Rate != 0 || route.Rated):
+			j.addTiming(entry[1], c.Amount*slope/c.rate)
 		case term == study.RouteFactor && c.duration == 0:
 			j.salt.row(route.State)[j.columnOf[entry[1]]] += c.Amount * slope
 		}
@@ -294,7 +299,9 @@ type infused struct {
 // infuse returns the field with the infusions. Its pattern also has the parameters of their rates.
 func (d *dosing) infuse(field study.Function) Function {
 	var more [][2]int
-	inRate := func(r route, entry [2]int) bool { return r.Lasts && entry[0] != study.RouteLag }
+	inRate := func(r route, entry [2]int) bool {
+		return r.Lasts && (entry[0] == study.RouteDuration || entry[0] == study.RouteFactor && !r.Rated)
+	}
 	for _, r := range d.routes {
 		for _, entry := range r.terms.Pattern {
 			if inRate(r, entry) {
@@ -340,6 +347,8 @@ func (d *dosing) addRates(dst, entries []float64) {
 		for e, place := range route.entries {
 			switch {
 			case entries == nil || place < 0 || c.Rate != 0:
+			case route.Rated:
+				entries[place] += count * c.slopes[e]
 			case route.terms.Pattern[e][0] == study.RouteFactor:
 				entries[place] += count * c.Amount * c.slopes[e] / c.duration
 			default:

@@ -32,6 +32,8 @@ type Route struct {
 	Terms Function
 	// Lasts says that a duration is stated. It holds for the doses that have no Rate of their own.
 	Lasts bool
+	// Rated says that the output RouteDuration is a rate instead, from which the duration follows.
+	Rated bool
 }
 
 // The outputs of a Route's Terms.

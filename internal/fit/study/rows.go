@@ -84,6 +84,8 @@ type Experiment struct {
 	Inputs []float64
 	// Doses lists the dose records in the order of their rows.
 	Doses []Dose
+	// Restarted says that the table's time starts again at a reset, so that the later Times have been moved.
+	Restarted bool
 }
 
 // Side returns that of an entry of Values.

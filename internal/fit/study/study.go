@@ -11,6 +11,8 @@ type Study struct {
 	Inputs      []Input
 	Columns     []Column
 	Experiments []Experiment
+	// LeftOut has the labels of the table's subjects that have no measurement.
+	LeftOut []string
 
 	// Field has an output for each state.
 	Field Function
