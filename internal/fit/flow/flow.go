@@ -1,6 +1,7 @@
 package flow
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -219,6 +220,7 @@ func (f *Flow) linearise(ctx context.Context, p, follow *Path, statesOnly bool) 
 	default:
 		how.plans = p.plans
 	}
+	how.detours = p.steer(cmp.Or(follow, p))
 	return f.sweep(ctx, p, how, func(int) {})
 }
 

@@ -1,6 +1,7 @@
 package flow
 
 import (
+	"cmp"
 	"context"
 	"math"
 
@@ -17,6 +18,7 @@ type jumper struct {
 	jumps []jump
 	dosing
 	watcher
+	steering
 	periodic *periodic // nil until a steady dose needs it
 
 	// The leg in hand, and the events on it that are still to come.
@@ -171,7 +173,10 @@ func (j *jumper) crossPiece(piece *ode.Leg, how *crossing, k int) error {
 			return err
 		}
 		if !due {
-			return j.settle(piece, how)
+			if k == len(j.cuts) && j.detour.hastened > 0 {
+				err = j.hasten(piece.X)
+			}
+			return cmp.Or(err, j.settle(piece, how))
 		}
 		next := &j.coming[0]
 		j.coming = j.coming[1:]

@@ -12,6 +12,8 @@ type Path struct {
 	X []float64
 	// Means and Spreads have, for each observed value, its mean and its given noise level.
 	Means, Spreads []float64
+	// Steered says that model error lets the nodes decide on which side of them an event lies. Linearise heeds it.
+	Steered bool
 
 	ends, jacobians, covariances []float64
 	blocks                       int   // the covariances of a leg
@@ -21,6 +23,7 @@ type Path struct {
 	firstSlopes                  []float64 // as in the pattern of First
 	meanSlopes, spreadSlopes     slopes
 	plans                        [][]ode.Plan // for each smooth piece of each leg
+	detours                      []detour     // of each leg
 }
 
 // NewPath returns a path of zeros.

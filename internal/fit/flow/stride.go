@@ -34,6 +34,12 @@ func (f *Flow) crossFrom(p *Path, leg int, how crossing) (reached int, err error
 		}
 	}
 	how.arrived = p.End(leg - 1)
+	if how.detours != nil {
+		if err := f.jumps.crossSteered(p, leg, how); err != nil {
+			return leg - 1, err
+		}
+		return leg, nil
+	}
 	copy(p.End(leg), p.State(leg-1))
 	if err := f.cross(p, leg, how, p.End(leg)); err != nil {
 		return leg - 1, err

@@ -34,6 +34,15 @@ type trigger struct {
 	// timing is the derivative of the time at which it became pending, and overdue is how long ago that was.
 	timing  []float64
 	overdue float64
+	// edge, unless -1, moves with the state, and has made it pending.
+	edge int
+	history
+}
+
+// history is what a trigger takes from one leg to the next.
+type history struct {
+	// owed, unless -1, is an edge that it has crossed without acting, as the leg has deferred that.
+	owed int
 	// spent, unless -1, is an edge that it has crossed, been put back over, and is nearing again. It does not act there twice.
 	spent int
 	// last is when it last crossed on this leg, and gap how long that was after the time before.
@@ -72,13 +81,13 @@ func sameSide(a, b float64) bool {
 // forget clears what the triggers know of earlier legs.
 func (w *watcher) forget() {
 	for k := range w.triggers {
-		w.triggers[k].spent, w.triggers[k].last = -1, math.NaN()
+		w.triggers[k].history = history{owed: -1, spent: -1, last: math.NaN()}
 	}
 }
 
 // beginWatch decides the conditions at the start of a leg. Arrived, unless nil, is where the leg before ended.
 func (j *jumper) beginWatch(x, arrived []float64) error {
-	j.lastStep, j.reach = j.Steps()+j.integrator.Settings.MaxSteps+stepsPerLeg*len(j.events), j.to.T-j.from.T
+	j.lastStep, j.reach = j.Steps()+j.integrator.Settings.MaxSteps+stepsPerLeg*len(j.events), max(j.to.T-j.from.T, j.leeway)
 	if arrived == nil {
 		j.forget()
 		arrived = x
@@ -88,7 +97,12 @@ func (j *jumper) beginWatch(x, arrived []float64) error {
 		t, at := &j.triggers[k], j.pointOnLeg(j.now, arrived)
 		t.condition.At(at, false)
 		t.edges.Eval(j.sides[t.first:][:len(t.edges.Values)], at)
-		if t.holds, t.pending = t.condition.Values[0] > 0, 0; moved {
+		t.holds, t.pending = t.condition.Values[0] > 0, 0
+		owed := t.owed >= 0 && t.holds
+		if owed {
+			t.holds, j.sides[t.first+t.owed] = false, -j.sides[t.first+t.owed]
+		}
+		if t.owed = -1; moved || owed {
 			j.reconcile(t, x)
 		}
 		if t.spent >= 0 {
@@ -110,17 +124,16 @@ func (j *jumper) reconcile(t *trigger, x []float64) {
 	if t.holds = t.condition.Values[0] > 0; t.holds == held {
 		return
 	}
-	edge, wait, speed := j.crossed(t, x)
+	edge, wait, _ := j.crossed(t, x)
 	returns, justActed := edge >= 0 && wait > 0, !math.IsNaN(t.last)
 	switch {
 	case held:
 		t.spent = edge
 	case t.spent >= 0, returns && justActed: // it has been put back to where it has acted
 	default:
-		t.pending, t.timing, t.overdue = 1, t.timing[:0], 0
+		t.pending, t.timing, t.overdue, t.edge = 1, t.timing[:0], 0, -1
 		if edge >= 0 && !returns && -wait <= j.reach {
-			t.overdue = -wait
-			j.timeByEdge(t, edge, speed)
+			t.overdue, t.edge = -wait, edge
 		}
 	}
 }
@@ -245,7 +258,9 @@ func (j *jumper) timeByEdge(t *trigger, edge int, speed float64) {
 		if len(t.timing) == 0 {
 			t.timing = zeros(t.timing, j.salt.width)
 		}
-		j.salt.addTo(t.timing, -t.edges.Entries[k]/speed, j.columnOf[entry[1]])
+		if j.salt.addTo(t.timing, -t.edges.Entries[k]/speed, j.columnOf[entry[1]]); entry[1] < j.salt.dim {
+			t.edge = edge
+		}
 	}
 }
 
@@ -273,7 +288,7 @@ func (j *jumper) turnsTrue(t *trigger, x []float64) bool {
 		t.spent = -1
 		return false
 	}
-	t.pending, t.timing, t.overdue = t.pending+1, t.timing[:0], 0
+	t.pending, t.timing, t.overdue, t.edge = t.pending+1, t.timing[:0], 0, -1
 	return true
 }
 
@@ -321,10 +336,14 @@ func (j *jumper) cascade(x []float64) error {
 		}
 		t := &j.triggers[k]
 		t.pending, j.cause = t.pending-1, append(j.cause[:0], t.timing...)
-		// An overdue jump acts where the state crossed, to first order, so that the leg's end does not leap as its start crosses.
-		j.eulerStep(-t.overdue, x)
-		j.assign(&j.jumps[t.jump], j.cause, x)
-		j.eulerStep(t.overdue, x)
+		switch {
+		case j.defers(t, x):
+			continue
+		case t.overdue != 0:
+			j.actAfter(-t.overdue, t, t.edge, x)
+		default:
+			j.assign(&j.jumps[t.jump], j.cause, x)
+		}
 		j.mark(x, j.cause)
 	}
 	return errCascade
@@ -337,12 +356,4 @@ func (j *jumper) waitsForEarly(index int) bool {
 	}
 	e := &j.coming[0]
 	return e.kind == timedJump && e.Row == BeforeRows && e.index < index && e.T-j.now <= e.blur
-}
-
-// eulerStep moves the state by a time along the field, while the clock stands.
-func (j *jumper) eulerStep(by float64, x []float64) {
-	if by != 0 {
-		j.field(j.rates, j.now-j.origin, x)
-		dense.Axpy(by, j.rates, x)
-	}
 }

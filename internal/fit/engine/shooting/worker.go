@@ -109,7 +109,9 @@ func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worke
 	w := &Worker{Layout: l, Flow: carrier, ctx: ctx, factor: 1}
 	w.normal = w.allNormal()
 	for _, g := range l.Grids {
-		w.Paths = append(w.Paths, flow.NewPath(g))
+		path := flow.NewPath(g)
+		path.Steered = len(l.Inexact) > 0 && l.Study.HasEvents()
+		w.Paths = append(w.Paths, path)
 	}
 	w.responses, w.probes = make([][]float64, len(l.Grids)), make([]*flow.Path, len(l.Grids))
 	w.linearisedAt, w.pins = make([][]float64, len(l.Grids)), make([][]int, len(l.Grids))

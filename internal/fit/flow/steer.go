@@ -1,0 +1,207 @@
+package flow
+
+import (
+	"math"
+	"slices"
+
+	"github.com/assim/assim/internal/linalg/dense"
+)
+
+// Model error moves the time of an event, and can move it past a node. The end of the leg then misses that node by the whole jump,
+// which no linearisation can mend. So a leg of a Steered path takes the branch of the flow that ends nearest to its node:
+// it may hasten an event that is about to come, or defer its last one to the next leg. Each branch is continued smoothly, to first order.
+
+// detour says how a leg departs from the flow. The zero value is not at all.
+type detour struct {
+	// deferred counts the events of the leg up to the one that it leaves to the next.
+	deferred int
+	// hastened is a trigger, counted from 1, that acts at the end of the leg as if it had met its edge.
+	hastened, edge int
+}
+
+// steering is what a jumper needs for detours.
+type steering struct {
+	detour detour
+	// leeway is the most by which the time of an event may lie outside the leg on which it acts.
+	leeway float64
+	// acted counts the events of the leg at edges that move with the state. The last of them that could be
+	// deferred is deferrable, and lastJump is its size.
+	acted, deferrable int
+	lastJump          float64
+	// entered has the triggers as they were before the leg.
+	entered      []trigger
+	ahead, other []float64
+}
+
+// steer makes room for the detours of a path, and returns those of its guide. They are nil unless that is steered.
+func (p *Path) steer(guide *Path) []detour {
+	if guide.Steered && p.detours == nil {
+		p.detours = make([]detour, len(p.Grid.Times))
+	}
+	return guide.detours
+}
+
+// crossSteered crosses a leg by the detour of the path that it follows, or else by the best.
+func (j *jumper) crossSteered(p *Path, leg int, how crossing) error {
+	const leewayInRows = 2
+	g := p.Grid
+	j.leeway = leewayInRows * g.Span() / float64(max(len(g.Node)-1, 1))
+	j.entered = append(j.entered[:0], j.triggers...)
+	defer func() { j.detour, j.leeway = detour{}, 0 }()
+	take := func(way detour) error {
+		for k, t := range j.entered {
+			j.triggers[k].history = t.history
+		}
+		j.detour, j.acted, j.deferrable, j.lastJump, p.detours[leg] = way, 0, 0, 0, way
+		copy(p.End(leg), p.State(leg-1))
+		return j.cross(p, leg, how, p.End(leg))
+	}
+	if how.replay {
+		return take(how.detours[leg])
+	}
+	if err := take(detour{}); err != nil {
+		return err
+	}
+	miss := j.distance(p.End(leg), p.State(leg))
+	best, least := j.bestToHasten(p.End(leg), p.State(leg), miss)
+	// An end that misses by much less than the jump is on the right branch.
+	if late := (detour{deferred: j.deferrable}); late.deferred > 0 && miss > j.lastJump/3 {
+		if take(late) == nil && j.distance(p.End(leg), p.State(leg)) < least {
+			return nil
+		}
+	} else if best == (detour{}) {
+		return nil
+	}
+	return take(best)
+}
+
+// distance is that between two states, in their scales.
+func (j *jumper) distance(a, b []float64) float64 {
+	squares := 0.0
+	for i := range a {
+		squares += (a[i] - b[i]) / j.scale[i] * (a[i] - b[i]) / j.scale[i]
+	}
+	return math.Sqrt(squares)
+}
+
+// bestToHasten returns the detour that brings the end x of a leg nearest to its node, and how near. Without one it misses by miss.
+func (j *jumper) bestToHasten(x, node []float64, miss float64) (best detour, least float64) {
+	least = miss
+	for k := range j.triggers {
+		t := &j.triggers[k]
+		for edge := 0; !t.holds && t.spent < 0 && edge < len(t.edges.Values); edge++ {
+			speed, noise := j.speedOf(t, edge, x)
+			wait := -t.edges.Values[edge] / speed
+			if noise == 0 || !(wait > 0 && wait <= j.leeway) || !j.straightFor(wait, x) {
+				continue
+			}
+			const past = 1.001 // of the wait
+			y := append(j.ahead[:0], x...)
+			j.eulerStep(past*wait, y)
+			if t.condition.At(j.point(j.now, y), false); t.condition.Values[0] > 0 {
+				j.preview(&j.jumps[t.jump], y)
+				j.eulerStep(-wait, y)
+				if d := j.distance(y, node); d < least {
+					best, least = detour{hastened: k + 1, edge: edge}, d
+				}
+			}
+			j.ahead = y
+		}
+	}
+	return best, least
+}
+
+// preview applies a jump to x, without derivatives.
+func (j *jumper) preview(jump *jump, x []float64) {
+	jump.values.At(j.point(j.now, x), false)
+	for k, i := range jump.States {
+		x[i] = jump.values.Values[k]
+	}
+}
+
+// straightFor reports whether the rates change so little over a time that Euler's step stands for the flow.
+func (j *jumper) straightFor(by float64, x []float64) bool {
+	const mostChange = 0.5 // of the step
+	j.ahead = append(j.ahead[:0], x...)
+	j.eulerStep(by, j.ahead)
+	j.other = append(j.other[:0], j.ahead...)
+	j.eulerStep(-by, j.other)
+	return j.distance(j.other, x) <= mostChange*j.distance(j.ahead, x)
+}
+
+// defers counts an event that is about to act, and reports whether the detour leaves it to the next leg.
+func (j *jumper) defers(t *trigger, x []float64) bool {
+	if j.leeway == 0 || t.edge < 0 {
+		return false
+	}
+	if j.acted++; j.acted == j.detour.deferred {
+		t.owed, t.last = t.edge, math.NaN()
+		return true
+	}
+	if late := j.to.T - j.now; late+t.overdue <= j.leeway && j.straightFor(late, x) {
+		// The jump may change the rates more than the state.
+		j.ahead, j.other = append(j.ahead[:0], x...), append(j.other[:0], x...)
+		j.preview(&j.jumps[t.jump], j.other)
+		j.eulerStep(late, j.ahead)
+		j.eulerStep(late, j.other)
+		j.deferrable, j.lastJump = j.acted, j.distance(j.ahead, j.other)
+	}
+	return false
+}
+
+// hasten lets the trigger of the detour act at the end of the leg.
+func (j *jumper) hasten(x []float64) error {
+	t, edge := &j.triggers[j.detour.hastened-1], j.detour.edge
+	speed, _ := j.speedOf(t, edge, x)
+	before := t.edges.Values[edge]
+	t.holds, t.last = true, j.now
+	j.actAfter(-before/speed, t, edge, x)
+	// A jump that leaves its edge alone must not act again as that is crossed.
+	const same = 1e-6
+	t.edges.At(j.point(j.now, x), false)
+	if math.Abs(t.edges.Values[edge]-before) <= same*math.Abs(before) {
+		t.spent = edge
+	}
+	j.mark(x, nil)
+	return j.cascade(x)
+}
+
+// actAfter lets a trigger act where the state meets an edge, a time from now or ago, while the clock stands.
+// It goes there and back by Euler's steps, so that the end of a leg does not leap as the event passes a node.
+func (j *jumper) actAfter(wait float64, t *trigger, edge int, x []float64) {
+	j.stretchBy(wait, x)
+	speed, _ := j.speedOf(t, edge, x)
+	t.timing = t.timing[:0]
+	j.timeByEdge(t, edge, speed)
+	j.cause = append(j.cause[:0], t.timing...)
+	j.approach(j.cause, x)
+	j.eulerStep(wait, x)
+	j.assign(&j.jumps[t.jump], nil, x)
+	j.stretchBy(-wait, x)
+	j.depart(j.cause, x)
+	j.eulerStep(-wait, x)
+}
+
+// stretchBy takes the saltation through Euler's step of a fixed length.
+func (j *jumper) stretchBy(by float64, x []float64) {
+	if !j.linearising {
+		return
+	}
+	width := j.salt.width
+	j.jacobian(j.rates, j.drift.Entries, j.now-j.origin, x)
+	j.fresh = zeros(j.fresh, len(x)*width)
+	for k, entry := range j.drift.Pattern {
+		j.salt.addTo(block(j.fresh, entry[0], width), j.drift.Entries[k], j.columnOf[entry[1]])
+	}
+	for i := range x {
+		if change := block(j.fresh, i, width); slices.ContainsFunc(change, func(v float64) bool { return v != 0 }) {
+			dense.Axpy(by, change, j.salt.row(i))
+		}
+	}
+}
+
+// eulerStep moves the state by a time along the field, while the clock stands.
+func (j *jumper) eulerStep(by float64, x []float64) {
+	j.field(j.rates, j.now-j.origin, x)
+	dense.Axpy(by, j.rates, x)
+}
