@@ -220,7 +220,9 @@ func (f *Flow) linearise(ctx context.Context, p, follow *Path, statesOnly bool) 
 	default:
 		how.plans = p.plans
 	}
-	how.detours = p.steer(cmp.Or(follow, p))
+	if guide := cmp.Or(follow, p); guide.Leeway > 0 && f.study.HasEvents() {
+		how.guide = guide
+	}
 	return f.sweep(ctx, p, how, func(int) {})
 }
 

@@ -21,7 +21,7 @@ type crossing struct {
 	arrived    []float64    // unless nil, where the leg before ended
 	tape       *Tape        // unless nil, the steps are added to it
 	replay     bool
-	detours    []detour // unless nil, the legs are steered, and a replay takes these
+	guide      *Path // unless nil, the legs are steered by its leeway, and a replay takes its detours
 }
 
 // cross carries x over a leg, and sets what else is wanted of it, piece by piece between its cuts.

@@ -12,8 +12,9 @@ type Path struct {
 	X []float64
 	// Means and Spreads have, for each observed value, its mean and its given noise level.
 	Means, Spreads []float64
-	// Steered says that model error lets the nodes decide on which side of them an event lies. Linearise heeds it.
-	Steered bool
+	// Leeway, unless zero, lets Linearise steer: the nodes decide on which side of them an event lies.
+	// It is the most by which they may move it, in mean spacings of the rows.
+	Leeway float64
 
 	ends, jacobians, covariances []float64
 	blocks                       int   // the covariances of a leg

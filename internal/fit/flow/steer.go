@@ -8,8 +8,11 @@ import (
 )
 
 // Model error moves the time of an event, and can move it past a node. The end of the leg then misses that node by the whole jump,
-// which no linearisation can mend. So a leg of a Steered path takes the branch of the flow that ends nearest to its node:
+// which no linearisation can mend. So a leg of a path with Leeway takes the branch of the flow that ends nearest to its node:
 // it may hasten an event that is about to come, or defer its last one to the next leg. Each branch is continued smoothly, to first order.
+
+// UsualLeeway allows for model error that moves an event by about a row. With much more, a hidden event could stay on a wrong leg.
+const UsualLeeway = 2
 
 // detour says how a leg departs from the flow. The zero value is not at all.
 type detour struct {
@@ -33,19 +36,13 @@ type steering struct {
 	ahead, other []float64
 }
 
-// steer makes room for the detours of a path, and returns those of its guide. They are nil unless that is steered.
-func (p *Path) steer(guide *Path) []detour {
-	if guide.Steered && p.detours == nil {
-		p.detours = make([]detour, len(p.Grid.Times))
-	}
-	return guide.detours
-}
-
 // crossSteered crosses a leg by the detour of the path that it follows, or else by the best.
 func (j *jumper) crossSteered(p *Path, leg int, how crossing) error {
-	const leewayInRows = 2
 	g := p.Grid
-	j.leeway = leewayInRows * g.Span() / float64(max(len(g.Node)-1, 1))
+	j.leeway = how.guide.Leeway * g.Span() / float64(max(len(g.Node)-1, 1))
+	if p.detours == nil {
+		p.detours = make([]detour, len(g.Times))
+	}
 	j.entered = append(j.entered[:0], j.triggers...)
 	defer func() { j.detour, j.leeway = detour{}, 0 }()
 	take := func(way detour) error {
@@ -56,8 +53,8 @@ func (j *jumper) crossSteered(p *Path, leg int, how crossing) error {
 		copy(p.End(leg), p.State(leg-1))
 		return j.cross(p, leg, how, p.End(leg))
 	}
-	if how.replay {
-		return take(how.detours[leg])
+	if how.replay && how.guide.detours != nil {
+		return take(how.guide.detours[leg])
 	}
 	if err := take(detour{}); err != nil {
 		return err

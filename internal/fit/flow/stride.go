@@ -34,7 +34,7 @@ func (f *Flow) crossFrom(p *Path, leg int, how crossing) (reached int, err error
 		}
 	}
 	how.arrived = p.End(leg - 1)
-	if how.detours != nil {
+	if how.guide != nil {
 		if err := f.jumps.crossSteered(p, leg, how); err != nil {
 			return leg - 1, err
 		}

@@ -91,7 +91,7 @@ func (p *Posterior) setWaldIntervals() {
 
 // chooseWalks returns the two sides of each parameter that is worth a profile.
 func (p *Posterior) chooseWalks() (walks []*walk) {
-	local := 0
+	local, leaps := 0, p.leaps()
 	for _, param := range p.Params {
 		if param.Index >= p.Shape.Shared && !p.isRandom(param.Param) {
 			local++
@@ -99,7 +99,7 @@ func (p *Posterior) chooseWalks() (walks []*walk) {
 	}
 	for k, param := range p.Params {
 		oneOfMany := param.Index >= p.Shape.Shared && local > maxProfiled
-		if below := p.newWalk(k, 0); !param.Confounded && !oneOfMany && below.size > 0 {
+		if below := p.newWalk(k, 0); (!param.Confounded || leaps) && !oneOfMany && below.size > 0 {
 			walks = append(walks, below, p.newWalk(k, 1))
 		}
 	}
@@ -140,5 +140,6 @@ func (p *Posterior) profileAll(ctx context.Context) (better *engine.Fit, err err
 			better = w.lowest
 		}
 	}
+	p.clearBounded()
 	return better, nil
 }

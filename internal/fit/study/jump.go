@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/assim/assim/internal/calculus/expr"
@@ -106,4 +107,12 @@ func (s *Study) JumpFunctions() (all []Function) {
 		all = append(all, r.Terms)
 	}
 	return all
+}
+
+// MovesJump reports whether the time of a jump, of an event or of a dose depends on a parameter.
+func (s *Study) MovesJump(param int) bool {
+	isIt := func(entry [2]int) bool { return entry[1] == len(s.States)+param }
+	inJump := func(j Jump) bool { return slices.ContainsFunc(cmp.Or(j.Times, j.Edges).Pattern(), isIt) }
+	inLag := func(r Route) bool { return slices.Contains(r.Terms.Pattern(), [2]int{RouteLag, len(s.States) + param}) }
+	return slices.ContainsFunc(s.Jumps, inJump) || slices.ContainsFunc(s.Routes, inLag)
 }

@@ -110,7 +110,9 @@ func newWorker(ctx context.Context, l *engine.Layout, carrier *flow.Flow) *Worke
 	w.normal = w.allNormal()
 	for _, g := range l.Grids {
 		path := flow.NewPath(g)
-		path.Steered = len(l.Inexact) > 0 && l.Study.HasEvents()
+		if len(l.Inexact) > 0 {
+			path.Leeway = flow.UsualLeeway
+		}
 		w.Paths = append(w.Paths, path)
 	}
 	w.responses, w.probes = make([][]float64, len(l.Grids)), make([]*flow.Path, len(l.Grids))

@@ -1,0 +1,106 @@
+package oos_test
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/assim/assim/internal/fixture/testcase"
+	"github.com/assim/assim/oos"
+)
+
+const halving = "x' = -log(2)*x\nx(0) = 0\nexact all\nobserve y = f*x ~ normal(0.01)\n"
+
+func hasWarning(result *oos.Result, part string) bool {
+	return slices.ContainsFunc(result.Warnings, func(w oos.Warning) bool { return strings.Contains(w.Message, part) })
+}
+
+func TestTimeMayStartAgainAtAReset(t *testing.T) {
+	const text = halving + "dose amt to x\nexperiment id\nestimate f = 1"
+	const table = "id,t,amt,evid,y\na,0,8,1,.\na,1,.,0,2\na,12,.,2,.\na,0,4,4,.\na,1,.,0,1\na,2,.,0,0.5\n" +
+		"a,1,.,3,.\na,2,2,1,.\na,3,.,0,0.5\nb,0,1,1,."
+	result, _ := fitText(t, text, table)
+	checkNear(t, "f", result.Params[0].Value, 0.5, 1e-5)
+	if !hasWarning(result, "starts again") || !hasWarning(result, "left out: b") {
+		t.Errorf("the warnings are %v", result.Warnings)
+	}
+	f := readFitted(t, text)
+	p := predicted(t, f, tableFor(t, f, table), oos.PredictSettings{})
+	checkAll(t, "the times", p.Times, []float64{0, 1, 12, 20, 21, 22, 30, 31, 32, 0}, 0)
+	checkAll(t, "the medians", p.States["x"].Median, []float64{8, 4, 1.0 / 512, 4, 2, 1, 0, 2, 1, 1}, 1e-6)
+}
+
+func TestALabelThatIsUsedForTwoSubjectsIsRefused(t *testing.T) {
+	read := func(rows string) error {
+		_, err := oos.ReadStudy(strings.NewReader(halving+"f = 1\ndose amt to x\nexperiment id"),
+			strings.NewReader("id,t,amt,y\n1,0,5,.\n2,0,5,.\n2,1,.,1\n"+rows))
+		return err
+	}
+	testcase.Check(t, read("1,1,.,2\n1,4,5,."))
+	if err := read("1,0,5,.\n1,1,.,2"); err == nil || !strings.Contains(err.Error(), "another subject") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestASimulatedTableCanBeFitted(t *testing.T) {
+	const text = halving + "time TIME\nexperiment ID\ninput sex\ndose AMT to x times 1 + (sex == \"m\") + 2*(sex == \"other\")\n"
+	f := readFitted(t, text+"f = 3")
+	rows := tableFor(t, f, "ID,TIME,AMT,cmt,sex\n1,0,4,x,m\n1,1,,,\n2,0,4,x,f\n2,1,,,\n3,0,4,x,other\n3,1,,,")
+	simulated, err := f.Simulate(t.Context(), rows, nil)
+	testcase.Check(t, err)
+	var table bytes.Buffer
+	testcase.Check(t, f.WriteTable(&table, simulated))
+	result, _ := fitText(t, text+"estimate f = 1", table.String())
+	checkNear(t, "f from\n"+table.String(), result.Params[0].Value, 3, 0.01)
+}
+
+func TestACurveInItsInputsNeedsNoTimes(t *testing.T) {
+	const text, table = "estimate a = 1\ninput c\nobserve y = a*c ~ normal(0.1)", "c,y\n2,6\n1,3\n2,6.1\n2,5.9"
+	result, f := fitText(t, text, table)
+	checkNear(t, "a", result.Params[0].Value, 3, 1e-6)
+	p := predicted(t, f, tableFor(t, f, "c,y\n4,\n0,\n4,"), oos.PredictSettings{})
+	checkAll(t, "the medians", p.Columns["y"].Median, []float64{12, 0, 12}, 0.01)
+	_, err := oos.ReadStudy(strings.NewReader(strings.Replace(text, "a*c", "a*c*t", 1)), strings.NewReader(table))
+	if err == nil || !strings.Contains(err.Error(), "time COLUMN") {
+		t.Errorf("a curve in time gives %v", err)
+	}
+}
+
+func TestAJumpBetweenTwoRowsHasThatGapForItsInterval(t *testing.T) {
+	table := "t,amt,y\n0,1,"
+	for _, at := range []float64{0.5, 1, 2, 3, 4} {
+		y := 0.0
+		if at > 1.3 {
+			y = 5 * math.Pow(2, 1.3-at)
+		}
+		table += fmt.Sprintf("\n%v,,%v", at, y)
+	}
+	result, _ := fitText(t, halving+"dose amt to x after lag\nestimate lag = 0.7 in [0, 9]\nestimate f = 1", table)
+	checkAll(t, "the lag", result.Inference.Intervals[0][:], []float64{1, 2}, 0.05)
+}
+
+// The size of a cell grows with noise, and halves at a threshold. Noise moves many of those events past a row.
+func TestManyEventsWithModelError(t *testing.T) {
+	const rate, kick, noise, rows, spacing, parts = 0.3, 0.06, 0.04, 80, 0.25, 200
+	random, x, table := rand.New(rand.NewPCG(1, 2)), 1.2, "t,y"
+	for k := range rows {
+		table += fmt.Sprintf("\n%v,%v", spacing*float64(k), x+noise*random.NormFloat64())
+		for range parts {
+			if x += rate*x*spacing/parts + kick*math.Sqrt(spacing/parts)*random.NormFloat64(); x > 2 {
+				x /= 2
+			}
+		}
+	}
+	const text = "x' = r*x\nwhen x > big: x = x/2\nestimate r = 0.25\nestimate big = 2.1\nobserve y = x"
+	study, err := oos.ReadStudy(strings.NewReader(text), strings.NewReader(table))
+	testcase.Check(t, err)
+	result, err := oos.Assimilate(t.Context(), study, &oos.StudySettings{Quick: true})
+	testcase.Check(t, err)
+	checkNear(t, "r", result.Params[0].Value, rate, 0.03)
+	checkNear(t, "big", result.Params[1].Value, 2, 0.15)
+	checkNear(t, "the noise", result.Inference.Noise["y"], noise, noise/3)
+}
