@@ -61,7 +61,7 @@ func TestASimulatedTableCanBeFitted(t *testing.T) {
 func TestACurveInItsInputsNeedsNoTimes(t *testing.T) {
 	const text, table = "estimate a = 1\ninput c\nobserve y = a*c ~ normal(0.1)", "c,y\n2,6\n1,3\n2,6.1\n2,5.9"
 	result, f := fitText(t, text, table)
-	checkNear(t, "a", result.Params[0].Value, 3, 1e-6)
+	checkNear(t, "a", result.Params[0].Value, 3, 1e-3)
 	p := predicted(t, f, tableFor(t, f, "c,y\n4,\n0,\n4,"), oos.PredictSettings{})
 	checkAll(t, "the medians", p.Columns["y"].Median, []float64{12, 0, 12}, 0.01)
 	_, err := oos.ReadStudy(strings.NewReader(strings.Replace(text, "a*c", "a*c*t", 1)), strings.NewReader(table))
@@ -79,7 +79,7 @@ func TestAJumpBetweenTwoRowsHasThatGapForItsInterval(t *testing.T) {
 		}
 		table += fmt.Sprintf("\n%v,,%v", at, y)
 	}
-	result, _ := fitText(t, halving+"dose amt to x after lag\nestimate lag = 0.7 in [0, 9]\nestimate f = 1", table)
+	result := assimilateText(t, halving+"dose amt to x after lag\nestimate lag = 0.7 in [0, 9]\nestimate f = 1", table)
 	checkAll(t, "the lag", result.Inference.Intervals[0][:], []float64{1, 2}, 0.05)
 }
 

@@ -58,26 +58,6 @@ type Flow struct {
 	strides
 }
 
-// Function is a function of a study with room for its results.
-type Function struct {
-	study.Evaluator
-	Pattern         [][2]int
-	Values, Entries []float64
-}
-
-func newFunction(f study.Function) Function {
-	return Function{f.Evaluator(), f.Pattern(), make([]float64, f.Outputs()), make([]float64, len(f.Pattern()))}
-}
-
-// At sets the values at a point, and the entries of the Jacobian if asked.
-func (f *Function) At(at *study.Point, linearise bool) {
-	if linearise {
-		f.Jacobian(f.Values, f.Entries, at)
-	} else {
-		f.Eval(f.Values, at)
-	}
-}
-
 const (
 	// DefaultBudget is some tenths of a second, or a thousand cycles of an oscillator.
 	DefaultBudget = 300_000
@@ -143,33 +123,6 @@ func (f *Flow) Bind(params, scale []float64) {
 	for i := range f.study.States {
 		f.integrator.Settings.Floor[i] = floorShare * scale[i]
 	}
-}
-
-// Steps counts the steps so far. A piece that is crossed by the matrix exponential is one.
-func (f *Flow) Steps() int { return f.integrator.Steps + f.exponentials }
-
-// Work estimates the time spent so far in seconds, from counts alone, so that it is the same on any machine.
-func (f *Flow) Work() float64 { return f.work }
-
-// Usage is a Flow's Work, and its Steps of both kinds.
-type Usage struct {
-	Integrated, Exponentials int
-	Work                     float64
-}
-
-// Usage returns the counts so far.
-func (f *Flow) Usage() Usage { return Usage{f.integrator.Steps, f.exponentials, f.work} }
-
-// SetUsage replaces the counts, so that several flows can work to one budget.
-func (f *Flow) SetUsage(u Usage) {
-	f.integrator.Steps, f.exponentials, f.work = u.Integrated, u.Exponentials, u.Work
-}
-
-// stepCost is the Work of a step that carries some columns of derivatives, and some covariances.
-func (f *Flow) stepCost(columns, sources int) float64 {
-	const overhead, perEntry = 30, 2e-8
-	n := len(f.study.States)
-	return perEntry * float64(overhead+n*columns+sources*n*n)
 }
 
 // Shoot fills a path from its first state by the equations alone, with the derivative of each leg if asked.
@@ -271,41 +224,6 @@ func (f *Flow) crossAll(p *Path, how crossing, arrive func(node int)) error {
 	return nil
 }
 
-// allowance counts the steps that jumps have added to the budgets so far.
-func (f *Flow) allowance() int {
-	if f.jumps == nil {
-		return 0
-	}
-	return f.jumps.allowance
-}
-
-// account adds the work on some legs since a count of steps. What is done with a leg costs about as much as a step.
-func (f *Flow) account(since, legs int, how crossing) {
-	const implicitCost, plainCost = 2.5, 0.4
-	steps := float64(f.integrator.Steps - since)
-	if f.integrator.Stiff() {
-		steps *= implicitCost
-	}
-	columns := len(f.columns)
-	switch {
-	case how.response != nil:
-		columns = min(columns, len(how.response.sizes)+fieldColumns)
-	case !how.linearise:
-		if columns == len(f.study.States) {
-			columns += len(f.study.Params) // a reduced field reads them, though it has no derivatives by them
-		}
-		steps, columns = steps*plainCost, min(columns, fieldColumns)
-	}
-	sources := len(how.sources)
-	if how.diffused {
-		sources += len(f.study.States)
-	}
-	if how.solving && f.striding {
-		legs /= sampledLegs
-	}
-	f.work += (steps + float64(legs)) * f.stepCost(columns, sources)
-}
-
 // Carry moves any state over one leg of a path, for which Begin has been called.
 func (f *Flow) Carry(p *Path, leg int, x []float64) error {
 	defer f.account(f.integrator.Steps, 0, crossing{})
@@ -353,16 +271,4 @@ func (f *Flow) Begin(p *Path) error {
 	p.storeFirstSlopes()
 	f.findBreaks(at)
 	return nil
-}
-
-// rowStarts returns where each row of a function's pattern begins, and where the last one ends.
-func (f *Function) rowStarts() []int {
-	starts := make([]int, len(f.Values)+1)
-	for _, entry := range f.Pattern {
-		starts[entry[0]+1]++
-	}
-	for i := range f.Values {
-		starts[i+1] += starts[i]
-	}
-	return starts
 }

@@ -10,6 +10,7 @@ import (
 // Model error moves the time of an event, and can move it past a node. The end of the leg then misses that node by the whole jump,
 // which no linearisation can mend. So a leg of a path with Leeway takes the branch of the flow that ends nearest to its node:
 // it may hasten an event that is about to come, or defer its last one to the next leg. Each branch is continued smoothly, to first order.
+// Only a trigger's first event on a leg is moved. Otherwise a model with one more event on every leg would fit as well as the true one.
 
 // UsualLeeway allows for model error that moves an event by about a row. With much more, a hidden event could stay on a wrong leg.
 const UsualLeeway = 2
@@ -86,7 +87,8 @@ func (j *jumper) bestToHasten(x, node []float64, miss float64) (best detour, lea
 	least = miss
 	for k := range j.triggers {
 		t := &j.triggers[k]
-		for edge := 0; !t.holds && t.spent < 0 && edge < len(t.edges.Values); edge++ {
+		ready := !t.holds && t.spent < 0 && math.IsNaN(t.last)
+		for edge := 0; ready && edge < len(t.edges.Values); edge++ {
 			speed, noise := j.speedOf(t, edge, x)
 			wait := -t.edges.Values[edge] / speed
 			if noise == 0 || !(wait > 0 && wait <= j.leeway) || !j.straightFor(wait, x) {
@@ -135,7 +137,7 @@ func (j *jumper) defers(t *trigger, x []float64) bool {
 		t.owed, t.last = t.edge, math.NaN()
 		return true
 	}
-	if late := j.to.T - j.now; late+t.overdue <= j.leeway && j.straightFor(late, x) {
+	if late := j.to.T - j.now; math.IsNaN(t.gap) && late+t.overdue <= j.leeway && j.straightFor(late, x) {
 		// The jump may change the rates more than the state.
 		j.ahead, j.other = append(j.ahead[:0], x...), append(j.other[:0], x...)
 		j.preview(&j.jumps[t.jump], j.other)

@@ -103,10 +103,8 @@ func (r *runner) loosen(point []float64, how style) *engine.Fit {
 	how.Nudge = true
 	fit := r.data.Path(r.ctx, r.Flow, point, how.Style)
 	fit.Jump = handoverJump * jumpFall
-	// A threshold that is far off meets no jump of the data, unless the nodes may move its events by many rows.
-	const wider = 8
-	for k := 0; r.attempt.Turn%2 == 0 && k < len(r.Paths); k++ {
-		r.Paths[k].Leeway *= wider
+	if r.attempt.Turn%2 == 0 && len(r.Inexact) > 0 && r.Study.HasEvents() {
+		fit.Point = r.placeThresholds(fit.As(engine.Relaxed))
 	}
 	return fit
 }
