@@ -1,8 +1,9 @@
 // Gradient times one likelihood with its gradient on PEtab problems, beside SUNDIALS' CVODES with compiled equations
 // and at equal error. It prints a table of docs/performance.md.
 //
-// It writes each problem's equations as C, which needs a C compiler and SUNDIALS 6 with KLU (Debian's libsundials-dev).
-// Without them only the library is timed.
+// It writes each problem's equations as C, which needs a C compiler and SUNDIALS 6 with KLU.
+// Without them only the library is timed. Debian 12's libsundials-dev is compiled without optimisation; for a fair time,
+// point CPATH, LIBRARY_PATH and LD_LIBRARY_PATH to another build, such as conda-forge's.
 package main
 
 import (
@@ -80,12 +81,15 @@ func compare(ctx context.Context, name string, o options) (string, error) {
 		log.Printf("timing only the library: %v", err)
 	}
 	var curves []precision.Curve
+	fastest := math.Inf(1) // of the peers so far, at the last target; a slower variant cannot be the best at any
 	for _, s := range append([]solver{{"assim", p.evaluate}}, peers...) {
-		curve, err := s.measure(name, o)
+		curve, err := s.measure(name, fastest, o)
 		if err != nil {
 			return "", err
 		}
-		curves = append(curves, curve)
+		if curves = append(curves, curve); len(curves) > 1 {
+			fastest = min(fastest, curve.SecondsAt(targets[len(targets)-1]))
+		}
 	}
 	return "| " + name + " |" + precision.Cells(targets, curves[0], curves[1:]), nil
 }
@@ -96,8 +100,8 @@ type solver struct {
 	run  func(tolerance float64, repeats int) (precision.Sample, error)
 }
 
-// measure tries each power of ten until the last target is met.
-func (s solver) measure(problem string, o options) (curve precision.Curve, err error) {
+// measure tries each power of ten until the last target is met, or a run takes more seconds than the patience.
+func (s solver) measure(problem string, patience float64, o options) (curve precision.Curve, err error) {
 	for digits := 3; digits <= 11 && math.IsInf(curve.SecondsAt(targets[len(targets)-1]), 1); digits++ {
 		sample, err := s.run(math.Pow10(-digits), o.repeats)
 		if err != nil {
@@ -106,6 +110,9 @@ func (s solver) measure(problem string, o options) (curve precision.Curve, err e
 		curve = append(curve, sample)
 		if o.verbose {
 			log.Printf("%s, %s, tolerance 1e-%d: %.3g ms, error %.2g", problem, s.name, digits, 1e3*sample.Seconds, sample.Error)
+		}
+		if sample.Seconds > patience && !math.IsInf(sample.Seconds, 1) {
+			break
 		}
 	}
 	return curve, nil

@@ -34,10 +34,11 @@ type peer struct {
 	reference []float64
 }
 
-// buildPeers returns CVODES with either corrector, with and without error control on the sensitivities, and with dense or sparse factors.
+// buildPeers returns CVODES with either corrector or with the adjoint,
+// with and without error control on the derivatives, and with dense or sparse factors.
 func (p *problem) buildPeers(ctx context.Context, folder string) (solvers []solver, err error) {
 	c := &peer{problem: p, program: filepath.Join(folder, "cvodes")}
-	if c.reference, err = p.gradientAlong(p.Paths, p.solutions); err != nil {
+	if c.reference, err = p.gradientAlong(p.solutions, nil); err != nil {
 		return nil, err
 	}
 	fields, err := c.describe(ctx)
@@ -53,13 +54,13 @@ func (p *problem) buildPeers(ctx context.Context, folder string) (solvers []solv
 	if text, err := build.CombinedOutput(); err != nil {
 		return nil, fmt.Errorf("building the peer: %w\n%s", err, text)
 	}
-	for staggered, corrector := range []string{"simultaneous", "staggered"} {
+	for method, name := range []string{"simultaneous", "staggered", "adjoint"} {
 		for controlled, control := range []string{"partial", "full"} {
 			for sparse, factors := range []string{"dense", "KLU"} {
 				run := func(tolerance float64, repeats int) (precision.Sample, error) {
-					return c.run(ctx, fmt.Sprintln(staggered, controlled, sparse, tolerance, repeats, len(p.Paths)))
+					return c.measure(ctx, fmt.Sprintln(method, controlled, sparse, tolerance), repeats, name == "adjoint")
 				}
-				solvers = append(solvers, solver{strings.Join([]string{"CVODES", corrector, control, factors}, " "), run})
+				solvers = append(solvers, solver{strings.Join([]string{"CVODES", name, control, factors}, " "), run})
 			}
 		}
 	}
@@ -146,34 +147,71 @@ func codeOf(fields []study.Function) []byte {
 	for k, field := range fields {
 		values, slopes := study.Programs(field)
 		fmt.Fprint(&code, values.C(fmt.Sprint("rates", k)), slopes.C(fmt.Sprint("slopes", k)))
-		sums := slices.Repeat([]string{"0"}, field.Outputs())
+		sums, transposed := make([]string, field.Outputs()), make([]string, field.Outputs())
 		for entry, at := range field.Pattern() {
 			if at[1] < len(sums) {
 				sums[at[0]] += fmt.Sprintf(" + entries[%d]*v[%d]", entry, at[1])
+				transposed[at[1]] += fmt.Sprintf(" - entries[%d]*v[%d]", entry, at[0])
 			}
 		}
-		fmt.Fprintf(&code, "static void product%d(const double *restrict entries, const double *restrict v, double *restrict out) {\n", k)
-		for i, sum := range sums {
-			fmt.Fprintf(&code, "\tout[%d] = %s;\n", i, strings.TrimPrefix(sum, "0 + "))
-		}
-		fmt.Fprintln(&code, "}")
-		fmt.Fprintf(&table, "\t{rates%d_setup, slopes%[1]d_setup, rates%[1]d, slopes%[1]d, product%[1]d},\n", k)
+		writeSums(&code, fmt.Sprint("product", k), sums)
+		writeSums(&code, fmt.Sprint("pull", k), transposed)
+		fmt.Fprintf(&table, "\t{rates%d_setup, slopes%[1]d_setup, rates%[1]d, slopes%[1]d, product%[1]d, pull%[1]d},\n", k)
 	}
 	return fmt.Appendf(code.Bytes(), "static const Field fields[] = {\n%s};\n", &table)
 }
 
-// run returns an infinite error if the peer fails with these settings.
-func (c *peer) run(ctx context.Context, settings string) (precision.Sample, error) {
-	command := exec.CommandContext(ctx, c.program)
-	command.Stdin = strings.NewReader(settings + c.input.String())
-	output, err := command.Output()
-	failed := precision.Sample{Seconds: math.Inf(1), Error: math.Inf(1)}
-	if err != nil || len(output) == 0 {
+func writeSums(code *bytes.Buffer, name string, sums []string) {
+	fmt.Fprintf(code, "static void %s(const double *restrict entries, const double *restrict v, double *restrict out) {\n", name)
+	for i, sum := range sums {
+		fmt.Fprintf(code, "\tout[%d] =%s;\n", i, cmp.Or(sum, " 0"))
+	}
+	fmt.Fprintln(code, "}")
+}
+
+// measure returns an infinite error if the peer fails with these settings, or is so rough that it leaves the noise's domain.
+// The adjoint takes two runs, as its weights are the likelihood's slopes along the solution of the first.
+func (c *peer) measure(ctx context.Context, settings string, repeats int, adjoint bool) (precision.Sample, error) {
+	failed, weights := precision.Sample{Seconds: math.Inf(1), Error: math.Inf(1)}, make([][]float64, len(c.Paths))
+	seconds, solutions, err := c.run(ctx, settings, repeats, weights)
+	if solutions == nil {
 		return failed, err
+	}
+	if !adjoint {
+		weights = nil
+	}
+	gradient, outside := c.gradientAlong(solutions, weights)
+	if outside == nil && adjoint {
+		if seconds, solutions, err = c.run(ctx, settings, repeats, weights); solutions == nil {
+			return failed, err
+		}
+		for e, s := range solutions {
+			for k, param := range s.Places {
+				gradient[c.Slots.Param[param]] += s.At(len(c.Grids[e].Times) - 1)[k]
+			}
+		}
+	}
+	if outside == nil {
+		return precision.Sample{Seconds: seconds, Error: c.errorOf(gradient, c.reference)}, nil
+	}
+	return failed, nil
+}
+
+// run sets the paths to the peer's. It returns no solutions if that fails.
+func (c *peer) run(ctx context.Context, settings string, repeats int, weights [][]float64) (float64, []flow.Response, error) {
+	input := bytes.NewBufferString(settings + fmt.Sprintln(repeats, len(c.Paths)) + c.input.String())
+	for _, list := range weights {
+		writeList(input, list)
+	}
+	command := exec.CommandContext(ctx, c.program)
+	command.Stdin = input
+	output, err := command.Output()
+	if err != nil || len(output) == 0 {
+		return 0, nil, err
 	}
 	values := make([]float64, len(output)/8)
 	if _, err := binary.Decode(output, binary.NativeEndian, values); err != nil {
-		return failed, err
+		return 0, nil, err
 	}
 	seconds, values := values[0], values[1:]
 	solutions := slices.Clone(c.solutions)
@@ -188,9 +226,5 @@ func (c *peer) run(ctx context.Context, settings string) (precision.Sample, erro
 			s.Values, values = append(s.Values, values[len(s.States):end]...), values[end:]
 		}
 	}
-	gradient, err := c.gradientAlong(c.Paths, solutions)
-	if err != nil {
-		return failed, nil //nolint:nilerr // A solution so rough that it leaves the noise's domain is a failure at this tolerance.
-	}
-	return precision.Sample{Seconds: seconds, Error: c.errorOf(gradient, c.reference)}, nil
+	return seconds, solutions, nil
 }

@@ -102,28 +102,38 @@ func (p *problem) errorOf(gradient, reference []float64) (worst float64) {
 	return worst
 }
 
-// gradientAlong returns the gradient of the data's part of the likelihood, given the paths and their derivatives.
-func (p *problem) gradientAlong(paths []*flow.Path, solutions []flow.Response) ([]float64, error) {
+// gradientAlong returns the gradient of the data's part of the likelihood along the paths, given their derivatives.
+// If weights is not nil, it leaves out what acts through the states, and sets the weights to the slopes by those at each node.
+func (p *problem) gradientAlong(solutions []flow.Response, weights [][]float64) ([]float64, error) {
 	gradient := make([]float64, p.Shape.Size())
-	for e, path := range paths {
+	for e, path := range p.Paths {
 		if err := p.Flow.Observe(path, true); err != nil {
 			return nil, err
 		}
-		add := func(factor float64, partial []float64, node int) {
-			for k := 0; partial != nil && k < len(p.Slots.Param); k++ {
-				gradient[p.Slots.Param[k]] += factor * partial[path.Dim+k]
-			}
-			for k := 0; partial != nil && k < len(solutions[e].At(node)); k++ {
-				state, param := solutions[e].States[k/len(solutions[e].Places)], solutions[e].Places[k%len(solutions[e].Places)]
-				gradient[p.Slots.Param[param]] += factor * partial[state] * solutions[e].At(node)[k]
+		s := &solutions[e]
+		byStates := make([]float64, len(path.Grid.Times)*len(s.States))
+		add := func(factor float64, partial flow.Slopes, node int) {
+			for k, at := range partial.Pattern {
+				if at[1] >= path.Dim {
+					gradient[p.Slots.Param[at[1]-path.Dim]] += factor * partial.Entries[k]
+				} else if row, present := slices.BinarySearch(s.States, at[1]); present {
+					byStates[node*len(s.States)+row] += factor * partial.Entries[k]
+				}
 			}
 		}
 		err := p.Read(path, p.fit.Point, false, func(v int, r *engine.Reading) {
-			add(r.ByLocation*r.Slope, path.MeanSlope(v), path.Grid.Node[r.Row])
-			add(r.ByLevel, path.SpreadSlope(v), path.Grid.Node[r.Row])
+			add(r.ByLocation*r.Slope, path.MeanSlopes(v), path.Grid.Node[r.Row])
+			add(r.ByLevel, path.SpreadSlopes(v), path.Grid.Node[r.Row])
 		})
 		if err != nil {
 			return nil, err
+		}
+		if weights != nil {
+			weights[e] = byStates
+			continue
+		}
+		for k, slope := range s.Values {
+			gradient[p.Slots.Param[s.Places[k%len(s.Places)]]] += byStates[k/len(s.Places)] * slope
 		}
 	}
 	return gradient, nil

@@ -2,7 +2,8 @@
 // sensitivities and at equal error, and prints the table of docs/performance.md.
 //
 // It builds its peer from the C files in peer/, which needs a C compiler and
-// SUNDIALS 6 (Debian's libsundials-dev). Without them only the library is timed.
+// SUNDIALS 6. Without them only the library is timed. Debian 12's libsundials-dev is compiled without optimisation;
+// for a fair time, point CPATH, LIBRARY_PATH and LD_LIBRARY_PATH to another build, such as conda-forge's.
 package main
 
 import (

@@ -236,9 +236,9 @@ func (in *Integrator) accept(leg *Leg, st step) {
 }
 
 // resize sets the size of the next step. A step that was cut short and passed
-// with ease says nothing against the size that was wanted.
+// with ease says nothing against the size that was wanted, unless it was long enough to pass over samples.
 func (in *Integrator) resize(st step, factor float64) {
-	if st.h < in.size/2 && factor >= 1 {
+	if st.h < in.size/2 && factor >= 1 && len(in.sampler.fractions) == 0 {
 		in.size = larger(in.size, factor*st.h)
 		return
 	}

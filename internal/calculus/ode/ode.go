@@ -9,6 +9,7 @@
 // steps have cost as much as a few implicit ones, an implicit step long enough to pay is
 // tried; the explicit pair returns when it would be cheaper. The step size and the method
 // carry over from leg to leg. The matrices of a large sparse system are factored sparsely.
+// A leg with [Samples] lets a step pass over times that are close together.
 //
 // # Derivatives and covariance
 //
