@@ -100,7 +100,8 @@ type solver struct {
 	run  func(tolerance float64, repeats int) (precision.Sample, error)
 }
 
-// measure tries each power of ten until the last target is met, or a run takes more seconds than the patience.
+// measure tries each power of ten until the last target is met, a run takes more seconds than the patience,
+// or one fails though its tolerance is not loose.
 func (s solver) measure(problem string, patience float64, o options) (curve precision.Curve, err error) {
 	for digits := 3; digits <= 11 && math.IsInf(curve.SecondsAt(targets[len(targets)-1]), 1); digits++ {
 		sample, err := s.run(math.Pow10(-digits), o.repeats)
@@ -111,7 +112,7 @@ func (s solver) measure(problem string, patience float64, o options) (curve prec
 		if o.verbose {
 			log.Printf("%s, %s, tolerance 1e-%d: %.3g ms, error %.2g", problem, s.name, digits, 1e3*sample.Seconds, sample.Error)
 		}
-		if sample.Seconds > patience && !math.IsInf(sample.Seconds, 1) {
+		if failed := math.IsInf(sample.Seconds, 1); sample.Seconds > patience && !failed || failed && digits > 4 {
 			break
 		}
 	}

@@ -45,7 +45,8 @@ func (p *problem) buildPeers(ctx context.Context, folder string) (solvers []solv
 	if err != nil {
 		return nil, err
 	}
-	if err := errors.Join(os.CopyFS(folder, sources), os.WriteFile(filepath.Join(folder, "fields.h"), codeOf(fields), 0o666)); err != nil {
+	header := filepath.Join(folder, "fields.h")
+	if err := errors.Join(os.CopyFS(folder, sources), os.WriteFile(header, codeOf(fields), 0o666)); err != nil {
 		return nil, err
 	}
 	build := exec.CommandContext(ctx, "cc", "-O2", "-march=native", "-I", folder, "-I/usr/include/suitesparse",
@@ -54,7 +55,7 @@ func (p *problem) buildPeers(ctx context.Context, folder string) (solvers []solv
 	if text, err := build.CombinedOutput(); err != nil {
 		return nil, fmt.Errorf("building the peer: %w\n%s", err, text)
 	}
-	for method, name := range []string{"simultaneous", "staggered", "adjoint"} {
+	for method, name := range []string{"staggered", "adjoint", "simultaneous"} {
 		for controlled, control := range []string{"partial", "full"} {
 			for sparse, factors := range []string{"dense", "KLU"} {
 				run := func(tolerance float64, repeats int) (precision.Sample, error) {
@@ -105,7 +106,8 @@ func (c *peer) describe(ctx context.Context) (fields []study.Function, err error
 		if err != nil {
 			return nil, err
 		}
-		for _, list := range [][]float64{field, g.NodeInputs(0), g.Times, append(start, solution.At(0)...), floors, columnSizes, entries, breaks} {
+		start = append(start, solution.At(0)...)
+		for _, list := range [][]float64{field, g.NodeInputs(0), g.Times, start, floors, columnSizes, entries, breaks} {
 			writeList(&c.input, list)
 		}
 	}
@@ -117,7 +119,8 @@ func writeList(w io.Writer, list []float64) {
 }
 
 // breaksOf lists in order the breakpoints inside an experiment, each with its derivatives.
-func breaksOf(ctx context.Context, own *study.Reduced, params []float64, g *flow.Grid, solution *flow.Response) ([]float64, error) {
+func breaksOf(ctx context.Context, own *study.Reduced, params []float64, g *flow.Grid, solution *flow.Response,
+) ([]float64, error) {
 	s := &study.Study{States: make([]study.State, len(solution.States)), Params: g.Study.Params, Inputs: g.Study.Inputs}
 	s.Field, s.Breaks, s.Means, s.Spreads, s.First = own.Field, own.Breaks, study.Nothing(), study.Nothing(), study.Nothing()
 	carrier := flow.New(s)

@@ -28,9 +28,8 @@ func (t *tangent) directRatio(leg *Leg, st step) float64 {
 	multiply(t.mix[:n], leg.S, t.width, weights)
 	mix := append(t.mix[:n], weights[t.firstParam:]...)
 	if st.stiff() {
-		if !in.radau.errorAlong(t.errors, mix, st.h) {
-			return math.Inf(1)
-		}
+		multiply(in.radau.nodal, in.radau.columns, t.width, weights)
+		in.radau.errorAlong(t.errors, mix, st.h)
 	} else {
 		in.explicit.errorAlong(t.errors, weights)
 		in.explicit.addCorners(t.errors, mix, st.h)

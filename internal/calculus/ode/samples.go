@@ -71,7 +71,8 @@ func (in *Integrator) seedTime() float64 {
 			fastest = larger(fastest, in.start.f[i]/x)
 		}
 	}
-	// At this product of step and rate, the explicit pair errs by a twentieth of the tolerance. SizeFactor gives the inverse fifth root.
+	// At this product of step and rate, the explicit pair errs by a twentieth of the tolerance.
+	// SizeFactor gives the inverse fifth root.
 	return 3 / sizeFactor(in.Settings.Tolerance, false) / fastest
 }
 

@@ -218,6 +218,7 @@ func (t *tangent) ratioAlong(leg *Leg, direction []float64, st step, tolerance, 
 		in.explicit.addCorners(t.errors, direction, st.h)
 		return larger(ratio, in.relative(t.errors)/tolerance)
 	}
+	in.radau.solveAlong(direction, st.h)
 	in.radau.errorAlong(t.errors, direction, st.h)
 	local := in.relative(t.errors) / tolerance
 	if local <= ratio {

@@ -82,8 +82,8 @@ func (r *radau) solveAlong(direction []float64, h float64) bool {
 	return r.solveNodal(h)
 }
 
-// errorAlong sets dst to the error of the step's derivative in such a direction, and reports whether it could.
-func (r *radau) errorAlong(dst, direction []float64, h float64) bool {
+// errorAlong sets dst to the error of the step's derivative in such a direction, given nodal for that.
+func (r *radau) errorAlong(dst, direction []float64, h float64) {
 	in, n, y := r.in, r.in.dim, r.nodal
 	clear(dst)
 	in.addProduct(dst, in.start.entries, direction)
@@ -92,10 +92,8 @@ func (r *radau) errorAlong(dst, direction []float64, h float64) bool {
 			dst[at.row] += direction[n+at.column] * in.start.entries[at.index]
 		}
 	}
-	solved := r.solveAlong(direction, h)
 	for i, v := range direction[:n] {
 		dst[i] -= newCubic([3]float64{y[3*i] - v, y[3*i+1] - v, y[3*i+2] - v}).linear / h
 	}
 	r.defectToError(dst)
-	return solved
 }

@@ -82,7 +82,7 @@ func (l *Layout) readNormal(r *Reading, path *flow.Path, point []float64, v int,
 		recent.level, recent.log = level, math.Log(level)
 	}
 	r.Value, r.Location, r.Slope, r.Level = *value, path.Means[v], 1, level
-	r.Term.SetNormal(value.Y, r.Location, level, recent.log)
+	r.SetNormal(value.Y, r.Location, level, recent.log)
 	return valid.Finite(r.Term.Value) && valid.Finite(r.ByLevel)
 }
 

@@ -26,8 +26,8 @@ func (s *slopes) begin(f *Function, starts []int) {
 }
 
 func (s *slopes) add(f *Function, column int) {
-	for _, entry := range f.Entries[s.starts[column]:s.starts[column+1]] {
-		s.entries = append(s.entries, entry)
+	for k := s.starts[column]; k < s.starts[column+1]; k++ { // mostly one or two, too few for a call to copy
+		s.entries = append(s.entries, f.Entries[k])
 	}
 	s.ends = append(s.ends, int32(len(s.entries)))
 }

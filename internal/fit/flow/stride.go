@@ -66,7 +66,8 @@ func (f *Flow) strideEnd(g *Grid, leg int) int {
 	return last
 }
 
-// stride crosses the legs from first to last, and sets their ends and their responses. It returns the last leg that it has completed.
+// stride crosses the legs from first to last, and sets their ends and their responses.
+// It returns the last leg that it has completed.
 func (f *Flow) stride(p *Path, first, last int, how crossing) (reached int, err error) {
 	times, s := p.Grid.Times, &f.samples
 	*s = ode.Samples{Times: s.Times[:0], X: p.ends[first*p.Dim:]}

@@ -28,7 +28,7 @@ typedef struct {
 
 typedef struct { int n; double *v; } List;
 
-enum { SIMULTANEOUS, STAGGERED, ADJOINT };
+enum { STAGGERED, ADJOINT, SIMULTANEOUS };
 
 // Piece has the solvers for the stretch between two breakpoints.
 typedef struct {
@@ -74,14 +74,18 @@ static int rates(double t, N_Vector x, N_Vector out, void *data) {
 static int jacobian(double t, N_Vector x, N_Vector f, SUNMatrix m, void *data, N_Vector a, N_Vector b, N_Vector c) {
 	Experiment *e = data;
 	e->field->slopes(inside(e, t), NV_DATA_S(x), e->work);
-	if (sparse) SUNMatCopy(e->shape, m);
+	if (sparse) { // by hand, as the adjoint's matrix is by rows
+		memcpy(SM_INDEXPTRS_S(m), SM_INDEXPTRS_S(e->shape), (e->n + 1) * sizeof(sunindextype));
+		memcpy(SM_INDEXVALS_S(m), SM_INDEXVALS_S(e->shape), SM_NNZ_S(e->shape) * sizeof(sunindextype));
+	}
 	double *values = sparse ? SM_DATA_S(m) : SM_DATA_D(m);
 	for (int k = 0; k < e->entries.n / 2; k++)
 		if (e->column[k] < e->n) values[e->place[k]] = e->work[e->n + k];
 	return 0;
 }
 
-static int sensitivities(int count, double t, N_Vector x, N_Vector f, N_Vector *s, N_Vector *out, void *data, N_Vector a, N_Vector b) {
+static int sensitivities(int count, double t, N_Vector x, N_Vector f, N_Vector *s, N_Vector *out,
+		void *data, N_Vector a, N_Vector b) {
 	Experiment *e = data;
 	e->field->slopes(inside(e, t), NV_DATA_S(x), e->work);
 	for (int j = 0; j < count; j++) e->field->product(e->work + e->n, NV_DATA_S(s[j]), NV_DATA_S(out[j]));
@@ -97,7 +101,8 @@ static int adjointRates(double t, N_Vector x, N_Vector v, N_Vector out, void *da
 	return 0;
 }
 
-static int adjointJacobian(double t, N_Vector x, N_Vector v, N_Vector f, SUNMatrix m, void *data, N_Vector a, N_Vector b, N_Vector c) {
+static int adjointJacobian(double t, N_Vector x, N_Vector v, N_Vector f, SUNMatrix m,
+		void *data, N_Vector a, N_Vector b, N_Vector c) {
 	Experiment *e = data;
 	if (sparse) { // the same values by rows are the transpose
 		jacobian(t, x, f, m, data, a, b, c);

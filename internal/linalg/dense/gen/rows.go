@@ -9,7 +9,8 @@ import (
 // maxRowVectors is the most vectors of a row that rowSums keeps in registers.
 const maxRowVectors = 8
 
-// rowSums runs a list of sums on a strip of columns. The strip's last vector starts last values into it, and may overlap the one before.
+// rowSums runs a list of sums on a strip of columns.
+// The strip's last vector starts last values into it, and may overlap the one before.
 func rowSums() {
 	function("rowSums", "func(dst, src *float64, stride, vectors, last int, sums *int32, count int, "+
 		"columns *int32, values, scales *float64, scaleStep int, sign float64)")
