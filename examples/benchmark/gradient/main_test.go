@@ -29,7 +29,8 @@ experiment run
 exact all
 `
 
-const table = "run,t,first,second,u\nA,0,1,,1\nA,1,0.6,,1\nA,3,0.3,,1\nB,0,1.2,0,2\nB,1,1,0.3,2\nB,2,0.8,0.6,2\nB,4,0.5,0.4,2\n"
+const table = "run,t,first,second,u\nA,0,1,,1\nA,1,0.6,,1\nA,3,0.3,,1\nB,0,1.2,0,2\nB,1,1,0.3,2\nB,2,0.8,0.6,2\nB,4,0.5,0.4,2\n" +
+	"C,0,1.1,,2\nC,3,0.6,0.5,2\n"
 
 func newConditions(t *testing.T) *problem {
 	stated, err := oos.ReadStudy(strings.NewReader(conditions), strings.NewReader(table))

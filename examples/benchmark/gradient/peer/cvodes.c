@@ -270,7 +270,7 @@ static int pull(Experiment *e) {
 	double *v = NV_DATA_S(e->adjoint), *gradient = NV_DATA_S(e->gradient), *result = e->result + node * n * (1 + e->columns) + n;
 	N_VConst(0, e->adjoint);
 	N_VConst(0, e->gradient);
-	for (int k = e->pieces - 1; k >= 0 && node > 0; k--) {
+	for (int k = e->pieces - 1; k >= 0; k--) {
 		Piece *p = &e->piece[k];
 		enter(e, p);
 		for (double t = p->to; t > p->from;) {
