@@ -196,10 +196,8 @@ func (p *Likelihood) regress(model *trust.Quadratic) error {
 					continue
 				}
 				in.slots = append(in.slots, place)
-				in.location[place], in.level[place] = r.Slope*path.MeanSlope(v)[states+k], 0
-				if slopes := path.SpreadSlope(v); slopes != nil {
-					in.level[place] = slopes[states+k]
-				}
+				in.location[place] = r.Slope * slopeBy(path.MeanSlopes(v), states+k)
+				in.level[place] = slopeBy(path.SpreadSlopes(v), states+k)
 				// The logarithm of a gain moves the location one for one.
 				if effect := in.location[place] * point[index]; in.curves[place] == logarithmic && !isZeroOrOne(effect) {
 					in.curves[place] = straight
@@ -220,6 +218,16 @@ func (p *Likelihood) regress(model *trust.Quadratic) error {
 	}
 	p.tried.value, p.tried.signal = value, signal
 	return nil
+}
+
+// slopeBy returns the derivative by one variable.
+func slopeBy(slopes flow.Slopes, variable int) float64 {
+	for k, entry := range slopes.Pattern {
+		if entry[1] == variable {
+			return slopes.Entries[k]
+		}
+	}
+	return 0
 }
 
 func isZeroOrOne(x float64) bool { return x == 0 || math.Abs(x-1) < 1e-6 }

@@ -69,25 +69,22 @@ func (p *Likelihood) lineariseExperiment(e int, model *trust.Quadratic) error {
 	p.work += perProduct * float64(len(b.rows)*(width+n)+len(z.compact))
 	own := trust.NewQuadratic(trust.Shape{Shared: width, Blocks: 1})
 	// chain sets dst to the total derivative, given the partial one by the states and the parameters.
-	chain := func(dst, partial []float64, factor float64, r *engine.Reading) {
+	chain := func(dst []float64, partial flow.Slopes, factor float64, r *engine.Reading) {
 		clear(dst)
-		if partial == nil {
-			return
-		}
 		rows := z.compact[path.Grid.Node[r.Row]*len(z.response.States)*width:]
-		for k, i := range z.response.States {
-			if partial[i] != 0 {
-				dense.Axpy(factor*partial[i], rows[k*width:][:width], dst)
+		for k, entry := range partial.Pattern {
+			slope := factor * partial.Entries[k]
+			if param := entry[1] - n; param >= 0 {
+				dst[places[l.Slots.Param[param]]] += slope
+			} else if row, carried := slices.BinarySearch(z.response.States, entry[1]); carried && slope != 0 {
+				dense.Axpy(slope, rows[row*width:][:width], dst)
 			}
-		}
-		for _, k := range p.inner.reads[r.Column] {
-			dst[places[l.Slots.Param[k]]] += factor * partial[n+k]
 		}
 	}
 	err := l.Read(path, point, false, func(v int, r *engine.Reading) {
 		row := b.rows[v*width:][:width]
-		chain(row, path.MeanSlope(v), r.Slope, r)
-		chain(z.level, path.SpreadSlope(v), 1, r)
+		chain(row, path.MeanSlopes(v), r.Slope, r)
+		chain(z.level, path.SpreadSlopes(v), 1, r)
 		if slot := l.Slots.Level[r.Column]; slot != engine.None {
 			z.level[places[slot]] = r.Level / (2 * point[slot])
 		}
