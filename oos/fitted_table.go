@@ -233,7 +233,7 @@ func (f *Fitted) experiments(table *series.Table, continued bool) ([]study.Exper
 		return nil, err
 	}
 	d := f.checkerOf(table)
-	for _, step := range []func() error{func() error { return d.split(false) }, d.checkRestarts, d.checkSuited, d.checkDrivers} {
+	for _, step := range []func() error{func() error { return d.split(false) }, d.checkResets, d.checkSuited, d.checkDrivers} {
 		if err := step(); err != nil {
 			return nil, err
 		}

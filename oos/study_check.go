@@ -56,7 +56,7 @@ func (s Study) check() (*checker, error) {
 		d.checkData, d.checkModel, d.checkParams, d.checkInputs, d.checkFamilies, d.checkStates,
 		d.chooseColumns, d.checkNoises, d.addHiddenStates, d.splitRows, d.checkValues, d.checkSpans, d.openScope,
 		d.buildDiffusion, d.buildField, d.buildMeans, d.buildSpreads, d.buildFirst, d.buildJumps, d.buildRoutes, d.buildDelays,
-		d.checkRestarts,
+		d.checkResets,
 		d.buildPopulation, d.checkUse, d.checkGiven, d.checkFirstStates, d.buildSteady, d.checkDrivers, d.buildReports,
 	}
 	for _, step := range steps {

@@ -95,11 +95,17 @@ func (r *records) checkOneSubject(running []float64, rows []int) error {
 	return nil
 }
 
-// checkRestarts refuses time that starts again if the study has a clock of its own, which would have to start again too.
-func (d *checker) checkRestarts() error {
+// checkResets refuses a reset to a start that is not stated.
+// It also refuses time that starts again if the study has a clock of its own, which would have to start again too.
+func (d *checker) checkResets() error {
 	s := &d.checked
 	timed := d.readsTime || s.HasDelays() || slices.ContainsFunc(s.Jumps, func(j study.Jump) bool { return j.Times != nil })
+	open := slices.IndexFunc(s.States, func(state study.State) bool { return !state.Known })
 	for _, e := range s.Experiments {
+		if k := slices.IndexFunc(e.Doses, func(dose study.Dose) bool { return dose.Reset }); k >= 0 && open >= 0 {
+			return fault.Input("the row at time %v%s is a reset, but %q has no stated start; state or estimate one, "+
+				"or begin a new experiment there", e.Times[e.Doses[k].Row], inExperiment(e.Label), s.States[open].Name)
+		}
 		if timed && e.Restarted {
 			return fault.Input("the time starts again at a reset%s, which is not supported in a study that uses t, at or a delay; "+
 				"let the time run on through the reset, or make each period an experiment", inExperiment(e.Label))

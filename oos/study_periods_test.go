@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/assim/assim/internal/fixture/testcase"
 	"github.com/assim/assim/oos"
 )
@@ -103,4 +105,22 @@ func TestManyEventsWithModelError(t *testing.T) {
 	checkNear(t, "r", result.Params[0].Value, rate, 0.03)
 	checkNear(t, "big", result.Params[1].Value, 2, 0.15)
 	checkNear(t, "the noise", result.Inference.Noise["y"], noise, noise/3)
+
+	// A filter on the wrong side of an event would miss the value by about half the jump.
+	f := readFitted(t, "x' = 0.3*x\nx(0) = 1.2\ndiffusion x = 0.06\nwhen x > 2: x = x/2\nobserve y = x ~ normal(0.04)")
+	filtered := tableFor(t, f, table)
+	medians := predicted(t, f, filtered, oos.PredictSettings{Rolling: true}).Columns["y"].Median
+	checkAll(t, "the filter", medians, mat.Col(nil, 0, filtered.Values), 3*noise)
+}
+
+func TestStartsThatAPredictionCannotHaveNameTheirCause(t *testing.T) {
+	for _, c := range [][3]string{
+		{"x' = 1\nsteady x\nobserve y = x", "t\n0\n1", "rest"},
+		{"x' = -x\ndose amt to x\nobserve y = x", "t,amt,evid\n0,1,1\n1,1,4", "is a reset"},
+	} {
+		f := readFitted(t, c[0])
+		if _, err := f.Predict(t.Context(), tableFor(t, f, c[1]), nil); err == nil || !strings.Contains(err.Error(), c[2]) {
+			t.Errorf("%q gives %v", c[0], err)
+		}
+	}
 }

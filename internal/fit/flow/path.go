@@ -24,7 +24,7 @@ type Path struct {
 	firstSlopes                  []float64 // as in the pattern of First
 	meanSlopes, spreadSlopes     slopes
 	plans                        [][]ode.Plan // for each smooth piece of each leg
-	detours                      []detour     // of each leg
+	detours                      []Detour     // of each leg
 }
 
 // NewPath returns a path of zeros.

@@ -15,8 +15,8 @@ import (
 // UsualLeeway allows for model error that moves an event by about a row. With much more, a hidden event could stay on a wrong leg.
 const UsualLeeway = 2
 
-// detour says how a leg departs from the flow. The zero value is not at all.
-type detour struct {
+// Detour says how a leg departs from the flow. The zero value is not at all.
+type Detour struct {
 	// deferred counts the events of the leg up to the one that it leaves to the next.
 	deferred int
 	// hastened is a trigger, counted from 1, that acts at the end of the leg as if it had met its edge.
@@ -25,7 +25,7 @@ type detour struct {
 
 // steering is what a jumper needs for detours.
 type steering struct {
-	detour detour
+	detour Detour
 	// leeway is the most by which the time of an event may lie outside the leg on which it acts.
 	leeway float64
 	// acted counts the events of the leg at edges that move with the state. The last of them that could be
@@ -37,41 +37,81 @@ type steering struct {
 	ahead, other []float64
 }
 
+// prepare notes the triggers before a leg that may be crossed several times, and sets its leeway.
+func (j *jumper) prepare(leeway float64) {
+	j.entered, j.leeway = append(j.entered[:0], j.triggers...), leeway
+}
+
+// choose makes the next crossing of that leg take a detour.
+func (j *jumper) choose(way Detour) {
+	for k, t := range j.entered {
+		j.triggers[k].history = t.history
+	}
+	j.detour, j.acted, j.deferrable, j.lastJump = way, 0, 0, 0
+}
+
 // crossSteered crosses a leg by the detour of the path that it follows, or else by the best.
 func (j *jumper) crossSteered(p *Path, leg int, how crossing) error {
-	g := p.Grid
-	j.leeway = how.guide.Leeway * g.Span() / float64(max(len(g.Node)-1, 1))
+	g, end, node := p.Grid, p.End(leg), p.State(leg)
 	if p.detours == nil {
-		p.detours = make([]detour, len(g.Times))
+		p.detours = make([]Detour, len(g.Times))
 	}
-	j.entered = append(j.entered[:0], j.triggers...)
-	defer func() { j.detour, j.leeway = detour{}, 0 }()
-	take := func(way detour) error {
-		for k, t := range j.entered {
-			j.triggers[k].history = t.history
-		}
-		j.detour, j.acted, j.deferrable, j.lastJump, p.detours[leg] = way, 0, 0, 0, way
-		copy(p.End(leg), p.State(leg-1))
-		return j.cross(p, leg, how, p.End(leg))
+	j.prepare(how.guide.Leeway * g.Span() / float64(max(len(g.Node)-1, 1)))
+	defer j.Straighten()
+	take := func(way Detour) error {
+		j.choose(way)
+		p.detours[leg] = way
+		copy(end, p.State(leg-1))
+		return j.cross(p, leg, how, end)
 	}
 	if how.replay && how.guide.detours != nil {
 		return take(how.guide.detours[leg])
 	}
-	if err := take(detour{}); err != nil {
+	if err := take(Detour{}); err != nil {
 		return err
 	}
-	miss := j.distance(p.End(leg), p.State(leg))
-	best, least := j.bestToHasten(p.End(leg), p.State(leg), miss)
+	miss := j.distance(end, node)
+	best, least := Detour{}, miss
+	j.eachToHasten(end, func(way Detour, hastened []float64) {
+		if d := j.distance(hastened, node); d < least {
+			best, least = way, d
+		}
+	})
 	// An end that misses by much less than the jump is on the right branch.
-	if late := (detour{deferred: j.deferrable}); late.deferred > 0 && miss > j.lastJump/3 {
-		if take(late) == nil && j.distance(p.End(leg), p.State(leg)) < least {
+	if late := (Detour{deferred: j.deferrable}); late.deferred > 0 && miss > j.lastJump/3 {
+		if take(late) == nil && j.distance(end, node) < least {
 			return nil
 		}
-	} else if best == (detour{}) {
+	} else if best == (Detour{}) {
 		return nil
 	}
 	return take(best)
 }
+
+// Straighten ends the steering of a leg.
+func (f *Flow) Straighten() { f.jumps.detour, f.jumps.leeway = Detour{}, 0 }
+
+// Steer lets the leg that is crossed next be crossed again by its Detours.
+func (s *Stepper) Steer(leg *Leg) {
+	s.jumps.prepare(UsualLeeway * (leg.To.T - leg.From.T))
+	s.jumps.choose(Detour{})
+}
+
+// Detours appends those of the leg that has just been crossed to its end x.
+func (s *Stepper) Detours(ways []Detour, x []float64) []Detour {
+	j := s.jumps
+	if j.acted == 1 && j.deferrable == 1 {
+		ways = append(ways, Detour{deferred: 1})
+	}
+	j.eachToHasten(x, func(way Detour, _ []float64) { ways = append(ways, way) })
+	return ways
+}
+
+// Choose makes the next crossing of that leg take a detour.
+func (s *Stepper) Choose(way Detour) { s.jumps.choose(way) }
+
+// Defers reports whether the detour leaves an event to the next leg.
+func (d Detour) Defers() bool { return d.deferred > 0 }
 
 // distance is that between two states, in their scales.
 func (j *jumper) distance(a, b []float64) float64 {
@@ -82,9 +122,8 @@ func (j *jumper) distance(a, b []float64) float64 {
 	return math.Sqrt(squares)
 }
 
-// bestToHasten returns the detour that brings the end x of a leg nearest to its node, and how near. Without one it misses by miss.
-func (j *jumper) bestToHasten(x, node []float64, miss float64) (best detour, least float64) {
-	least = miss
+// eachToHasten visits each detour that hastens an event at the end x of a leg, with the end that it gives.
+func (j *jumper) eachToHasten(x []float64, visit func(way Detour, end []float64)) {
 	for k := range j.triggers {
 		t := &j.triggers[k]
 		ready := !t.holds && t.spent < 0 && math.IsNaN(t.last)
@@ -95,19 +134,15 @@ func (j *jumper) bestToHasten(x, node []float64, miss float64) (best detour, lea
 				continue
 			}
 			const past = 1.001 // of the wait
-			y := append(j.ahead[:0], x...)
-			j.eulerStep(past*wait, y)
-			if t.condition.At(j.point(j.now, y), false); t.condition.Values[0] > 0 {
-				j.preview(&j.jumps[t.jump], y)
-				j.eulerStep(-wait, y)
-				if d := j.distance(y, node); d < least {
-					best, least = detour{hastened: k + 1, edge: edge}, d
-				}
+			j.ahead = append(j.ahead[:0], x...)
+			j.eulerStep(past*wait, j.ahead)
+			if t.condition.At(j.point(j.now, j.ahead), false); t.condition.Values[0] > 0 {
+				j.preview(&j.jumps[t.jump], j.ahead)
+				j.eulerStep(-wait, j.ahead)
+				visit(Detour{hastened: k + 1, edge: edge}, j.ahead)
 			}
-			j.ahead = y
 		}
 	}
-	return best, least
 }
 
 // preview applies a jump to x, without derivatives.

@@ -32,6 +32,9 @@ func (s *Stepper) Start(params, scale []float64, t float64, inputs []float64) {
 	s.integrator.Reset()
 }
 
+// Unsettled returns why First has found no rest for the steady states, or nil.
+func (s *Stepper) Unsettled() error { return s.settled() }
+
 // First returns the known first states of the run, with their derivatives.
 func (s *Stepper) First() *Function {
 	s.Flow.first.At(&s.start, true)

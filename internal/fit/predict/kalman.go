@@ -32,6 +32,10 @@ type kalman struct {
 	// slope and direct are the derivatives of a location by the vector and by the shared parameters,
 	// and reach is covariance·slope.
 	slope, direct, reach, iterate []float64
+
+	// before is the filter before a row that it may take in several ways.
+	before saved.Experiment
+	ways   []flow.Detour
 }
 
 // filterTolerance is that of the integrator.
@@ -61,11 +65,16 @@ func newKalman(m *Model, e *saved.Experiment) *kalman {
 
 // restore puts the filter where an experiment is.
 func (k *kalman) restore(e *saved.Experiment) {
-	now := &k.now
+	k.copyState(&k.now, e)
+	k.bind(k.now.Mean)
+}
+
+// copyState copies an experiment to one that has room for the filter's moments.
+func (k *kalman) copyState(now, e *saved.Experiment) {
 	now.Label, now.Start, now.FirstInputs, now.Time = e.Label, e.Start, e.FirstInputs, e.Time
 	now.Inputs = append(now.Inputs[:0], e.Inputs...)
-	if now.Arrived = nil; len(e.Arrived) == k.states {
-		now.Arrived = slices.Clone(e.Arrived)
+	if now.Arrived = append(now.Arrived[:0], e.Arrived...); len(e.Arrived) != k.states {
+		now.Arrived = nil
 	}
 	copy(now.Mean, e.Mean)
 	copyMatrix(now.Response, e.Response)
@@ -74,7 +83,6 @@ func (k *kalman) restore(e *saved.Experiment) {
 		clear(now.Covariance[i])
 		now.Covariance[i][i] = v
 	}
-	k.bind(now.Mean)
 }
 
 func (k *kalman) bind(vector []float64) {
@@ -85,9 +93,16 @@ func (k *kalman) bind(vector []float64) {
 func (k *kalman) state() *saved.Experiment { return &k.now }
 
 func (k *kalman) step(ctx context.Context, r *Row) error {
+	if k.events && (len(k.stepper.Sources) > 0 || k.Study.Diffusion != nil) {
+		return k.stepByLikeliest(ctx, r)
+	}
 	if err := k.advance(ctx, r); err != nil {
 		return err
 	}
+	return k.takeValues(r)
+}
+
+func (k *kalman) takeValues(r *Row) error {
 	for c, y := range r.Values {
 		if math.IsNaN(y) {
 			continue

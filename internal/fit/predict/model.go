@@ -164,6 +164,9 @@ func (m *Model) begin(label string, first *Row, fitted *subject) (*saved.Experim
 	stepper := flow.NewStepper(m.Study)
 	stepper.Start(m.params(nil, e.Mean), m.scale(e), e.Start, e.FirstInputs)
 	known := stepper.First()
+	if err := stepper.Unsettled(); err != nil {
+		return nil, err
+	}
 	for i, state := range m.Study.States {
 		switch {
 		case state.Known:
