@@ -56,9 +56,11 @@ func (e *equations) evaluateAt(p *point, s float64, linearise bool) bool {
 		p.entries = resize(p.entries, len(e.system.Pattern))
 	}
 	e.system.Jacobian(p.f, p.entries, s, p.x)
-	for k, v := range p.entries {
-		if !finite(v) {
-			p.entries[k] = 0
+	if !finite(dense.Dot(p.entries, p.entries)) { // one vector pass clears the usual case
+		for k, v := range p.entries {
+			if !finite(v) {
+				p.entries[k] = 0
+			}
 		}
 	}
 	return allFinite(p.f)
