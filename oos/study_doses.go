@@ -179,7 +179,8 @@ func (r *records) rateOf(row int, dose Dose, amount float64) (float64, error) {
 	case duration > 0:
 		return amount / duration, nil
 	case rate == rateOfModel && !dose.Rate.given():
-		return 0, r.rowFault(row, "has rate -1, so the model must give its rate; write dose %s to %s rate RATE", dose.Column, dose.To)
+		return 0, r.rowFault(row, "has rate -1, so the model must give its rate; write dose %s to %s rate RATE",
+			dose.Column, dose.To)
 	case rate == durationOfModel && !dose.Over.given():
 		return 0, r.rowFault(row, "has rate -2, so the model must give its duration; write dose %s to %s over DURATION",
 			dose.Column, dose.To)
@@ -214,7 +215,8 @@ func (r *records) checkRoutes() error {
 			modelled := r.value(row, itemRate) < 0
 			route.modelled, route.bolus = route.modelled || modelled, route.bolus || !modelled && given.Rate == 0 && given.Amount != 0
 			if route.modelled && route.bolus {
-				return r.rowFault(row, "mixes rate 0 and a negative rate among the doses to %q, but one statement holds for both; "+
+				return r.rowFault(row, "mixes rate 0 and a negative rate among the doses to %q, "+
+					"but one statement holds for both; "+
 					"give the boluses another cmt, and a dose statement of their own", dose.To)
 			}
 		}

@@ -179,7 +179,8 @@ func (d *checker) buildRoutes() (err error) {
 				return f.place().Fault("%s is %v; it cannot be negative", what, value)
 			}
 		}
-		route := study.Route{State: d.stateIndex.exact[dose.To][0], Lasts: formulas[study.RouteDuration].given(), Rated: dose.Rate.given()}
+		route := study.Route{State: d.stateIndex.exact[dose.To][0], Rated: dose.Rate.given()}
+		route.Lasts = route.Rated || dose.Over.given()
 		if route.Terms, err = d.function(terms, false); err != nil {
 			return err
 		}

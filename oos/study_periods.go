@@ -107,7 +107,8 @@ func (d *checker) checkResets() error {
 				"or begin a new experiment there", e.Times[e.Doses[k].Row], inExperiment(e.Label), s.States[open].Name)
 		}
 		if timed && e.Restarted {
-			return fault.Input("the time starts again at a reset%s, which is not supported in a study that uses t, at or a delay; "+
+			return fault.Input("the time starts again at a reset%s, which is not supported "+
+				"in a study that uses t, at or a delay; "+
 				"let the time run on through the reset, or make each period an experiment", inExperiment(e.Label))
 		}
 	}

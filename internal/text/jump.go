@@ -131,7 +131,9 @@ func (r *reader) jumpFormulas() (all []Definition) {
 		}
 	}
 	for _, d := range r.study.Doses {
-		all = append(all, Definition{Value: d.Times}, Definition{Value: d.After}, Definition{Value: d.Over}, Definition{Value: d.Rate})
+		for _, term := range []*Formula{d.Times, d.After, d.Over, d.Rate} {
+			all = append(all, Definition{Value: term})
+		}
 	}
 	return all
 }

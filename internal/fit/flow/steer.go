@@ -7,12 +7,13 @@ import (
 	"github.com/assim/assim/internal/linalg/dense"
 )
 
-// Model error moves the time of an event, and can move it past a node. The end of the leg then misses that node by the whole jump,
-// which no linearisation can mend. So a leg of a path with Leeway takes the branch of the flow that ends nearest to its node:
-// it may hasten an event that is about to come, or defer its last one to the next leg. Each branch is continued smoothly, to first order.
-// Only a trigger's first event on a leg is moved. Otherwise a model with one more event on every leg would fit as well as the true one.
+// Model error moves the time of an event, and can move it past a node. The end of the leg then misses that node by the whole
+// jump, which no linearisation can mend. So a leg of a path with Leeway takes the branch of the flow that ends nearest to its
+// node: it may hasten an event that is about to come, or defer its last one to the next leg. Each branch is continued smoothly,
+// to first order. Only a trigger's first event on a leg is moved, or a model with one more on every leg would fit as well.
 
-// UsualLeeway allows for model error that moves an event by about a row. With much more, a hidden event could stay on a wrong leg.
+// UsualLeeway allows for model error that moves an event by about a row.
+// With much more, a hidden event could stay on a wrong leg.
 const UsualLeeway = 2
 
 // Detour says how a leg departs from the flow. The zero value is not at all.
