@@ -124,3 +124,30 @@ func TestStartsThatAPredictionCannotHaveNameTheirCause(t *testing.T) {
 		}
 	}
 }
+
+// A pump fills a tank between two levels. Only the level is measured, so no value shows on which leg the pump switches.
+func TestARelayWithModelError(t *testing.T) {
+	const kick, noise, rows, spacing, parts, twins = 0.25, 0.1, 80, 0.25, 200, 4
+	const text = "h' = fill*on - 1\non' = 0\non(0) = 0\nexact on\nwhen h < low: on = 1\nwhen h > high: on = 0\n" +
+		"estimate fill = 2.5\nestimate low = 2.3\nestimate high = 4.6\nobserve y = h"
+	means := make([]float64, 3)
+	for twin := range uint64(twins) {
+		random, h, on, table := rand.New(rand.NewPCG(twin, 2)), 4.0, 0.0, "t,y"
+		for k := range rows {
+			table += fmt.Sprintf("\n%v,%v", spacing*float64(k), h+noise*random.NormFloat64())
+			for range parts {
+				if h += (3*on-1)*spacing/parts + kick*math.Sqrt(spacing/parts)*random.NormFloat64(); h < 2 {
+					on = 1
+				} else if h > 5 {
+					on = 0
+				}
+			}
+		}
+		result, _ := fitText(t, text, table)
+		for k, param := range result.Params {
+			means[k] += param.Value / twins
+		}
+	}
+	checkNear(t, "the pump's rate", means[0], 3, 0.25)
+	checkAll(t, "the levels", means[1:], []float64{2, 5}, 0.1)
+}

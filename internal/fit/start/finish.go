@@ -88,7 +88,8 @@ func (s *search) runMirrors() {
 	if len(s.Layout.Movable()) == 0 {
 		return
 	}
-	if best := s.assessBest(); !best.Explains || best.Chaotic || best.heavyError {
+	// One mirror moves events, which heavy model error makes all the more needed.
+	if best := s.assessBest(); !best.Explains || best.Chaotic || best.heavyError && !s.Layout.Study.HasEvents() {
 		return // under heavy model error, a sum of squares has its valleys elsewhere than the likelihood
 	}
 	var round []*trial

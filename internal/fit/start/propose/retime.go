@@ -119,14 +119,9 @@ func (r *runner) retime(w *shooting.Worker, from *engine.Fit, timers []timer) []
 // placeThresholds scans the timers along a path that follows the data. A threshold that is far off meets none of their jumps,
 // so no slope leads to it. The leeway is narrow meanwhile, which favours the middle of the values that fit.
 func (r *runner) placeThresholds(fit *engine.Fit) []float64 {
-	setLeeway := func(rows float64) {
-		for _, path := range r.Paths {
-			path.Leeway = rows
-		}
-	}
 	const narrow = 0.5
-	setLeeway(narrow)
-	defer setLeeway(flow.UsualLeeway)
+	r.setLeeway(narrow)
+	defer r.setLeeway(flow.UsualLeeway)
 	return r.retime(r.Worker, fit, timers(r.Layout))
 }
 

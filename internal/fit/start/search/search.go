@@ -27,13 +27,17 @@ func From(ctx context.Context, l *engine.Layout, fit *engine.Fit) (*engine.Fit, 
 
 func newPlan(ctx context.Context, l *engine.Layout) start.Plan {
 	s := propose.New(ctx, l)
+	mirrors := []start.Proposer{propose.Ridge{Study: s, Sign: -1}, propose.Ridge{Study: s, Sign: 1}}
+	if len(l.Inexact) > 0 && l.Study.HasEvents() {
+		mirrors = append(mirrors, propose.Reassigning{Study: s})
+	}
 	return start.Plan{
 		Layout: l, Method: shooting.Method{}, Guess: s.Guess, Local: true,
 		Proposers: []start.Proposer{
 			propose.Shooting{Study: s}, propose.Matching{Study: s}, propose.Tracking{Study: s}, propose.Filtering{Study: s},
 		},
 		Explorer: wide.For(l, s.Guess),
-		Mirrors:  []start.Proposer{propose.Ridge{Study: s, Sign: -1}, propose.Ridge{Study: s, Sign: 1}},
+		Mirrors:  mirrors,
 		Exact:    func(exact *engine.Layout) start.Plan { return newPlan(ctx, exact) },
 		Adopter:  propose.Adopting{Study: s},
 	}
