@@ -3,6 +3,7 @@ package start
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -164,6 +165,8 @@ func (s *search) withoutFit(outcome *Outcome) (*Outcome, error) {
 		return outcome, err
 	case err != nil:
 		return nil, err
+	case s.starting.Err() != nil && s.failure != nil:
+		return nil, fmt.Errorf("%w. One start ended with: %v", ErrOutOfTime, s.failure)
 	case s.starting.Err() != nil:
 		return nil, ErrOutOfTime
 	}

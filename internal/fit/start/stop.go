@@ -1,5 +1,11 @@
 package start
 
+import (
+	"errors"
+
+	"github.com/assim/assim/internal/base/fault"
+)
+
 const (
 	// conclusiveValues is how many residuals must look like noise to need no second start that agrees.
 	conclusiveValues = 80
@@ -24,6 +30,8 @@ func (s *search) reason() Reason {
 		return NothingToSearch
 	case s.survey != nil:
 		return s.survey.Reason
+	case s.failsAlike():
+		return OutOfStarts
 	}
 	// Failed starts do not count towards the user's number, within reason.
 	owed := s.ended < s.Starts && s.starts/confirmingStarts < s.Starts
@@ -41,6 +49,20 @@ func (s *search) reason() Reason {
 		return OutOfWork
 	}
 	return ""
+}
+
+// failsAlike reports whether starts have failed, and further ones have nothing to draw.
+// Only more steps could then help, or with model error another method.
+func (s *search) failsAlike() bool {
+	switch {
+	case s.ended > 0 || len(s.Layout.Movable())+len(s.Layout.Free) > 0:
+		return false
+	case errors.Is(s.failure, fault.ErrLimit):
+		return s.starts >= thoroughStarts
+	case s.hasModelError():
+		return s.starts >= max(confirmingStarts, len(s.Proposers))
+	}
+	return s.starts > 0
 }
 
 // spent estimates the seconds of the search so far.

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/assim/assim/internal/fit/engine"
@@ -75,5 +76,13 @@ func TestPinnedSearchFindsOnlyWhatHasNoGuess(t *testing.T) {
 	nll := 15 * (1 + math.Log(2*math.Pi*(yy-xy*xy/xx)/30))
 	if got.Best.Point[0] != 1.25 || !(math.Abs(got.Best.States[0][0]-xy/xx) < 1e-4) || !(math.Abs(got.Ends[0]-nll) < 1e-3) {
 		t.Errorf("got %v with the nll %g, want the first state %g and %g", got.Best.Point, got.Ends[0], xy/xx, nll)
+	}
+}
+
+func TestAStudyWithOneSolutionFailsAtItsFirstStart(t *testing.T) {
+	const text = "x' = -x\nx(0) = 1\nexact all\nobserve y = sqrt(x - 2)"
+	_, err := search.Run(t.Context(), engine.NewLayout(checked.Study(t, text, wave)), start.Settings{})
+	if err == nil || !strings.Contains(err.Error(), "none of 1 starts") {
+		t.Errorf("got %v", err)
 	}
 }
