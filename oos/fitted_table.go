@@ -149,7 +149,10 @@ func (f *Fitted) arrange(table *series.Table) (*series.Table, error) {
 	origins := append(slices.Repeat([]int{absent}, len(columns)), recordColumns...)
 	for j, name := range arranged.Names[:len(columns)] {
 		// What one column spells exactly, another cannot mean in another letter case.
-		found := slices.DeleteFunc(slices.Clone(index.find(name)), func(k int) bool { return table.Names[k] != name && spelt.has(table.Names[k]) })
+		found := slices.DeleteFunc(slices.Clone(index.find(name)), func(k int) bool {
+			return table.Names[k] != name &&
+				spelt.has(table.Names[k])
+		})
 		if len(table.Names) == 0 || header[columns[j]] == "" {
 			if width != len(header) {
 				return nil, fault.Input("the table has %d columns, and the fitted one had %d; name those of both",

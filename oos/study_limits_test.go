@@ -115,7 +115,8 @@ func TestLaplaceFitsEndOnTheKinks(t *testing.T) {
 			}
 			least = min(least, sum)
 		}
-		const parabola = "x' = b + 2*c*t\nx(0) = a\nexact all\nestimate a = 3\nestimate b = 1 in [0, inf]\nestimate c = 0.1\nobserve y = x ~ "
+		const parabola = "x' = b + 2*c*t\nx(0) = a\nexact all\nestimate a = 3\nestimate b = 1 in [0, inf]\n" +
+			"estimate c = 0.1\nobserve y = x ~ "
 		count := float64(n)
 		for noise, want := range map[string]float64{"laplace(0.5)": least / 0.5, "laplace": count * (1 + math.Log(2*least/count))} {
 			r := fitOfText(t, parabola+noise, table)
@@ -220,7 +221,8 @@ func TestCensoringWithModelErrorAgreesWithQuadrature(t *testing.T) {
 // Before a dose the mean is 0, and a value below a limit is sure. It must change nothing.
 func TestALimitWhereTheMeanIsZero(t *testing.T) {
 	const rows = "1,5.9\n2,6.2\n3,4.4\n5,2.9\n7,1.2\n9,0.8\n12,<0.5\n"
-	for _, noise := range []string{"lognormal", "normal(0.2*x)", "loglaplace", "normal\ndiffusion g = 0.1", "lognormal\ndiffusion g = 0.1*g"} {
+	for _, noise := range []string{"lognormal", "normal(0.2*x)", "loglaplace", "normal\ndiffusion g = 0.1",
+		"lognormal\ndiffusion g = 0.1*g"} {
 		statements := "g' = -g\nx' = g - k*x\ng(0) = 10\nx(0) = 0\nexact all\nestimate k = 0.1 in [0, inf]\nobserve x = x ~ " + noise
 		with, without := fitOfText(t, statements, "t,x\n0,<5\n"+rows), fitOfText(t, statements, "t,x\n"+rows)
 		if math.Abs(with.Inference.NLL-without.Inference.NLL) > 0.05 || math.Abs(with.Params[0].Value/without.Params[0].Value-1) > 0.01 {

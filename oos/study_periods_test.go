@@ -105,6 +105,12 @@ func TestManyEventsWithModelError(t *testing.T) {
 	checkNear(t, "r", result.Params[0].Value, rate, 0.03)
 	checkNear(t, "big", result.Params[1].Value, 2, 0.15)
 	checkNear(t, "the noise", result.Inference.Noise["y"], noise, noise/3)
+	namesThreshold := func(w oos.Warning) bool {
+		return w.Kind == oos.WarnApproximate && strings.Contains(w.Message, "depend on big,")
+	}
+	if !slices.ContainsFunc(result.Warnings, namesThreshold) {
+		t.Errorf("the warnings are %v", result.Warnings)
+	}
 
 	// A filter on the wrong side of an event would miss the value by about half the jump.
 	f := readFitted(t, "x' = 0.3*x\nx(0) = 1.2\ndiffusion x = 0.06\nwhen x > 2: x = x/2\nobserve y = x ~ normal(0.04)")

@@ -13,7 +13,8 @@ import (
 
 // Any table of doses, texts and limits is refused as input, or gives records that the flow can take.
 func FuzzDoseRecords(f *testing.F) {
-	f.Add("id,t,amt,evid,rate,ii,addl,ss,cmt,sex,y\n1,0,5,1,2,12,3,1,1,m,.\n1,9,5,4,-2,.,.,.,2,f,0\n1,12,.,0,.,.,.,.,2,,<3\n1,14,.,0,.,.,.,.,2,,4\n")
+	f.Add("id,t,amt,evid,rate,ii,addl,ss,cmt,sex,y\n1,0,5,1,2,12,3,1,1,m,.\n1,9,5,4,-2,.,.,.,2,f,0\n" +
+		"1,12,.,0,.,.,.,.,2,,<3\n1,14,.,0,.,.,.,.,2,,4\n")
 	f.Add("id;t;amt;mdv;cens;dur;cmt;sex;y\n1;0;5;1;0;1,5;gut;m;0\n1;2;0;0;1;;cp;M;2\n2;1;0;0;0;;cp;f;7\n")
 	const statements = twoCompartments + "input sex\nexperiment id\ndose amt to gut cmt 1\n" +
 		"dose amt to body times 1 + (sex == \"m\") over 2 cmt 2\nobserve y = body ~ negbinomial"

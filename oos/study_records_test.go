@@ -44,13 +44,15 @@ func TestDoseRecordsMeanWhatTheyDoInNONMEM(t *testing.T) {
 		measured          []int
 	}{
 		"each evid": {oral, "TIME,AMT,Y,EVID 0,5,9,1 1,.,1,0 2,0,9,2 3,.,9,3 4,6,9,4 5,7,9,101 6,0,9,1 7,0,2,0",
-			[]study.Dose{{Amount: 5}, {Row: 3, Route: -1, Reset: true}, {Row: 4, Reset: true, Amount: 6}, {Row: 5, Amount: 7}}, []int{1, 7}},
+			[]study.Dose{{Amount: 5}, {Row: 3, Route: -1, Reset: true}, {Row: 4, Reset: true, Amount: 6}, {Row: 5,
+				Amount: 7}}, []int{1, 7}},
 		"mdv":           {oral, "t,amt,y,Mdv 0,5,9,1 1,0,9,1 2,0,1,0", []study.Dose{{Amount: 5}}, []int{2}},
 		"zeros fill":    {oral, "t,amt,y 0,5,0 1,0,0 2,5,0 3,0,1", []study.Dose{{Amount: 5}, {Row: 2, Amount: 5}}, []int{1, 3}},
 		"a plain table": {oral, "t,amt,y 0,5,0 2,5,3", []study.Dose{{Amount: 5}, {Row: 1, Amount: 5}}, []int{0, 1}},
 		"DV":            {"dose amt to gut\nobserve DV = body", "t,amt,dv 0,5,0.7 2,.,3", []study.Dose{{Amount: 5}}, []int{1}},
 		"order":         {oral, "t,amt,y 2,.,1 2,5,. 2,.,2 0,4,.", []study.Dose{{Amount: 4}, {Row: 2, Amount: 5}}, []int{1, 3}},
-		"repeats": {oral, "t,amt,rate,ii,addl,ss,y 0,5,2,12,3,.,. 50,5,.,24,.,1,. 60,5,0,8,1,2,. 70,0,3,0,0,3,. 75,1,0,9,0,0,. 80,.,.,.,.,.,1",
+		"repeats": {oral, "t,amt,rate,ii,addl,ss,y 0,5,2,12,3,.,. 50,5,.,24,.,1,. 60,5,0,8,1,2,. 70,0,3,0,0,3,. " +
+			"75,1,0,9,0,0,. 80,.,.,.,.,.,1",
 			[]study.Dose{
 				{Amount: 5, Rate: 2, Interval: 12, Additional: 3}, {Row: 1, Amount: 5, Interval: 24, Steady: 1},
 				{Row: 2, Amount: 5, Interval: 8, Additional: 1, Steady: 2}, {Row: 3, Rate: 3, Steady: 1}, {Row: 4, Amount: 1},
@@ -61,12 +63,14 @@ func TestDoseRecordsMeanWhatTheyDoInNONMEM(t *testing.T) {
 			[]study.Dose{{Route: 1, Amount: 5}, {Row: 1, Amount: 6}}, []int{2}},
 		"two columns": {"dose po to gut\ndose iv to body\nobserve y = body", "t,po,iv,y 0,5,0,. 1,.,6,. 2,.,.,1",
 			[]study.Dose{{Amount: 5}, {Row: 1, Route: 1, Amount: 6}}, []int{2}},
-		"duration":     {oral, "t,amt,TINF,y 0,6,1.5,. 2,.,.,1", []study.Dose{{Amount: 6, Rate: 4}}, []int{1}},
-		"its own dur":  {"input dur\ndose amt to gut times k over dur\nobserve y = body", "t,amt,dur,y 0,6,1.5,. 2,.,.,1", []study.Dose{{Amount: 6}}, []int{1}},
-		"by default":   {"dose amt to gut", "t,amt,evid,body 0,5,1,0 2,0,0,1", []study.Dose{{Amount: 5}}, []int{1}},
-		"a real rate":  {"dose amt to gut\nobserve rate = body", "t,amt,rate 0,5,. 2,0,1", []study.Dose{{Amount: 5}}, []int{1}},
-		"the long way": {oral + "\nlong cmt, dv\nobserve \"2\" = gut", "t,amt,cmt,dv,y 0,5,1,0,. 2,0,2,1,4", []study.Dose{{Amount: 5}}, []int{2, 3}},
-		"no dose":      {"observe y = body", "t,amt,evid,y 0,5,1,3 2,0,7,1", nil, []int{0, 1}},
+		"duration": {oral, "t,amt,TINF,y 0,6,1.5,. 2,.,.,1", []study.Dose{{Amount: 6, Rate: 4}}, []int{1}},
+		"its own dur": {"input dur\ndose amt to gut times k over dur\nobserve y = body", "t,amt,dur,y 0,6,1.5,. 2,.,.,1",
+			[]study.Dose{{Amount: 6}}, []int{1}},
+		"by default":  {"dose amt to gut", "t,amt,evid,body 0,5,1,0 2,0,0,1", []study.Dose{{Amount: 5}}, []int{1}},
+		"a real rate": {"dose amt to gut\nobserve rate = body", "t,amt,rate 0,5,. 2,0,1", []study.Dose{{Amount: 5}}, []int{1}},
+		"the long way": {oral + "\nlong cmt, dv\nobserve \"2\" = gut", "t,amt,cmt,dv,y 0,5,1,0,. 2,0,2,1,4",
+			[]study.Dose{{Amount: 5}}, []int{2, 3}},
+		"no dose": {"observe y = body", "t,amt,evid,y 0,5,1,3 2,0,7,1", nil, []int{0, 1}},
 	} {
 		s, err := checkRecords(c.statements, c.table)
 		if err != nil {
@@ -153,7 +157,8 @@ func TestDoseRecordsInGoAndForPrediction(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if table, err = f.ReadTable(strings.NewReader("t,sex,amount,II,ADDL\n0,m,5,12,2\n9,,.,.,."), map[string]string{"mg": "amount"}); err != nil {
+	if table, err = f.ReadTable(strings.NewReader("t,sex,amount,II,ADDL\n0,m,5,12,2\n"+
+		"9,,.,.,."), map[string]string{"mg": "amount"}); err != nil {
 		t.Fatal(err)
 	}
 	runs, err := f.experiments(table, false)

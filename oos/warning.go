@@ -50,6 +50,7 @@ const (
 	// WarnInput says that straight lines between the rows do not suit an input.
 	WarnInput WarningKind = "input"
 	// WarnApproximate says that some intervals are Wald's, because their profiles would have taken too long.
+	// It also marks a likelihood that is only approximate, as that of a threshold is under model error.
 	WarnApproximate WarningKind = "approximate"
 )
 

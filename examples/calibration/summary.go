@@ -40,7 +40,8 @@ func summarise(m model, all []*outcome) summary {
 	}
 	mean := func(of func(o *outcome) float64) float64 { return stat.Mean(each(of), nil) }
 	percent := func(of func(o *outcome) bool) float64 {
-		return 100 * float64(len(slices.DeleteFunc(slices.Clone(outcomes), func(o *outcome) bool { return !of(o) }))) / float64(len(outcomes))
+		return 100 * float64(len(slices.DeleteFunc(slices.Clone(outcomes),
+			func(o *outcome) bool { return !of(o) }))) / float64(len(outcomes))
 	}
 	subjects := map[string][]float64{}
 	for k, param := range outcomes[0].Params {

@@ -173,9 +173,11 @@ func (t *sheet) chooseHeader(above []record) error {
 		return nil
 	case !t.fits(last) || t.isTitle(last):
 		return faultAt(last.line, 0, "HeaderLine", "the line has %d cells, but the first row of data, on line %d, has %d; "+
-			"make them agree, or give the line of the column names, -1 for none", filled(cells), t.records[0].line, filled(t.split(t.records[0])))
+			"make them agree, or give the line of the column names, -1 for none",
+			filled(cells), t.records[0].line, filled(t.split(t.records[0])))
 	case slices.ContainsFunc(cells, isValue) && !slices.ContainsFunc(cells, isTimeName) && (hasRival || !isBlank(cells[0])):
-		return faultAt(last.line, 1, "HeaderLine", "%s mixes text and numbers; correct it if it is data, or give the line of the column names", show(last.text))
+		return faultAt(last.line, 1, "HeaderLine", "%s mixes text and numbers; correct it if it is data, "+
+			"or give the line of the column names", show(last.text))
 	case hasRival && above[n-2].line == last.line-1 && !t.outranks(last, above[n-2]):
 		return faultAt(last.line, 1, "HeaderLine", "the column names may be on this line or on line %d; give their line", above[n-2].line)
 	}
@@ -203,7 +205,8 @@ func (t *sheet) isUnits(lower, upper record) bool {
 		return t.namesTime(upper) || lower.blanks == 0 && !t.namesTime(lower) && !all(units, isWord)
 	}
 	// A unit of time, such as s, vouches for the others.
-	return isTimeName(t.split(upper)[0]) && !isBlank(units[0]) && isUnit(units[0]) && !t.namesTime(lower) && !slices.ContainsFunc(units, isValue)
+	return isTimeName(t.split(upper)[0]) && !isBlank(units[0]) && isUnit(units[0]) && !t.namesTime(lower) &&
+		!slices.ContainsFunc(units, isValue)
 }
 
 func (t *sheet) namesTime(r record) bool { return slices.ContainsFunc(t.split(r), isTimeName) }
@@ -232,7 +235,8 @@ func (t *sheet) checkNumberedNames() error {
 	cells := t.split(t.records[0])
 	long := len(cells) > 3 || len(cells) > 1 && t.settings.Step != 0
 	if long && countsFrom(0, cells) && len(t.records) > 1 && strings.Contains(t.records[1].text, ".") {
-		return faultAt(t.records[0].line, 1, "HeaderLine", "%s may be data or numbered columns; give the line of the column names, -1 for none", show(t.records[0].text))
+		return faultAt(t.records[0].line, 1, "HeaderLine", "%s may be data or numbered columns; "+
+			"give the line of the column names, -1 for none", show(t.records[0].text))
 	}
 	return nil
 }

@@ -177,9 +177,11 @@ func (t *sheet) readRows(chosen []int, time timeColumns, least int) ([]float64, 
 
 func (t *sheet) ragged(r record, least int) error {
 	if len(t.cells) < least {
-		return faultAt(r.line, len(t.cells)+1, "", "the row ends after %d of %d cells; write NA for a missing value, and put # before a line that is not data", len(t.cells), least)
+		return faultAt(r.line, len(t.cells)+1, "", "the row ends after %d of %d cells; write NA for a missing value, "+
+			"and put # before a line that is not data", len(t.cells), least)
 	}
-	return faultAt(r.line, len(t.columns)+1, "", "the row has %d cells, but the table has %d columns; put quotes round a cell that holds the separator %q", filled(t.cells), len(t.columns), t.separator)
+	return faultAt(r.line, len(t.columns)+1, "", "the row has %d cells, but the table has %d columns; "+
+		"put quotes round a cell that holds the separator %q", filled(t.cells), len(t.columns), t.separator)
 }
 
 func (t *sheet) badNumber(line, j int, cell string, decimal byte) error {
@@ -195,11 +197,13 @@ func (t *sheet) badNumber(line, j int, cell string, decimal byte) error {
 	case isNumber(cell) || t.isLimit(cell):
 		return faultAt(line, j+1, "Decimal", "%s is not a number with the decimal mark %q; use one mark throughout", show(cell), decimal)
 	case (isDate(cell) || isTime(cell)) && t.settings.TimeColumn == "" && len(t.settings.Columns) == 0 && !t.columns[j].numbers:
-		return faultAt(line, j+1, "TimeColumn", "%s is not a number; name its column as that of the times, or name the columns to read", show(cell))
+		return faultAt(line, j+1, "TimeColumn", "%s is not a number; name its column as that of the times, "+
+			"or name the columns to read", show(cell))
 	case t.columns[j].isText() || isDate(cell) || isTime(cell):
 		return faultAt(line, j+1, "Columns", "%s is not a finite number; correct it, or name the columns to read", show(cell))
 	}
-	return faultAt(line, j+1, "Missing", "%s is not a finite number; correct it, list it as a missing value, or leave its column out", show(cell))
+	return faultAt(line, j+1, "Missing", "%s is not a finite number; correct it, list it as a missing value, "+
+		"or leave its column out", show(cell))
 }
 
 // countTimes returns a time for each row from the step. Each run starts at 0.

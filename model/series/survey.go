@@ -108,5 +108,6 @@ func (t *sheet) decimalOf(j int) (byte, error) {
 	if !t.proven[other] && (t.proven[mark] || usual) {
 		return mark, nil
 	}
-	return 0, faultAt(c.doubtfulLine, j+1, "Decimal", "the %q in %s may mark decimals or thousands; give the decimal mark", mark, show(c.doubtful))
+	return 0, faultAt(c.doubtfulLine, j+1, "Decimal", "the %q in %s may mark decimals or thousands; give the decimal mark",
+		mark, show(c.doubtful))
 }

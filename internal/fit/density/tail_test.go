@@ -17,7 +17,8 @@ func near(a, b, tolerance float64) bool { return math.Abs(a-b) <= tolerance*(1e-
 
 func TestLaplaceDensities(t *testing.T) {
 	for _, y := range []float64{0.2, 3, 9} {
-		if got, want := familyOf(study.Laplace).Term(y, 3, 0.7).Value, -(distuv.Laplace{Mu: 3, Scale: 0.7}).LogProb(y); !near(got, want, 1e-14) {
+		if got, want := familyOf(study.Laplace).Term(y, 3, 0.7).Value, -(distuv.Laplace{Mu: 3,
+			Scale: 0.7}).LogProb(y); !near(got, want, 1e-14) {
 			t.Errorf("at %v: got %v, want %v", y, got, want)
 		}
 		want := math.Log(y) - distuv.Laplace{Mu: 1, Scale: 0.7}.LogProb(math.Log(y))
@@ -43,7 +44,8 @@ func sumOfCounts(f Family, limit float64, side study.Side, location, level float
 
 func TestCensoredValuesHaveTheProbabilityOfTheirSide(t *testing.T) {
 	const level = 0.4
-	for _, noise := range []study.Noise{study.Normal, study.LogNormal, study.Student, study.Laplace, study.LogLaplace, study.Poisson, study.NegBinomial} {
+	for _, noise := range []study.Noise{study.Normal, study.LogNormal, study.Student, study.Laplace, study.LogLaplace,
+		study.Poisson, study.NegBinomial} {
 		f := familyOf(noise)
 		for _, side := range []study.Side{study.Below, study.Above} {
 			for _, mean := range []float64{1.9, 3.1, 4.2} {
@@ -66,7 +68,8 @@ func TestCensoredValuesHaveTheProbabilityOfTheirSide(t *testing.T) {
 					!near(got.ByLevel, (value(0, h)-value(0, -h))/(2*h), 1e-4) || !(got.LocationWeight > 0) {
 					t.Errorf("noise %d, side %d, mean %v: got %+v, want the value %v", noise, side, mean, got, want)
 				}
-				if curvature := (value(10*h, 0) - 2*got.Value + value(-10*h, 0)) / (100 * h * h); noise == study.Normal && !near(got.LocationWeight, curvature, 1e-4) {
+				if curvature := (value(10*h, 0) - 2*got.Value + value(-10*h, 0)) / (100 * h * h); noise == study.Normal &&
+					!near(got.LocationWeight, curvature, 1e-4) {
 					t.Errorf("side %d, mean %v: the weight is %v, and the curvature %v", side, mean, got.LocationWeight, curvature)
 				}
 			}
@@ -89,7 +92,8 @@ func TestCensoredValuesFarInTheTails(t *testing.T) {
 	}{{study.Poisson, 5, 3000, study.Below}, {study.Poisson, 400, 0.5, study.Above}, {study.NegBinomial, 900, 0.5, study.Above}} {
 		f := familyOf(c.noise)
 		location, _ := f.Location(c.mean)
-		if got, want := Censored(f, c.limit, c.side, location, 0.3).Value, sumOfCounts(f, c.limit, c.side, location, 0.3); !near(got, want, 1e-10) {
+		if got, want := Censored(f, c.limit, c.side, location, 0.3).Value, sumOfCounts(f, c.limit, c.side, location,
+			0.3); !near(got, want, 1e-10) {
 			t.Errorf("%+v: got %v, want %v", c, got, want)
 		}
 	}
@@ -117,7 +121,8 @@ func TestBlurredLikelihoodsAgreeWithQuadrature(t *testing.T) {
 			at   func(mean float64) Blurred
 			want float64
 		}{
-			"limit":   {func(m float64) Blurred { return BlurLimit(Normal{}, 0, study.Above, m, 2, 0.5) }, blur(2, distuv.Normal{Sigma: 0.5}.CDF)},
+			"limit": {func(m float64) Blurred { return BlurLimit(Normal{}, 0, study.Above, m, 2, 0.5) }, blur(2,
+				distuv.Normal{Sigma: 0.5}.CDF)},
 			"laplace": {func(m float64) Blurred { return BlurLaplace(m, 2, 0.5) }, blur(2.01, distuv.Laplace{Scale: 0.5}.Prob)},
 		} {
 			const h = 1e-4

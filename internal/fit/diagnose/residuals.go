@@ -94,7 +94,8 @@ func (x *examiner) checkLimits(c int) {
 	case column.Censored == 0:
 	case column.Measured() == 0:
 		x.warn(NoiseLevel,
-			fmt.Sprintf("all %d values of %s are limits, so what they tell rests on the noise that is stated", column.Censored, stated.Name),
+			fmt.Sprintf("all %d values of %s are limits, so what they tell rests on the noise that is stated",
+				column.Censored, stated.Name),
 			"check that level, or add values that were measured")
 	case stated.Noise == study.AR1:
 		x.warn(CorrelatedResiduals,

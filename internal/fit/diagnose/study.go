@@ -37,6 +37,7 @@ func Study(p *posterior.Posterior, outcome *start.Outcome) ([]Warning, error) {
 		x.checkRivals()
 		x.checkSearch(outcome)
 		x.checkProfiles()
+		x.checkThresholds()
 	}
 	x.checkRepeats()
 	x.checkRecords()

@@ -88,7 +88,8 @@ func (x *examiner) checkInputs() {
 				fmt.Sprintf("if each value holds until the next row, write `input %s held`", input.Name))
 		case shape.isSmooth() && shape.lineError() > x.precision():
 			x.warn(Input,
-				fmt.Sprintf("the input %s curves between its rows, so straight lines miss it by about %.2g%%, which can bias the estimates "+
+				fmt.Sprintf("the input %s curves between its rows, so straight lines miss it by about %.2g%%, "+
+					"which can bias the estimates "+
 					"by more than their standard errors", input.Name, 100*shape.lineError()),
 				fmt.Sprintf("write `input %s smooth`", input.Name))
 		}

@@ -29,7 +29,8 @@ func TestPriorsAreTheirDensitiesUpToAConstant(t *testing.T) {
 			const h = 1e-6
 			term, slope := termOf(prior, x), (logDensity(x-h)-logDensity(x+h))/(2*h)
 			wrongSlope := prior.Shape != study.LaplacePrior && math.Abs(term.slope-slope) > 1e-6
-			if rise := term.value - termOf(prior, 1).value; math.Abs(rise-logDensity(1)+logDensity(x)) > 1e-12 || wrongSlope || term.curvature < 0 {
+			if rise := term.value - termOf(prior, 1).value; math.Abs(rise-logDensity(1)+logDensity(x)) > 1e-12 ||
+				wrongSlope || term.curvature < 0 {
 				t.Errorf("%+v at %v: got %+v, and the slope is %v", prior, x, term, slope)
 			}
 		}

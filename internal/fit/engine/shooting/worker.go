@@ -228,7 +228,8 @@ func (w *Worker) Tolerance() float64 {
 	squares := make([]float64, len(w.Columns))
 	for _, path := range w.Paths {
 		for v, value := range path.Grid.Values {
-			squares[value.Column] += square((path.Means[v] - value.Side.Nearest(value.Y, path.Means[v])) / w.Columns[value.Column].Magnitude)
+			squares[value.Column] += square((path.Means[v] - value.Side.Nearest(value.Y,
+				path.Means[v])) / w.Columns[value.Column].Magnitude)
 		}
 	}
 	tolerance := loosest
