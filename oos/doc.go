@@ -4,9 +4,15 @@
 // # From equations and data alone
 //
 // [Assimilate] fits a [Study]: a model, what is unknown in it, and how it was measured.
-// [ReadStudy] makes one from text and a table. The parameters, the states and the levels of
-// the noise and the model error all come from the data, in any units. The result's
-// [Inference] has intervals, bands, forecasts, profiles and draws.
+// [ReadStudy] makes one from text and a table. The parameters, the states, the noise levels
+// and the model error all come from the data, in any units. The result's [Inference] has
+// intervals, bands, profiles and draws, and each [Suggestion] of a term that the equations lack.
+// A study may have a [Jump], a [Dose], a [RandomEffect] or a [Report].
+//
+// # Using a fit
+//
+// [Inference.Fitted] returns a [Fitted], which can be saved. It predicts and scores new
+// data, and makes a [Filter] that follows rows as they arrive.
 //
 // # The weight of a given scheme
 //
