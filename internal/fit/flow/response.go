@@ -88,7 +88,8 @@ func (f *Flow) beginResponse(carrier *Flow, free []int, nodes int) {
 	for k, i := range free {
 		r.sizes, r.Places = append(r.sizes, f.scale[i]), append(r.Places, params+k)
 	}
-	r.columnOf = append(r.columnOf[:0], make([]int, params)...)
+	r.columnOf = slices.Grow(r.columnOf[:0], params)[:params]
+	clear(r.columnOf)
 	add := func(param int) {
 		r.sizes, r.Places = append(r.sizes, f.scale[n+param]), append(r.Places, param)
 		r.columnOf[param] = len(r.Places)
