@@ -66,7 +66,8 @@ func (r *radau) solveNodal(h float64) bool {
 }
 
 // solveAlong sets nodal to the derivatives at the nodes in a direction, which has states and perhaps parameters.
-func (r *radau) solveAlong(direction []float64, h float64) bool {
+// It serves checks of a step, for which an iteration that falls short is good enough.
+func (r *radau) solveAlong(direction []float64, h float64) {
 	n, y := r.in.dim, r.nodal
 	a, b, c := radauInverse.times(1/h, 1/h, 1/h)
 	for i, v := range direction[:n] {
@@ -79,7 +80,7 @@ func (r *radau) solveAlong(direction []float64, h float64) bool {
 			}
 		}
 	}
-	return r.solveNodal(h)
+	r.solveNodal(h)
 }
 
 // errorAlong sets dst to the error of the step's derivative in such a direction, given nodal for that.

@@ -166,7 +166,7 @@ func (s *search) withoutFit(outcome *Outcome) (*Outcome, error) {
 	case err != nil:
 		return nil, err
 	case s.starting.Err() != nil && s.failure != nil:
-		return nil, fmt.Errorf("%w. One start ended with: %v", ErrOutOfTime, s.failure)
+		return nil, fmt.Errorf("%w. One start ended with: %w", ErrOutOfTime, s.failure)
 	case s.starting.Err() != nil:
 		return nil, ErrOutOfTime
 	}
